@@ -1,0 +1,54 @@
+"""Find the best settings of an expensive, noisy simulation, and say how sure that is.
+
+    study = grsm.Study.load("study.yaml")
+    result = grsm.optimize(study)
+    print(result.verdict, result.x)
+
+The public names load on first use, so that ``grsm --help`` does not pay for Ray or SciPy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from grsm.errors import GrsmError, StudyError
+    from grsm.optimizer import Optimizer
+    from grsm.record import Trial
+    from grsm.result import Result
+    from grsm.runtime.api import optimize, resume, verify
+    from grsm.study.schema import Study
+
+__version__ = "1.0.0"
+__all__ = [
+    "GrsmError",
+    "Optimizer",
+    "Result",
+    "Study",
+    "StudyError",
+    "Trial",
+    "optimize",
+    "resume",
+    "verify",
+]
+
+_HOMES = {
+    "GrsmError": "errors",
+    "Optimizer": "optimizer",
+    "Result": "result",
+    "Study": "study.schema",
+    "StudyError": "errors",
+    "Trial": "record",
+    "optimize": "runtime.api",
+    "resume": "runtime.api",
+    "verify": "runtime.api",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'grsm' has no attribute {name!r}")
+    return getattr(import_module(f"grsm.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""The grsm command and its terminal output."""

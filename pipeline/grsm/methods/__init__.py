@@ -1,0 +1,1 @@
+"""One search per method, and the verdict that they share."""

@@ -1,0 +1,1 @@
+"""The driver loop, the optimiser actor, the journal and job submission."""

@@ -1,0 +1,1 @@
+"""Designs, fits and tests, as functions of arrays."""

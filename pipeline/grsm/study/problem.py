@@ -1,0 +1,75 @@
+"""A study as the methods see it: minimise E[y₀] over the unit cube, subject to E[yⱼ] ≤ 0."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from grsm.arrays import Bools, Floats, Ints
+from grsm.study.schema import Study
+from grsm.study.space import Space
+
+
+@dataclass(frozen=True)
+class Response:
+    """``y = factor · output − limit``: the objective, or by how much a constraint is broken.
+
+    Two responses share an output when it has both a lower and an upper limit.
+    """
+
+    label: str
+    output: str
+    factor: float
+    limit: float
+
+    def in_user_units(self, y: float) -> float:
+        return (y + self.limit) / self.factor
+
+
+class Problem:
+    """The coded inputs, and the responses: the objective first, then each output constraint."""
+
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self.space = Space(study)
+        objective = Response(study.objective, study.objective, -1.0 if study.maximize else 1.0, 0.0)
+        self.responses = [objective] + [
+            Response(constraint.text, output, factor, constraint.limit)
+            for constraint in study.output_constraints
+            for output, factor in constraint.terms.items()
+        ]
+
+    def respond(self, outputs: Mapping[str, Floats]) -> Floats:
+        """The (n, 1 + J) responses, from a column of n values for each output."""
+        return np.column_stack([r.factor * outputs[r.output] - r.limit for r in self.responses])
+
+
+@dataclass(frozen=True)
+class History:
+    """Runs in the order in which they were asked. Earlier data come first, as round 0."""
+
+    u: Floats
+    """(n, k) coded points."""
+    y: Floats
+    """(n, 1 + J) responses; a row of NaN for a failed run."""
+    rounds: Ints
+    streams: Ints
+    """Runs with the same stream had the same seed."""
+
+    def __len__(self) -> int:
+        return len(self.u)
+
+    def __getitem__(self, rows: Bools | Ints | slice) -> Self:
+        return type(self)(self.u[rows], self.y[rows], self.rounds[rows], self.streams[rows])
+
+    @property
+    def ok(self) -> Bools:
+        return ~np.isnan(self.y[:, 0])
+
+    def succeeded(self) -> Self:
+        return self[self.ok]
+
+    def last_round(self) -> Self:
+        """The latest round's runs, failed ones included, row for row as they were planned."""
+        return self[self.rounds == self.rounds.max(initial=0)]

@@ -1,0 +1,1 @@
+"""Views of a study: MLflow, plots and the HTML report."""

@@ -1,0 +1,1 @@
+"""What runs once per replication. Every worker imports this, so it stays light."""
