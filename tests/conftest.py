@@ -9,3 +9,5 @@ os.environ.update(
     MLFLOW_DISABLE_TELEMETRY="true",
     MLFLOW_MODEL_CATALOG_URI="",
 )
+
+pytest_plugins = ["tests.fixtures"]

@@ -1,0 +1,1 @@
+"""Real Ray and MLflow for the tests."""
