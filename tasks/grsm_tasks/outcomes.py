@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any, Literal
 
+import numpy as np
 import pyarrow as pa
+
+from grsm_tasks.limits import MAX_RETURNED_OUTPUTS
 
 Status = Literal["ok", "failed", "timed_out", "crashed"]
 
@@ -25,6 +28,8 @@ OUTCOME_SCHEMA = pa.schema(
 
 RESERVED_COLUMNS = ("round", "seed", *OUTCOME_SCHEMA.names[:-1])
 """Columns of the replications table, whose names no input or output may take."""
+
+_MAX_NESTING = 4
 
 
 @dataclass(frozen=True)
@@ -54,10 +59,75 @@ def outcome_table(outcomes: Sequence[Outcome]) -> pa.Table:
 
 def read_result(replication: int, value: Any, required: Sequence[str]) -> Outcome:
     """Turn what a model returned into an outcome: ok if every `required` output is finite."""
+    outputs, cause = read_outputs(value, required)
+    return Outcome(replication, "failed" if cause else "ok", cause, outputs=outputs)
+
+
+def read_outputs(value: Any, required: Sequence[str]) -> tuple[dict[str, float], str | None]:
+    """The numbers in what a model returned, and the cause of failure if they will not do."""
     if value is None:
-        return Outcome(replication, "failed", "the model returned nothing")
-    outputs = {name: float(number) for name, number in value.items()}
+        return {}, "the model returned nothing"
+    named = _named_values(value)
+    if named is None:
+        if len(required) > 1 or _number(value) is None:
+            expected = ", ".join(f"{name!r}: ..." for name in required)
+            return {}, f"the model returned a {type(value).__name__}, not {{{expected}}}"
+        named = {required[0]: value}
+    outputs: dict[str, float] = {}
+    _collect(named, "", outputs, _MAX_NESTING)
+    if len(outputs) > MAX_RETURNED_OUTPUTS:
+        return {}, f"the model returned more outputs than the limit of {MAX_RETURNED_OUTPUTS:,}"
     for name in required:
-        if not math.isfinite(outputs.get(name, math.nan)):
-            return Outcome(replication, "failed", f"no finite value of {name}", outputs=outputs)
-    return Outcome(replication, outputs=outputs)
+        if name in outputs:
+            if not math.isfinite(outputs[name]):
+                return outputs, f"{name} is {'NaN' if math.isnan(outputs[name]) else 'infinite'}"
+        elif name in named:
+            # The name is right, so the fault is the run's and not the study's.
+            outputs[name] = math.nan
+            kind = "None" if named[name] is None else f"a {type(named[name]).__name__}"
+            return outputs, f"{name} is {kind}, not a number"
+        else:
+            return outputs, f"the model returned no {name}"
+    return outputs, None
+
+
+def _collect(named: Mapping[Any, Any], prefix: str, outputs: dict[str, float], depth: int) -> None:
+    """Add the numbers to `outputs`, those in nested mappings under names like ``queue.wait``."""
+    for key, value in named.items():
+        name = prefix + str(key)
+        if len(outputs) > MAX_RETURNED_OUTPUTS:
+            return
+        if (number := _number(value)) is not None:
+            if name not in RESERVED_COLUMNS:
+                outputs[name] = number
+        elif depth and isinstance(value, Mapping):
+            _collect(value, f"{name}.", outputs, depth - 1)
+
+
+def _named_values(value: Any) -> Mapping[Any, Any] | None:
+    if isinstance(value, (dict, Mapping)):
+        return value
+    if is_dataclass(value):
+        return {f.name: getattr(value, f.name, None) for f in fields(value)}
+    if hasattr(value, "_asdict"):  # a named tuple
+        return dict(value._asdict())
+    if hasattr(value, "items"):  # a pandas Series, or a DataFrame of one row
+        return dict(value.items())
+    if _number(value) is None and hasattr(value, "__dict__"):
+        return vars(value)
+    return None
+
+
+def _number(value: Any) -> float | None:
+    """The value as a float, if it is a real number or an array that holds exactly one."""
+    if type(value) is float:
+        return value
+    try:
+        if hasattr(value, "item"):
+            # The mean of no unmasked values would otherwise come out as 0.
+            value = math.nan if value is np.ma.masked else value.item()
+        return None if isinstance(value, (str, bytes)) else float(value)
+    except OverflowError:
+        return math.inf
+    except (TypeError, ValueError, RuntimeError):
+        return None

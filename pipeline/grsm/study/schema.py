@@ -49,6 +49,8 @@ class Study(Section):
     confidence: float = 0.95
     tolerance: float | None = None
     data: str | None = None
+    _folder: Path | None = None
+    _path: Path | None = None
 
     @field_validator("method", mode="before")
     @classmethod
@@ -60,12 +62,16 @@ class Study(Section):
         """Read and validate a study file."""
         from ruamel.yaml import YAML
 
-        return cls.from_dict(YAML(typ="safe").load(Path(path)))
+        self = cls.from_dict(YAML(typ="safe").load(Path(path)), Path(path).parent)
+        self._path = Path(path).absolute()
+        return self
 
     @classmethod
     def from_dict(cls, settings: Mapping[str, Any], folder: str | Path | None = None) -> Self:
         """Validate settings laid out as in a study file; paths are relative to `folder`."""
-        return cls.model_validate(settings)
+        self = cls.model_validate(settings)
+        self._folder = Path(folder or ".").absolute()
+        return self
 
     def to_dict(self) -> dict[str, Any]:
         """The settings as JSON values, which `from_dict` reads back."""
@@ -73,7 +79,7 @@ class Study(Section):
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with other values for some top-level keys."""
-        return self.from_dict({**self.model_dump(), **changes})
+        return self.from_dict({**self.model_dump(), **changes}, self.folder)
 
     def error(self, key: tuple[str | int, ...], message: str) -> StudyError:
         """An error about `key`, such as ``("subject_to", 0)``, that names its file and line."""
@@ -88,7 +94,11 @@ class Study(Section):
     @property
     def folder(self) -> Path:
         """The folder that the study's paths are relative to."""
-        return Path.cwd()
+        return self._folder or Path.cwd()
+
+    @property
+    def path(self) -> Path | None:
+        return self._path
 
     @property
     def objective(self) -> str:

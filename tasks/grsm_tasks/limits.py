@@ -1,0 +1,12 @@
+"""Limits on what a model may hand back, and on what is kept of a failure."""
+
+MB = 1_000_000
+
+MAX_RETURNED_OUTPUTS = 1_000
+MAX_PRINTED_BYTES = 10_000 * MB
+MAX_OUTPUT_FILE_BYTES = 10 * MB
+MAX_TEMPLATE_BYTES = 50 * MB
+MAX_DETAIL_CHARACTERS = 4_000
+MAX_KEPT_FAILURES = 20
+MAX_KEPT_BYTES = 10 * MB
+"""Of each failed replication's folder."""
