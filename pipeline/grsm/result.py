@@ -1,8 +1,14 @@
 """The answer of a study, in the user's names and units."""
 
-from typing import Any, Literal
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict
+import pyarrow as pa
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from grsm.errors import GrsmError, StudyError
+from grsm.summary import as_html, as_text, summarize
 
 Verdict = Literal["optimal", "feasible", "unconfirmed", "infeasible"]
 StopReason = Literal["within_tolerance", "budget", "stalled", "failed", "interrupted"]
@@ -53,7 +59,16 @@ class Limit(Frozen):
     """True if shown to hold, False if shown to be broken, None if the runs cannot tell."""
 
 
+@dataclass(frozen=True)
+class _Attached:
+    """A result's runs. They hold timings, so they take no part in comparing two results."""
+
+    table: pa.Table | None = field(default=None, compare=False)
+
+
 class Result(Frozen):
+    """The answer of a study. Printing it gives the summary in plain words."""
+
     verdict: Verdict
     stop_reason: StopReason
     x: dict[str, int | float] | None
@@ -90,6 +105,59 @@ class Result(Frozen):
     earlier_runs: int = 0
     folder: str | None = None
 
+    _attached: _Attached = _Attached()
+
+    @classmethod
+    def load(cls, folder: str | Path) -> Self:
+        """The result with which the study in `folder` last ended."""
+        folder = Path(folder).expanduser()
+        path = folder / "result.json"
+        try:
+            result = cls.model_validate_json(path.read_bytes())
+        except OSError as error:
+            raise StudyError(
+                f"cannot read {path}: {error.strerror}. A study writes it in its folder when it "
+                "ends; until then, grsm report shows the answer so far."
+            ) from None
+        except ValidationError:
+            raise StudyError(
+                f"{path} is damaged, or from a newer grsm; grsm resume writes it again"
+            ) from None
+        return result.model_copy(update={"folder": str(folder.resolve())})
+
+    def replications(self) -> pa.Table:
+        """One row a run: its round, seed and status, each input and output, and its timing."""
+        import pyarrow.parquet
+
+        if self._attached.table is not None:
+            return self._attached.table
+        if self.folder is None:
+            raise GrsmError("this result has neither its replications nor a study folder")
+        path = Path(self.folder, "replications.parquet")
+        try:
+            return pyarrow.parquet.read_table(path)
+        except (OSError, pa.ArrowInvalid):
+            raise GrsmError(f"cannot read {path}; grsm resume writes it again") from None
+
+    def with_replications(self, table: pa.Table) -> Self:
+        """A copy whose `replications` are `table`."""
+        copy = self.model_copy()
+        copy._attached = _Attached(table)
+        return copy
+
     def to_dict(self) -> dict[str, Any]:
         """The contents of ``result.json``."""
         return self.model_dump(mode="json")
+
+    def __str__(self) -> str:
+        return as_text(summarize(self))
+
+    def __repr__(self) -> str:
+        shown = ("verdict", "stop_reason", "x", "runs")
+        return f"Result({', '.join(f'{name}={getattr(self, name)!r}' for name in shown)}, ...)"
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+    def _repr_html_(self) -> str:
+        return as_html(summarize(self))

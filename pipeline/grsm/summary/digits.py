@@ -1,0 +1,52 @@
+"""Numbers with as many digits as they deserve, at any scale."""
+
+import math
+
+_DEFAULT_DIGITS = 4
+_MOST_DIGITS = 15
+
+
+def format_number(value: float, uncertainty: float | None = None) -> str:
+    """`value` to the second digit of its `uncertainty`; without one, to four digits.
+
+    An `int` is shown whole. There are no thousands separators, so the text can be typed back in.
+    """
+    if isinstance(value, int):
+        return str(value)
+    if not math.isfinite(value):
+        return str(value)
+    if value == 0:
+        return "0"
+    if uncertainty is None or not 0 < uncertainty < math.inf:
+        return format_digits(value, _DEFAULT_DIGITS)
+    digits = _exponent(value) - _exponent(uncertainty) + 2
+    return _significant(value, min(max(digits, 2), _MOST_DIGITS))
+
+
+def format_digits(value: float, digits: int = _MOST_DIGITS) -> str:
+    """`value` to at most `digits` significant digits. By default, as the user would have typed it."""
+    if value == 0:
+        return "0"
+    mantissa, e, exponent = _significant(value, digits).partition("e")
+    return (mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa) + e + exponent
+
+
+def format_share(share: float) -> str:
+    """A share of 0.123 as ``12%``, and one of 0.0045 as ``0.45%``."""
+    return f"{format_digits(100 * share, 2)}%"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _exponent(value: float) -> int:
+    return math.floor(math.log10(abs(value)))
+
+
+def _significant(value: float, digits: int) -> str:
+    """Without an exponent from 0.0001 to a billion, where no digit before the point is lost."""
+    mantissa, _, exponent = f"{value:.{digits - 1}e}".partition("e")
+    if not -4 <= int(exponent) < 9:
+        return f"{mantissa}e{int(exponent)}"
+    return f"{value:.{max(digits - 1 - int(exponent), 0)}f}"

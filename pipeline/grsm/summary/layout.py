@@ -1,0 +1,106 @@
+"""A summary's parts, and how they are set as plain text, Markdown and HTML."""
+
+import re
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+
+Rows = Sequence[Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Section:
+    """Every string is plain text, which each layout escapes in its own way."""
+
+    title: str
+    table: Rows = ()
+    """The first row is the header."""
+    sentences: Sequence[str] = ()
+    command: str | None = None
+
+
+@dataclass(frozen=True)
+class Summary:
+    headline: str
+    """The verdict, in one sentence."""
+    effort: str
+    """What was run, and why it ended."""
+    sections: Sequence[Section]
+
+
+def as_text(summary: Summary, width: int = 80) -> str:
+    def wrapped(text: str, indent: str = "") -> list[str]:
+        return textwrap.wrap(
+            _printable(text),
+            max(width, 20),
+            initial_indent=indent,
+            subsequent_indent=indent,
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+
+    lines = wrapped(summary.headline) + wrapped(summary.effort)
+    for section in summary.sections:
+        lines += ["", section.title, *_aligned(section.table)]
+        lines += wrapped(" ".join(section.sentences), "  ")
+        if section.command:
+            lines.append(f"    {_printable(section.command)}")
+    return "\n".join(lines)
+
+
+def as_markdown(summary: Summary) -> str:
+    blocks = [f"**{_literal(summary.headline)}**", _literal(summary.effort)]
+    for section in summary.sections:
+        blocks.append(f"#### {section.title}")
+        if section.table:
+            header, *rows = ([_literal(cell) for cell in row] for row in section.table)
+            rule = ["---"] * len(header)
+            blocks.append("\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows)))
+        if section.sentences:
+            blocks.append(_literal(" ".join(section.sentences)))
+        if section.command:
+            blocks.append(f"    {_printable(section.command)}")
+    return "\n\n".join(blocks)
+
+
+def as_html(summary: Summary) -> str:
+    """A fragment without styles, so that it takes those of the notebook or page around it."""
+    parts = [
+        f'<p class="headline"><strong>{escape(summary.headline)}</strong></p>',
+        f'<p class="effort">{escape(summary.effort)}</p>',
+    ]
+    for section in summary.sections:
+        parts.append(f"<section><h3>{section.title}</h3>")
+        if section.table:
+            header, *rows = section.table
+            body = "".join(_html_row(row, "td") for row in rows)
+            parts.append(f"<table><thead>{_html_row(header, 'th')}</thead><tbody>{body}</tbody></table>")
+        if section.sentences:
+            parts.append(f"<p>{escape(' '.join(section.sentences))}</p>")
+        if section.command:
+            parts.append(f"<pre>{escape(section.command)}</pre>")
+        parts.append("</section>")
+    # Jupyter would otherwise typeset whatever stands between two dollar signs.
+    return f'<div class="summary tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _html_row(cells: Sequence[str], tag: str) -> str:
+    return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+
+def _aligned(table: Rows) -> list[str]:
+    rows = [[_printable(cell) for cell in row] for row in table]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [f"  {'   '.join(map(str.ljust, row, widths))}".rstrip() for row in rows]
+
+
+def _printable(text: str) -> str:
+    """One line, without the control characters that a model's error message may hold."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+
+
+def _literal(text: str) -> str:
+    """Markdown that shows as `text`. Entities work in tables and in every dialect."""
+    special = r"[\\`*\[\]<>|~$&#@!]|(?<![^\W_])_|_(?![^\W_])|:(?=//)"
+    return re.sub(special, lambda match: f"&#{ord(match[0])};", _printable(text))

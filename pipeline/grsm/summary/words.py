@@ -1,0 +1,224 @@
+"""What a result means, for a reader who knows their model and no optimisation theory."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from grsm.summary.advice import next_steps
+from grsm.summary.digits import counted, format_digits, format_number, format_share
+from grsm.summary.layout import Section, Summary
+
+if TYPE_CHECKING:
+    from grsm.result import Interval, Limit, Result
+
+_MOST_CAUSES = 8
+_LONGEST_CAUSE = 200
+_STOPS = {
+    "within_tolerance": "It stopped because the answer is within the tolerance.",
+    "budget": "It stopped because the budget is spent.",
+    "stalled": "It stopped because the method could make no more progress.",
+    "failed": "It stopped because its runs failed.",
+    "interrupted": "The study has not finished, so this is the answer so far.",
+}
+_STANDING = {True: "met", False: "broken", None: "too close to call"}
+
+
+def summarize(result: Result) -> Summary:
+    sections = [_failures(result), next_steps(result)]
+    if result.x is not None:
+        sections[:0] = [
+            _settings(result, result.x),
+            _outputs(result),
+            _binding_limits(result),
+            _certainty(result),
+        ]
+    return Summary(
+        _headline(result), _effort(result), [s for s in sections if s.table or s.sentences]
+    )
+
+
+def _headline(result: Result) -> str:
+    if result.x is None:
+        return f"No answer{'' if result.failed else ' yet'}. {result.reason or ''}".rstrip()
+    these = "the given settings" if result.method == "verify" else "these settings"
+    meet = f"{these} meet every limit" if result.limits else f"{these} are allowed"
+    if result.verdict == "optimal":
+        margin = f" by more than {format_digits(result.tolerance, 3)}" if result.tolerance else ""
+        best = f"nothing nearby improves {result.objective}{margin}"
+        return f"Optimal: {meet}, and {best}." if result.limits else f"Optimal: {best}."
+    if result.verdict == "feasible":
+        return f"Feasible: {meet}, but they are not shown to be the best."
+    if result.verdict == "unconfirmed":
+        return f"Unconfirmed: the runs do not show that {meet}."
+    broken = " and ".join(text for text, limit in result.limits.items() if limit.holds is False)
+    if result.method == "verify":
+        return f"Infeasible: the given settings break {broken or 'a limit'}."
+    return (
+        "Infeasible: no settings were found that meet every limit. "
+        f"These come closest, and still break {broken or 'a limit'}."
+    )
+
+
+def _effort(result: Result) -> str:
+    who = "The check" if result.method == "verify" else f"The {result.method} method"
+    runs = f"{result.runs:,} of its {counted(result.budget, 'run')}"
+    earlier = f", beside {counted(result.earlier_runs, 'earlier run')}" * bool(result.earlier_runs)
+    rounds = f" in {counted(result.rounds, 'round')}" if result.rounds else ""
+    return f"{who} used {runs}{rounds}{earlier}. {_STOPS[result.stop_reason]}"
+
+
+def _settings(result: Result, x: dict[str, int | float]) -> Section:
+    if result.method == "verify":
+        rows = [[name, format_digits(value)] for name, value in x.items()]
+        return Section("Settings checked", [["input", "value"], *rows])
+    rows = []
+    for name, value in x.items():
+        start = result.start[name]
+        rows.append([name, _setting(value, start), _setting(start, value)])
+    title = "Least violating settings" if result.verdict == "infeasible" else "Settings"
+    return Section(title, [["input", "value", "at the start"], *rows])
+
+
+def _setting(value: float, other: float) -> str:
+    """Five digits, or more where the first of them are the same for `other`."""
+    digits, size = 5, abs(value)
+    while 0 < 10 * abs(value - other) < size and digits < 12:
+        digits, size = digits + 1, size / 10
+    return str(value) if isinstance(value, int) else format_digits(value, digits)
+
+
+def _outputs(result: Result) -> Section:
+    rows = []
+    for name, interval in result.outputs.items():
+        aims = [result.goal] if name == result.objective else []
+        aims += [_standing(limit) for limit in result.limits.values() if limit.output == name]
+        rows.append([name, *_estimate(interval), "; ".join(aims)])
+    header = ["output", "average", f"{_confidence(result)} interval", "goal"]
+    return Section("Outputs at these settings", [header, *rows] if rows else (), _gain(result))
+
+
+def _standing(limit: Limit) -> str:
+    side = "at most" if limit.sense == "<=" else "at least"
+    return f"{side} {format_digits(limit.limit)}: {_STANDING[limit.holds]}"
+
+
+def _estimate(interval: Interval) -> tuple[str, str]:
+    """The mean and the interval's ends, all to the same decimal place."""
+    mean, low, high = interval.mean, interval.low, interval.high
+    if low is None or high is None:
+        return format_number(mean), "too few runs"
+    if high - low <= 1e-12 * abs(mean):
+        return format_digits(mean, 6), "no noise seen"
+    half = (high - low) / 2
+    return format_number(mean, half), f"{format_number(low, half)} to {format_number(high, half)}"
+
+
+def _gain(result: Result) -> list[str]:
+    name = result.objective
+    before, after = result.start_outputs.get(name), result.outputs.get(name)
+    if before is None or after is None or result.method == "verify" or result.x == result.start:
+        return []
+    change = after.mean - before.mean
+    start = f"Against about {format_number(before.mean, abs(change))} at the start, {name} is"
+    if change == 0:
+        return [f"{start} unchanged."]
+    amount = format_digits(abs(change), 3)
+    if before.mean > 0 and after.mean > 0:
+        amount += f" ({format_share(abs(change) / before.mean)})"
+    sentences = [f"{start} {amount} {'higher' if change > 0 else 'lower'}."]
+    ends = (before.low, before.high, after.low, after.high)
+    if None not in ends and abs(change) < _half_width(before) + _half_width(after):
+        sentences.append("A difference of that size could be noise.")
+    if any(_breaks(result.start_outputs.get(x.output), x) for x in result.limits.values()):
+        sentences.append("The start appears to break a limit.")
+    return sentences
+
+
+def _half_width(interval: Interval) -> float:
+    return ((interval.high or 0.0) - (interval.low or 0.0)) / 2
+
+
+def _breaks(interval: Interval | None, limit: Limit) -> bool:
+    if interval is None:
+        return False
+    return interval.mean > limit.limit if limit.sense == "<=" else interval.mean < limit.limit
+
+
+def _binding_limits(result: Result) -> Section:
+    title = "Limits that hold the answer back"
+    if result.verdict == "infeasible":
+        return Section(title)
+    if not result.kkt.binding:
+        tested = result.kkt.rejected is not None and result.limits
+        return Section(title, (), ["None: relaxing a limit would gain nothing here."] * bool(tested))
+    rows = []
+    for text in result.kkt.binding:
+        step = _small_step(result, text)
+        worth = result.kkt.multipliers.get(text)
+        if worth is None:
+            rows.append([text, "", "not known", ""])
+            continue
+        scaled = {end: value * step for end, value in worth if value is not None}
+        rows.append([text, format_digits(step), *_estimate(worth.model_copy(update=scaled))])
+    gain = f"{'lowers' if result.goal == 'minimize' else 'raises'} {result.objective} by"
+    header = ["limit", "relaxed by", gain, f"{_confidence(result)} interval"]
+    return Section(title, [header, *rows], ["These rates hold for small changes only."])
+
+
+def _small_step(result: Result, text: str) -> float:
+    """A power of ten that is a plausible change of the limit: 0.01 for a limit of 0.9.
+
+    A whole unit would be nonsense for a fill rate, or for an input of the order of 1e-15.
+    """
+    sizes: list[float] = []
+    if limit := result.limits.get(text):
+        interval = result.outputs.get(limit.output)
+        sizes = [limit.limit or (100 * _half_width(interval) if interval else 0)]
+    elif result.x is not None:
+        named = [name for name in result.x if name in text]
+        sizes = [point[name] for name in named for point in (result.x, result.start)]
+        if all(isinstance(size, int) for size in sizes):
+            return 1.0
+    size = max(map(abs, sizes), default=0) or 10
+    return float(f"1e{f'{size / 5:e}'.partition('e')[2]}") / (10 if size < 1 else 1)
+
+
+def _certainty(result: Result) -> Section:
+    sentences = []
+    sure = f"With {_confidence(result)} confidence"
+    if result.verdict in ("optimal", "feasible"):
+        claims = ["every limit holds on average"] if result.limits else []
+        if result.gap_bound is not None:
+            claims.append(
+                f"no allowed settings nearby improve {result.objective} by more than "
+                f"{format_digits(result.gap_bound, 3)}"
+            )
+        if claims:
+            sentences.append(f"{sure}, {', and '.join(claims)}.")
+    if result.reason:
+        sentences.append(result.reason)
+    if result.verdict == "optimal":
+        sentences.append("Far from here, better settings are not ruled out.")
+    elif result.kkt.rejected and result.verdict != "infeasible":
+        sentences.append("A test of the slopes says that this is not the exact optimum.")
+    return Section("How sure this is", (), sentences)
+
+
+def _failures(result: Result) -> Section:
+    if not result.failed:
+        return Section("Failed runs")
+    causes = list(result.failures.items())
+    rows = [
+        [f"{count:,}", cause if len(cause) <= _LONGEST_CAUSE else f"{cause[:_LONGEST_CAUSE]}..."]
+        for cause, count in causes[:_MOST_CAUSES]
+    ]
+    if rest := causes[_MOST_CAUSES:]:
+        rows.append([f"{sum(count for _, count in rest):,}", counted(len(rest), "other cause")])
+    sentences = [f"{result.failed:,} of {counted(result.runs, 'run')} failed."]
+    if result.x is not None:
+        sentences.append("They count against the budget and are left out of the estimates.")
+    return Section("Failed runs", [["runs", "cause"], *rows], sentences)
+
+
+def _confidence(result: Result) -> str:
+    return f"{format_digits(100 * result.confidence, 6)}%"

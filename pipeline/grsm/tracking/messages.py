@@ -1,0 +1,51 @@
+"""What the tracker and its writer process say to each other, as one line of JSON a message."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel
+
+ROUND_METRIC = "round"
+FINAL_ROUND_METRIC = "final_round"
+"""Each of the two is logged last in its step, so its value tells which steps are complete."""
+
+
+class Step(BaseModel):
+    """What is logged once, for one round."""
+
+    number: int
+    timestamp: int
+    """In milliseconds, from the journal. MLflow drops a repeated metric only if this is equal."""
+    metrics: dict[str, float]
+    files: dict[str, str] = {}
+
+
+class Ending(BaseModel):
+    status: Literal["FINISHED", "KILLED", "FAILED"]
+    step: Step | None = None
+    result: dict[str, Any] | None = None
+    files: dict[str, str] = {}
+    """Artifacts, by name and text."""
+    attachments: list[str] = []
+    """Artifacts that are files already."""
+
+
+class Update(BaseModel):
+    """From the tracker: the run as it should be, but for the steps sent before."""
+
+    experiment: str
+    run_name: str
+    key: str
+    run_id: str | None
+    parameters: dict[str, str]
+    tags: dict[str, str]
+    steps: list[Step]
+    ending: Ending | None = None
+
+
+class Progress(BaseModel):
+    """From the writer, whenever MLflow has answered or failed to."""
+
+    run_id: str | None = None
+    experiment_id: str | None = None
+    error: str | None = None
+    complete: bool = False

@@ -1,0 +1,100 @@
+"""Where a study's MLflow run is kept. MLflow itself is imported only to create a store."""
+
+import json
+import os
+import re
+import tempfile
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from filelock import FileLock
+
+from grsm.tracking.files import write_atomically
+
+RUN_FILE = "mlflow.json"
+STORE_FILE = "mlflow.db"
+NO_USAGE_REPORTS = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_MODEL_CATALOG_URI": ""}
+"""For the environment of any process that is about to import MLflow."""
+
+_SQLITE = "sqlite:///"
+
+
+@dataclass(frozen=True)
+class TrackedRun:
+    """The contents of a study folder's ``mlflow.json``."""
+
+    tracking_uri: str
+    key: str
+    """On disk before the run exists, and a tag of the run from its creation. So the run is found
+    again even if the driver died before it learnt the run's ID."""
+    run_id: str | None = None
+    experiment_id: str | None = None
+
+    def save(self, folder: Path) -> None:
+        fields = asdict(self) | {"tracking_uri": without_password(self.tracking_uri)}
+        write_atomically(folder / RUN_FILE, json.dumps(fields, indent=2).encode() + b"\n")
+
+
+def tracked_run(folder: Path) -> TrackedRun | None:
+    """The run of the study in `folder`, if it has been tracked."""
+    try:
+        fields = json.loads((folder / RUN_FILE).read_bytes())
+        uri, key = str(fields["tracking_uri"]), str(fields["key"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+    configured = os.environ.get("MLFLOW_TRACKING_URI", "")
+    uri = configured if without_password(configured) == uri else uri
+    return TrackedRun(uri, key, fields.get("run_id"), fields.get("experiment_id"))
+
+
+def tracking_uri_for(given: str | None, runs: Path) -> str:
+    """`given`, or else ``MLFLOW_TRACKING_URI``, or else a SQLite store in the folder `runs`."""
+    uri = given or os.environ.get("MLFLOW_TRACKING_URI") or f"{_SQLITE}{runs / STORE_FILE}"
+    if "://" not in uri and uri.endswith((".db", ".sqlite")):
+        uri = _SQLITE + uri
+    path = store_path(uri)
+    return uri if path is None else f"{_SQLITE}{path.expanduser().absolute()}"
+
+
+def store_path(tracking_uri: str) -> Path | None:
+    """The file of a SQLite store; None for any other kind."""
+    return Path(tracking_uri.removeprefix(_SQLITE)) if tracking_uri.startswith(_SQLITE) else None
+
+
+def is_server(tracking_uri: str) -> bool:
+    return tracking_uri.startswith(("http://", "https://"))
+
+
+def without_password(text: str) -> str:
+    """`text` without the ``user:password@`` of any address in it."""
+    return re.sub(r"(?<=://)[^/\s]*@", "", text)
+
+
+def page_link(server: str, experiment_id: str | None = None, run_id: str | None = None) -> str:
+    """The UI's page for a run, for an experiment's runs, or for the list of experiments."""
+    page = "experiments"
+    if experiment_id is not None:
+        page += f"/{experiment_id}/runs" + (f"/{run_id}" if run_id else "")
+    # Without the workflow type, a fresh browser shows traces of language models, and no runs.
+    return f"{without_password(server).rstrip('/')}/#/{page}?workflowType=machine_learning"
+
+
+def create_store(path: Path) -> None:
+    """Make an empty SQLite store, unless there is one.
+
+    MLflow cannot open a store whose creation was cut short, or raced with another's. So it is built
+    elsewhere and put in place whole.
+    """
+    if path.exists():
+        return
+    from mlflow import MlflowClient
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with (
+        FileLock(path.with_name(f".{path.name}.lock")),
+        tempfile.TemporaryDirectory(prefix="grsm-", ignore_cleanup_errors=True) as scratch,
+    ):
+        if not path.exists():
+            draft = Path(scratch, STORE_FILE)
+            MlflowClient(f"{_SQLITE}{draft}").search_experiments(max_results=1)
+            write_atomically(path, draft.read_bytes())

@@ -1,0 +1,61 @@
+"""A study's tables as CSV, which MLflow previews and a spreadsheet opens as plain text."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from grsm.record import Round, StudyRecord
+
+MOST_ROWS = 100_000
+"""Of the replications. MLflow previews nothing much larger, and the Parquet file has them all."""
+
+# A spreadsheet set for semicolons or tabs would start a new cell after one of those, too.
+_FORMULA_START = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])")
+
+
+def design_csv(names: Sequence[str], asked: Round) -> str:
+    """A round's design points, and the number of runs at each."""
+    runs = Counter(asked.point_of_run)
+    return _csv([*names, "replications"], ([*x, runs[i]] for i, x in enumerate(asked.points)))
+
+
+def replications_csv(record: StudyRecord) -> str:
+    table = record.replications().drop_columns("failure_detail").slice(0, MOST_ROWS)
+    return _csv(table.column_names, zip(*(c.to_pylist() for c in table.columns), strict=True))
+
+
+def rounds_csv(record: StudyRecord) -> str:
+    """The answer after each round."""
+    inputs, outputs = list(record.study.inputs), record.study.outputs
+    header = ["round", "phase", "runs used", "failed runs", *inputs]
+    header += [label for name in outputs for label in (name, f"standard error of {name}")]
+    rows = []
+    for report in record.reports:
+        row: list[object] = [report.number, report.phase, report.runs, report.failed]
+        row += [report.x[name] for name in inputs]
+        for estimate in map(report.estimates.get, outputs):
+            row += [estimate.mean, estimate.standard_error] if estimate else [None, None]
+        rows.append([*row, report.feasible, report.step_size])
+    return _csv([*header, "estimates meet the limits", "step size"], rows)
+
+
+def statistical_tests_csv(record: StudyRecord) -> str:
+    rows = (
+        [report.number, test.name, test.statistic, test.p_value, test.rejected]
+        for report in record.reports
+        for test in report.tests
+    )
+    return _csv(["round", "test", "statistic", "p-value", "rejected"], rows)
+
+
+def _csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Text that a spreadsheet would take for a formula gets an apostrophe before it."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(
+        [_FORMULA_START.sub(r"\1'", cell) if isinstance(cell, str) else cell for cell in row]
+        for part in ([header], rows)
+        for row in part
+    )
+    return text.getvalue()

@@ -1,0 +1,222 @@
+"""The process that talks to MLflow. It reads updates on stdin, and reports progress on stdout.
+
+In a process of its own, MLflow can hang without holding up a study, can be stopped at any moment,
+and takes its settings from an environment that the user's model never sees.
+"""
+
+from __future__ import annotations
+
+import itertools
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+from grsm.tracking.messages import FINAL_ROUND_METRIC, ROUND_METRIC, Ending, Progress, Step, Update
+from grsm.tracking.store import create_store, store_path
+
+if TYPE_CHECKING:
+    from mlflow.entities import Run
+
+KEY_TAG = "grsm.key"
+_METRICS_A_REQUEST = 1000
+_SECONDS_BETWEEN_UPDATES = 1.0
+_SECONDS_BETWEEN_RETRIES = 5.0
+_LAST_ATTEMPTS = 2
+
+
+class RunWriter:
+    """Brings one run up to date. It may be cut short anywhere and started again."""
+
+    def __init__(self, tracking_uri: str, report: Callable[[Progress], None]) -> None:
+        from mlflow import MlflowClient
+
+        self._store = store_path(tracking_uri)
+        self._report = report
+        self._run: Run | None = None
+        self._logged_rounds = 0
+        self._tags: dict[str, str] = {}
+        if self._store is not None:
+            create_store(self._store)
+        self._client = MlflowClient(tracking_uri)
+        self._answered()
+
+    def write(self, update: Update) -> None:
+        from mlflow.entities import RunTag
+
+        run = self._run or self._open(update)
+        run_id = run.info.run_id
+        for steps in _requests([s for s in update.steps if s.number > self._logged_rounds]):
+            self._log_steps(run_id, steps)
+            self._logged_rounds = steps[-1].number
+        if update.tags != self._tags:
+            self._client.log_batch(run_id, tags=[RunTag(*tag) for tag in update.tags.items()])
+            self._tags = update.tags
+            self._answered()
+        if update.ending is not None:
+            self._end(run, update.key, update.ending)
+
+    def _open(self, update: Update) -> Run:
+        """Find the study's run or create it, and learn what it holds already."""
+        from mlflow.entities import Param
+
+        run = self._known_run(update.run_id)
+        if run is None:
+            experiment_id = self._experiment(update.experiment)
+            started = update.steps[0].timestamp if update.steps else None
+            found = self._runs_with_key(experiment_id, update.key)
+            run = next(iter(found), None) or self._client.create_run(
+                experiment_id, started, {KEY_TAG: update.key}, update.run_name
+            )
+        info = run.info
+        self._report(Progress(run_id=info.run_id, experiment_id=info.experiment_id))
+        # A parameter cannot be changed, so one that is there stays, as the budget does on resume.
+        new = [Param(*item) for item in update.parameters.items() if item[0] not in run.data.params]
+        if new:
+            self._client.log_batch(info.run_id, params=new)
+        if info.status != "RUNNING":
+            self._client.update_run(info.run_id, status="RUNNING")
+        self._answered()
+        self._logged_rounds = round(run.data.metrics.get(ROUND_METRIC, 0))
+        self._run = run
+        return run
+
+    def _known_run(self, run_id: str | None) -> Run | None:
+        from mlflow.exceptions import MlflowException
+
+        if run_id is None:
+            return None
+        try:
+            run = self._client.get_run(run_id)
+        except MlflowException as error:
+            if error.error_code == "RESOURCE_DOES_NOT_EXIST":
+                return None
+            raise
+        return run if run.info.lifecycle_stage == "active" else None
+
+    def _experiment(self, name: str) -> str:
+        """The ID of the experiment `name`. A deleted one keeps its name, so ``name (2)`` follows."""
+        # By default, the artifacts of a SQLite store go to whatever the current folder is.
+        artifacts = self._store and (self._store.parent / "mlflow-artifacts").as_uri()
+        names = itertools.chain([name], (f"{name} ({n})" for n in itertools.count(2)))
+        while experiment := self._client.get_experiment_by_name(name := next(names)):
+            self._answered()
+            if experiment.lifecycle_stage == "active":
+                return str(experiment.experiment_id)
+        return self._client.create_experiment(name, artifacts)
+
+    def _runs_with_key(self, experiment_id: str, key: str) -> list[Run]:
+        found = self._client.search_runs(
+            [experiment_id], f"tags.`{KEY_TAG}` = '{key}'", order_by=["start_time ASC"]
+        )
+        self._answered()
+        return list(found)
+
+    def _log_steps(self, run_id: str, steps: list[Step]) -> None:
+        from mlflow.entities import Metric
+
+        for step in steps:
+            self._log_files(run_id, step.files)
+        metrics = [
+            Metric(key, value, step.timestamp, step.number)
+            for step in steps
+            for key, value in step.metrics.items()
+        ]
+        self._client.log_batch(run_id, metrics)
+        self._answered()
+
+    def _log_files(self, run_id: str, files: dict[str, str]) -> None:
+        for name, text in files.items():
+            self._client.log_text(run_id, text, name)
+            self._answered()
+
+    def _end(self, run: Run, key: str, ending: Ending) -> None:
+        run_id = run.info.run_id
+        if ending.step and ending.step.number > run.data.metrics.get(FINAL_ROUND_METRIC, -1):
+            self._log_steps(run_id, [ending.step])
+        if ending.result is not None:
+            self._client.log_dict(run_id, ending.result | {"mlflow_run_id": run_id}, "result.json")
+        self._log_files(run_id, ending.files)
+        for path in ending.attachments:
+            self._client.log_artifact(run_id, path, "tables")
+        # A slow server may have created a run for a request that had been given up and repeated.
+        for other in self._runs_with_key(run.info.experiment_id, key):
+            if other.info.run_id != run_id:
+                self._client.delete_run(other.info.run_id)
+        self._client.set_terminated(run_id, ending.status)
+        self._report(Progress(complete=True))
+
+    def _answered(self) -> None:
+        self._report(Progress())
+
+
+def _requests(steps: list[Step]) -> Iterator[list[Step]]:
+    """Consecutive steps, as many at a time as one request holds."""
+    most = max((len(step.metrics) for step in steps), default=1)
+    size = max(_METRICS_A_REQUEST // most, 1)
+    return (steps[start : start + size] for start in range(0, len(steps), size))
+
+
+class _Inbox:
+    """The latest update, with every step so far. The process ends when its stdin does."""
+
+    def __init__(self) -> None:
+        self.latest: Update | None = None
+        self.news = threading.Event()
+        self.ended = threading.Event()
+        threading.Thread(target=self._read, daemon=True).start()
+
+    def _read(self) -> None:
+        try:
+            for line in sys.stdin.buffer:
+                update = Update.model_validate_json(line)
+                update.steps[:0] = self.latest.steps if self.latest else []
+                self.latest = update
+                self.news.set()
+                if update.ending is not None:
+                    self.ended.set()
+        finally:
+            os._exit(1)
+
+
+def main() -> None:
+    # Whatever MLflow and its plug-ins print goes to stderr, and not into the reports.
+    reports = os.fdopen(os.dup(1), "w", buffering=1, encoding="utf-8")
+    os.dup2(2, 1)
+
+    def report(progress: Progress) -> None:
+        print(progress.model_dump_json(), file=reports)
+
+    inbox, writer, attempts_left = _Inbox(), None, _LAST_ATTEMPTS
+    while attempts_left:
+        update = None
+        try:
+            writer = writer or RunWriter(os.environ["MLFLOW_TRACKING_URI"], report)
+            inbox.news.wait()
+            inbox.news.clear()
+            update = inbox.latest
+            if update is not None:
+                writer.write(update)
+                if update.ending is not None:
+                    break
+            inbox.ended.wait(_SECONDS_BETWEEN_UPDATES)
+        except Exception as error:
+            report(Progress(error=_cause(error)))
+            attempts_left -= inbox.ended.is_set()
+            inbox.news.set()
+            inbox.ended.wait(_SECONDS_BETWEEN_RETRIES)
+    os._exit(0)
+
+
+def _cause(error: BaseException) -> str:
+    """The system's own words for a network or disk error, which MLflow wraps in many layers."""
+    root = error
+    while (inner := root.__cause__ or root.__context__) is not None:
+        root = inner
+    text = (root.strerror or str(root)) if isinstance(root, OSError) else str(error)
+    return " ".join(text.split())[:300] or type(error).__name__
+
+
+if __name__ == "__main__":
+    main()
