@@ -14,8 +14,11 @@ from threadpoolctl import ThreadpoolController
 from grsm.arrays import Floats
 from grsm.errors import StudyError
 from grsm.methods.base import Findings, Method, Plan, State, Step
+from grsm.methods.conclusion import conclude
 from grsm.methods.registry import METHODS
-from grsm.methods.reporting import round_report, verdict_fields
+from grsm.methods.reporting import round_report
+from grsm.methods.verdict import assess
+from grsm.methods.verify import Verify
 from grsm.record import Round, RoundReport, StudyRecord, Trial, asked_points, output_columns
 from grsm.result import Result, StopReason
 from grsm.study.data import load_earlier_runs
@@ -150,8 +153,11 @@ class Optimizer:
             state = self._state(self.rounds[report.number - 1])
             point = space.encode(space.unnamed(report.x))
             with _one_blas_thread():
-                assessment = self._method.assess(state or State(point=[]), history, point)
-                fields = verdict_fields(self._problem, history, assessment, self._extras(report))
+                if state is None:
+                    assessment = assess(self._problem, history, point)
+                else:
+                    assessment = self._method.assess(state, history, point)
+                fields = conclude(assessment, self._extras(report))
             fields["x"] = report.x
         else:
             fields["reason"] = "No run has succeeded." if failed else "No round has finished."
@@ -170,7 +176,7 @@ class Optimizer:
             start=space.named(space.settings(space.start)),
             failures=dict(sorted(Counter(failed).items(), key=lambda item: (-item[1], item[0]))),
             earlier_runs=len(self._earlier),
-        )
+        ).with_replications(self.record().replications())
 
     @property
     def _asked(self) -> int:
@@ -178,6 +184,8 @@ class Optimizer:
         return self.rounds[-1].first + len(self.rounds[-1].seeds) if self.rounds else 0
 
     def _make_method(self) -> Method[Any]:
+        if self._at is not None:
+            return Verify(self._problem, self._at)
         return METHODS[self.study.method.name](self._problem)
 
     def _advance(self) -> None:

@@ -1,17 +1,212 @@
+"""The default method: GRSM with a trust region, a fit to all runs, and designs chosen from it.
+
+Each round fits the surfaces around its centre, checks the last step against the new runs, steps
+to the best point that the fits support, and designs the next round there. docs/methods.md has
+the reasons.
+"""
+
+from dataclasses import replace
+
 import numpy as np
 
+from grsm.arrays import Floats
 from grsm.methods.base import Findings, Method, Plan, State, Step
+from grsm.methods.landscape import Landscape
+from grsm.methods.optima import REACH, find_optima
+from grsm.methods.probing import first_design, next_design
+from grsm.methods.subproblem import Subproblem
+from grsm.methods.verdict import FEASIBILITY_SHARE, Assessment
+from grsm.study.problem import History
+
+_FIRST_RADIUS, _LEAST_RADIUS, _MOST_RADIUS = 0.3, 1e-3, 0.5
+_STEP_MARGIN = 0.5  # standard errors
+_DESIGN_DRAWS = 32
+_SLOPE_WORTH = 0.003
+_HOPELESS_ROUNDS = 5
 
 
-class Adaptive(Method[State]):
-    state_type = State
+class AdaptiveState(State):
+    """`point` is the centre of the round."""
 
-    def begin(self, point, history, remaining, rng):
-        n = self.problem.study.batch or max(8, self.problem.study.budget // 24)
-        return Plan("search", point + rng.uniform(-0.1, 0.1, (n, len(point))), State(point=point.tolist()))
+    radius: float = _FIRST_RADIUS
+    memories: list[list[float]] = []
+    origin: list[float] | None = None
+    """The centre before, from which the step to `point` was taken."""
+    at_origin: list[float] = []
+    promised: list[float] = []
+    """The responses that the fit predicted at `point`."""
+    prices: list[float] = []
+    """What each constraint's violation costs in the merit of a point."""
+    confirming: bool = False
+    """The round before found the answer optimal, and this one is to confirm that."""
+    hopeless: int = 0
+    """The rounds in a row that found no way towards the feasible region."""
 
-    def step(self, state, history, remaining, rng):
-        runs = history.succeeded()
-        best = np.argmin(runs.y[:, 0] + 1e6 * np.maximum(runs.y[:, 1:], 0).sum(1))
-        found = Findings(runs.u[best], runs.y[best], step_size=0.1)
-        return Step(found, self.begin(runs.u[best], history, remaining, rng))
+
+class Adaptive(Method[AdaptiveState]):
+    state_type = AdaptiveState
+
+    def begin(
+        self, point: Floats, history: History, remaining: int, rng: np.random.Generator
+    ) -> Plan[AdaptiveState]:
+        runs = self.problem.study.batch or max(self._batch(0, remaining), len(point) + 3)
+        design = first_design(self.problem.space, point, runs, rng)
+        return Plan("first design", design, AdaptiveState(point=point.tolist()))
+
+    def step(
+        self, state: AdaptiveState, history: History, remaining: int, rng: np.random.Generator
+    ) -> Step[AdaptiveState]:
+        landscape, radius = self._checked_fit(state, history)
+        centre, hopeless = self._next_centre(landscape, radius, rng)
+        assessment = Assessment(landscape, self._answer(landscape, radius, centre), rough=True)
+        if _may_be_optimal(assessment):
+            assessment = assessment.in_full()
+        optimal = assessment.verdict == "optimal" and not assessment.rough
+        if optimal:
+            centre = assessment.point
+
+        move = centre - landscape.centre
+        length = float(np.linalg.norm(move))
+        findings = describe(assessment)
+        findings = replace(
+            findings,
+            direction=move / (length or 1),
+            step_size=length,
+            figures=findings.figures | {"trust_region_radius": radius},
+        )
+        hopeless_rounds = state.hopeless + 1 if hopeless else 0
+        if optimal and (state.confirming or remaining == 0):
+            return Step(findings, "within_tolerance")
+        if hopeless_rounds >= _HOPELESS_ROUNDS and assessment.tolerance > 0:
+            return Step(findings, "stalled")
+        if remaining == 0:
+            return Step(findings, "budget")
+
+        optima = find_optima(
+            landscape, centre, landscape.draw(_DESIGN_DRAWS, rng), min(radius, REACH)
+        )
+        runs = self._batch(int(np.sum(history.rounds > 0)), remaining)
+        units = landscape.units(centre)
+        prices = 2 * optima.multipliers[0, : len(landscape.limits)] * units[0] / units[1:]
+        memory = AdaptiveState(
+            point=centre.tolist(),
+            radius=radius,
+            memories=landscape.memories,
+            origin=landscape.centre.tolist(),
+            at_origin=landscape.predict(landscape.centre)[0].tolist(),
+            promised=landscape.predict(centre)[0].tolist(),
+            prices=np.nan_to_num(prices).tolist(),
+            confirming=optimal,
+            hopeless=hopeless_rounds,
+        )
+        design = next_design(landscape, centre, optima, runs, rng, _SLOPE_WORTH)
+        return Step(findings, Plan("confirmation" if optimal else "search", design, memory))
+
+    def assess(self, state: AdaptiveState, history: History, point: Floats) -> Assessment:
+        return Assessment(self._checked_fit(state, history)[0], point)
+
+    def _batch(self, used: int, remaining: int) -> int:
+        """Small rounds while the search travels, larger ones once it has arrived: about 24 in all."""
+        study = self.problem.study
+        if study.batch:
+            return study.batch
+        least = min(self.problem.space.k + 3, max(study.budget // 7, 2))
+        runs = max(least, round(np.clip(0.15 * used, study.budget / 80, study.budget / 14)))
+        return remaining if remaining < 1.5 * runs else runs
+
+    def _checked_fit(self, state: AdaptiveState, history: History) -> tuple[Landscape, float]:
+        """Fit around the round's centre, or the one before if the step did harm; resize the region."""
+        landscape = Landscape(self.problem, history, np.array(state.point), state.memories)
+        if state.origin is None:
+            return self._best_earlier(landscape), state.radius
+        origin, prices = np.array(state.origin), np.array(state.prices)
+
+        def merit(responses: Floats | list[float]) -> float:
+            return float(responses[0] + prices @ np.maximum(responses[1:], 0))
+
+        means, errors = landscape.predict(landscape.centre)
+        doubt = 2.5 * float(np.linalg.norm(errors * np.append(1, prices)))
+        promised = merit(state.at_origin) - merit(state.promised)
+        delivered = merit(state.at_origin) - merit(means)
+        length = float(np.abs(landscape.centre - origin).max())
+        radius = state.radius
+        if delivered + doubt < 0.25 * promised:
+            radius = max(min(radius, length) / 2, radius / 4, _LEAST_RADIUS)
+            if delivered + doubt < 0 and length > radius:
+                landscape = Landscape(self.problem, history, origin, landscape.memories)
+        elif length > 0.7 * radius and delivered + doubt > 0.6 * promised:
+            radius = min(2 * radius, _MOST_RADIUS)
+        return landscape, radius
+
+    def _best_earlier(self, landscape: Landscape) -> Landscape:
+        """After the first round, move to the best of any earlier data, if that beats the start."""
+        earlier = landscape.runs[landscape.runs.rounds == 0]
+        if not len(earlier):
+            return landscape
+        points = np.vstack([landscape.centre, np.clip(earlier.u, 0, 1)])
+        fitted = np.array([s.latent(points[1:])[0] for s in landscape.surfaces]).T
+        latent = np.vstack([landscape.latent(landscape.centre)[0], fitted])
+        violations = np.maximum(latent[:, 1:] - landscape.limits, 0).sum(axis=1)
+        best = self.problem.space.repair(points[np.lexsort([latent[:, 0], violations])[0]])
+        return Landscape(self.problem, landscape.history, best)
+
+    def _next_centre(
+        self, landscape: Landscape, radius: float, rng: np.random.Generator
+    ) -> tuple[Floats, bool]:
+        """Also tells whether even the most hopeful reading of the fits sees no way to feasibility."""
+        around, count = landscape.centre, len(landscape.surfaces)
+        cautious = Subproblem(landscape, around, np.full(count, _STEP_MARGIN))
+        centre = cautious.solve(radius)
+        if cautious.violation(centre) == 0 or np.abs(centre - around).max() > radius / 4:
+            return centre, False
+        # Stuck outside the feasible region, perhaps on a plateau: go where the fits know least.
+        hopeful = Subproblem(landscape, around, np.full(count, -2.0))
+        if hopeful.violation(centre) == 0:
+            return centre, False
+        guess = around + rng.uniform(-_MOST_RADIUS, _MOST_RADIUS, len(around))
+        centre = hopeful.solve(_MOST_RADIUS, guess)
+        return centre, hopeful.violation(centre) > 0
+
+    def _answer(self, landscape: Landscape, radius: float, guess: Floats) -> Floats:
+        """The best point whose constraints hold together at the study's confidence."""
+        allowed = FEASIBILITY_SHARE * (1 - self.problem.study.confidence)
+        risks = landscape.risks(guess)
+        tail = 0.98 * allowed / max(np.count_nonzero(risks > 0.02), 1)
+        for _ in range(4):
+            margins = np.append(_STEP_MARGIN, landscape.quantiles(tail)[1:])
+            subproblem = Subproblem(landscape, landscape.centre, margins)
+            guess = subproblem.solve(radius, guess)
+            risk = landscape.risks(guess).sum()
+            if risk <= allowed or subproblem.violation(guess) > 0:
+                break
+            tail *= 0.9 * allowed / risk
+        return guess
+
+
+def describe(assessment: Assessment) -> Findings:
+    """An assessment as a round's findings."""
+    landscape, point = assessment.landscape, assessment.point
+    means, errors = landscape.predict(point)
+    figures = {
+        "tolerance": assessment.tolerance,
+        "risk_of_infeasibility": min(assessment.risks.sum(), 1.0),
+    }
+    if assessment.gap_bound is not None:
+        figures["gap_bound"] = assessment.gap_bound
+    return Findings(
+        point,
+        means,
+        errors,
+        landscape.gradients(point) * landscape.units(point)[:, None],
+        tests=[assessment.kkt_test, assessment.lack_of_fit],
+        figures=figures,
+    )
+
+
+def _may_be_optimal(rough: Assessment) -> bool:
+    """Whether the full assessment is worth its cost. Only that one looks at whole-number moves."""
+    if rough.tolerance == 0 or rough.verdict not in ("feasible", "optimal"):
+        return False
+    optima = rough.optima
+    gain = np.quantile(np.maximum(optima.gains[1:], 0), 0.9) * rough.landscape.units(rough.point)[0]
+    return bool(gain <= rough.tolerance)

@@ -83,9 +83,7 @@ class Method(ABC, Generic[S]):
         """Plan a first round around `point`. `history` holds any earlier runs."""
 
     @abstractmethod
-    def step(
-        self, state: S, history: History, remaining: int, rng: np.random.Generator
-    ) -> Step[S]:
+    def step(self, state: S, history: History, remaining: int, rng: np.random.Generator) -> Step[S]:
         """Learn from the round just finished, and plan the next or stop.
 
         At least one run in `history` has succeeded. With no runs `remaining`, a plan is ignored.

@@ -1,15 +1,13 @@
-"""From coded units and responses back to the user's names and units."""
+"""A round's findings, in the user's names and units."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from grsm.arrays import Floats
 from grsm.methods.base import Findings
-from grsm.methods.verdict import Assessment
 from grsm.record import Estimate, Round, RoundReport
-from grsm.result import Interval, TestOutcome
+from grsm.result import TestOutcome
 from grsm.study.problem import History, Problem
 
 
@@ -58,14 +56,3 @@ def round_report(problem: Problem, asked: Round, runs: History, found: Findings)
         ],
         figures={name: value for name, value in found.figures.items() if math.isfinite(value)},
     )
-
-
-def verdict_fields(
-    problem: Problem, history: History, assessment: Assessment, extras: dict[str, Floats]
-) -> dict[str, Any]:
-    """The fields of `Result` that come from the verdict."""
-    outputs = {}
-    for r, m, e in zip(problem.responses, assessment.means, assessment.standard_errors):
-        m = r.in_user_units(m)
-        outputs[r.output] = Interval(mean=m, low=m - 2 * e, high=m + 2 * e)
-    return {"verdict": assessment.verdict, "outputs": outputs}

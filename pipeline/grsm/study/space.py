@@ -40,7 +40,8 @@ class Space:
         ]
         self._origin = self._scaled(self.low)
         self._span = self._scaled(self.high) - self._origin
-        self._reach = np.abs(self.matrix) @ (self.high - self.low)
+        self.ranges: Floats = np.abs(self.matrix) @ (self.high - self.low)
+        """By how much each constraint's left side varies over the box."""
 
         middle = self.decode(np.full(self.k, 0.5))
         start = [m if i.start is None else i.start for i, m in zip(inputs, middle, strict=True)]
@@ -59,15 +60,30 @@ class Space:
         """dx/du for each input."""
         return np.where(self.log, self.decode(u), 1.0) * self._span
 
+    def steps(self, u: Floats) -> Floats:
+        """The coded length of a step of 1 in each integer input; 0 for the others."""
+        return np.where(self.integer, 1 / self.slope(u), 0.0)
+
+    def whole_neighbours(self, u: Floats, index: int) -> Floats:
+        """The coded values of the whole numbers on either side of one input of `u`."""
+        x = np.tile(self.decode(u), (2, 1))
+        x[:, index] = np.floor(x[0, index] + 1e-9), np.ceil(x[0, index] - 1e-9)
+        return np.unique(self.encode(self._rounded(x))[:, index])
+
     def settings(self, u: Floats) -> Floats:
         """The points in the user's units, each moved to the nearest that may be simulated."""
-        x = np.clip(self.decode(np.clip(np.atleast_2d(u), 0, 1)), self.low, self.high)
-        x = self._rounded(x)
+        wanted = self._rounded(self.decode(np.clip(np.atleast_2d(u), 0, 1)))
+        x = self._projected(wanted)
         broken = ~self.allows(x)
         if broken.any():
-            distinct, index = np.unique(x[broken], axis=0, return_inverse=True)
-            x[broken] = self._nearest_allowed(distinct)[index.ravel()]
+            distinct, index = np.unique(wanted[broken], axis=0, return_inverse=True)
+            x[broken] = np.array([self._search_allowed(row) for row in distinct])[index.ravel()]
         return x.reshape(np.shape(u))
+
+    def allowed_near(self, u: Floats) -> Floats:
+        """`repair` for many points at little cost: those that would need a search are dropped."""
+        x = self._projected(self._rounded(self.decode(np.clip(u, 0, 1))))
+        return self.encode(x[self.allows(x)])
 
     def repair(self, u: Floats) -> Floats:
         """`settings`, in coded units."""
@@ -103,7 +119,7 @@ class Space:
 
     def _rounded(self, x: Floats) -> Floats:
         """Whole numbers where asked for, and elsewhere no trace of the coding's rounding error."""
-        size = np.where(self.log, np.abs(x), self.high - self.low)
+        size = np.where(self.log, np.maximum(x, self.low), self.high - self.low)
         digits = 13 - np.floor(np.log10(size))
         with np.errstate(over="ignore", invalid="ignore"):
             tidy = np.round(x * 10**digits) / 10**digits
@@ -111,22 +127,20 @@ class Space:
         whole = np.clip(np.round(x), np.ceil(self.low), np.floor(self.high))
         return np.where(self.integer, whole, np.clip(tidy, self.low, self.high))
 
-    def _nearest_allowed(self, x: Floats) -> Floats:
-        """Project the continuous inputs on each constraint in turn; failing that, search."""
+    def _projected(self, x: Floats) -> Floats:
+        """Project the continuous inputs on each broken constraint in turn, a number of times."""
         moves = np.where(self.integer, 0.0, self.matrix * (self.high - self.low) ** 2)
-        limits = self.limits - _MARGIN * self._reach
-        projected = x.copy()
+        limits = self.limits - _MARGIN * self.ranges
+        x = x.copy()
         for _ in range(30):
-            for row, move, limit in zip(self.matrix, moves, limits, strict=True):
-                if move.any():
-                    over = np.maximum(projected @ row - limit, 0)
-                    projected -= np.outer(over, move / (row @ move))
-            projected = np.clip(projected, self.low, self.high)
-            if self.allows(projected).all():
+            broken = ~self.allows(x)
+            if not broken.any():
                 break
-        for index in np.flatnonzero(~self.allows(projected)):
-            projected[index] = self._search_allowed(x[index])
-        return projected
+            for row, move, limit in zip(self.matrix, moves, limits, strict=True):
+                over = np.maximum(x[broken] @ row - limit, 0)
+                x[broken] -= np.outer(over, move / (row @ move or 1))
+            x = np.clip(x, self.low, self.high)
+        return x
 
     def _search_allowed(self, x: Floats) -> Floats:
         """The allowed point nearest to `x` in the 1-norm, by mixed-integer programming."""
@@ -134,8 +148,8 @@ class Space:
 
         # The variables are the moves up and down, in steps of 1 or of the input's whole range.
         unit = np.where(self.integer, 1.0, self.high - self.low)
-        rows = self.matrix * unit / self._reach[:, None]
-        room = (self.limits - self.matrix @ x) / self._reach
+        rows = self.matrix * unit / self.ranges[:, None]
+        room = (self.limits - self.matrix @ x) / self.ranges
         continuous = (self.matrix[:, ~self.integer] != 0).any(axis=1)
         for margin in (_MARGIN * continuous, np.full(len(room), 1e-6)):
             found = milp(

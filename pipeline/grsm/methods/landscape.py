@@ -1,0 +1,130 @@
+"""The fitted surfaces of all responses around one centre, and the joint uncertainty of the fits."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.special import logit, stdtr, stdtrit
+
+from grsm.arrays import Floats
+from grsm.stats.surface import Surface, distinct_points, fit_surface
+from grsm.study.problem import History, Problem, Response
+
+
+class Landscape:
+    """A surface for each response. Everything here is on the surfaces' latent scales."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        history: History,
+        centre: Floats,
+        memories: list[list[float]] | None = None,
+    ) -> None:
+        self.problem, self.history, self.centre = problem, history, centre
+        self.runs = runs = history[independent_rows(history, centre)]
+        self.surfaces = [
+            fit_surface(runs.u, y, centre, memories[j] if memories else None, _levels(response, y))
+            for j, (response, y) in enumerate(zip(problem.responses, runs.y.T, strict=True))
+        ]
+        self.limits: Floats = np.array([s.link.latent(0.0) for s in self.surfaces[1:]])
+
+    @property
+    def memories(self) -> list[list[float]]:
+        return [surface.memory for surface in self.surfaces]
+
+    @cached_property
+    def freedom(self) -> Floats:
+        """Each response's degrees of freedom."""
+        return np.array([surface.degrees_of_freedom for surface in self.surfaces])
+
+    def quantiles(self, tail: float | Floats) -> Floats:
+        """How many standard errors each response exceeds with probability `tail`."""
+        return np.asarray(-stdtrit(self.freedom, tail))
+
+    def latent(self, point: Floats) -> tuple[Floats, Floats]:
+        """Each response's mean and standard error."""
+        means, errors = np.array([s.latent(point[None]) for s in self.surfaces])[:, :, 0].T
+        return means, errors
+
+    def predict(self, point: Floats) -> tuple[Floats, Floats]:
+        """`latent`, in the responses' own units."""
+        means, errors = np.array([s.predict(point) for s in self.surfaces])[:, :, 0].T
+        return means, errors
+
+    def units(self, point: Floats) -> Floats:
+        """The change of each response for a change of 1 on its latent scale."""
+        means = self.latent(point)[0]
+        return np.array([s.link.slope(m) for s, m in zip(self.surfaces, means, strict=True)])
+
+    def gradients(self, point: Floats) -> Floats:
+        return np.array([s.coefficients @ s.expansion(point)[1] for s in self.surfaces])
+
+    def risks(self, point: Floats) -> Floats:
+        """The chance that each output constraint is broken at `point`."""
+        means, errors = self.latent(point)
+        # A response that is always exactly at its limit, like "no run overflowed", meets it.
+        at_limit = ~self.runs.y[:, 1:].any(axis=0)
+        risks = stdtr(self.freedom[1:], (means[1:] - self.limits) / errors[1:])
+        return np.where(at_limit, 0.0, risks)
+
+    @cached_property
+    def correlation(self) -> Floats:
+        """Of the responses' noise, shrunk towards none when the runs are few."""
+        residuals = np.array([surface.residuals() for surface in self.surfaces])
+        residuals /= np.linalg.norm(residuals, axis=1, keepdims=True) + 1e-300
+        freedom = min(self.freedom.min(), len(self.runs))
+        correlation: Floats = residuals @ residuals.T * freedom / (freedom + 5)
+        np.fill_diagonal(correlation, 1)
+        return correlation
+
+    def gradient_covariance(self, point: Floats) -> Floats:
+        """Of the flattened `gradients`."""
+        roots = np.vstack([s.expansion(point)[1].T @ s.root for s in self.surfaces])
+        k = len(point)
+        return np.asarray(roots @ roots.T * np.kron(self.correlation, np.ones((k, k))))
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        """(responses, count, p + 1) joint draws: the coefficients, then a standardised remainder."""
+        size = (len(self.surfaces), (count + 1) // 2, len(self.surfaces[0].coefficients) + 1)
+        normals = np.tensordot(np.linalg.cholesky(self.correlation), rng.standard_normal(size), 1)
+        freedom = np.minimum(self.freedom, 1e6)[:, None, None]
+        normals *= np.sqrt(freedom / rng.chisquare(freedom, (*size[:2], 1)))
+        draws = np.concatenate([normals, -normals], axis=1)[:, :count]
+        for surface, rows in zip(self.surfaces, draws, strict=True):
+            rows[:, :-1] = surface.coefficients + rows[:, :-1] @ surface.root.T
+        return draws
+
+    @cached_property
+    def hazard(self) -> tuple[Surface, float] | None:
+        """The log odds that a run fails, and the value that marks a region where the model does.
+
+        That value lies a third of the way from the rate of scattered failures to certain failure.
+        """
+        failed = ~self.history.ok
+        if not failed.any():
+            return None
+        points = distinct_points(self.history.u)[1]
+        counts, failures = np.bincount(points), np.bincount(points, failed)
+        works = failures < counts
+        scattered = (failures[works].sum() + 0.5) / (np.sum(counts[works] - 1) + 5)
+        surface = fit_surface(self.history.u, failed.astype(float), self.centre, levels=(0, 1))
+        return surface, float(logit((1 + 2 * scattered) / 3))
+
+
+def independent_rows(history: History, centre: Floats) -> np.ndarray[tuple[int], np.dtype[np.intp]]:
+    """The runs that succeeded; of those that share a seed, only the one nearest to `centre`."""
+    rows = np.flatnonzero(history.ok)
+    if np.all(np.diff(history.streams) > 0):
+        return rows
+    rows = rows[np.argsort(np.square(history.u[rows] - centre).sum(axis=1), kind="stable")]
+    return np.sort(rows[np.unique(history.streams[rows], return_index=True)[1]])
+
+
+def _levels(response: Response, y: Floats) -> tuple[float, float] | None:
+    """A constraint that has not varied may be the chance of an event that no run has shown yet."""
+    value, jump = float(y[0]), abs(response.factor)
+    if response.label == response.output or np.any(y != value) or not 0 < abs(value) < jump:
+        return None
+    if abs(value) < 1e-3 * jump and round(response.in_user_units(value), 12) not in (0, 1):
+        return None
+    return (value, value + jump) if value < 0 else (value - jump, value)

@@ -1,0 +1,117 @@
+"""Where the optimum may be, and what it may still gain: one local solution for each draw of the fit.
+
+Each draw is expanded at the point, and its problem solved as a quadratic programme: the
+Lagrangian's curvature, with the constraints linearised.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations, product
+
+import numpy as np
+
+from grsm.arrays import Bools, Floats
+from grsm.methods.landscape import Landscape
+from grsm.stats.quadratic import Solutions, solve_programmes
+
+REACH = 0.25
+"""What "nearby" means: this share of each input's range."""
+
+_FINE = 0.02  # an integer input with steps below this share of its range is taken as continuous
+_MOST_NEIGHBOURS = 200
+
+
+@dataclass(frozen=True)
+class Optima:
+    """Row 0 belongs to the fit itself and the others to the draws. All is on latent scales."""
+
+    objectives: Floats
+    """The objective at the point."""
+    gains: Floats
+    """Its fall on the way to the optimum; −inf where nothing nearby is feasible."""
+    steps: Floats
+    multipliers: Floats
+    """For the output constraints, then for `Space.labels`."""
+    beyond: float
+    """What the fit's slope promises between the edge of the reach and the edge of the box."""
+
+
+def find_optima(
+    landscape: Landscape, point: Floats, draws: Floats, reach: float, held: Bools | None = None
+) -> Optima:
+    """Solve near `point` for the fit and for each of `draws`, with the `held` inputs fixed."""
+    space, outputs = landscape.problem.space, len(landscape.limits)
+    values, gradients, hessians = _expand(landscape, point, draws)
+    linear, count = len(space.limits), values.shape[1]
+    input_rows = np.tile(space.excess_gradients(point)[:linear], (count, 1, 1))
+    rows = np.concatenate([gradients[1:].transpose(1, 0, 2), input_rows], axis=1)
+    input_room = np.tile(-space.excess(point)[:linear], (count, 1))
+    room = np.hstack([landscape.limits - values[1:].T, input_room])
+
+    free = np.ones(space.k, dtype=bool) if held is None else ~held
+    limit = np.maximum(reach, space.steps(point))
+    low, high = -np.minimum(limit, point), np.minimum(limit, 1 - point)
+
+    def solve(which: slice, weights: Floats) -> Solutions:
+        curvature = np.tensordot(weights, hessians[:, which], 1)[:, free][:, :, free]
+        return solve_programmes(
+            gradients[0, which][:, free],
+            curvature,
+            rows[which][:, :, free],
+            room[which],
+            low[free],
+            high[free],
+        )
+
+    weights = np.append(1.0, np.zeros(outputs))
+    for _ in range(2 if outputs else 0):
+        fitted = solve(slice(1), weights)
+        if np.isfinite(fitted.gains[0]):
+            weights[1:] = fitted.multipliers[0, :outputs]
+    found = solve(slice(None), weights)
+
+    steps, edges = np.zeros((count, space.k)), np.zeros((count, 2 * space.k))
+    steps[:, free] = found.steps
+    edges[:, np.tile(free, 2)] = found.multipliers[:, outputs + linear :]
+    farther = np.concatenate([point + low, 1 - point - high])
+    ends = np.concatenate([space.slope(np.zeros(space.k)), space.slope(np.ones(space.k))])
+    bounds = np.where(farther > 1e-12, 0.0, edges / ends)
+    multipliers = np.hstack([found.multipliers[:, : outputs + linear], bounds])
+    return Optima(values[0], found.gains, steps, multipliers, float(edges[0] @ farther))
+
+
+def coarse_inputs(landscape: Landscape, point: Floats) -> Bools:
+    """The integer inputs whose steps are too large to pass for continuous."""
+    return landscape.problem.space.steps(point) >= _FINE
+
+
+def lattice_gains(landscape: Landscape, point: Floats, draws: Floats, own: Optima) -> Floats | None:
+    """The most gained by keeping the coarse inputs, as in `own`, or moving one or two by one step.
+
+    None if there are too many such neighbours to try.
+    """
+    space, coarse = landscape.problem.space, coarse_inputs(landscape, point)
+    if 2 * coarse.sum() ** 2 > (_MOST_NEIGHBOURS * 10 if coarse.all() else _MOST_NEIGHBOURS):
+        return None
+    gains, x = own.gains, space.settings(point)
+    for size in (1, 2):
+        for inputs in combinations(np.flatnonzero(coarse), size):
+            for signs in product((-1, 1), repeat=size):
+                moved = x.copy()
+                moved[list(inputs)] += signs
+                if np.all((space.low <= moved) & (moved <= space.high)):
+                    there = find_optima(landscape, space.encode(moved), draws, REACH, coarse)
+                    gains = np.maximum(gains, own.objectives - there.objectives + there.gains)
+    return gains
+
+
+def _expand(landscape: Landscape, point: Floats, draws: Floats) -> tuple[Floats, Floats, Floats]:
+    """Values (r, s), gradients (r, s, k) and Hessians (r, s, k, k), for the fit and each draw."""
+    values, gradients, hessians = [], [], []
+    for surface, drawn in zip(landscape.surfaces, draws, strict=True):
+        coefficients = np.vstack([surface.coefficients, drawn[:, :-1]])
+        terms, slopes = surface.expansion(point)
+        missed = np.append(0.0, drawn[:, -1]) * np.sqrt(surface.remainder(point))
+        values.append(coefficients @ terms + missed)
+        gradients.append(coefficients @ slopes)
+        hessians.append(np.tensordot(coefficients, surface.curvatures(point), 1))
+    return np.array(values), np.array(gradients), np.array(hessians)

@@ -1,0 +1,252 @@
+"""Fit a polynomial with a remainder, choosing its variances and scales by marginal likelihood.
+
+The mean of the m runs at a point is modelled as
+
+    ȳ = φ(t)ᵀβ + e,   β ~ N(0, diag(prior)),   Var e = noise(u) / m + remainder · |t|⁶,
+
+so that far runs count for less, by as much as the polynomial is seen to miss there. The
+`Settings` behind `prior`, `noise`, `remainder` and the scales t have weak normal priors, and are
+found by Newton's method with the average information matrix, as in REML. Responses come in units
+of their own spread.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
+
+from grsm.arrays import Floats
+from grsm.stats.polynomial import Block, Scales, terms_for
+
+_BLOCKS = len(Block) - 1
+_INTERCEPT_VARIANCE = 100.0
+_LEAST_NOISE = 1e-11  # keeps the equations solvable for an output without noise
+_NUDGE = 1e-5
+
+
+class Settings:
+    """Named views of the vector θ of a fit's free settings. Variances are stored as logarithms."""
+
+    def __init__(self, theta: Floats) -> None:
+        k = (len(theta) - _BLOCKS - 3) // 3
+        self.blocks = theta[:_BLOCKS]
+        self.relevance = theta[_BLOCKS : _BLOCKS + k]
+        """By how much each further factor of an input raises a term's prior variance."""
+        self.remainder = theta[_BLOCKS + k : _BLOCKS + k + 1]
+        self.noise = theta[_BLOCKS + k + 1 : _BLOCKS + 2 * k + 2]
+        """The variance of one run at the centre, then its slope in each input."""
+        self.bend = theta[-k - 1 : -1]
+        self.power = theta[-1:]
+
+    @staticmethod
+    def zeros(k: int) -> Floats:
+        return np.zeros(_BLOCKS + 3 * k + 3)
+
+    def scales(self, centre: Floats) -> Scales:
+        return Scales(centre, self.bend, float(self.power[0]))
+
+    def noise_at(self, offsets: Floats) -> Floats:
+        """The variance of one run, at `offsets` from the centre."""
+        logarithm = np.minimum(self.noise[0] + offsets @ self.noise[1:], 60)
+        return np.asarray(np.exp(logarithm) + _LEAST_NOISE)
+
+    def remainder_at(self, t: Floats) -> Floats:
+        order = terms_for(t.shape[-1]).remainder_order
+        return np.asarray(np.exp(self.remainder[0]) * (t**2 @ np.exp(self.relevance)) ** order)
+
+
+@dataclass(frozen=True)
+class _Prior:
+    mean: Floats
+    precision: Floats
+    low: Floats
+    high: Floats
+    term_design: Floats
+    """Maps the blocks and relevances to each term's log prior variance."""
+
+
+@cache
+def _prior(k: int) -> _Prior:
+    """Each variance is expected near that of a simpler block, and the inputs to be alike."""
+    step, deviation = Settings.zeros(k), Settings.zeros(k)
+    steps, deviations = Settings(step), Settings(deviation)
+    remainder = _BLOCKS + k
+    parents = np.zeros((len(step), len(step)))
+    for child, parent, change, spread in (
+        (Block.SQUARE, Block.SLOPE, 0.5, 3.0),
+        (Block.CROSS, Block.SQUARE, -np.log(k), 3.0),
+        (Block.CUBIC, Block.SQUARE, -0.5, 3.5),
+        (Block.QUARTIC, Block.CUBIC, -0.5, 2.0),
+        (Block.MIXED, Block.CUBIC, -np.log(k), 2.5),
+        (remainder, Block.CUBIC, -1 - 2 * np.log(k), 2.5),
+    ):
+        parents[child, parent], step[child], deviation[child] = 1, change, spread
+    steps.blocks[Block.SLOPE], deviations.blocks[Block.SLOPE] = 4.0, 3.0
+    steps.noise[0], deviations.noise[0], deviations.noise[1:] = -2.0, 4.0, 2.0
+    deviations.relevance[:], deviations.bend[:], deviations.power[:] = 1.0, 1.0, 0.5
+
+    accumulate = np.linalg.inv(np.eye(len(step)) - parents)
+    covariance = (accumulate * deviation**2) @ accumulate.T
+    covariance[-k - 1 : -1, -k - 1 : -1] += 1.5**2
+
+    low, high = np.full(len(step), -45.0), np.full(len(step), 45.0)
+    Settings(low).bend[:], Settings(high).bend[:] = -6.0, 6.0
+    Settings(low).power[:], Settings(high).power[:] = -1.5, 0.7
+    Settings(low).relevance[:], Settings(high).relevance[:] = -8.0, 8.0
+    terms = terms_for(k)
+    design = np.hstack([terms.blocks[:, None] == np.arange(_BLOCKS), terms.exponents])
+    return _Prior(accumulate @ step, np.linalg.inv(covariance), low, high, design)
+
+
+def first_guess(k: int) -> Floats:
+    return _prior(k).mean.copy()
+
+
+@dataclass(frozen=True)
+class Observations:
+    """The runs at each of n distinct points."""
+
+    u: Floats
+    means: Floats
+    counts: Floats
+    squares: Floats
+    """Sums of squared deviations from each point's mean."""
+    variances: Floats | None = None
+    """The variance of each mean, where it is known and not to be estimated."""
+
+
+class Fit:
+    """The posterior of β under the settings θ, and `cost`: minus the log posterior of θ."""
+
+    def __init__(self, data: Observations, centre: Floats, theta: Floats) -> None:
+        k = len(centre)
+        self.data, self.centre, self.theta = data, centre, theta
+        self.settings, self._prior, self.terms = Settings(theta), _prior(k), terms_for(k)
+        self.scales = self.settings.scales(centre)
+        self._t = self.scales.apply(data.u)
+        self._features = self.terms.evaluate(self._t)
+        self.noise = self.settings.noise_at(data.u - centre)
+        self.sampling = self.noise / data.counts if data.variances is None else data.variances
+        self.remainders = self.settings.remainder_at(self._t)
+        self._weights = 1 / (self.sampling + self.remainders)
+        self._variances = np.exp(self._prior.term_design @ theta[: _BLOCKS + k])
+        self._variances[-1] = _INTERCEPT_VARIANCE
+
+        self._weighted = self._features * np.sqrt(self._weights)[:, None]
+        precision = self._weighted.T @ self._weighted
+        diagonal = precision.diagonal() * (1 + 1e-13) + 1 / self._variances
+        np.fill_diagonal(precision, diagonal)
+        factor, failed = dpotrf(precision, clean=True)
+        if failed:
+            factor = np.diag(np.sqrt(diagonal))
+        self.root: Floats = dtrtri(factor)[0]
+        """Upper triangular, with Cov β = root · rootᵀ."""
+        self.coefficients = self._solve(data.means)
+        self.fitted: Floats = self._features @ self.coefficients
+
+        offset = theta - self._prior.mean
+        deviance = (
+            self._weights @ (data.means - self.fitted) ** 2
+            + self.coefficients**2 @ (1 / self._variances)
+            + 2 * np.log(factor.diagonal()).sum()
+            + np.log(self._variances).sum()
+            - np.log(self._weights).sum()
+            + offset @ self._prior.precision @ offset
+        )
+        if data.variances is None:
+            deviance += (data.counts - 1) @ np.log(self.noise) + data.squares @ (1 / self.noise)
+        self.cost = np.inf if failed or np.isnan(deviance) else float(deviance / 2)
+
+    def leverages(self) -> Floats:
+        return np.asarray(np.square(self._weighted @ self.root).sum(axis=1))
+
+    def improved(self, iterations: int) -> "Fit":
+        """Take Newton steps in θ until the cost stops falling."""
+        fit = self
+        for _ in range(iterations):
+            step, promised = fit._newton_step()
+            if promised < 0.05:
+                break
+            for length in (1.0, 0.35, 0.1):
+                theta = np.clip(fit.theta + length * step, fit._prior.low, fit._prior.high)
+                trial = Fit(fit.data, fit.centre, theta)
+                if trial.cost < fit.cost:
+                    break
+            else:
+                break
+            fit, gained = trial, fit.cost - trial.cost
+            if gained < 0.1:
+                break
+        return fit
+
+    def _solve(self, values: Floats) -> Floats:
+        projected = self._features.T @ (self._weights * values)
+        return np.asarray(self.root @ (self.root.T @ projected))
+
+    def _newton_step(self) -> tuple[Floats, float]:
+        gradient, information = self._derivatives()
+        gradient += self._prior.precision @ (self.theta - self._prior.mean)
+        information += self._prior.precision
+        held = np.where(gradient > 0, self.theta <= self._prior.low, self.theta >= self._prior.high)
+        gradient[held], information[held], information[:, held] = 0, 0, 0
+        # Far from the optimum the likelihood is not quadratic: damping keeps steps to a few units.
+        damping = np.abs(gradient) / 4 + held + 1e-9 * information.diagonal()
+        step = -np.linalg.solve(information + np.diag(damping), gradient)
+        return step / max(1.0, np.abs(step).max() / 4), float(-gradient @ step / 2)
+
+    def _derivatives(self) -> tuple[Floats, Floats]:
+        """The gradient of minus the log likelihood in θ, and its average information matrix."""
+        data, beta, design = self.data, self.coefficients, self._prior.term_design
+        k = len(self.centre)
+        whitened = self._weighted @ self.root
+        pull = self._weights * (data.means - self.fitted)
+        by_variance = (self._weights * (1 - np.square(whitened).sum(axis=1)) - pull**2) / 2
+        by_term = (1 - (beta**2 + np.square(self.root).sum(axis=1)) / self._variances) / 2
+
+        # How each point's variance, and the logarithm of its t, change with each setting.
+        shares = self._t**2 * np.exp(self.settings.relevance)
+        shares *= self.terms.remainder_order / (shares.sum(axis=1, keepdims=True) + 1e-300)
+        by_bend, by_power = self._scale_sensitivities()
+        noise_design = np.column_stack([np.ones(len(pull)), data.u - self.centre])
+        noise_design *= (1 - _LEAST_NOISE / self.noise)[:, None] * (data.variances is None)
+        variance_rates = np.column_stack(
+            [
+                np.zeros((len(pull), _BLOCKS)),
+                self.remainders[:, None] * shares,
+                self.remainders,
+                self.sampling[:, None] * noise_design,
+                2 * self.remainders[:, None] * shares * by_bend,
+                2 * self.remainders * (shares * by_power).sum(axis=1),
+            ]
+        )
+
+        def through_scales(by_log_t: Floats) -> Floats:
+            return np.column_stack([by_log_t * by_bend, (by_log_t * by_power).sum(axis=1)])
+
+        mean_rates = through_scales(self._features @ (beta[:, None] * self.terms.exponents))
+        spread = (whitened @ self.root.T * self._weighted) @ self.terms.exponents
+        gradient = by_variance @ variance_rates
+        gradient[: _BLOCKS + k] += by_term @ design
+        gradient[-k - 1 :] += through_scales(spread).sum(axis=0) - pull @ mean_rates
+
+        working = variance_rates * pull[:, None]
+        working[:, : _BLOCKS + k] += self._features @ (beta[:, None] * design)
+        working[:, -k - 1 :] += np.sqrt(2) * mean_rates
+        working *= np.sqrt(self._weights)[:, None]
+        explained = whitened.T @ working
+        information = (working.T @ working - explained.T @ explained) / 2
+
+        noise = slice(_BLOCKS + k + 1, _BLOCKS + 2 * k + 2)
+        within = data.squares / self.noise
+        gradient[noise] += (data.counts - 1 - within) @ noise_design / 2
+        information[noise, noise] += (noise_design.T * within) @ noise_design / 2
+        return gradient, information
+
+    def _scale_sensitivities(self) -> tuple[Floats, Floats]:
+        """∂ log t / ∂ bend and ∂ log t / ∂ power, each (n, k)."""
+        bend, power = self.settings.bend, self.scales.power
+        stretch = self.scales.stretch(self.data.u)
+        bent = Scales(self.centre, bend + _NUDGE, power).stretch(self.data.u)
+        raised = Scales(self.centre, bend, power + _NUDGE).stretch(self.data.u)
+        return (bent / stretch - 1) / _NUDGE, (raised / stretch - 1) / _NUDGE

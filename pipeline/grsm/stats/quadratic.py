@@ -1,0 +1,92 @@
+"""Many small quadratic programmes at once, one for each draw from a fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from grsm.arrays import Floats
+
+# The price of breaking a constraint, with the objective and each constraint scaled to slope 1.
+_PENALTY = 1e3
+
+
+@dataclass(frozen=True)
+class Solutions:
+    steps: Floats
+    """(s, k)."""
+    multipliers: Floats
+    """(s, m + 2k): for the constraints, then the lower and the upper limits of the step."""
+    gains: Floats
+    """(s,): the fall of the objective; −inf where no step meets the constraints."""
+
+
+def solve_programmes(
+    gradients: Floats, hessians: Floats, rows: Floats, room: Floats, low: Floats, high: Floats
+) -> Solutions:
+    """Minimise gᵀd + dᵀHd/2 subject to ``rows @ d ≤ room`` and ``low ≤ d ≤ high``, s times over.
+
+    The shapes are (s, k), (s, k, k), (s, m, k), (s, m), (k,) and (k,). Negative curvature is
+    taken as none while solving, so a step runs downhill until something stops it, and counts in
+    full towards the gain. Where the constraints cannot be met, they are broken least.
+    """
+    count, m, k = rows.shape
+    if k == 0:
+        gains = np.where((room >= 0).all(axis=1), 0.0, -np.inf)
+        return Solutions(np.zeros((count, 0)), np.zeros((count, m)), gains)
+    unit = np.mean(np.abs(gradients)) + 0.1 * np.mean(np.abs(hessians)) + 1e-300
+    norms = np.linalg.norm(rows, axis=2).mean(axis=0) + 1e-9 * np.abs(room).mean(axis=0) + 1e-300
+    values, vectors = np.linalg.eigh(hessians / unit)
+    convex = (vectors * np.maximum(values, 1e-9)[:, None, :]) @ vectors.transpose(0, 2, 1)
+
+    # Each constraint gets a variable of its own, at least 0, by which it may be broken.
+    size = k + m
+    curvature = np.zeros((count, size, size))
+    curvature[:, :k, :k] = convex
+    slopes = np.hstack([gradients / unit, np.full((count, m), _PENALTY)])
+    matrix = np.zeros((count, 2 * m + 2 * k, size))
+    matrix[:, :m, :k], matrix[:, :m, k:] = rows / norms[:, None], -np.eye(m)
+    matrix[:, m : m + 2 * k, :k] = np.vstack([-np.eye(k), np.eye(k)])
+    matrix[:, m + 2 * k :, k:] = -np.eye(m)
+    limits = np.concatenate([-low, high, np.zeros(m)])
+    limits = np.hstack([np.clip(room / norms, -1e3, 1e3), np.tile(limits, (count, 1))])
+
+    duals = np.ones_like(limits)
+    duals[:, m + 2 * k :] = _PENALTY
+    solution, duals = _interior_point(slopes, curvature, matrix, limits, duals)
+    steps = solution[:, :k]
+    change = np.einsum("sk,sk->s", gradients + np.einsum("skl,sl->sk", hessians, steps) / 2, steps)
+    broken = (solution[:, k:] > 1e-6).any(axis=1)
+    multipliers = unit * duals[:, : m + 2 * k] / np.append(norms, np.ones(2 * k))
+    return Solutions(steps, multipliers, np.where(broken, -np.inf, -change))
+
+
+def _interior_point(
+    g: Floats, h: Floats, a: Floats, b: Floats, duals: Floats
+) -> tuple[Floats, Floats]:
+    """Primal–dual path following for min gᵀx + xᵀHx/2 with Ax ≤ b. Inactive duals come out as 0."""
+    transposed = np.ascontiguousarray(a.transpose(0, 2, 1))
+    x, slack = np.zeros_like(g), np.maximum(b, 0.3)
+    slack /= duals
+    length = np.zeros((len(g), 1))
+    for _ in range(40):
+        mean_gap = np.mean(slack * duals, axis=1, keepdims=True)
+        primal = _times(a, x) + slack - b
+        if mean_gap.max() < 1e-9 and np.abs(primal).max() < 1e-8:
+            break
+        target = np.maximum(mean_gap * np.clip((1 - length) ** 2, 0.02, 0.3), 1e-11)
+        pressure = (target + duals * primal) / slack
+        system = h + (transposed * (duals / slack)[:, None, :]) @ a
+        residual = g + _times(h, x) + _times(transposed, pressure)
+        diagonal = np.arange(g.shape[1])
+        system[:, diagonal, diagonal] *= 1 + 1e-13
+        move = -np.linalg.solve(system, residual[..., None])[..., 0]
+        slack_move = -primal - _times(a, move)
+        dual_move = (target - duals * slack_move) / slack - duals
+        worst = np.maximum(-slack_move / slack, -dual_move / duals).max(axis=1, keepdims=True)
+        length = 1 / np.maximum(worst / 0.99, 1.0)
+        x, slack, duals = x + length * move, slack + length * slack_move, duals + length * dual_move
+    return x, np.where(duals > slack, duals, 0.0)
+
+
+def _times(matrices: Floats, vectors: Floats) -> Floats:
+    return np.asarray((matrices @ vectors[..., None])[..., 0])
