@@ -16,7 +16,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.optimize import brentq, nnls
 
-from grsm.arrays import Floats, Ints
+from grsm.arrays import Bools, Floats, Ints
 from grsm.stats.significance import Decision, wald_tail
 
 _DRAWS = 2000
@@ -124,7 +124,7 @@ def conditioning_test(
     """
     basis = _Basis(gradients, covariance)
     j, k = len(basis.multipliers), gradients.shape[1]
-    if j == 0 or not basis.testable:
+    if not basis.testable or basis.exact.all():
         return Decision()
     noise = basis.covariance[k:, k:]
     errors = np.sqrt(np.diag(noise).reshape(j, k).mean(axis=1))
@@ -185,10 +185,14 @@ class _Basis:
         return np.linalg.qr(self.gradients[1:].T, mode="complete")[0][:, len(self._kept) :]
 
     @property
+    def exact(self) -> Bools:
+        """The constraints whose gradients have no variance."""
+        return np.asarray(~np.diag(self._noise).reshape(self.gradients.shape)[1:].any(axis=1))
+
+    @property
     def free_inputs(self) -> Ints:
         """The inputs that the exact constraints leave room to move."""
-        exact = ~np.diag(self._noise).reshape(self.gradients.shape)[1:].any(axis=1)
-        fixed = np.sum(np.linalg.qr(self.gradients[1:][exact].T)[0] ** 2, axis=1)
+        fixed = np.sum(np.linalg.qr(self.gradients[1:][self.exact].T)[0] ** 2, axis=1)
         return np.flatnonzero(fixed < 1 - _RESOLUTION)
 
     def conclude(self, decision: Decision) -> KktTest:

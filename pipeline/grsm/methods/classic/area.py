@@ -1,0 +1,67 @@
+"""The local area: designs placed around a point, and the limits on the inputs there."""
+
+import numpy as np
+
+from grsm.arrays import Bools, Floats
+from grsm.stats.regression import Sample
+from grsm.study.problem import History
+from grsm.study.space import Space
+
+SAME = 1e-10
+"""Coded points closer than this differ by rounding error only."""
+
+
+def spans(space: Space, point: Floats, length: float) -> Floats:
+    """`length` for each input, but at least one whole step for an integer."""
+    return np.maximum(length, np.where(space.integer, 1 / space.slope(point), 0))
+
+
+def centred(space: Space, point: Floats, rows: Floats, area: float) -> Floats:
+    """A two-level design around `point`. A level beyond a limit moves onto it."""
+    return space.repair(point + rows * spans(space, point, area / 2))
+
+
+def shifted_inside(space: Space, point: Floats, rows: Floats, area: float) -> Floats:
+    """A design as near `point` as the bounds allow with all its levels apart, as squares need."""
+    offsets = rows * spans(space, point, area / 2)
+    room = np.minimum(np.abs(offsets).max(axis=0), 0.5)
+    return space.repair(np.clip(point, room, 1 - room) + offsets)
+
+
+def cornered(space: Space, point: Floats, rows: Floats, area: float, toward: Floats) -> Floats:
+    """A two-level design whose first row is `point`, on the side `toward` if there is room."""
+    sides = np.where(toward > 0, 1, -1) * spans(space, point, area)
+    lost = [
+        np.abs(space.repair(point + np.diag(s)).diagonal() - point - s) for s in (sides, -sides)
+    ]
+    return space.repair(point + (1 - rows) / 2 * np.where(lost[0] > lost[1] + SAME, -sides, sides))
+
+
+def input_limits(space: Space, point: Floats) -> tuple[Floats, Floats]:
+    """The linear input constraints and the bounds, as unit `rows` and their distances."""
+    count = len(space.limits)
+    rows = space.excess_gradients(point)[:count]
+    lengths = np.linalg.norm(rows, axis=1).clip(np.finfo(float).tiny)
+    distances = np.concatenate([-space.excess(point)[:count] / lengths, point, 1 - point])
+    identity = np.eye(space.k)
+    return np.vstack([rows / lengths[:, None], -identity, identity]), np.maximum(distances, 0)
+
+
+def same_point(points: Floats, point: Floats) -> Bools:
+    return np.asarray(np.abs(points - point).max(axis=-1) < SAME)
+
+
+def runs_at(history: History, point: Floats) -> History:
+    """The successful runs at `point`."""
+    return history[history.ok & same_point(history.u, point)]
+
+
+def sample_of(runs: History) -> Sample | None:
+    """The successful `runs` by design point, or None if there are none."""
+    return Sample.from_runs(runs.u[runs.ok], runs.y[runs.ok]) if runs.ok.any() else None
+
+
+def nearest_success(history: History, point: Floats) -> Floats:
+    """The point nearest to `point` at which the model has worked."""
+    points = history.succeeded().u
+    return np.asarray(points[np.argmin(np.linalg.norm(points - point, axis=1))])

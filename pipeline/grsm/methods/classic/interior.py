@@ -1,0 +1,61 @@
+"""GRSM's moves inside the feasible region, from the planes fitted at a point."""
+
+import numpy as np
+
+from grsm.arrays import Floats
+from grsm.methods.classic.area import SAME, input_limits
+from grsm.methods.classic.line_search import STEP_SHARE
+from grsm.stats.steps import affine_scaling_direction, longest_step, shortest_move, unit
+from grsm.study.space import Space
+
+_ON_LIMIT = 1e-7
+
+
+def interior_step(
+    space: Space, point: Floats, means: Floats, gradients: Floats, area: float
+) -> tuple[Floats, float]:
+    """The affine-scaling direction, of length 1, and 80% of the way to the first limit along it.
+
+    The thesis's direction cannot leave a limit that the point lies on. So a limit on the inputs
+    counts as at least half an `area` away, unless the direction then approaches it.
+    """
+    limits, distances = input_limits(space, point)
+    lengths = np.linalg.norm(gradients[1:], axis=1)
+    sloped = lengths > 0
+    rows = np.vstack([gradients[1:][sloped] / lengths[sloped, None], limits])
+    slacks = np.maximum(
+        np.concatenate([-means[1:][sloped] / lengths[sloped], distances]), _ON_LIMIT
+    )
+    relaxed = slacks < area / 2
+    relaxed[: sloped.sum()] = False
+    while True:
+        assumed = np.where(relaxed, area / 2, slacks)
+        direction = unit(affine_scaling_direction(gradients[0], rows, assumed))
+        approached = relaxed & (rows @ direction > 0)
+        if not approached.any():
+            break
+        relaxed &= ~approached
+    return direction, STEP_SHARE * longest_step(direction, rows, slacks) if direction.any() else 0
+
+
+def back_off(
+    space: Space, point: Floats, excess: Floats, gradients: Floats, reach: float
+) -> Floats:
+    """The nearest point at which planes with these `gradients` have lost their `excess`.
+
+    The move is at most `reach` long, or as long as it takes to change an integer input.
+    """
+    if np.all(excess <= 0):
+        return point
+    limits, distances = input_limits(space, point)
+    move = shortest_move(np.vstack([gradients, limits]), np.concatenate([-excess, distances]))
+    length = np.linalg.norm(move)
+    if length < SAME:
+        return point
+    wanted = np.maximum(excess + gradients @ move * min(1, reach / length), 0) + 0.1 * excess.max()
+    # Rounding an integer input can undo its part of the move; a longer move makes up for that.
+    for stretched in min(length, reach) * 1.5 ** np.arange(30 if space.integer.any() else 1):
+        moved = space.repair(point + unit(move) * stretched)
+        if np.all(excess + gradients @ (moved - point) <= wanted) or stretched > 1:
+            break
+    return moved

@@ -1,0 +1,201 @@
+"""Classic response surface methodology, in the eight steps of Kleijnen (2006, §2).
+
+    first-order design ⇄ steepest path        while the plane fits and its slope is significant
+            ↓
+    central composite design → canonical analysis → the quadratic's lowest point nearby
+
+A lowest point at the edge of the design is followed like a steepest path. One inside ends a local
+search. After the last restart the best of those is refined, with ever more replications.
+"""
+
+from dataclasses import replace
+from typing import get_args
+
+import numpy as np
+
+from grsm.arrays import Floats
+from grsm.methods.base import Findings
+from grsm.methods.classic import area, line_search
+from grsm.methods.classic.examination import Examination
+from grsm.methods.classic.stages import Array, Memory, Stage, StagedMethod, Turn
+from grsm.result import Frozen
+from grsm.stats.canonical import Shape, canonical_analysis, ridge_analysis
+from grsm.stats.designs import central_composite
+from grsm.stats.regression import PolynomialFit
+from grsm.stats.steps import shortest_move, unit
+from grsm.study.options import RsmOptions
+from grsm.study.problem import Problem
+
+_CENTRE_RUNS = 4
+_HALVINGS = 4
+"""Of the local area, when even a quadratic lacks fit."""
+_SMALLEST_AREA = 1e-5
+
+
+class LocalMinimum(Frozen):
+    point: Array
+    means: Array
+    errors: Array
+    gradients: Array
+
+
+class RsmMemory(Memory):
+    restarts: int
+    """Left to make."""
+    best: LocalMinimum | None = None
+    """Of the local searches before this one."""
+    replications: int = 1
+    since: int = 0
+    """The row in the history where the runs in this local area begin."""
+
+
+class Rsm(StagedMethod[RsmMemory]):
+    state_type = RsmMemory
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.refuse_output_constraints()
+        assert isinstance(problem.study.method, RsmOptions)
+        self.options = problem.study.method
+        self.composite_rows = central_composite(self.space.k)
+
+    def start(self, point: Floats, turn: Turn) -> RsmMemory:
+        options = self.options
+        state = RsmMemory(point=point.tolist(), area=options.local_area, restarts=options.restarts)
+        return self._plan_first_order(state, turn)
+
+    def advance(self, state: RsmMemory, stage: Stage, turn: Turn) -> RsmMemory:
+        if state.line is not None:
+            state = line_search.follow_line(state, turn, self.space, line_search.by_paired_t)
+            return state if state.line else self._after_path(state, turn)
+        runs = turn.history[state.since :]
+        fresh = runs.streams == state.since + np.arange(len(runs))
+        sample = area.sample_of(runs[fresh])
+        if sample is None:
+            point = area.nearest_success(turn.history, state.here)
+            return self._plan_first_order(state.replace(point=point, means=None, errors=None), turn)
+        fit = PolynomialFit(sample, state.here, 1 if stage.phase == "first-order design" else 2)
+        means, errors = fit.predict(state.here)
+        state = state.replace(means=means, errors=errors, gradients=fit.gradients)
+        after = self._after_plane if fit.order == 1 else self._after_quadratic
+        return after(state, Examination(self.problem, fit, turn))
+
+    def findings(self, state: RsmMemory, turn: Turn) -> Findings:
+        """The answer stays with an earlier local search until this one does better."""
+        found = super().findings(state, turn)
+        if (best := self._earlier_better(state)) is None:
+            return found
+        return replace(
+            found,
+            point=best.point,
+            means=best.means,
+            standard_errors=best.errors,
+            gradients=best.gradients,
+        )
+
+    def _plan_first_order(self, state: RsmMemory, turn: Turn) -> RsmMemory:
+        points = np.vstack(
+            [area.centred(self.space, state.here, self.rows, state.area), state.here]
+        )
+        stage = self._stage("first-order design", points, state, turn)
+        return state.replace(stage=stage, since=stage.first)
+
+    def _plan_composite(self, state: RsmMemory, turn: Turn) -> RsmMemory:
+        """Add to the runs in this area. Where the budget cannot pay for that, stay with planes."""
+        assert state.stage is not None
+        refining = state.stage.phase == "central composite design" and state.since < len(
+            turn.history
+        )
+        if turn.remaining < len(self.composite_rows) and not refining:
+            return self._plan_first_order(state, turn)
+        points = area.shifted_inside(self.space, state.here, self.composite_rows, state.area)
+        return state.replace(stage=self._stage("central composite design", points, state, turn))
+
+    def _stage(self, phase: str, points: Floats, state: RsmMemory, turn: Turn) -> Stage:
+        """The last of `points` is the centre, whose replications measure the noise."""
+        counts = [1] * (len(points) - 1) + [_CENTRE_RUNS]
+        return turn.stage(phase, points, state.replications * sum(counts), counts)
+
+    def _after_plane(self, state: RsmMemory, exam: Examination) -> RsmMemory:
+        turn = exam.turn
+        lacks_fit, sloped = exam.lacks_fit(), exam.slope_is_significant()
+        if (lacks_fit or not sloped) and turn.remaining >= len(self.composite_rows):
+            return self._plan_composite(state, turn)
+        rows, distances = area.input_limits(self.space, state.here)
+        step = -unit(exam.fit.gradients[0]) * state.area
+        return self._open_path(state, turn, step + shortest_move(rows, distances - rows @ step))
+
+    def _open_path(self, state: RsmMemory, turn: Turn, step: Floats) -> RsmMemory:
+        # An integer input that takes any real part in the step moves by at least one.
+        whole = np.sign(step) * area.spans(self.space, state.here, 0)
+        leading = np.abs(step) >= np.abs(step).max() / 2
+        target = state.here + np.where(leading & (np.abs(whole) > np.abs(step)), whole, step)
+        replications = 2 * state.replications
+        state = line_search.open_line(
+            state, turn, self.space, target, replications, halvings=1, extending=True
+        )
+        return state if state.line else self._after_path(state, turn)
+
+    def _after_path(self, state: RsmMemory, turn: Turn) -> RsmMemory:
+        if state.step_size:
+            return self._plan_first_order(state, turn)
+        return self._plan_composite(state, turn)
+
+    def _after_quadratic(self, state: RsmMemory, exam: Examination) -> RsmMemory:
+        fit, turn, here = exam.fit, exam.turn, state.here
+        half_widths = area.spans(self.space, here, state.area / 2)
+        lacks_fit, rejected = exam.lacks_fit(), exam.rejects_kkt(half_widths)
+        self._report_shape(fit, turn)
+        radii = half_widths * np.sqrt(self.space.k)
+        move = ridge_analysis(fit, radii, *area.input_limits(self.space, here))
+        if np.linalg.norm(move / radii) > 0.999:
+            return self._open_path(self._more_runs(state, turn, not rejected), turn, move)
+        point = self.space.repair(here + move)
+        means, errors = fit.predict(point)
+        state = state.replace(point=point, means=means, errors=errors, direction=unit(move))
+        state = state.replace(step_size=np.linalg.norm(point - here))
+        if state.restarts or state.best:
+            return self._restart(state, turn)
+        if not rejected and self.within_tolerance(state, turn):
+            return state.replace(stop="within_tolerance")
+        finest = half_widths > state.area / 2
+        if fit.sample.noisy.any():
+            can_halve = state.area * 2**_HALVINGS > self.options.local_area and not finest.any()
+            if not (lacks_fit and can_halve):
+                return self._plan_composite(self._more_runs(state, turn, True), turn)
+        elif state.area < _SMALLEST_AREA or (finest.all() and not state.step_size):
+            return state.replace(stop="stalled")
+        return self._plan_composite(
+            state.replace(area=state.area / 2, since=len(turn.history)), turn
+        )
+
+    def _more_runs(self, state: RsmMemory, turn: Turn, wanted: bool) -> RsmMemory:
+        affordable = 6 * state.replications * len(self.composite_rows) <= turn.remaining
+        return state.replace(replications=state.replications * (2 if wanted and affordable else 1))
+
+    def _report_shape(self, fit: PolynomialFit, turn: Turn) -> None:
+        form = canonical_analysis(fit, self.alpha)
+        turn.figures["canonical_least_curvature"] = form.curvatures[0]
+        turn.figures["canonical_greatest_curvature"] = form.curvatures[-1]
+        for shape in get_args(Shape):
+            turn.figures[f"canonical_shape_is_{shape}"] = form.shape == shape
+
+    def _restart(self, state: RsmMemory, turn: Turn) -> RsmMemory:
+        """Search again far from every run so far; after the last time, return to the best."""
+        best = self._earlier_better(state) or LocalMinimum(
+            point=state.here, means=state.means, errors=state.errors, gradients=state.gradients
+        )
+        searches = 1 + self.options.restarts - state.restarts
+        spent = self.problem.study.budget - turn.remaining
+        state = state.replace(replications=1, since=len(turn.history))
+        if not state.restarts or turn.remaining < 2 * spent / searches:
+            return self._plan_composite(state.replace(**vars(best), restarts=0, best=None), turn)
+        options = self.space.repair(turn.rng.uniform(0.1, 0.9, (32, self.space.k)))
+        distances = [np.linalg.norm(turn.history.u - point, axis=1).min() for point in options]
+        state = state.replace(point=options[np.argmax(distances)], means=None, errors=None)
+        return self._plan_first_order(state.replace(restarts=state.restarts - 1, best=best), turn)
+
+    @staticmethod
+    def _earlier_better(state: RsmMemory) -> LocalMinimum | None:
+        best = state.best
+        return best if best and (state.means is None or best.means[0] <= state.means[0]) else None
