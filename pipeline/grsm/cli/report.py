@@ -32,7 +32,9 @@ def report(folder: Path, out: Path | None, launch: bool) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         write_report(record, path)
     except OSError as error:
-        raise GrsmError(f"cannot write {path}: {error.strerror}; choose a place with --out") from None
+        raise GrsmError(
+            f"cannot write {path}: {error.strerror}; choose a place with --out"
+        ) from None
     click.echo(path)
     if launch:
         click.launch(path.absolute().as_uri())

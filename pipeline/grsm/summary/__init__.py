@@ -1,7 +1,8 @@
 """The answer in plain words, written once for the terminal, notebooks, the report and MLflow."""
 
-from grsm.summary.digits import format_number
-from grsm.summary.layout import Section, Summary, as_html, as_markdown, as_text
+from grsm.summary.commands import resume_command, short_path
+from grsm.summary.digits import counted, format_digits, format_number
+from grsm.summary.layout import Section, Summary, as_html, as_markdown, as_text, one_line
 from grsm.summary.words import summarize
 
 __all__ = [
@@ -10,6 +11,11 @@ __all__ = [
     "as_html",
     "as_markdown",
     "as_text",
+    "counted",
+    "format_digits",
     "format_number",
+    "one_line",
+    "resume_command",
+    "short_path",
     "summarize",
 ]

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import shlex
 from typing import TYPE_CHECKING
 
+from grsm.summary.commands import resume_command
 from grsm.summary.digits import format_digits
 from grsm.summary.layout import Section
 
@@ -72,6 +72,4 @@ def _more_runs(result: Result, sentences: list[str]) -> Section:
 
 
 def _resume(result: Result, budget: int | None = None) -> str | None:
-    if result.folder is None:
-        return None
-    return f"grsm resume {shlex.quote(result.folder)}" + (f" --budget {budget}" if budget else "")
+    return None if result.folder is None else resume_command(result.folder, budget)

@@ -24,7 +24,7 @@ def format_number(value: float, uncertainty: float | None = None) -> str:
 
 
 def format_digits(value: float, digits: int = _MOST_DIGITS) -> str:
-    """`value` to at most `digits` significant digits. By default, as the user would have typed it."""
+    """`value` to at most `digits` significant digits; by default, as a user would type it."""
     if value == 0:
         return "0"
     mantissa, e, exponent = _significant(value, digits).partition("e")

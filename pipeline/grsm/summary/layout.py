@@ -32,7 +32,7 @@ class Summary:
 def as_text(summary: Summary, width: int = 80) -> str:
     def wrapped(text: str, indent: str = "") -> list[str]:
         return textwrap.wrap(
-            _printable(text),
+            one_line(text),
             max(width, 20),
             initial_indent=indent,
             subsequent_indent=indent,
@@ -45,7 +45,7 @@ def as_text(summary: Summary, width: int = 80) -> str:
         lines += ["", section.title, *_aligned(section.table)]
         lines += wrapped(" ".join(section.sentences), "  ")
         if section.command:
-            lines.append(f"    {_printable(section.command)}")
+            lines.append(f"    {one_line(section.command)}")
     return "\n".join(lines)
 
 
@@ -60,7 +60,7 @@ def as_markdown(summary: Summary) -> str:
         if section.sentences:
             blocks.append(_literal(" ".join(section.sentences)))
         if section.command:
-            blocks.append(f"    {_printable(section.command)}")
+            blocks.append(f"    {one_line(section.command)}")
     return "\n\n".join(blocks)
 
 
@@ -75,7 +75,9 @@ def as_html(summary: Summary) -> str:
         if section.table:
             header, *rows = section.table
             body = "".join(_html_row(row, "td") for row in rows)
-            parts.append(f"<table><thead>{_html_row(header, 'th')}</thead><tbody>{body}</tbody></table>")
+            parts.append(
+                f"<table><thead>{_html_row(header, 'th')}</thead><tbody>{body}</tbody></table>"
+            )
         if section.sentences:
             parts.append(f"<p>{escape(' '.join(section.sentences))}</p>")
         if section.command:
@@ -90,12 +92,12 @@ def _html_row(cells: Sequence[str], tag: str) -> str:
 
 
 def _aligned(table: Rows) -> list[str]:
-    rows = [[_printable(cell) for cell in row] for row in table]
+    rows = [[one_line(cell) for cell in row] for row in table]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [f"  {'   '.join(map(str.ljust, row, widths))}".rstrip() for row in rows]
 
 
-def _printable(text: str) -> str:
+def one_line(text: str) -> str:
     """One line, without the control characters that a model's error message may hold."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
@@ -103,4 +105,4 @@ def _printable(text: str) -> str:
 def _literal(text: str) -> str:
     """Markdown that shows as `text`. Entities work in tables and in every dialect."""
     special = r"[\\`*\[\]<>|~$&#@!]|(?<![^\W_])_|_(?![^\W_])|:(?=//)"
-    return re.sub(special, lambda match: f"&#{ord(match[0])};", _printable(text))
+    return re.sub(special, lambda match: f"&#{ord(match[0])};", one_line(text))

@@ -150,7 +150,9 @@ def _binding_limits(result: Result) -> Section:
         return Section(title)
     if not result.kkt.binding:
         tested = result.kkt.rejected is not None and result.limits
-        return Section(title, (), ["None: relaxing a limit would gain nothing here."] * bool(tested))
+        return Section(
+            title, (), ["None: relaxing a limit would gain nothing here."] * bool(tested)
+        )
     rows = []
     for text in result.kkt.binding:
         step = _small_step(result, text)

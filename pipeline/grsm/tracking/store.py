@@ -11,6 +11,8 @@ from filelock import FileLock
 
 from grsm.tracking.files import write_atomically
 
+RUNS = Path("runs")
+"""Where study folders and the MLflow store go by default."""
 RUN_FILE = "mlflow.json"
 STORE_FILE = "mlflow.db"
 NO_USAGE_REPORTS = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_MODEL_CATALOG_URI": ""}
@@ -47,8 +49,13 @@ def tracked_run(folder: Path) -> TrackedRun | None:
     return TrackedRun(uri, key, fields.get("run_id"), fields.get("experiment_id"))
 
 
-def tracking_uri_for(given: str | None, runs: Path) -> str:
-    """`given`, or else ``MLFLOW_TRACKING_URI``, or else a SQLite store in the folder `runs`."""
+def tracking_uri_for(given: str | None, runs: Path, folder: Path | None = None) -> str:
+    """The first of these: `given`; the store of the study in `folder`, unless it is a file that is
+    gone; ``MLFLOW_TRACKING_URI``; a SQLite store in the folder `runs`.
+    """
+    if not given and folder is not None and (run := tracked_run(folder)) is not None:
+        path = store_path(run.tracking_uri)
+        given = run.tracking_uri if path is None or path.exists() else None
     uri = given or os.environ.get("MLFLOW_TRACKING_URI") or f"{_SQLITE}{runs / STORE_FILE}"
     if "://" not in uri and uri.endswith((".db", ".sqlite")):
         uri = _SQLITE + uri

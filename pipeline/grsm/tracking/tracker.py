@@ -15,10 +15,12 @@ from pathlib import Path
 from typing import IO, Self, cast
 
 from grsm.record import StudyRecord
+from grsm.summary import resume_command, short_path
 from grsm.tracking import entries
 from grsm.tracking.messages import Ending, Progress, Update
 from grsm.tracking.store import (
     NO_USAGE_REPORTS,
+    RUNS,
     TrackedRun,
     is_server,
     page_link,
@@ -100,15 +102,15 @@ class Tracker:
     def note(self) -> str:
         """For the user, after `close`: how to see the run, or how to complete it."""
         uri = without_password(self._run.tracking_uri)
-        folder = shlex.quote(str(_shortest(self._folder)))
         if not self.up_to_date:
             cause = without_password(self._error or "it did not answer in time").rstrip(".")
             return (
                 f"MLflow at {uri} is not up to date: {cause}. "
-                f"Nothing is lost; to bring it up to date: grsm resume {folder}"
+                f"Nothing is lost; to bring it up to date: {resume_command(self._folder)}"
             )
-        by_default = uri == tracking_uri_for(None, Path("runs"))
-        return self.link or f"To see the MLflow run: grsm ui{'' if by_default else f' {folder}'}"
+        by_default = uri == tracking_uri_for(None, RUNS)
+        command = ["grsm", "ui"] if by_default else ["grsm", "ui", short_path(self._folder)]
+        return f"To see the MLflow run: {self.link or shlex.join(command)}"
 
     def update(self, record: StudyRecord) -> None:
         """Have the record's finished rounds logged. This returns at once."""
@@ -224,7 +226,3 @@ def _start_writer(tracking_uri: str) -> subprocess.Popen[bytes]:
         env=environment,
         start_new_session=True,  # out of reach of Ctrl-C, so that it can log the interruption
     )
-
-
-def _shortest(path: Path) -> Path:
-    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path

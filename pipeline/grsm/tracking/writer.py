@@ -96,7 +96,7 @@ class RunWriter:
         return run if run.info.lifecycle_stage == "active" else None
 
     def _experiment(self, name: str) -> str:
-        """The ID of the experiment `name`. A deleted one keeps its name, so ``name (2)`` follows."""
+        """The ID of the experiment `name`. A deleted one keeps its name: then ``name (2)``."""
         # By default, the artifacts of a SQLite store go to whatever the current folder is.
         artifacts = self._store and (self._store.parent / "mlflow-artifacts").as_uri()
         names = itertools.chain([name], (f"{name} ({n})" for n in itertools.count(2)))

@@ -1,0 +1,1 @@
+"""The pictures of a study, drawn once for both the report and MLflow."""

@@ -1,0 +1,102 @@
+"""A study's runs and the surfaces fitted to them: what the maps, effects and residuals show."""
+
+import numpy as np
+
+from grsm.arrays import Bools, Floats
+from grsm.record import StudyRecord
+from grsm.result import Result
+from grsm.stats.surface import distinct_points, fit_surface
+from grsm.study.problem import Problem, Response
+
+Window = tuple[Floats, Floats]
+"""The low and high corner of a box, in coded units."""
+
+MOST_OUTPUTS = 8
+_STEP = 0.05
+
+
+def outputs_shown(record: StudyRecord, result: Result) -> list[str]:
+    """The objective, then the limited outputs, those in doubt or binding before the others."""
+    pressing = {
+        limit.output
+        for text, limit in result.limits.items()
+        if not limit.holds or text in result.kkt.binding
+    }
+    objective, *limited = record.study.outputs
+    return [objective, *sorted(limited, key=lambda name: name not in pressing)][:MOST_OUTPUTS]
+
+
+def answer_name(result: Result) -> str:
+    """For a legend: settings that break a limit are never shown as the answer."""
+    if result.method == "verify":
+        return "given settings"
+    return "least violating" if result.verdict == "infeasible" else "answer"
+
+
+class Landscape:
+    """Points are in coded units, and outputs in the user's. Earlier data come first."""
+
+    def __init__(self, record: StudyRecord, result: Result, x: dict[str, int | float]) -> None:
+        self.problem = Problem(record.study)
+        self.space = space = self.problem.space
+        self.outputs = outputs_shown(record, result)
+        self.answer = space.encode(space.unnamed(x))
+        self.answer_name = answer_name(result)
+        answers = [space.encode(space.unnamed(report.x)) for report in record.reports]
+        self.path = np.array([space.start, *answers] if record.at is None else [self.answer])
+
+        own = record.replications()
+        columns = {
+            name: np.concatenate([record.earlier[name].to_numpy(), own[name].to_numpy()])
+            for name in (*space.names, *self.outputs)
+        }
+        self.u = space.encode(np.column_stack([columns[name] for name in space.names]))
+        self.earlier: Bools = np.arange(len(self.u)) < len(record.earlier)
+        self.ok: Bools = self.earlier.copy()
+        self.ok[~self.earlier] = own["status"].to_numpy() == "ok"
+        self._y = {name: columns[name][self.ok] for name in self.outputs}
+        enough = len(distinct_points(self.u[self.ok])[0]) > space.k
+        self.surfaces = {
+            name: fit_surface(self.u[self.ok], y, self.answer)
+            for name, y in self._y.items()
+            if enough
+        }
+        """By output; empty while the runs are too few to give every input a slope."""
+
+    def limits_on(self, output: str) -> list[Response]:
+        return [r for r in self.problem.responses[1:] if r.output == output]
+
+    def searched(self) -> Window:
+        """Around everything that was run."""
+        points = np.vstack([self.u, self.path])
+        low, high = points.min(axis=0), points.max(axis=0)
+        margin = np.maximum(0.08 * (high - low), 0.01)
+        return np.maximum(low - margin, 0), np.minimum(high + margin, 1)
+
+    def nearby(self) -> Window:
+        """Around the answer, as far as the later runs reach."""
+        later = self.u[len(self.u) // 2 :]
+        reach = np.maximum(1.3 * np.quantile(np.abs(later - self.answer), 0.9, axis=0), 0.02)
+        whole_steps = np.where(self.space.integer, 1.5 / self.space.slope(self.answer), 0)
+        reach = np.maximum(reach, whole_steps)
+        return np.maximum(self.answer - reach, 0), np.minimum(self.answer + reach, 1)
+
+    def known(self, output: str, errors: Floats) -> Bools:
+        """Where a fit with these standard errors says something, beside the output's spread."""
+        _, at_answer = self.surfaces[output].predict(self.answer)
+        spread = np.ptp(np.quantile(self._y[output], [0.01, 0.99]))
+        return np.asarray(errors <= max(0.15 * spread, 3 * at_answer[0]))
+
+    def effects(self, output: str) -> Floats:
+        """The fitted change of `output` for a rise of each input by a tenth of its range."""
+        steps = _STEP * np.eye(self.space.k)
+        up, down = np.minimum(self.answer + steps, 1), np.maximum(self.answer - steps, 0)
+        surface = self.surfaces[output]
+        rise = surface.predict(up)[0] - surface.predict(down)[0]
+        return np.asarray(rise * 0.1 / np.diag(up - down))
+
+    def inputs_by_influence(self) -> list[int]:
+        """Those that move the outputs most come first."""
+        sizes = np.abs([self.effects(output) for output in self.outputs])
+        shares = sizes / np.maximum(sizes.max(axis=1, keepdims=True), np.finfo(float).tiny)
+        return [int(i) for i in np.argsort(-shares.sum(axis=0), kind="stable")]
