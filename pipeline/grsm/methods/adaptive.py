@@ -12,7 +12,7 @@ import numpy as np
 from grsm.arrays import Floats
 from grsm.methods.base import Findings, Method, Plan, State, Step
 from grsm.methods.landscape import Landscape
-from grsm.methods.optima import REACH, find_optima
+from grsm.methods.optima import REACH, Optima, find_optima
 from grsm.methods.probing import first_design, next_design
 from grsm.methods.subproblem import Subproblem
 from grsm.methods.verdict import FEASIBILITY_SHARE, Assessment
@@ -20,8 +20,9 @@ from grsm.study.problem import History
 
 _FIRST_RADIUS, _LEAST_RADIUS, _MOST_RADIUS = 0.3, 1e-3, 0.5
 _STEP_MARGIN = 0.5  # standard errors
+_SEARCH_MARGIN = 0.5
 _DESIGN_DRAWS = 32
-_SLOPE_WORTH = 0.003
+_SLOPE_WORTH = 0.01
 _HOPELESS_ROUNDS = 5
 
 
@@ -58,7 +59,10 @@ class Adaptive(Method[AdaptiveState]):
     ) -> Step[AdaptiveState]:
         landscape, radius = self._checked_fit(state, history)
         centre, hopeless = self._next_centre(landscape, radius, rng)
-        assessment = Assessment(landscape, self._answer(landscape, radius, centre), rough=True)
+        draws = landscape.draw(_DESIGN_DRAWS, rng)
+        optima = find_optima(landscape, centre, draws, min(radius, REACH))
+        answer = self._answer(landscape, radius, centre, optima)
+        assessment = Assessment(landscape, answer, rough=True)
         if _may_be_optimal(assessment):
             assessment = assessment.in_full()
         optimal = assessment.verdict == "optimal" and not assessment.rough
@@ -82,9 +86,6 @@ class Adaptive(Method[AdaptiveState]):
         if remaining == 0:
             return Step(findings, "budget")
 
-        optima = find_optima(
-            landscape, centre, landscape.draw(_DESIGN_DRAWS, rng), min(radius, REACH)
-        )
         runs = self._batch(int(np.sum(history.rounds > 0)), remaining)
         units = landscape.units(centre)
         prices = 2 * optima.multipliers[0, : len(landscape.limits)] * units[0] / units[1:]
@@ -155,7 +156,7 @@ class Adaptive(Method[AdaptiveState]):
     ) -> tuple[Floats, bool]:
         """Also tells whether even the most hopeful reading of the fits sees no way to feasibility."""
         around, count = landscape.centre, len(landscape.surfaces)
-        cautious = Subproblem(landscape, around, np.full(count, _STEP_MARGIN))
+        cautious = Subproblem(landscape, around, np.full(count, _SEARCH_MARGIN))
         centre = cautious.solve(radius)
         if cautious.violation(centre) == 0 or np.abs(centre - around).max() > radius / 4:
             return centre, False
@@ -167,19 +168,24 @@ class Adaptive(Method[AdaptiveState]):
         centre = hopeful.solve(_MOST_RADIUS, guess)
         return centre, hopeful.violation(centre) > 0
 
-    def _answer(self, landscape: Landscape, radius: float, guess: Floats) -> Floats:
-        """The best point whose constraints hold together at the study's confidence."""
+    def _answer(self, landscape: Landscape, radius: float, guess: Floats, optima: Optima) -> Floats:
+        """The best point whose constraints hold together at the study's confidence.
+
+        The risk is shared in proportion to what a standard error of margin costs in each.
+        """
         allowed = FEASIBILITY_SHARE * (1 - self.problem.study.confidence)
-        risks = landscape.risks(guess)
-        tail = 0.98 * allowed / max(np.count_nonzero(risks > 0.02), 1)
+        prices = optima.multipliers[:, : len(landscape.limits)].mean(axis=0)
+        costs = prices * landscape.latent(guess)[1][1:] + 1e-300
+        shares = np.maximum(costs / costs.sum(), 0.05)
+        tails = 0.99 * allowed * shares / max(shares @ (landscape.risks(guess) > 1e-3), 1)
         for _ in range(4):
-            margins = np.append(_STEP_MARGIN, landscape.quantiles(tail)[1:])
+            margins = np.append(_STEP_MARGIN, landscape.quantiles(np.append(0.5, tails))[1:])
             subproblem = Subproblem(landscape, landscape.centre, margins)
             guess = subproblem.solve(radius, guess)
             risk = landscape.risks(guess).sum()
             if risk <= allowed or subproblem.violation(guess) > 0:
                 break
-            tail *= 0.9 * allowed / risk
+            tails *= 0.95 * allowed / risk
         return guess
 
 

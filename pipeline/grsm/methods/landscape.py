@@ -72,7 +72,7 @@ class Landscape:
         """Of the responses' noise, shrunk towards none when the runs are few."""
         residuals = np.array([surface.residuals() for surface in self.surfaces])
         residuals /= np.linalg.norm(residuals, axis=1, keepdims=True) + 1e-300
-        freedom = min(self.freedom.min(), len(self.runs))
+        freedom = max(len(self.runs) - len(self.centre) - 1, 0)
         correlation: Floats = residuals @ residuals.T * freedom / (freedom + 5)
         np.fill_diagonal(correlation, 1)
         return correlation
@@ -87,7 +87,7 @@ class Landscape:
         """(responses, count, p + 1) joint draws: the coefficients, then a standardised remainder."""
         size = (len(self.surfaces), (count + 1) // 2, len(self.surfaces[0].coefficients) + 1)
         normals = np.tensordot(np.linalg.cholesky(self.correlation), rng.standard_normal(size), 1)
-        freedom = np.minimum(self.freedom, 1e6)[:, None, None]
+        freedom = self.freedom[:, None, None]
         normals *= np.sqrt(freedom / rng.chisquare(freedom, (*size[:2], 1)))
         draws = np.concatenate([normals, -normals], axis=1)[:, :count]
         for surface, rows in zip(self.surfaces, draws, strict=True):

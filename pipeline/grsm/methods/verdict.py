@@ -16,7 +16,7 @@ from grsm.result import TestOutcome, Verdict
 from grsm.stats.kkt import wald_test
 from grsm.study.problem import History, Problem
 
-FEASIBILITY_SHARE = 0.7
+FEASIBILITY_SHARE = 0.8
 """The part of the risk that goes to feasibility. The gap bound gets the rest."""
 
 _ROUGH_DRAWS = 64

@@ -11,9 +11,10 @@ of their own spread.
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
+from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from grsm.arrays import Floats
@@ -23,6 +24,7 @@ _BLOCKS = len(Block) - 1
 _INTERCEPT_VARIANCE = 100.0
 _LEAST_NOISE = 1e-11  # keeps the equations solvable for an output without noise
 _NUDGE = 1e-5
+_REL, _BEND, _POW, _SHARED, _NS, _CUB = 1.0, 1.0, 0.5, 1.5, 2.0, 3.5
 
 
 class Settings:
@@ -76,19 +78,19 @@ def _prior(k: int) -> _Prior:
     for child, parent, change, spread in (
         (Block.SQUARE, Block.SLOPE, 0.5, 3.0),
         (Block.CROSS, Block.SQUARE, -np.log(k), 3.0),
-        (Block.CUBIC, Block.SQUARE, -0.5, 3.5),
+        (Block.CUBIC, Block.SQUARE, -0.5, _CUB),
         (Block.QUARTIC, Block.CUBIC, -0.5, 2.0),
         (Block.MIXED, Block.CUBIC, -np.log(k), 2.5),
         (remainder, Block.CUBIC, -1 - 2 * np.log(k), 2.5),
     ):
         parents[child, parent], step[child], deviation[child] = 1, change, spread
     steps.blocks[Block.SLOPE], deviations.blocks[Block.SLOPE] = 4.0, 3.0
-    steps.noise[0], deviations.noise[0], deviations.noise[1:] = -2.0, 4.0, 2.0
-    deviations.relevance[:], deviations.bend[:], deviations.power[:] = 1.0, 1.0, 0.5
+    steps.noise[0], deviations.noise[0], deviations.noise[1:] = -2.0, 4.0, _NS
+    deviations.relevance[:], deviations.bend[:], deviations.power[:] = _REL, _BEND, _POW
 
     accumulate = np.linalg.inv(np.eye(len(step)) - parents)
     covariance = (accumulate * deviation**2) @ accumulate.T
-    covariance[-k - 1 : -1, -k - 1 : -1] += 1.5**2
+    covariance[-k - 1 : -1, -k - 1 : -1] += _SHARED**2
 
     low, high = np.full(len(step), -45.0), np.full(len(step), 45.0)
     Settings(low).bend[:], Settings(high).bend[:] = -6.0, 6.0
@@ -116,6 +118,19 @@ class Observations:
     """The variance of each mean, where it is known and not to be estimated."""
 
 
+@dataclass(frozen=True)
+class _Rates:
+    """Derivatives in θ."""
+
+    gradient: Floats
+    """Of the cost."""
+    information: Floats
+    variances: Floats
+    """Of each point's variance."""
+    absorbed: Floats
+    """The part of each setting's effect on the data that β takes up, in units of `root`."""
+
+
 class Fit:
     """The posterior of β under the settings θ, and `cost`: minus the log posterior of θ."""
 
@@ -134,13 +149,8 @@ class Fit:
         self._variances[-1] = _INTERCEPT_VARIANCE
 
         self._weighted = self._features * np.sqrt(self._weights)[:, None]
-        precision = self._weighted.T @ self._weighted
-        diagonal = precision.diagonal() * (1 + 1e-13) + 1 / self._variances
-        np.fill_diagonal(precision, diagonal)
-        factor, failed = dpotrf(precision, clean=True)
-        if failed:
-            factor = np.diag(np.sqrt(diagonal))
-        self.root: Floats = dtrtri(factor)[0]
+        precision = self._weighted.T @ self._weighted + np.diag(1 / self._variances)
+        self.root, failed = _inverse_root(precision)
         """Upper triangular, with Cov β = root · rootᵀ."""
         self.coefficients = self._solve(data.means)
         self.fitted: Floats = self._features @ self.coefficients
@@ -149,7 +159,7 @@ class Fit:
         deviance = (
             self._weights @ (data.means - self.fitted) ** 2
             + self.coefficients**2 @ (1 / self._variances)
-            + 2 * np.log(factor.diagonal()).sum()
+            - 2 * np.log(self.root.diagonal()).sum()
             + np.log(self._variances).sum()
             - np.log(self._weights).sum()
             + offset @ self._prior.precision @ offset
@@ -160,6 +170,40 @@ class Fit:
 
     def leverages(self) -> Floats:
         return np.asarray(np.square(self._weighted @ self.root).sum(axis=1))
+
+    def uncertainty(self) -> tuple[Floats, float]:
+        """`root` widened for the error of θ itself, and the degrees of freedom of the level.
+
+        Both follow from the delta method, as in Kenward and Roger's adjustment.
+        """
+        k, rates = len(self.centre), self._rates
+        size = np.sqrt(rates.information.diagonal())
+        theta_root = _inverse_root(rates.information / np.outer(size, size))[0] / size[:, None]
+        direct = np.zeros((len(self.terms), len(self.theta)))
+        direct[:, : _BLOCKS + k] = self.coefficients[:, None] * self._prior.term_design
+        direct[:, -k - 1 :] = self._scales_as_coefficients()
+        added = (solve_triangular(self.root, direct) - rates.absorbed) @ theta_root
+        inner = np.eye(len(added)) + added @ added.T
+        root = self.root @ _cholesky(inner[::-1, ::-1])[0].T[::-1, ::-1]
+
+        level = self.root[:, -1] * self.root[-1, -1]
+        change = (self._weights * (self._features @ level)) ** 2 @ rates.variances
+        change[: _BLOCKS + k] += (level**2 / self._variances) @ self._prior.term_design
+        return root, float(2 * level[-1] ** 2 / (np.square(change @ theta_root).sum() + 1e-300))
+
+    def _scales_as_coefficients(self) -> Floats:
+        """(p, k + 1): the change of β that mimics a change of each bend, and of the power."""
+        k = len(self.centre)
+        pure = np.flatnonzero(np.count_nonzero(self.terms.exponents, axis=1) == 1).reshape(4, k).T
+        powers = self._weighted[:, pure].transpose(1, 0, 2)
+        by_log_t = powers @ (self.coefficients[pure] * [4, 3, 2, 1])[:, :, None]
+        higher = powers[:, :, :3].transpose(0, 2, 1)
+        gram = higher @ higher.transpose(0, 2, 1) * (1 + 1e-6 * np.eye(3)) + 1e-200 * np.eye(3)
+        mimic = np.linalg.solve(gram, higher @ (by_log_t * np.array(self._scale_sensitivities()).T))
+        rates = np.zeros((len(self.terms), k + 1))
+        rates[pure[:, :3], np.arange(k)[:, None]] = mimic[:, :, 0]
+        rates[pure[:, :3], k] = mimic[:, :, 1]
+        return rates
 
     def improved(self, iterations: int) -> "Fit":
         """Take Newton steps in θ until the cost stops falling."""
@@ -185,9 +229,7 @@ class Fit:
         return np.asarray(self.root @ (self.root.T @ projected))
 
     def _newton_step(self) -> tuple[Floats, float]:
-        gradient, information = self._derivatives()
-        gradient += self._prior.precision @ (self.theta - self._prior.mean)
-        information += self._prior.precision
+        gradient, information = self._rates.gradient.copy(), self._rates.information.copy()
         held = np.where(gradient > 0, self.theta <= self._prior.low, self.theta >= self._prior.high)
         gradient[held], information[held], information[:, held] = 0, 0, 0
         # Far from the optimum the likelihood is not quadratic: damping keeps steps to a few units.
@@ -195,8 +237,8 @@ class Fit:
         step = -np.linalg.solve(information + np.diag(damping), gradient)
         return step / max(1.0, np.abs(step).max() / 4), float(-gradient @ step / 2)
 
-    def _derivatives(self) -> tuple[Floats, Floats]:
-        """The gradient of minus the log likelihood in θ, and its average information matrix."""
+    @cached_property
+    def _rates(self) -> _Rates:
         data, beta, design = self.data, self.coefficients, self._prior.term_design
         k = len(self.centre)
         whitened = self._weighted @ self.root
@@ -232,16 +274,21 @@ class Fit:
 
         working = variance_rates * pull[:, None]
         working[:, : _BLOCKS + k] += self._features @ (beta[:, None] * design)
-        working[:, -k - 1 :] += np.sqrt(2) * mean_rates
+        working[:, -k - 1 :] += mean_rates
         working *= np.sqrt(self._weights)[:, None]
-        explained = whitened.T @ working
-        information = (working.T @ working - explained.T @ explained) / 2
+        absorbed = whitened.T @ working
+        left = working - whitened @ absorbed
+        shrunk = self.root @ absorbed / np.sqrt(self._variances)[:, None]
+        # A variance has half the information of a setting that moves the mean, as the scales do.
+        half = np.where(np.arange(len(gradient)) < len(gradient) - k - 1, np.sqrt(0.5), 1.0)
+        information = (left.T @ left + shrunk.T @ shrunk) * np.outer(half, half)
 
         noise = slice(_BLOCKS + k + 1, _BLOCKS + 2 * k + 2)
         within = data.squares / self.noise
         gradient[noise] += (data.counts - 1 - within) @ noise_design / 2
         information[noise, noise] += (noise_design.T * within) @ noise_design / 2
-        return gradient, information
+        gradient += self._prior.precision @ (self.theta - self._prior.mean)
+        return _Rates(gradient, information + self._prior.precision, variance_rates, absorbed)
 
     def _scale_sensitivities(self) -> tuple[Floats, Floats]:
         """∂ log t / ∂ bend and ∂ log t / ∂ power, each (n, k)."""
@@ -250,3 +297,16 @@ class Fit:
         bent = Scales(self.centre, bend + _NUDGE, power).stretch(self.data.u)
         raised = Scales(self.centre, bend, power + _NUDGE).stretch(self.data.u)
         return (bent / stretch - 1) / _NUDGE, (raised / stretch - 1) / _NUDGE
+
+
+def _cholesky(matrix: Floats) -> tuple[Floats, bool]:
+    """The upper factor, and whether rounding made it fail; then it is that of the diagonal."""
+    diagonal = matrix.diagonal() * (1 + 1e-13)
+    np.fill_diagonal(matrix, diagonal)
+    factor, failed = dpotrf(matrix, clean=True)
+    return np.diag(np.sqrt(diagonal)) if failed else factor, bool(failed)
+
+
+def _inverse_root(precision: Floats) -> tuple[Floats, bool]:
+    factor, failed = _cholesky(precision)
+    return dtrtri(factor)[0], failed

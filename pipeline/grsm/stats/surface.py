@@ -5,7 +5,6 @@ and scaled; for an output with two values it is the log odds of the higher one.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy.special import expit, fdtrc, logit
@@ -14,6 +13,7 @@ from grsm.arrays import Floats, Ints
 from grsm.stats.evidence import Fit, Observations, Settings, first_guess
 from grsm.stats.polynomial import expand, hessians, terms_for
 
+_LEAST_FREEDOM = 3.0
 _WORK = 2e8  # the most points × terms² in a fit; beyond that the farthest points are left out
 
 
@@ -43,19 +43,14 @@ class Surface:
     def __init__(self, fit: Fit, link: Link, points: Ints, y: Floats) -> None:
         self.fit, self.link = fit, link
         self._points, self._y = points, y
-        self.coefficients, self.root = fit.coefficients, fit.root
+        self.coefficients = fit.coefficients
+        self.root, freedom = fit.uncertainty()
+        self.degrees_of_freedom = float(np.clip(freedom, _LEAST_FREEDOM, 1e6))
 
     @property
     def memory(self) -> list[float]:
         """What `fit_surface` needs to start from this fit's settings."""
         return [*self.fit.theta.tolist(), self.link.scale, float(self.link.binary)]
-
-    @cached_property
-    def degrees_of_freedom(self) -> float:
-        """Behind the estimate of the noise: the runs that count, less the terms they determine."""
-        if self.link.binary:
-            return np.inf
-        return max(float(self.fit.data.counts.sum() - self.fit.leverages().sum()), 1.0)
 
     def features(self, u: Floats) -> Floats:
         return self.fit.terms.evaluate(self.fit.scales.apply(u))
