@@ -1,4 +1,4 @@
-"""Limits on what a model may hand back, and on what is kept of a failure."""
+"""Limits on what a model may take and hand back, and on what is kept of a failure."""
 
 MB = 1_000_000
 
@@ -6,7 +6,12 @@ MAX_RETURNED_OUTPUTS = 1_000
 MAX_PRINTED_BYTES = 10_000 * MB
 MAX_OUTPUT_FILE_BYTES = 10 * MB
 MAX_TEMPLATE_BYTES = 50 * MB
+
+# A file or folder beyond either of these is linked into a scratch folder instead of copied.
+MAX_COPIED_BYTES = 10 * MB
+MAX_COPIED_FILES = 1_000
+
 MAX_DETAIL_CHARACTERS = 4_000
 MAX_KEPT_FAILURES = 20
-MAX_KEPT_BYTES = 10 * MB
-"""Of each failed replication's folder."""
+MAX_KEPT_BYTES = 10 * MB  # of each failure, its stdout and stderr included
+MAX_KEPT_STREAM_BYTES = 1 * MB

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from grsm_tasks.limits import MAX_RETURNED_OUTPUTS
+from grsm_tasks.text import encodable
 
 Status = Literal["ok", "failed", "timed_out", "crashed"]
 
@@ -48,7 +49,7 @@ class Outcome:
     worker_id: str | None = None
     """``host:pid``."""
     outputs: Mapping[str, float] = field(default_factory=dict)
-    """Every number that the model returned, also when a required one was missing or not finite."""
+    """Every number that the model returned, also in a failed run. NaN stands for all not finite."""
 
 
 def outcome_table(outcomes: Sequence[Outcome]) -> pa.Table:
@@ -71,24 +72,29 @@ def read_outputs(value: Any, required: Sequence[str]) -> tuple[dict[str, float],
     if named is None:
         if len(required) > 1 or _number(value) is None:
             expected = ", ".join(f"{name!r}: ..." for name in required)
-            return {}, f"the model returned a {type(value).__name__}, not {{{expected}}}"
+            return {}, f"the model must return {{{expected}}}, not one {type(value).__name__}"
         named = {required[0]: value}
     outputs: dict[str, float] = {}
     _collect(named, "", outputs, _MAX_NESTING)
     if len(outputs) > MAX_RETURNED_OUTPUTS:
         return {}, f"the model returned more outputs than the limit of {MAX_RETURNED_OUTPUTS:,}"
-    for name in required:
-        if name in outputs:
-            if not math.isfinite(outputs[name]):
-                return outputs, f"{name} is {'NaN' if math.isnan(outputs[name]) else 'infinite'}"
-        elif name in named:
-            # The name is right, so the fault is the run's and not the study's.
-            outputs[name] = math.nan
-            kind = "None" if named[name] is None else f"a {type(named[name]).__name__}"
-            return outputs, f"{name} is {kind}, not a number"
-        else:
-            return outputs, f"the model returned no {name}"
-    return outputs, None
+    if all(map(math.isfinite, outputs.values())) and all(map(outputs.__contains__, required)):
+        return outputs, None
+    causes = (_fault(name, named, outputs) for name in required)
+    cause = next(filter(None, causes), None)
+    # A required name with a useless value stays, as NaN: the fault is the run's, not the study's.
+    unusable = {name: math.nan for name in required if name in named and name not in outputs}
+    return {n: v if math.isfinite(v) else math.nan for n, v in outputs.items()} | unusable, cause
+
+
+def _fault(name: str, named: Mapping[Any, Any], outputs: Mapping[str, float]) -> str | None:
+    if name not in outputs:
+        if name in named:
+            return f"{name} is not a number but of type {type(named[name]).__name__}"
+        return f"the model returned no {name}"
+    if math.isnan(outputs[name]):
+        return f"{name} is NaN"
+    return f"{name} is infinite" if math.isinf(outputs[name]) else None
 
 
 def _collect(named: Mapping[Any, Any], prefix: str, outputs: dict[str, float], depth: int) -> None:
@@ -99,7 +105,7 @@ def _collect(named: Mapping[Any, Any], prefix: str, outputs: dict[str, float], d
             return
         if (number := _number(value)) is not None:
             if name not in RESERVED_COLUMNS:
-                outputs[name] = number
+                outputs[name if name.isascii() else encodable(name)] = number
         elif depth and isinstance(value, Mapping):
             _collect(value, f"{name}.", outputs, depth - 1)
 
@@ -114,7 +120,7 @@ def _named_values(value: Any) -> Mapping[Any, Any] | None:
     if hasattr(value, "items"):  # a pandas Series, or a DataFrame of one row
         return dict(value.items())
     if _number(value) is None and hasattr(value, "__dict__"):
-        return vars(value)
+        return dict(vars(value))
     return None
 
 

@@ -1,19 +1,22 @@
 """The Python adapter: load the user's function as running its file would, and call it."""
 
 import importlib
-import importlib.util
 import os
 import sys
 import traceback
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import reduce
+from operator import attrgetter
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from grsm_tasks.failures import AttemptError, generalized
+from grsm_tasks.outcomes import read_outputs
 from grsm_tasks.spec import ModelSpec
+
+_Action = Callable[[Callable[..., Any]], Any]
 
 
 def split_reference(reference: str) -> tuple[str, str]:
@@ -30,21 +33,27 @@ def import_roots(folder: Path, source: str) -> list[Path]:
     return list(dict.fromkeys([file.parent, _package_root(file), folder]))
 
 
-def call_function(spec: ModelSpec, x: Mapping[str, float], seed: int) -> Any:
-    """What the model returns. Raises `AttemptError` if it cannot be loaded, raises or exits."""
-    global _current
-    if _current is None or (_current.spec.token, _current.spec.folder) != (spec.token, spec.folder):
-        if _current is not None:
-            _current.unload()
-        _current = _Model.of(spec)
+def preload(spec: ModelSpec) -> None:
+    """Load the model ahead of its first replication, which will report any fault met here."""
+    if spec.python is not None:
+        with suppress(Exception, SystemExit):
+            _model_for(spec).use(lambda function: None)
+
+
+def call_function(spec: ModelSpec, x: Mapping[str, float], seed: int) -> dict[str, float]:
+    """The model's outputs. Raises `AttemptError` if it gives none that will do."""
     try:
-        return _current.call(x, seed)
+        value = _model_for(spec).use(lambda function: function(dict(x), seed, **_fresh(spec.args)))
+        outputs, fault = read_outputs(value, spec.required)
     except SystemExit as stop:
         cause = generalized(stop.code) if isinstance(stop.code, str) else f"status {stop.code or 0}"
         raise AttemptError(f"the model called sys.exit: {cause}", _traceback(stop)) from None
     except Exception as error:
         cause = f"{type(error).__name__}: {generalized(str(error))}".removesuffix(": ")
         raise AttemptError(cause, _traceback(error)) from None
+    if fault:
+        raise AttemptError(fault, outputs=outputs)
+    return outputs
 
 
 @dataclass
@@ -60,24 +69,27 @@ class _Model:
 
     @classmethod
     def of(cls, spec: ModelSpec) -> "_Model":
+        # A callable or an installed module also runs on a node that lacks the study's folder.
+        folder = spec.folder if Path(spec.folder).is_dir() else os.curdir
         if not isinstance(spec.python, str):
-            return cls(spec, [spec.folder], [], set(), spec.python)
-        roots = [str(r) for r in import_roots(Path(spec.folder), split_reference(spec.python)[0])]
+            return cls(spec, [folder], [], set(), spec.python)
+        source, _ = split_reference(spec.python)
+        roots = [str(root) for root in import_roots(Path(spec.folder), source)]
         sys.path[:0] = roots
         importlib.invalidate_caches()
-        folders = list(dict.fromkeys([spec.folder, roots[0]]))
+        folders = [folder] if Path(roots[0]) == Path(spec.folder) else [folder, roots[0]]
         return cls(spec, folders, roots, set(sys.modules), None)
 
-    def call(self, x: Mapping[str, float], seed: int) -> Any:
-        """Run in the study's folder; if a file is missing there, in the model's own."""
+    def use(self, action: _Action) -> Any:
+        """Act in the study's folder; if a file is missing there, in the model's own."""
         try:
-            return self._call_in(self.folders[0], x, seed)
+            return self._use_in(self.folders[0], action)
         except FileNotFoundError as missing:
             if len(self.folders) == 1:
                 raise
             first = missing
         try:
-            value = self._call_in(self.folders[1], x, seed)
+            value = self._use_in(self.folders[1], action)
         except FileNotFoundError:
             raise first from None
         self.folders.reverse()
@@ -98,18 +110,27 @@ class _Model:
         places = getattr(module, "__path__", None) or [getattr(module, "__file__", None) or ""]
         return any(str(Path(place).parent) in self.added_paths for place in places)
 
-    def _call_in(self, folder: str, x: Mapping[str, float], seed: int) -> Any:
+    def _use_in(self, folder: str, action: _Action) -> Any:
         before = os.getcwd()  # noqa: PTH109 - pathlib would double the cost of a replication
         os.chdir(folder)
         try:
             if self.function is None:
                 self.function = _load(Path(self.spec.folder), str(self.spec.python))
-            return self.function(dict(x), seed, **_fresh(self.spec.args))
+            return action(self.function)
         finally:
             os.chdir(before)
 
 
 _current: _Model | None = None
+
+
+def _model_for(spec: ModelSpec) -> _Model:
+    global _current
+    if _current is None or (_current.spec.token, _current.spec.folder) != (spec.token, spec.folder):
+        if _current is not None:
+            _current.unload()
+        _current = _Model.of(spec)
+    return _current
 
 
 def _fresh(value: Any) -> Any:
@@ -123,8 +144,8 @@ def _load(folder: Path, reference: str) -> Callable[..., Any]:
     source, name = split_reference(reference)
     is_file = source.endswith(".py")
     module = _import_file(folder / source) if is_file else importlib.import_module(source)
-    function: Any = reduce(getattr, name.split("."), module)
-    return function  # type: ignore[no-any-return]
+    function: Callable[..., Any] = attrgetter(name)(module)
+    return function
 
 
 def _import_file(file: Path) -> ModuleType:
@@ -132,11 +153,11 @@ def _import_file(file: Path) -> ModuleType:
     if len(parts) > 1:  # within a package, where relative imports must work
         return importlib.import_module(".".join(parts))
     name = f"grsm_model_{file.stem}" if file.stem in sys.modules else file.stem
-    found = importlib.util.spec_from_file_location(name, file)
-    assert found is not None and found.loader is not None  # the file's name ends in .py
-    module = sys.modules[name] = importlib.util.module_from_spec(found)
+    module = sys.modules[name] = ModuleType(name)
+    module.__file__ = str(file)
     try:
-        found.loader.exec_module(module)
+        # Compiled anew: cached bytecode misses an edit made within the second of the last one.
+        exec(compile(file.read_bytes(), file, "exec"), vars(module))
     except BaseException:
         del sys.modules[name]
         raise

@@ -4,9 +4,11 @@ import os
 import socket
 import time
 from collections.abc import Mapping
+from pathlib import Path
 
+from grsm_tasks.command_model import run_command
 from grsm_tasks.failures import AttemptError
-from grsm_tasks.outcomes import Outcome, Status, read_outputs
+from grsm_tasks.outcomes import Outcome, Status
 from grsm_tasks.python_model import call_function
 from grsm_tasks.spec import ModelSpec
 
@@ -21,15 +23,25 @@ def replicate(spec: ModelSpec, replication: int, x: Mapping[str, float], seed: i
     """
     started_at, clock = time.time(), time.perf_counter()
     status: Status
-    for attempts in range(1, spec.retries + 2):  # noqa: B007 - the count is reported
+    outputs: Mapping[str, float]
+    for attempts in range(1, spec.retries + 2):
         try:
-            outputs, cause = read_outputs(call_function(spec, x, seed), spec.required)
-            status, detail = "failed" if cause else "ok", None
-        except AttemptError as error:
-            status, cause, detail, outputs = error.status, error.cause, error.detail, {}
-        if status == "ok":
+            outputs = _attempt(spec, replication, x, seed, is_last=attempts > spec.retries)
+            status, cause, detail = "ok", None, None
             break
+        except AttemptError as error:
+            status, cause, detail, outputs = error.status, error.cause, error.detail, error.outputs
     seconds, worker = time.perf_counter() - clock, f"{_HOST}:{os.getpid()}"
     return Outcome(
         replication, status, cause, detail, attempts, started_at, seconds, worker, outputs
     )
+
+
+def _attempt(
+    spec: ModelSpec, replication: int, x: Mapping[str, float], seed: int, is_last: bool
+) -> dict[str, float]:
+    if spec.command is None:
+        return call_function(spec, x, seed)
+    folder = spec.failures_folder if is_last else None
+    keep_in = Path(folder, f"replication-{replication}") if folder else None
+    return run_command(spec, spec.command, x, seed, keep_in)

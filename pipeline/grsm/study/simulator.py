@@ -1,27 +1,47 @@
-"""From a study's `simulator:` to what the workers run, and checks that need no run."""
+"""From a study's `simulator:` to what the workers run, and the checks that need no run."""
 
-import shlex
+from pathlib import Path
 
+from grsm.study import command, function
 from grsm.study.schema import Study
-from grsm_tasks.spec import Command, ModelSpec
+from grsm.study.simulator_section import Simulator
+from grsm_tasks.spec import ModelSpec
 
 
 def model_spec(study: Study) -> ModelSpec:
-    simulator = study.simulator
-    if simulator is None:
-        raise study.error(("simulator",), "is missing")
-    words = simulator.command
-    words = shlex.split(words) if isinstance(words, str) else words
+    simulator = _simulator(study)
     return ModelSpec(
-        str(study.folder),
-        tuple(study.outputs),
-        simulator.python,
-        Command(tuple(words)) if words else None,
-        simulator.args,
-        simulator.timeout,
-        simulator.retries,
+        folder=str(study.folder),
+        required=tuple(study.outputs),
+        python=simulator.python,
+        command=command.command_of(study, simulator) if simulator.command else None,
+        args=simulator.args,
+        timeout=simulator.timeout,
+        retries=simulator.retries,
     )
 
 
 def check_model(study: Study) -> None:
-    model_spec(study)
+    """Raise `StudyError` if the model cannot start. None of the user's code is run."""
+    simulator = _simulator(study)
+    if simulator.command:
+        command.check_command(study, simulator)
+    else:
+        function.check_function(study, simulator)
+
+
+def model_files(study: Study) -> list[Path]:
+    """The user's files and folders that `simulator:` names, as far as they exist."""
+    simulator = study.simulator
+    if simulator is None:
+        return []
+    if simulator.command:
+        return command.command_files(study, simulator)
+    return function.function_files(study, simulator)
+
+
+def _simulator(study: Study) -> Simulator:
+    if study.simulator is None:
+        message = "this key is missing; name the model, as in {python: model.py:simulate}."
+        raise study.error(("simulator",), message)
+    return study.simulator

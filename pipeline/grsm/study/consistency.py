@@ -1,0 +1,122 @@
+"""Checks across a study's keys: its names, its constraints and its start."""
+
+import math
+import re
+from typing import TYPE_CHECKING
+
+from grsm.study.constraints import Constraint
+from grsm.study.limits import MAX_NAME_CHARACTERS, MAX_OUTPUTS
+from grsm.study.region import breaks, first_crowding
+from grsm.study.source import Key, SettingError
+from grsm.study.spelling import did_you_mean, listed
+from grsm_tasks.outcomes import RESERVED_COLUMNS
+
+if TYPE_CHECKING:
+    from grsm.study.schema import Study
+
+_FUNCTION_OF = re.compile(r"(?:abs|exp|ln|log\d*|sqrt)\((.+)\)|(.+?)\s*(?:\^.+|[²³])")
+
+
+def check_consistency(study: "Study") -> None:
+    """Raise `SettingError` for the first way in which valid keys do not fit together."""
+    if study.minimize is None and study.maximize is None:
+        raise SettingError(("minimize",), "name the output to optimise, with minimize or maximize.")
+    if study.minimize is not None and study.maximize is not None:
+        raise SettingError(("maximize",), "a study has minimize or maximize, not both.")
+    for index, text in enumerate(study.subject_to):
+        if text in study.subject_to[:index]:
+            raise SettingError(("subject_to", index), "this constraint is given twice.")
+    for constraint in study.output_constraints:
+        _check_output_constraint(study, constraint)
+    _check_names(study)
+    _check_output_ranges(study)
+    _check_input_constraints(study)
+
+
+def key_of_output(study: "Study", name: str) -> Key:
+    """The first key that names an output."""
+    if name == study.objective:
+        return ("maximize",) if study.maximize else ("minimize",)
+    return next(_key(study, c) for c in study.output_constraints if name in c.terms)
+
+
+def _key(study: "Study", constraint: Constraint) -> Key:
+    return ("subject_to", study.subject_to.index(constraint.text))
+
+
+def _check_names(study: "Study") -> None:
+    if len(outputs := study.outputs) > MAX_OUTPUTS:
+        message = f"a study is limited to {MAX_OUTPUTS} outputs, and this names {len(outputs)}."
+        raise SettingError(key_of_output(study, outputs[MAX_OUTPUTS]), message)
+    keys: dict[Key, str] = {("inputs", name): name for name in study.inputs}
+    for key, name in (keys | {key_of_output(study, name): name for name in outputs}).items():
+        if name in RESERVED_COLUMNS:
+            raise SettingError(
+                key,
+                f"the name {name} is taken by a column of the replications table; choose another. "
+                f"Those columns are {listed(RESERVED_COLUMNS)}.",
+            )
+        if not name or name != name.strip() or not name.isprintable():
+            raise SettingError(key, f"{name[:60]!r} is empty, padded or has a control character.")
+        if len(name) > MAX_NAME_CHARACTERS:
+            raise SettingError(key, f"a name is limited to {MAX_NAME_CHARACTERS} characters.")
+    if study.objective in study.inputs:
+        raise SettingError(
+            key_of_output(study, study.objective),
+            f"{study.objective} is an input, and the objective must be an output with a name of "
+            f"its own. Have the model return it as, say, {study.objective}_used.",
+        )
+    if study.simulator and study.simulator.command:
+        for name in study.simulator.args.keys() & {*study.inputs, "seed"}:
+            message = f"{{{name}}} already stands for an input or the seed; choose another name."
+            raise SettingError(("simulator", "args", name), message)
+
+
+def _check_output_constraint(study: "Study", constraint: Constraint) -> None:
+    key = _key(study, constraint)
+    others = [name for name in constraint.terms if name not in study.inputs]
+    for name in (name for name in others if f"`{name}`" not in constraint.text):
+        inner = _FUNCTION_OF.fullmatch(name)
+        if inner and (inner[1] or inner[2]) in study.inputs:
+            message = "constraints on inputs are linear; have the model return"
+            raise SettingError(key, f"{message} {name} as an output.")
+        if len(constraint.terms) > 1 and re.match(r"[\d.$€£=]", name):
+            raise SettingError(
+                key, f"{name!r} is not a number; write 0.9 and 2*s, not 90%, 0,9 or 2s."
+            )
+    if len(constraint.terms) > 1:
+        raise SettingError(
+            key,
+            f"{others[0]} is not an input.{did_you_mean(others[0], study.inputs)} A constraint "
+            "limits either a sum of inputs or one output: have the model return a combination as "
+            "one output, and put a name that holds + or - in backticks.",
+        )
+
+
+def _check_output_ranges(study: "Study") -> None:
+    ranges: dict[str, tuple[float, float]] = {}
+    for constraint in study.output_constraints:
+        [(name, factor)] = constraint.terms.items()
+        low, high = ranges.get(name, (-math.inf, math.inf))
+        limit = constraint.limit / factor
+        low, high = ranges[name] = (
+            (low, min(high, limit)) if factor > 0 else (max(low, limit), high)
+        )
+        if low >= high:
+            message = f"{name} must be at least {low:.15g} and at most {high:.15g}"
+            raise SettingError(_key(study, constraint), f"{message}, which leaves it no room.")
+
+
+def _check_input_constraints(study: "Study") -> None:
+    if crowding := first_crowding(study.inputs, study.input_constraints):
+        raise SettingError(_key(study, crowding[0]), crowding[1])
+    # An input without a start is moved to fit, so only what the user gave can be at fault.
+    start = {name: i.start for name, i in study.inputs.items() if i.start is not None}
+    for constraint in study.input_constraints:
+        if constraint.terms.keys() <= start.keys() and breaks(constraint, start):
+            point = listed(f"{name} = {start[name]:.15g}" for name in constraint.terms)
+            raise SettingError(
+                _key(study, constraint),
+                f"the start ({point}) breaks {constraint.text}, which every simulated point must "
+                "meet. Move the start, or leave it out.",
+            )

@@ -1,0 +1,52 @@
+"""The JSON Schema of a study file, for completion and checking in editors."""
+
+from typing import Any
+
+from pydantic.json_schema import GenerateJsonSchema
+
+from grsm.study.limits import MAX_CONSTRAINTS, MAX_INPUTS
+from grsm.study.schema import Study
+
+# Pydantic leaves its own keywords on a number that has a validator in front.
+_KEYWORDS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
+
+
+class _WithoutTitles(GenerateJsonSchema):
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+
+def study_schema() -> dict[str, Any]:
+    """Pydantic's schema of `Study`, with the short forms that its validators accept."""
+    schema = _standard(Study.model_json_schema(schema_generator=_WithoutTitles))
+    keys, sections = schema["properties"], schema["$defs"]
+    text, number = {"type": "string"}, {"type": "number"}
+
+    names = keys["method"].pop("discriminator")["mapping"]
+    keys["method"]["oneOf"].insert(0, {"enum": list(names)})
+    for reference in names.values():
+        sections[reference.rpartition("/")[2]].setdefault("required", []).append("name")
+
+    pair = {"type": "array", "items": number, "minItems": 2, "maxItems": 2}
+    keys["inputs"]["additionalProperties"] = {
+        "anyOf": [keys["inputs"]["additionalProperties"], pair]
+    }
+    keys["inputs"] |= {"minProperties": 1, "maxProperties": MAX_INPUTS}
+    keys["subject_to"] |= {"type": ["array", "string", "null"], "maxItems": MAX_CONSTRAINTS}
+    sections["Simulator"]["properties"]["files"]["type"] = ["array", "string"]
+    sections["Simulator"]["oneOf"] = _exactly_one(
+        python=text, command={"type": ["string", "array"]}
+    )
+    sections["Resources"]["additionalProperties"] = number
+    schema["oneOf"] = _exactly_one(minimize=text, maximize=text)
+    return {"$schema": _WithoutTitles.schema_dialect, **schema}
+
+
+def _exactly_one(**choices: dict[str, Any]) -> list[dict[str, Any]]:
+    return [{"required": [key], "properties": {key: value}} for key, value in choices.items()]
+
+
+def _standard(node: Any) -> Any:
+    if isinstance(node, dict):
+        return {_KEYWORDS.get(key, key): _standard(value) for key, value in node.items()}
+    return [_standard(item) for item in node] if isinstance(node, list) else node

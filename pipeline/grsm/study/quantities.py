@@ -1,0 +1,75 @@
+"""Numbers and durations as a study may give them, as types for its sections."""
+
+import math
+import re
+from datetime import timedelta
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, WithJsonSchema
+
+_SECONDS = {
+    name: seconds
+    for seconds, names in [
+        (0.001, "ms msec millisecond milliseconds"),
+        (1, "s sec secs second seconds"),
+        (60, "m min mins minute minutes"),
+        (3_600, "h hr hrs hour hours"),
+        (86_400, "d day days"),
+    ]
+    for name in names.split()
+}
+_AMOUNT = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?"
+_PART = re.compile(rf"({_AMOUNT})\s*([a-z]+)\s*")
+_CLOCK = re.compile(r"([0-9]+):([0-5][0-9]):([0-5][0-9])")
+
+
+def parse_duration(text: str) -> float:
+    """The seconds in ``90``, ``10m``, ``1h 30min`` or ``01:30:00``."""
+    plain = text.strip().lower()
+    if len(plain) <= 100:
+        if re.fullmatch(_AMOUNT, plain):
+            return float(plain)
+        if clock := _CLOCK.fullmatch(plain):
+            return 3_600 * float(clock[1]) + 60 * float(clock[2]) + float(clock[3])
+        parts = _PART.findall(plain)
+        if parts and not _PART.sub("", plain) and all(unit in _SECONDS for _, unit in parts):
+            return sum(float(amount) * _SECONDS[unit] for amount, unit in parts)
+    raise ValueError(f"{text[:60]!r} is not a duration; write it like 90s, 10m or 1h30m.")
+
+
+def _number(value: Any) -> float:
+    try:
+        if isinstance(value, bool):
+            raise TypeError
+        number = float(value.replace("−", "-") if isinstance(value, str) else value)
+    except (TypeError, ValueError, OverflowError):
+        has_comma = isinstance(value, str) and "," in value
+        advice = "; write 0.5 and 1000, not 0,5 and 1,000" if has_comma else ""
+        shown = "an empty value" if value is None else repr(value)[:60]
+        raise ValueError(f"{shown} is not a number{advice}.") from None
+    if not math.isfinite(number):
+        raise ValueError(f"must be a finite number, not {value}.")
+    return number
+
+
+def _whole(value: Any) -> int:
+    if isinstance(value, str) and re.fullmatch(r"[1-9][0-9]{0,2}\.[0-9]{3}", value):
+        raise ValueError(f"{value} is ambiguous; write a whole number without separators.")
+    if not (number := _number(value)).is_integer():
+        raise ValueError(f"must be a whole number, not {value}.")
+    return value if isinstance(value, int) else int(number)
+
+
+def _seconds(value: Any) -> float:
+    if isinstance(value, timedelta):
+        return value.total_seconds()
+    return _number(parse_duration(value) if isinstance(value, str) else value)
+
+
+Number = Annotated[float, BeforeValidator(_number)]
+Whole = Annotated[int, BeforeValidator(_whole)]
+Duration = Annotated[
+    float,
+    BeforeValidator(_seconds),
+    WithJsonSchema({"type": ["number", "string"], "examples": ["90s", "10m", "1h30m"]}),
+]

@@ -1,0 +1,148 @@
+"""The command adapter: fill in a program's inputs, run it in a folder of its own, read it back."""
+
+import os
+import re
+import shlex
+import tempfile
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from grsm_tasks.failures import AttemptError, crash_cause, generalized, timeout_cause
+from grsm_tasks.limits import MAX_PRINTED_BYTES, MB
+from grsm_tasks.outcomes import read_outputs
+from grsm_tasks.output_file import read_output_file
+from grsm_tasks.paths import exists, is_file
+from grsm_tasks.placeholders import fill, read_template
+from grsm_tasks.printed import PrintedOutputs, stated_number
+from grsm_tasks.process import Run, run_program
+from grsm_tasks.scratch import anchored, files_to_stage, keep, stage
+from grsm_tasks.spec import Command, ModelSpec
+
+_COMPLAINT = re.compile(r"error|exception|fatal|fail|abort|cannot|not found|no such", re.I)
+_SHOWN_BYTES = 3_000
+
+
+def run_command(
+    spec: ModelSpec, command: Command, x: Mapping[str, float], seed: int, keep_in: Path | None
+) -> dict[str, float]:
+    """The program's outputs. Raises `AttemptError`, after leaving the evidence in `keep_in`."""
+    try:
+        with tempfile.TemporaryDirectory(prefix="grsm-", ignore_cleanup_errors=True) as scratch:
+            attempt = _Attempt(spec, command, {**spec.args, **x, "seed": seed}, Path(scratch))
+            try:
+                return attempt.outputs()
+            except AttemptError as error:
+                if keep_in is not None:
+                    with suppress(OSError):  # a full disk must not hide the model's own failure
+                        keep(attempt.scratch, keep_in, attempt.records())
+                detail = attempt.detail(error.detail)
+                raise AttemptError(error.cause, detail, error.status, error.outputs) from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or str(error)
+        raise AttemptError(
+            f"the command could not run: {generalized(reason)}", str(error)
+        ) from None
+
+
+@dataclass
+class _Attempt:
+    spec: ModelSpec
+    command: Command
+    values: dict[str, Any]
+    scratch: Path
+    arguments: list[str] = field(default_factory=list)
+    run: Run = field(default_factory=Run)
+
+    def outputs(self) -> dict[str, float]:
+        self._prepare()
+        required, output_file = self.spec.required, self.command.output_file
+        printed = PrintedOutputs(required, self.values)
+        on_stdout = None if output_file else printed.feed
+        self.run = run_program(self.arguments, self.scratch, self.spec.timeout, on_stdout)
+        self._require_clean_exit()
+        if not output_file:
+            return _numbers(printed.finish() or self._bare_number(), required)
+        if not (self.scratch / output_file).is_file():
+            raise AttemptError(f"the program wrote no {output_file}")
+        stated = read_output_file(self.scratch / output_file, required, self.values)
+        return _numbers(stated, required)
+
+    def records(self) -> dict[str, bytes]:
+        return {
+            "command.txt": os.fsencode(shlex.join(self.arguments) + "\n"),
+            "stdout.txt": bytes(self.run.stdout),
+            "stderr.txt": bytes(self.run.stderr),
+        }
+
+    def detail(self, remark: str | None) -> str:
+        """The end of what the program said, and advice if it missed a file beside the study."""
+        said = self._text(self.run.stderr) or self._text(self.run.stdout)
+        words = dict.fromkeys(re.findall(r"[\w./-]+\.\w+", said))
+        missed = [
+            f"{name} is beside the study but not in the folder where the program runs: "
+            "list it under simulator.files."
+            for name in words
+            if is_file(Path(self.spec.folder, name))
+            and not exists(self.scratch / name)
+            and name != self.command.output_file
+            and not any(word.endswith(name) for word in self.arguments)
+        ]
+        return "\n".join(filter(None, [said, remark, *missed[:3]]))
+
+    def _prepare(self) -> None:
+        folder, command = Path(self.spec.folder), self.command
+        filled = [fill(word, self.values) for word in command.arguments]
+        self.arguments = anchored(filled, folder, command)
+        stage(files_to_stage(self.arguments, folder, command), folder, self.scratch, command)
+        for name, template in command.templates.items():
+            text = fill(read_template(folder / template), self.values)
+            (self.scratch / name).write_bytes(text.encode(errors="surrogateescape"))
+            if os.access(folder / template, os.X_OK):
+                (self.scratch / name).chmod(0o755)
+
+    def _require_clean_exit(self) -> None:
+        status = self.run.exit_status
+        if self.run.printed_bytes > MAX_PRINTED_BYTES:
+            limit = f"{MAX_PRINTED_BYTES // MB:,} MB"
+            raise AttemptError(f"the program printed more than the limit of {limit}")
+        if status is None:
+            raise AttemptError(timeout_cause(self.spec.timeout or 0), status="timed_out")
+        if status < 0:
+            raise AttemptError(crash_cause(-status), status="crashed")
+        if status > 0:
+            lines = self._text(self.run.stderr).splitlines()
+            # The last line of a Java or R failure is a stack frame, or says only that it stopped.
+            complaints = [
+                line for line in lines if _COMPLAINT.search(line) and line[0] not in " \t"
+            ]
+            said = generalized((complaints or lines or [""])[-1])
+            raise AttemptError(f"exit status {status}: {said}".removesuffix(": "))
+
+    def _bare_number(self) -> dict[str, str]:
+        """A program with one output may print that number and nothing else."""
+        text = self.run.stdout.decode(errors="replace").strip().removeprefix("[1] ")
+        is_bare = len(self.spec.required) == 1 and stated_number(text) is not None
+        return {self.spec.required[0]: text} if is_bare else {}
+
+    def _text(self, stream: bytearray) -> str:
+        text = stream[-_SHOWN_BYTES:].decode(errors="replace").strip()
+        return text.replace(str(self.scratch), ".")
+
+
+def _numbers(stated: Mapping[str, str], required: tuple[str, ...]) -> dict[str, float]:
+    numbers = {name: stated_number(text) for name, text in stated.items()}
+    outputs, cause = read_outputs(numbers, required)
+    for name in required:
+        if name in stated and numbers[name] is None:
+            remark = f"{name} = {stated[name][:100]}"
+            if re.fullmatch(r"[-+]?\d{1,3},\d{3}", stated[name]):
+                remark += (
+                    " may have a decimal comma or a thousands separator: print it with a point."
+                )
+            raise AttemptError(f"{name} is not a number", remark, outputs=outputs)
+    if cause:
+        raise AttemptError(cause, outputs=outputs)
+    return outputs

@@ -1,0 +1,168 @@
+"""A program's outputs, picked out of whatever else it prints.
+
+An output is stated plainly in a JSON object or on a ``name = value`` line of its own, and the last
+such statement counts. Only where there is none, a mention will do: ``[info] cost: 3, wait: 4``.
+"""
+
+import json
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any
+
+from grsm_tasks.limits import MAX_RETURNED_OUTPUTS
+from grsm_tasks.numerals import printed_number
+from grsm_tasks.tables import columns_named
+
+_WINDOW_BYTES = 2_000_000
+_OVERLAP_BYTES = 250_000
+_EXCERPT_BYTES = 30_000
+_MAX_BROKEN_OBJECTS = 1_000  # each costs a pass over the text
+_MAX_NESTING = 4
+
+_COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
+_R_PRINT = re.compile(r'^\[1\] "(.*)"[ \t]*$', re.MULTILINE)
+_OBJECT = re.compile(r'\{\s*"')
+# The value may have a unit or a comment after it.
+_STATEMENT = re.compile(
+    r"^[^\S\n]*+(?P<name>.[^=\n]{0,200}+)=[^\S\n]*+(?P<value>[^\s=]++)"
+    r"(?:[^\S\n]++[^\s\d=][^\s=]*+)?[^\S\n]*+(?:[#!].*)?$",
+    re.MULTILINE,
+)
+# A mention starts a line, or follows punctuation or another pair: `holding cost` is not `cost`.
+_MENTION = (
+    r"""(?:^|[\]:,;|{{(]|\.\.|\s-|[=:][ \t]{{0,40}}[-+.\d][^\s=:]{{0,40}}[ \t])[ \t]{{0,80}}"""
+    r"""["']?(?P<name>{names})["']?[ \t.]{{0,80}}[=:][ \t]*(?:np\.\w+\()?"""
+    r"""(?=(?P<value>(?:[^\s,;|)}}]|,(?=\d))+)(?P<more>[ \t]\d{{3}}\b)?)"""
+)
+
+
+class PrintedOutputs:
+    """Takes a stream of any length in pieces, and holds only a few megabytes of it."""
+
+    def __init__(self, required: Sequence[str], echoes: Collection[str] = ()) -> None:
+        """`echoes` are the names that the program was given, which are not outputs."""
+        self._required = required
+        self._echoes = set(echoes) - set(required)
+        self._pending = bytearray()
+        self._stated: dict[str, str] = {}
+        self._result_object: dict[str, str] | None = None
+
+    def feed(self, data: bytes) -> None:
+        self._pending += data
+        if len(self._pending) > _WINDOW_BYTES:
+            window = bytes(self._pending).replace(b"\r", b"\n")
+            for excerpt in self._excerpts(window):
+                self._read_statements(_cleaned(excerpt.decode(errors="replace")))
+            # The first line that is kept has lost its start, which the NUL stands for.
+            self._pending = bytearray(b"\0" + window[-_OVERLAP_BYTES:])
+
+    def finish(self) -> dict[str, str]:
+        """Each output's value as it was printed."""
+        return self.read(self._pending.decode(errors="replace"))
+
+    def read(self, text: str) -> dict[str, str]:
+        """`finish`, for a text that is at hand whole."""
+        text = _cleaned(text)
+        prose = self._read_statements(text)
+        stated = with_required_names(self._stated, self._required)
+        if missing := [name for name in self._required if name not in stated]:
+            stated |= _mentions(prose, missing, self._echoes)
+        if self._result_object is not None:  # then whatever else was printed is only chatter
+            wanted = {*self._result_object, *self._required}
+            stated = {name: value for name, value in stated.items() if name in wanted}
+        return stated
+
+    def _excerpts(self, window: bytes) -> Iterator[bytes]:
+        """The whole lines around the last statement of each required output, in order."""
+        lowered = window.lower()
+        places: set[int] = set()
+        for name in self._required:
+            leaf = name.rpartition(".")[2]
+            for key in {json.dumps(k, ensure_ascii=a) for k in (name, leaf) for a in (True, False)}:
+                places.add(lowered.rfind(key.encode().lower()))
+            if (needle := name.encode().lower()) in lowered:
+                last = re.match(rb"(?s:.*)\n[ \t]*" + re.escape(needle) + rb"[ \t]*=", lowered)
+                places.add(last.end() if last else -1)
+        for place in sorted(places - {-1}):
+            start = window.find(b"\n", place - _EXCERPT_BYTES) if place > _EXCERPT_BYTES else 0
+            yield window[start : window.rfind(b"\n", 0, place + _EXCERPT_BYTES) + 1]
+
+    def _read_statements(self, text: str) -> str:
+        """Note the plain statements. Returns the text that is not JSON."""
+        prose = []
+        for before, found in _split_at_objects(text):
+            prose.append(before)
+            for line in _STATEMENT.finditer(before):
+                name = line["name"].rstrip().rstrip(". ")
+                self._note(name, line["value"])
+                if name == self._required[0]:
+                    self._result_object = None
+            values = dict(_flattened(found))
+            for name, value in values.items():
+                self._note(name, value)
+            if self._required[0] in values:
+                self._result_object = values
+        return "\n".join(prose)
+
+    def _note(self, name: str, value: str) -> None:
+        if name in self._echoes:
+            return
+        has_room = len(self._stated) < MAX_RETURNED_OUTPUTS // 2
+        if has_room or name in self._stated or name.lower() in map(str.lower, self._required):
+            self._stated[name] = value
+
+
+def with_required_names(values: Mapping[str, str], required: Sequence[str]) -> dict[str, str]:
+    """The values, with Fortran's ``FILL_RATE`` under the name ``fill_rate`` that is asked for."""
+    names = list(values)
+    for name in required:
+        if name not in values and len(found := columns_named(name, names, required)) == 1:
+            names[found[0]] = name
+    return dict(zip(names, values.values(), strict=True))
+
+
+def stated_number(value: str) -> float | None:
+    """The number in a stated value, without the punctuation around it."""
+    return printed_number(value.rstrip(",;").strip("\"'").removesuffix("%"))
+
+
+def _cleaned(text: str) -> str:
+    return _R_PRINT.sub(r"\1", _COLOUR.sub("", text).replace("\r", "\n"))
+
+
+def _split_at_objects(text: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each JSON object with the text before it, and last the rest with an empty object."""
+    decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+    done = position = broken = 0
+    while broken < _MAX_BROKEN_OBJECTS and (opening := _OBJECT.search(text, position)):
+        start, position = opening.span()
+        if text[max(start - 3, 0) : start].rstrip().endswith('":'):
+            continue  # part of an object that is broken or cut off
+        try:
+            found, position = decoder.raw_decode(text, start)
+        except (ValueError, RecursionError):
+            broken += 1
+            continue
+        yield text[done:start], found
+        done = position
+    yield text[done:], {}
+
+
+def _flattened(found: Mapping[str, Any], depth: int = _MAX_NESTING) -> Iterator[tuple[str, str]]:
+    for name, value in found.items():
+        if isinstance(value, list) and len(value) == 1:  # as R writes every number
+            value = value[0]
+        if not isinstance(value, dict):
+            yield name.strip(), "null" if value is None else str(value)[:500]
+        elif depth:
+            yield from ((f"{name}.{inner}", text) for inner, text in _flattened(value, depth - 1))
+
+
+def _mentions(text: str, names: Sequence[str], echoes: Collection[str]) -> dict[str, str]:
+    pattern = _MENTION.format(names="|".join(map(re.escape, names)))
+    mentioned = {
+        match["name"]: match["value"] + (match["more"] or "")
+        for match in re.finditer(pattern, text, re.MULTILINE | re.IGNORECASE)
+        if match["name"] not in echoes and re.search(r"[\d*]|nan|inf", match["value"], re.I)
+    }
+    return {n: value for n, value in with_required_names(mentioned, names).items() if n in names}
