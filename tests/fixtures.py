@@ -1,1 +1,113 @@
-"""Real Ray and MLflow for the tests."""
+"""Real Ray and MLflow for the tests, each started once and on loopback only."""
+
+import contextlib
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from pathlib import Path
+
+import psutil
+import pytest
+
+ROOT = Path(__file__).parents[1]
+GRSM = [sys.executable, "-m", "grsm"]
+
+
+def run_grsm(*arguments, cwd=None, env=None, **options):
+    """Run the command line in a process of its own; `env` adds to the environment."""
+    return subprocess.run(
+        [*GRSM, *map(str, arguments)],
+        cwd=cwd,
+        env=os.environ | (env or {}),
+        capture_output=True,
+        text=True,
+        check=False,
+        **options,
+    )
+
+
+def wait_until(condition, seconds=240):
+    """Return the condition's first true value."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"still waiting after {seconds} s"
+        time.sleep(0.05)
+    return value
+
+
+def free_port():
+    with socket.socket() as listener:
+        listener.bind(("127.0.0.1", 0))
+        return listener.getsockname()[1]
+
+
+def answers(url):
+    try:
+        with urllib.request.urlopen(url, timeout=5):
+            return True
+    except OSError:
+        return False
+
+
+@contextlib.contextmanager
+def running(command, **options):
+    """A process, which is ended afterwards together with all that it has started."""
+    with subprocess.Popen(list(map(str, command)), start_new_session=True, **options) as process:
+        try:
+            yield process
+        finally:
+            if process.poll() is None:
+                parent = psutil.Process(process.pid)
+                for member in [parent, *parent.children(recursive=True)]:
+                    with contextlib.suppress(psutil.NoSuchProcess):
+                        member.kill()
+
+
+@pytest.fixture(scope="session")
+def local_ray():
+    """An embedded Ray with two CPUs, which `grsm.optimize` uses instead of starting its own."""
+    import ray
+
+    from grsm.runtime.embedded import environment, head_environment
+
+    with environment(head_environment()):
+        ray.init(address="local", num_cpus=2, include_dashboard=False, log_to_driver=False)
+    yield
+    ray.shutdown()
+
+
+@pytest.fixture(scope="session")
+def empty_store(tmp_path_factory):
+    from grsm.tracking.store import create_store
+
+    path = tmp_path_factory.mktemp("store") / "mlflow.db"
+    create_store(path)
+    return path
+
+
+@pytest.fixture
+def tracking_uri(empty_store, tmp_path_factory):
+    """A SQLite store of the test's own."""
+    return f"sqlite:///{shutil.copy(empty_store, tmp_path_factory.mktemp('mlflow'))}"
+
+
+@pytest.fixture(scope="session")
+def mlflow_server(empty_store, tmp_path_factory):
+    """The URL of a real ``mlflow server``."""
+    folder, port = tmp_path_factory.mktemp("server"), free_port()
+    store = f"sqlite:///{shutil.copy(empty_store, folder)}"
+    command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", store]
+    command += ["--host", "127.0.0.1", "--port", port, "--workers", 1]
+    env = os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+    with (
+        (folder / "server.log").open("w") as log,
+        running(command, cwd=folder, env=env, stdout=log, stderr=log) as server,
+    ):
+        url = f"http://127.0.0.1:{port}"
+        wait_until(lambda: server.poll() is not None or answers(f"{url}/health"))
+        assert server.poll() is None, (folder / "server.log").read_text()
+        yield url

@@ -1,0 +1,66 @@
+"""The options that several commands share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+if TYPE_CHECKING:
+    from grsm.study.schema import Study
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def together(*decorators: Callable[[Any], Any]) -> Callable[[F], F]:
+    def decorate(command: F) -> F:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+class _Count(click.ParamType):  # type: ignore[type-arg]
+    """A whole number, which may be written 2e3 as in a study file."""
+
+    name = "N"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        try:
+            if (number := float(value)).is_integer() and number >= 1:
+                return int(number)
+        except ValueError:
+            pass
+        self.fail(f"{value} is not a whole number of at least 1", param, ctx)
+
+
+COUNT = _Count()
+PATH = click.Path(path_type=Path)
+
+study_file = click.argument("study_file", metavar="STUDY", type=PATH)
+budget = click.option("--budget", type=COUNT, help="Replications in all, in place of the study's.")
+seed = click.option("--seed", type=int, metavar="N", help="In place of the study's seed.")
+method = click.option("--method", metavar="NAME", help="adaptive, grsm, asa or rsm.")
+workers = click.option("--workers", type=COUNT, help="The most replications to run at once.")
+tracking_uri = click.option("--tracking-uri", metavar="URI", help="The MLflow server or store.")
+wait_for_nodes = click.option(
+    "--wait-for-nodes", is_flag=True, help="Wait for nodes that start on demand."
+)
+allow_changes = click.option(
+    "--allow-changes", is_flag=True, help="Continue although the model or study file has changed."
+)
+as_json = click.option(
+    "--json", "as_json", is_flag=True, help="Print JSON, and only that, to stdout."
+)
+
+
+def load_study(path: Path, **overrides: Any) -> "Study":
+    """The study in the file, with the values of those flags that were given."""
+    from grsm.study.schema import Study
+
+    study = Study.load(path)
+    given = {key: value for key, value in overrides.items() if value is not None}
+    if given.get("method") == study.method.name:
+        del given["method"]  # which keeps the file's options for it
+    return study.replace(**given) if given else study

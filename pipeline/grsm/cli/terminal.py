@@ -1,0 +1,125 @@
+"""What a command shows while it works. All of it goes to stderr."""
+
+import logging
+import os
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+import click
+
+from grsm.errors import GrsmError, StudyError
+
+_PLAIN_PROGRESS_SECONDS = 60.0
+
+
+class _Lines(logging.Handler):
+    """Prints to whatever stderr is at the time: above the progress bar while there is one."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        colour = "yellow" if record.levelno >= logging.WARNING else None
+        heading, newline, rest = record.getMessage().partition("\n")
+        text = click.style(heading, fg=colour) if colour and _in_colour() else heading
+        with suppress(OSError):  # a closed terminal must not stop a study
+            print(text + newline + rest, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def reporting() -> Iterator[None]:
+    """Show grsm's messages, and end an error meant for the user with its exit status."""
+    log, handler = logging.getLogger("grsm"), _Lines()
+    level, propagate = log.level, log.propagate
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    try:
+        yield
+    except GrsmError as error:
+        click.echo(f"Error: {error}", err=True)
+        sys.exit(2 if isinstance(error, StudyError) else 1)
+    except KeyboardInterrupt:
+        click.echo("Interrupted.", err=True)
+        sys.exit(128 + signal.SIGINT)
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+        log.propagate = propagate
+
+
+@contextmanager
+def stdout_reserved() -> Iterator[None]:
+    """Send to stderr whatever the model, Ray or a child process prints."""
+    sys.stdout.flush()
+    stdout, descriptor = sys.stdout, os.dup(1)
+    os.dup2(2, 1)
+    sys.stdout = sys.stderr
+    try:
+        yield
+    finally:
+        sys.stdout = stdout
+        os.dup2(descriptor, 1)
+        os.close(descriptor)
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[int, int], None]]:
+    """Yield a function of the runs finished and the budget: a bar, or without a terminal lines."""
+    pace = _Pace()
+    if not sys.stderr.isatty() or os.environ.get("TERM") == "dumb":
+        yield pace.print_now_and_then
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    with bars.Progress(
+        bars.SpinnerColumn(),
+        bars.BarColumn(bar_width=None),
+        bars.TextColumn("{task.description}", markup=False),
+        bars.TimeElapsedColumn(),
+        console=Console(stderr=True, highlight=False, soft_wrap=True),
+        transient=True,
+        refresh_per_second=4,
+    ) as display:
+        bar = display.add_task("starting", total=None)
+        yield lambda runs, budget: display.update(
+            bar, completed=runs, total=budget, description=pace.describe(runs, budget)
+        )
+
+
+class _Pace:
+    """Time left if the whole budget is spent, from the rate since the first run finished."""
+
+    def __init__(self) -> None:
+        self._stored: int | None = None
+        self._first: tuple[float, int] | None = None
+        self._printed_at = time.monotonic()
+
+    def describe(self, runs: int, budget: int) -> str:
+        now, text = time.monotonic(), f"{runs}/{budget} runs"
+        if self._stored is None:
+            self._stored = runs
+        elif self._first is None:
+            self._first = (now, runs)
+        elif runs > self._first[1]:
+            seconds_a_run = (now - self._first[0]) / (runs - self._first[1])
+            text += f", up to {duration(seconds_a_run * (budget - runs))} left"
+        return text
+
+    def print_now_and_then(self, runs: int, budget: int) -> None:
+        text = self.describe(runs, budget)
+        if time.monotonic() > self._printed_at + _PLAIN_PROGRESS_SECONDS:
+            self._printed_at = time.monotonic()
+            logging.getLogger("grsm").info("%s", text)
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.0f} {unit}"
+    return f"{max(seconds, 1):.0f} s"
+
+
+def _in_colour() -> bool:
+    return sys.stderr.isatty() and not os.environ.get("NO_COLOR")

@@ -1,0 +1,69 @@
+"""A Ray of this process's own, which listens on loopback only and contacts nothing else."""
+
+import functools
+import os
+import secrets
+import site
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from grsm_tasks.task import set_variables
+
+QUIET = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
+    # Despite its name, this is what binds every Ray service to 127.0.0.1, on Linux too.
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+}
+_LONGEST_TEMP_DIR = 35  # Ray adds some 70 characters, and a socket's path may have 107
+
+
+def head_environment() -> dict[str, str]:
+    """The variables under which a Ray head reports no usage and probes no cloud metadata."""
+    temp_dir = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
+    return {
+        **QUIET,
+        **_token_variable(),
+        "HOME": _private_home().name,
+        "PYTHONUSERBASE": site.getuserbase(),  # else found from HOME
+        "RAY_TMPDIR": temp_dir if len(temp_dir) <= _LONGEST_TEMP_DIR else "/tmp",
+    }
+
+
+@contextmanager
+def environment(variables: Mapping[str, str | None]) -> Iterator[dict[str, str | None]]:
+    """Set variables for the block. Yields the values that they had."""
+    before = {name: os.environ.get(name) for name in variables}
+    set_variables(variables)
+    try:
+        yield before
+    finally:
+        set_variables(before)
+
+
+@functools.cache
+def _private_home() -> tempfile.TemporaryDirectory[str]:
+    """A head asks AWS, Azure and GCP where it is unless its home holds a cluster's config.
+
+    No switch turns that off, and the file would mislead other Ray tools in the user's real home.
+    """
+    home = tempfile.TemporaryDirectory(prefix="grsm-home-")
+    Path(home.name, "ray_bootstrap_config.yaml").write_text("provider: {type: local}\n")
+    return home
+
+
+def _token_variable() -> dict[str, str]:
+    """Ray reads its token once a process, so the head takes the one that any other Ray would."""
+    if os.environ.keys() & {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"}:
+        return {}
+    token = Path.home() / ".ray" / "auth_token"
+    if not os.access(token, os.F_OK):
+        with suppress(OSError):  # a home that cannot be written: Ray then uses the private one
+            token.parent.mkdir(mode=0o700, exist_ok=True)
+            with tempfile.NamedTemporaryFile("w", dir=token.parent) as draft:
+                draft.write(secrets.token_hex(32))
+                draft.flush()
+                token.hardlink_to(draft.name)  # fails if another study was quicker
+    return {"RAY_AUTH_TOKEN_PATH": str(token)} if os.access(token, os.R_OK) else {}

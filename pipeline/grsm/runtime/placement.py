@@ -1,0 +1,27 @@
+"""Where a study runs and is tracked: the choices that never change its answer."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from grsm.errors import StudyError
+
+BackendName = Literal["ray", "serial"]
+
+
+@dataclass(frozen=True)
+class Placement:
+    backend: BackendName = "ray"
+    workers: int | None = None
+    address: str | None = None
+    tracking_uri: str | None = None
+    wait_for_nodes: bool = False
+
+    def __post_init__(self) -> None:
+        if self.backend not in ("ray", "serial"):
+            raise StudyError(f'backend is "ray" or "serial", not {self.backend!r}')
+        if self.workers is not None and not (isinstance(self.workers, int) and self.workers > 0):
+            raise StudyError(f"workers is a whole number, at least 1, not {self.workers!r}")
+        if self.backend == "serial" and (self.address or (self.workers or 1) > 1):
+            raise StudyError(
+                "the serial backend runs in this process: it takes no address or workers"
+            )

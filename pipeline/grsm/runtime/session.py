@@ -1,0 +1,191 @@
+"""One sitting of a study: from its folder's lock to its closing files."""
+
+import dataclasses
+import signal
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+
+from grsm.errors import GrsmError, StudyError
+from grsm.optimizer import Optimizer
+from grsm.record import StudyRecord
+from grsm.result import Result
+from grsm.runtime import folder as files
+from grsm.runtime.continuation import prepare_to_continue
+from grsm.runtime.driver import Backend, SerialBackend, drive
+from grsm.runtime.events import Opening
+from grsm.runtime.journal import (
+    JOURNAL,
+    Journal,
+    StoredJournal,
+    create_journal,
+    journal_path,
+    locked,
+    writing,
+)
+from grsm.runtime.placement import Placement
+from grsm.runtime.signals import StopSignals
+from grsm.runtime.source import Source
+from grsm.runtime.wording import log
+from grsm.study.data import load_earlier_runs
+from grsm.study.schema import Study
+from grsm.study.simulator import check_model, model_spec
+from grsm.summary import counted, resume_command, short_path
+from grsm.tracking.store import RUN_FILE, RUNS, tracked_run, tracking_uri_for
+from grsm.tracking.tracker import Tracker
+
+Progress = Callable[[int, int], None]
+"""Told the runs finished and the budget, whenever either changes."""
+
+_PATIENCE_WHEN_STOPPED = 15.0
+_PATIENCE_TO_CATCH_UP = 600.0
+
+
+@dataclass(frozen=True)
+class Ending:
+    result: Result
+    signal: int | None = None
+    """The signal that cut the study short."""
+    tracking_note: str | None = None
+
+
+@dataclass(frozen=True)
+class Session:
+    placement: Placement
+    tracked: bool = True
+    """Whether to use MLflow even if neither the placement nor the folder names a store."""
+    progress: Progress = lambda runs, budget: None
+
+    def in_memory(self, study: Study, at: Mapping[str, float] | None) -> Ending:
+        """Run a study serially, and write nothing."""
+        record = first_record(study, at)
+        journal = Journal(Opening(study, Source(), record.earlier, record.at))
+        drive(journal, SerialBackend(journal, model_spec(study)), lambda: None, lambda: None)
+        return Ending(_result(files.with_result(journal.record(), None)))
+
+    def start(self, study: Study, at: Mapping[str, float] | None, out: Path | None) -> Ending:
+        """Run a new study in the folder `out`, or by default in a new one."""
+        record = first_record(study, at)
+        with files.claimed(out, study.name) as folder:
+            opening = Opening(study, Source.of(study, folder), record.earlier, record.at)
+            with _cleared_if_nothing_ran(create_journal(folder, opening)) as journal:
+                return self._carry_on(journal)
+
+    def resume(
+        self, folder: Path, study: Study | None, budget: int | None, allow_changes: bool
+    ) -> Ending:
+        """Continue a study. If it has finished, only bring its files and MLflow up to date."""
+        folder = folder.absolute()
+        journal_path(folder)
+        with locked(folder):
+            journal = StoredJournal(folder)
+            prepare_to_continue(journal, study, budget, allow_changes)
+            return self._carry_on(journal)
+
+    def _carry_on(self, journal: StoredJournal) -> Ending:
+        patience = None if journal.result is None else _PATIENCE_TO_CATCH_UP
+        with StopSignals() as signals, self._tracker(journal.folder) as tracker:
+            with _showing_the_way_on(journal):
+                try:
+                    if journal.result is None:
+                        self._run(journal, tracker, signals)
+                except KeyboardInterrupt:
+                    signals.received = signals.received or signal.SIGINT
+                    patience = _PATIENCE_WHEN_STOPPED
+                    log.warning("Stopping. Continue with: %s", resume_command(journal.folder))
+                    journal = StoredJournal(journal.folder)  # the exception may have cut an append
+                record = _close(journal, tracker, patience, signals)
+            return Ending(_result(record), signals.received, tracker.note if tracker else None)
+
+    def _run(self, journal: StoredJournal, tracker: Tracker | None, signals: StopSignals) -> None:
+        def after_runs() -> None:
+            signals.check()
+            self.progress(journal.runs, journal.study.budget)
+
+        def after_round() -> None:
+            if tracker:
+                tracker.update(journal.record())
+
+        verb = "Continuing" if journal.rounds else "Running"
+        log.info("%s %s in %s", verb, journal.study.name, short_path(journal.folder))
+        after_runs()
+        with self._backend(journal) as backend:
+            drive(journal, backend, after_runs, after_round)
+
+    def _backend(self, journal: StoredJournal) -> AbstractContextManager[Backend]:
+        failures = str(journal.folder / "failures")
+        spec = dataclasses.replace(model_spec(journal.study), failures_folder=failures)
+        if self.placement.backend == "serial":
+            return nullcontext(SerialBackend(journal, spec))
+        from grsm.runtime.ray_backend import ray_backend
+
+        return ray_backend(journal, spec, self.placement)
+
+    def _tracker(self, folder: Path) -> AbstractContextManager[Tracker | None]:
+        uri = self.placement.tracking_uri
+        if self.tracked or uri or tracked_run(folder):
+            return Tracker(tracking_uri_for(uri, RUNS, folder), folder)
+        return nullcontext()
+
+
+def first_record(study: Study, at: Mapping[str, float] | None) -> StudyRecord:
+    """Find every fault that can be found before a folder is made or Ray starts."""
+    check_model(study)
+    earlier = load_earlier_runs(study)
+    for note in earlier.notes:
+        log.info("%s", note)
+    return Optimizer(study, at=at, earlier=earlier.table).record()
+
+
+@contextmanager
+def _cleared_if_nothing_ran(journal: StoredJournal) -> Iterator[StoredJournal]:
+    """A study that fails before its first round leaves its folder's name free for the next try."""
+    try:
+        yield journal
+    except GrsmError:
+        if not journal.rounds:
+            for name in (JOURNAL, RUN_FILE):
+                (journal.folder / name).unlink(missing_ok=True)
+        raise
+
+
+@contextmanager
+def _showing_the_way_on(journal: StoredJournal) -> Iterator[None]:
+    try:
+        yield
+    except GrsmError as error:
+        if isinstance(error, StudyError) or not journal.rounds:
+            raise
+        raise GrsmError(
+            f"{error}\nThe journal holds {counted(journal.runs, 'finished run')}. Once that is put "
+            f"right, continue with: {resume_command(journal.folder)}"
+        ) from error
+
+
+def _close(
+    journal: StoredJournal, tracker: Tracker | None, patience: float | None, signals: StopSignals
+) -> StudyRecord:
+    """Write the files that are made from the journal, and flush MLflow, unless interrupted."""
+    folder = journal.folder
+    record = files.with_result(journal.record(), folder)
+    files.write_tables(record, folder)
+    try:
+        from grsm.tracking.report import write_report
+
+        with writing(folder / "report.html"):
+            pictures = write_report(record, folder / "report.html")
+        if tracker:
+            tracker.close(record, pictures, patience)
+    except KeyboardInterrupt:
+        signals.received = signals.received or signal.SIGINT
+        log.warning("To finish the report and the MLflow run: %s", resume_command(folder))
+    if tracker and tracker.run_id != _result(record).mlflow_run_id:
+        record = files.with_result(record, folder)
+        files.write_tables(record, folder)
+    return record
+
+
+def _result(record: StudyRecord) -> Result:
+    assert record.result is not None
+    return record.result

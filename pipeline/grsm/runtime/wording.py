@@ -1,0 +1,44 @@
+"""What a running study says, through the ``grsm`` logger."""
+
+import logging
+import re
+from collections.abc import Sequence
+
+from grsm.record import RoundReport
+from grsm.study.schema import Study
+from grsm.summary import format_number
+
+log = logging.getLogger("grsm")
+
+_MOST_OUTPUTS = 3
+_MOST_INPUTS = 3
+
+
+def round_line(study: Study, report: RoundReport) -> str:
+    """``round 3   96/400 runs   cost 651, fill_rate 0.912   at s 1104, q 61.5``."""
+    runs = f"{report.runs:>{len(str(study.budget))}}/{study.budget} runs"
+    parts = [
+        f"round {report.number:>2}",
+        f"{runs} ({report.failed} failed)" if report.failed else runs,
+    ]
+    estimates = [
+        f"{name} {format_number(estimate.mean, estimate.standard_error)}"
+        for name in study.outputs[:_MOST_OUTPUTS]
+        if (estimate := report.estimates.get(name))
+    ]
+    if estimates:
+        parts.append(", ".join(estimates) + (" (off limits)" if report.feasible is False else ""))
+    if len(report.x) <= _MOST_INPUTS and report.failed < report.runs:
+        parts.append("at " + ", ".join(f"{n} {format_number(v)}" for n, v in report.x.items()))
+    return "   ".join(parts)
+
+
+def plain_name(name: str) -> str:
+    """A study's name as part of a file name or a job ID."""
+    return re.sub(r"[^A-Za-z0-9_]+", "-", name).strip("-")[:60] or "study"
+
+
+def some(names: Sequence[str], most: int = 5) -> str:
+    """A list that stays short."""
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest

@@ -1,0 +1,140 @@
+"""What a Ray worker runs: a group of replications, returned as one Arrow table.
+
+These are plain functions, which the driver makes remote.
+"""
+
+import dataclasses
+import functools
+import os
+import pickle
+import socket
+import sys
+import time
+import traceback
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow as pa
+
+from grsm_tasks.failures import timeout_cause
+from grsm_tasks.outcomes import Outcome, outcome_table
+from grsm_tasks.python_model import preload
+from grsm_tasks.replicate import replicate
+from grsm_tasks.spec import ModelSpec
+
+Run = tuple[int, dict[str, float], int]
+"""A replication's place in the study, its inputs and its seed."""
+
+GROUP_SECONDS = 1.0
+"""A task starts no further replication after this long, and leaves the rest to the driver."""
+
+_LEAST_SECONDS_TO_LOAD = 600.0
+_WORKING_DIR = Path.cwd()
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """The model, and what a worker must change about itself to run it as the driver would."""
+
+    pickled_spec: bytes
+    """Unpickled only once `import_paths` are in place. A relative folder is in `working_dir`."""
+    import_paths: tuple[str, ...] = ()
+    environment: tuple[tuple[str, str | None], ...] = ()
+    """Variables to set, or with None to remove."""
+
+
+@dataclass(frozen=True)
+class Started:
+    """A worker's word that an attempt begins. The driver kills it if no other follows in time."""
+
+    attempt: int
+    seconds_allowed: float
+    at: float = dataclasses.field(default_factory=time.time)
+    worker_id: str = dataclasses.field(
+        default_factory=lambda: f"{socket.gethostname()}:{os.getpid()}"
+    )
+
+
+def run_group(assignment: Assignment, runs: Sequence[Run]) -> pa.Table:
+    """Run the first of `runs`, and as many more as start within `GROUP_SECONDS`."""
+    spec = _take_on(assignment)
+    if isinstance(spec, Outcome):
+        return _all_failed(spec, runs)
+    return outcome_table([replicate(spec, *run) for run in run_for(GROUP_SECONDS, runs)])
+
+
+def run_timed_group(
+    assignment: Assignment, runs: Sequence[Run], first_attempt: int
+) -> Iterator[Started | pa.Table]:
+    """`run_group` for a Python model with a timeout, which only the driver can enforce."""
+    spec = _take_on(assignment)
+    if isinstance(spec, Outcome):
+        yield _all_failed(spec, runs)
+        return
+    assert spec.timeout is not None
+    if spec.token not in _loaded:
+        yield Started(first_attempt, max(spec.timeout, _LEAST_SECONDS_TO_LOAD))
+        preload(spec)
+        _loaded.add(spec.token)
+    # One word covers the first attempts of a whole group: a word each would cost more than they do.
+    allowed = spec.timeout + (GROUP_SECONDS if len(runs) > 1 else 0)
+    yield Started(first_attempt, allowed)
+    once = dataclasses.replace(spec, retries=0)
+    outcomes = []
+    for run in run_for(GROUP_SECONDS, runs):
+        for attempt in range(first_attempt, spec.retries + 2):
+            if attempt > first_attempt:
+                yield Started(attempt, allowed)
+            outcome = replicate(once, *run)
+            if (outcome.run_seconds or 0) > spec.timeout:
+                outcome = timed_out(outcome, spec.timeout)
+            if outcome.status == "ok":
+                break
+        outcomes.append(dataclasses.replace(outcome, attempts=attempt))
+    yield outcome_table(outcomes)
+
+
+def timed_out(outcome: Outcome, timeout: float) -> Outcome:
+    cause = timeout_cause(timeout)
+    return dataclasses.replace(
+        outcome, status="timed_out", cause=cause, failure_detail=None, outputs={}
+    )
+
+
+def run_for(seconds: float, runs: Iterable[Run]) -> Iterator[Run]:
+    """The first run, and then others until `seconds` have passed."""
+    end = time.monotonic() + seconds
+    for run in runs:
+        yield run
+        if time.monotonic() > end:
+            return
+
+
+def set_variables(variables: Mapping[str, str | None]) -> None:
+    """Change this process's environment. None removes a variable."""
+    for name, value in variables.items():
+        if value is None:
+            os.environ.pop(name, None)
+        else:
+            os.environ[name] = value
+
+
+_loaded: set[str] = set()
+
+
+@functools.lru_cache(maxsize=1)
+def _take_on(assignment: Assignment) -> ModelSpec | Outcome:
+    """The model; or, if it is a function that cannot be rebuilt here, the failure of every run."""
+    set_variables(dict(assignment.environment))
+    sys.path += [path for path in assignment.import_paths if path not in sys.path]
+    try:
+        spec: ModelSpec = pickle.loads(assignment.pickled_spec)
+    except Exception as error:
+        cause = f"the worker cannot load the model: {type(error).__name__}: {error}"
+        return Outcome(0, "failed", cause, traceback.format_exc())
+    return dataclasses.replace(spec, folder=str(_WORKING_DIR / spec.folder))
+
+
+def _all_failed(failure: Outcome, runs: Sequence[Run]) -> pa.Table:
+    return outcome_table([dataclasses.replace(failure, replication=run[0]) for run in runs])
