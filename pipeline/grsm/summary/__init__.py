@@ -1,7 +1,7 @@
 """The answer in plain words, written once for the terminal, notebooks, the report and MLflow."""
 
 from grsm.summary.commands import resume_command, short_path
-from grsm.summary.digits import counted, format_digits, format_number
+from grsm.summary.digits import counted, format_confidence, format_digits, format_number
 from grsm.summary.layout import Section, Summary, as_html, as_markdown, as_text, one_line
 from grsm.summary.words import summarize
 
@@ -12,6 +12,7 @@ __all__ = [
     "as_markdown",
     "as_text",
     "counted",
+    "format_confidence",
     "format_digits",
     "format_number",
     "one_line",

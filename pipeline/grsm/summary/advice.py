@@ -23,7 +23,7 @@ def next_steps(result: Result) -> Section:
         advice = "Mend the cause of the failures, try the model with grsm check, and run it again."
         return Section(_TITLE, (), [advice])
     if result.verdict == "optimal":
-        advice = "Use these settings. To look for a better optimum far away, change the start."
+        advice = "Use these settings. To look farther afield, run a study from another start."
         return Section(_TITLE, (), [advice])
     if result.method == "verify":
         return _after_verify(result)
@@ -54,9 +54,9 @@ def _after_verify(result: Result) -> Section:
     if len(moves) > _MOST_MOVES:
         sentences.append("The result's move field says which way the optimum seems to lie.")
     elif moves:
-        sentences.append(f"Towards where the optimum seems to lie: {', '.join(moves)}.")
+        sentences.append(f"To get closer to the optimum: {'; '.join(moves)}.")
     if result.verdict == "infeasible" or result.kkt.rejected:
-        return Section(_TITLE, (), [*sentences, "grsm run searches for better settings."])
+        return Section(_TITLE, (), [*sentences, "To search for better settings, use grsm run."])
     return _more_runs(result, sentences)
 
 

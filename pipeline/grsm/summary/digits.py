@@ -1,6 +1,7 @@
 """Numbers with as many digits as they deserve, at any scale."""
 
 import math
+from decimal import ROUND_CEILING, Context
 
 _DEFAULT_DIGITS = 4
 _MOST_DIGITS = 15
@@ -31,9 +32,31 @@ def format_digits(value: float, digits: int = _MOST_DIGITS) -> str:
     return (mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa) + e + exponent
 
 
+def format_interval(mean: float, low: float, high: float) -> tuple[str, str, str]:
+    """All three to one decimal place: that of the second digit of the interval's half-width."""
+    place = _exponent((high - low) / 2) - 1
+
+    def shown(value: float) -> str:
+        if place >= -7 and max(abs(low), abs(high)) < 1e9:
+            return f"{value:z.{max(-place, 0)}f}"
+        digits = _exponent(value) - place + 1 if value else 0
+        return _significant(value, min(digits, _MOST_DIGITS)) if digits > 0 else "0"
+
+    return shown(mean), shown(low), shown(high)
+
+
+def format_bound(bound: float) -> str:
+    """An upper bound to three digits, rounded up so that it stays true."""
+    return format_digits(float(Context(3, ROUND_CEILING).create_decimal(f"{bound:.12g}")))
+
+
 def format_share(share: float) -> str:
     """A share of 0.123 as ``12%``, and one of 0.0045 as ``0.45%``."""
-    return f"{format_digits(100 * share, 2)}%"
+    return f"{format_digits(100 * share, 4 if 0.99 < share < 1 else 2)}%"
+
+
+def format_confidence(confidence: float) -> str:
+    return f"{format_digits(100 * confidence, 8)}%"
 
 
 def counted(count: int, noun: str) -> str:

@@ -2,6 +2,7 @@
 
 import re
 import textwrap
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
@@ -93,8 +94,17 @@ def _html_row(cells: Sequence[str], tag: str) -> str:
 
 def _aligned(table: Rows) -> list[str]:
     rows = [[one_line(cell) for cell in row] for row in table]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [f"  {'   '.join(map(str.ljust, row, widths))}".rstrip() for row in rows]
+    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+
+    def padded(cell: str, width: int) -> str:
+        return cell + " " * (width - _width(cell))
+
+    return [f"  {'   '.join(map(padded, row, widths))}".rstrip() for row in rows]
+
+
+def _width(text: str) -> int:
+    """In a terminal, where a Chinese character takes two places."""
+    return sum(1 + (unicodedata.east_asian_width(letter) in "WF") for letter in text)
 
 
 def one_line(text: str) -> str:

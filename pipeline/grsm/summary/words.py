@@ -2,10 +2,20 @@
 
 from __future__ import annotations
 
+import math
+import re
 from typing import TYPE_CHECKING
 
 from grsm.summary.advice import next_steps
-from grsm.summary.digits import counted, format_digits, format_number, format_share
+from grsm.summary.digits import (
+    counted,
+    format_bound,
+    format_confidence,
+    format_digits,
+    format_interval,
+    format_number,
+    format_share,
+)
 from grsm.summary.layout import Section, Summary
 
 if TYPE_CHECKING:
@@ -41,15 +51,17 @@ def _headline(result: Result) -> str:
     if result.x is None:
         return f"No answer{'' if result.failed else ' yet'}. {result.reason or ''}".rstrip()
     these = "the given settings" if result.method == "verify" else "these settings"
-    meet = f"{these} meet every limit" if result.limits else f"{these} are allowed"
+    meet = f"{these} meet every limit"
     if result.verdict == "optimal":
-        margin = f" by more than {format_digits(result.tolerance, 3)}" if result.tolerance else ""
+        margin = f" by more than {format_bound(result.gap_bound)}" if result.gap_bound else ""
         best = f"nothing nearby improves {result.objective}{margin}"
         return f"Optimal: {meet}, and {best}." if result.limits else f"Optimal: {best}."
     if result.verdict == "feasible":
-        return f"Feasible: {meet}, but they are not shown to be the best."
+        usable = meet if result.limits else f"{these} can be used"
+        return f"Feasible: {usable}, but they are not shown to be the best."
     if result.verdict == "unconfirmed":
-        return f"Unconfirmed: the runs do not show that {meet}."
+        doubt = f"do not show that {meet}" if result.limits else f"cannot yet judge {these}"
+        return f"Unconfirmed: the runs {doubt}."
     broken = " and ".join(text for text, limit in result.limits.items() if limit.holds is False)
     if result.method == "verify":
         return f"Infeasible: the given settings break {broken or 'a limit'}."
@@ -90,10 +102,10 @@ def _setting(value: float, other: float) -> str:
 def _outputs(result: Result) -> Section:
     rows = []
     for name, interval in result.outputs.items():
-        aims = [result.goal] if name == result.objective else []
+        aims: list[str] = [result.goal] if name == result.objective else []
         aims += [_standing(limit) for limit in result.limits.values() if limit.output == name]
         rows.append([name, *_estimate(interval), "; ".join(aims)])
-    header = ["output", "average", f"{_confidence(result)} interval", "goal"]
+    header = ["output", "average", f"{format_confidence(result.confidence)} interval", "goal"]
     return Section("Outputs at these settings", [header, *rows] if rows else (), _gain(result))
 
 
@@ -107,29 +119,33 @@ def _estimate(interval: Interval) -> tuple[str, str]:
     mean, low, high = interval.mean, interval.low, interval.high
     if low is None or high is None:
         return format_number(mean), "too few runs"
-    if high - low <= 1e-12 * abs(mean):
-        return format_digits(mean, 6), "no noise seen"
-    half = (high - low) / 2
-    return format_number(mean, half), f"{format_number(low, half)} to {format_number(high, half)}"
+    if high - low <= 1e-6 * abs(mean):
+        return format_digits(mean, 6), "no spread"
+    middle, *ends = format_interval(mean, low, high)
+    return middle, " to ".join(ends)
 
 
 def _gain(result: Result) -> list[str]:
     name = result.objective
     before, after = result.start_outputs.get(name), result.outputs.get(name)
-    if before is None or after is None or result.method == "verify" or result.x == result.start:
+    searched = result.method != "verify" and result.x != result.start
+    if before is None or after is None or not searched or result.verdict == "infeasible":
         return []
     change = after.mean - before.mean
-    start = f"Against about {format_number(before.mean, abs(change))} at the start, {name} is"
     if change == 0:
-        return [f"{start} unchanged."]
-    amount = format_digits(abs(change), 3)
+        return []
+    amount = format_number(abs(change), abs(change))
     if before.mean > 0 and after.mean > 0:
         amount += f" ({format_share(abs(change) / before.mean)})"
-    sentences = [f"{start} {amount} {'higher' if change > 0 else 'lower'}."]
+    sentences = [
+        f"At the start, {name} was about {format_number(before.mean, abs(change))}; "
+        f"here it is {amount} {'higher' if change > 0 else 'lower'}."
+    ]
     ends = (before.low, before.high, after.low, after.high)
     if None not in ends and abs(change) < _half_width(before) + _half_width(after):
         sentences.append("A difference of that size could be noise.")
-    if any(_breaks(result.start_outputs.get(x.output), x) for x in result.limits.values()):
+    at_start = [(result.start_outputs.get(x.output), x) for x in result.limits.values()]
+    if any(interval and _breaks(interval.mean, limit) for interval, limit in at_start):
         sentences.append("The start appears to break a limit.")
     return sentences
 
@@ -138,10 +154,10 @@ def _half_width(interval: Interval) -> float:
     return ((interval.high or 0.0) - (interval.low or 0.0)) / 2
 
 
-def _breaks(interval: Interval | None, limit: Limit) -> bool:
-    if interval is None:
+def _breaks(value: float | None, limit: Limit) -> bool:
+    if value is None:
         return False
-    return interval.mean > limit.limit if limit.sense == "<=" else interval.mean < limit.limit
+    return value > limit.limit if limit.sense == "<=" else value < limit.limit
 
 
 def _binding_limits(result: Result) -> Section:
@@ -149,10 +165,8 @@ def _binding_limits(result: Result) -> Section:
     if result.verdict == "infeasible":
         return Section(title)
     if not result.kkt.binding:
-        tested = result.kkt.rejected is not None and result.limits
-        return Section(
-            title, (), ["None: relaxing a limit would gain nothing here."] * bool(tested)
-        )
+        free = result.verdict == "optimal" and result.limits
+        return Section(title, (), ["None: relaxing a limit would gain nothing."] if free else [])
     rows = []
     for text in result.kkt.binding:
         step = _small_step(result, text)
@@ -163,7 +177,7 @@ def _binding_limits(result: Result) -> Section:
         scaled = {end: value * step for end, value in worth if value is not None}
         rows.append([text, format_digits(step), *_estimate(worth.model_copy(update=scaled))])
     gain = f"{'lowers' if result.goal == 'minimize' else 'raises'} {result.objective} by"
-    header = ["limit", "relaxed by", gain, f"{_confidence(result)} interval"]
+    header = ["limit", "relaxed by", gain, f"{format_confidence(result.confidence)} interval"]
     return Section(title, [header, *rows], ["These rates hold for small changes only."])
 
 
@@ -172,38 +186,48 @@ def _small_step(result: Result, text: str) -> float:
 
     A whole unit would be nonsense for a fill rate, or for an input of the order of 1e-15.
     """
-    sizes: list[float] = []
     if limit := result.limits.get(text):
         interval = result.outputs.get(limit.output)
-        sizes = [limit.limit or (100 * _half_width(interval) if interval else 0)]
-    elif result.x is not None:
-        named = [name for name in result.x if name in text]
-        sizes = [point[name] for name in named for point in (result.x, result.start)]
-        if all(isinstance(size, int) for size in sizes):
-            return 1.0
+        sizes = [limit.limit or (100 * _half_width(interval) if interval else 0.0)]
+    else:
+        x = result.x or {}
+        named = [name for name in x if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text)]
+        sizes = [x[name] for name in named]
+        sizes = sizes if any(sizes) else [result.start[name] for name in named]
     size = max(map(abs, sizes), default=0) or 10
-    return float(f"1e{f'{size / 5:e}'.partition('e')[2]}") / (10 if size < 1 else 1)
+    step = float(f"1e{math.floor(math.log10(size) + 1e-9) - 1}")
+    return max(step, 1.0) if all(isinstance(size, int) for size in sizes) else step
 
 
 def _certainty(result: Result) -> Section:
-    sentences = []
-    sure = f"With {_confidence(result)} confidence"
-    if result.verdict in ("optimal", "feasible"):
-        claims = ["every limit holds on average"] if result.limits else []
+    title = "How sure this is"
+    if result.verdict == "infeasible":
+        return Section(title)
+    claims, sentences = [], []
+    if result.verdict != "unconfirmed":
+        claims += ["every limit holds on average"] if result.limits else []
         if result.gap_bound is not None:
-            claims.append(
-                f"no allowed settings nearby improve {result.objective} by more than "
-                f"{format_digits(result.gap_bound, 3)}"
-            )
-        if claims:
-            sentences.append(f"{sure}, {', and '.join(claims)}.")
-    if result.reason:
-        sentences.append(result.reason)
+            gap = f"by more than {format_bound(result.gap_bound)}" if result.gap_bound else "at all"
+            claims.append(f"no allowed settings nearby improve {result.objective} {gap}")
+    if claims:
+        confidence = format_confidence(result.confidence)
+        sentences.append(f"With {confidence} confidence, {', and '.join(claims)}.")
+    if result.tolerance and result.verdict != "unconfirmed":
+        tolerance = format_bound(result.tolerance)
+        sentences.append(f"A gap of up to {tolerance}, the tolerance, counts as optimal.")
+    sentences += [result.reason] if result.reason else []
     if result.verdict == "optimal":
         sentences.append("Far from here, better settings are not ruled out.")
-    elif result.kkt.rejected and result.verdict != "infeasible":
+    elif result.kkt.rejected:
         sentences.append("A test of the slopes says that this is not the exact optimum.")
-    return Section("How sure this is", (), sentences)
+    if any(limit.holds and _straddles(result, limit) for limit in result.limits.values()):
+        sentences.append("A limit is tested on one side only, so an interval may just cross it.")
+    return Section(title, (), sentences)
+
+
+def _straddles(result: Result, limit: Limit) -> bool:
+    interval = result.outputs.get(limit.output)
+    return interval is not None and (_breaks(interval.low, limit) or _breaks(interval.high, limit))
 
 
 def _failures(result: Result) -> Section:
@@ -220,7 +244,3 @@ def _failures(result: Result) -> Section:
     if result.x is not None:
         sentences.append("They count against the budget and are left out of the estimates.")
     return Section("Failed runs", [["runs", "cause"], *rows], sentences)
-
-
-def _confidence(result: Result) -> str:
-    return f"{format_digits(100 * result.confidence, 6)}%"

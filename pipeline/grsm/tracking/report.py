@@ -22,8 +22,8 @@ from grsm.summary import as_html, format_digits, format_number, summarize
 from grsm.tracking.files import write_atomically
 from grsm.tracking.plots.canvas import Plot, svg_of, thinned
 from grsm.tracking.plots.effects import effect_plots
+from grsm.tracking.plots.fits import Fits
 from grsm.tracking.plots.health import failure_plots, residual_plots, worker_plots
-from grsm.tracking.plots.landscape import Landscape
 from grsm.tracking.plots.maps import map_plots
 from grsm.tracking.plots.progress import progress_plots
 from grsm.tracking.plots.rounds import round_plots
@@ -70,13 +70,13 @@ def _chapters(record: StudyRecord, result: Result, replications: pa.Table) -> li
     health = [lambda: failure_plots(replications), lambda: worker_plots(replications)]
     if (x := result.x) is None:
         return [_chapter("The runs", *health)]
-    land = cache(lambda: Landscape(record, result, x))
+    fits = cache(lambda: Fits(record, result, x))
     return [
         _chapter("How the answer developed", lambda: progress_plots(record, result)),
-        _chapter("Where the runs went", lambda: map_plots(land())),
-        _chapter("What each input does", lambda: effect_plots(land())),
-        _chapter("The method, round by round", lambda: round_plots(record)),
-        _chapter("The fit and the runs", lambda: residual_plots(land()), *health),
+        _chapter("Where the runs went", lambda: map_plots(fits())),
+        _chapter("What each input does", lambda: effect_plots(fits())),
+        _chapter("The method, round by round", lambda: round_plots(record, result)),
+        _chapter("The fit and the runs", lambda: residual_plots(fits()), *health),
     ]
 
 

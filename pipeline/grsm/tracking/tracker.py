@@ -139,6 +139,8 @@ class Tracker:
                 if self._last_heard and now > max(self._last_heard, began) + patience / 3:
                     break
                 self._listener.join(0.05)
+            if not self._listener.is_alive():
+                self._error = self._error or "the process that logs to it ended early"
         finally:
             self._stop()
 

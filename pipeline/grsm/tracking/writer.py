@@ -46,6 +46,8 @@ class RunWriter:
         from mlflow.entities import RunTag
 
         run = self._run or self._open(update)
+        # After an error, the next attempt looks again at what the run holds.
+        self._run = None
         run_id = run.info.run_id
         for steps in _requests([s for s in update.steps if s.number > self._logged_rounds]):
             self._log_steps(run_id, steps)
@@ -56,6 +58,7 @@ class RunWriter:
             self._answered()
         if update.ending is not None:
             self._end(run, update.key, update.ending)
+        self._run = run
 
     def _open(self, update: Update) -> Run:
         """Find the study's run or create it, and learn what it holds already."""
@@ -75,11 +78,11 @@ class RunWriter:
         new = [Param(*item) for item in update.parameters.items() if item[0] not in run.data.params]
         if new:
             self._client.log_batch(info.run_id, params=new)
-        if info.status != "RUNNING":
+        if info.status != "RUNNING" and update.ending is None:
             self._client.update_run(info.run_id, status="RUNNING")
         self._answered()
         self._logged_rounds = round(run.data.metrics.get(ROUND_METRIC, 0))
-        self._run = run
+        self._tags = {}
         return run
 
     def _known_run(self, run_id: str | None) -> Run | None:
@@ -98,7 +101,7 @@ class RunWriter:
     def _experiment(self, name: str) -> str:
         """The ID of the experiment `name`. A deleted one keeps its name: then ``name (2)``."""
         # By default, the artifacts of a SQLite store go to whatever the current folder is.
-        artifacts = self._store and (self._store.parent / "mlflow-artifacts").as_uri()
+        artifacts = (self._store.parent / "mlflow-artifacts").as_uri() if self._store else None
         names = itertools.chain([name], (f"{name} ({n})" for n in itertools.count(2)))
         while experiment := self._client.get_experiment_by_name(name := next(names)):
             self._answered()
@@ -144,7 +147,8 @@ class RunWriter:
         for other in self._runs_with_key(run.info.experiment_id, key):
             if other.info.run_id != run_id:
                 self._client.delete_run(other.info.run_id)
-        self._client.set_terminated(run_id, ending.status)
+        ended = max(ending.step.timestamp, run.info.start_time) if ending.step else None
+        self._client.set_terminated(run_id, ending.status, ended)
         self._report(Progress(complete=True))
 
     def _answered(self) -> None:

@@ -11,6 +11,7 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -23,6 +24,7 @@ from grsm.summary import format_digits, one_line
 BLUE, VERMILION, GREEN, ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"
 PURPLE, SKY, INK, GREY = "#cc79a7", "#56b4e9", "#1a1a1a", "#6b6b6b"
 ANSWER: dict[str, Any] = {"marker": "*", "ms": 14, "mfc": ORANGE, "mec": INK, "mew": 0.8, "ls": ""}
+START: dict[str, Any] = {"marker": "o", "ms": 7, "mfc": "white", "mec": INK, "ls": ""}
 FORBIDDEN: dict[str, Any] = {"hatch": "///", "facecolor": "none", "edgecolor": "#eab48c", "lw": 0}
 
 _STYLE: dict[Any, Any] = {
@@ -30,25 +32,26 @@ _STYLE: dict[Any, Any] = {
     "text.parse_math": False,
     "font.family": "sans-serif",
     "font.sans-serif": ["Arial", "Helvetica", "Liberation Sans", "DejaVu Sans"],
-    "font.size": 9.5,
+    "font.size": 10,
     "axes.titlelocation": "left",
-    "axes.titlesize": 10.5,
+    "axes.titlesize": 11,
     "axes.titleweight": "bold",
     "axes.titley": 1.0,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.edgecolor": GREY,
+    "contour.negative_linestyle": "solid",
     "hatch.linewidth": 0.6,
     "legend.frameon": False,
-    "legend.fontsize": 8.5,
+    "legend.fontsize": 9,
     "legend.handlelength": 1.5,
     "legend.handletextpad": 0.5,
     "legend.columnspacing": 1.1,
     "lines.linewidth": 1.5,
 }
 _WIDTH = 4.4  # inches, as are all lengths here; the text is still legible at a phone's width
-_LEGEND_LETTERS = 66
-_LEGEND_ROW = 0.19
+_LEGEND_LETTERS = 72
+_LEGEND_ROW = 0.21
 
 
 @dataclass(frozen=True)
@@ -86,7 +89,7 @@ def figure_of(plot: Plot) -> Figure:
             axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
             axis.set_major_formatter(_Ticks())
     plot.draw(*panels)
-    panels[0].set_title(label(plot.title, 50))
+    panels[0].set_title(label(plot.title, 44))
     bottom = 0.5 + _add_legend(figure, panels)
     left = 0.2 + max(_margin_for_ticks(axes) for axes in panels)
     height = bottom + plot.height * plot.panels + 0.32
@@ -151,17 +154,18 @@ class _Ticks(Formatter):
 
 def _margin_for_ticks(axes: Axes) -> float:
     ticks = axes.yaxis.get_major_formatter().format_ticks(list(axes.yaxis.get_majorticklocs()))
-    return 0.075 * max(map(len, ticks), default=0) + (0.2 if axes.get_ylabel() else 0)
+    return 0.078 * max(map(len, ticks), default=0) + (0.2 if axes.get_ylabel() else 0)
 
 
 def _add_legend(figure: Figure, panels: Sequence[Axes]) -> float:
     """Put one legend under the panels, and return its height."""
-    entries = {}
+    entries: dict[str, Artist] = {}
     for axes in panels:
         handles, names = axes.get_legend_handles_labels()
         entries |= dict(zip(names, handles, strict=True))
     if not entries:
         return 0.0
-    columns = max(1, min(_LEGEND_LETTERS // (max(map(len, entries)) + 6), len(entries)))
+    widths = [len(name) + 6 for name in entries]
+    columns = len(entries) if sum(widths) <= _LEGEND_LETTERS else _LEGEND_LETTERS // max(widths)
     figure.legend(entries.values(), entries, loc="lower center", ncols=columns, borderaxespad=0)
     return 0.04 + _LEGEND_ROW * math.ceil(len(entries) / columns)

@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedFormatter
 
-from grsm.summary import format_digits
+from grsm.summary import format_confidence
 from grsm.tracking.plots import canvas
 from grsm.tracking.plots.canvas import Plot
-from grsm.tracking.plots.landscape import Landscape
+from grsm.tracking.plots.fits import Fits
 from grsm.tracking.plots.maps import input_axis
 from grsm.tracking.plots.progress import mark_limits
 
@@ -19,64 +19,64 @@ _MOST_PANELS = 3
 _MOST_BARS = 50
 
 
-def effect_plots(land: Landscape) -> list[Plot]:
-    if not land.surfaces:
+def effect_plots(fits: Fits) -> list[Plot]:
+    if not fits.fitted:
         return []
-    outputs = land.outputs[:_MOST_PANELS]
+    outputs = fits.outputs[:_MOST_PANELS]
     rankings = [
         Plot(
             f"effects_{place}_{output}",
             f"What moves {output}",
             f"The fitted change in {output} when one input rises by a tenth of its range.",
-            partial(_draw_ranking, land, output),
-            height=0.5 + 0.2 * min(land.space.k, _MOST_BARS),
+            partial(_draw_ranking, fits, output),
+            height=0.5 + 0.2 * min(fits.space.k, _MOST_BARS),
         )
         for place, output in enumerate(outputs, 1)
-        if land.space.k > 2
+        if fits.space.k > 2
     ]
-    confidence = format_digits(100 * land.problem.study.confidence, 6)
+    confidence = format_confidence(fits.problem.study.confidence)
     curves = [
         Plot(
-            f"effect_of_{i + 1}_{land.space.names[i]}",
-            f"The effect of {land.space.names[i]}",
-            f"The fit and its {confidence}% band as only {land.space.names[i]} changes.",
-            partial(_draw_curves, land, i),
+            f"effect_of_{i + 1}_{fits.space.names[i]}",
+            f"The effect of {fits.space.names[i]}",
+            f"The fit and its {confidence} band as only {fits.space.names[i]} changes.",
+            partial(_draw_curves, fits, i),
             panels=len(outputs),
             height=1.25 if len(outputs) > 1 else 2.1,
         )
-        for i in sorted(land.inputs_by_influence()[:_MOST_CURVES])
+        for i in sorted(fits.inputs_by_influence()[:_MOST_CURVES])
     ]
     return rankings + curves
 
 
-def _draw_ranking(land: Landscape, output: str, axes: Axes) -> None:
-    effects = land.effects(output)
+def _draw_ranking(fits: Fits, output: str, axes: Axes) -> None:
+    effects = fits.effects(output)
     order = np.argsort(-np.abs(effects), kind="stable")[:_MOST_BARS]
     axes.barh(range(len(order)), effects[order], height=0.65, color=canvas.BLUE)
     axes.axvline(0, color=canvas.INK, lw=0.8)
     axes.set_yticks(range(len(order)))
-    names = [canvas.label(land.space.names[i], 18) for i in order]
+    names = [canvas.label(fits.space.names[i], 18) for i in order]
     axes.yaxis.set_major_formatter(FixedFormatter(names))
     axes.set_ylim(len(order) - 0.4, -0.6)
     axes.set_xlabel(f"change in {canvas.label(output)}")
 
 
-def _draw_curves(land: Landscape, i: int, *panels: Axes) -> None:
+def _draw_curves(fits: Fits, i: int, *panels: Axes) -> None:
     # With one input there is no map, so this is where the whole search is seen.
-    window = land.nearby() if land.space.k > 1 else land.searched()
-    u = np.tile(land.answer, (60, 1))
+    window = fits.nearby() if fits.space.k > 1 else fits.searched()
+    u = np.tile(fits.answer, (60, 1))
     u[:, i] = np.linspace(window[0][i], window[1][i], len(u))
-    x = land.space.decode(u)[:, i]
-    z = NormalDist().inv_cdf((1 + land.problem.study.confidence) / 2)
-    for axes, output in zip(panels, land.outputs, strict=False):
-        means, errors = land.surfaces[output].predict(u)
+    x = fits.space.decode(u)[:, i]
+    z = NormalDist().inv_cdf((1 + fits.problem.study.confidence) / 2)
+    for axes, output in zip(panels, fits.outputs, strict=False):
+        means, errors = fits.predict(output, u)
         half = z * errors
         axes.fill_between(x, means - half, means + half, color=canvas.BLUE, alpha=0.18, lw=0)
         axes.plot(x, means, color=canvas.BLUE, label="fit")
-        answer = land.space.decode(land.answer)[i], land.surfaces[output].predict(land.answer)[0]
-        axes.plot(*answer, label=land.answer_name, clip_on=False, zorder=5, **canvas.ANSWER)
+        answer = fits.space.decode(fits.answer)[i], fits.predict(output, fits.answer)[0]
+        axes.plot(*answer, label=fits.answer_name, clip_on=False, zorder=5, **canvas.ANSWER)
         reach = np.minimum(half, 2 * np.median(half))
-        mark_limits(axes, land.limits_on(output), np.min(means - reach), np.max(means + reach))
+        mark_limits(axes, fits.limits_on(output), np.min(means - reach), np.max(means + reach))
         axes.set_ylabel(canvas.label(output, 16 if len(panels) > 1 else 30))
         axes.locator_params(axis="y", nbins=4)
-    input_axis(panels[-1], "x", land.space, i, window)
+    input_axis(panels[-1], "x", fits.space, i, window)

@@ -10,25 +10,31 @@ from grsm.arrays import Floats, Ints
 from grsm.summary import counted, format_digits
 from grsm.tracking.plots import canvas
 from grsm.tracking.plots.canvas import Plot
-from grsm.tracking.plots.landscape import Landscape
+from grsm.tracking.plots.fits import Fits
 
 _MOST_PANELS = 3
 _MOST_POINTS = 600
 _MOST_BARS = 60
 _TIME_BINS = 200
 _PAUSE_SECONDS = 300
-_TIME_UNITS = [("days", 86400.0), ("hours", 3600.0), ("minutes", 60.0), ("seconds", 1.0)]
+_TIME_UNITS = [
+    ("days", 86400.0),
+    ("hours", 3600.0),
+    ("minutes", 60.0),
+    ("seconds", 1.0),
+    ("milliseconds", 0.001),
+]
 
 
-def residual_plots(land: Landscape) -> list[Plot]:
-    if not land.surfaces:
+def residual_plots(fits: Fits) -> list[Plot]:
+    if not fits.fitted:
         return []
     caption = (
         "How far each run lies from the fit, in standard deviations. With a good fit, about 19 in "
         "20 lie in the grey band, in no pattern."
     )
-    panels = min(len(land.outputs), _MOST_PANELS)
-    draw = partial(_draw_residuals, land)
+    panels = min(len(fits.outputs), _MOST_PANELS)
+    draw = partial(_draw_residuals, fits)
     return [Plot("residuals", "Residuals", caption, draw, panels, 1.25 if panels > 1 else 2.1)]
 
 
@@ -37,7 +43,7 @@ def failure_plots(replications: pa.Table) -> list[Plot]:
     failed = rounds[replications["status"].to_numpy() != "ok"]
     if not len(failed):
         return []
-    caption = "Failures that grow or fade with the rounds point to a region where the model fails."
+    caption = "A share that changes as the search moves on points to settings that make runs fail."
     return [Plot("failures", "Failed runs", caption, partial(_draw_failures, rounds, failed))]
 
 
@@ -57,19 +63,16 @@ def worker_plots(replications: pa.Table) -> list[Plot]:
     return [Plot("workers", "Worker use", caption, partial(_draw_workers, starts, seconds))]
 
 
-def _draw_residuals(land: Landscape, *panels: Axes) -> None:
-    runs = np.flatnonzero(land.ok) + 1
-    for axes, output in zip(panels, land.outputs, strict=False):
-        residuals = land.surfaces[output].residuals()
-        fitted = np.flatnonzero(residuals)
-        shown = fitted[canvas.thinned(len(fitted), _MOST_POINTS)]
+def _draw_residuals(fits: Fits, *panels: Axes) -> None:
+    for axes, output in zip(panels, fits.outputs, strict=False):
+        residuals = fits.residuals(output)
+        shown = canvas.thinned(len(residuals), _MOST_POINTS)
         axes.axhspan(-2, 2, color="#e8e8e8", lw=0)
-        axes.plot(runs[shown], residuals[shown], "o", color=canvas.BLUE, ms=2.2, mew=0)
+        axes.plot(shown + 1, residuals[shown], "o", color=canvas.BLUE, ms=2.8, mew=0)
         reach = 1.1 * np.abs(residuals[shown]).max(initial=3)
         axes.set_ylim(-reach, reach)
         axes.set_ylabel(canvas.label(output, 16))
-    panels[-1].set_xlim(0, 1.02 * len(land.ok))
-    panels[-1].set_xlabel("run, earlier runs first" if land.earlier.any() else "run")
+    panels[-1].set_xlabel("the runs in the fit, in their order")
     canvas.count_axis(panels[-1].xaxis)
 
 

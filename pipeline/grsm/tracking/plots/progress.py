@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from grsm.record import RoundReport, StudyRecord
 from grsm.result import Result
 from grsm.study.problem import Problem, Response
-from grsm.summary import format_digits
+from grsm.summary import format_confidence, format_digits
 from grsm.tracking.plots import canvas
 from grsm.tracking.plots.canvas import Plot
-from grsm.tracking.plots.landscape import answer_name, outputs_shown
+from grsm.tracking.plots.fits import answer_name, outputs_shown
 
 _MOST_ROUNDS = 300
 _MOST_MARKED_ROUNDS = 40
@@ -29,14 +29,14 @@ def progress_plots(record: StudyRecord, result: Result) -> list[Plot]:
         if output == result.objective:
             aim = "lower is better" if result.goal == "minimize" else "higher is better"
         else:
-            aim = "must stay out of the hatching"
+            aim = " and ".join(map(_demand, own_limits))
         shown = [reports[i] for i in canvas.thinned(len(reports), _MOST_ROUNDS)]
         plots.append(
             Plot(
                 f"progress_{place}_{output}",
                 f"{canvas.label(output, 20)}: {aim}",
-                f"The estimate of {output} at the settings favoured after each round, and its "
-                f"{format_digits(100 * result.confidence, 6)}% band.",
+                f"The estimate of {output} at the answer as it stood after each round, and its "
+                f"{format_confidence(result.confidence)} band.",
                 partial(_draw, output, shown, own_limits, result),
             )
         )
@@ -55,6 +55,10 @@ def mark_limits(axes: Axes, limits: list[Response], low: float, high: float) -> 
     axes.set_ylim(low, high)
 
 
+def _demand(limit: Response) -> str:
+    return f"at {'most' if limit.factor > 0 else 'least'} {format_digits(limit.in_user_units(0.0))}"
+
+
 def _draw(
     output: str, reports: list[RoundReport], limits: list[Response], result: Result, axes: Axes
 ) -> None:
@@ -68,17 +72,21 @@ def _draw(
     marker = "o" if len(runs) <= _MOST_MARKED_ROUNDS else ""
     axes.plot(runs, means, color=canvas.BLUE, marker=marker, ms=3, label="estimate")
     if broken.any():
-        style = {"mfc": "white", "mec": canvas.VERMILION, "label": "breaks a limit"}
-        axes.plot(runs[broken], means[broken], "X", ms=7, **style)
+        marks = runs[broken], means[broken], "X"
+        axes.plot(*marks, ms=7, mfc="white", mec=canvas.VERMILION, label="off limits")
     # The first rounds' bands may be vast, and would flatten the rest.
     usual = np.quantile(half[np.isfinite(half)], 0.7) if np.isfinite(half).any() else 0.0
     reach = np.fmin(np.nan_to_num(half), 1.5 * usual)
     extent = [*(means - reach), *(means + reach)]
+    if (first := result.start_outputs.get(output)) and result.method != "verify":
+        axes.plot([0, runs[0]], [first.mean, means[0]], color=canvas.BLUE, ls=":")
+        axes.plot(0, first.mean, label="start", **canvas.START)
+        extent.append(first.mean)
     if final := result.outputs.get(output):
         axes.plot(runs[-1], final.mean, label=answer_name(result), zorder=5, **canvas.ANSWER)
         extent.append(final.mean)
     mark_limits(axes, limits, min(extent), max(extent))
-    axes.set_xlim(0, 1.04 * runs[-1])
+    axes.set_xlim(-0.03 * runs[-1], 1.04 * runs[-1])
     axes.set_xlabel("runs used")
     axes.set_ylabel(canvas.label(output))
     canvas.count_axis(axes.xaxis)

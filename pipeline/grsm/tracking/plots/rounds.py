@@ -7,11 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from grsm.record import RoundReport, StudyRecord
-from grsm.result import TestOutcome
+from grsm.result import Result, TestOutcome
 from grsm.tracking.plots import canvas
 from grsm.tracking.plots.canvas import Plot
 
-Tests = dict[str, list[tuple[int, TestOutcome]]]
+Made = list[tuple[int, TestOutcome]]
+"""A test's outcomes, each with its round."""
 
 _MOST_ROUNDS = 200
 _SMALLEST_P = 1e-6
@@ -20,12 +21,15 @@ _TEST_STYLES = [
     ("s", canvas.VERMILION),
     ("^", canvas.GREEN),
     ("D", canvas.PURPLE),
-    ("v", canvas.ORANGE),
-    ("P", canvas.SKY),
 ]
+_MOST_TEST_PLOTS = 4
+_HYPOTHESES = {
+    "KKT": "KKT supposes that the settings are the exact optimum.",
+    "lack of fit": "Lack of fit supposes that the fit describes the runs.",
+}
 
 
-def round_plots(record: StudyRecord) -> list[Plot]:
+def round_plots(record: StudyRecord, result: Result) -> list[Plot]:
     reports = [record.reports[i] for i in canvas.thinned(len(record.reports), _MOST_ROUNDS)]
     plots = []
     if any(report.step_size for report in reports):
@@ -33,24 +37,31 @@ def round_plots(record: StudyRecord) -> list[Plot]:
         plots.append(Plot("step_sizes", "Step sizes", caption, partial(_draw_steps, reports)))
     if any(report.figures.get("gap_bound", 0) > 0 for report in reports):
         caption = (
-            f"The most that settings nearby could still improve {record.study.objective}, as far "
+            f"The most that settings nearby could still improve {result.objective}, as far "
             "as the runs show. An answer is optimal once this is within the tolerance."
         )
-        plots.append(
-            Plot("gap_bound", "Room for improvement", caption, partial(_draw_gap, reports))
-        )
-    tests: Tests = defaultdict(list)
+        draw = partial(_draw_gap, reports, result.tolerance or 0.0)
+        plots.append(Plot("gap_bound", "Room for improvement", caption, draw))
+    return plots + _test_plots(reports)
+
+
+def _test_plots(reports: list[RoundReport]) -> list[Plot]:
+    """A few tests to a plot."""
+    tests: dict[str, Made] = defaultdict(list)
     for report in reports:
         for test in report.tests:
             if test.statistic is not None or test.p_value is not None:
-                tests[test.name].append((report.number, test))
-    if tests:
-        caption = (
-            "A filled mark is a test that rejected its hypothesis. For KKT, the hypothesis is that "
-            "the settings are the exact optimum; for lack of fit, that the fit describes the runs."
-        )
-        draw = partial(_draw_tests, reports, tests)
-        plots.append(Plot("tests", "Statistical tests", caption, draw, panels=2, height=1.25))
+                name = test.name.replace("_", " ").replace("kkt", "KKT")
+                tests[name].append((report.number, test))
+    names = list(tests)[: _MOST_TEST_PLOTS * len(_TEST_STYLES)]
+    plots: list[Plot] = []
+    for first in range(0, len(names), len(_TEST_STYLES)):
+        group = {name: tests[name] for name in names[first : first + len(_TEST_STYLES)]}
+        asked = [words for start, words in _HYPOTHESES.items() if start in " ".join(group)]
+        caption = " ".join(["A filled mark is a test that rejected its hypothesis.", *asked])
+        title = "More tests" if plots else "Statistical tests"
+        draw = partial(_draw_tests, reports, group)
+        plots.append(Plot(f"tests_{len(plots) + 1}", title, caption, draw, panels=2, height=1.25))
     return plots
 
 
@@ -70,9 +81,11 @@ def _draw_steps(reports: list[RoundReport], axes: Axes) -> None:
     _by_round(axes, reports)
 
 
-def _draw_gap(reports: list[RoundReport], axes: Axes) -> None:
+def _draw_gap(reports: list[RoundReport], tolerance: float, axes: Axes) -> None:
     numbers = [report.number for report in reports]
-    figures = np.array([[r.figures.get(n, 0) for r in reports] for n in ("gap_bound", "tolerance")])
+    figures = np.array(
+        [(r.figures.get("gap_bound", 0), r.figures.get("tolerance", tolerance)) for r in reports]
+    ).T
     gaps, tolerances = figures = np.where(figures > 0, figures, np.nan)
     low, high = np.nanmin(figures) / 1.3, np.nanmax(figures) * 1.3
     canvas.log_axis(axes, "y", low, high)
@@ -83,21 +96,19 @@ def _draw_gap(reports: list[RoundReport], axes: Axes) -> None:
     _by_round(axes, reports)
 
 
-def _draw_tests(reports: list[RoundReport], tests: Tests, above: Axes, below: Axes) -> None:
+def _draw_tests(
+    reports: list[RoundReport], tests: dict[str, Made], above: Axes, below: Axes
+) -> None:
     canvas.log_axis(below, "y", _SMALLEST_P, 1)
     below.set_ylim(_SMALLEST_P / 3, 3)
     below.set_yticks([_SMALLEST_P, 1e-4, 0.01, 1])
-    most_made = sorted(tests.items(), key=lambda item: -len(item[1]))
-    for (name, made), (marker, colour) in zip(most_made, _TEST_STYLES, strict=False):
+    for (name, made), (marker, colour) in zip(tests.items(), _TEST_STYLES, strict=False):
         rows = [(number, test.statistic, test.p_value, test.rejected) for number, test in made]
         numbers, statistics, p_values, rejected = np.array(rows, dtype=float).T
         faces = [colour if flag == 1 else "white" for flag in rejected]
         for axes, values in ((above, statistics), (below, np.maximum(p_values, _SMALLEST_P))):
             axes.scatter(numbers, values, 18, faces, marker=marker, edgecolors=colour)
-        # The space keeps in the legend a name that begins with an underscore.
-        above.plot(
-            [], [], marker, mfc="white", mec=colour, ms=5, label=f" {canvas.label(name, 40)}"
-        )
+        above.plot([], [], marker, mfc="white", mec=colour, ms=5, label=canvas.label(name, 40))
     above.set_ylabel("statistic")
     below.set_ylabel("p-value")
     _by_round(below, reports)
