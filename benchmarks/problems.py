@@ -3,8 +3,9 @@
 Added noise is drawn from the seed and the point together, so reusing a seed does not cancel it.
 """
 
+import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -60,6 +61,18 @@ class Problem:
         if not feasible(truth):
             return 1.0
         return float(np.clip((truth[0] - self.optimum[0]) / self.start_gap, 0, 1))
+
+    def timed(self):
+        """A copy whose `noisy.seconds` adds up the CPU time spent in the model."""
+
+        def noisy(x, seed):
+            began = time.process_time()
+            outputs = self.noisy(x, seed)
+            noisy.seconds += time.process_time() - began
+            return outputs
+
+        noisy.seconds = 0.0
+        return replace(self, noisy=noisy)
 
     def study(self, **settings):
         box = zip(self.names, self.low, self.high, self.start, strict=True)

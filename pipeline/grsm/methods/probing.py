@@ -13,8 +13,8 @@ from grsm.study.space import Space
 FIRST_WIDTH = 0.15
 """The half-width of the first design, as a share of each range."""
 
-_WIDEST = 0.3
-_CENTRE_SHARE = 0.25
+_WIDEST = 0.25
+_CENTRE_SHARE = 0.3
 _CANDIDATES = 160
 
 
@@ -49,7 +49,7 @@ def next_design(
     prospects = [
         Prospect(
             surface.features(candidates) @ surface.root,
-            surface.remainder(candidates - centre + landscape.centre),
+            surface.remainder(candidates, centre),
             surface.noise(candidates) * picks / runs,
             target,
         )

@@ -65,7 +65,7 @@ class Assessment:
     @cached_property
     def tolerance(self) -> float:
         """The study's; by default 1% of the change from the start, or a tenth of a run's noise."""
-        problem, runs = self.landscape.problem, self.landscape.runs
+        problem, runs = self.landscape.problem, self.landscape.history.succeeded()
         if problem.study.tolerance is not None:
             return problem.study.tolerance
         distances = np.abs(runs.u - problem.space.start).sum(axis=1)

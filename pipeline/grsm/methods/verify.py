@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from difflib import get_close_matches
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from grsm.methods.landscape import Landscape
 from grsm.methods.probing import first_design, next_design
 from grsm.methods.verdict import Assessment
 from grsm.study.problem import History, Problem
+from grsm.study.spelling import did_you_mean
 
 _ROUNDS = 6
 _SLOPE_WORTH = 0.1
@@ -73,9 +73,8 @@ def _checked(problem: Problem, at: Mapping[str, float]) -> Floats:
     space = problem.space
     for name in at:
         if name not in space.names:
-            near = get_close_matches(str(name), space.names, n=1)
-            hint = f"Did you mean {near[0]!r}?" if near else f"They are {', '.join(space.names)}."
-            raise StudyError(f"at: {name!r} is not one of the study's inputs. {hint}")
+            hint = did_you_mean(str(name), space.names) or f" They are {', '.join(space.names)}."
+            raise StudyError(f"at: {name!r} is not one of the study's inputs.{hint}")
     if missing := [name for name in space.names if name not in at]:
         raise StudyError(f"at: no value for {', '.join(missing)}; every input needs one")
     for name, low, high, integer in zip(

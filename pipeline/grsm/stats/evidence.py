@@ -18,7 +18,7 @@ from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from grsm.arrays import Floats
-from grsm.stats.polynomial import Block, Scales, terms_for
+from grsm.stats.polynomial import PURE, Block, Scales, terms_for
 
 _BLOCKS = len(Block) - 1
 _INTERCEPT_VARIANCE = 100.0
@@ -80,6 +80,8 @@ def _prior(k: int) -> _Prior:
         (Block.CROSS, Block.SQUARE, -np.log(k), 3.0),
         (Block.CUBIC, Block.SQUARE, -0.5, _CUB),
         (Block.QUARTIC, Block.CUBIC, -0.5, 2.0),
+        (Block.QUINTIC, Block.QUARTIC, -0.5, 2.0),
+        (Block.SEXTIC, Block.QUINTIC, -0.5, 2.0),
         (Block.MIXED, Block.CUBIC, -np.log(k), 2.5),
         (remainder, Block.CUBIC, -1 - 2 * np.log(k), 2.5),
     ):
@@ -194,15 +196,16 @@ class Fit:
     def _scales_as_coefficients(self) -> Floats:
         """(p, k + 1): the change of β that mimics a change of each bend, and of the power."""
         k = len(self.centre)
-        pure = np.flatnonzero(np.count_nonzero(self.terms.exponents, axis=1) == 1).reshape(4, k).T
+        pure = np.flatnonzero(np.count_nonzero(self.terms.exponents, axis=1) == 1).reshape(-1, k).T
         powers = self._weighted[:, pure].transpose(1, 0, 2)
-        by_log_t = powers @ (self.coefficients[pure] * [4, 3, 2, 1])[:, :, None]
-        higher = powers[:, :, :3].transpose(0, 2, 1)
-        gram = higher @ higher.transpose(0, 2, 1) * (1 + 1e-6 * np.eye(3)) + 1e-200 * np.eye(3)
+        by_log_t = powers @ (self.coefficients[pure] * np.arange(len(PURE), 0, -1))[:, :, None]
+        higher = powers[:, :, :-1].transpose(0, 2, 1)
+        ridge = np.eye(len(PURE) - 1)
+        gram = higher @ higher.transpose(0, 2, 1) * (1 + 1e-6 * ridge) + 1e-200 * ridge
         mimic = np.linalg.solve(gram, higher @ (by_log_t * np.array(self._scale_sensitivities()).T))
         rates = np.zeros((len(self.terms), k + 1))
-        rates[pure[:, :3], np.arange(k)[:, None]] = mimic[:, :, 0]
-        rates[pure[:, :3], k] = mimic[:, :, 1]
+        rates[pure[:, :-1], np.arange(k)[:, None]] = mimic[:, :, 0]
+        rates[pure[:, :-1], k] = mimic[:, :, 1]
         return rates
 
     def improved(self, iterations: int) -> "Fit":

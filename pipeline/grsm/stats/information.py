@@ -30,21 +30,28 @@ def pick_points(prospects: list[Prospect], forced: Ints, count: int, worth: Floa
     Each pick is the one that lowers the targets' summed variance most, times its `worth`: greedy
     Bayesian A-optimality.
     """
-    noise = np.array([p.noise for p in prospects])
-    among = np.array([p.candidates @ p.candidates.T + np.diag(p.remainders) for p in prospects])
-    with_targets = np.array([p.candidates @ p.targets.T for p in prospects])
-    variances = np.einsum("rcc->rc", among).copy()
-    updates = np.zeros((len(prospects), len(forced) + count, len(worth)))
+    rows = np.array([p.candidates for p in prospects])
+    targets = np.array([p.targets for p in prospects])
+    remainders = np.array([p.remainders for p in prospects])
+    own_noise = np.array([p.noise for p in prospects])
+    noise, repeats = own_noise + remainders, np.zeros(len(worth))
+    shared = rows @ targets.transpose(0, 2, 1)
     picks = [int(pick) for pick in forced]
     for turn in range(len(forced) + count):
-        total = np.maximum(variances, 0) + noise
+        total = np.einsum("rcp,rcp->rc", rows, rows) + noise
         if turn >= len(forced):
-            gains = np.einsum("rcq,rcq->rc", with_targets, with_targets) / total
+            gains = np.einsum("rcq,rcq->rc", shared, shared) / total
             picks.append(int(np.argmax(worth * gains.sum(axis=0))))
         pick = picks[turn]
-        deviation = np.sqrt(total[:, pick, None])
-        known = np.einsum("rt,rtc->rc", updates[:, :turn, pick], updates[:, :turn])
-        updates[:, turn] = update = (among[:, pick] - known) / deviation
-        with_targets -= update[:, :, None] * (with_targets[:, pick] / deviation)[:, None, :]
-        variances -= update**2
+
+        # Potter's square-root update, which no rounding can make negative.
+        row, variance = rows[:, pick, :, None].copy(), total[:, pick, None, None]
+        with_pick = rows @ row
+        shared -= with_pick * (shared[:, pick, None] / variance)
+        rows -= with_pick / (variance + np.sqrt(variance * noise[:, pick, None, None])) * row.mT
+
+        # A repeat shares its point's remainder, and so adds less precision than the pick before.
+        repeats[pick] += 1
+        m, own, missed = repeats[pick], own_noise[:, pick], remainders[:, pick]
+        noise[:, pick] = (own + m * missed) * (own + (m + 1) * missed) / own
     return np.array(picks)

@@ -25,10 +25,15 @@ class Block(IntEnum):
     CROSS = 2
     CUBIC = 3
     QUARTIC = 4
-    MIXED = 5
+    QUINTIC = 5
+    SEXTIC = 6
+    MIXED = 7
     """Third- and fourth-order terms in several inputs."""
-    INTERCEPT = 6
+    INTERCEPT = 8
 
+
+PURE = (Block.SEXTIC, Block.QUINTIC, Block.QUARTIC, Block.CUBIC, Block.SQUARE, Block.SLOPE)
+"""The powers of a single input, from the sixth down."""
 
 # The most inputs for which terms in several inputs are affordable, by their order.
 _MOST_INPUTS = {2: 30, 3: 5, 4: 3}
@@ -39,7 +44,7 @@ class Terms:
     """The p terms of a polynomial in k inputs, highest order first and the intercept last."""
 
     factors: Ints
-    """(p, 4): each term's factors as input numbers, padded with k, which stands for 1."""
+    """(p, 6): each term's factors as input numbers, padded with k, which stands for 1."""
     exponents: Floats
     """(p, k)."""
     blocks: Ints
@@ -53,7 +58,7 @@ class Terms:
         """(n, p) from (n, k)."""
         padded = np.vstack([t.T, np.ones(len(t))])
         values: Floats = padded[self.factors[:, 0]]
-        for slot in range(1, 4):
+        for slot in range(1, len(PURE)):
             count = np.count_nonzero(self.factors[:, slot] < t.shape[1])
             values[:count] *= padded[self.factors[:count, slot]]
         return values.T
@@ -63,14 +68,14 @@ class Terms:
 def terms_for(k: int) -> Terms:
     factors: list[tuple[int, ...]] = []
     blocks: list[Block] = []
-    for order, pure in ((4, Block.QUARTIC), (3, Block.CUBIC), (2, Block.SQUARE), (1, Block.SLOPE)):
+    for order, pure in zip(range(len(PURE), 0, -1), PURE, strict=True):
         if k <= _MOST_INPUTS.get(order, 0):
             mixed = [c for c in combinations_with_replacement(range(k), order) if c[0] != c[-1]]
             factors += mixed
             blocks += [Block.CROSS if order == 2 else Block.MIXED] * len(mixed)
         factors += [(i,) * order for i in range(k)]
         blocks += [pure] * k
-    padded = np.array([(*term, k, k, k, k)[:4] for term in [*factors, ()]])
+    padded = np.array([term + (k,) * (len(PURE) - len(term)) for term in [*factors, ()]])
     exponents = (padded[:, :, None] == np.arange(k)).sum(axis=1).astype(float)
     order = 3 if k <= _MOST_INPUTS[2] else 2
     return Terms(padded, exponents, np.array([*blocks, Block.INTERCEPT]), order)

@@ -55,9 +55,10 @@ class Surface:
     def features(self, u: Floats) -> Floats:
         return self.fit.terms.evaluate(self.fit.scales.apply(u))
 
-    def remainder(self, u: Floats) -> Floats:
-        """The variance of what the polynomial misses at `u`."""
-        return self.fit.settings.remainder_at(self.fit.scales.apply(u))
+    def remainder(self, u: Floats, centre: Floats | None = None) -> Floats:
+        """The variance of what the polynomial misses at `u`, or would around another `centre`."""
+        origin = 0.0 if centre is None else self.fit.scales.apply(centre)
+        return self.fit.settings.remainder_at(self.fit.scales.apply(u) - origin)
 
     def noise(self, u: Floats) -> Floats:
         """The variance of one run, on the latent scale."""

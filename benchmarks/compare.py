@@ -1,0 +1,106 @@
+"""grsm and its peers on equal budgets: python -m benchmarks.compare (needs the `peers` extra)."""
+
+import time
+
+import click
+import numpy as np
+
+import grsm
+from benchmarks.harness import PROBLEMS, common_options, markdown, run_all, select
+from benchmarks.held_out import HELD_OUT
+from benchmarks.peers import PEERS
+from benchmarks.problems import MAIN, feasible
+
+SOLVERS = ["grsm", *PEERS]
+FLOOR = 0.0005
+"""A median regret counts as at least this in a geometric mean."""
+
+
+def experiment(name, solver, seed):
+    problem = PROBLEMS[name].timed()
+    if solver == "BoTorch":
+        import botorch  # noqa: F401 (its import is not the method's own time)
+    optimizer = grsm.Optimizer(problem.study(seed=seed, tolerance=0))
+    began = time.process_time()
+    if solver == "grsm":
+        x = np.array([*problem.solve(optimizer).x.values()])
+    else:
+        x = PEERS[solver](problem, seed)
+    seconds = time.process_time() - began - problem.noisy.seconds
+    truth = problem.truth(x)
+    return {"regret": problem.regret(truth), "feasible": feasible(truth), "cpu_seconds": seconds}
+
+
+def median(rows, field="regret"):
+    return float(np.median([row[field] for row in rows]))
+
+
+def geometric_mean(rows, names):
+    return np.exp(np.mean([np.log(max(median(select(rows, name=n)), FLOOR)) for n in names]))
+
+
+def table(rows, names, solvers):
+    def cell(runs):
+        return f"{median(runs):.2g} ({sum(run['feasible'] for run in runs)}/{len(runs)})"
+
+    body = [
+        [
+            f"`{name}`",
+            len(PROBLEMS[name].low),
+            PROBLEMS[name].budget,
+            *(cell(select(rows, name=name, solver=solver)) for solver in solvers),
+        ]
+        for name in names
+    ]
+    own = [[row for row in select(rows, solver=s) if row["name"] in names] for s in solvers]
+    for label, figure in (
+        ("geometric mean", lambda runs: f"{geometric_mean(runs, names):.2g}"),
+        ("truly feasible", lambda runs: f"{np.mean([run['feasible'] for run in runs]):.1%}"),
+        (
+            "CPU seconds a study, mean",
+            lambda runs: f"{np.mean([r['cpu_seconds'] for r in runs]):.2g}",
+        ),
+    ):
+        body.append([f"**{label}**", "", "", *map(figure, own)])
+    return markdown(["problem", "inputs", "budget", *solvers], body)
+
+
+def plot(rows, names, solvers, path):
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7, 1.2 + 0.32 * len(names)), layout="constrained")
+    axes = figure.subplots()
+    styles = zip("oDs^", ("#0072B2", "#E69F00", "#009E73", "#CC79A7"), strict=True)
+    for solver, (marker, colour) in zip(solvers, styles, strict=False):
+        medians = [max(median(select(rows, name=name, solver=solver)), 1e-4) for name in names]
+        axes.plot(medians, names, marker, color=colour, label=solver, alpha=0.85)
+    axes.set(xscale="log", xlabel="median share of the start's gap that is left (1: infeasible)")
+    axes.invert_yaxis()
+    axes.grid(alpha=0.3)
+    figure.legend(loc="outside upper center", ncols=len(solvers), frameon=False)
+    figure.savefig(path, dpi=110)
+
+
+@click.command(help=__doc__)
+@common_options
+@click.option("--solver", "solvers", multiple=True, type=click.Choice(SOLVERS), default=SOLVERS)
+@click.option("--seeds", default=30, show_default=True)
+@click.option("--slow-seeds", default=5, show_default=True, help="For BoTorch and Optuna.")
+def main(names, jobs, out, solvers, seeds, slow_seeds):
+    names = names or list(PROBLEMS)
+    cases = [
+        {"name": name, "solver": solver, "seed": seed}
+        for name in names
+        for solver in solvers
+        for seed in range(slow_seeds if solver in ("BoTorch", "Optuna") else seeds)
+    ]
+    rows = run_all(experiment, cases, out / "compare.jsonl", jobs)
+    groups = ([name for name in names if name in group] for group in (MAIN, HELD_OUT))
+    text = "\n\n".join(table(rows, group, solvers) for group in groups if group)
+    (out / "compare.md").write_text(text + "\n")
+    plot(rows, names, solvers, out / "compare.png")
+    click.echo(text)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,179 @@
+"""Other optimisers on the same problems and budgets. Each returns its answer as a point."""
+
+import time
+import warnings
+from contextlib import suppress
+
+import numpy as np
+from scipy.optimize import Bounds, NonlinearConstraint, minimize
+
+
+class Runs:
+    """Replications on fresh seeds at points of the unit cube, never more than the budget."""
+
+    def __init__(self, problem, seed):
+        self.problem, self.rng = problem, np.random.default_rng([seed, 1])
+        self.low, self.span = np.array(problem.low), np.subtract(problem.high, problem.low)
+        self.start = (problem.start - self.low) / self.span
+        self.points, self.means, self.left = [], [], problem.budget
+
+    def decode(self, u):
+        return self.low + self.span * np.clip(u, 0, 1)
+
+    def mean(self, u, replications=1):
+        if replications > self.left:
+            raise StopIteration
+        self.left -= replications
+        seeds = self.rng.integers(1, 2**31, replications).tolist()
+        self.points.append(np.array(u))
+        self.means.append(np.mean([self.problem.noisy(self.decode(u), s) for s in seeds], axis=0))
+        return self.means[-1]
+
+    def best_observed(self):
+        means = np.array(self.means)
+        violations = np.maximum(means[:, 1:], 0).sum(axis=1)
+        return self.decode(self.points[np.lexsort([means[:, 0], violations])[0]])
+
+
+def cobyqa(problem, seed):
+    """SciPy's COBYQA in the unit cube, on means of two replications, with a first radius of 0.2."""
+    runs, seen = Runs(problem, seed), {}
+
+    def observe(u):
+        if u.tobytes() not in seen:
+            seen[u.tobytes()] = runs.mean(u, 2)
+        return seen[u.tobytes()]
+
+    with suppress(StopIteration):
+        minimize(
+            lambda u: observe(u)[0],
+            runs.start,
+            method="COBYQA",
+            bounds=Bounds(0, 1),
+            constraints=NonlinearConstraint(lambda u: observe(u)[1:], -np.inf, 0),
+            options={"maxfev": problem.budget // 2, "initial_tr_radius": 0.2},
+        )
+    return runs.best_observed()
+
+
+def tpe(problem, seed):
+    """Optuna's multivariate TPE with constraints, from the start, on up to 250 points."""
+    import optuna
+
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    warnings.simplefilter("ignore")
+    runs, replications = Runs(problem, seed), -(-problem.budget // 250)
+    sampler = optuna.samplers.TPESampler(
+        seed=seed, multivariate=True, constraints_func=lambda trial: trial.user_attrs["excess"]
+    )
+
+    def objective(trial):
+        y = runs.mean([trial.suggest_float(name, 0, 1) for name in problem.names], replications)
+        trial.set_user_attr("excess", y[1:].tolist())
+        return y[0]
+
+    study = optuna.create_study(sampler=sampler)
+    study.enqueue_trial(dict(zip(problem.names, runs.start.tolist(), strict=True)))
+    study.optimize(objective, n_trials=problem.budget // replications)
+    return runs.best_observed()
+
+
+BOTORCH_CPU_SECONDS = 150
+"""Past this, what is left of the budget goes to one last batch."""
+
+
+def botorch(problem, seed):
+    """A fifth of the budget on the start and Sobol points, then eight batches of qLogNEI.
+
+    A batch has up to five distinct points. The Gaussian processes see each point's mean.
+    """
+    import torch
+    from botorch.acquisition.logei import qLogNoisyExpectedImprovement
+    from botorch.acquisition.objective import GenericMCObjective
+    from botorch.optim import optimize_acqf
+    from botorch.sampling import SobolQMCNormalSampler
+
+    warnings.simplefilter("ignore")
+    torch.set_num_threads(1)
+    torch.manual_seed(seed)
+    began, runs, k = time.process_time(), Runs(problem, seed), len(problem.low)
+    first = max(problem.budget // 5, 4)
+    replications = max(1, problem.budget // 50)
+    sobol = torch.quasirandom.SobolEngine(k, scramble=True, seed=seed)
+    for u in [runs.start, *sobol.draw(max(first // replications, k + 2) - 1).double().numpy()]:
+        runs.mean(u, min(replications, max(first // (k + 2), 1)))
+
+    for batches_left in range(8, 0, -1):
+        late = time.process_time() - began > BOTORCH_CPU_SECONDS
+        size = runs.left if late else runs.left // batches_left
+        if size == 0:
+            continue
+        model = _gaussian_processes(runs)
+        acquisition = qLogNoisyExpectedImprovement(
+            model,
+            X_baseline=torch.tensor(np.array(runs.points)),
+            sampler=SobolQMCNormalSampler(torch.Size([128])),
+            objective=GenericMCObjective(lambda y, X=None: -y[..., 0]),
+            constraints=[lambda y, j=j: y[..., j] for j in range(1, len(problem.outputs))],
+        )
+        box = torch.stack([torch.zeros(k), torch.ones(k)]).double()
+        points, _ = optimize_acqf(acquisition, box, min(size, 5), num_restarts=3, raw_samples=128)
+        for u, share in zip(points, np.array_split(np.arange(size), len(points)), strict=True):
+            runs.mean(u.numpy(), len(share))
+    return runs.decode(_best_posterior_mean(_gaussian_processes(runs), runs))
+
+
+def _gaussian_processes(runs):
+    import torch
+    from botorch.fit import fit_gpytorch_mll
+    from botorch.models import ModelListGP, SingleTaskGP
+    from gpytorch.mlls import ExactMarginalLogLikelihood
+
+    u, y = torch.tensor(np.array(runs.points)), torch.tensor(np.array(runs.means))
+    models = [SingleTaskGP(u, column[:, None]) for column in y.T]
+    for model in models:
+        fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
+    return ModelListGP(*models)
+
+
+def _best_posterior_mean(model, runs):
+    """The lowest posterior mean that is feasible with probability 0.95, anywhere in the box."""
+    import torch
+
+    def scores(u):
+        posterior = model.posterior(u[..., None, :])
+        mean, deviation = posterior.mean[..., 0, :], posterior.variance[..., 0, :].sqrt()
+        safety = torch.special.log_ndtr(-mean[..., 1:] / deviation[..., 1:]).sum(-1)
+        return torch.stack([mean[..., 0], safety - np.log(0.95)], -1)
+
+    def values(u):
+        return scores(torch.tensor(u)).detach().numpy()
+
+    def gradients(u):
+        return torch.autograd.functional.jacobian(scores, torch.tensor(u)).numpy()
+
+    def rank(u):
+        mean, safety = values(u)
+        return max(-safety - 1e-6, 0), mean
+
+    starts = sorted(runs.points, key=rank)[:3]
+    polished = [
+        minimize(
+            lambda u: values(u)[0],
+            start,
+            jac=lambda u: gradients(u)[0],
+            method="SLSQP",
+            bounds=Bounds(0, 1),
+            constraints={
+                "type": "ineq",
+                "fun": lambda u: values(u)[1],
+                "jac": lambda u: gradients(u)[1],
+            },
+            options={"maxiter": 40},
+        ).x
+        for start in starts
+    ]
+    return min([*starts, *polished], key=rank)
+
+
+PEERS = {"BoTorch": botorch, "COBYQA": cobyqa, "Optuna": tpe}
