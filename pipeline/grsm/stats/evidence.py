@@ -20,10 +20,13 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 from grsm.arrays import Floats
 from grsm.stats.polynomial import PURE, Block, Scales, terms_for
 
-_BLOCKS = len(Block) - 1
-_INTERCEPT_VARIANCE = 100.0
+_BLOCKS = int(Block.SLOPE)  # those with a variance to estimate
+# The plane is left all but free: slopes shrunk towards 0 would make any centre look stationary.
+# Log odds need some restraint, or a region without events would send them to infinity.
+_PLANE_VARIANCE, _PLANE_VARIANCE_OF_LOG_ODDS = 1e6, 36.0
 _LEAST_NOISE = 1e-11  # keeps the equations solvable for an output without noise
 _NUDGE = 1e-5
+_MOST_DOUBT = 2.0
 _REL, _BEND, _POW, _SHARED, _NS, _CUB = 1.0, 1.0, 0.5, 1.5, 2.0, 3.5
 
 
@@ -76,7 +79,6 @@ def _prior(k: int) -> _Prior:
     remainder = _BLOCKS + k
     parents = np.zeros((len(step), len(step)))
     for child, parent, change, spread in (
-        (Block.SQUARE, Block.SLOPE, 0.5, 3.0),
         (Block.CROSS, Block.SQUARE, -np.log(k), 3.0),
         (Block.CUBIC, Block.SQUARE, -0.5, _CUB),
         (Block.QUARTIC, Block.CUBIC, -0.5, 2.0),
@@ -86,7 +88,7 @@ def _prior(k: int) -> _Prior:
         (remainder, Block.CUBIC, -1 - 2 * np.log(k), 2.5),
     ):
         parents[child, parent], step[child], deviation[child] = 1, change, spread
-    steps.blocks[Block.SLOPE], deviations.blocks[Block.SLOPE] = 4.0, 3.0
+    steps.blocks[Block.SQUARE], deviations.blocks[Block.SQUARE] = 4.0, 3.5
     steps.noise[0], deviations.noise[0], deviations.noise[1:] = -2.0, 4.0, _NS
     deviations.relevance[:], deviations.bend[:], deviations.power[:] = _REL, _BEND, _POW
 
@@ -100,6 +102,7 @@ def _prior(k: int) -> _Prior:
     Settings(low).relevance[:], Settings(high).relevance[:] = -8.0, 8.0
     terms = terms_for(k)
     design = np.hstack([terms.blocks[:, None] == np.arange(_BLOCKS), terms.exponents])
+    design[-k - 1 :] = 0
     return _Prior(accumulate @ step, np.linalg.inv(covariance), low, high, design)
 
 
@@ -148,7 +151,8 @@ class Fit:
         self.remainders = self.settings.remainder_at(self._t)
         self._weights = 1 / (self.sampling + self.remainders)
         self._variances = np.exp(self._prior.term_design @ theta[: _BLOCKS + k])
-        self._variances[-1] = _INTERCEPT_VARIANCE
+        binary = data.variances is not None
+        self._variances[-k - 1 :] = _PLANE_VARIANCE_OF_LOG_ODDS if binary else _PLANE_VARIANCE
 
         self._weighted = self._features * np.sqrt(self._weights)[:, None]
         precision = self._weighted.T @ self._weighted + np.diag(1 / self._variances)
@@ -173,14 +177,24 @@ class Fit:
     def leverages(self) -> Floats:
         return np.asarray(np.square(self._weighted @ self.root).sum(axis=1))
 
+    def sceptical(self) -> "Fit":
+        """With the terms' and the remainder's variances raised from their modes towards their means.
+
+        Where the runs say little about a variance, its mode is far too small a value to rely on.
+        """
+        theta = self.theta.copy()
+        doubt = Settings(np.minimum(np.square(self._theta_root()).sum(axis=1) / 2, _MOST_DOUBT))
+        Settings(theta).blocks[:] += doubt.blocks
+        Settings(theta).remainder[:] += doubt.remainder
+        return Fit(self.data, self.centre, theta)
+
     def uncertainty(self) -> tuple[Floats, float]:
         """`root` widened for the error of θ itself, and the degrees of freedom of the level.
 
         Both follow from the delta method, as in Kenward and Roger's adjustment.
         """
         k, rates = len(self.centre), self._rates
-        size = np.sqrt(rates.information.diagonal())
-        theta_root = _inverse_root(rates.information / np.outer(size, size))[0] / size[:, None]
+        theta_root = self._theta_root()
         direct = np.zeros((len(self.terms), len(self.theta)))
         direct[:, : _BLOCKS + k] = self.coefficients[:, None] * self._prior.term_design
         direct[:, -k - 1 :] = self._scales_as_coefficients()
@@ -193,19 +207,25 @@ class Fit:
         change[: _BLOCKS + k] += (level**2 / self._variances) @ self._prior.term_design
         return root, float(2 * level[-1] ** 2 / (np.square(change @ theta_root).sum() + 1e-300))
 
+    def _theta_root(self) -> Floats:
+        size = np.sqrt(self._rates.information.diagonal())
+        return _inverse_root(self._rates.information / np.outer(size, size))[0] / size[:, None]
+
     def _scales_as_coefficients(self) -> Floats:
         """(p, k + 1): the change of β that mimics a change of each bend, and of the power."""
         k = len(self.centre)
         pure = np.flatnonzero(np.count_nonzero(self.terms.exponents, axis=1) == 1).reshape(-1, k).T
         powers = self._weighted[:, pure].transpose(1, 0, 2)
         by_log_t = powers @ (self.coefficients[pure] * np.arange(len(PURE), 0, -1))[:, :, None]
-        higher = powers[:, :, :-1].transpose(0, 2, 1)
-        ridge = np.eye(len(PURE) - 1)
-        gram = higher @ higher.transpose(0, 2, 1) * (1 + 1e-6 * ridge) + 1e-200 * ridge
-        mimic = np.linalg.solve(gram, higher @ (by_log_t * np.array(self._scale_sensitivities()).T))
+        transposed = powers.mT
+        ridge = np.eye(len(PURE))
+        gram = transposed @ powers * (1 + 1e-6 * ridge) + 1e-200 * ridge
+        mimic = np.linalg.solve(
+            gram, transposed @ (by_log_t * np.array(self._scale_sensitivities()).T)
+        )
         rates = np.zeros((len(self.terms), k + 1))
-        rates[pure[:, :-1], np.arange(k)[:, None]] = mimic[:, :, 0]
-        rates[pure[:, :-1], k] = mimic[:, :, 1]
+        rates[pure, np.arange(k)[:, None]] = mimic[:, :, 0]
+        rates[pure, k] = mimic[:, :, 1]
         return rates
 
     def improved(self, iterations: int) -> "Fit":

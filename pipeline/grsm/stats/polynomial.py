@@ -1,9 +1,9 @@
 """Polynomials around a centre, in inputs that each have a scale of their own.
 
-With δ = u − centre, an input enters as t = ((1 + κδ)^λ − 1) / (κλ): a Box–Cox transformation with
-slope 1 at the centre. Its pole lies outside the unit cube, at a place set by the input's `bend` w
-through κ = (eʷ − 1) / (1 + centre · (eʷ − 1)). So w = 0 is the plain scale, and w > 0 stretches the
-low end. The `power` λ = 0 gives a logarithm, and λ = −1 a reciprocal.
+With δ = u − centre, an input enters as t = ((1 + κδ)^λ − 1) / (wλ), a Box–Cox transformation. Its
+pole lies outside the unit cube, at a place set by the input's `bend` w through
+κ = (eʷ − 1) / (1 + centre · (eʷ − 1)). So w = 0 is the plain scale, and w > 0 stretches the low end.
+The `power` λ = 0 gives a logarithm, whose range over the box is 1, and λ = −1 a reciprocal.
 """
 
 from dataclasses import dataclass
@@ -20,15 +20,15 @@ from grsm.arrays import Floats, Ints
 class Block(IntEnum):
     """Kinds of term. The coefficients of one kind share a prior variance."""
 
-    SLOPE = 0
-    SQUARE = 1
-    CROSS = 2
-    CUBIC = 3
-    QUARTIC = 4
-    QUINTIC = 5
-    SEXTIC = 6
-    MIXED = 7
+    SQUARE = 0
+    CROSS = 1
+    CUBIC = 2
+    QUARTIC = 3
+    QUINTIC = 4
+    SEXTIC = 5
+    MIXED = 6
     """Third- and fourth-order terms in several inputs."""
+    SLOPE = 7
     INTERCEPT = 8
 
 
@@ -87,8 +87,9 @@ class Scales:
     def __init__(self, centre: Floats, bend: Floats, power: float) -> None:
         self.centre = centre
         self.power = power
-        growth = np.expm1(np.where(np.abs(bend) < 1e-9, 1e-9, bend))
-        self.curvature: Floats = growth / (1 + centre * growth)
+        bend = np.where(np.abs(bend) < 1e-9, 1e-9, bend)
+        self.curvature: Floats = np.expm1(bend) / (1 + centre * np.expm1(bend))
+        self._slope = self.curvature / bend
 
     def apply(self, u: Floats) -> Floats:
         return (u - self.centre) * self.stretch(u)
@@ -97,12 +98,12 @@ class Scales:
         """t / δ, which is positive."""
         bent = self._bent(u)
         logarithm = np.log1p(bent)
-        return np.asarray(logarithm / bent * exprel(self.power * logarithm))
+        return np.asarray(self._slope * logarithm / bent * exprel(self.power * logarithm))
 
     def derivatives(self, u: Floats) -> tuple[Floats, Floats]:
         """dt/du and d²t/du²."""
         base = 1 + self._bent(u)
-        first = base ** (self.power - 1)
+        first = self._slope * base ** (self.power - 1)
         return first, (self.power - 1) * self.curvature * first / base
 
     def curvature_at(self, u: Floats) -> Floats:

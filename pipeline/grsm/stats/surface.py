@@ -41,16 +41,13 @@ class Surface:
     """The posterior of the latent polynomial."""
 
     def __init__(self, fit: Fit, link: Link, points: Ints, y: Floats) -> None:
-        self.fit, self.link = fit, link
-        self._points, self._y = points, y
-        self.coefficients = fit.coefficients
-        self.root, freedom = fit.uncertainty()
-        self.degrees_of_freedom = float(np.clip(freedom, _LEAST_FREEDOM, 1e6))
-
-    @property
-    def memory(self) -> list[float]:
+        self.memory = [*fit.theta.tolist(), link.scale, float(link.binary)]
         """What `fit_surface` needs to start from this fit's settings."""
-        return [*self.fit.theta.tolist(), self.link.scale, float(self.link.binary)]
+        self.fit, self.link = fit.sceptical(), link
+        self._points, self._y = points, y
+        self.coefficients = self.fit.coefficients
+        self.root, freedom = self.fit.uncertainty()
+        self.degrees_of_freedom = float(np.clip(freedom, _LEAST_FREEDOM, 1e6))
 
     def features(self, u: Floats) -> Floats:
         return self.fit.terms.evaluate(self.fit.scales.apply(u))
