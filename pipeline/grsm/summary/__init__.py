@@ -2,14 +2,13 @@
 
 from grsm.summary.commands import resume_command, short_path
 from grsm.summary.digits import counted, format_confidence, format_digits, format_number
-from grsm.summary.layout import Section, Summary, as_html, as_markdown, as_text, one_line
+from grsm.summary.layout import Section, Summary, as_html, as_text, one_line
 from grsm.summary.words import summarize
 
 __all__ = [
     "Section",
     "Summary",
     "as_html",
-    "as_markdown",
     "as_text",
     "counted",
     "format_confidence",

@@ -1,4 +1,4 @@
-"""A summary's parts, and how they are set as plain text, Markdown and HTML."""
+"""A summary's parts, and how they are set as plain text and as HTML."""
 
 import re
 import textwrap
@@ -50,21 +50,6 @@ def as_text(summary: Summary, width: int = 80) -> str:
     return "\n".join(lines)
 
 
-def as_markdown(summary: Summary) -> str:
-    blocks = [f"**{_literal(summary.headline)}**", _literal(summary.effort)]
-    for section in summary.sections:
-        blocks.append(f"#### {section.title}")
-        if section.table:
-            header, *rows = ([_literal(cell) for cell in row] for row in section.table)
-            rule = ["---"] * len(header)
-            blocks.append("\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows)))
-        if section.sentences:
-            blocks.append(_literal(" ".join(section.sentences)))
-        if section.command:
-            blocks.append(f"    {one_line(section.command)}")
-    return "\n\n".join(blocks)
-
-
 def as_html(summary: Summary) -> str:
     """A fragment without styles, so that it takes those of the notebook or page around it."""
     parts = [
@@ -110,9 +95,3 @@ def _width(text: str) -> int:
 def one_line(text: str) -> str:
     """One line, without the control characters that a model's error message may hold."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
-
-
-def _literal(text: str) -> str:
-    """Markdown that shows as `text`. Entities work in tables and in every dialect."""
-    special = r"[\\`*\[\]<>|~$&#@!]|(?<![^\W_])_|_(?![^\W_])|:(?=//)"
-    return re.sub(special, lambda match: f"&#{ord(match[0])};", one_line(text))

@@ -7,13 +7,14 @@ import re
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from textwrap import indent
 
 import numpy as np
 
 from grsm import __version__
 from grsm.record import RoundReport, StudyRecord
 from grsm.result import Result
-from grsm.summary import as_markdown, summarize
+from grsm.summary import as_text, format_number, summarize
 from grsm.tracking import tables
 from grsm.tracking.messages import FINAL_ROUND_METRIC, ROUND_METRIC, Ending, Step
 
@@ -46,15 +47,26 @@ def _allowed(name: str) -> str:
     return "_".join(filter(None, parts))[:_LONGEST_NAME].strip(". ") or "_"
 
 
-def method_name(record: StudyRecord) -> str:
+def _method_name(record: StudyRecord) -> str:
     return record.study.method.name if record.at is None else "verify"
+
+
+def run_name(record: StudyRecord, result: Result | None) -> str:
+    """It holds the outcome, because the list of runs shows no metric or tag unless asked to."""
+    name = f"{_method_name(record)}, seed {record.study.seed}"
+    if result is None or result.x is None:
+        return name
+    estimate = result.outputs.get(result.objective)
+    if estimate is None or result.verdict not in ("optimal", "feasible"):
+        return f"{name}: {result.verdict}"
+    return f"{name}: {result.verdict}, {result.objective[:80]} {format_number(estimate.mean)}"
 
 
 def parameters(record: StudyRecord, key: Keys) -> dict[str, str]:
     """The study's settings, one parameter each, named by their place in the study file."""
     settings = record.study.to_dict()
     options = {name: value for name, value in settings["method"].items() if name != "name"}
-    settings |= {"method": method_name(record), "at": record.at}
+    settings |= {"method": _method_name(record), "at": record.at}
     settings["subject_to"] = "; ".join(record.study.subject_to) or None
     leaves = itertools.chain(_leaves(settings, (), key), _leaves(options, ("method",), key))
     return {name[:250].rstrip(". "): value[:_LONGEST_VALUE] for name, value in leaves}
@@ -70,13 +82,15 @@ def _leaves(value: object, path: tuple[str, ...], key: Keys) -> Iterator[tuple[s
 
 def tags(record: StudyRecord, folder: Path, result: Result | None) -> dict[str, str]:
     """What may change while a run exists."""
-    summary = as_markdown(summarize(result)) if result else "The study has not finished."
+    # Indented, it is Markdown's code block: the columns line up, and any name is plain text.
+    summary = indent(as_text(summarize(result)), "    ") if result else "It has not finished."
     return {
         "verdict": result.verdict if result else "pending",
         "stop_reason": result.stop_reason if result else "pending",
         "current_budget": str(record.study.budget),
         "folder": str(folder),
         "grsm.version": __version__,
+        "mlflow.runName": run_name(record, result),
         "mlflow.source.name": "grsm",
         "mlflow.source.type": "LOCAL",
         "mlflow.note.content": summary[:_LONGEST_VALUE],
@@ -129,7 +143,7 @@ def ending(
 def _round_metrics(report: RoundReport, key: Keys) -> dict[str, float | None]:
     metrics: dict[str, float | None] = {key(name): v for name, v in report.figures.items()}
     metrics |= {f"input/{key(name)}": value for name, value in report.x.items()}
-    metrics |= {f"direction/{key(name)}": value for name, value in report.direction.items()}
+    metrics |= {f"search_direction/{key(name)}": value for name, value in report.direction.items()}
     for name, estimate in report.estimates.items():
         metrics[f"estimate/{key(name)}"] = estimate.mean
         metrics[f"standard_error/{key(name)}"] = estimate.standard_error

@@ -172,7 +172,7 @@ class Tracker:
         result = None if news.report_files is None else record.result
         update = Update(
             experiment=record.study.name.strip()[:400] or "study",
-            run_name=f"{entries.method_name(record)}, seed {record.study.seed}",
+            run_name=entries.run_name(record, result),
             key=self._run.key,
             run_id=self._run.run_id,
             parameters=entries.parameters(record, keys),

@@ -6,6 +6,7 @@ and takes its settings from an environment that the user's model never sees.
 
 from __future__ import annotations
 
+import getpass
 import itertools
 import os
 import sys
@@ -69,8 +70,9 @@ class RunWriter:
             experiment_id = self._experiment(update.experiment)
             started = update.steps[0].timestamp if update.steps else None
             found = self._runs_with_key(experiment_id, update.key)
+            tags = {KEY_TAG: update.key, "mlflow.user": _user()}
             run = next(iter(found), None) or self._client.create_run(
-                experiment_id, started, {KEY_TAG: update.key}, update.run_name
+                experiment_id, started, tags, update.run_name
             )
         info = run.info
         self._report(Progress(run_id=info.run_id, experiment_id=info.experiment_id))
@@ -153,6 +155,13 @@ class RunWriter:
 
     def _answered(self) -> None:
         self._report(Progress())
+
+
+def _user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        return "unknown"
 
 
 def _requests(steps: list[Step]) -> Iterator[list[Step]]:

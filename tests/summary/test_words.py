@@ -1,0 +1,122 @@
+"""The summary, on results written by hand."""
+
+import pytest
+
+from grsm import Result
+
+
+def interval(mean, half):
+    return {"mean": mean, "low": mean - half, "high": mean + half}
+
+
+def limits(holds):
+    return {"fill >= 0.9": {"output": "fill", "sense": ">=", "limit": 0.9, "holds": holds}}
+
+
+def binding(text, worth):
+    return {"binding": [text], "multipliers": {text: interval(worth, worth / 5)}}
+
+
+OPTIMAL = {
+    "verdict": "optimal",
+    "stop_reason": "within_tolerance",
+    "x": {"s": 1052.123456, "n": 3},
+    "outputs": {"cost": interval(643.04, 2.1), "fill": interval(0.90412, 0.003)},
+    "gap_bound": 13.81,
+    "tolerance": 15,
+    "kkt": binding("fill >= 0.9", 2000),
+    "runs": 372,
+    "failed": 0,
+    "rounds": 19,
+    "name": "warehouse",
+    "method": "adaptive",
+    "objective": "cost",
+    "goal": "minimize",
+    "budget": 400,
+    "confidence": 0.95,
+    "limits": limits(True),
+    "start": {"s": 2000.0, "n": 5},
+    "start_outputs": {"cost": interval(1643.04, 9), "fill": interval(0.99, 0.01)},
+    "folder": "runs/my study",
+}
+FEASIBLE = {"verdict": "feasible", "stop_reason": "budget"}
+INFEASIBLE = {"verdict": "infeasible", "stop_reason": "stalled", "limits": limits(False)}
+
+
+def words(**changes):
+    return " ".join(str(Result(**OPTIMAL | changes)).split())
+
+
+@pytest.mark.parametrize(
+    ("changes", "phrases"),
+    [
+        (
+            {},
+            [
+                "Optimal: these settings meet every limit",
+                "improves cost by more than 13.9.",
+                "used 372 of its 400 runs in 19 rounds",
+                "s 1052.1 2000 n 3 5",
+                "cost 643.0 640.9 to 645.1 minimize",
+                "fill 0.9041 0.9011 to 0.9071 at least 0.9: met",
+                "cost was about 1643; here it is 1000 (61%) lower",
+                "lowers cost by 95% interval fill >= 0.9 0.01 20.0 16.0 to 24.0",
+            ],
+        ),
+        (
+            FEASIBLE | {"reason": "Too few.", "budget_needed": 1200},
+            ["not shown to be the best", "Too few.", "grsm resume 'runs/my study' --budget 1200"],
+        ),
+        (
+            {"verdict": "unconfirmed", "stop_reason": "budget", "limits": limits(None)},
+            ["Unconfirmed:", "too close to call", "Do not rely on these settings", "--budget 800"],
+        ),
+        (INFEASIBLE, ["still break fill >= 0.9", "Least violating settings", "0.9: broken"]),
+        (FEASIBLE | {"stop_reason": "stalled", "method": "grsm"}, ["with method: adaptive"]),
+        (FEASIBLE | {"stop_reason": "interrupted"}, ["so far", "grsm resume 'runs/my study'"]),
+        (
+            FEASIBLE
+            | {"method": "verify", "move": {"s": -41.3, "n": 0}, "kkt": {"rejected": True}},
+            ["the given settings", "s 1052.123456", "not the exact optimum", "lower s by 41."],
+        ),
+        (INFEASIBLE | {"method": "verify"}, ["Infeasible: the given settings break fill >= 0.9."]),
+        ({"goal": "maximize"}, ["raises cost by"]),
+        ({"start_outputs": {"cost": interval(645, 9)}}, ["could be noise"]),
+        (
+            {"start_outputs": {"cost": interval(500, 9), "fill": interval(0.5, 0.01)}},
+            ["143 (29%) higher. The start appears to break a limit."],
+        ),
+        ({"outputs": {"fill": interval(0.902, 0.0021)}}, ["tested on one side only"]),
+        ({"outputs": {"cost": {"mean": 5, "low": None, "high": None}}}, ["cost 5 too few runs"]),
+        ({"outputs": {"cost": interval(5, 0)}}, ["cost 5 no spread"]),
+        ({"kkt": binding("n <= 3", 7)}, ["n <= 3 1 7.0"]),
+        (
+            {"x": {"s": 3e-15, "n": 3}, "kkt": binding("s <= 3e-15", 2e16)},
+            ["s 3e-15 2000", "s <= 3e-15 1e-16 2.00"],
+        ),
+        ({"x": {"s": 2000.00123456, "n": 3}}, ["s 2000.0012346 2000"]),
+        (
+            {"failed": 30, "failures": {"NaN\n\x1b[2J": 20} | {f"error {n}": 1 for n in range(10)}},
+            ["20 NaN [2J", "3 3 other causes", "30 of 372 runs failed"],
+        ),
+        (
+            {"x": None, "stop_reason": "failed", "failed": 5, "failures": {"no licence": 5}},
+            ["No answer.", "5 no licence", "grsm check"],
+        ),
+    ],
+)
+def test_it_says(changes, phrases):
+    text = words(**changes)
+    assert [phrase for phrase in phrases if phrase not in text] == [], text
+    assert not any(jargon in text for jargon in ("Lagrange", "multiplier", "KKT", "gradient"))
+
+
+@pytest.mark.parametrize("changes", [INFEASIBLE, {"verdict": "unconfirmed"}])
+def test_it_makes_no_claim_that_the_verdict_does_not(changes):
+    text = words(**changes)
+    assert not any(claim in text for claim in ("every limit holds", "Use these", "can use these"))
+
+
+def test_columns_line_up_beside_wide_characters():
+    x = {"速度": 1.5, "speed": 2.5}
+    assert "  速度    1.5     1.5\n  speed   2.5" in str(Result(**OPTIMAL | {"x": x, "start": x}))
