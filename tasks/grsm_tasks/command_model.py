@@ -105,7 +105,7 @@ class _Attempt:
 
     def _require_clean_exit(self) -> None:
         status = self.run.exit_status
-        if self.run.printed_bytes > MAX_PRINTED_BYTES:
+        if self.run.printed_too_much:
             limit = f"{MAX_PRINTED_BYTES // MB:,} MB"
             raise AttemptError(f"the program printed more than the limit of {limit}")
         if status is None:

@@ -8,6 +8,7 @@ DecimalMark = Literal[".", ","]
 
 _PLAIN = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _LONGEST = 400  # C's %f writes the largest double in 316 characters
+_TO_ASCII = {ord("−"): "-", **{code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}}
 _WORDS = {
     **dict.fromkeys(["true", ".true.", "t"], 1.0),
     **dict.fromkeys(["false", ".false.", "f"], 0.0),
@@ -36,7 +37,7 @@ def read_number(text: str, mark: DecimalMark) -> float | None:
         return None
     if mark == "." and _PLAIN.fullmatch(text):
         return float(text)
-    text = text.strip().lower().replace("−", "-")
+    text = text.strip().translate(_TO_ASCII).lower()
     if text in _WORDS:
         return _WORDS[text]
     size = _unsigned(text[1:] if text.startswith(("-", "+")) else text, mark)

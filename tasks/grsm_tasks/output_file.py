@@ -1,15 +1,18 @@
 """A program's outputs from the file that it wrote: JSON, ``name = value`` lines, or a table."""
 
+import re
 from collections.abc import Collection, Sequence
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
 
 from grsm_tasks.failures import AttemptError
 from grsm_tasks.limits import MAX_OUTPUT_FILE_BYTES, MAX_RETURNED_OUTPUTS, MB
-from grsm_tasks.numerals import printed_number
 from grsm_tasks.printed import PrintedOutputs, with_required_names
-from grsm_tasks.tables import Table, TableError, find_table, split_rows
+from grsm_tasks.tables import Table, TableError, columns_named, find_table, split_rows
 from grsm_tasks.text import decode
+
+# Also what stands where a number went wrong, such as Fortran's asterisks.
+_NUMBER_LIKE = re.compile(r"[-+−]?(?:[.,]?\d[\d.,\s'+#dexp%-]*|nan?|inf(?:inity)?|\*+)", re.I)
 
 
 def read_output_file(
@@ -34,21 +37,44 @@ def read_output_file(
 
 
 def _table_values(table: Table, required: Sequence[str]) -> dict[str, str]:
-    """A header above one row of values, or a row for each output with its name and its value."""
-    header = table.header
-    if len(header) == 2 and printed_number(header[1]) is not None:
-        rows = split_rows(table.text, table.delimiter, 1)
-        return {cells[0]: cells[1] for _, cells in rows if len(cells) == 2}
-    numeric = (c for _, c in table.rows() if any(printed_number(v) is not None for v in c))
-    data = list(islice(numeric, MAX_RETURNED_OUTPUTS))
-    if not with_required_names(dict.fromkeys(header, ""), required).keys() & required:
-        if len(header) == 2 and all(printed_number(cells[0]) is None for cells in data):
-            return {cells[0]: cells[1] for cells in data}
-        data = data[-1:]  # only to tell the user which names there are
-    if len(data) > 1:
+    """A header above one row of values, or a row for each output."""
+    if _numeric(table.header) or not _holds_any(table.header, required):
+        named = _values_by_row(table, required)
+        if _holds_any(list(named), required) or len(named) > 1:
+            return named
+    data = list(islice((cells for _, cells in table.rows() if _numeric(cells)), 2))
+    if len(data) > 1 and _holds_any(table.header, required):
         raise TableError("has several rows of values, where it needs one")
-    if any(len(cells) > len(header) for cells in data):
+    if any(len(cells) > len(table.header) for cells in data):
         raise TableError("has more values than names; does it use decimal commas?")
-    if any(header.count(name) > 1 for name in required):
+    if any(table.header.count(name) > 1 for name in required):
         raise TableError("has two columns of the same name")
-    return dict(zip(header, [*data[0], *[""] * len(header)], strict=False)) if data else {}
+    return dict(zip_longest(table.header, data[0], fillvalue="")) if data else {}
+
+
+def _values_by_row(table: Table, required: Sequence[str]) -> dict[str, str]:
+    """Rows of a name and a value, which is the only number or is under ``value`` or ``mean``."""
+    named: dict[str, str] = {}
+    column = None
+    for _, cells in islice(split_rows(table.text, table.delimiter), MAX_RETURNED_OUTPUTS):
+        numbers = _numeric(cells)
+        names = [cell for cell in cells if cell and cell not in numbers]
+        if not numbers and not named:
+            headings = (i for i, cell in enumerate(cells) if cell.lower() in ("value", "mean"))
+            column = next(headings, column)
+        elif names and (len(numbers) == 1 or column is not None):
+            name = next((name for name in names if _holds_any([name], required)), names[0])
+            if name in named and _holds_any([name], required):
+                raise TableError(f"has several rows for {name}, where it needs one")
+            named[name] = numbers[0] if column is None else "".join(cells[column : column + 1])
+        elif _holds_any(cells, required):
+            raise TableError("needs a column headed value, to show which number of a row is meant")
+    return named
+
+
+def _numeric(cells: Sequence[str]) -> list[str]:
+    return [cell for cell in cells if _NUMBER_LIKE.fullmatch(cell)]
+
+
+def _holds_any(cells: Sequence[str], required: Sequence[str]) -> bool:
+    return any(columns_named(name, cells) for name in required)

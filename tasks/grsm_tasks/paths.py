@@ -1,6 +1,7 @@
 """Questions about text that may or may not be a path.
 
-`Path.exists` and its kin raise for a name that is too long, as any argument of a command may be.
+`Path.exists` and its kin raise for a name that is too long, as any argument of a command may be,
+and `Path.expanduser` raises for a ``~`` that starts no user's name.
 """
 
 import os
@@ -9,6 +10,7 @@ from pathlib import Path
 exists = os.path.exists
 is_file = os.path.isfile
 is_folder = os.path.isdir
+with_home = os.path.expanduser
 
 
 def is_inside(path: Path) -> bool:

@@ -16,24 +16,25 @@ from grsm_tasks.tables import columns_named
 _WINDOW_BYTES = 2_000_000
 _OVERLAP_BYTES = 250_000
 _EXCERPT_BYTES = 30_000
-_MAX_BROKEN_OBJECTS = 1_000  # each costs a pass over the text
+_SHORT_OBJECT = 4_000
+_MAX_LONG_FAILURES = 1_000
 _MAX_NESTING = 4
 
+_DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 _COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 _R_PRINT = re.compile(r'^\[1\] "(.*)"[ \t]*$', re.MULTILINE)
 _OBJECT = re.compile(r'\{\s*"')
-# The value may have a unit or a comment after it.
+_NUMERIC = re.compile(r"""["']?[-+−]?(?:\.?\d|\*|nan\b|na\b|inf)""", re.IGNORECASE)
+# A second number after a value leaves open which is meant, so it is made part of the value.
+_VALUE = r"(?P<value>(?:[^\s,;|)}=]|,(?=\d)|(?<=nan\(ind)\))++(?:[ \t]++[-+]?\d\S*+)?)"
 _STATEMENT = re.compile(
-    r"^[^\S\n]*+(?P<name>.[^=\n]{0,200}+)=[^\S\n]*+(?P<value>[^\s=]++)"
-    r"(?:[^\S\n]++[^\s\d=][^\s=]*+)?[^\S\n]*+(?:[#!].*)?$",
-    re.MULTILINE,
+    rf"^[^\S\n]*+(?P<name>.[^=\n]{{0,200}}+)=[^\S\n]*+{_VALUE}(?P<rest>.*)", re.MULTILINE
 )
 # A mention starts a line, or follows punctuation or another pair: `holding cost` is not `cost`.
-_MENTION = (
-    r"""(?:^|[\]:,;|{{(]|\.\.|\s-|[=:][ \t]{{0,40}}[-+.\d][^\s=:]{{0,40}}[ \t])[ \t]{{0,80}}"""
-    r"""["']?(?P<name>{names})["']?[ \t.]{{0,80}}[=:][ \t]*(?:np\.\w+\()?"""
-    r"""(?=(?P<value>(?:[^\s,;|)}}]|,(?=\d))+)(?P<more>[ \t]\d{{3}}\b)?)"""
+_BEFORE_MENTION = (
+    r"""(?:^|[\]:,;|{(]|\.\.|\s-|[=:][ \t]{0,40}[-+.\d][^\s=:]{0,40}[ \t])[ \t]{0,80}["']?"""
 )
+_AFTER_MENTION = rf"""(?=["']?[ \t.]{{0,80}}[=:][ \t]*(?:np\.\w+\()?{_VALUE})"""
 
 
 class PrintedOutputs:
@@ -93,16 +94,25 @@ class PrintedOutputs:
         for before, found in _split_at_objects(text):
             prose.append(before)
             for line in _STATEMENT.finditer(before):
-                name = line["name"].rstrip().rstrip(". ")
-                self._note(name, line["value"])
-                if name == self._required[0]:
-                    self._result_object = None
+                self._read_line(line)
             values = dict(_flattened(found))
             for name, value in values.items():
                 self._note(name, value)
             if self._required[0] in values:
                 self._result_object = values
         return "\n".join(prose)
+
+    def _read_line(self, line: re.Match[str]) -> None:
+        """A number may have a unit, a remark or more pairs after it; other values stand alone."""
+        name = line["name"].rstrip().rstrip(". ")
+        if line["rest"].strip() and not _NUMERIC.match(line["value"]):
+            return
+        self._note(name, line["value"])
+        if name == self._required[0]:
+            self._result_object = None
+        if name in self._required and "=" in line["rest"]:
+            others = [other for other in self._required if other != name]
+            self._stated |= _mentions(line["rest"], others, self._echoes) if others else {}
 
     def _note(self, name: str, value: str) -> None:
         if name in self._echoes:
@@ -123,7 +133,8 @@ def with_required_names(values: Mapping[str, str], required: Sequence[str]) -> d
 
 def stated_number(value: str) -> float | None:
     """The number in a stated value, without the punctuation around it."""
-    return printed_number(value.rstrip(",;").strip("\"'").removesuffix("%"))
+    text = value.strip("\"'").removesuffix("%").strip()
+    return None if " " in text else printed_number(text)
 
 
 def _cleaned(text: str) -> str:
@@ -132,20 +143,28 @@ def _cleaned(text: str) -> str:
 
 def _split_at_objects(text: str) -> Iterator[tuple[str, dict[str, Any]]]:
     """Each JSON object with the text before it, and last the rest with an empty object."""
-    decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
-    done = position = broken = 0
-    while broken < _MAX_BROKEN_OBJECTS and (opening := _OBJECT.search(text, position)):
+    done = position = long_failures = 0
+    while opening := _OBJECT.search(text, position):
         start, position = opening.span()
         if text[max(start - 3, 0) : start].rstrip().endswith('":'):
             continue  # part of an object that is broken or cut off
-        try:
-            found, position = decoder.raw_decode(text, start)
-        except (ValueError, RecursionError):
-            broken += 1
-            continue
-        yield text[done:start], found
-        done = position
+        # An error costs a pass over all the text that the decoder is given, so it gets little.
+        found = _object_in(text[start : start + _SHORT_OBJECT])
+        if found is None and long_failures < _MAX_LONG_FAILURES:
+            found = _object_in(text[start:])
+            long_failures += found is None
+        if found is not None:
+            yield text[done:start], found[0]
+            done = position = start + found[1]
     yield text[done:], {}
+
+
+def _object_in(text: str) -> tuple[dict[str, Any], int] | None:
+    """The object that the text begins with, and its length."""
+    try:
+        return _DECODER.raw_decode(text)
+    except (ValueError, RecursionError):
+        return None
 
 
 def _flattened(found: Mapping[str, Any], depth: int = _MAX_NESTING) -> Iterator[tuple[str, str]]:
@@ -159,10 +178,10 @@ def _flattened(found: Mapping[str, Any], depth: int = _MAX_NESTING) -> Iterator[
 
 
 def _mentions(text: str, names: Sequence[str], echoes: Collection[str]) -> dict[str, str]:
-    pattern = _MENTION.format(names="|".join(map(re.escape, names)))
+    pattern = f"{_BEFORE_MENTION}(?P<name>{'|'.join(map(re.escape, names))}){_AFTER_MENTION}"
     mentioned = {
-        match["name"]: match["value"] + (match["more"] or "")
+        match["name"]: match["value"]
         for match in re.finditer(pattern, text, re.MULTILINE | re.IGNORECASE)
-        if match["name"] not in echoes and re.search(r"[\d*]|nan|inf", match["value"], re.I)
+        if match["name"] not in echoes and _NUMERIC.match(match["value"])
     }
     return {n: value for n, value in with_required_names(mentioned, names).items() if n in names}

@@ -31,6 +31,10 @@ class Run:
     """The end of it; likewise `stderr`."""
     stderr: bytearray = field(default_factory=bytearray)
 
+    @property
+    def printed_too_much(self) -> bool:
+        return self.printed_bytes > MAX_PRINTED_BYTES
+
 
 def run_program(
     arguments: Sequence[str],
@@ -106,7 +110,7 @@ def _follow(
                 run.printed_bytes += len(data)
                 stream.data.extend(data)
                 del stream.data[:-MAX_KEPT_STREAM_BYTES]
-            if run.printed_bytes > MAX_PRINTED_BYTES:
+            if run.printed_too_much:
                 return
     with suppress(subprocess.TimeoutExpired):
         remaining = None if deadline == math.inf else max(deadline - time.monotonic(), 0)

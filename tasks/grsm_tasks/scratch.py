@@ -1,5 +1,6 @@
 """A replication's scratch folder: what goes into it, and what is kept of it after a failure."""
 
+import glob
 import re
 import shutil
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -7,7 +8,7 @@ from itertools import islice
 from pathlib import Path
 
 from grsm_tasks.limits import MAX_COPIED_BYTES, MAX_COPIED_FILES, MAX_KEPT_BYTES, MAX_KEPT_FAILURES
-from grsm_tasks.paths import exists, is_file, is_inside
+from grsm_tasks.paths import exists, is_file, is_inside, with_home
 from grsm_tasks.spec import Command
 
 _SCRIPTS = {".py", ".r", ".sh", ".bash", ".jl", ".pl", ".rb", ".js", ".lua", ".tcl", ".m", ".jar"}
@@ -19,7 +20,7 @@ def anchored(arguments: Sequence[str], folder: Path, command: Command) -> list[s
 
     A program that runs where it lies finds its own helpers and libraries.
     """
-    words = list(arguments)
+    words = [with_home(arguments[0]), *arguments[1:]]
     written = _written_files(command)
     is_local = [is_file(folder / w) and Path(w) not in written for w in words]
     scripts = [i for i, w in enumerate(words) if is_local[i] and Path(w).suffix.lower() in _SCRIPTS]
@@ -50,7 +51,8 @@ def files_to_stage(arguments: Iterable[str], folder: Path, command: Command) -> 
 
 def matching(folder: Path, pattern: str) -> list[Path]:
     """What an entry of `files:` names: one path, or all that match its wildcards."""
-    return [folder / pattern] if exists(folder / pattern) else sorted(folder.glob(pattern))
+    found = sorted(glob.iglob(pattern, root_dir=folder))  # noqa: PTH207 - Path.glob rejects some
+    return [folder / pattern] if exists(folder / pattern) else [folder / n for n in found]
 
 
 def stage(paths: Iterable[Path], folder: Path, scratch: Path, command: Command) -> None:

@@ -1,6 +1,7 @@
 """Text as editors, spreadsheets and programs save it."""
 
 import codecs
+import re
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -9,10 +10,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 
 def decode(data: bytes, code_page: str = "utf-8", errors: str = "replace") -> str:
-    """The text with ``\\n`` line ends and no byte-order mark. What is not Unicode is `code_page`."""
+    """The text, with Unix line ends and no byte-order mark; in `code_page` if not Unicode."""
     if encoding := _wide_encoding(data):
         text = data.decode(encoding, "replace")
     else:
@@ -26,8 +28,13 @@ def decode(data: bytes, code_page: str = "utf-8", errors: str = "replace") -> st
 
 
 def encodable(text: str) -> str:
-    """The text without lone surrogates, the traces of undecodable bytes that Arrow refuses."""
+    """The text without the lone surrogates that undecodable bytes leave and Arrow refuses."""
     return text.encode(errors="replace").decode()
+
+
+def is_plain(text: str) -> bool:
+    """Whether the text is one line, without control characters."""
+    return _CONTROL.search(text) is None
 
 
 def _wide_encoding(data: bytes) -> str | None:

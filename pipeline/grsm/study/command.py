@@ -12,7 +12,7 @@ from grsm.study.simulator_section import Simulator
 from grsm.study.source import Key
 from grsm.study.spelling import missing_file, near_match
 from grsm_tasks.limits import MAX_TEMPLATE_BYTES, MB
-from grsm_tasks.paths import exists
+from grsm_tasks.paths import exists, with_home
 from grsm_tasks.placeholders import fill, placeholder_pattern, read_template
 from grsm_tasks.scratch import anchored, files_to_stage, matching
 from grsm_tasks.spec import Command
@@ -69,7 +69,7 @@ def command_files(study: Study, simulator: Simulator) -> list[Path]:
     command, folder = command_of(study, simulator), study.folder
     filled = [fill(word, {**simulator.args, "seed": 1}) for word in command.arguments]
     arguments = anchored(filled, folder, command)
-    changed = (new for old, new in zip(filled, arguments, strict=True) if new != old)
+    changed = (new for old, new in zip(filled, arguments, strict=True) if new != with_home(old))
     paths = [
         *(Path(word.partition("=")[2] if word.startswith("-") else word) for word in changed),
         *(folder / template for template in command.templates.values()),
@@ -123,6 +123,8 @@ def _check_program(study: Study, command: Command, arguments: list[str]) -> None
     name = arguments[0]
     if os.path.normpath(name) in map(os.path.normpath, command.templates):
         return
+    if re.match(r"\w+=", name):
+        raise study.error(_KEY, f"no shell reads the command; to set {name}, put env before it.")
     program = anchored(arguments, study.folder, command)[0]
     if "/" not in program and shutil.which(program):
         script = next(iter(arguments[1:]), "")

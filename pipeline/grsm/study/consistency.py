@@ -10,6 +10,7 @@ from grsm.study.region import breaks, first_crowding
 from grsm.study.source import Key, SettingError
 from grsm.study.spelling import did_you_mean, listed
 from grsm_tasks.outcomes import RESERVED_COLUMNS
+from grsm_tasks.text import is_plain
 
 if TYPE_CHECKING:
     from grsm.study.schema import Study
@@ -56,7 +57,7 @@ def _check_names(study: "Study") -> None:
                 f"the name {name} is taken by a column of the replications table; choose another. "
                 f"Those columns are {listed(RESERVED_COLUMNS)}.",
             )
-        if not name or name != name.strip() or not name.isprintable():
+        if not name or name != name.strip() or not is_plain(name):
             raise SettingError(key, f"{name[:60]!r} is empty, padded or has a control character.")
         if len(name) > MAX_NAME_CHARACTERS:
             raise SettingError(key, f"a name is limited to {MAX_NAME_CHARACTERS} characters.")

@@ -12,6 +12,7 @@ from grsm.study.data_files import Rows, read_rows
 from grsm.study.region import breaks
 from grsm.study.schema import Study
 from grsm.study.spelling import missing_file
+from grsm_tasks.paths import with_home
 from grsm_tasks.tables import TableError
 
 _KEY = ("data",)
@@ -48,7 +49,7 @@ def load_earlier_runs(study: Study) -> EarlierRuns:
 
 
 def _data_file(study: Study, data: str) -> Path:
-    path = study.folder / Path(data).expanduser()
+    path = study.folder / with_home(data)
     if path.is_dir():
         if not (path / "replications.parquet").is_file():
             message = "holds no replications.parquet, which a study writes when it ends"

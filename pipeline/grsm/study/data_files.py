@@ -106,8 +106,12 @@ def _text_rows(table: Table, names: Sequence[str]) -> Rows:
     numbers, lines, faults = _Numbers(table.delimiter), array("q"), {}
     for line, cells in table.rows():
         fault = None
+        if len(cells) == width + 1 and table.delimiter in " \t" and cells[0] == str(len(lines) + 1):
+            del cells[0]  # R numbers its rows, in a column without a heading
         if len(cells) > width:
             fault = "more cells than the header has; is a decimal comma not in quotes?"
+        elif len(cells) < width and table.delimiter == " ":
+            fault = "fewer cells than the header has"
         elif _SUMMARY.fullmatch(cells[0]):
             fault = "a total or an average, not a run"
         cells += [""] * (width - len(cells))

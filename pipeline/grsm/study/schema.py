@@ -29,6 +29,8 @@ from grsm.study.simulator_section import PathText, Simulator
 from grsm.study.source import Key, Source
 from grsm.study.spelling import did_you_mean, listed
 from grsm.study.yaml_file import read_study_file
+from grsm_tasks.paths import with_home
+from grsm_tasks.text import is_plain
 
 
 def _parsable(text: str) -> str:
@@ -78,10 +80,10 @@ class Study(Section):
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Read and validate a study file."""
-        file = Path(path).expanduser()
+        file = Path(with_home(path))
         settings, source = read_study_file(file)
         if isinstance(settings, dict) and settings.get("name") is None:
-            settings["name"] = file.stem if file.stem.isprintable() else "study"
+            settings["name"] = file.stem if is_plain(file.stem) else "study"
         return cls._validated(settings, source)
 
     @classmethod
@@ -166,7 +168,7 @@ class Study(Section):
     @field_validator("name")
     @classmethod
     def _printable_name(cls, name: str) -> str:
-        if not (name.strip() and name.isprintable() and len(name) <= MAX_NAME_CHARACTERS):
+        if not (name.strip() and is_plain(name) and len(name) <= MAX_NAME_CHARACTERS):
             raise ValueError(f"must be one line of 1 to {MAX_NAME_CHARACTERS} characters.")
         return name.strip()
 

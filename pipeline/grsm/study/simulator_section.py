@@ -24,6 +24,7 @@ from grsm.study.spelling import near_match
 from grsm_tasks.limits import MB
 from grsm_tasks.paths import is_inside
 from grsm_tasks.python_model import split_reference
+from grsm_tasks.text import is_plain
 
 _OTHER_NAMES = {"num_cpus": "cpus", "cores": "cpus", "num_gpus": "gpus", "mem": "memory"}
 
@@ -31,7 +32,7 @@ _OTHER_NAMES = {"num_cpus": "cpus", "cores": "cpus", "num_gpus": "gpus", "mem": 
 def _path_text(value: Any) -> Any:
     """A path with forward slashes, so that a study written on Windows runs anywhere."""
     text = os.fspath(value) if isinstance(value, os.PathLike) else value
-    if text == "" or (isinstance(text, str) and not text.isprintable()):
+    if text == "" or (isinstance(text, str) and not is_plain(text)):
         raise ValueError(f"{text[:60]!r} is not the name of a file.")
     return text.replace("\\", "/") if isinstance(text, str) else text
 

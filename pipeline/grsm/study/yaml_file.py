@@ -66,6 +66,7 @@ def _contents(path: Path) -> bytes:
 def _tidied(text: str) -> str:
     """Spaces for the tabs and no-break spaces that editors and web pages leave as layout."""
     lines = [line.rstrip() for line in text.replace("\u200b", "").split("\n")]
+    lines = ["" if line.startswith("```") else line for line in lines]  # pasted with its fence
     # Mixed with spaces, a tab's width is a guess, so there it is left for the parser to refuse.
     has_spaces = any(line.startswith(" ") and not line.lstrip().startswith("#") for line in lines)
 

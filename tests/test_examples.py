@@ -1,0 +1,50 @@
+"""The studies under examples/, which drive other people's software."""
+
+import shutil
+import subprocess
+from pathlib import Path
+from statistics import fmean
+
+import numpy as np
+import pytest
+from scipy.special import gamma, gammainc
+
+import grsm
+from grsm.study.simulator import model_spec
+from grsm_tasks.replicate import replicate
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def test_simpy_clinic():
+    study = grsm.Study.load(EXAMPLES / "clinic" / "study.yaml")
+    result = grsm.optimize(study, backend="serial")
+    spec = model_spec(study)
+
+    def fresh_mean(x, output):
+        return fmean(replicate(spec, 0, x, seed).outputs[output] for seed in range(1, 11))
+
+    assert result.failed == 0
+    assert fresh_mean(result.x, "wait[min]") < 16
+    cost = fresh_mean(result.x, "cost_per_patient")
+    assert cost < 0.75 * fresh_mean(result.start, "cost_per_patient")
+
+
+def pump_truth(age, speed):
+    """Cost and yearly breakdowns in closed form, by the renewal-reward theorem."""
+    life = 400 / speed**2
+    broken = 1 - np.exp(-((age / life) ** 3))
+    days = life * gamma(4 / 3) * gammainc(1 / 3, (age / life) ** 3)
+    return ((1000 + 1500 * broken) / days + 12) / (100 * speed), 365 * broken / days
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler, cc, on PATH")
+def test_compiled_pump(tmp_path):
+    folder = shutil.copytree(EXAMPLES / "pump", tmp_path / "pump")
+    subprocess.run(["cc", "-O2", "-o", "pump", "pump.c", "-lm"], cwd=folder, check=True)
+    result = grsm.optimize(grsm.Study.load(folder / "study.yaml"), backend="serial")
+    costs, breakdowns = pump_truth(np.geomspace(30, 1000, 400)[:, None], np.linspace(0.5, 1.5, 400))
+    cost, breakdown_rate = pump_truth(**result.x)
+    assert result.failed == 0
+    assert breakdown_rate < 0.52
+    assert cost < 1.1 * costs[breakdowns <= 0.5].min()
