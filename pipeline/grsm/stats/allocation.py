@@ -10,7 +10,7 @@ from grsm.stats.steps import confidence_margin
 def runs_at_best_corner(fit: PolynomialFit, corners: Floats, runs: int, alpha: float) -> int:
     """How many of the second stage's `runs` go to the better of the two `corners`.
 
-    `fit` is the first stage's plane, and `corners` are the points of the local area that it predicts
+    `fit` is the first stage's plane, and `corners` are the points of the area that it predicts
     to be best and worst. Let μ and v be the mean and the variance of its predictions over all N
     runs, and c = t²σ²/N. The least upper confidence bound that a step can then reach is
     ``μ + √(c − v)``. Where v ≥ c the bound falls for ever, and fastest for the largest v.

@@ -18,6 +18,8 @@ class CanonicalForm:
     curvatures: Floats
     """The Hessian's eigenvalues, rising."""
     shape: Shape
+    curves_down: bool
+    """Whether some curvature is significantly negative, so that the surface falls away."""
 
 
 def canonical_analysis(fit: PolynomialFit, alpha: float) -> CanonicalForm:
@@ -35,9 +37,10 @@ def canonical_analysis(fit: PolynomialFit, alpha: float) -> CanonicalForm:
     margins = quantile * np.sqrt(np.abs(leverages) * fit.noise[0, 0])
     margins = np.maximum(margins, 1e-8 * np.abs(curvatures).max())
     up, down = curvatures > margins, curvatures < -margins
+    shape: Shape = "saddle" if up.any() and down.any() else "ridge"
     if up.all() or down.all():
-        return CanonicalForm(curvatures, "minimum" if up.all() else "maximum")
-    return CanonicalForm(curvatures, "saddle" if up.any() and down.any() else "ridge")
+        shape = "minimum" if up.all() else "maximum"
+    return CanonicalForm(curvatures, shape, bool(down.any()))
 
 
 def ridge_analysis(fit: PolynomialFit, radii: Floats, rows: Floats, slacks: Floats) -> Floats:

@@ -19,7 +19,7 @@ from scipy.optimize import brentq, nnls
 from grsm.arrays import Bools, Floats, Ints
 from grsm.stats.significance import Decision, wald_tail
 
-_DRAWS = 2000
+_DRAWS = 1000
 _RESOLUTION = 1e-6
 """Relative to a gradient's length, anything smaller is taken for rounding error."""
 
@@ -87,9 +87,9 @@ def bootstrap_test(
 ) -> KktTest:
     """The parametric bootstrap (Kleijnen 2006, §4): redraw the gradients, and solve for ε and λ.
 
-    It rejects when nearly all draws of a component of ε share a sign, or nearly all draws of a
-    multiplier are negative. Bonferroni's inequality shares `alpha` between those two stages and
-    within each. The statistic is the largest such share of the draws.
+    It rejects when nearly all draws of ε share a sign along one of the k − J free directions, or
+    nearly all draws of a multiplier are negative. Bonferroni's inequality shares `alpha` between
+    those two stages and within each. The statistic is the largest such share of the draws.
     """
     basis = _Basis(gradients, covariance)
     if not basis.testable:
@@ -103,9 +103,8 @@ def bootstrap_test(
     multipliers = -np.linalg.solve(rows @ rows.transpose(0, 2, 1), rows @ g)
     stages: list[tuple[float, int]] = []
     if j < k:
-        # Where an exact constraint, such as a bound, fixes a component at 0, it has no sign.
         residual = (g + rows.transpose(0, 2, 1) @ multipliers)[..., 0]
-        positive = np.mean(residual[:, basis.free_inputs] > 0, axis=0)
+        positive = np.mean(residual @ basis.free_directions > 0, axis=0)
         stages.append((np.maximum(positive, 1 - positive).max(), 2 * len(positive)))
     if j > 0:
         stages.append((np.mean(multipliers < 0, axis=0).max(), j))
@@ -188,12 +187,6 @@ class _Basis:
     def exact(self) -> Bools:
         """The constraints whose gradients have no variance."""
         return np.asarray(~np.diag(self._noise).reshape(self.gradients.shape)[1:].any(axis=1))
-
-    @property
-    def free_inputs(self) -> Ints:
-        """The inputs that the exact constraints leave room to move."""
-        fixed = np.sum(np.linalg.qr(self.gradients[1:][self.exact].T)[0] ** 2, axis=1)
-        return np.flatnonzero(fixed < 1 - _RESOLUTION)
 
     def conclude(self, decision: Decision) -> KktTest:
         """The decision, with the multipliers in the caller's units and order."""

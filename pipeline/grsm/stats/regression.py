@@ -79,11 +79,11 @@ class PolynomialFit:
         leverage = max(terms @ self.unit_covariance @ terms, 0)
         return terms @ self.coefficients, np.sqrt(leverage * np.diag(self.noise))
 
-    def gradient_covariance(self, equal_variances: bool = True) -> tuple[Floats, float]:
+    def gradient_covariance(self, equal_variances: bool = True) -> tuple[Floats, int]:
         """The covariance of ``gradients.ravel()``, and its degrees of freedom.
 
         With unequal variances each design point brings its own sample covariance, and the degrees
-        of freedom are the least of Satterthwaite's for the slopes.
+        of freedom are those of the least replicated point: a safe choice whatever the variances.
         """
         sample, slopes = self.sample, self._slopes
         if equal_variances or sample.counts.min() < 2:
@@ -91,11 +91,7 @@ class PolynomialFit:
         of_means = sample.scatter / (sample.counts * (sample.counts - 1))[:, None, None]
         weights = self._solver[slopes]
         covariance = np.einsum("lab,il,jl->aibj", of_means, weights, weights)
-        parts = np.einsum("laa,il->ail", of_means, weights**2).reshape(-1, len(of_means))
-        parts = parts[parts.any(axis=1)]
-        shares = parts / parts.sum(axis=1, keepdims=True)
-        dof = np.min(1 / (shares**2 @ (1 / (sample.counts - 1))), initial=self.dof)
-        return covariance.reshape(self.gradients.size, -1), float(dof)
+        return covariance.reshape(self.gradients.size, -1), int(sample.counts.min()) - 1
 
     @property
     def _slopes(self) -> slice:

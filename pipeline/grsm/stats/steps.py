@@ -62,7 +62,7 @@ class Ray:
 
 
 def confidence_bound_step(fit: PolynomialFit, alpha: float, adapted: bool = True) -> Ray:
-    """The step to the least upper 1 − `alpha` confidence bound of a fitted plane (Angün 2004, §2.3).
+    """The step to a plane's least upper 1 − `alpha` confidence bound (Angün 2004, §2.3).
 
     It starts where the prediction is most precise, at the runs' centroid. With σ²C the covariance
     of g, the adapted direction p is −C⁻¹g, which no rescaling of the inputs changes, and the

@@ -9,11 +9,23 @@ from grsm.study.space import Space
 
 SAME = 1e-10
 """Coded points closer than this differ by rounding error only."""
+_HALVINGS = 4
+_SMALLEST = 1e-6
 
 
 def spans(space: Space, point: Floats, length: float) -> Floats:
     """`length` for each input, but at least one whole step for an integer."""
     return np.maximum(length, np.where(space.integer, 1 / space.slope(point), 0))
+
+
+def can_halve(space: Space, point: Floats, area: float, first_area: float) -> bool:
+    """Whether halving might cure lack of fit, without leaving the slopes to the noise."""
+    return area * 2**_HALVINGS > first_area and bool(np.all(spans(space, point, 0) < area / 2))
+
+
+def is_exhausted(space: Space, point: Floats, area: float) -> bool:
+    """Whether a smaller area could show nothing new, even of a model without noise."""
+    return bool(np.all(np.maximum(spans(space, point, 0), _SMALLEST) > area))
 
 
 def centred(space: Space, point: Floats, rows: Floats, area: float) -> Floats:
@@ -37,6 +49,13 @@ def cornered(space: Space, point: Floats, rows: Floats, area: float, toward: Flo
     return space.repair(point + (1 - rows) / 2 * np.where(lost[0] > lost[1] + SAME, -sides, sides))
 
 
+def whole_move(space: Space, point: Floats, move: Floats) -> Floats:
+    """`move`, in which an integer input that takes a leading part changes by at least one."""
+    steps = spans(space, point, 0)
+    leading = np.abs(move) >= np.abs(move).max() / 2
+    return np.where(leading & (np.abs(move) < steps), np.sign(move) * steps, move)
+
+
 def input_limits(space: Space, point: Floats) -> tuple[Floats, Floats]:
     """The linear input constraints and the bounds, as unit `rows` and their distances."""
     count = len(space.limits)
@@ -56,12 +75,6 @@ def runs_at(history: History, point: Floats) -> History:
     return history[history.ok & same_point(history.u, point)]
 
 
-def sample_of(runs: History) -> Sample | None:
-    """The successful `runs` by design point, or None if there are none."""
-    return Sample.from_runs(runs.u[runs.ok], runs.y[runs.ok]) if runs.ok.any() else None
-
-
-def nearest_success(history: History, point: Floats) -> Floats:
-    """The point nearest to `point` at which the model has worked."""
-    points = history.succeeded().u
-    return np.asarray(points[np.argmin(np.linalg.norm(points - point, axis=1))])
+def sample_of(runs: History) -> Sample:
+    """The successful `runs`, of which there must be one, by design point."""
+    return Sample.from_runs(runs.u[runs.ok], runs.y[runs.ok])

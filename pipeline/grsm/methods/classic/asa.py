@@ -3,7 +3,7 @@
     local design [→ second stage] → step, checked by a line search if it leaves the area → …
 
 The papers cover the way to the optimum only. To let the search settle there, every turn back
-halves the longest step, and once steps stay inside the local area it doubles the runs.
+shortens the longest step, and once steps stay inside the local area it doubles the runs.
 """
 
 import numpy as np
@@ -20,15 +20,12 @@ from grsm.study.problem import Problem
 
 _FIRST_STAGE_SHARE = 0.3
 """The best of the shares that Peng tried."""
-_SHORTEST_REACH = 1e-7
 
 
 class AsaMemory(Memory):
     replications: int
     reach: float
     """The longest step."""
-    since: int = 0
-    """The row in the history where the runs in this local area begin."""
     last_move: Array | None = None
 
 
@@ -54,25 +51,22 @@ class Asa(StagedMethod[AsaMemory]):
         if (line := state.line) is not None:
             state = line_search.follow_line(state, turn, self.space, line_search.by_paired_t)
             return state if state.line else self._after_move(state, turn, line.origin)
-        sample = area.sample_of(turn.history[state.since :])
-        if sample is None:
-            point = area.nearest_success(turn.history, state.here)
-            return self._plan_design(state.replace(point=point, means=None, errors=None), turn)
-        fit = PolynomialFit(sample, state.here)
-        means, errors = fit.predict(state.here)
-        state = state.replace(means=means, errors=errors, gradients=fit.gradients)
+        runs = turn.history[state.since :]
+        if not runs.ok.any():
+            return self._plan_design(self.retreat(state, turn), turn)
+        fit = PolynomialFit(area.sample_of(runs), state.here)
+        state = state.fitted(fit, state.here)
         second = min(self._runs(state) - stage.runs, turn.remaining)
         if stage.phase == "first stage" and second > 0:
             return self._plan_second_stage(state, turn, fit, turn.whole_batches(second))
         exam = Examination(self.problem, fit, turn)
         exam.lacks_fit()
-        rejected = exam.rejects_kkt(area.spans(self.space, state.here, state.area / 2))
-        if not rejected and self.within_tolerance(state, turn):
+        if not exam.rejects_kkt(state.area) and self.within_tolerance(state, turn):
             return state.replace(stop="within_tolerance")
-        if state.reach < _SHORTEST_REACH and not sample.noisy.any():
-            return state.replace(stop="stalled")
-        if not sample.noisy.any():
-            state = state.replace(area=min(state.area, 4 * state.reach))
+        if not state.noisy:
+            if area.is_exhausted(self.space, state.here, 4 * state.reach):
+                return state.replace(stop="stalled")
+            state = state.replace(area=min(self.options.local_area, 4 * state.reach))
         return self._step(state, turn, fit)
 
     def _runs(self, state: AsaMemory) -> int:
@@ -97,44 +91,42 @@ class Asa(StagedMethod[AsaMemory]):
 
     def _step(self, state: AsaMemory, turn: Turn, fit: PolynomialFit) -> AsaMemory:
         here = state.here
-        move = self._target(turn, fit) - here
-        move = unit(move) * min(float(np.linalg.norm(move)), state.reach)
-        if np.any(np.abs(move) > area.spans(self.space, here, state.area / 2) + area.SAME):
+        move = self._target(state, turn, fit) - here
+        length = min(float(np.linalg.norm(move)), state.reach)
+        if state.holds_integers:
+            move = np.where(self.space.integer, 0, move)
+        move = area.whole_move(self.space, here, unit(move) * length)
+        if np.any(np.abs(move) > state.area / 2 + area.SAME):
             replications = max(state.replications // 2, 2)
             state = line_search.open_line(state, turn, self.space, here + move, replications)
             return state if state.line else self._after_move(state, turn, here)
-        point = self.space.repair(here + move)
-        means, errors = fit.predict(point)
-        state = state.replace(point=point, means=means, errors=errors, direction=unit(move))
-        return self._after_move(state.replace(step_size=np.linalg.norm(point - here)), turn, here)
+        return self._after_move(self.move(state, fit, move), turn, here)
 
-    def _target(self, turn: Turn, fit: PolynomialFit) -> Floats:
-        """The papers' next point: the end of the step, or where it leaves the allowed region."""
+    def _target(self, state: AsaMemory, turn: Turn, fit: PolynomialFit) -> Floats:
+        """The papers' next point: the end of the step, or where it leaves the allowed region.
+
+        A limit within the local area would leave no step worth taking, so the step slides along it.
+        """
         adapted = self.options.direction == "adapted"
         ray = confidence_bound_step(fit, self.options.step_alpha, adapted)
         turn.figures["step_is_finite"] = bool(np.isfinite(ray.length))
-        rows, distances = area.input_limits(self.space, fit.centre)
-        touched = rows[distances < 1e-7]
-        slide = shortest_move(touched, -touched @ ray.direction)
-        origin, direction = ray.origin, ray.direction
-        if slide.any():
-            # The point is on a limit that the direction would cross, so it slides along instead.
-            origin, direction = fit.centre, direction + slide
-            if np.linalg.norm(direction) < 1e-6:
-                return origin
-        room = longest_step(direction, *area.input_limits(self.space, origin))
-        return origin + direction * min(ray.length, room)
+        rows, distances = area.input_limits(self.space, ray.origin)
+        far = distances > state.area / 2
+        room = longest_step(ray.direction, rows[far], distances[far])
+        step = ray.direction * min(ray.length, room, np.sqrt(self.space.k))
+        return np.asarray(ray.origin + step + shortest_move(rows, distances - rows @ step))
 
     def _after_move(self, state: AsaMemory, turn: Turn, origin: Floats) -> AsaMemory:
         move = state.here - origin
         length = float(np.linalg.norm(move))
-        if length > area.SAME and (state.last_move is None or move @ state.last_move > 0):
-            state = state.replace(reach=max(state.reach, 1.5 * length))
-        else:
-            state = state.replace(reach=(length if length > area.SAME else state.reach) / 2)
-            noisy = state.errors is not None and state.errors[0] > 0
-            if noisy and state.reach < state.area / 2:
+        moved = length > area.SAME
+        holds = self.is_mixed and not (state.holds_integers or move[self.space.integer].any())
+        if moved and (state.last_move is None or move @ state.last_move > 0):
+            state = state.replace(reach=max(state.reach, 2 * length))
+        elif not holds:
+            state = state.replace(reach=max(length / 2, state.reach / 4))
+            if state.noisy and state.reach < state.area / 2:
                 affordable = max(turn.remaining // (3 * len(self.rows)), state.replications)
                 state = state.replace(replications=min(2 * state.replications, affordable))
-        last_move = move if length > area.SAME else state.last_move
-        return self._plan_design(state.replace(last_move=last_move), turn)
+        state = state.replace(last_move=move if moved else state.last_move, holds_integers=holds)
+        return self._plan_design(state, turn)

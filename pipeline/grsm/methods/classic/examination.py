@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from grsm.arrays import Floats
-from grsm.methods.classic.area import input_limits, same_point
+from grsm.methods.classic.area import input_limits, same_point, spans
 from grsm.methods.classic.stages import Turn
 from grsm.stats.comparisons import binding_test
 from grsm.stats.kkt import bootstrap_test, conditioning_test, kodde_palm_bounds, wald_test
@@ -52,34 +52,38 @@ class Examination:
         decision = wald_test(self.fit.gradients, covariance, self.alpha, max(dof, 1))
         return self.turn.note("slope_is_zero", decision) is not False
 
-    def rejects_kkt(self, half_widths: Floats, bootstrap: bool = False) -> bool:
+    def rejects_kkt(self, area: float, bootstrap: bool = False) -> bool | None:
         """Find the binding constraints, check their conditioning, and test the KKT conditions.
 
         The conditions are those of the continuous inputs, for whole numbers need not meet them.
+        None means that the test could not be made.
         """
-        gradients, covariance, dof = self._binding_gradients(half_widths)
+        gradients, covariance, dof = self._binding_gradients(area)
         binding, k = len(gradients) - 1, gradients.shape[1]
         self.turn.figures["binding_constraints"] = binding
         if k == 0 or dof < 1 or not self.fit.sample.noisy.any():
-            return False
-        singular = conditioning_test(gradients, covariance, self.alpha, dof)
-        if singular.rejected is not None and not self.turn.note("binding_singular", singular):
-            return False
+            return None
+        conditioning = conditioning_test(gradients, covariance, self.alpha, dof)
+        if conditioning.rejected is not None:
+            self.turn.note("binding_gradients_are_dependent", conditioning)
+        if conditioning.rejected is False:
+            return None
         if bootstrap:
             decision = bootstrap_test(gradients, covariance, self.alpha, self.turn.rng, dof)
-            return bool(self.turn.note("kkt_bootstrap", decision))
+            return self.turn.note("kkt_bootstrap", decision)
         lower, upper = kodde_palm_bounds(k, binding, self.alpha)
         self.turn.figures["kkt_wald_kodde_palm_lower_critical_value"] = lower
         self.turn.figures["kkt_wald_kodde_palm_upper_critical_value"] = upper
-        return bool(self.turn.note("kkt_wald", wald_test(gradients, covariance, self.alpha, dof)))
+        return self.turn.note("kkt_wald", wald_test(gradients, covariance, self.alpha, dof))
 
-    def _binding_gradients(self, half_widths: Floats) -> tuple[Floats, Floats, float]:
+    def _binding_gradients(self, area: float) -> tuple[Floats, Floats, float]:
         """A constraint binds unless its slack is significant and its limit is outside the area.
 
         The papers ask only the first, which no point that is shown to be feasible could pass.
         """
         fit, space = self.fit, self.problem.space
         means, errors, dof = self.estimates()
+        half_widths = spans(space, fit.centre, area / 2)
         responses = [0]
         for j, response in enumerate(self.problem.responses[1:], start=1):
             decision = binding_test(means[j], errors[j], dof, self.alpha)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grsm.arrays import Floats
+from grsm.arrays import Bools, Floats
 from grsm.methods.classic.area import SAME, input_limits
 from grsm.methods.classic.line_search import STEP_SHARE
 from grsm.stats.steps import affine_scaling_direction, longest_step, shortest_move, unit
@@ -12,12 +12,13 @@ _ON_LIMIT = 1e-7
 
 
 def interior_step(
-    space: Space, point: Floats, means: Floats, gradients: Floats, area: float
+    space: Space, point: Floats, means: Floats, gradients: Floats, area: float, free: Bools
 ) -> tuple[Floats, float]:
     """The affine-scaling direction, of length 1, and 80% of the way to the first limit along it.
 
     The thesis's direction cannot leave a limit that the point lies on. So a limit on the inputs
-    counts as at least half an `area` away, unless the direction then approaches it.
+    counts as at least half an `area` away, unless the direction then approaches it. Only the
+    `free` inputs move.
     """
     limits, distances = input_limits(space, point)
     lengths = np.linalg.norm(gradients[1:], axis=1)
@@ -28,9 +29,10 @@ def interior_step(
     )
     relaxed = slacks < area / 2
     relaxed[: sloped.sum()] = False
+    direction = np.zeros(space.k)
     while True:
         assumed = np.where(relaxed, area / 2, slacks)
-        direction = unit(affine_scaling_direction(gradients[0], rows, assumed))
+        direction[free] = unit(affine_scaling_direction(gradients[0, free], rows[:, free], assumed))
         approached = relaxed & (rows @ direction > 0)
         if not approached.any():
             break
@@ -49,7 +51,7 @@ def back_off(
         return point
     limits, distances = input_limits(space, point)
     move = shortest_move(np.vstack([gradients, limits]), np.concatenate([-excess, distances]))
-    length = np.linalg.norm(move)
+    length = float(np.linalg.norm(move))
     if length < SAME:
         return point
     wanted = np.maximum(excess + gradients @ move * min(1, reach / length), 0) + 0.1 * excess.max()

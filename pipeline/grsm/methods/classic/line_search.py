@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from grsm.arrays import Floats
-from grsm.methods.classic.area import runs_at, same_point
+from grsm.methods.classic.area import runs_at, same_point, spans
 from grsm.methods.classic.stages import Line, M, Turn
 from grsm.stats.comparisons import below_zero_test, improvement_ratio_test, slack_ratio_test
 from grsm.stats.steps import unit
@@ -118,12 +118,22 @@ def follow_line(state: M, turn: Turn, space: Space, judge: Judge) -> M:
     if better:
         state = state.replace(point=best, means=state.means + changes.mean(axis=0))
     extending = line.extending and better
-    candidate = space.repair(2 * best - other if extending else (best + other) / 2)
+    target = 2 * best - other if extending else (best + other) / 2
+    candidate = _new_point(space, target, np.array([best, other]), turn.rng)
     halvings = line.halvings - (not extending)
-    if halvings < 0 or same_point(np.array([best, other]), candidate).any():
+    if halvings < 0 or candidate is None:
         return state.replace(line=None, step_size=np.linalg.norm(best - line.origin))
     changed = {"candidate": candidate, "halvings": halvings, "extending": extending}
     return _run(state, turn, line.model_copy(update=changed), candidate[None])
+
+
+def _new_point(
+    space: Space, target: Floats, known: Floats, rng: np.random.Generator
+) -> Floats | None:
+    """An allowed point at `target` that is not `known`. Integers at a half round either way."""
+    nudges = rng.choice([-0.01, 0.01], (8, space.k)) if space.integer.any() else np.zeros((1, 1))
+    points = space.repair(target + nudges * spans(space, target.clip(0, 1), 0))
+    return next((point for point in points if not same_point(known, point).any()), None)
 
 
 def _run(state: M, turn: Turn, line: Line, points: Floats) -> M:

@@ -19,7 +19,7 @@ from grsm.methods.classic import area, line_search
 from grsm.methods.classic.examination import Examination
 from grsm.methods.classic.stages import Array, Memory, Stage, StagedMethod, Turn
 from grsm.result import Frozen
-from grsm.stats.canonical import Shape, canonical_analysis, ridge_analysis
+from grsm.stats.canonical import CanonicalForm, Shape, canonical_analysis, ridge_analysis
 from grsm.stats.designs import central_composite
 from grsm.stats.regression import PolynomialFit
 from grsm.stats.steps import shortest_move, unit
@@ -27,9 +27,6 @@ from grsm.study.options import RsmOptions
 from grsm.study.problem import Problem
 
 _CENTRE_RUNS = 4
-_HALVINGS = 4
-"""Of the local area, when even a quadratic lacks fit."""
-_SMALLEST_AREA = 1e-5
 
 
 class LocalMinimum(Frozen):
@@ -44,9 +41,11 @@ class RsmMemory(Memory):
     """Left to make."""
     best: LocalMinimum | None = None
     """Of the local searches before this one."""
+    order: int = 1
+    """Of the polynomial for this local area."""
+    lacks_fit: bool = False
+    """Whether the last quadratic did."""
     replications: int = 1
-    since: int = 0
-    """The row in the history where the runs in this local area begin."""
 
 
 class Rsm(StagedMethod[RsmMemory]):
@@ -69,15 +68,13 @@ class Rsm(StagedMethod[RsmMemory]):
             state = line_search.follow_line(state, turn, self.space, line_search.by_paired_t)
             return state if state.line else self._after_path(state, turn)
         runs = turn.history[state.since :]
-        fresh = runs.streams == state.since + np.arange(len(runs))
-        sample = area.sample_of(runs[fresh])
-        if sample is None:
-            point = area.nearest_success(turn.history, state.here)
-            return self._plan_first_order(state.replace(point=point, means=None, errors=None), turn)
-        fit = PolynomialFit(sample, state.here, 1 if stage.phase == "first-order design" else 2)
-        means, errors = fit.predict(state.here)
-        state = state.replace(means=means, errors=errors, gradients=fit.gradients)
-        after = self._after_plane if fit.order == 1 else self._after_quadratic
+        # The tests need independent runs, so of those that share a seed only one counts.
+        runs = runs[runs.streams == state.since + np.arange(len(runs))]
+        if not runs.ok.any():
+            return self._plan_first_order(self.retreat(state, turn), turn)
+        fit = PolynomialFit(area.sample_of(runs), state.here, state.order)
+        state = state.fitted(fit, state.here)
+        after = self._after_plane if state.order == 1 else self._after_quadratic
         return after(state, Examination(self.problem, fit, turn))
 
     def findings(self, state: RsmMemory, turn: Turn) -> Findings:
@@ -94,22 +91,18 @@ class Rsm(StagedMethod[RsmMemory]):
         )
 
     def _plan_first_order(self, state: RsmMemory, turn: Turn) -> RsmMemory:
-        points = np.vstack(
-            [area.centred(self.space, state.here, self.rows, state.area), state.here]
-        )
-        stage = self._stage("first-order design", points, state, turn)
-        return state.replace(stage=stage, since=stage.first)
+        corners = area.centred(self.space, state.here, self.rows, state.area)
+        stage = self._stage("first-order design", np.vstack([corners, state.here]), state, turn)
+        return state.replace(stage=stage, since=stage.first, order=1)
 
     def _plan_composite(self, state: RsmMemory, turn: Turn) -> RsmMemory:
         """Add to the runs in this area. Where the budget cannot pay for that, stay with planes."""
-        assert state.stage is not None
-        refining = state.stage.phase == "central composite design" and state.since < len(
-            turn.history
-        )
-        if turn.remaining < len(self.composite_rows) and not refining:
+        has_composite = state.order == 2 and state.since < len(turn.history)
+        if turn.remaining < len(self.composite_rows) and not has_composite:
             return self._plan_first_order(state, turn)
         points = area.shifted_inside(self.space, state.here, self.composite_rows, state.area)
-        return state.replace(stage=self._stage("central composite design", points, state, turn))
+        stage = self._stage("central composite design", points, state, turn)
+        return state.replace(stage=stage, order=2)
 
     def _stage(self, phase: str, points: Floats, state: RsmMemory, turn: Turn) -> Stage:
         """The last of `points` is the centre, whose replications measure the noise."""
@@ -126,10 +119,7 @@ class Rsm(StagedMethod[RsmMemory]):
         return self._open_path(state, turn, step + shortest_move(rows, distances - rows @ step))
 
     def _open_path(self, state: RsmMemory, turn: Turn, step: Floats) -> RsmMemory:
-        # An integer input that takes any real part in the step moves by at least one.
-        whole = np.sign(step) * area.spans(self.space, state.here, 0)
-        leading = np.abs(step) >= np.abs(step).max() / 2
-        target = state.here + np.where(leading & (np.abs(whole) > np.abs(step)), whole, step)
+        target = state.here + area.whole_move(self.space, state.here, step)
         replications = 2 * state.replications
         state = line_search.open_line(
             state, turn, self.space, target, replications, halvings=1, extending=True
@@ -139,46 +129,47 @@ class Rsm(StagedMethod[RsmMemory]):
     def _after_path(self, state: RsmMemory, turn: Turn) -> RsmMemory:
         if state.step_size:
             return self._plan_first_order(state, turn)
-        return self._plan_composite(state, turn)
+        if state.order == 1:
+            return self._plan_composite(state, turn)
+        return self._after_local_search(state, turn)
 
     def _after_quadratic(self, state: RsmMemory, exam: Examination) -> RsmMemory:
         fit, turn, here = exam.fit, exam.turn, state.here
-        half_widths = area.spans(self.space, here, state.area / 2)
-        lacks_fit, rejected = exam.lacks_fit(), exam.rejects_kkt(half_widths)
-        self._report_shape(fit, turn)
-        radii = half_widths * np.sqrt(self.space.k)
+        state = state.replace(lacks_fit=exam.lacks_fit())
+        rejected = exam.rejects_kkt(state.area)
+        form = self._canonical_form(fit, turn)
+        radii = area.spans(self.space, here, state.area / 2) * np.sqrt(self.space.k)
         move = ridge_analysis(fit, radii, *area.input_limits(self.space, here))
-        if np.linalg.norm(move / radii) > 0.999:
-            return self._open_path(self._more_runs(state, turn, not rejected), turn, move)
-        point = self.space.repair(here + move)
-        means, errors = fit.predict(point)
-        state = state.replace(point=point, means=means, errors=errors, direction=unit(move))
-        state = state.replace(step_size=np.linalg.norm(point - here))
+        inside = np.linalg.norm(move / radii) < 0.999
+        if inside:
+            state = self.move(state, fit, move)
+        if not (rejected or state.restarts or state.best) and self.within_tolerance(state, turn):
+            return state.replace(stop="within_tolerance")
+        # A level ridge has its lowest point at the edge too, but unlike a saddle gains nothing.
+        if inside or (rejected is False and not form.curves_down):
+            return self._after_local_search(state, turn)
+        return self._open_path(state, turn, move)
+
+    def _after_local_search(self, state: RsmMemory, turn: Turn) -> RsmMemory:
+        """Restart, or refine: more runs beat noise, and a smaller area beats lack of fit."""
         if state.restarts or state.best:
             return self._restart(state, turn)
-        if not rejected and self.within_tolerance(state, turn):
-            return state.replace(stop="within_tolerance")
-        finest = half_widths > state.area / 2
-        if fit.sample.noisy.any():
-            can_halve = state.area * 2**_HALVINGS > self.options.local_area and not finest.any()
-            if not (lacks_fit and can_halve):
-                return self._plan_composite(self._more_runs(state, turn, True), turn)
-        elif state.area < _SMALLEST_AREA or (finest.all() and not state.step_size):
+        if not state.noisy and area.is_exhausted(self.space, state.here, state.area):
             return state.replace(stop="stalled")
-        return self._plan_composite(
-            state.replace(area=state.area / 2, since=len(turn.history)), turn
-        )
+        can_halve = area.can_halve(self.space, state.here, state.area, self.options.local_area)
+        if not state.noisy or (state.lacks_fit and can_halve):
+            state = state.replace(area=state.area / 2, since=len(turn.history))
+        elif turn.remaining >= 6 * state.replications * len(self.composite_rows):
+            state = state.replace(replications=2 * state.replications)
+        return self._plan_composite(state, turn)
 
-    def _more_runs(self, state: RsmMemory, turn: Turn, wanted: bool) -> RsmMemory:
-        affordable = 6 * state.replications * len(self.composite_rows) <= turn.remaining
-        return state.replace(replications=state.replications * (2 if wanted and affordable else 1))
-
-    def _report_shape(self, fit: PolynomialFit, turn: Turn) -> None:
+    def _canonical_form(self, fit: PolynomialFit, turn: Turn) -> CanonicalForm:
         form = canonical_analysis(fit, self.alpha)
         turn.figures["canonical_least_curvature"] = form.curvatures[0]
         turn.figures["canonical_greatest_curvature"] = form.curvatures[-1]
         for shape in get_args(Shape):
             turn.figures[f"canonical_shape_is_{shape}"] = form.shape == shape
+        return form
 
     def _restart(self, state: RsmMemory, turn: Turn) -> RsmMemory:
         """Search again far from every run so far; after the last time, return to the best."""

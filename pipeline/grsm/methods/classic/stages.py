@@ -15,7 +15,9 @@ from grsm.arrays import Floats
 from grsm.methods.base import Findings, Method, Plan, State, Step
 from grsm.result import Frozen, StopReason, TestOutcome
 from grsm.stats.designs import resolution_three
+from grsm.stats.regression import PolynomialFit
 from grsm.stats.significance import Decision
+from grsm.stats.steps import unit
 from grsm.study.problem import History, Problem
 
 Array = Annotated[
@@ -60,6 +62,12 @@ class Memory(State):
     stage: Stage | None = None
     stop: StopReason | None = None
     line: Line | None = None
+    since: int = 0
+    """The row in the history where the runs in this local area begin."""
+    noisy: bool = False
+    """Whether replications have ever differed. Until they do, more of them would be wasted."""
+    holds_integers: bool = False
+    """Whether this step is left to the continuous inputs, so that rounding cannot spoil it."""
     means: Array | None = None
     errors: Array | None = None
     gradients: Array | None = None
@@ -69,6 +77,14 @@ class Memory(State):
     @property
     def here(self) -> Floats:
         return np.array(self.point)
+
+    def fitted(self, fit: PolynomialFit, point: Floats) -> Self:
+        """At `point`, with the estimates of `fit`."""
+        means, errors = fit.predict(point)
+        noisy = self.noisy or bool(fit.sample.noisy.any())
+        return self.replace(
+            point=point, means=means, errors=errors, gradients=fit.gradients, noisy=noisy
+        )
 
     def replace(self, **changes: Any) -> Self:
         return self.model_validate({**vars(self), **changes})
@@ -128,6 +144,7 @@ class StagedMethod(Method[M]):
         super().__init__(problem)
         self.space = problem.space
         self.alpha = 1 - problem.study.confidence
+        self.is_mixed = bool(self.space.integer.any() and not self.space.integer.all())
         self.rows = resolution_three(self.space.k)
         study = problem.study
         if study.budget <= len(self.rows):
@@ -144,7 +161,7 @@ class StagedMethod(Method[M]):
 
     @abstractmethod
     def advance(self, state: M, stage: Stage, turn: Turn) -> M:
-        """Learn from `stage`. Some or all of its runs may have failed, or been beyond the budget."""
+        """Learn from `stage`, any of whose runs may have failed or been beyond the budget."""
 
     def begin(
         self, point: Floats, history: History, remaining: int, rng: np.random.Generator
@@ -182,6 +199,18 @@ class StagedMethod(Method[M]):
         if assessment.gap_bound is not None:
             turn.figures["gap_bound"] = assessment.gap_bound
         return assessment.verdict == "optimal"
+
+    def move(self, state: M, fit: PolynomialFit, move: Floats) -> M:
+        """Take a step within the local area on the word of `fit`."""
+        point = self.space.repair(state.here + move)
+        step_size = np.linalg.norm(point - state.here)
+        return state.fitted(fit, point).replace(direction=unit(move), step_size=step_size)
+
+    def retreat(self, state: M, turn: Turn) -> M:
+        """Leave a point where every run failed for the nearest at which the model has worked."""
+        points = turn.history.succeeded().u
+        nearest = points[np.argmin(np.linalg.norm(points - state.here, axis=1))]
+        return state.replace(point=nearest, means=None, errors=None, since=len(turn.history))
 
     def refuse_output_constraints(self) -> None:
         study = self.problem.study

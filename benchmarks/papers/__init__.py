@@ -1,0 +1,1 @@
+"""The experiments of the papers, rerun: ``python -m benchmarks.papers [NAME ...]``."""
