@@ -86,11 +86,13 @@ class Problem:
             | settings
         )
 
+    def answer(self, optimizer, trials):
+        values = (self.noisy(np.array([*t.x.values()], float), t.seed) for t in trials)
+        optimizer.tell(trials, [dict(zip(self.outputs, y, strict=True)) for y in values])
+
     def solve(self, optimizer):
         while not optimizer.done:
-            trials = optimizer.ask()
-            values = (self.noisy(np.array([*t.x.values()], float), t.seed) for t in trials)
-            optimizer.tell(trials, [dict(zip(self.outputs, y, strict=True)) for y in values])
+            self.answer(optimizer, optimizer.ask())
         return optimizer.result()
 
 

@@ -20,7 +20,7 @@ from grsm.study.problem import History
 
 _FIRST_RADIUS, _LEAST_RADIUS, _MOST_RADIUS = 0.3, 1e-3, 0.5
 _STEP_MARGIN = 0.5  # standard errors
-_SEARCH_MARGIN = 0.5
+_HAZARD_MARGIN = 0.7  # the search tries where the model may work; the answer stays where it does
 _DESIGN_DRAWS = 32
 _SLOPE_WORTH = 0.01
 _HOPELESS_ROUNDS = 5
@@ -58,7 +58,9 @@ class Adaptive(Method[AdaptiveState]):
         self, state: AdaptiveState, history: History, remaining: int, rng: np.random.Generator
     ) -> Step[AdaptiveState]:
         landscape, radius = self._checked_fit(state, history)
-        centre, hopeless = self._next_centre(landscape, radius, rng)
+        centre, hopeless = landscape.centre, False
+        if len(history) >= len(centre) + 2:  # with a small `batch`, a plane takes several rounds
+            centre, hopeless = self._next_centre(landscape, radius, rng)
         draws = landscape.draw(_DESIGN_DRAWS, rng)
         optima = find_optima(landscape, centre, draws, min(radius, REACH))
         answer = self._answer(landscape, radius, centre, optima)
@@ -156,12 +158,12 @@ class Adaptive(Method[AdaptiveState]):
     ) -> tuple[Floats, bool]:
         """Also tells whether even the most hopeful reading of the fits sees no way to feasibility."""
         around, count = landscape.centre, len(landscape.surfaces)
-        cautious = Subproblem(landscape, around, np.full(count, _SEARCH_MARGIN))
+        cautious = Subproblem(landscape, np.full(count, _STEP_MARGIN), -_HAZARD_MARGIN)
         centre = cautious.solve(radius)
         if cautious.violation(centre) == 0 or np.abs(centre - around).max() > radius / 4:
             return centre, False
         # Stuck outside the feasible region, perhaps on a plateau: go where the fits know least.
-        hopeful = Subproblem(landscape, around, np.full(count, -2.0))
+        hopeful = Subproblem(landscape, np.full(count, -2.0), -_HAZARD_MARGIN)
         if hopeful.violation(centre) == 0:
             return centre, False
         guess = around + rng.uniform(-_MOST_RADIUS, _MOST_RADIUS, len(around))
@@ -180,13 +182,16 @@ class Adaptive(Method[AdaptiveState]):
         tails = 0.99 * allowed * shares / max(shares @ (landscape.risks(guess) > 1e-3), 1)
         for _ in range(4):
             margins = np.append(_STEP_MARGIN, landscape.quantiles(np.append(0.5, tails))[1:])
-            subproblem = Subproblem(landscape, landscape.centre, margins)
-            guess = subproblem.solve(radius, guess)
-            risk = landscape.risks(guess).sum()
-            if risk <= allowed or subproblem.violation(guess) > 0:
+            subproblem = Subproblem(landscape, margins, _HAZARD_MARGIN)
+            answer = subproblem.solve(radius, guess)
+            if landscape.hazard is not None and subproblem.violation(answer) > 0:
+                subproblem = Subproblem(landscape, margins, -_HAZARD_MARGIN)
+                answer = subproblem.solve(radius, guess)
+            risk = landscape.risks(answer).sum()
+            if risk <= allowed or subproblem.violation(answer) > 0:
                 break
-            tails *= 0.95 * allowed / risk
-        return guess
+            guess, tails = answer, tails * 0.95 * allowed / risk
+        return answer
 
 
 def describe(assessment: Assessment) -> Findings:

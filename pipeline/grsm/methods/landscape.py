@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import logit, stdtr, stdtrit
 
-from grsm.arrays import Floats
+from grsm.arrays import Floats, Ints
 from grsm.stats.surface import Surface, distinct_points, fit_surface
 from grsm.study.problem import History, Problem, Response
 
@@ -26,7 +26,10 @@ class Landscape:
             fit_surface(runs.u, y, centre, memories[j] if memories else None, _levels(response, y))
             for j, (response, y) in enumerate(zip(problem.responses, runs.y.T, strict=True))
         ]
-        self.limits: Floats = np.array([s.link.latent(0.0) for s in self.surfaces[1:]])
+        limits = np.array([s.link.latent(0.0) for s in self.surfaces[1:]])
+        # A response that is always exactly at its limit, like "no run overflowed", is far from
+        # breaking it.
+        self.limits: Floats = np.where(runs.y[:, 1:].any(axis=0), limits, 1e9)
 
     @property
     def memories(self) -> list[list[float]]:
@@ -62,10 +65,7 @@ class Landscape:
     def risks(self, point: Floats) -> Floats:
         """The chance that each output constraint is broken at `point`."""
         means, errors = self.latent(point)
-        # A response that is always exactly at its limit, like "no run overflowed", meets it.
-        at_limit = ~self.runs.y[:, 1:].any(axis=0)
-        risks = stdtr(self.freedom[1:], (means[1:] - self.limits) / errors[1:])
-        return np.where(at_limit, 0.0, risks)
+        return np.asarray(stdtr(self.freedom[1:], (means[1:] - self.limits) / errors[1:]))
 
     @cached_property
     def correlation(self) -> Floats:
@@ -98,7 +98,7 @@ class Landscape:
     def hazard(self) -> tuple[Surface, float] | None:
         """The log odds that a run fails, and the value that marks a region where the model does.
 
-        That value lies a third of the way from the rate of scattered failures to certain failure.
+        That value lies a sixth of the way from the rate of scattered failures to certain failure.
         """
         failed = ~self.history.ok
         if not failed.any():
@@ -108,10 +108,10 @@ class Landscape:
         works = failures < counts
         scattered = (failures[works].sum() + 0.5) / (np.sum(counts[works] - 1) + 5)
         surface = fit_surface(self.history.u, failed.astype(float), self.centre, levels=(0, 1))
-        return surface, float(logit((1 + 2 * scattered) / 3))
+        return surface, float(logit((1 + 5 * scattered) / 6))
 
 
-def independent_rows(history: History, centre: Floats) -> np.ndarray[tuple[int], np.dtype[np.intp]]:
+def independent_rows(history: History, centre: Floats) -> Ints:
     """The runs that succeeded; of those that share a seed, only the one nearest to `centre`."""
     rows = np.flatnonzero(history.ok)
     if np.all(np.diff(history.streams) > 0):

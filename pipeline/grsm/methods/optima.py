@@ -5,7 +5,6 @@ Lagrangian's curvature, with the constraints linearised.
 """
 
 from dataclasses import dataclass
-from itertools import combinations, product
 
 import numpy as np
 
@@ -15,9 +14,6 @@ from grsm.stats.quadratic import Solutions, solve_programmes
 
 REACH = 0.25
 """What "nearby" means: this share of each input's range."""
-
-_FINE = 0.02  # an integer input with steps below this share of its range is taken as continuous
-_MOST_NEIGHBOURS = 200
 
 
 @dataclass(frozen=True)
@@ -79,28 +75,12 @@ def find_optima(
     return Optima(values[0], found.gains, steps, multipliers, float(edges[0] @ farther))
 
 
-def coarse_inputs(landscape: Landscape, point: Floats) -> Bools:
-    """The integer inputs whose steps are too large to pass for continuous."""
-    return landscape.problem.space.steps(point) >= _FINE
-
-
-def lattice_gains(landscape: Landscape, point: Floats, draws: Floats, own: Optima) -> Floats | None:
-    """The most gained by keeping the coarse inputs, as in `own`, or moving one or two by one step.
-
-    None if there are too many such neighbours to try.
-    """
-    space, coarse = landscape.problem.space, coarse_inputs(landscape, point)
-    if 2 * coarse.sum() ** 2 > (_MOST_NEIGHBOURS * 10 if coarse.all() else _MOST_NEIGHBOURS):
-        return None
-    gains, x = own.gains, space.settings(point)
-    for size in (1, 2):
-        for inputs in combinations(np.flatnonzero(coarse), size):
-            for signs in product((-1, 1), repeat=size):
-                moved = x.copy()
-                moved[list(inputs)] += signs
-                if np.all((space.low <= moved) & (moved <= space.high)):
-                    there = find_optima(landscape, space.encode(moved), draws, REACH, coarse)
-                    gains = np.maximum(gains, own.objectives - there.objectives + there.gains)
+def lattice_gains(landscape: Landscape, point: Floats, draws: Floats, own: Optima) -> Floats:
+    """The most gained by keeping the coarse inputs, as in `own`, or by going to a neighbour."""
+    space, gains = landscape.problem.space, own.gains
+    for neighbour in space.neighbours(point):
+        there = find_optima(landscape, neighbour, draws, REACH, space.coarse(point))
+        gains = np.maximum(gains, own.objectives - there.objectives + there.gains)
     return gains
 
 

@@ -57,8 +57,8 @@ def next_design(
     ]
     worth = np.ones(len(candidates))
     if landscape.hazard is not None:
-        worth = expit(-landscape.hazard[0].latent(candidates)[0])
-    at_centre = max(1, round(_CENTRE_SHARE * picks))
+        worth = expit(-landscape.hazard[0].latent(candidates)[0]) ** 3
+    at_centre = int(_CENTRE_SHARE * picks + rng.random())
     chosen = pick_points(prospects, np.zeros(at_centre, dtype=int), picks - at_centre, worth)
     return candidates[np.sort(chosen[np.arange(runs) % picks])]
 

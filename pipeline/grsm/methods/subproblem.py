@@ -13,21 +13,20 @@ _SLACK = 1e-7  # in coded distance: more than the solver's own error
 
 
 class Subproblem:
-    """Minimise the objective's bound subject to the constraints' bounds, near `around`.
+    """Minimise the objective's bound subject to the constraints' bounds, near the centre.
 
     A response's bound is its mean plus `margins[j]` standard errors. Where no point meets the
     constraints, the best is the one that breaks them least. Regions where the model fails are
-    ruled out like those where a constraint is broken.
+    ruled out like those where a constraint is broken, with a margin of `hazard_margin`.
     """
 
-    def __init__(self, landscape: Landscape, around: Floats, margins: Floats) -> None:
-        self._space, self._around = landscape.problem.space, around
-        varying = np.append(True, landscape.runs.y[:, 1:].any(axis=0))
-        limits = np.append(0.0, landscape.limits)
-        parts = [(landscape.surfaces[j], margins[j], limits[j]) for j in np.flatnonzero(varying)]
+    def __init__(self, landscape: Landscape, margins: Floats, hazard_margin: float) -> None:
+        self._space = landscape.problem.space
+        self._around = around = landscape.centre
+        parts = list(zip(landscape.surfaces, margins, [0.0, *landscape.limits], strict=True))
         if landscape.hazard is not None:
             surface, limit = landscape.hazard
-            parts.append((surface, 0.0, limit))
+            parts.append((surface, hazard_margin, limit))
 
         # Each bound is divided by its slope, so that its value reads as a distance.
         slopes = np.array([np.linalg.norm(s.bound(around, 0)[1]) for s, _, _ in parts])
@@ -53,14 +52,37 @@ class Subproblem:
         reach = np.maximum(radius, space.steps(self._around))
         low, high = np.maximum(self._around - reach, 0), np.minimum(self._around + reach, 1)
         best = self._relaxed(self._around if guess is None else guess, low, high)
-        for i in np.flatnonzero(space.integer):
-            options = []
-            for value in space.whole_neighbours(best, i):
-                low[i] = high[i] = value
-                options.append(self._relaxed(best, low, high))
-            best = min(options, key=self._rank)
-            low[i] = high[i] = best[i]
+        if space.integer.any():
+            best = self._improved(self._rounded(best, low, high), low, high)
         return min(space.repair(best), self._around, key=self._rank)
+
+    def _rounded(self, point: Floats, low: Floats, high: Floats) -> Floats:
+        """Round one integer input at a time, up or down, and let the inputs left make up for it."""
+        low, high = low.copy(), high.copy()
+        for i in np.flatnonzero(self._space.integer):
+            options = []
+            for value in self._space.floor_and_ceiling(point, i):
+                low[i] = high[i] = value
+                options.append(self._relaxed(point, low, high))
+            point = min(options, key=self._rank)
+            low[i] = high[i] = point[i]
+        return point
+
+    def _improved(self, point: Floats, low: Floats, high: Floats) -> Floats:
+        """Move to the best whole-number neighbour for as long as there is a better one."""
+        whole = self._space.integer
+        # Beside continuous inputs each neighbour costs a search, so only a few are affordable.
+        for _ in range(5 if whole.all() or whole.sum() <= 4 else 0):
+            options = [
+                self._relaxed(u, np.where(whole, u, low), np.where(whole, u, high))
+                for u in self._space.neighbours(point)
+                if np.all((low - 1e-9 <= u) & (u <= high + 1e-9))
+            ]
+            best = min([point, *options], key=self._rank)
+            if best is point:
+                break
+            point = best
+        return point
 
     def _rank(self, u: Floats) -> tuple[bool, float, float]:
         outside = bool(self._input_room(u).min(initial=0) < -_SLACK)

@@ -11,7 +11,7 @@ import numpy as np
 
 from grsm.arrays import Floats, Ints
 from grsm.methods.landscape import Landscape
-from grsm.methods.optima import REACH, Optima, coarse_inputs, find_optima, lattice_gains
+from grsm.methods.optima import REACH, Optima, find_optima, lattice_gains
 from grsm.result import TestOutcome, Verdict
 from grsm.stats.kkt import wald_test
 from grsm.study.problem import History, Problem
@@ -20,6 +20,7 @@ FEASIBILITY_SHARE = 0.8
 """The part of the risk that goes to feasibility. The gap bound gets the rest."""
 
 _ROUGH_DRAWS = 64
+_MOST_MIXED_INTEGERS = 5  # beside continuous inputs, each neighbour costs a solution per draw
 _CLEARLY_SLACK = 3.5  # standard errors
 
 
@@ -77,26 +78,24 @@ class Assessment:
     @cached_property
     def optima(self) -> Optima:
         """With coarse integer inputs held, so that the multipliers belong to this choice of them."""
-        held = coarse_inputs(self.landscape, self.point)
+        held = self.landscape.problem.space.coarse(self.point)
         return find_optima(self.landscape, self.point, self._draws, REACH, held)
 
     @cached_property
     def gaps(self) -> Floats:
         """What the optimum gains over the point, in the objective's units: the fit's, then draws."""
-        optima, coarse = self.optima, coarse_inputs(self.landscape, self.point)
+        optima, steps = self.optima, self.landscape.problem.space.steps(self.point)
+        coarse = self.landscape.problem.space.coarse(self.point)
         gains = optima.gains + optima.beyond
         if coarse.any():
+            # Taking whole numbers as continuous can only overstate the gain. Where that problem's
+            # solution is within a step or so, trying the neighbours themselves is sharper.
             relaxed = find_optima(self.landscape, self.point, self._draws, REACH)
-            steps = self.landscape.problem.space.steps(self.point)
-            within = np.all(np.abs(relaxed.steps[:, coarse]) <= 1.5 * steps[coarse], axis=1)
-            whole = (
-                None
-                if self.rough
-                else lattice_gains(self.landscape, self.point, self._draws, optima)
-            )
             gains = np.maximum(gains, relaxed.gains + relaxed.beyond)
-            if whole is not None:
-                gains = np.where(within, whole + optima.beyond, np.maximum(gains, whole))
+            if not self.rough and (coarse.all() or coarse.sum() <= _MOST_MIXED_INTEGERS):
+                whole = lattice_gains(self.landscape, self.point, self._draws, optima)
+                close = np.all(np.abs(relaxed.steps[:, coarse]) <= 1.5 * steps[coarse], axis=1)
+                gains = np.where(close, whole + optima.beyond, np.maximum(gains, whole))
         link = self.landscape.surfaces[0].link
         best = optima.objectives - np.maximum(gains, 0)
         return np.asarray(link.output(optima.objectives) - link.output(best))
@@ -126,7 +125,7 @@ class Assessment:
     def kkt_test(self) -> TestOutcome:
         """Wald's test of stationarity in the continuous inputs, with the `binding` constraints."""
         landscape, space = self.landscape, self.landscape.problem.space
-        free = np.flatnonzero(~coarse_inputs(landscape, self.point))
+        free = np.flatnonzero(~space.coarse(self.point))
         if self.too_few_runs or not free.size:
             return TestOutcome(name="kkt")
         rows = np.append(0, 1 + self.binding)

@@ -5,6 +5,7 @@
 """
 
 from collections.abc import Mapping, Sequence
+from itertools import combinations
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from grsm.study.schema import Study
 # Repaired points stay this far inside an input constraint, as a share of its range, so that the
 # model finds it satisfied in whatever order it sums the terms.
 _MARGIN = 1e-11
+_FINE = 0.02  # of an input's range
 
 
 class Space:
@@ -64,7 +66,18 @@ class Space:
         """The coded length of a step of 1 in each integer input; 0 for the others."""
         return np.where(self.integer, 1 / self.slope(u), 0.0)
 
-    def whole_neighbours(self, u: Floats, index: int) -> Floats:
+    def coarse(self, u: Floats) -> Bools:
+        """The integer inputs whose steps are too large to pass for continuous."""
+        return self.steps(u) >= _FINE
+
+    def neighbours(self, u: Floats) -> list[Floats]:
+        """The points of the box that differ from `u` by one step in one or two `coarse` inputs."""
+        x, steps = self.settings(u), np.eye(self.k)[self.coarse(u)]
+        moves = [*steps, *(a + sign * b for a, b in combinations(steps, 2) for sign in (-1, 1))]
+        points = (x + sign * move for move in moves for sign in (-1, 1))
+        return [self.encode(p) for p in points if np.all((self.low <= p) & (p <= self.high))]
+
+    def floor_and_ceiling(self, u: Floats, index: int) -> Floats:
         """The coded values of the whole numbers on either side of one input of `u`."""
         x = np.tile(self.decode(u), (2, 1))
         x[:, index] = np.floor(x[0, index] + 1e-9), np.ceil(x[0, index] - 1e-9)
