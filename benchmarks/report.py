@@ -4,6 +4,8 @@ python -m benchmarks.report [--runs 100000] [--inputs 2]
 """
 
 import argparse
+import logging
+import os
 import subprocess
 import sys
 import tempfile
@@ -40,6 +42,7 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=100_000)
     parser.add_argument("--inputs", type=int, default=2)
     options = parser.parse_args()
+    logging.getLogger("grsm").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory() as folder:
         result = run_study(options.runs, options.inputs, Path(folder))
         page = Path(folder, "again.html")
@@ -47,10 +50,12 @@ def main() -> None:
         began = time.perf_counter()
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
         seconds = time.perf_counter() - began
+        cpu = os.times().children_user + os.times().children_system
         plots = page.read_text(encoding="utf-8").count("<svg")
         print(
             f"{result.runs:,} runs in {result.rounds} rounds, {options.inputs} inputs: grsm report "
-            f"took {seconds:.1f} s for {plots} plots and {page.stat().st_size / 1e6:.2f} MB"
+            f"took {seconds:.1f} s ({cpu:.1f} s of CPU) for {plots} plots and "
+            f"{page.stat().st_size / 1e6:.2f} MB"
         )
 
 

@@ -69,7 +69,7 @@ def words(**changes):
         ),
         (
             {"verdict": "unconfirmed", "stop_reason": "budget", "limits": limits(None)},
-            ["Unconfirmed:", "too close to call", "Do not rely on these settings", "--budget 800"],
+            ["Unconfirmed:", "not settled", "Do not rely on these settings", "--budget 800"],
         ),
         (INFEASIBLE, ["still break fill >= 0.9", "Least violating settings", "0.9: broken"]),
         (FEASIBLE | {"stop_reason": "stalled", "method": "grsm"}, ["with method: adaptive"]),

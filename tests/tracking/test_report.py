@@ -71,7 +71,8 @@ SHAPES = {
         ),
         FULL,
     ),
-    "interrupted": (lambda: records.advance(records.optimizer_for(), rounds=1), FULL),
+    "interrupted": (lambda: records.advance(records.optimizer_for(), rounds=3), FULL),
+    "too few runs": (lambda: records.record_of(budget=2), {"progress", "workers"}),
     "not begun": (lambda: records.advance(records.optimizer_for(), rounds=0), set()),
     "all runs failed": (lambda: records.record_of(broken), {"failures", "workers"}),
 }

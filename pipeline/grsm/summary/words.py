@@ -30,7 +30,7 @@ _STOPS = {
     "failed": "It stopped because its runs failed.",
     "interrupted": "The study has not finished, so this is the answer so far.",
 }
-_STANDING = {True: "met", False: "broken", None: "too close to call"}
+_STANDING = {True: "met", False: "broken", None: "not settled"}
 
 
 def summarize(result: Result) -> Summary:
@@ -141,8 +141,7 @@ def _gain(result: Result) -> list[str]:
         f"At the start, {name} was about {format_number(before.mean, abs(change))}; "
         f"here it is {amount} {'higher' if change > 0 else 'lower'}."
     ]
-    ends = (before.low, before.high, after.low, after.high)
-    if None not in ends and abs(change) < _half_width(before) + _half_width(after):
+    if None in (before.low, after.low) or abs(change) < _half_width(before) + _half_width(after):
         sentences.append("A difference of that size could be noise.")
     at_start = [(result.start_outputs.get(x.output), x) for x in result.limits.values()]
     if any(interval and _breaks(interval.mean, limit) for interval, limit in at_start):
@@ -162,7 +161,8 @@ def _breaks(value: float | None, limit: Limit) -> bool:
 
 def _binding_limits(result: Result) -> Section:
     title = "Limits that hold the answer back"
-    if result.verdict == "infeasible":
+    objective = result.outputs.get(result.objective)
+    if result.verdict == "infeasible" or objective is None or objective.low is None:
         return Section(title)
     if not result.kkt.binding:
         free = result.verdict == "optimal" and result.limits
@@ -212,9 +212,9 @@ def _certainty(result: Result) -> Section:
     if claims:
         confidence = format_confidence(result.confidence)
         sentences.append(f"With {confidence} confidence, {', and '.join(claims)}.")
-    if result.tolerance and result.verdict != "unconfirmed":
-        tolerance = format_bound(result.tolerance)
-        sentences.append(f"A gap of up to {tolerance}, the tolerance, counts as optimal.")
+    if result.tolerance and result.gap_bound is not None and result.verdict != "unconfirmed":
+        tolerance = format_digits(result.tolerance, 3)
+        sentences.append(f"The tolerance for calling that optimal is {tolerance}.")
     sentences += [result.reason] if result.reason else []
     if result.verdict == "optimal":
         sentences.append("Far from here, better settings are not ruled out.")

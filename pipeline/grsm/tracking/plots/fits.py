@@ -8,7 +8,6 @@ from grsm.arrays import Bools, Floats
 from grsm.methods.landscape import Landscape
 from grsm.record import StudyRecord
 from grsm.result import Result
-from grsm.stats.surface import distinct_points
 from grsm.study.problem import History, Problem, Response
 
 Window = tuple[Floats, Floats]
@@ -48,9 +47,8 @@ class Fits:
         answers = [space.encode(space.unnamed(report.x)) for report in record.reports]
         self.path = np.array([space.start, *answers] if record.at is None else [self.answer])
         self.history = _history(record, self.problem)
-        distinct, _ = distinct_points(self.history.succeeded().u)
-        self.fitted = len(distinct) > space.k
-        """False while the runs are too few to give every input a slope."""
+        self.fitted = any(interval.low is not None for interval in result.outputs.values())
+        """False while the runs are too few to tell how good a fit is."""
 
     @cached_property
     def _landscape(self) -> Landscape:
