@@ -12,6 +12,9 @@ from pathlib import Path
 
 import psutil
 import pytest
+from click.testing import CliRunner
+
+from grsm.cli.main import main
 
 ROOT = Path(__file__).parents[1]
 GRSM = [sys.executable, "-m", "grsm"]
@@ -28,6 +31,11 @@ def run_grsm(*arguments, cwd=None, env=None, **options):
         check=False,
         **options,
     )
+
+
+def call_grsm(*arguments):
+    """Run the command line in this process, which is quicker and can use `local_ray`."""
+    return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
 
 
 def wait_until(condition, seconds=240):

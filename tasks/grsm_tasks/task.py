@@ -8,10 +8,12 @@ import functools
 import os
 import pickle
 import socket
+import subprocess
 import sys
 import time
 import traceback
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -126,6 +128,7 @@ _loaded: set[str] = set()
 @functools.lru_cache(maxsize=1)
 def _take_on(assignment: Assignment) -> ModelSpec | Outcome:
     """The model; or, if it is a function that cannot be rebuilt here, the failure of every run."""
+    _tie_children_to_worker()
     set_variables(dict(assignment.environment))
     sys.path += [path for path in assignment.import_paths if path not in sys.path]
     try:
@@ -134,6 +137,21 @@ def _take_on(assignment: Assignment) -> ModelSpec | Outcome:
         cause = f"the worker cannot load the model: {type(error).__name__}: {error}"
         return Outcome(0, "failed", cause, traceback.format_exc())
     return dataclasses.replace(spec, folder=str(_WORKING_DIR / spec.folder))
+
+
+@functools.cache
+def _tie_children_to_worker() -> None:
+    """Leave a shell that kills the worker's process group when the worker's end of a pipe closes.
+
+    Ray does the same, but only while its node lives, and an embedded node dies with the driver.
+    """
+    if os.getpgrp() != os.getpid():
+        return
+    lifeline, _held_until_death = os.pipe()
+    with suppress(OSError):
+        watch = "exec 3<&0; (trap '' TERM; read _ <&3; kill -s KILL 0) >/dev/null 2>&1 &"
+        subprocess.run(["/bin/sh", "-c", watch], stdin=lifeline, check=False)
+    os.close(lifeline)
 
 
 def _all_failed(failure: Outcome, runs: Sequence[Run]) -> pa.Table:

@@ -136,15 +136,14 @@ def exit_status(result: "Result") -> int:
 
 def show_ending(result: "Result", tracking_note: str | None) -> None:
     """The closing summary, and where the files and the MLflow run are."""
+    from grsm.runtime.folder import FAILURES
     from grsm.summary import as_text, short_path, summarize
 
     folder = Path(short_path(result.folder or ""))
-    summary = summarize(result)
-    headline, _, rest = as_text(summary, min(shutil.get_terminal_size().columns, 100)).partition(
-        "\n"
-    )
-    click.echo(f"\n{click.style(headline, bold=True)}\n{rest.rstrip()}\n", err=True)
-    click.echo(f"Report: {folder / 'report.html'}", err=True)
-    click.echo(
-        f"Beside it are result.json and replications.parquet.\n{tracking_note or ''}", err=True
-    )
+    width = min(shutil.get_terminal_size().columns, 100)
+    headline, _, rest = as_text(summarize(result), width).partition("\n")
+    lines = ["", click.style(headline, bold=True), rest.rstrip(), ""]
+    lines += [f"Report: {folder / 'report.html'}", "Beside it: result.json, replications.parquet"]
+    if (folder / FAILURES).is_dir():
+        lines.append(f"The files of failed runs: {folder / FAILURES}")
+    click.echo("\n".join([*lines, *filter(None, [tracking_note])]), err=True)

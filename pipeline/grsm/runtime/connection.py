@@ -4,7 +4,6 @@ import json
 import logging
 import math
 import os
-import re
 import signal
 import socket
 import tempfile
@@ -19,8 +18,8 @@ from typing import Any
 import ray
 from ray._private import ray_constants
 
-from grsm.errors import GrsmError, StudyError
-from grsm.runtime.embedded import environment, head_environment
+from grsm.errors import GrsmError
+from grsm.runtime.embedded import agents_tied_to_driver, environment, head_environment, own_raylets
 from grsm.runtime.shipping import pack_study
 from grsm.runtime.wording import log
 from grsm.study.schema import Study
@@ -93,7 +92,10 @@ class _OwnRay:
         if address is not None or _JOB in os.environ:
             return _join(address or "auto", study)
         self._set_constant("ENABLE_RAY_CLUSTER", False)
-        return _start_embedded(study, workers)
+        others = own_raylets()
+        connection = _start_embedded(study, workers)
+        self._undo.enter_context(agents_tied_to_driver(own_raylets() - others))
+        return connection
 
     def _set_constant(self, name: str, value: bool) -> None:
         """Ray reads these from the environment on import, which the program may have done."""
@@ -117,7 +119,7 @@ def _start_embedded(study: Study, workers: int | None) -> Connection:
 
 
 def _join(address: str, study: Study) -> Connection:
-    _require_head(address)
+    _require_answer(address)
     failure = f"cannot join the Ray cluster at {address}"
     if json.loads(os.environ.get(_JOB, "{}")).get("runtime_env", {}).get("working_dir"):
         _init(failure, address=address)
@@ -136,15 +138,9 @@ def _init(failure: str, **options: Any) -> None:
         raise GrsmError(f"{failure}: {error}") from error
 
 
-def _require_head(address: str) -> None:
+def _require_answer(address: str) -> None:
     if address == "auto":
         return
-    if not re.fullmatch(r"[^/]+:\d+", address):
-        raise StudyError(
-            f"the address {address} is not HOST:PORT or auto. Give the head's address, such as "
-            "10.0.0.5:6379, from a machine of the cluster. From any other machine, use: "
-            "grsm submit STUDY --address http://HEAD:8265"
-        )
     # Ray itself would go on trying for many minutes.
     host, _, port = address.rpartition(":")
     try:

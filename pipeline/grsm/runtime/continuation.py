@@ -24,7 +24,7 @@ def prepare_to_continue(
     new_budget = None if budget == journal.study.budget else budget
     source = Source.of(study, journal.folder)
     changed = changes(journal.source, source)
-    if journal.result is not None and new_budget is None:
+    if journal.result is not None and new_budget is None and given is None:
         if serious := [change for change in changed if not change.harmless]:
             log.warning("Since this study ran:%s", _listed(serious))
         return

@@ -2,12 +2,16 @@
 
 import functools
 import os
+import re
 import secrets
 import site
+import subprocess
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+import psutil
 
 from grsm_tasks.task import set_variables
 
@@ -17,6 +21,7 @@ QUIET = {
     # Despite its name, this is what binds every Ray service to 127.0.0.1, on Linux too.
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
 }
+_AGENT = re.compile(r"^ray::\w+Agent|/ray/.*/agent(/main)?\.py$")
 _LONGEST_TEMP_DIR = 35  # Ray adds some 70 characters, and a socket's path may have 107
 
 
@@ -41,6 +46,32 @@ def environment(variables: Mapping[str, str | None]) -> Iterator[dict[str, str |
         yield before
     finally:
         set_variables(before)
+
+
+@contextmanager
+def agents_tied_to_driver(raylets: Iterable[psutil.Process]) -> Iterator[None]:
+    """Should this process be killed in the block, a shell kills the agents of these raylets.
+
+    They would otherwise spend a minute trying to report the death to a cluster that is gone.
+    """
+    agents = []
+    for child in (child for raylet in raylets for child in raylet.children()):
+        with suppress(psutil.Error):
+            agents += [str(child.pid)] if any(map(_AGENT.search, child.cmdline())) else []
+    command = ["/bin/sh", "-c", 'read _; kill -s KILL "$@" 2>/dev/null', "sh", *agents]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as shell:
+        try:
+            yield
+        finally:
+            shell.kill()
+
+
+def own_raylets() -> set[psutil.Process]:
+    found = set()
+    for child in psutil.Process().children():
+        with suppress(psutil.Error):
+            found |= {child} if child.name() == "raylet" else set()
+    return found
 
 
 @functools.cache

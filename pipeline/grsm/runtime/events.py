@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pyarrow as pa
 import pydantic_core
@@ -32,7 +32,7 @@ class Budget(Frozen):
     budget: int
 
 
-Event = Round | pa.Table | RoundReport | Budget | Source | Result
+Event: TypeAlias = Round | pa.Table | RoundReport | Budget | Source | Result
 """Every later event. A table holds finished replications."""
 
 _MODELS: dict[str, type[Frozen]] = {

@@ -20,6 +20,9 @@ from grsm.summary import resume_command
 from grsm.tracking.files import write_atomically
 from grsm.tracking.store import RUNS, tracked_run
 
+FAILURES = "failures"
+"""The subfolder that keeps the files of a command's failed runs."""
+
 
 def read_record(folder: str | Path) -> StudyRecord:
     """Read a study folder, changing nothing. Of an unfinished study, `result` is the one so far."""

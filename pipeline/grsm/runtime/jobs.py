@@ -64,8 +64,9 @@ class Jobs:
         self.address = (address if "://" in address else f"http://{address}").rstrip("/")
         if not is_server(self.address):
             raise StudyError(f"{address} is not a dashboard's address, such as http://HEAD:8265")
-        for name in ("ray", "ray.dashboard.modules.dashboard_sdk"):
-            logging.getLogger(name).setLevel(logging.ERROR)
+        for module in ("dashboard_sdk", "job.sdk"):
+            logging.getLogger(f"ray.dashboard.modules.{module}").setLevel(logging.ERROR)
+        logging.getLogger("ray").setLevel(logging.ERROR)
         # Ray lets these variables override the address that it is given.
         with environment({"RAY_ADDRESS": None, "RAY_API_SERVER_ADDRESS": None}), self._explained():
             self._client = JobSubmissionClient(self.address)

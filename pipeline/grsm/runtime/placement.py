@@ -1,5 +1,6 @@
 """Where a study runs and is tracked: the choices that never change its answer."""
 
+import re
 from dataclasses import dataclass
 from typing import Literal
 
@@ -24,4 +25,10 @@ class Placement:
         if self.backend == "serial" and (self.address or (self.workers or 1) > 1):
             raise StudyError(
                 "the serial backend runs in this process: it takes no address or workers"
+            )
+        if self.address is not None and not re.fullmatch(r"auto|[^/]+:\d+", self.address):
+            raise StudyError(
+                f"the address {self.address} is not HOST:PORT or auto. Give the head's address, "
+                "such as 10.0.0.5:6379, from a machine of the cluster. From any other machine, "
+                "use: grsm submit STUDY --address http://HEAD:8265"
             )

@@ -114,7 +114,7 @@ class Session:
             drive(journal, backend, after_runs, after_round)
 
     def _backend(self, journal: StoredJournal) -> AbstractContextManager[Backend]:
-        failures = str(journal.folder / "failures")
+        failures = str(journal.folder / files.FAILURES)
         spec = dataclasses.replace(model_spec(journal.study), failures_folder=failures)
         if self.placement.backend == "serial":
             return nullcontext(SerialBackend(journal, spec))

@@ -1,0 +1,55 @@
+"""A Ray cluster on loopback, in a process of its own: a head without CPUs, and worker nodes."""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from grsm.runtime.embedded import head_environment
+from tests.fixtures import ROOT, free_port, running
+
+
+@dataclass(frozen=True)
+class Cluster:
+    address: str
+    dashboard: str | None
+
+
+@contextlib.contextmanager
+def loopback_cluster(nodes, cpus=1, dashboard=True):
+    port = free_port() if dashboard else 0
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    with tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as temp:
+        env = os.environ | head_environment() | {"PATH": path, "RAY_TMPDIR": temp}
+        command = [sys.executable, "-m", "tests.cluster", temp, nodes, cpus, port]
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        with running(command, cwd=ROOT, env=env, text=True, **pipes) as process:
+            address = next(line for line in process.stdout if line.startswith('"'))
+            yield Cluster(json.loads(address), f"http://127.0.0.1:{port}" if port else None)
+
+
+def serve(temp, nodes, cpus, port):
+    from ray import cluster_utils
+
+    assert (Path.home() / "ray_bootstrap_config.yaml").is_file()
+    os.chdir(temp)
+    cluster = cluster_utils.Cluster()
+    cluster.add_node(
+        num_cpus=0,
+        include_dashboard=bool(port),
+        dashboard_port=port or None,
+        dashboard_agent_listen_port=free_port(),
+        temp_dir=f"{temp}/ray",
+    )
+    for node in range(nodes):
+        cluster.add_node(num_cpus=cpus, temp_dir=f"{temp}/{node}")
+    print(json.dumps(cluster.address), flush=True)
+    sys.stdin.read()
+
+
+if __name__ == "__main__":
+    serve(sys.argv[1], *map(int, sys.argv[2:]))

@@ -1,0 +1,14 @@
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path_factory, monkeypatch):
+    """Studies run from a folder that is neither theirs nor the checkout."""
+    monkeypatch.chdir(tmp_path_factory.mktemp("elsewhere"))
+    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """For tests of something else, which would spend most of their time drawing it."""
+    monkeypatch.setattr("grsm.tracking.report.write_report", lambda record, path: {})

@@ -1,0 +1,62 @@
+"""Problem T, as a model that notes each call and misbehaves on the seeds that it is told to."""
+
+import ctypes
+import os
+import random
+import subprocess
+import time
+from pathlib import Path
+
+
+def simulate(x, seed, strings):
+    """`strings` is a folder. A file there that is named for the seed, or `all`, holds an action."""
+    strings = Path(strings)
+    with (strings / "calls").open("a") as calls:
+        calls.write(f"{seed} {os.getpid()}\n")
+    for order in (strings / "all", strings / str(seed)):
+        if order.exists():
+            getattr(Actions, order.read_text())(order)
+    a, b = x["a"], x["b"]
+    noise = random.Random(f"{seed} {a} {b}")
+    cost = (a - 2) ** 2 + (b - 2) ** 2
+    return {"cost": cost + noise.gauss(0, 0.1), "load": a + b + noise.gauss(0, 0.1)}
+
+
+class Actions:
+    @staticmethod
+    def wait(order):
+        while order.exists():
+            time.sleep(0.05)
+
+    @staticmethod
+    def hang(order):
+        """For 600 s, in C code that no signal handler interrupts, with a child and a grandchild."""
+        script = 'sleep 600 & echo $$ $! >> "$0"; wait'
+        subprocess.Popen(["sh", "-c", script, order.with_name("children")])
+        ctypes.PyDLL(None).sleep(600)
+
+    @staticmethod
+    def hang_once(order):
+        order.unlink()
+        time.sleep(600)
+
+    @staticmethod
+    def segfault(order):
+        ctypes.string_at(0)
+
+    @staticmethod
+    def die_once(order):
+        order.unlink()
+        os.kill(os.getpid(), 9)
+
+    @staticmethod
+    def fail(order):
+        raise RuntimeError("no licence")
+
+    @staticmethod
+    def dawdle(order):
+        time.sleep(random.SystemRandom().uniform(0, 0.03))
+
+    @staticmethod
+    def take_a_second(order):
+        time.sleep(1)
