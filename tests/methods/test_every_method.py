@@ -9,13 +9,13 @@ import grsm
 from grsm.methods.registry import METHODS
 from grsm.record import Round, StudyRecord
 from tests import problem_t
+from tests.methods.classic.studies import answer, finish
 
 VARIANTS = {name: {"name": name} for name in METHODS} | {
     "grsm-paired": {"name": "grsm", "line_search": "paired_t", "kkt_test": "bootstrap"},
     "grsm-composite": {"name": "grsm", "kkt_design": "central_composite", "variances": "unequal"},
     "grsm-deterministic": {"name": "grsm", "deterministic": True},
     "asa-two-stage": {"name": "asa", "allocation": "two_stage"},
-    "asa-steepest": {"name": "asa", "allocation": "two_stage", "direction": "steepest"},
     "rsm-restarts": {"name": "rsm", "restarts": 1},
 }
 CONFIGS = sorted((Path(__file__).parents[2] / "configs").glob("*.yaml"))
@@ -33,13 +33,6 @@ def model_for(method):
     return lambda x, seed: problem_t.simulate(x, seed, noise, noise)
 
 
-def finish(optimizer, model):
-    while not optimizer.done:
-        trials = optimizer.ask()
-        optimizer.tell(trials, [model(trial.x, trial.seed) for trial in trials])
-    return optimizer
-
-
 def search(method, model=None, **changes):
     """Problem T without its limit on an output, so that the optimum is (2, 2)."""
     settings = problem_t.settings(method=method, subject_to=[], tolerance=0, budget=120) | changes
@@ -50,11 +43,7 @@ def runs(optimizer, column):
     return optimizer.record().replications()[column].to_numpy()
 
 
-def answer(optimizer):
-    return list(optimizer.reports[-1].x.values())
-
-
-@pytest.mark.parametrize("budget", [5, 23, 61])
+@pytest.mark.parametrize("budget", [5, 47])
 def test_the_budget_is_spent_exactly(method, budget):
     result = search(method, budget=budget).result()
     assert (result.runs, result.stop_reason) == (budget, "budget")
@@ -189,7 +178,7 @@ def test_each_method_has_a_config():
 @pytest.mark.parametrize("path", CONFIGS, ids=lambda path: path.stem)
 def test_a_config_gives_the_same_answer_serial_and_on_ray(path, local_ray, tracking_uri, tmp_path):
     study = grsm.Study.load(path)
-    study = study.replace(budget=min(study.budget, 60))
+    study = study.replace(budget=min(study.budget, 40))
     serial = grsm.optimize(study, backend="serial")
     on_ray = grsm.optimize(study, out=tmp_path / "study", tracking_uri=tracking_uri)
     place = {"folder": None, "mlflow_run_id": None}

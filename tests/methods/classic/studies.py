@@ -5,9 +5,12 @@ from tests import problem_t
 
 
 def run(method, model=problem_t.simulate, **changes):
-    """The finished optimiser, which has not paid for a verdict."""
     settings = problem_t.settings(method=method, tolerance=0) | changes
-    optimizer = grsm.Optimizer(grsm.Study.from_dict(settings))
+    return finish(grsm.Optimizer(grsm.Study.from_dict(settings)), model)
+
+
+def finish(optimizer, model):
+    """The optimiser at its end, without the cost of a verdict."""
     while not optimizer.done:
         trials = optimizer.ask()
         optimizer.tell(trials, [model(trial.x, trial.seed) for trial in trials])

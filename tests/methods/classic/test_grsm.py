@@ -114,6 +114,18 @@ def test_an_integer_input_with_limits_on_inputs_and_outputs():
     assert 1.6 < optimizer.reports[-1].x["b"] <= 2
 
 
+def test_a_search_that_noise_has_led_astray_returns_to_the_feasible_region():
+    def model(x, seed):
+        lucky = next(calls) < 40
+        outputs = problem_t.simulate(x, seed)
+        return outputs | {"load": outputs["load"] - 3 * lucky}
+
+    calls = iter(range(600))
+    optimizer = run("grsm", model, budget=600)
+    assert max(sum(report.x.values()) for report in optimizer.reports) > 3.5
+    assert 1.6 < sum(answer(optimizer)) <= 2
+
+
 def test_an_output_between_two_limits():
     optimizer = run("grsm", subject_to=["load <= 2", "load >= -4"], budget=400)
     assert 1.7 < sum(answer(optimizer)) <= 2

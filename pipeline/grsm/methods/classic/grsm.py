@@ -58,6 +58,9 @@ class Grsm(Heuristic):
             return super().after_line(state, turn)
         moved = state.step_size or 0
         state = state.replace(reach=4 * moved or state.reach / 8, since=len(turn.history))
+        return self._widened_test(state, turn)
+
+    def _widened_test(self, state: GrsmMemory, turn: Turn) -> GrsmMemory:
         if state.noisy:
             # Halving is never for good, since a small area leaves the slopes to the noise.
             state = state.replace(area=min(2 * state.area, self.options.local_area))
@@ -78,6 +81,9 @@ class Grsm(Heuristic):
             self.space, state.here, state.area, self.options.local_area
         ):
             return self.plan_test(state.replace(area=state.area / 2), turn)
+        if state.means is not None and np.any(state.means[1:] > 0):
+            # A line search needs an interior point, which one move back has not reached.
+            return self._widened_test(state, turn)
         if not rejected and self.within_tolerance(state, turn):
             return state.replace(stop="within_tolerance")
         return self._search_on(state, turn)

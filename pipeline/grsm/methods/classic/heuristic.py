@@ -88,13 +88,14 @@ class Heuristic(StagedMethod[GrsmMemory]):
         assert state.means is not None and state.gradients is not None
         here = state.here
         holds = self.is_mixed and bool(state.replications) and not state.holds_integers
-        state, free = state.replace(holds_integers=holds), ~(self.space.integer & holds)
+        free = ~(self.space.integer & holds)
         direction, step = interior_step(
             self.space, here, state.means, state.gradients, state.area, free
         )
         if state.replications:
             shortest = float(np.abs(direction) @ area.spans(self.space, here, state.area / 4))
             step = min(step, max(state.reach, shortest))
+        state = state.replace(holds_integers=holds)
         target, stream = here + step * direction, state.common_stream
         state = line_search.open_line(state, turn, self.space, target, replications, stream=stream)
         return state if state.line else self.after_line(state, turn)

@@ -24,9 +24,7 @@ def interior_step(
     lengths = np.linalg.norm(gradients[1:], axis=1)
     sloped = lengths > 0
     rows = np.vstack([gradients[1:][sloped] / lengths[sloped, None], limits])
-    slacks = np.maximum(
-        np.concatenate([-means[1:][sloped] / lengths[sloped], distances]), _ON_LIMIT
-    )
+    slacks = np.concatenate([-means[1:][sloped] / lengths[sloped], distances]).clip(_ON_LIMIT)
     relaxed = slacks < area / 2
     relaxed[: sloped.sum()] = False
     direction = np.zeros(space.k)
@@ -54,10 +52,11 @@ def back_off(
     length = float(np.linalg.norm(move))
     if length < SAME:
         return point
-    wanted = np.maximum(excess + gradients @ move * min(1, reach / length), 0) + 0.1 * excess.max()
+    move *= min(1, reach / length)
+    enough = np.maximum(excess + gradients @ move, 0) + 0.1 * excess.max()
     # Rounding an integer input can undo its part of the move; a longer move makes up for that.
-    for stretched in min(length, reach) * 1.5 ** np.arange(30 if space.integer.any() else 1):
-        moved = space.repair(point + unit(move) * stretched)
-        if np.all(excess + gradients @ (moved - point) <= wanted) or stretched > 1:
+    while space.integer.any() and np.linalg.norm(move) < 1:
+        if np.all(excess + gradients @ (space.repair(point + move) - point) <= enough):
             break
-    return moved
+        move *= 1.5
+    return space.repair(point + move)
