@@ -88,7 +88,7 @@ def words(**changes):
         ),
         ({"outputs": {"fill": interval(0.902, 0.0021)}}, ["tested on one side only"]),
         ({"outputs": {"cost": {"mean": 5, "low": None, "high": None}}}, ["cost 5 too few runs"]),
-        ({"outputs": {"cost": interval(5, 0)}}, ["cost 5 no spread"]),
+        ({"outputs": {"cost": interval(5, 0)}}, ["cost 5 all but exact"]),
         ({"kkt": binding("n <= 3", 7)}, ["n <= 3 1 7.0"]),
         (
             {"x": {"s": 3e-15, "n": 3}, "kkt": binding("s <= 3e-15", 2e16)},

@@ -74,7 +74,9 @@ def _headline(result: Result) -> str:
 def _effort(result: Result) -> str:
     who = "The check" if result.method == "verify" else f"The {result.method} method"
     runs = f"{result.runs:,} of its {counted(result.budget, 'run')}"
-    earlier = f", beside {counted(result.earlier_runs, 'earlier run')}" * bool(result.earlier_runs)
+    earlier = ""
+    if result.earlier_runs:
+        earlier = f", beside {counted(result.earlier_runs, 'earlier run')}"
     rounds = f" in {counted(result.rounds, 'round')}" if result.rounds else ""
     return f"{who} used {runs}{rounds}{earlier}. {_STOPS[result.stop_reason]}"
 
@@ -119,8 +121,8 @@ def _estimate(interval: Interval) -> tuple[str, str]:
     mean, low, high = interval.mean, interval.low, interval.high
     if low is None or high is None:
         return format_number(mean), "too few runs"
-    if high - low <= 1e-6 * abs(mean):
-        return format_digits(mean, 6), "no spread"
+    if high - low <= 1e-9 * abs(mean):
+        return format_digits(mean, 9), "all but exact"
     middle, *ends = format_interval(mean, low, high)
     return middle, " to ".join(ends)
 

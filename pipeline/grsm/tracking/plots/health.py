@@ -43,7 +43,7 @@ def failure_plots(replications: pa.Table) -> list[Plot]:
     failed = rounds[replications["status"].to_numpy() != "ok"]
     if not len(failed):
         return []
-    caption = "A share that changes as the search moves on points to settings that make runs fail."
+    caption = "If the share of failures changes by round, some settings may be causing them."
     return [Plot("failures", "Failed runs", caption, partial(_draw_failures, rounds, failed))]
 
 
@@ -112,7 +112,7 @@ def _draw_workers(starts: Floats, seconds: Floats, axes: Axes) -> None:
 
 
 def _time_unit(seconds: float) -> tuple[str, float]:
-    return next((unit for unit in _TIME_UNITS if seconds >= 2 * unit[1]), _TIME_UNITS[-1])
+    return next((unit for unit in _TIME_UNITS if seconds >= 1.1 * unit[1]), _TIME_UNITS[-1])
 
 
 def _duration(seconds: float) -> str:

@@ -24,8 +24,8 @@ _TEST_STYLES = [
 ]
 _MOST_TEST_PLOTS = 4
 _HYPOTHESES = {
-    "KKT": "KKT supposes that the settings are the exact optimum.",
-    "lack of fit": "Lack of fit supposes that the fit describes the runs.",
+    "KKT": "A rejected KKT test means that the settings were not the exact optimum.",
+    "lack of fit": "A rejected lack-of-fit test means that the fit missed part of the pattern.",
 }
 
 
