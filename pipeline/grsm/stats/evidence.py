@@ -27,7 +27,6 @@ _PLANE_VARIANCE, _PLANE_VARIANCE_OF_LOG_ODDS = 1e6, 36.0
 _LEAST_NOISE = 1e-11  # keeps the equations solvable for an output without noise
 _NUDGE = 1e-5
 _MOST_DOUBT = 2.0
-_REL, _BEND, _POW, _SHARED, _NS, _CUB = 1.0, 1.0, 0.5, 1.5, 2.0, 3.5
 
 
 class Settings:
@@ -80,7 +79,7 @@ def _prior(k: int) -> _Prior:
     parents = np.zeros((len(step), len(step)))
     for child, parent, change, spread in (
         (Block.CROSS, Block.SQUARE, -np.log(k), 3.0),
-        (Block.CUBIC, Block.SQUARE, -0.5, _CUB),
+        (Block.CUBIC, Block.SQUARE, -0.5, 3.5),
         (Block.QUARTIC, Block.CUBIC, -0.5, 2.0),
         (Block.QUINTIC, Block.QUARTIC, -0.5, 2.0),
         (Block.SEXTIC, Block.QUINTIC, -0.5, 2.0),
@@ -89,12 +88,12 @@ def _prior(k: int) -> _Prior:
     ):
         parents[child, parent], step[child], deviation[child] = 1, change, spread
     steps.blocks[Block.SQUARE], deviations.blocks[Block.SQUARE] = 4.0, 3.5
-    steps.noise[0], deviations.noise[0], deviations.noise[1:] = -2.0, 4.0, _NS
-    deviations.relevance[:], deviations.bend[:], deviations.power[:] = _REL, _BEND, _POW
+    steps.noise[0], deviations.noise[0], deviations.noise[1:] = -2.0, 4.0, 2.0
+    deviations.relevance[:], deviations.bend[:], deviations.power[:] = 1.0, 1.0, 0.5
 
     accumulate = np.linalg.inv(np.eye(len(step)) - parents)
     covariance = (accumulate * deviation**2) @ accumulate.T
-    covariance[-k - 1 : -1, -k - 1 : -1] += _SHARED**2
+    covariance[-k - 1 : -1, -k - 1 : -1] += 1.5**2
 
     low, high = np.full(len(step), -45.0), np.full(len(step), 45.0)
     Settings(low).bend[:], Settings(high).bend[:] = -6.0, 6.0

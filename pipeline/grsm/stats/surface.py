@@ -106,9 +106,13 @@ class Surface:
         return np.where(self._points >= 0, errors / np.sqrt(variances)[self._points], 0.0)
 
     def lack_of_fit(self) -> tuple[float, float] | None:
-        """The F statistic against pure error, and its p-value, over the points fitted closely."""
+        """The F statistic against pure error, and its p-value.
+
+        It covers the points that the fit relies on in full, and at least the nearest quarter.
+        """
         fit, data = self.fit, self.fit.data
         close = fit.remainders < fit.sampling
+        close[: len(close) // 4] = True
         misfit = np.sum(((data.means - fit.fitted) ** 2 / fit.sampling)[close])
         freedom = np.sum(1 - fit.leverages()[close])
         if self.link.binary:
@@ -161,7 +165,7 @@ def distinct_points(u: Floats) -> tuple[Floats, Ints]:
 
 
 def _observations(u: Floats, y: Floats, centre: Floats) -> tuple[Observations, Ints]:
-    """Pool the runs by point. Also gives each run's point, or −1 if it is left out."""
+    """Pool the runs by point, nearest first. Also gives each run's point; −1 if left out."""
     distinct, points = distinct_points(u)
     counts = np.bincount(points).astype(float)
     means = np.bincount(points, y) / counts
