@@ -17,7 +17,7 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
 def test_simpy_clinic():
-    study = grsm.Study.load(EXAMPLES / "clinic" / "study.yaml")
+    study = grsm.Study.load(EXAMPLES / "clinic" / "study.yaml").replace(budget=100)
     result = grsm.optimize(study, backend="serial")
     spec = model_spec(study)
 

@@ -9,9 +9,8 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
-from grsm_tasks.limits import MAX_RETURNED_OUTPUTS
 from grsm_tasks.numerals import printed_number
-from grsm_tasks.tables import columns_named
+from grsm_tasks.tables import columns_named, folded
 
 _WINDOW_BYTES = 2_000_000
 _OVERLAP_BYTES = 250_000
@@ -19,7 +18,9 @@ _EXCERPT_BYTES = 30_000
 _SHORT_OBJECT = 4_000
 _MAX_LONG_FAILURES = 1_000
 _MAX_NESTING = 4
+_MAX_OTHERS = 100
 
+_SIMPLER = bytes(range(256)).lower().replace(b"_", b" ")
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 _COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 _R_PRINT = re.compile(r'^\[1\] "(.*)"[ \t]*$', re.MULTILINE)
@@ -27,6 +28,8 @@ _OBJECT = re.compile(r'\{\s*"')
 _NUMERIC = re.compile(r"""["']?[-+−]?(?:\.?\d|\*|nan\b|na\b|inf)""", re.IGNORECASE)
 # A second number after a value leaves open which is meant, so it is made part of the value.
 _VALUE = r"(?P<value>(?:[^\s,;|)}=]|,(?=\d)|(?<=nan\(ind)\))++(?:[ \t]++[-+]?\d\S*+)?)"
+# Each further output becomes a column, so one whose name holds a time or a count is passed over.
+_STEADY_NAME = re.compile(r"(?!.*\d{4})[^\W\d][\w.@%/()\[\]-]{0,60}(?: [^\W\d]{1,20}){0,3}")
 _STATEMENT = re.compile(
     rf"^[^\S\n]*+(?P<name>.[^=\n]{{0,200}}+)=[^\S\n]*+{_VALUE}(?P<rest>.*)", re.MULTILINE
 )
@@ -45,7 +48,9 @@ class PrintedOutputs:
         self._required = required
         self._echoes = set(echoes) - set(required)
         self._pending = bytearray()
+        self._folded = set(map(folded, required))
         self._stated: dict[str, str] = {}
+        self._others: dict[str, str] = {}
         self._result_object: dict[str, str] | None = None
 
     def feed(self, data: bytes) -> None:
@@ -68,21 +73,21 @@ class PrintedOutputs:
         stated = with_required_names(self._stated, self._required)
         if missing := [name for name in self._required if name not in stated]:
             stated |= _mentions(prose, missing, self._echoes)
-        if self._result_object is not None:  # then whatever else was printed is only chatter
-            wanted = {*self._result_object, *self._required}
-            stated = {name: value for name, value in stated.items() if name in wanted}
-        return stated
+        # Beside a JSON result, whatever else was printed is only chatter.
+        others = self._others if self._result_object is None else self._result_object
+        others = with_required_names(others, self._required)
+        return {name: value for name, value in others.items() if name not in self._echoes} | stated
 
     def _excerpts(self, window: bytes) -> Iterator[bytes]:
         """The whole lines around the last statement of each required output, in order."""
-        lowered = window.lower()
+        lowered = _simplified(window)
         places: set[int] = set()
         for name in self._required:
             leaf = name.rpartition(".")[2]
             for key in {json.dumps(k, ensure_ascii=a) for k in (name, leaf) for a in (True, False)}:
-                places.add(lowered.rfind(key.encode().lower()))
-            if (needle := name.encode().lower()) in lowered:
-                last = re.match(rb"(?s:.*)\n[ \t]*" + re.escape(needle) + rb"[ \t]*=", lowered)
+                places.add(lowered.rfind(_simplified(key.encode())))
+            if (needle := _simplified(name.encode())) in lowered:
+                last = re.match(rb"(?s:.*)\n[ \t]*" + re.escape(needle) + rb"[ \t.]*=", lowered)
                 places.add(last.end() if last else -1)
         for place in sorted(places - {-1}):
             start = window.find(b"\n", place - _EXCERPT_BYTES) if place > _EXCERPT_BYTES else 0
@@ -117,9 +122,13 @@ class PrintedOutputs:
     def _note(self, name: str, value: str) -> None:
         if name in self._echoes:
             return
-        has_room = len(self._stated) < MAX_RETURNED_OUTPUTS // 2
-        if has_room or name in self._stated or name.lower() in map(str.lower, self._required):
+        if folded(name) in self._folded:
             self._stated[name] = value
+        elif _STEADY_NAME.fullmatch(name):
+            self._others.pop(name, None)
+            self._others[name] = value
+            if len(self._others) > _MAX_OTHERS:
+                del self._others[next(iter(self._others))]
 
 
 def with_required_names(values: Mapping[str, str], required: Sequence[str]) -> dict[str, str]:
@@ -135,6 +144,10 @@ def stated_number(value: str) -> float | None:
     """The number in a stated value, without the punctuation around it."""
     text = value.strip("\"'").removesuffix("%").strip()
     return None if " " in text else printed_number(text)
+
+
+def _simplified(data: bytes) -> bytes:
+    return data.translate(_SIMPLER)
 
 
 def _cleaned(text: str) -> str:

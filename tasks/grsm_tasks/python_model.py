@@ -25,14 +25,6 @@ def split_reference(reference: str) -> tuple[str, str]:
     return source.strip(), function.strip()
 
 
-def import_roots(folder: Path, source: str) -> list[Path]:
-    """Where the model's own imports are looked for: beside its file, then beside the study."""
-    if not source.endswith(".py"):
-        return [folder]
-    file = folder / source
-    return list(dict.fromkeys([file.parent, _package_root(file), folder]))
-
-
 def preload(spec: ModelSpec) -> None:
     """Load the model ahead of its first replication, which will report any fault met here."""
     if spec.python is not None:
@@ -74,7 +66,7 @@ class _Model:
         if not isinstance(spec.python, str):
             return cls(spec, [folder], [], set(), spec.python)
         source, _ = split_reference(spec.python)
-        roots = [str(root) for root in import_roots(Path(spec.folder), source)]
+        roots = [str(root) for root in _import_roots(Path(spec.folder), source)]
         sys.path[:0] = roots
         importlib.invalidate_caches()
         folders = [folder] if Path(roots[0]) == Path(spec.folder) else [folder, roots[0]]
@@ -146,6 +138,14 @@ def _load(folder: Path, reference: str) -> Callable[..., Any]:
     module = _import_file(folder / source) if is_file else importlib.import_module(source)
     function: Callable[..., Any] = attrgetter(name)(module)
     return function
+
+
+def _import_roots(folder: Path, source: str) -> list[Path]:
+    """Where the model's own imports are looked for: beside its file, then beside the study."""
+    if not source.endswith(".py"):
+        return [folder]
+    file = folder / source
+    return list(dict.fromkeys([file.parent, _package_root(file), folder]))
 
 
 def _import_file(file: Path) -> ModuleType:

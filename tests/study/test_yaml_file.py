@@ -85,7 +85,8 @@ def test_anchors_and_merges(load):
 
 
 @pytest.mark.parametrize(
-    "contents", [b"", b"- a\n", b"\x00\x01\x02", b"PAR1\xff\x00", b"%YAML 9.9\n---"]
+    "contents",
+    [b"", b"- a\n", b'a: "\\U99999999"', b"\x00\x01\x02", b"PAR1\xff\x00", b"%YAML 9.9\n---"],
 )
 def test_what_is_no_study_is_refused(load, contents):
     with pytest.raises(grsm.StudyError, match=r"study\.yaml"):

@@ -74,6 +74,12 @@ def test_extra_outputs_but_no_echoes():
     assert read('threads = 4\n{"cost": 1, "queue": {"wait": 2}}') == {"cost": 1, "queue.wait": 2}
 
 
+def test_a_log_does_not_become_countless_outputs():
+    log = "".join(f"12:00:{i} n = 1\ncustomer {i} wait = 2\nx_{i} = 3\n" for i in range(2000))
+    outputs = read(f"cost = 1\n{log}load <= 2\nmean wait = 4")
+    assert outputs == {f"x_{i}": 3 for i in range(901, 1000)} | {"cost": 1, "mean wait": 4}
+
+
 def test_odd_names():
     outputs = {"wait[min]": 1, "fill@95%": 2, "<b>x": 3, "=1+1": 4}
     assert read("\n".join(f"{n} = {v}" for n, v in outputs.items()), tuple(outputs)) == outputs

@@ -41,6 +41,10 @@ def read_study_file(path: Path) -> tuple[Any, Source]:
         settings = reader.document()
     except (YAMLError, AssertionError) as error:  # the parser asserts the %YAML version
         raise StudyError(_syntax_message(path, text, error)) from None
+    except StudyError:
+        raise
+    except (ValueError, OverflowError):  # as the parser does for an escape like \U99999999
+        raise StudyError(f"{path}: a backslash in double quotes stands for no character.") from None
     return settings, Source(path.absolute().parent, path, reader.lines)
 
 
