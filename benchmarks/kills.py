@@ -71,7 +71,7 @@ def stage(puppet, calls_before):
 
 
 def kill_once(puppet, placement, after_runs, delay):
-    """Kill a driver `delay` seconds after that many runs have begun. Returns the stage it was in."""
+    """Kill a driver `delay` seconds after that many runs have begun. Returns its stage."""
     calls_before = puppet.calls()
     driver = start_driver(puppet, placement)
     wait_until(lambda: len(puppet.calls()) >= after_runs or not driver.is_alive(), seconds=600)
@@ -118,8 +118,8 @@ def batter(puppet, placement, kills, rng, tally, where):
 
 def measure(folders, kills_each, budget, seed):
     rng, tally = random.Random(seed), Tally()
-    heavy = ["benchmarks.kills", "grsm.runtime.ray_backend", "grsm.tracking.report", "pandas"]
-    _FORKS.set_forkserver_preload(heavy)
+    heavy = ["grsm.runtime.session", "grsm.runtime.ray_backend", "grsm.tracking.report"]
+    _FORKS.set_forkserver_preload([*heavy, "pandas", "tests.cluster"])
     on_cluster = any(where == "cluster" for where, _ in folders)
     nodes = loopback_cluster(nodes=1, cpus=2, dashboard=False) if on_cluster else nullcontext()
     with tempfile.TemporaryDirectory() as scratch, nodes as cluster:

@@ -9,10 +9,11 @@ the result is in the journal. Start-up before that, and the closing files after 
 import argparse
 import logging
 import os
+import sys
 import tempfile
 import threading
 import time
-from contextlib import chdir, contextmanager, suppress
+from contextlib import chdir, contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -186,7 +187,8 @@ def sleeping(workers, rounds, seconds, tune_seconds):
         share = uneven.busy_seconds / (workers * uneven.seconds)
         row(f"worker time used, {fewer} rounds of log-normal durations, σ = 1", f"{share:.0%}")
         if tune_seconds:
-            done, took = time_tune(rounds * batch, seconds, tune_seconds)
+            with redirect_stdout(sys.stderr):
+                done, took = time_tune(rounds * batch, seconds, tune_seconds)
             pace = f"{done:,} of {rounds * batch:,} runs in {took:.1f} s"
             row(f"Ray Tune, the same sleeps, stopped after {tune_seconds:g} s at most", pace)
 

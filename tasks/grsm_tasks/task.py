@@ -33,6 +33,8 @@ GROUP_SECONDS = 1.0
 
 _LEAST_SECONDS_TO_LOAD = 600.0
 _WORKING_DIR = Path.cwd()
+_loaded: list[str] = []
+"""The token of the model that this worker has loaded, if any."""
 
 
 @dataclass(frozen=True)
@@ -75,10 +77,10 @@ def run_timed_group(
         yield _all_failed(spec, runs)
         return
     assert spec.timeout is not None
-    if spec.token not in _loaded:
+    if _loaded != [spec.token]:
         yield Started(first_attempt, max(spec.timeout, _LEAST_SECONDS_TO_LOAD))
         preload(spec)
-        _loaded.add(spec.token)
+        _loaded[:] = [spec.token]
     # One word covers the first attempts of a whole group: a word each would cost more than they do.
     allowed = spec.timeout + (GROUP_SECONDS if len(runs) > 1 else 0)
     yield Started(first_attempt, allowed)
@@ -120,9 +122,6 @@ def set_variables(variables: Mapping[str, str | None]) -> None:
             os.environ.pop(name, None)
         else:
             os.environ[name] = value
-
-
-_loaded: set[str] = set()
 
 
 @functools.lru_cache(maxsize=1)

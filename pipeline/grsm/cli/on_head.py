@@ -34,6 +34,9 @@ def _run_study(request: Request, study_file: Path) -> int:
         else:
             ending = session.start(study, None, folder)
     show_ending(ending.result, ending.tracking_note)
+    click.echo(
+        "Those files are on the cluster: `grsm fetch` copies them, and `grsm submit` resumes."
+    )
     click.echo(RESULT_MARK + ending.result.model_dump_json())
     if ending.signal:
         return 128 + ending.signal

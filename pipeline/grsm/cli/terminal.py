@@ -75,7 +75,7 @@ def progress() -> Iterator[Callable[[int, int], None]]:
 
     with bars.Progress(
         bars.SpinnerColumn(),
-        bars.BarColumn(bar_width=None),
+        bars.BarColumn(bar_width=24),
         bars.TextColumn("{task.description}", markup=False),
         bars.TimeElapsedColumn(),
         console=Console(stderr=True, highlight=False, soft_wrap=True),
