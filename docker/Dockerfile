@@ -3,7 +3,7 @@
 # A model's own libraries and programs go into an image made FROM this one.
 FROM python:3.11-slim
 
-COPY pyproject.toml README.md LICENSE /tmp/grsm/
+COPY pyproject.toml README.md LICENSE* /tmp/grsm/
 COPY pipeline /tmp/grsm/pipeline
 COPY tasks /tmp/grsm/tasks
 RUN pip install --no-cache-dir /tmp/grsm && rm -r /tmp/grsm

@@ -19,6 +19,9 @@ assert open("./data/demand.csv").read() == helpers.DEMAND
 ON_A_NODE = """
 assert "my project" not in __file__
 assert not os.path.exists(".env")
+assert os.access("program", os.X_OK)
+import grsm_tasks
+assert Path(grsm_tasks.__file__).is_relative_to(Path(__file__).parents[1])
 """
 
 
@@ -36,6 +39,7 @@ def travelling(tmp_path, name):
     (puppet.project / "data" / "demand.csv").write_text("7")
     (puppet.project / "helpers.py").write_text("DEMAND = '7'")
     (puppet.project / ".gitignore").write_text("*.csv\n")
+    (puppet.project / "program").touch(0o755)
     (puppet.project / ".env").write_text("PASSWORD=1")
     model.write_text(model.read_text() + NEEDS_ITS_FOLDER)
     assert puppet.unbroken.failed == 0

@@ -128,4 +128,5 @@ def test_the_image_is_not_root_and_copies_files_that_exist():
     assert instructions("USER") == ["1000"]
     assert "ports" not in SERVICES["worker"]
     sources = [word for line in instructions("COPY") for word in line.split()[:-1]]
+    sources = [source for source in sources if "*" not in source]
     assert [source for source in sources if not (ROOT / source).exists()] == []

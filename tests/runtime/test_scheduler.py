@@ -1,35 +1,36 @@
 """Faults of the model and of its worker, on real Ray."""
 
 import logging
-import os
 import sys
 import threading
 
+import psutil
 import pytest
 import ray
 
 import grsm
+from grsm.runtime.capacity import Capacity
 from grsm.runtime.driver import drive
 from grsm.runtime.events import Opening
 from grsm.runtime.folder import with_result
 from grsm.runtime.journal import Journal
 from grsm.runtime.placement import Placement
 from grsm.runtime.ray_backend import ray_backend
-from grsm.runtime.session import first_record
+from grsm.runtime.session import Session, first_record
 from grsm.runtime.source import Source
 from grsm.study.simulator import model_spec
 from tests import problem_t
 from tests.fixtures import wait_until
-from tests.runtime.puppet import Puppet, answer, is_alive
+from tests.runtime.puppet import Puppet, answer, assert_one_whole_run, is_alive
 
 pytestmark = pytest.mark.usefixtures("local_ray")
 
 
-def on_ray(study, after_round=lambda backend: None, **placement):
+def on_ray(study, **placement):
     """`grsm.optimize` without the folder, MLflow and the report, which would take longer."""
     journal = Journal(Opening(study, Source(), first_record(study, None).earlier, None))
     with ray_backend(journal, model_spec(study), Placement(**placement)) as backend:
-        drive(journal, backend, lambda: None, lambda: after_round(backend))
+        drive(journal, backend, lambda: None, lambda: None)
     return with_result(journal.record(), None).result
 
 
@@ -120,18 +121,23 @@ def test_a_segfault_is_one_failed_row_whoever_shared_its_task(tmp_path):
     assert "segfault" in row(result, 30)["cause"]
 
 
-def test_a_dead_actor_is_rebuilt(tmp_path, caplog):
-    puppet, rounds = Puppet(tmp_path), []
+@pytest.mark.usefixtures("no_report")
+def test_a_dead_worker_and_a_dead_actor_leave_no_trace(tmp_path, tracking_uri, caplog):
+    def kill_the_actor_in_round_3(runs, budget):
+        if runs > 16 and not killed:
+            family = psutil.Process().children(recursive=True)
+            killed.extend(p for p in family if is_alive(p.pid) and "ray::Optimizer" in p.name())
+            for actor in killed:
+                actor.kill()
 
-    def kill_the_actor_once(backend):
-        rounds.append(None)
-        if len(rounds) == 2:
-            os.kill(ray.get(backend._actor.__ray_call__.remote(lambda _: os.getpid())), 9)
-
-    expected = answer(puppet.unbroken)
-    assert answer(on_ray(puppet.study, kill_the_actor_once)) == expected
+    puppet, killed = Puppet(tmp_path), []
+    puppet.order("die_once", 2)
+    session = Session(Placement(tracking_uri=tracking_uri), progress=kill_the_actor_in_round_3)
+    result = session.start(puppet.study, None, puppet.out).result
+    assert answer(result) == answer(puppet.unbroken)
     assert "Rebuilding it from the journal" in caplog.text
-    assert set(puppet.calls().values()) == {1}
+    assert {seed for seed, calls in puppet.calls().items() if calls > 1} == {puppet.seed(2)}
+    assert_one_whole_run(tracking_uri, result)
 
 
 def test_a_function_of_a_notebook_travels_with_what_it_refers_to(monkeypatch):
@@ -166,6 +172,12 @@ def test_a_request_that_no_node_can_meet_is_reported_at_once(tmp_path, resources
     puppet = Puppet(tmp_path, {"resources": resources})
     with pytest.raises(grsm.StudyError, match=f"line .*no node has .*{words}"):
         on_ray(puppet.study)
+
+
+def test_nodes_that_start_on_demand_can_be_waited_for(tmp_path, caplog):
+    study = Puppet(tmp_path, {"resources": {"gpus": 64}}).study
+    assert Capacity(study, None, wait_for_nodes=True).most_in_flight > 0
+    assert "Waiting for a node" in caplog.text
 
 
 def test_a_round_too_small_for_the_cluster_is_pointed_out_once(tmp_path, caplog):

@@ -67,6 +67,12 @@ def test_a_model_outside_the_studys_folder_brings_what_it_names(tmp_path, shippe
     assert "../old.csv" in shipped(study, with_data=True)
 
 
+def test_a_folder_that_a_program_needs_travels_without_its_secrets(tmp_path, shipped):
+    files = dict.fromkeys(["deck/mesh", "deck/.env", "study/car.key"], "")
+    simulator = {"command": "cat car.key ../deck {a} {b}"}
+    assert shipped(project(tmp_path, files, simulator, "study")) == {"car.key", "../deck/mesh"}
+
+
 def test_a_program_stays_executable_and_a_link_loop_ends(tmp_path):
     study = project(tmp_path / "p", {"sim": "#!/bin/sh\n"}, {"command": "./sim {a} {b}"})
     (study.folder / "sim").chmod(0o755)

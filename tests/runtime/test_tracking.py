@@ -5,6 +5,7 @@ import csv
 import os
 import socket
 import threading
+import time
 from pathlib import Path
 
 import pytest
@@ -57,7 +58,7 @@ def test_workers_replicate_the_actor_decides_and_mlflow_has_every_round(
 
 
 class Relay:
-    """A port in front of the MLflow server: closed, then silent, then passing traffic on."""
+    """A port in front of the MLflow server: closed, then silent, then slow."""
 
     def __init__(self, server):
         self._server = ("127.0.0.1", int(server.rpartition(":")[2]))
@@ -68,7 +69,7 @@ class Relay:
     def accept_but_never_answer(self):
         self._socket.listen(100)
 
-    def answer(self):
+    def answer_slowly(self):
         self._socket.listen(100)
         threading.Thread(target=self._serve, daemon=True).start()
 
@@ -88,6 +89,7 @@ class Relay:
     def _copy(source, target):
         with contextlib.suppress(OSError), source:
             while data := source.recv(65536):
+                time.sleep(0.05)
                 target.sendall(data)
             target.shutdown(socket.SHUT_WR)
 
@@ -112,7 +114,7 @@ def test_mlflow_down_or_silent_stops_nothing_and_resume_catches_up(
         assert "is not up to date" in silent.stderr
         assert grsm.Result.load(puppet.out).runs == 32
 
-        relay.answer()
+        relay.answer_slowly()
         monkeypatch.setattr(ray, "init", None)
         caught_up = call_grsm("resume", puppet.out)
         assert relay.url in caught_up.stderr and "not up to date" not in caught_up.stderr

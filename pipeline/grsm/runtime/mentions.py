@@ -11,7 +11,7 @@ from grsm.study.simulator import model_files
 
 _SCRIPTS = {".py", ".sh", ".bash", ".r", ".jl", ".m", ".js", ".pl", ".rb", ".lua", ".tcl"}
 _TOOL_FOLDERS = {".git", ".hg", ".svn", "__pycache__", ".ipynb_checkpoints", "node_modules"}
-_RESULTS = {"mlruns", "mlartifacts", "mlflow.db"}
+_RESULTS = {"mlruns", "mlartifacts", "mlflow-artifacts", "mlflow.db"}
 _MOST_SCRIPT_BYTES = 2**20
 
 

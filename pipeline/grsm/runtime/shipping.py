@@ -53,7 +53,8 @@ def pack_study(study: Study, scratch: Path, with_data: bool = False) -> Package:
     needed = {Path(os.path.normpath(path)) for path in _named_files(study, with_data)}
     home = Path(os.path.normpath(study.folder))
     selection = _Selection({Path(os.path.normpath(p)) for p in mentioned_paths(study)}, needed)
-    files = set(selection.walk(home))
+    outside = [path for path in needed if path.is_dir() and not path.is_relative_to(home)]
+    files = {file for folder in (home, *outside) for file in selection.walk(folder)}
     files |= {path for path in needed | selection.mentioned if selection.adds(path, home)}
     root = Path(os.path.commonpath([home, *files]))
     for names, reason in (
@@ -138,12 +139,10 @@ class _Selection:
 
 def _named_files(study: Study, with_data: bool) -> Iterator[Path]:
     """What the study cannot do without. A file named by its absolute path must be on the nodes."""
-    settings = study.to_dict()
-    written = repr(settings["simulator"])
+    written = repr(study.to_dict()["simulator"])
     for path in [*model_files(study), *filter(None, [study.path])]:
-        inside = Path(os.path.normpath(path)).is_relative_to(os.path.normpath(study.folder))
-        if inside or (".." in written and str(path) not in written):
-            yield from path.rglob("*") if path.is_dir() else [path]
+        if path.is_relative_to(study.folder) or str(path) not in written:
+            yield path
     if with_data and study.data and not Path(study.data).is_absolute():
         data = study.folder / study.data
         yield from data.iterdir() if data.is_dir() else [data]
