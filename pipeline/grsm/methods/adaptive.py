@@ -16,6 +16,7 @@ from grsm.methods.optima import REACH, Optima, find_optima
 from grsm.methods.probing import first_design, next_design
 from grsm.methods.subproblem import Subproblem
 from grsm.methods.verdict import FEASIBILITY_SHARE, Assessment
+from grsm.stats.surface import Memory
 from grsm.study.problem import History
 
 _FIRST_RADIUS, _LEAST_RADIUS, _MOST_RADIUS = 0.3, 1e-3, 0.5
@@ -30,12 +31,14 @@ class AdaptiveState(State):
     """`point` is the centre of the round."""
 
     radius: float = _FIRST_RADIUS
-    memories: list[list[float]] = []
+    memories: list[Memory] = []
     origin: list[float] | None = None
     """The centre before, from which the step to `point` was taken."""
     at_origin: list[float] = []
     promised: list[float] = []
     """The responses that the fit predicted at `point`."""
+    alarms: list[float] = []
+    """Responses above these at `point` show that the step went over a cliff."""
     prices: list[float] = []
     """What each constraint's violation costs in the merit of a point."""
     confirming: bool = False
@@ -98,6 +101,7 @@ class Adaptive(Method[AdaptiveState]):
             origin=landscape.centre.tolist(),
             at_origin=landscape.predict(landscape.centre)[0].tolist(),
             promised=landscape.predict(centre)[0].tolist(),
+            alarms=_alarms(landscape, centre).tolist(),
             prices=np.nan_to_num(prices).tolist(),
             confirming=optimal,
             hopeless=hopeless_rounds,
@@ -109,7 +113,7 @@ class Adaptive(Method[AdaptiveState]):
         return Assessment(self._checked_fit(state, history)[0], point)
 
     def _batch(self, used: int, remaining: int) -> int:
-        """Small rounds while the search travels, larger ones once it has arrived: about 24 in all."""
+        """Small rounds while the search travels, larger once it has arrived: about 24 in all."""
         study = self.problem.study
         if study.batch:
             return study.batch
@@ -118,11 +122,16 @@ class Adaptive(Method[AdaptiveState]):
         return remaining if remaining < 1.5 * runs else runs
 
     def _checked_fit(self, state: AdaptiveState, history: History) -> tuple[Landscape, float]:
-        """Fit around the round's centre, or the one before if the step did harm; resize the region."""
-        landscape = Landscape(self.problem, history, np.array(state.point), state.memories)
+        """Fit around the centre, or the one before if the step did harm; resize the region."""
+        centre = np.array(state.point)
         if state.origin is None:
-            return self._best_earlier(landscape), state.radius
+            return self._best_earlier(Landscape(self.problem, history, centre)), state.radius
         origin, prices = np.array(state.origin), np.array(state.prices)
+        length = float(np.abs(centre - origin).max())
+        shrunk = max(min(state.radius, length) / 2, state.radius / 4, _LEAST_RADIUS)
+        if _went_over_a_cliff(state, history.last_round()):
+            return Landscape(self.problem, history, origin, state.memories), shrunk
+        landscape = Landscape(self.problem, history, centre, state.memories)
 
         def merit(responses: Floats | list[float]) -> float:
             return float(responses[0] + prices @ np.maximum(responses[1:], 0))
@@ -131,10 +140,9 @@ class Adaptive(Method[AdaptiveState]):
         doubt = 2.5 * float(np.linalg.norm(errors * np.append(1, prices)))
         promised = merit(state.at_origin) - merit(state.promised)
         delivered = merit(state.at_origin) - merit(means)
-        length = float(np.abs(landscape.centre - origin).max())
         radius = state.radius
         if delivered + doubt < 0.25 * promised:
-            radius = max(min(radius, length) / 2, radius / 4, _LEAST_RADIUS)
+            radius = shrunk
             if delivered + doubt < 0 and length > radius:
                 landscape = Landscape(self.problem, history, origin, landscape.memories)
         elif length > 0.7 * radius and delivered + doubt > 0.6 * promised:
@@ -156,7 +164,7 @@ class Adaptive(Method[AdaptiveState]):
     def _next_centre(
         self, landscape: Landscape, radius: float, rng: np.random.Generator
     ) -> tuple[Floats, bool]:
-        """Also tells whether even the most hopeful reading of the fits sees no way to feasibility."""
+        """Also tells whether even a hopeful reading of the fits finds nothing feasible."""
         around, count = landscape.centre, len(landscape.surfaces)
         cautious = Subproblem(landscape, np.full(count, _STEP_MARGIN), -_HAZARD_MARGIN)
         centre = cautious.solve(radius)
@@ -192,6 +200,25 @@ class Adaptive(Method[AdaptiveState]):
                 break
             guess, tails = answer, tails * 0.95 * allowed / risk
         return answer
+
+
+def _alarms(landscape: Landscape, point: Floats) -> Floats:
+    """Values at `point` that would be bad, and far beyond the error of the fits' prediction."""
+    before = landscape.predict(landscape.centre)[0]
+    after, errors = landscape.predict(point)
+    noise = np.array([surface.noise(point[None])[0] for surface in landscape.surfaces])
+    bad = np.maximum(before, after)
+    bad[1:] = np.maximum(bad[1:], 0)
+    deviations = np.sqrt(errors**2 + noise * landscape.units(point) ** 2)
+    return np.asarray(bad + 2 * np.abs(after - before) + 6 * deviations)
+
+
+def _went_over_a_cliff(state: AdaptiveState, runs: History) -> bool:
+    """Whether every run at the centre failed or set off an alarm."""
+    at_centre = runs.y[np.abs(runs.u - state.point).max(axis=1) < 1e-9]
+    if len(at_centre) < 2 and np.isnan(at_centre).all():
+        return False
+    return not np.all(at_centre <= state.alarms, axis=1).any()
 
 
 def describe(assessment: Assessment) -> Findings:

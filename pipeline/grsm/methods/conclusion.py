@@ -21,7 +21,7 @@ def conclude(assessment: Assessment, extras: dict[str, Floats]) -> dict[str, Any
     space, optimal = landscape.problem.space, assessment.verdict == "optimal"
     move = space.settings(point + assessment.optima.steps[0]) - space.settings(point)
     start_outputs = {}
-    if np.abs(landscape.runs.u - space.start).max(axis=1).min() < 0.1:
+    if np.abs(landscape.history.succeeded().u - space.start).max(axis=1).min() < 0.1:
         around_start = Landscape(landscape.problem, landscape.history, space.start)
         start_outputs = _outputs(Assessment(around_start, space.start))
     return {
@@ -68,7 +68,7 @@ def _extra_outputs(assessment: Assessment, extras: dict[str, Floats]) -> dict[st
     for name, column in list(extras.items())[:_MOST_EXTRAS]:
         rows = independent[np.abs(column[independent]) < 1e150]
         if len(rows) >= len(assessment.point) + 3:
-            surface = fit_surface(history.u[rows], column[rows], assessment.point)
+            surface = fit_surface(history.u[rows], column[rows], assessment.point, zero=0.0)
             intervals[name] = _as_interval(_interval(surface, assessment).tolist(), assessment)
     return intervals
 
@@ -97,7 +97,7 @@ def _kkt(assessment: Assessment) -> Kkt:
 def _limits(assessment: Assessment) -> dict[str, Limit]:
     risks, allowed = assessment.risks, FEASIBILITY_SHARE * assessment.alpha
     order = np.argsort(risks)
-    shown = [] if assessment.too_few_runs else order[np.cumsum(risks[order]) <= allowed]
+    shown = order[(np.cumsum(risks[order]) <= allowed) & (not assessment.too_few_runs)]
     return {
         response.label: Limit(
             output=response.output,
@@ -126,7 +126,7 @@ def _reason(assessment: Assessment) -> str | None:
     if assessment.tolerance == 0:
         return "A tolerance of 0 cannot be proved, so the whole budget went to the search."
     if _leads_to_failures(assessment):
-        return "The fit promises better points only where the model fails."
+        return "The fit promises better points only where the model fails or blows up."
     if _clearly_improvable(assessment):
         return "A nearby point is better by more than the tolerance."
     return "The runs are too few to rule out a nearby point that is better by the tolerance."

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import logit, stdtr, stdtrit
 
 from grsm.arrays import Floats, Ints
-from grsm.stats.surface import Surface, distinct_points, fit_surface
+from grsm.stats.surface import Memory, Surface, distinct_points, fit_surface
 from grsm.study.problem import History, Problem, Response
 
 
@@ -18,13 +18,16 @@ class Landscape:
         problem: Problem,
         history: History,
         centre: Floats,
-        memories: list[list[float]] | None = None,
+        memories: list[Memory] | None = None,
     ) -> None:
         self.problem, self.history, self.centre = problem, history, centre
-        self.runs = runs = history[independent_rows(history, centre)]
+        self._rows = independent_rows(history, centre)
+        self.runs = runs = history[self._rows]
         self.surfaces = [
-            fit_surface(runs.u, y, centre, memories[j] if memories else None, _levels(response, y))
-            for j, (response, y) in enumerate(zip(problem.responses, runs.y.T, strict=True))
+            fit_surface(runs.u, y, centre, memory, -response.limit, _levels(response, y))
+            for response, y, memory in zip(
+                problem.responses, runs.y.T, memories or [{}] * runs.y.shape[1], strict=True
+            )
         ]
         limits = np.array([s.link.latent(0.0) for s in self.surfaces[1:]])
         # A response that is always exactly at its limit, like "no run overflowed", is far from
@@ -32,7 +35,7 @@ class Landscape:
         self.limits: Floats = np.where(runs.y[:, 1:].any(axis=0), limits, 1e9)
 
     @property
-    def memories(self) -> list[list[float]]:
+    def memories(self) -> list[Memory]:
         return [surface.memory for surface in self.surfaces]
 
     @cached_property
@@ -84,7 +87,7 @@ class Landscape:
         return np.asarray(roots @ roots.T * np.kron(self.correlation, np.ones((k, k))))
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
-        """(responses, count, p + 1) joint draws: the coefficients, then a standardised remainder."""
+        """(responses, count, p + 1) joint draws: coefficients, then a standardised remainder."""
         size = (len(self.surfaces), (count + 1) // 2, len(self.surfaces[0].coefficients) + 1)
         normals = np.tensordot(np.linalg.cholesky(self.correlation), rng.standard_normal(size), 1)
         freedom = self.freedom[:, None, None]
@@ -96,11 +99,13 @@ class Landscape:
 
     @cached_property
     def hazard(self) -> tuple[Surface, float] | None:
-        """The log odds that a run fails, and the value that marks a region where the model does.
+        """The log odds that a run fails or is beyond a cliff, and the value that marks a region.
 
         That value lies a sixth of the way from the rate of scattered failures to certain failure.
         """
         failed = ~self.history.ok
+        for j, surface in enumerate(self.surfaces):
+            failed[self._rows] |= surface.beyond_cliff & ((j == 0) | (self.runs.y[:, j] > 0))
         if not failed.any():
             return None
         points = distinct_points(self.history.u)[1]

@@ -1,4 +1,4 @@
-"""Where the optimum may be, and what it may still gain: one local solution for each draw of the fit.
+"""Where the optimum may be, and what it may still gain: a local solution for each draw of the fit.
 
 Each draw is expanded at the point, and its problem solved as a quadratic programme: the
 Lagrangian's curvature, with the constraints linearised.

@@ -19,7 +19,7 @@ _CANDIDATES = 160
 
 
 def first_design(space: Space, centre: Floats, runs: int, rng: np.random.Generator) -> Floats:
-    """Two-level rows around `centre`, with a run at it first and last; spare runs vary the width."""
+    """Two-level rows around `centre`, which is run first and last. Spare runs vary the width."""
     rows = _two_level_rows(space.k, max(runs - 2, 1), rng)
     size = len(resolution_three(space.k))
     rows[size:] *= rng.choice([0.0, 0.5, 1.0], rows[size:].shape, p=[0.2, 0.3, 0.5])
@@ -80,7 +80,7 @@ def _two_level_rows(k: int, count: int, rng: np.random.Generator) -> Floats:
 def _candidates(
     landscape: Landscape, centre: Floats, optima: Optima, rng: np.random.Generator
 ) -> Floats:
-    """The centre, then points at many distances: on two-level rows, and towards plausible optima."""
+    """The centre, then points at many distances: on two-level rows, and towards likely optima."""
     space = landscape.problem.space
     rows = _two_level_rows(space.k, _CANDIDATES, rng)
     rows *= rng.random(rows.shape) > rng.choice([0.0, 0.3, 0.6], (len(rows), 1))
@@ -111,7 +111,7 @@ def _targets(
     """
     k, outputs = len(centre), len(landscape.limits)
     prices = np.append(1.0, optima.multipliers[:, :outputs].mean(axis=0))
-    free = max(k - np.count_nonzero(optima.multipliers[0]), 1)
+    free = max(k - int(np.count_nonzero(optima.multipliers[0])), 1)
     ends = np.clip(centre + optima.steps[1:] - optima.steps[0], 0, 1)
     levels, changes, slopes = [], [], []
     for price, surface in zip(prices, landscape.surfaces, strict=True):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
@@ -59,7 +60,7 @@ class Subproblem:
     def _rounded(self, point: Floats, low: Floats, high: Floats) -> Floats:
         """Round one integer input at a time, up or down, and let the inputs left make up for it."""
         low, high = low.copy(), high.copy()
-        for i in np.flatnonzero(self._space.integer):
+        for i in np.flatnonzero(self._space.integer).tolist():
             options = []
             for value in self._space.floor_and_ceiling(point, i):
                 low[i] = high[i] = value
@@ -97,7 +98,7 @@ class Subproblem:
         return -self._space.excess_gradients(u)[:count] / self._space.ranges[:, None]
 
     def _relaxed(self, start: Floats, low: Floats, high: Floats) -> Floats:
-        """With integer inputs taken as continuous: first reach the feasible region, then descend."""
+        """With integer inputs taken as continuous: reach the feasible region, then descend."""
         start = np.clip(start, low, high)
         if np.all(low == high):
             return start
@@ -108,7 +109,7 @@ class Subproblem:
         return min(self._search(start, low, high, restore=False), start, key=self._rank)
 
     def _search(self, start: Floats, low: Floats, high: Floats, restore: bool) -> Floats:
-        """SLSQP on (u, v), where v is the violation allowed: free when it is to `restore`, else 0."""
+        """SLSQP on (u, v), where v is the violation allowed: minimised to `restore`, else 0."""
 
         def objective(z: Floats) -> tuple[float, Floats]:
             if restore:
@@ -126,14 +127,16 @@ class Subproblem:
             return np.column_stack([rows, np.arange(len(rows)) < len(bounds)])
 
         first = np.append(start, self.violation(start) + _SLACK if restore else 0.0)
+        allowance = (-1e-4, np.inf) if restore else (0.0, 0.0)
+        bounds = [*zip(low.tolist(), high.tolist(), strict=True), allowance]
+        limits: Any = {"type": "ineq", "fun": room, "jac": room_gradients}
         found = minimize(
             objective,
             first,
             jac=True,
             method="SLSQP",
-            bounds=[*zip(low, high, strict=True), (-1e-4, np.inf) if restore else (0.0, 0.0)],
-            constraints=[{"type": "ineq", "fun": room, "jac": room_gradients}]
-            * bool(room(first).size),
+            bounds=bounds,
+            constraints=limits if room(first).size else (),
             options={"maxiter": 60, "ftol": _SLACK / 4},
         )
         return np.clip(found.x[:-1], low, high) if np.isfinite(found.x).all() else start

@@ -77,13 +77,13 @@ class Assessment:
 
     @cached_property
     def optima(self) -> Optima:
-        """With coarse integer inputs held, so that the multipliers belong to this choice of them."""
+        """With coarse integer inputs held, so that the multipliers belong to their values."""
         held = self.landscape.problem.space.coarse(self.point)
         return find_optima(self.landscape, self.point, self._draws, REACH, held)
 
     @cached_property
     def gaps(self) -> Floats:
-        """What the optimum gains over the point, in the objective's units: the fit's, then draws."""
+        """What the optimum gains, in the objective's units: by the fit, then by each draw."""
         optima, steps = self.optima, self.landscape.problem.space.steps(self.point)
         coarse = self.landscape.problem.space.coarse(self.point)
         gains = optima.gains + optima.beyond

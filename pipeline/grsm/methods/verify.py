@@ -13,6 +13,7 @@ from grsm.methods.base import Method, Plan, State, Step
 from grsm.methods.landscape import Landscape
 from grsm.methods.probing import first_design, next_design
 from grsm.methods.verdict import Assessment
+from grsm.stats.surface import Memory
 from grsm.study.problem import History, Problem
 from grsm.study.spelling import did_you_mean
 
@@ -21,7 +22,7 @@ _SLOPE_WORTH = 0.1
 
 
 class VerifyState(State):
-    memories: list[list[float]] = []
+    memories: list[Memory] = []
 
 
 class Verify(Method[VerifyState]):

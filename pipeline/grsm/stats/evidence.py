@@ -177,7 +177,7 @@ class Fit:
         return np.asarray(np.square(self._weighted @ self.root).sum(axis=1))
 
     def sceptical(self) -> "Fit":
-        """With the terms' and the remainder's variances raised from their modes towards their means.
+        """With the terms' and the remainder's variances raised from the mode towards the mean.
 
         Where the runs say little about a variance, its mode is far too small a value to rely on.
         """

@@ -2,8 +2,8 @@
 
 With δ = u − centre, an input enters as t = ((1 + κδ)^λ − 1) / (wλ), a Box–Cox transformation. Its
 pole lies outside the unit cube, at a place set by the input's `bend` w through
-κ = (eʷ − 1) / (1 + centre · (eʷ − 1)). So w = 0 is the plain scale, and w > 0 stretches the low end.
-The `power` λ = 0 gives a logarithm, whose range over the box is 1, and λ = −1 a reciprocal.
+κ = (eʷ − 1) / (1 + centre · (eʷ − 1)). So w = 0 is the plain scale, and w > 0 stretches the low
+end. The `power` λ = 0 gives a logarithm, whose range over the box is 1; λ = −1 a reciprocal.
 """
 
 from dataclasses import dataclass
@@ -133,7 +133,7 @@ def hessians(terms: Terms, scales: Scales, u: Floats) -> Floats:
     relative[:, diagonal, diagonal] = terms.exponents * (
         (terms.exponents - 1) * (first / t) ** 2 + second / t
     )
-    return relative * terms.evaluate(t[None])[0][:, None, None]
+    return relative * terms.evaluate(t[None]).reshape(-1, 1, 1)
 
 
 def _off_zero(t: Floats) -> Floats:

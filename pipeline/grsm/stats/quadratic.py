@@ -79,7 +79,7 @@ def _interior_point(
         residual = g + _times(h, x) + _times(transposed, pressure)
         diagonal = np.arange(g.shape[1])
         system[:, diagonal, diagonal] *= 1 + 1e-13
-        move = -np.linalg.solve(system, residual[..., None])[..., 0]
+        move = -np.linalg.solve(system, residual[..., None])[..., 0].astype(np.float64)
         slack_move = -primal - _times(a, move)
         dual_move = (target - duals * slack_move) / slack - duals
         worst = np.maximum(-slack_move / slack, -dual_move / duals).max(axis=1, keepdims=True)

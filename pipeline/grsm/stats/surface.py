@@ -1,49 +1,29 @@
-"""One output's response surface: a fit to all runs that is most accurate near its centre.
-
-A surface is a polynomial on a *latent* scale. For most outputs that is the output itself, shifted
-and scaled; for an output with two values it is the log odds of the higher one.
-"""
-
-from dataclasses import dataclass, replace
+"""One output's response surface: a fit to all runs that is most accurate near its centre."""
 
 import numpy as np
-from scipy.special import expit, fdtrc, logit
+from scipy.special import fdtrc
 
-from grsm.arrays import Floats, Ints
-from grsm.stats.evidence import Fit, Observations, Settings, first_guess
+from grsm.arrays import Bools, Floats, Ints
+from grsm.stats.evidence import Fit, Observations
+from grsm.stats.links import Kind, Link, binomial_variance, fit_through, links_to_try
 from grsm.stats.polynomial import expand, hessians, terms_for
+
+Memory = dict[str, list[float]]
+"""By the name of each link tried, where a later fit to much the same runs can start from."""
 
 _LEAST_FREEDOM = 3.0
 _WORK = 2e8  # the most points × terms² in a fit; beyond that the farthest points are left out
 
 
-@dataclass(frozen=True)
-class Link:
-    """``output = offset + scale · latent``, or ``offset + scale · expit(latent)`` if `binary`."""
-
-    offset: float
-    scale: float
-    binary: bool = False
-
-    def output(self, latent: Floats | float) -> Floats:
-        return np.asarray(self.offset + self.scale * (expit(latent) if self.binary else latent))
-
-    def latent(self, output: float) -> float:
-        share = (output - self.offset) / self.scale
-        return float(logit(np.clip(share, 1e-12, 1 - 1e-12)) if self.binary else share)
-
-    def slope(self, latent: Floats | float) -> Floats:
-        share = expit(latent)
-        return np.asarray(self.scale * (share * (1 - share) if self.binary else share * 0 + 1))
-
-
 class Surface:
-    """The posterior of the latent polynomial."""
+    """The posterior of a polynomial on the `link`'s latent scale."""
 
-    def __init__(self, fit: Fit, link: Link, points: Ints, y: Floats) -> None:
-        self.memory = [*fit.theta.tolist(), link.scale, float(link.binary)]
-        """What `fit_surface` needs to start from this fit's settings."""
-        self.fit, self.link = fit.sceptical(), link
+    def __init__(
+        self, fit: Fit, link: Link, memory: Memory, points: Ints, y: Floats, beyond_cliff: Bools
+    ) -> None:
+        self.fit, self.link, self.memory = fit.sceptical(), link, memory
+        self.beyond_cliff = beyond_cliff
+        """The runs left out for being far higher than the others can explain."""
         self._points, self._y = points, y
         self.coefficients = self.fit.coefficients
         self.root, freedom = self.fit.uncertainty()
@@ -59,9 +39,9 @@ class Surface:
 
     def noise(self, u: Floats) -> Floats:
         """The variance of one run, on the latent scale."""
-        if not self.link.binary:
+        if self.link.kind != Kind.ODDS:
             return self.fit.settings.noise_at(u - self.fit.centre)
-        return 1 / _binomial_variance(self.features(u) @ self.coefficients)
+        return 1 / binomial_variance(self.features(u) @ self.coefficients)
 
     def latent(self, u: Floats) -> tuple[Floats, Floats]:
         """Means and standard errors at (n, k) points."""
@@ -98,11 +78,10 @@ class Surface:
     def residuals(self) -> Floats:
         """Each run's residual, in standard deviations; 0 for a run left out of the fit."""
         fit = self.fit
-        if self.link.binary:
-            variances = _binomial_variance(fit.fitted)
-        else:
-            variances = fit.noise + fit.remainders
-        errors = (self._y - self.link.output(fit.fitted)[self._points]) / self.link.scale
+        odds = self.link.kind == Kind.ODDS
+        variances = 1 / binomial_variance(fit.fitted) if odds else fit.noise + fit.remainders
+        errors = self._y - self.link.output(fit.fitted)[self._points]
+        errors /= self.link.slope(fit.fitted)[self._points]
         return np.where(self._points >= 0, errors / np.sqrt(variances)[self._points], 0.0)
 
     def lack_of_fit(self) -> tuple[float, float] | None:
@@ -115,7 +94,7 @@ class Surface:
         close[: len(close) // 4] = True
         misfit = np.sum(((data.means - fit.fitted) ** 2 / fit.sampling)[close])
         freedom = np.sum(1 - fit.leverages()[close])
-        if self.link.binary:
+        if self.link.kind == Kind.ODDS:
             pure, pure_freedom = 1.0, 1e9
         else:
             pure_freedom = np.sum(data.counts - 1)
@@ -130,31 +109,59 @@ def fit_surface(
     u: Floats,
     y: Floats,
     centre: Floats,
-    memory: list[float] | None = None,
+    memory: Memory | None = None,
+    zero: float | None = None,
     levels: tuple[float, float] | None = None,
 ) -> Surface:
     """Fit runs at the (n, k) points `u` with outputs `y`.
 
-    An earlier fit's `memory` saves most of the work. `levels` names the two values of an output
-    that may have shown only one so far.
+    An earlier fit's `memory` saves most of the work. `zero` is the value from which a logarithm
+    may be taken. `levels` names the two values of an output that may have shown only one so far.
+
+    Simulations have cliffs: a queue turns unstable, a model returns 1e9 for "impossible". Points
+    with far higher values are left out unless a fit to the others foresees them.
     """
     data, points = _observations(u, y, centre)
-    link = _link(data, y, levels)
-    theta = first_guess(len(centre))
-    warm = memory is not None and len(memory) == len(theta) + 2 and memory[-1] == link.binary
-    if memory is not None and warm:
-        theta = np.array(memory[:-2])
-        settings = Settings(theta)
-        for variances in (settings.blocks, settings.remainder, settings.noise[:1]):
-            variances += 2 * np.log(memory[-2] / link.scale)
-    means, squares = (data.means - link.offset) / link.scale, data.squares / link.scale**2
-    data = replace(data, means=means, squares=squares)
-    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-        if link.binary:
-            fit = _fit_log_odds(data, centre, theta, 3 if warm else 8)
-        else:
-            fit = Fit(data, centre, theta).improved(8 if warm else 30)
-    return Surface(fit, link, points, y)
+
+    def fit(kept: Bools, memory: Memory) -> Surface:
+        chosen = Observations(data.u[kept], data.means[kept], data.counts[kept], data.squares[kept])
+        places = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)[points]
+        fits = {
+            link: fit_through(link, chosen, centre, memory.get(link.kind.name))
+            for link in links_to_try(chosen, y[places >= 0], zero, levels)
+        }
+        learnt = {link.kind.name: [*fits[link][0].theta.tolist(), link.scale] for link in fits}
+        best = min(fits, key=lambda link: fits[link][1])
+        return Surface(fits[best][0], best, learnt, places, y, ~np.append(kept, True)[points])
+
+    suspects = _far_above(data, points, y)
+    surface = fit(~suspects, memory or {})
+    if suspects.any() and (admitted := suspects & _foreseen(surface, data)).any():
+        return fit(~suspects | admitted, surface.memory)
+    return surface
+
+
+def _far_above(data: Observations, points: Ints, y: Floats) -> Bools:
+    """The points whose means lie far above every run near the centre.
+
+    An outlier near the centre raises that bar, so outliers that are part of the noise stay in.
+    """
+    if len(np.unique(y)) <= 2:
+        return np.zeros(len(data.u), dtype=bool)
+    near = y[points <= np.searchsorted(np.cumsum(data.counts), data.counts.sum() / 4)]
+    level, k = np.median(near), data.u.shape[1]
+    spread = np.sort(np.abs(data.means - level))[: max(len(data.u) // 3, k + 1)][-1]
+    return np.asarray(data.means - level > max(2 * (near.max() - level), 6 * spread, 1e-300))
+
+
+def _foreseen(surface: Surface, data: Observations) -> Bools:
+    """Whether the surface predicts at least half of each point's rise, and its noise."""
+    means, errors = surface.latent(data.u)
+    observed, noise = surface.link.latent(data.means), surface.noise(data.u)
+    within_error = observed - means < 3 * np.sqrt(errors**2 + noise / data.counts)
+    half_explained = observed - means < means - surface.coefficients[-1]
+    quiet = data.squares <= 25 * noise * data.counts * surface.link.slope(observed) ** 2
+    return np.asarray(within_error & half_explained & quiet)
 
 
 def distinct_points(u: Floats) -> tuple[Floats, Ints]:
@@ -165,51 +172,13 @@ def distinct_points(u: Floats) -> tuple[Floats, Ints]:
 
 
 def _observations(u: Floats, y: Floats, centre: Floats) -> tuple[Observations, Ints]:
-    """Pool the runs by point, nearest first. Also gives each run's point; −1 if left out."""
+    """Pool the runs by point, nearest first. Also gives each run's point; n if left out."""
     distinct, points = distinct_points(u)
     counts = np.bincount(points).astype(float)
     means = np.bincount(points, y) / counts
-    squares = np.bincount(points, (y - means[points]) ** 2)
+    squares = np.bincount(points, (y - means[points]) ** 2).astype(float)
     most = max(1500, int(_WORK / len(terms_for(len(centre))) ** 2))
     kept = np.argsort(np.square(distinct - centre).sum(axis=1), kind="stable")[:most]
-    place = np.full(len(distinct), -1)
+    place = np.full(len(distinct), len(kept))
     place[kept] = np.arange(len(kept))
     return Observations(distinct[kept], means[kept], counts[kept], squares[kept]), place[points]
-
-
-def _link(data: Observations, y: Floats, levels: tuple[float, float] | None) -> Link:
-    low, high = levels or (float(y.min()), float(y.max()))
-    if high > low and np.all((y == low) | (y == high)):
-        random = np.any(data.squares > 1e-6 * (high - low) ** 2)
-        if levels or random or np.isclose(high - low, 1):
-            return Link(low, high - low, binary=True)
-    middle = float(np.median(y))
-    spread = float(np.mean(np.abs(y - middle)))
-    return Link(middle, max(spread, 1e-9 * abs(middle)) or 1e-9)
-
-
-def _binomial_variance(log_odds: Floats) -> Floats:
-    return np.asarray(np.maximum(expit(log_odds) * expit(-log_odds), 1e-9))
-
-
-def _fit_log_odds(shares: Observations, centre: Floats, theta: Floats, passes: int) -> Fit:
-    """Logistic regression by reweighted least squares, with θ improved between the passes."""
-
-    def refit(log_odds: Floats, theta: Floats) -> Fit:
-        variance = _binomial_variance(log_odds)
-        working = log_odds + (shares.means - expit(log_odds)) / variance
-        data = replace(shares, means=working, variances=1 / (shares.counts * variance))
-        return Fit(data, centre, theta)
-
-    log_odds = logit((shares.means * shares.counts + 0.5) / (shares.counts + 1))
-    for _ in range(passes):
-        for _ in range(12):
-            fit = refit(log_odds, theta)
-            # Each point's own log odds include its share of the remainder.
-            share = fit.remainders / (fit.remainders + fit.sampling)
-            change = fit.fitted + share * (fit.data.means - fit.fitted) - log_odds
-            log_odds = log_odds + np.clip(change, -2, 2)
-            if np.max(change**2 / fit.sampling) < 1e-3:
-                break
-        theta = fit.improved(2).theta
-    return refit(log_odds, theta)

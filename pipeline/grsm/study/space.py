@@ -113,7 +113,8 @@ class Space:
 
     def excess_gradients(self, u: Floats) -> Floats:
         """The gradient of each `excess` at one point, in coded units, as rows."""
-        return np.vstack([self.matrix, -np.eye(self.k), np.eye(self.k)]) * self.slope(u)
+        rows: Floats = np.vstack([self.matrix, -np.eye(self.k), np.eye(self.k)])
+        return rows * self.slope(u)
 
     def named(self, x: Floats | Sequence[float]) -> dict[str, float]:
         """One point as the model receives it: integer inputs are `int`."""
