@@ -40,28 +40,39 @@ def geometric_mean(rows, names):
 
 
 def table(rows, names, solvers):
+    """Median regrets, with the truly feasible answers in brackets."""
+
     def cell(runs):
-        return f"{median(runs):.2g} ({sum(run['feasible'] for run in runs)}/{len(runs)})"
+        good = sum(run["feasible"] for run in runs)
+        return f"{median(runs):.2g} ({good}/{len(runs)})" if runs else "not run"
+
+    def total(label, chosen, figure):
+        own = [[row for row in select(rows, solver=s) if row["name"] in chosen] for s in solvers]
+        complete = [{run["name"] for run in runs} == set(chosen) for runs in own]
+        cells = [figure(runs, chosen) if ok else "" for runs, ok in zip(own, complete, strict=True)]
+        return [f"**{label}**", "", "", *cells]
+
+    def regret(runs, chosen):
+        return f"{geometric_mean(runs, chosen):.2g}"
+
+    def feasibility(runs, _):
+        return f"{np.mean([run['feasible'] for run in runs]):.1%}"
+
+    def seconds(runs, _):
+        return f"{np.mean([run['cpu_seconds'] for run in runs]):.1f}"
 
     body = [
-        [
-            f"`{name}`",
-            len(PROBLEMS[name].low),
-            PROBLEMS[name].budget,
-            *(cell(select(rows, name=name, solver=solver)) for solver in solvers),
-        ]
+        [f"`{name}`", len(PROBLEMS[name].low), PROBLEMS[name].budget]
+        + [cell(select(rows, name=name, solver=solver)) for solver in solvers]
         for name in names
     ]
-    own = [[row for row in select(rows, solver=s) if row["name"] in names] for s in solvers]
-    for label, figure in (
-        ("geometric mean", lambda runs: f"{geometric_mean(runs, names):.2g}"),
-        ("truly feasible", lambda runs: f"{np.mean([run['feasible'] for run in runs]):.1%}"),
-        (
-            "CPU seconds a study, mean",
-            lambda runs: f"{np.mean([r['cpu_seconds'] for r in runs]):.2g}",
-        ),
-    ):
-        body.append([f"**{label}**", "", "", *map(figure, own)])
+    body += [total("geometric mean", names, regret), total("truly feasible", names, feasibility)]
+    if shared := [name for name in names if select(rows, name=name, solver="BoTorch")]:
+        body += [
+            total("where BoTorch ran: geometric mean", shared, regret),
+            total("truly feasible", shared, feasibility),
+            total("own CPU seconds a study", shared, seconds),
+        ]
     return markdown(["problem", "inputs", "budget", *solvers], body)
 
 
@@ -72,7 +83,8 @@ def plot(rows, names, solvers, path):
     axes = figure.subplots()
     styles = zip("oDs^", ("#0072B2", "#E69F00", "#009E73", "#CC79A7"), strict=True)
     for solver, (marker, colour) in zip(solvers, styles, strict=False):
-        medians = [max(median(select(rows, name=name, solver=solver)), 1e-4) for name in names]
+        runs = [select(rows, name=name, solver=solver) for name in names]
+        medians = [max(median(own), 1e-4) if own else np.nan for own in runs]
         axes.plot(medians, names, marker, color=colour, label=solver, alpha=0.85)
     axes.set(xscale="log", xlabel="median share of the start's gap that is left (1: infeasible)")
     axes.invert_yaxis()
@@ -87,11 +99,14 @@ def plot(rows, names, solvers, path):
 @click.option("--seeds", default=30, show_default=True)
 @click.option("--slow-seeds", default=5, show_default=True, help="For BoTorch and Optuna.")
 def main(names, jobs, out, solvers, seeds, slow_seeds):
+    # BoTorch takes minutes a study: the other problems get it only when they are named.
+    affordable = names or [name for name in MAIN if MAIN[name].budget <= 1000]
     names = names or list(PROBLEMS)
     cases = [
         {"name": name, "solver": solver, "seed": seed}
         for name in names
         for solver in solvers
+        if solver != "BoTorch" or name in affordable
         for seed in range(slow_seeds if solver in ("BoTorch", "Optuna") else seeds)
     ]
     rows = run_all(experiment, cases, out / "compare.jsonl", jobs)

@@ -20,10 +20,12 @@ from grsm.stats.surface import Memory
 from grsm.study.problem import History
 
 _FIRST_RADIUS, _LEAST_RADIUS, _MOST_RADIUS = 0.3, 1e-3, 0.5
-_STEP_MARGIN = 0.5  # standard errors
+_ANSWER_MARGIN = 0.5  # standard errors of the objective
 _HAZARD_MARGIN = 0.7  # the search tries where the model may work; the answer stays where it does
+# Chance fakes more gain the more inputs there are, so the search's margins grow with √k.
+_OBJECTIVE_MARGIN, _CONSTRAINT_MARGIN = 0.35, 0.2
 _DESIGN_DRAWS = 32
-_SLOPE_WORTH = 0.01
+_SLOPE_WORTH = 0.005
 _HOPELESS_ROUNDS = 5
 
 
@@ -166,7 +168,10 @@ class Adaptive(Method[AdaptiveState]):
     ) -> tuple[Floats, bool]:
         """Also tells whether even a hopeful reading of the fits finds nothing feasible."""
         around, count = landscape.centre, len(landscape.surfaces)
-        cautious = Subproblem(landscape, np.full(count, _STEP_MARGIN), -_HAZARD_MARGIN)
+        margins = np.sqrt(len(around)) * np.append(
+            _OBJECTIVE_MARGIN, [_CONSTRAINT_MARGIN] * (count - 1)
+        )
+        cautious = Subproblem(landscape, margins, -_HAZARD_MARGIN)
         centre = cautious.solve(radius)
         if cautious.violation(centre) == 0 or np.abs(centre - around).max() > radius / 4:
             return centre, False
@@ -189,7 +194,7 @@ class Adaptive(Method[AdaptiveState]):
         shares = np.maximum(costs / costs.sum(), 0.05)
         tails = 0.99 * allowed * shares / max(shares @ (landscape.risks(guess) > 1e-3), 1)
         for _ in range(4):
-            margins = np.append(_STEP_MARGIN, landscape.quantiles(np.append(0.5, tails))[1:])
+            margins = np.append(_ANSWER_MARGIN, landscape.quantiles(np.append(0.5, tails))[1:])
             subproblem = Subproblem(landscape, margins, _HAZARD_MARGIN)
             answer = subproblem.solve(radius, guess)
             if landscape.hazard is not None and subproblem.violation(answer) > 0:

@@ -13,7 +13,7 @@ from grsm.study.space import Space
 FIRST_WIDTH = 0.15
 """The half-width of the first design, as a share of each range."""
 
-_WIDEST = 0.25
+_WIDEST = 0.33
 _CENTRE_SHARE = 0.3
 _CANDIDATES = 160
 

@@ -13,7 +13,7 @@ from grsm.arrays import Floats, Ints
 from grsm.methods.landscape import Landscape
 from grsm.methods.optima import REACH, Optima, find_optima, lattice_gains
 from grsm.result import TestOutcome, Verdict
-from grsm.stats.kkt import wald_test
+from grsm.stats.kkt import conditioning_test, wald_test
 from grsm.study.problem import History, Problem
 
 FEASIBILITY_SHARE = 0.8
@@ -134,9 +134,10 @@ class Assessment:
         entries = (rows[:, None] * space.k + free).ravel()
         known = np.minimum(entries, len(noisy))
         covariance = np.pad(noisy, (0, 1))[np.ix_(known, known)]
-        test = wald_test(
-            gradients[np.ix_(rows, free)], covariance, self.alpha, landscape.freedom.min()
-        )
+        arguments = gradients[np.ix_(rows, free)], covariance, self.alpha, landscape.freedom.min()
+        if conditioning_test(*arguments).rejected is False:
+            return TestOutcome(name="kkt")
+        test = wald_test(*arguments)
         return TestOutcome(
             name="kkt", statistic=test.statistic, p_value=test.p_value, rejected=test.rejected
         )

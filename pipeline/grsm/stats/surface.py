@@ -151,17 +151,18 @@ def _far_above(data: Observations, points: Ints, y: Floats) -> Bools:
     near = y[points <= np.searchsorted(np.cumsum(data.counts), data.counts.sum() / 4)]
     level, k = np.median(near), data.u.shape[1]
     spread = np.sort(np.abs(data.means - level))[: max(len(data.u) // 3, k + 1)][-1]
-    return np.asarray(data.means - level > max(2 * (near.max() - level), 6 * spread, 1e-300))
+    return np.asarray(data.means - level > max(4 * (near.max() - level), 6 * spread, 1e-300))
 
 
 def _foreseen(surface: Surface, data: Observations) -> Bools:
-    """Whether the surface predicts at least half of each point's rise, and its noise."""
+    """Whether each point's rise is noise or at least half predicted, and its spread is too."""
     means, errors = surface.latent(data.u)
     observed, noise = surface.link.latent(data.means), surface.noise(data.u)
     within_error = observed - means < 3 * np.sqrt(errors**2 + noise / data.counts)
     half_explained = observed - means < means - surface.coefficients[-1]
+    mere_noise = observed - means < 6 * np.sqrt(noise / data.counts)
     quiet = data.squares <= 25 * noise * data.counts * surface.link.slope(observed) ** 2
-    return np.asarray(within_error & half_explained & quiet)
+    return np.asarray((mere_noise | (within_error & half_explained)) & quiet)
 
 
 def distinct_points(u: Floats) -> tuple[Floats, Ints]:
