@@ -1,7 +1,10 @@
-"""Guards for every test: neither Ray nor MLflow may report usage or look beyond loopback."""
+"""What holds for every test, and how the tests are shared out among pytest's processes."""
 
 import os
 
+import pytest
+
+# Neither Ray nor MLflow may report usage or look beyond loopback.
 os.environ.update(
     RAY_USAGE_STATS_ENABLED="0",
     RAY_USAGE_STATS_REPORT_URL="http://127.0.0.1:9/",
@@ -9,5 +12,19 @@ os.environ.update(
     MLFLOW_DISABLE_TELEMETRY="true",
     MLFLOW_MODEL_CATALOG_URI="",
 )
+# Nor may a test reach the developer's own cluster or tracking server.
+for name in ("RAY_ADDRESS", "RAY_API_SERVER_ADDRESS", "MLFLOW_TRACKING_URI"):
+    os.environ.pop(name, None)
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
 pytest_plugins = ["tests.fixtures"]
+
+GROUPS = {"cluster": "server", "mlflow_server": "server", "browser": "browser", "local_ray": "ray"}
+"""The tests of a fixture that is slow to start run in one process, in their order."""
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if groups := [group for fixture, group in GROUPS.items() if fixture in item.fixturenames]:
+            item.add_marker(pytest.mark.xdist_group(groups[0]))

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import random
 import shutil
 import socket
 import subprocess
@@ -18,6 +19,8 @@ from grsm.cli.main import main
 
 ROOT = Path(__file__).parents[1]
 GRSM = [sys.executable, "-m", "grsm"]
+UNASSIGNED_PORTS = range(20_000, 32_768)
+"""Above the ports of Ray's workers, and below those that the kernel hands out."""
 
 
 def run_grsm(*arguments, cwd=None, env=None, **options):
@@ -48,9 +51,12 @@ def wait_until(condition, seconds=240):
 
 
 def free_port():
-    with socket.socket() as listener:
-        listener.bind(("127.0.0.1", 0))
-        return listener.getsockname()[1]
+    """A port that stays free until its server is up, whatever other tests start meanwhile."""
+    while True:
+        port = random.SystemRandom().choice(UNASSIGNED_PORTS)
+        with contextlib.suppress(OSError), socket.socket() as listener:
+            listener.bind(("127.0.0.1", port))
+            return port
 
 
 def answers(url):

@@ -5,7 +5,6 @@ import pytest
 def elsewhere(tmp_path_factory, monkeypatch):
     """Studies run from a folder that is neither theirs nor the checkout."""
     monkeypatch.chdir(tmp_path_factory.mktemp("elsewhere"))
-    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
 
 
 @pytest.fixture
