@@ -109,7 +109,9 @@ def test_a_retry_gets_the_same_seed_and_untouched_arguments():
 
 
 @pytest.mark.parametrize("data", ["data/demand.csv", "model/data/demand.csv"])
-@pytest.mark.parametrize("backend", ["serial", "ray"])
+@pytest.mark.parametrize(
+    "backend", ["serial", pytest.param("ray", marks=pytest.mark.xdist_group("ray"))]
+)
 def test_helpers_and_data_beside_the_model(tmp_path, monkeypatch, request, backend, data):
     files = {
         "study.yaml": "simulator: {python: 'model/sim.py:simulate'}\n"
