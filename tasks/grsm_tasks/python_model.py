@@ -4,8 +4,8 @@ import importlib
 import os
 import sys
 import traceback
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from operator import attrgetter
 from pathlib import Path
@@ -28,24 +28,35 @@ def split_reference(reference: str) -> tuple[str, str]:
 def preload(spec: ModelSpec) -> None:
     """Load the model ahead of its first replication, which will report any fault met here."""
     if spec.python is not None:
-        with suppress(Exception, SystemExit):
+        with suppress(AttemptError), _blaming_the_model():
             _model_for(spec).use(lambda function: None)
 
 
 def call_function(spec: ModelSpec, x: Mapping[str, float], seed: int) -> dict[str, float]:
     """The model's outputs. Raises `AttemptError` if it gives none that will do."""
-    try:
+    with _blaming_the_model():
         value = _model_for(spec).use(lambda function: function(dict(x), seed, **_fresh(spec.args)))
         outputs, fault = read_outputs(value, spec.required)
-    except SystemExit as stop:
-        cause = generalized(stop.code) if isinstance(stop.code, str) else f"status {stop.code or 0}"
-        raise AttemptError(f"the model called sys.exit: {cause}", _traceback(stop)) from None
-    except Exception as error:
-        cause = f"{type(error).__name__}: {generalized(str(error))}".removesuffix(": ")
-        raise AttemptError(cause, _traceback(error)) from None
     if fault:
         raise AttemptError(fault, outputs=outputs)
     return outputs
+
+
+@contextmanager
+def _blaming_the_model() -> Iterator[None]:
+    """Whatever is raised becomes an `AttemptError`, unless it is a signal to stop the process."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        raise
+    except SystemExit as stop:
+        if hasattr(stop, "ray_terminate_msg"):  # a Ray worker got SIGTERM, as on pre-emption
+            raise
+        cause = generalized(stop.code) if isinstance(stop.code, str) else f"status {stop.code or 0}"
+        raise AttemptError(f"the model called sys.exit: {cause}", _traceback(stop)) from None
+    except BaseException as error:  # asyncio's CancelledError and Rust's panics are no Exception
+        cause = f"{type(error).__name__}: {generalized(str(error))}".removesuffix(": ")
+        raise AttemptError(cause, _traceback(error)) from None
 
 
 @dataclass
