@@ -17,7 +17,7 @@ from grsm_tasks.output_file import read_output_file
 from grsm_tasks.paths import exists, is_file
 from grsm_tasks.placeholders import fill, read_template
 from grsm_tasks.printed import PrintedOutputs, stated_number
-from grsm_tasks.process import Run, run_program
+from grsm_tasks.process import Execution, run_program
 from grsm_tasks.scratch import anchored, files_to_stage, keep, stage
 from grsm_tasks.spec import Command, ModelSpec
 
@@ -54,7 +54,7 @@ class _Attempt:
     values: dict[str, Any]
     scratch: Path
     arguments: list[str] = field(default_factory=list)
-    run: Run = field(default_factory=Run)
+    run: Execution = field(default_factory=Execution)
 
     def outputs(self) -> dict[str, float]:
         self._prepare()

@@ -12,6 +12,13 @@ is_file = os.path.isfile
 is_folder = os.path.isdir
 with_home = os.path.expanduser
 
+_SCRIPTS = {".py", ".r", ".sh", ".bash", ".jl", ".pl", ".rb", ".js", ".lua", ".tcl", ".m", ".jar"}
+
+
+def is_script(path: str | Path) -> bool:
+    """Whether the name is that of a file which an interpreter runs."""
+    return Path(path).suffix.lower() in _SCRIPTS
+
 
 def is_inside(path: Path) -> bool:
     """Whether `path` names something below the folder that it is relative to."""

@@ -23,7 +23,7 @@ _WATCHER = 'exec 3<&0; (read pid && { read over || exec "$@" "$pid"; }) <&3 & wa
 
 
 @dataclass
-class Run:
+class Execution:
     exit_status: int | None = None
     """Negative for a signal. None if the program had to be stopped."""
     printed_bytes: int = 0
@@ -41,9 +41,9 @@ def run_program(
     scratch: Path,
     timeout: float | None,
     on_stdout: Callable[[bytes], None] | None,
-) -> Run:
+) -> Execution:
     """Run a program in `scratch`, which is deleted should this process die meanwhile."""
-    run = Run()
+    run = Execution()
     with (
         _watcher(scratch) as watch,
         subprocess.Popen(
@@ -89,7 +89,7 @@ def _watcher(scratch: Path) -> Iterator[Callable[[int], object]]:
 
 def _follow(
     program: subprocess.Popen[bytes],
-    run: Run,
+    run: Execution,
     deadline: float,
     on_stdout: Callable[[bytes], None] | None,
 ) -> None:

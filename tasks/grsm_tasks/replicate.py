@@ -31,10 +31,14 @@ def replicate(spec: ModelSpec, replication: int, x: Mapping[str, float], seed: i
             break
         except AttemptError as error:
             status, cause, detail, outputs = error.status, error.cause, error.detail, error.outputs
-    seconds, worker = time.perf_counter() - clock, f"{_HOST}:{os.getpid()}"
+    seconds = time.perf_counter() - clock
     return Outcome(
-        replication, status, cause, detail, attempts, started_at, seconds, worker, outputs
+        replication, status, cause, detail, attempts, started_at, seconds, worker_id(), outputs
     )
+
+
+def worker_id() -> str:
+    return f"{_HOST}:{os.getpid()}"
 
 
 def _attempt(

@@ -8,10 +8,9 @@ from itertools import islice
 from pathlib import Path
 
 from grsm_tasks.limits import MAX_COPIED_BYTES, MAX_COPIED_FILES, MAX_KEPT_BYTES, MAX_KEPT_FAILURES
-from grsm_tasks.paths import exists, is_file, is_inside, with_home
+from grsm_tasks.paths import exists, is_file, is_inside, is_script, with_home
 from grsm_tasks.spec import Command
 
-_SCRIPTS = {".py", ".r", ".sh", ".bash", ".jl", ".pl", ".rb", ".js", ".lua", ".tcl", ".m", ".jar"}
 _BETWEEN_PATHS = re.compile(r"""[\s=,:;<>|&()'"@]+""")
 
 
@@ -23,7 +22,7 @@ def anchored(arguments: Sequence[str], folder: Path, command: Command) -> list[s
     words = [with_home(arguments[0]), *arguments[1:]]
     written = _written_files(command)
     is_local = [is_file(folder / w) and Path(w) not in written for w in words]
-    scripts = [i for i, w in enumerate(words) if is_local[i] and Path(w).suffix.lower() in _SCRIPTS]
+    scripts = [i for i, w in enumerate(words) if is_local[i] and is_script(w)]
     for index, word in enumerate(words):
         option, equals, path = word.partition("=") if word.startswith("-") else ("", "", word)
         if index == 0:

@@ -7,7 +7,6 @@ import dataclasses
 import functools
 import os
 import pickle
-import socket
 import subprocess
 import sys
 import time
@@ -22,7 +21,7 @@ import pyarrow as pa
 from grsm_tasks.failures import timeout_cause
 from grsm_tasks.outcomes import Outcome, outcome_table
 from grsm_tasks.python_model import preload
-from grsm_tasks.replicate import replicate
+from grsm_tasks.replicate import replicate, worker_id
 from grsm_tasks.spec import ModelSpec
 
 Run = tuple[int, dict[str, float], int]
@@ -55,9 +54,7 @@ class Started:
     attempt: int
     seconds_allowed: float
     at: float = dataclasses.field(default_factory=time.time)
-    worker_id: str = dataclasses.field(
-        default_factory=lambda: f"{socket.gethostname()}:{os.getpid()}"
-    )
+    worker_id: str = dataclasses.field(default_factory=worker_id)
 
 
 def run_group(assignment: Assignment, runs: Sequence[Run]) -> pa.Table:

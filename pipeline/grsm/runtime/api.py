@@ -6,6 +6,7 @@ from pathlib import Path
 
 from grsm.errors import StudyError
 from grsm.result import Result
+from grsm.runtime.folder import FAILURES
 from grsm.runtime.placement import BackendName, Placement
 from grsm.runtime.session import Ending, Session
 from grsm.runtime.wording import log
@@ -81,7 +82,7 @@ def resume(
     """
     placement = Placement(backend, workers, address, tracking_uri, wait_for_nodes)
     session = Session(placement, tracked=backend == "ray")
-    return _finished(session.resume(Path(folder).expanduser(), study, budget, allow_changes))
+    return _finished(session.resume(Path(folder), study, budget, allow_changes))
 
 
 def _start(
@@ -95,11 +96,13 @@ def _start(
     session = Session(placement, tracked=placement.backend == "ray")
     if not (session.tracked or out or placement.tracking_uri):
         return session.in_memory(study, at).result
-    return _finished(session.start(study, at, Path(out).expanduser() if out else None))
+    return _finished(session.start(study, at, Path(out) if out else None))
 
 
 def _finished(ending: Ending) -> Result:
     """The result, unless a signal asked the whole program to stop."""
+    if (failures := Path(ending.result.folder or "", FAILURES)).is_dir():
+        log.info("The files of failed runs: %s", failures)
     if ending.tracking_note:
         log.info("%s", ending.tracking_note)
     if ending.signal == signal.SIGTERM:

@@ -8,6 +8,7 @@ from grsm.runtime.source import Change, Source, changes, differing_keys
 from grsm.runtime.wording import log
 from grsm.study.schema import Study
 from grsm.study.simulator import check_model
+from grsm.study.spelling import listed
 from grsm.summary import short_path
 
 
@@ -22,11 +23,11 @@ def prepare_to_continue(
     if budget is None and study.budget != journal.source.settings["budget"]:
         budget = study.budget
     new_budget = None if budget == journal.study.budget else budget
-    source = Source.of(study, journal.folder)
+    source = Source.of(study, journal.folder, journal.source.written)
     changed = changes(journal.source, source)
     if journal.result is not None and new_budget is None and given is None:
         if serious := [change for change in changed if not change.harmless]:
-            log.warning("Since this study ran:%s", _listed(serious))
+            log.warning("Since this study ran:%s", _indented(serious))
         return
     _require_model(study, given is not None)
     _require_same_study(journal, changed, allow_changes)
@@ -39,9 +40,24 @@ def prepare_to_continue(
     kept = {
         key: stored[key] for key in differing_keys(stored, source.settings) if key != "simulator"
     }
-    journal.study = study.replace(
-        **kept
-    )  # this one knows its file's lines, and may hold a function
+    journal.study = study.replace(**kept)  # which knows its file's lines, and may hold a function
+
+
+def note_written_files(journal: StoredJournal) -> None:
+    """Once the first runs are in, journal which files the model writes: no change to object to."""
+    source = journal.source.after_first_runs(journal.study)
+    if source != journal.source:
+        journal.append(source)
+        log.info("The model seems to write %s, which resume will ignore.", listed(source.written))
+
+
+def warn_of_changed_files(journal: StoredJournal) -> None:
+    """A worker loads the model when it starts, and a command's files are read for every run."""
+    if names := journal.source.changed_files(journal.study):
+        log.warning(
+            "%s changed while the study ran, so its runs may not all come from the same model.",
+            listed(names),
+        )
 
 
 def _reloaded(journal: StoredJournal, needed: bool) -> Study:
@@ -74,16 +90,16 @@ def _require_same_study(journal: StoredJournal, changed: list[Change], allowed: 
     if not allowed and not all(change.harmless for change in changed):
         raise StudyError(
             f"{short_path(journal.folder)} was run with another study file or model:"
-            f"{_listed(changed)}\n"
+            f"{_indented(changed)}\n"
             "New runs might not be comparable with the stored ones. Undo the change, or start a "
             "new study. If the model's outputs are unaffected, --allow-changes continues with the "
             "new simulator and the study's other settings as they were."
         )
     if changed:
-        log.warning("Changed since the study last ran:%s", _listed(changed))
+        log.warning("Changed since the study last ran:%s", _indented(changed))
     if not all(change.harmless for change in changed):
         log.warning("Of a study file's changes, only those to budget and simulator take effect.")
 
 
-def _listed(changed: list[Change]) -> str:
+def _indented(changed: list[Change]) -> str:
     return "".join(f"\n  {change.text}" for change in changed)

@@ -52,13 +52,15 @@ def environment(variables: Mapping[str, str | None]) -> Iterator[dict[str, str |
 def agents_tied_to_driver(raylets: Iterable[psutil.Process]) -> Iterator[None]:
     """Should this process be killed in the block, a shell kills the agents of these raylets.
 
-    They would otherwise spend a minute trying to report the death to a cluster that is gone.
+    They would otherwise spend a minute trying to report the death to a cluster that is gone. The
+    shell also removes the private home, as this process would have done on its way out.
     """
     agents = []
     for child in (child for raylet in raylets for child in raylet.children()):
         with suppress(psutil.Error):
             agents += [str(child.pid)] if any(map(_AGENT.search, child.cmdline())) else []
-    command = ["/bin/sh", "-c", 'read _; kill -s KILL "$@" 2>/dev/null', "sh", *agents]
+    script = 'read _; kill -s KILL "$@" 2>/dev/null; rm -rf -- "$0"'
+    command = ["/bin/sh", "-c", script, _private_home().name, *agents]
     with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as shell:
         try:
             yield

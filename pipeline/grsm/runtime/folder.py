@@ -19,6 +19,7 @@ from grsm.runtime.wording import plain_name
 from grsm.summary import resume_command
 from grsm.tracking.files import write_atomically
 from grsm.tracking.store import RUNS, tracked_run
+from grsm_tasks.paths import with_home
 
 FAILURES = "failures"
 """The subfolder that keeps the files of a command's failed runs."""
@@ -26,7 +27,7 @@ FAILURES = "failures"
 
 def read_record(folder: str | Path) -> StudyRecord:
     """Read a study folder, changing nothing. Of an unfinished study, `result` is the one so far."""
-    folder = Path(folder).expanduser().absolute()
+    folder = Path(with_home(folder)).absolute()
     return with_result(StoredJournal(folder).record(), folder)
 
 
@@ -48,10 +49,10 @@ def with_result(record: StudyRecord, folder: Path | None) -> StudyRecord:
 @contextmanager
 def claimed(out: Path | None, name: str) -> Iterator[Path]:
     """Lock an unused folder for a new study. One made here is removed again if it stays unused."""
-    made_here = out is None or not out.exists()
     folder = out.absolute() if out else _new_folder(name)
-    _require_unused(folder)
     with writing(folder):
+        made_here = out is None or not out.exists()
+        _require_unused(folder)
         folder.mkdir(parents=True, exist_ok=True)
     with locked(folder):
         _require_unused(folder)

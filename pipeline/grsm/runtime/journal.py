@@ -144,10 +144,13 @@ class StoredJournal(Journal):
 def journal_path(folder: Path) -> Path:
     """The folder's journal; raises if it has none."""
     path = folder / JOURNAL
-    if not path.is_file():
-        why = f"it holds no {JOURNAL}" if folder.is_dir() else "there is no such folder"
-        raise StudyError(f"{folder} is not a study folder: {why}")
-    return path
+    try:
+        if path.is_file():
+            return path
+    except OSError as error:
+        raise StudyError(f"cannot read {folder}: {error.strerror}") from None
+    why = f"it holds no {JOURNAL}" if folder.is_dir() else "there is no such folder"
+    raise StudyError(f"{folder} is not a study folder: {why}")
 
 
 def create_journal(folder: Path, opening: Opening) -> StoredJournal:

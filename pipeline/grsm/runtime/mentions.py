@@ -8,8 +8,8 @@ from pathlib import Path
 
 from grsm.study.schema import Study
 from grsm.study.simulator import model_files
+from grsm_tasks.paths import is_script
 
-_SCRIPTS = {".py", ".sh", ".bash", ".r", ".jl", ".m", ".js", ".pl", ".rb", ".lua", ".tcl"}
 _TOOL_FOLDERS = {".git", ".hg", ".svn", "__pycache__", ".ipynb_checkpoints", "node_modules"}
 _RESULTS = {"mlruns", "mlartifacts", "mlflow-artifacts", "mlflow.db"}
 _MOST_SCRIPT_BYTES = 2**20
@@ -69,5 +69,4 @@ def _script_text(path: Path) -> str:
             start = file.read(_MOST_SCRIPT_BYTES)
     except OSError:
         return ""
-    is_script = path.suffix.lower() in _SCRIPTS or start.startswith(b"#!")
-    return start.decode(errors="replace") if is_script else ""
+    return start.decode(errors="replace") if is_script(path) or start.startswith(b"#!") else ""

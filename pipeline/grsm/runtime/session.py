@@ -12,7 +12,7 @@ from grsm.optimizer import Optimizer
 from grsm.record import StudyRecord
 from grsm.result import Result
 from grsm.runtime import folder as files
-from grsm.runtime.continuation import prepare_to_continue
+from grsm.runtime.continuation import note_written_files, prepare_to_continue, warn_of_changed_files
 from grsm.runtime.driver import Backend, SerialBackend, drive
 from grsm.runtime.events import Opening
 from grsm.runtime.journal import (
@@ -34,6 +34,7 @@ from grsm.study.simulator import check_model, model_spec
 from grsm.summary import counted, resume_command, short_path
 from grsm.tracking.store import RUN_FILE, RUNS, tracked_run, tracking_uri_for
 from grsm.tracking.tracker import Tracker
+from grsm_tasks.paths import with_home
 
 Progress = Callable[[int, int], None]
 """Told the runs finished and the budget, whenever either changes."""
@@ -67,7 +68,7 @@ class Session:
     def start(self, study: Study, at: Mapping[str, float] | None, out: Path | None) -> Ending:
         """Run a new study in the folder `out`, or by default in a new one."""
         record = first_record(study, at)
-        with files.claimed(out, study.name) as folder:
+        with files.claimed(out and Path(with_home(out)), study.name) as folder:
             opening = Opening(study, Source.of(study, folder), record.earlier, record.at)
             with _cleared_if_nothing_ran(create_journal(folder, opening)) as journal:
                 return self._carry_on(journal)
@@ -76,7 +77,7 @@ class Session:
         self, folder: Path, study: Study | None, budget: int | None, allow_changes: bool
     ) -> Ending:
         """Continue a study. If it has finished, only bring its files and MLflow up to date."""
-        folder = folder.absolute()
+        folder = Path(with_home(folder)).absolute()
         journal_path(folder)
         with locked(folder):
             journal = StoredJournal(folder)
@@ -99,9 +100,18 @@ class Session:
             return Ending(_result(record), signals.received, tracker.note if tracker else None)
 
     def _run(self, journal: StoredJournal, tracker: Tracker | None, signals: StopSignals) -> None:
-        def after_runs() -> None:
+        has_run = False
+
+        def show_progress() -> None:
             signals.check()
             self.progress(journal.runs, journal.study.budget)
+
+        def after_runs() -> None:
+            nonlocal has_run
+            if not has_run:
+                has_run = True
+                note_written_files(journal)
+            show_progress()
 
         def after_round() -> None:
             if tracker:
@@ -109,9 +119,10 @@ class Session:
 
         verb = "Continuing" if journal.rounds else "Running"
         log.info("%s %s in %s", verb, journal.study.name, short_path(journal.folder))
-        after_runs()
+        show_progress()
         with self._backend(journal) as backend:
             drive(journal, backend, after_runs, after_round)
+        warn_of_changed_files(journal)
 
     def _backend(self, journal: StoredJournal) -> AbstractContextManager[Backend]:
         failures = str(journal.folder / files.FAILURES)

@@ -1,6 +1,7 @@
 """The package that takes a study to a cluster: its folder's files, and grsm itself."""
 
 import os
+import re
 import shutil
 import zipfile
 from collections.abc import Iterator
@@ -13,9 +14,10 @@ import grsm
 import grsm_tasks
 from grsm.errors import StudyError
 from grsm.runtime.mentions import is_clutter, mentioned_paths
-from grsm.runtime.wording import log, some
+from grsm.runtime.wording import log
 from grsm.study.schema import Study
 from grsm.study.simulator import model_files
+from grsm.study.spelling import listed
 
 MOST_BYTES = 95 * 2**20
 """Ray's Jobs API takes 100 MiB."""
@@ -62,8 +64,8 @@ def pack_study(study: Study, scratch: Path, with_data: bool = False) -> Package:
         (selection.git_ignored, "git ignores them, and the model does not name them"),
     ):
         if names:
-            listed = some(sorted(os.path.relpath(path, home) for path in names))
-            log.info("Not sent to the cluster, as %s: %s", reason, listed)
+            shown = listed(sorted(os.path.relpath(path, home) for path in names))
+            log.info("Not sent to the cluster, as %s: %s", reason, shown)
     entries = {f"{_STUDY_FILES}/{path.relative_to(root).as_posix()}": path for path in files}
     study_folder = (_STUDY_FILES / home.relative_to(root)).as_posix()
     return Package(pack_product(scratch, {f"{study_folder}/": home, **entries}), study_folder)
@@ -150,8 +152,20 @@ def _named_files(study: Study, with_data: bool) -> Iterator[Path]:
 
 def _rules(folders: tuple[Path, ...], name: str) -> list[tuple[Path, GitIgnoreSpec]]:
     files = [folder / name for folder in reversed(folders) if (folder / name).is_file()]
-    texts = [(file.parent, file.read_text("utf-8-sig", errors="replace")) for file in files]
-    return [(folder, GitIgnoreSpec.from_lines(text.splitlines())) for folder, text in texts]
+    return [(file.parent, GitIgnoreSpec.from_lines(_patterns(file))) for file in files]
+
+
+def _patterns(file: Path) -> Iterator[str]:
+    """A faulty line of a `.gitignore` is passed over, as git does."""
+    for number, line in enumerate(file.read_text("utf-8-sig", errors="replace").splitlines(), 1):
+        try:
+            GitIgnoreSpec.from_lines([line])
+        except (ValueError, re.error):
+            if file.name == ".rayignore":
+                message = "is not a valid pattern. Write folders with /, as in results/."
+                raise StudyError(f"{file}, line {number}: {line} {message}") from None
+        else:
+            yield line
 
 
 def _ignored(path: Path, rules: list[tuple[Path, GitIgnoreSpec]]) -> bool | None:
@@ -181,7 +195,7 @@ def _add(archive: zipfile.ZipFile, name: str, path: Path) -> None:
 
 def _too_large(how_much: str, files: list[Path]) -> StudyError:
     sizes = sorted(((p.stat().st_size, p) for p in files if p.is_file()), reverse=True)
-    largest = some([f"{path.name} ({size / 2**20:.0f} MiB)" for size, path in sizes[:3]])
+    largest = listed(f"{path.name} ({size / 2**20:.0f} MiB)" for size, path in sizes[:3])
     return StudyError(
         f"the study's folder is too large to send to the cluster: {how_much}"
         f"{f', with {largest}' if largest else ''}. List what the model does not need in a "

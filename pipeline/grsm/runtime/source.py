@@ -5,7 +5,7 @@ import hashlib
 import inspect
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -16,6 +16,8 @@ from grsm.errors import StudyError
 from grsm.result import Frozen
 from grsm.runtime.mentions import mentioned_paths
 from grsm.study.schema import Study
+from grsm.study.simulator import model_files
+from grsm_tasks.paths import is_script
 
 _FUNCTION = "the function's code"
 _WRITTEN_BY_MODELS = {".log", ".out", ".err", ".tmp"}
@@ -34,20 +36,37 @@ class Source(Frozen):
     """The keys of `settings` that were given otherwise than by the file, as by ``--seed``."""
     digests: dict[str, str] = Field(default_factory=dict)
     """The SHA-256 of each file of the model."""
+    written: list[str] = Field(default_factory=list)
+    """The files that the model was seen to write, which have no digest."""
 
     @classmethod
-    def of(cls, study: Study, study_folder: Path) -> Self:
-        settings = written = study.to_dict()
+    def of(cls, study: Study, study_folder: Path, written: Collection[str] = ()) -> Self:
+        settings = in_file = study.to_dict()
         if study.path is not None:
             with contextlib.suppress(StudyError):
-                written = Study.load(study.path).to_dict()
+                in_file = Study.load(study.path).to_dict()
         return cls(
             folder=str(study.folder),
             relative_folder=os.path.relpath(study.folder.resolve(), study_folder.resolve()),
             file=study.path.name if study.path else None,
             settings=settings,
-            overrides=differing_keys(settings, written),
-            digests=dict(sorted(_digests(study))),
+            overrides=differing_keys(settings, in_file),
+            digests=dict(sorted(_digests(study, written))),
+            written=sorted(written),
+        )
+
+    def changed_files(self, study: Study) -> list[str]:
+        """The files that the model names which have changed, appeared or gone since then."""
+        now = dict(sorted(_digests(study, self.written)))
+        return sorted({name for name, _ in now.items() ^ self.digests.items()} - {_FUNCTION})
+
+    def after_first_runs(self, study: Study) -> Self:
+        """Takes each file that has changed by now, and is not the model's code, for its writing."""
+        own = {_name(path, study) for path in model_files(study)}
+        new = {name for name in self.changed_files(study) if not (name in own or is_script(name))}
+        digests = {name: digest for name, digest in self.digests.items() if name not in new}
+        return self.model_copy(
+            update={"digests": digests, "written": sorted({*self.written, *new})}
         )
 
     def locate(self, study_folder: Path) -> Path:
@@ -84,7 +103,7 @@ def changes(before: Source, now: Source) -> list[Change]:
     found = [
         Change(
             f"{key} was {old.get(key, 'not set')}, is now {new.get(key, 'not set')}",
-            harmless=key.startswith(_FREE_TO_CHANGE),
+            harmless=key == "name" or key.startswith(_FREE_TO_CHANGE),
         )
         for key in old | new
         if old.get(key) != new.get(key)
@@ -116,15 +135,19 @@ def _leaves(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, s
             yield f"{prefix}{key}", json.dumps(int(value) if whole else value, ensure_ascii=False)
 
 
-def _digests(study: Study) -> Iterator[tuple[str, str]]:
+def _digests(study: Study, written: Collection[str]) -> Iterator[tuple[str, str]]:
     function = study.simulator.python if study.simulator else None
     if callable(function):
         with contextlib.suppress(OSError, TypeError):  # a builtin, or typed at a prompt
             yield _FUNCTION, hashlib.sha256(inspect.getsource(function).encode()).hexdigest()
         return
     for path in mentioned_paths(study):
-        if path.is_file() and path.suffix not in _WRITTEN_BY_MODELS:
-            inside = path.is_relative_to(study.folder)
-            name = path.relative_to(study.folder).as_posix() if inside else path.name
+        name = _name(path, study)
+        if path.is_file() and path.suffix not in _WRITTEN_BY_MODELS and name not in written:
             with contextlib.suppress(OSError), path.open("rb") as file:
                 yield name, hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _name(path: Path, study: Study) -> str:
+    inside = path.is_relative_to(study.folder)
+    return path.relative_to(study.folder).as_posix() if inside else path.name

@@ -2,7 +2,6 @@
 
 import logging
 import re
-from collections.abc import Sequence
 
 from grsm.record import RoundReport
 from grsm.study.schema import Study
@@ -36,9 +35,3 @@ def round_line(study: Study, report: RoundReport) -> str:
 def plain_name(name: str) -> str:
     """A study's name as part of a file name or a job ID."""
     return re.sub(r"[^A-Za-z0-9_]+", "-", name).strip("-")[:60] or "study"
-
-
-def some(names: Sequence[str], most: int = 5) -> str:
-    """A list that stays short."""
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest

@@ -12,7 +12,7 @@ from grsm.study.simulator_section import Simulator
 from grsm.study.source import Key
 from grsm.study.spelling import missing_file, near_match
 from grsm_tasks.limits import MAX_TEMPLATE_BYTES, MB
-from grsm_tasks.paths import exists, with_home
+from grsm_tasks.paths import exists, is_script, with_home
 from grsm_tasks.placeholders import fill, placeholder_pattern, read_template
 from grsm_tasks.scratch import anchored, files_to_stage, matching
 from grsm_tasks.spec import Command
@@ -23,7 +23,6 @@ _SHELL_SYNTAX = re.compile(r"(?:^|(?<=\s))(?:\|\|?|&&|;|<|[12&]?>>?)(?=\s|$|&|[\
 _LOOKS_LIKE_PLACEHOLDER = re.compile(
     r"(?<!\$)\{(\s*[^\s\d\"'{}:][^{}\n:]{0,200})(:[^{}\n]{0,20})?\}"
 )
-_SCRIPT_SUFFIXES = {".py", ".sh", ".r", ".jl", ".pl"}
 
 
 def command_of(study: Study, simulator: Simulator) -> Command:
@@ -128,9 +127,9 @@ def _check_program(study: Study, command: Command, arguments: list[str]) -> None
     program = anchored(arguments, study.folder, command)[0]
     if "/" not in program and shutil.which(program):
         script = next(iter(arguments[1:]), "")
-        is_script = Path(script).suffix.lower() in _SCRIPT_SUFFIXES and " " not in script
+        is_needed = is_script(script) and " " not in script and not script.startswith("-")
         is_made = os.path.normpath(script) in map(os.path.normpath, command.templates)
-        if is_script and not is_made and (problem := missing_file(study.folder, script)):
+        if is_needed and not is_made and (problem := missing_file(study.folder, script)):
             raise study.error(_KEY, problem)
     elif problem := missing_file(study.folder, program):
         on_path = "" if "/" in name else f"{name} is not on PATH, and "

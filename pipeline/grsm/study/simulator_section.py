@@ -163,10 +163,10 @@ class Simulator(Section):
         inner = getattr(function, "func", function)  # within a functools.partial
         name = getattr(inner, "__qualname__", type(inner).__qualname__)
         # The angle brackets, as in <lambda>, mark a function that its name does not bring back.
-        is_plain = (
+        is_named = (
             inner is function and hasattr(inner, "__qualname__") and not hasattr(inner, "__self__")
         )
-        return f"{getattr(inner, '__module__', None)}:{name if is_plain else f'<{name}>'}"
+        return f"{getattr(inner, '__module__', None)}:{name if is_named else f'<{name}>'}"
 
     @model_validator(mode="after")
     def _check_kind(self) -> Self:

@@ -26,6 +26,8 @@ def format_number(value: float, uncertainty: float | None = None) -> str:
 
 def format_digits(value: float, digits: int = _MOST_DIGITS) -> str:
     """`value` to at most `digits` significant digits; by default, as a user would type it."""
+    if not math.isfinite(value):
+        return str(value)
     if value == 0:
         return "0"
     mantissa, e, exponent = _significant(value, digits).partition("e")

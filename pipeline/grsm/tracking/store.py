@@ -6,10 +6,12 @@ import re
 import tempfile
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from urllib.parse import quote, unquote
 
 from filelock import FileLock
 
 from grsm.tracking.files import write_atomically
+from grsm_tasks.paths import with_home
 
 RUNS = Path("runs")
 """Where study folders and the MLflow store go by default."""
@@ -56,16 +58,25 @@ def tracking_uri_for(given: str | None, runs: Path, folder: Path | None = None) 
     if not given and folder is not None and (run := tracked_run(folder)) is not None:
         path = store_path(run.tracking_uri)
         given = run.tracking_uri if path is None or path.exists() else None
-    uri = given or os.environ.get("MLFLOW_TRACKING_URI") or f"{_SQLITE}{runs / STORE_FILE}"
+    uri = given or os.environ.get("MLFLOW_TRACKING_URI") or sqlite_uri(runs / STORE_FILE)
     if "://" not in uri and uri.endswith((".db", ".sqlite")):
-        uri = _SQLITE + uri
-    path = store_path(uri)
-    return uri if path is None else f"{_SQLITE}{path.expanduser().absolute()}"
+        uri = sqlite_uri(Path(uri))
+    if (path := store_path(uri)) is None:
+        return uri
+    _, mark, options = uri.partition("?")
+    return sqlite_uri(Path(with_home(path)).absolute()) + mark + options
+
+
+def sqlite_uri(path: Path) -> str:
+    """Only what SQLAlchemy would misread is escaped, as it decodes nothing before version 2.1."""
+    return _SQLITE + re.sub(r"\?|%(?=[0-9A-Fa-f]{2})", lambda found: quote(found[0]), str(path))
 
 
 def store_path(tracking_uri: str) -> Path | None:
     """The file of a SQLite store; None for any other kind."""
-    return Path(tracking_uri.removeprefix(_SQLITE)) if tracking_uri.startswith(_SQLITE) else None
+    if not tracking_uri.startswith(_SQLITE):
+        return None
+    return Path(unquote(tracking_uri.removeprefix(_SQLITE).partition("?")[0]))
 
 
 def is_server(tracking_uri: str) -> bool:
@@ -103,5 +114,5 @@ def create_store(path: Path) -> None:
     ):
         if not path.exists():
             draft = Path(scratch, STORE_FILE)
-            MlflowClient(f"{_SQLITE}{draft}").search_experiments(max_results=1)
+            MlflowClient(sqlite_uri(draft)).search_experiments(max_results=1)
             write_atomically(path, draft.read_bytes())
