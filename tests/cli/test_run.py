@@ -34,6 +34,7 @@ def test_help_imports_nothing_heavy():
     imported = {line.split("|")[-1].strip().split(".")[0] for line in shown.stderr.splitlines()}
     assert shown.returncode == 0
     assert "submit" in shown.stdout and "click" in imported
+    assert "..." not in shown.stdout.partition("Commands:")[2]
     assert not imported & {"ray", "mlflow", "scipy", "numpy", "pydantic", "pyarrow"}
 
 
@@ -152,6 +153,8 @@ def test_a_study_that_cannot_start_leaves_its_folder_free(tmp_path, local_ray):
         ("verify STUDY --at a=1 --at b=9", "b"),
         ("verify STUDY --at a=1 --at b=nan", "b"),
         ("resume absent", "no such folder"),
+        ("resume STUDY", "the folder that grsm run made"),
+        ("report STUDY", "the folder that grsm run made"),
         ("resume strings", "not a study folder"),
         ("submit STUDY --address 127.0.0.1:1 --storage here", "start it with /"),
         ("submit STUDY --address 127.0.0.1:1 --tracking-uri sqlite:///a.db", "would be lost"),

@@ -4,11 +4,13 @@ from pathlib import Path
 
 import click
 
+from grsm.cli import options
+
 
 @click.command()
-@click.argument("study_file", metavar="STUDY", type=click.Path(path_type=Path))
+@options.study_file
 def check(study_file: Path) -> None:
-    """Validate a study, try its model, and estimate how long it will take.
+    """Validate a study, try its model, and estimate its duration.
 
     Runs two replications at the start, and the first once more to see that a seed repeats.
     """

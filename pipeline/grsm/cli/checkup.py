@@ -20,6 +20,7 @@ from grsm.study.seeds import seeds_for
 from grsm.study.simulator import check_model, model_spec
 from grsm.study.space import Space
 from grsm.study.spelling import listed
+from grsm.summary import short_path
 from grsm_tasks.outcomes import Outcome
 
 _OUTPUTS_SHOWN = 20
@@ -31,7 +32,7 @@ def check_study(study: Study) -> Iterator[str]:
     check_model(study)
     earlier = load_earlier_runs(study)
     Optimizer(study, earlier=earlier.table).ask()  # an unsuitable method refuses here
-    yield f"{study.path} is valid."
+    yield f"{short_path(study.path or study.name)} is valid."
     yield from earlier.notes
 
     space = Space(study)
@@ -83,11 +84,12 @@ def _expected_duration(study: Study, runs: Sequence[Outcome]) -> str:
     cpus = study.simulator.resources.cpus if study.simulator else 1
     workers = min(max(math.floor((cores or 1) / (cpus or 1)), 1), study.batch or study.budget)
     alone = seconds * study.budget
-    shared = f", or {duration(alone / workers)} with {workers} at once here" if workers > 1 else ""
+    together = duration(alone / workers)
+    shared = f", or {together} with {workers} at once here" if together != duration(alone) else ""
     each = duration(seconds) if seconds >= 10 else f"{seconds:.2g} s"
     return (
-        f"A replication takes {each}. Expected duration of all {study.budget:,}, start-up aside: "
-        f"{duration(alone)} one at a time{shared}."
+        f"A replication takes {each}.\n"
+        f"All {study.budget:,} take {duration(alone)} one at a time{shared}, start-up aside."
     )
 
 

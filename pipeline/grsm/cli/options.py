@@ -1,10 +1,13 @@
 """The options that several commands share."""
 
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
+
+from grsm.errors import StudyError
 
 if TYPE_CHECKING:
     from grsm.study.schema import Study
@@ -35,10 +38,19 @@ class _Count(click.ParamType):  # type: ignore[type-arg]
         self.fail(f"{value} is not a whole number of at least 1", param, ctx)
 
 
+def _not_a_file(_ctx: click.Context, _param: click.Parameter, folder: Path) -> Path:
+    if os.path.isfile(folder):  # noqa: PTH113 (Path.is_file raises where access is denied)
+        raise StudyError(
+            f"{folder} is a file. Name the folder that grsm run made, by default under runs/."
+        )
+    return folder
+
+
 COUNT = _Count()
 PATH = click.Path(path_type=Path)
 
 study_file = click.argument("study_file", metavar="STUDY", type=PATH)
+study_folder = click.argument("folder", metavar="DIR", type=PATH, callback=_not_a_file)
 budget = click.option("--budget", type=COUNT, help="Replications in all, in place of the study's.")
 seed = click.option("--seed", type=int, metavar="N", help="In place of the study's seed.")
 method = click.option("--method", metavar="NAME", help="adaptive, grsm, asa or rsm.")

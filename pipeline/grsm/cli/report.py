@@ -4,11 +4,12 @@ from pathlib import Path
 
 import click
 
+from grsm.cli import options
 from grsm.errors import GrsmError
 
 
 @click.command()
-@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+@options.study_folder
 @click.option(
     "--out",
     metavar="FILE",

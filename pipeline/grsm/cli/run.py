@@ -55,7 +55,7 @@ def run(
 
 
 @click.command()
-@click.argument("folder", metavar="DIR", type=options.PATH)
+@options.study_folder
 @options.budget
 @click.option("--study", "study_file", type=options.PATH, help="The study file, if it has moved.")
 @options.together(options.allow_changes, _placement)
