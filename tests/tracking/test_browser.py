@@ -36,7 +36,7 @@ def browser():
 @pytest.fixture
 def page(browser):
     with browser.new_page(viewport={"width": 1500, "height": 1000}) as opened:
-        opened.set_default_timeout(240_000)
+        opened.set_default_timeout(90_000)
         yield opened
 
 

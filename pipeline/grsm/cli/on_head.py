@@ -16,13 +16,13 @@ def _run_study(request: Request, study_file: Path) -> int:
     from grsm.runtime.journal import JOURNAL
     from grsm.runtime.placement import Placement
     from grsm.runtime.session import Session
-    from grsm.tracking.store import STORE_FILE
+    from grsm.tracking.store import STORE_FILE, sqlite_uri
 
     study, folder = options.load_study(study_file, **request.overrides), request.folder()
     # Left to the default, the store would be in the job's working directory, which does not last.
     os.environ.setdefault(
         "MLFLOW_TRACKING_URI",
-        request.fallback_tracking_uri or f"sqlite:///{folder.parent / STORE_FILE}",
+        request.fallback_tracking_uri or sqlite_uri(folder.parent / STORE_FILE),
     )
     placement = Placement(
         "ray", request.workers, "auto", request.tracking_uri, request.wait_for_nodes
