@@ -46,7 +46,9 @@ def test_the_cost_has_the_gradient_that_newtons_method_uses(seed):
 def test_the_cost_follows_the_normal_likelihood_of_the_means():
     fit = random_fit(0)
     other = Observations(fit.data.u, fit.data.means**2, fit.data.counts, fit.data.squares)
-    covariance = (fit._features * fit._variances) @ fit._features.T + np.diag(1 / fit._weights)
+    covariance = fit._features @ np.linalg.solve(fit._penalty, fit._features.T) + np.diag(
+        1 / fit._weights
+    )
     law = multivariate_normal(cov=covariance)
     expected = law.logpdf(fit.data.means) - law.logpdf(other.means)
     assert Fit(other, fit.centre, fit.theta).cost - fit.cost == pytest.approx(expected, rel=1e-4)

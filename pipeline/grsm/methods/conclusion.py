@@ -142,6 +142,8 @@ def _leads_to_failures(assessment: Assessment) -> bool:
 def _clearly_improvable(assessment: Assessment) -> bool:
     """Whether the gap exceeds the tolerance by more than a margin of safety would explain."""
     low, high = np.quantile(assessment.gaps[1:], [0.05, 0.95])
+    if assessment.kkt_test.rejected and assessment.gaps[0] > assessment.tolerance:
+        return True
     return bool(low > assessment.tolerance and low > 0.4 * high)
 
 

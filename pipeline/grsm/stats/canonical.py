@@ -58,7 +58,7 @@ def ridge_analysis(fit: PolynomialFit, radii: Floats, rows: Floats, slacks: Floa
     def slope(z: Floats) -> Floats:
         return np.asarray((gradient + hessian @ z) / size)
 
-    limits = [
+    limits: list[LinearConstraint | NonlinearConstraint] = [
         LinearConstraint(rows * radii / radii.max(), ub=slacks / radii.max()),
         NonlinearConstraint(lambda z: z @ z, -np.inf, 1, jac=lambda z: 2 * z),
     ]

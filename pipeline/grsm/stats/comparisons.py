@@ -19,7 +19,7 @@ def binding_test(mean: float, error: float, dof: float, alpha: float) -> Decisio
     if dof < 1:
         return Decision()
     statistic = _standardised(mean, error)
-    return Decision.at_level(alpha, statistic, 2 * special.stdtr(dof, -abs(statistic)))
+    return Decision.at_level(alpha, statistic, 2 * float(special.stdtr(dof, -abs(statistic))))
 
 
 def below_zero_test(values: Floats, alpha: float) -> Decision:

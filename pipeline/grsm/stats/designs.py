@@ -16,7 +16,7 @@ def resolution_three(k: int) -> Floats:
     four above k (Plackett and Burman's size). One input takes two rows.
     """
     matrix = next(m for m in map(_hadamard, count(k + 1)) if m is not None)
-    return (matrix * matrix[0] * matrix[:, :1] * matrix[0, 0])[:, 1 : k + 1]
+    return np.asarray(matrix * matrix[0] * matrix[:, :1] * matrix[0, 0])[:, 1 : k + 1]
 
 
 def resolution_five(k: int) -> Floats:

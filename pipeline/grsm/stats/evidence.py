@@ -2,7 +2,7 @@
 
 The mean of the m runs at a point is modelled as
 
-    ȳ = φ(t)ᵀβ + e,   β ~ N(0, diag(prior)),   Var e = noise(u) / m + remainder · |t|⁶,
+    ȳ = φ(t)ᵀβ + e,   β ~ N(0, prior),   Var e = noise(u) / m + remainder · |t|⁶,
 
 so that far runs count for less, by as much as the polynomial is seen to miss there. The
 `Settings` behind `prior`, `noise`, `remainder` and the scales t have weak normal priors, and are
@@ -25,6 +25,7 @@ _BLOCKS = int(Block.SLOPE)  # those with a variance to estimate
 # Log odds need some restraint, or a region without events would send them to infinity.
 _PLANE_VARIANCE, _PLANE_VARIANCE_OF_LOG_ODDS = 1e6, 36.0
 _LEAST_NOISE = 1e-11  # keeps the equations solvable for an output without noise
+_KINSHIP = 0.5  # the prior correlation of one even power's coefficients: inputs tend to curve alike
 _NUDGE = 1e-5
 _MOST_DOUBT = 2.0
 
@@ -66,6 +67,8 @@ class _Prior:
     precision: Floats
     low: Floats
     high: Floats
+    term_precision: Floats
+    """The inverse of the terms' prior correlations."""
     term_design: Floats
     """Maps the blocks and relevances to each term's log prior variance."""
 
@@ -102,7 +105,11 @@ def _prior(k: int) -> _Prior:
     terms = terms_for(k)
     design = np.hstack([terms.blocks[:, None] == np.arange(_BLOCKS), terms.exponents])
     design[-k - 1 :] = 0
-    return _Prior(accumulate @ step, np.linalg.inv(covariance), low, high, design)
+    even = np.isin(terms.blocks, [Block.SQUARE, Block.QUARTIC, Block.SEXTIC])
+    kinship = _KINSHIP * (even & np.equal.outer(terms.blocks, terms.blocks))
+    np.fill_diagonal(kinship, 1)
+    precision = np.linalg.inv(covariance)
+    return _Prior(accumulate @ step, precision, low, high, np.linalg.inv(kinship), design)
 
 
 def first_guess(k: int) -> Floats:
@@ -154,8 +161,9 @@ class Fit:
         self._variances[-k - 1 :] = _PLANE_VARIANCE_OF_LOG_ODDS if binary else _PLANE_VARIANCE
 
         self._weighted = self._features * np.sqrt(self._weights)[:, None]
-        precision = self._weighted.T @ self._weighted + np.diag(1 / self._variances)
-        self.root, failed = _inverse_root(precision)
+        deviations = np.sqrt(self._variances)
+        self._penalty = self._prior.term_precision / np.outer(deviations, deviations)
+        self.root, failed = _inverse_root(self._weighted.T @ self._weighted + self._penalty)
         """Upper triangular, with Cov β = root · rootᵀ."""
         self.coefficients = self._solve(data.means)
         self.fitted: Floats = self._features @ self.coefficients
@@ -163,7 +171,7 @@ class Fit:
         offset = theta - self._prior.mean
         deviance = (
             self._weights @ (data.means - self.fitted) ** 2
-            + self.coefficients**2 @ (1 / self._variances)
+            + self.coefficients @ self._penalty @ self.coefficients
             - 2 * np.log(self.root.diagonal()).sum()
             + np.log(self._variances).sum()
             - np.log(self._weights).sum()
@@ -203,7 +211,7 @@ class Fit:
 
         level = self.root[:, -1] * self.root[-1, -1]
         change = (self._weights * (self._features @ level)) ** 2 @ rates.variances
-        change[: _BLOCKS + k] += (level**2 / self._variances) @ self._prior.term_design
+        change[: _BLOCKS + k] += (level * (self._penalty @ level)) @ self._prior.term_design
         return root, float(2 * level[-1] ** 2 / (np.square(change @ theta_root).sum() + 1e-300))
 
     def _theta_root(self) -> Floats:
@@ -266,7 +274,8 @@ class Fit:
         whitened = self._weighted @ self.root
         pull = self._weights * (data.means - self.fitted)
         by_variance = (self._weights * (1 - np.square(whitened).sum(axis=1)) - pull**2) / 2
-        by_term = (1 - (beta**2 + np.square(self.root).sum(axis=1)) / self._variances) / 2
+        covariance = self.root @ self.root.T
+        by_term = (1 - ((np.outer(beta, beta) + covariance) * self._penalty).sum(axis=1)) / 2
 
         # How each point's variance, and the logarithm of its t, change with each setting.
         shares = self._t**2 * np.exp(self.settings.relevance)
@@ -300,10 +309,10 @@ class Fit:
         working *= np.sqrt(self._weights)[:, None]
         absorbed = whitened.T @ working
         left = working - whitened @ absorbed
-        shrunk = self.root @ absorbed / np.sqrt(self._variances)[:, None]
+        shrunk = self.root @ absorbed
         # A variance has half the information of a setting that moves the mean, as the scales do.
         half = np.where(np.arange(len(gradient)) < len(gradient) - k - 1, np.sqrt(0.5), 1.0)
-        information = (left.T @ left + shrunk.T @ shrunk) * np.outer(half, half)
+        information = (left.T @ left + shrunk.T @ self._penalty @ shrunk) * np.outer(half, half)
 
         noise = slice(_BLOCKS + k + 1, _BLOCKS + 2 * k + 2)
         within = data.squares / self.noise

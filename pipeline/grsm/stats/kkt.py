@@ -48,14 +48,14 @@ def wald_test(gradients: Floats, covariance: Floats, alpha: float, dof: float = 
     factor = _cholesky(jacobian @ basis.covariance @ jacobian.T)
     whitened = solve_triangular(factor, estimate, lower=True)
     d, j = free.shape[1], len(basis.multipliers)
-    statistic = whitened[:d] @ whitened[:d]
+    statistic = float(whitened[:d] @ whitened[:d])
     given = factor[d:, d:] @ whitened[d:]
     if np.any(given < 0):
         inverse = solve_triangular(factor[d:, d:], np.eye(j), lower=True)
         statistic += _nonnegative_fit(inverse, whitened[d:])[1] ** 2
     negatives = np.sum(given + _normal_draws(j) @ factor[d:, d:].T < 0, axis=1)
     weights = np.bincount(negatives, minlength=j + 1) / len(negatives)
-    p_value = weights @ wald_tail(statistic, d + np.arange(j + 1), dof)
+    p_value = float(weights @ wald_tail(statistic, d + np.arange(j + 1), dof))
     return basis.conclude(Decision.at_level(alpha, statistic, p_value))
 
 
@@ -226,7 +226,7 @@ def _cholesky(covariance: Floats) -> Floats:
     deviations = np.sqrt(np.abs(np.diag(covariance)))
     values, vectors = np.linalg.eigh(covariance / np.outer(deviations, deviations))
     root = vectors * np.sqrt(np.maximum(values, _RESOLUTION**2))
-    return np.asarray(deviations[:, None] * np.linalg.qr(root.T, mode="r").T)
+    return np.asarray(deviations[:, None] * np.asarray(np.linalg.qr(root.T, mode="r")).T)
 
 
 @cache

@@ -35,7 +35,7 @@ class Link:
 
     def output(self, latent: Floats | float) -> Floats:
         if self.kind == Kind.LOG:
-            return self.offset + np.sign(self.scale) * self.slope(latent)
+            return np.asarray(self.offset + np.sign(self.scale) * self.slope(latent))
         shape = expit(latent) if self.kind == Kind.ODDS else latent
         return np.asarray(self.offset + self.scale * shape)
 
@@ -43,7 +43,9 @@ class Link:
         share = (np.asarray(output) - self.offset) / self.scale
         if self.kind == Kind.LOG:
             return np.asarray(np.sign(self.scale) * np.log(np.maximum(share, 1e-300)))
-        return logit(np.clip(share, 1e-12, 1 - 1e-12)) if self.kind == Kind.ODDS else share
+        if self.kind == Kind.ODDS:
+            return np.asarray(logit(np.clip(share, 1e-12, 1 - 1e-12)))
+        return np.asarray(share)
 
     def slope(self, latent: Floats | float) -> Floats:
         """d output / d latent."""
@@ -92,7 +94,7 @@ def fit_through(
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         if link.kind != Kind.PLAIN:
             fit, latent = _reweighted(link, data, centre, theta, 3 if warm else 8)
-            return fit, fit.cost + data.counts @ np.log(link.slope(latent))
+            return fit, fit.cost + float(data.counts @ np.log(link.slope(latent)))
         if memory is not None and warm:
             settings = Settings(theta)
             for variances in (settings.blocks, settings.remainder, settings.noise[:1]):

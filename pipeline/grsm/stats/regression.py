@@ -87,7 +87,7 @@ class PolynomialFit:
         """
         sample, slopes = self.sample, self._slopes
         if equal_variances or sample.counts.min() < 2:
-            return np.kron(self.noise, self.unit_covariance[slopes, slopes]), self.dof
+            return np.asarray(np.kron(self.noise, self.unit_covariance[slopes, slopes])), self.dof
         of_means = sample.scatter / (sample.counts * (sample.counts - 1))[:, None, None]
         weights = self._solver[slopes]
         covariance = np.einsum("lab,il,jl->aibj", of_means, weights, weights)
