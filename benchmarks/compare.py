@@ -100,7 +100,7 @@ def plot(rows, names, solvers, path):
 @click.option("--slow-seeds", default=5, show_default=True, help="For BoTorch and Optuna.")
 def main(names, jobs, out, solvers, seeds, slow_seeds):
     # BoTorch takes minutes a study: the other problems get it only when they are named.
-    affordable = names or [name for name in MAIN if MAIN[name].budget <= 1000]
+    affordable = names or [name for name in MAIN if MAIN[name].budget < 1000]
     names = names or list(PROBLEMS)
     cases = [
         {"name": name, "solver": solver, "seed": seed}

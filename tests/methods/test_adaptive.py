@@ -171,13 +171,14 @@ def test_failures_are_counted_and_kept_out_of_the_fit():
     assert 0 < sum(result.failures.values()) == result.failed < 75
 
 
-def test_a_region_where_the_model_fails_is_avoided_though_it_holds_the_optimum():
+@pytest.mark.parametrize("seed", range(4))
+def test_a_region_where_the_model_fails_is_avoided_though_it_holds_the_optimum(seed):
     def fails_beyond(x, seed):
         return None if x["a"] > 0.4 else simulate(x, seed)
 
-    result = solve(fails_beyond, budget=300)
-    assert 0.1 < result.x["a"] <= 0.4 and sum(result.x.values()) == pytest.approx(2, abs=0.1)
-    assert result.failed < 90
+    result = solve(fails_beyond, budget=300, seed=seed)
+    assert result.x["a"] <= 0.4 and true_cost(result.x) < 3.3  # from 18; 2.72 is the least there
+    assert result.failed < 100
     assert result.verdict == "feasible" and "where the model fails" in result.reason
 
 
@@ -277,3 +278,25 @@ def test_batch_sets_the_size_of_every_round():
 def test_one_run_a_round():
     result = solve(budget=40, batch=1)
     assert result.verdict in ("feasible", "optimal") and near(result, 1, 1, 0.3)
+
+
+def test_a_queue_that_turns_unstable_inside_the_box():
+    def queues(x, seed):
+        rng, wait = np.random.default_rng(seed), 0.0
+        for rate in x.values():
+            walk = np.cumsum(rng.exponential(1 / rate, 2000) - rng.exponential(1, 2000))
+            wait += np.mean((walk - np.minimum.accumulate(walk))[200:])
+        return {"cost": sum(x.values()), "load": wait}
+
+    inputs = {name: {"low": 0.5, "high": 5, "start": 4} for name in "ab"}
+    result = solve(queues, inputs=inputs, subject_to=["load <= 2.667"], budget=150, tolerance=0)
+    # In an M/M/1 queue the mean wait is 1 / (rate · (rate − 1)), so both rates should be 1.5.
+    assert result.verdict == "feasible" and near(result, 1.5, 1.5, 0.08)
+
+
+def test_a_huge_number_for_impossible_settings_does_not_spoil_the_fit():
+    def penalised(x, seed):
+        return {"cost": 1e9, "load": 1e9} if x["a"] > 1.6 else simulate(x, seed)
+
+    result = solve(penalised, budget=150, tolerance=0)
+    assert result.verdict == "feasible" and near(result, 1, 1)

@@ -59,7 +59,7 @@ def words(**changes):
                 "s 1052.1 2000 n 3 5",
                 "cost 643.0 640.9 to 645.1 minimize",
                 "fill 0.9041 0.9011 to 0.9071 at least 0.9: met",
-                "cost was about 1643; here it is 1000 (61%) lower",
+                "cost was about 1643; here it is lower by 1000 (61%)",
                 "lowers cost by 95% interval fill >= 0.9 0.01 20.0 16.0 to 24.0",
             ],
         ),

@@ -24,6 +24,7 @@ _ANSWER_MARGIN = 0.5  # standard errors of the objective
 _HAZARD_MARGIN = 0.7  # the search tries where the model may work; the answer stays where it does
 # Chance fakes more gain the more inputs there are, so the search's margins grow with √k.
 _OBJECTIVE_MARGIN, _CONSTRAINT_MARGIN = 0.35, 0.2
+_ROOM_TO_RETREAT = 0.02
 _DESIGN_DRAWS = 32
 _SLOPE_WORTH = 0.005
 _HOPELESS_ROUNDS = 5
@@ -127,8 +128,9 @@ class Adaptive(Method[AdaptiveState]):
         """Fit around the centre, or the one before if the step did harm; resize the region."""
         centre = np.array(state.point)
         if state.origin is None:
-            return self._best_earlier(Landscape(self.problem, history, centre)), state.radius
-        origin, prices = np.array(state.origin), np.array(state.prices)
+            first = Landscape(self.problem, history, _where_it_works(centre, history))
+            return self._best_earlier(first), state.radius
+        origin, prices = _where_it_works(np.array(state.origin), history), np.array(state.prices)
         length = float(np.abs(centre - origin).max())
         shrunk = max(min(state.radius, length) / 2, state.radius / 4, _LEAST_RADIUS)
         if _went_over_a_cliff(state, history.last_round()):
@@ -198,8 +200,9 @@ class Adaptive(Method[AdaptiveState]):
             subproblem = Subproblem(landscape, margins, _HAZARD_MARGIN)
             answer = subproblem.solve(radius, guess)
             if landscape.hazard is not None and subproblem.violation(answer) > 0:
+                # Failed steps may have shrunk the region until it has no room for the margins.
                 subproblem = Subproblem(landscape, margins, -_HAZARD_MARGIN)
-                answer = subproblem.solve(radius, guess)
+                answer = subproblem.solve(max(radius, _ROOM_TO_RETREAT), guess)
             risk = landscape.risks(answer).sum()
             if risk <= allowed or subproblem.violation(answer) > 0:
                 break
@@ -218,11 +221,20 @@ def _alarms(landscape: Landscape, point: Floats) -> Floats:
     return np.asarray(bad + 2 * np.abs(after - before) + 6 * deviations)
 
 
+def _where_it_works(point: Floats, history: History) -> Floats:
+    """`point`, unless every run there has failed: then the nearest point at which one has not."""
+    distances = np.linalg.norm(history.u - point, axis=1)
+    there = distances < 1e-9
+    if history.ok[there].any() or not there.any():
+        return point
+    return np.clip(history.u[history.ok][np.argmin(distances[history.ok])], 0, 1)
+
+
 def _went_over_a_cliff(state: AdaptiveState, runs: History) -> bool:
-    """Whether every run at the centre failed or set off an alarm."""
+    """Whether every run at the centre failed or set off an alarm. One failure may be chance."""
     at_centre = runs.y[np.abs(runs.u - state.point).max(axis=1) < 1e-9]
     if len(at_centre) < 2 and np.isnan(at_centre).all():
-        return False
+        return bool(len(at_centre) == 1 and runs.ok.mean() < 0.5)
     return not np.all(at_centre <= state.alarms, axis=1).any()
 
 

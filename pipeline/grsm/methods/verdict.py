@@ -89,12 +89,12 @@ class Assessment:
         gains = optima.gains + optima.beyond
         if coarse.any():
             # Taking whole numbers as continuous can only overstate the gain. Where that problem's
-            # solution is within a step or so, trying the neighbours themselves is sharper.
+            # solution is within two steps or so, trying the neighbours themselves is sharper.
             relaxed = find_optima(self.landscape, self.point, self._draws, REACH)
             gains = np.maximum(gains, relaxed.gains + relaxed.beyond)
             if not self.rough and (coarse.all() or coarse.sum() <= _MOST_MIXED_INTEGERS):
                 whole = lattice_gains(self.landscape, self.point, self._draws, optima)
-                close = np.all(np.abs(relaxed.steps[:, coarse]) <= 1.5 * steps[coarse], axis=1)
+                close = np.all(np.abs(relaxed.steps[:, coarse]) <= 2.5 * steps[coarse], axis=1)
                 gains = np.where(close, whole + optima.beyond, np.maximum(gains, whole))
         link = self.landscape.surfaces[0].link
         best = optima.objectives - np.maximum(gains, 0)

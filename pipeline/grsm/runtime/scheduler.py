@@ -77,10 +77,18 @@ class Scheduler:
         self._waiting.extend(runs)
         while self._waiting or self._alone or self._in_flight:
             self._submit(len(runs))
-            tables = [self._receive(handle) for handle in self._wait()]
+            tables: list[pa.Table | None] = []
+            trouble = None
+            for handle in self._wait():
+                try:
+                    tables.append(self._receive(handle))
+                except GrsmError as error:
+                    trouble = error  # what the other tasks returned must reach the journal first
             tables += [self._stop_late(handle) for handle in self._late()]
             if finished := [table for table in tables if table is not None]:
                 yield pa.concat_tables(finished)
+            if trouble:
+                raise trouble
 
     def cancel(self) -> None:
         """Kill whatever is still running."""

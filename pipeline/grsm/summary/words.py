@@ -141,7 +141,7 @@ def _gain(result: Result) -> list[str]:
         amount += f" ({format_share(abs(change) / before.mean)})"
     sentences = [
         f"At the start, {name} was about {format_number(before.mean, abs(change))}; "
-        f"here it is {amount} {'higher' if change > 0 else 'lower'}."
+        f"here it is {'higher' if change > 0 else 'lower'} by {amount}."
     ]
     if None in (before.low, after.low) or abs(change) < _half_width(before) + _half_width(after):
         sentences.append("A difference of that size could be noise.")
