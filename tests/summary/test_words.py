@@ -84,7 +84,7 @@ def words(**changes):
         ({"start_outputs": {"cost": interval(645, 9)}}, ["could be noise"]),
         (
             {"start_outputs": {"cost": interval(500, 9), "fill": interval(0.5, 0.01)}},
-            ["143 (29%) higher. The start appears to break a limit."],
+            ["higher by 143 (29%). The start appears to break a limit."],
         ),
         ({"outputs": {"fill": interval(0.902, 0.0021)}}, ["tested on one side only"]),
         ({"outputs": {"cost": {"mean": 5, "low": None, "high": None}}}, ["cost 5 too few runs"]),
