@@ -15,11 +15,11 @@ from grsm.methods.landscape import Landscape
 from grsm.methods.optima import REACH, Optima, find_optima
 from grsm.methods.probing import first_design, next_design
 from grsm.methods.subproblem import Subproblem
+from grsm.methods.trust_region import FIRST_RADIUS, MOST_RADIUS, Promise, check_step, where_it_works
 from grsm.methods.verdict import FEASIBILITY_SHARE, Assessment
 from grsm.stats.surface import Memory
 from grsm.study.problem import History
 
-_FIRST_RADIUS, _LEAST_RADIUS, _MOST_RADIUS = 0.3, 1e-3, 0.5
 _ANSWER_MARGIN = 0.5  # standard errors of the objective
 _HAZARD_MARGIN = 0.7  # the search tries where the model may work; the answer stays where it does
 # Chance fakes more gain the more inputs there are, so the search's margins grow with √k.
@@ -33,17 +33,10 @@ _HOPELESS_ROUNDS = 5
 class AdaptiveState(State):
     """`point` is the centre of the round."""
 
-    radius: float = _FIRST_RADIUS
+    radius: float = FIRST_RADIUS
     memories: list[Memory] = []
-    origin: list[float] | None = None
-    """The centre before, from which the step to `point` was taken."""
-    at_origin: list[float] = []
-    promised: list[float] = []
-    """The responses that the fit predicted at `point`."""
-    alarms: list[float] = []
-    """Responses above these at `point` show that the step went over a cliff."""
-    prices: list[float] = []
-    """What each constraint's violation costs in the merit of a point."""
+    promise: Promise | None = None
+    """Of the step that led to `point`."""
     confirming: bool = False
     """The round before found the answer optimal, and this one is to confirm that."""
     hopeless: int = 0
@@ -77,15 +70,7 @@ class Adaptive(Method[AdaptiveState]):
         if optimal:
             centre = assessment.point
 
-        move = centre - landscape.centre
-        length = float(np.linalg.norm(move))
-        findings = describe(assessment)
-        findings = replace(
-            findings,
-            direction=move / (length or 1),
-            step_size=length,
-            figures=findings.figures | {"trust_region_radius": radius},
-        )
+        findings = _with_step(describe(assessment), centre - landscape.centre, radius)
         hopeless_rounds = state.hopeless + 1 if hopeless else 0
         if optimal and (state.confirming or remaining == 0):
             return Step(findings, "within_tolerance")
@@ -95,17 +80,12 @@ class Adaptive(Method[AdaptiveState]):
             return Step(findings, "budget")
 
         runs = self._batch(int(np.sum(history.rounds > 0)), remaining)
-        units = landscape.units(centre)
-        prices = 2 * optima.multipliers[0, : len(landscape.limits)] * units[0] / units[1:]
+        multipliers = optima.multipliers[0, : len(landscape.limits)]
         memory = AdaptiveState(
             point=centre.tolist(),
             radius=radius,
             memories=landscape.memories,
-            origin=landscape.centre.tolist(),
-            at_origin=landscape.predict(landscape.centre)[0].tolist(),
-            promised=landscape.predict(centre)[0].tolist(),
-            alarms=_alarms(landscape, centre).tolist(),
-            prices=np.nan_to_num(prices).tolist(),
+            promise=Promise.of_step(landscape, centre, multipliers),
             confirming=optimal,
             hopeless=hopeless_rounds,
         )
@@ -125,33 +105,14 @@ class Adaptive(Method[AdaptiveState]):
         return remaining if remaining < 1.5 * runs else runs
 
     def _checked_fit(self, state: AdaptiveState, history: History) -> tuple[Landscape, float]:
-        """Fit around the centre, or the one before if the step did harm; resize the region."""
+        """The fit from which the next step starts, and the radius of its trust region."""
         centre = np.array(state.point)
-        if state.origin is None:
-            first = Landscape(self.problem, history, _where_it_works(centre, history))
+        if state.promise is None:
+            first = Landscape(self.problem, history, where_it_works(centre, history))
             return self._best_earlier(first), state.radius
-        origin, prices = _where_it_works(np.array(state.origin), history), np.array(state.prices)
-        length = float(np.abs(centre - origin).max())
-        shrunk = max(min(state.radius, length) / 2, state.radius / 4, _LEAST_RADIUS)
-        if _went_over_a_cliff(state, history.last_round()):
-            return Landscape(self.problem, history, origin, state.memories), shrunk
-        landscape = Landscape(self.problem, history, centre, state.memories)
-
-        def merit(responses: Floats | list[float]) -> float:
-            return float(responses[0] + prices @ np.maximum(responses[1:], 0))
-
-        means, errors = landscape.predict(landscape.centre)
-        doubt = 2.5 * float(np.linalg.norm(errors * np.append(1, prices)))
-        promised = merit(state.at_origin) - merit(state.promised)
-        delivered = merit(state.at_origin) - merit(means)
-        radius = state.radius
-        if delivered + doubt < 0.25 * promised:
-            radius = shrunk
-            if delivered + doubt < 0 and length > radius:
-                landscape = Landscape(self.problem, history, origin, landscape.memories)
-        elif length > 0.7 * radius and delivered + doubt > 0.6 * promised:
-            radius = min(2 * radius, _MOST_RADIUS)
-        return landscape, radius
+        return check_step(
+            self.problem, history, centre, state.promise, state.radius, state.memories
+        )
 
     def _best_earlier(self, landscape: Landscape) -> Landscape:
         """After the first round, move to the best of any earlier data, if that beats the start."""
@@ -181,8 +142,8 @@ class Adaptive(Method[AdaptiveState]):
         hopeful = Subproblem(landscape, np.full(count, -2.0), -_HAZARD_MARGIN)
         if hopeful.violation(centre) == 0:
             return centre, False
-        guess = around + rng.uniform(-_MOST_RADIUS, _MOST_RADIUS, len(around))
-        centre = hopeful.solve(_MOST_RADIUS, guess)
+        guess = around + rng.uniform(-MOST_RADIUS, MOST_RADIUS, len(around))
+        centre = hopeful.solve(MOST_RADIUS, guess)
         return centre, hopeful.violation(centre) > 0
 
     def _answer(self, landscape: Landscape, radius: float, guess: Floats, optima: Optima) -> Floats:
@@ -210,32 +171,10 @@ class Adaptive(Method[AdaptiveState]):
         return answer
 
 
-def _alarms(landscape: Landscape, point: Floats) -> Floats:
-    """Values at `point` that would be bad, and far beyond the error of the fits' prediction."""
-    before = landscape.predict(landscape.centre)[0]
-    after, errors = landscape.predict(point)
-    noise = np.array([surface.noise(point[None])[0] for surface in landscape.surfaces])
-    bad = np.maximum(before, after)
-    bad[1:] = np.maximum(bad[1:], 0)
-    deviations = np.sqrt(errors**2 + noise * landscape.units(point) ** 2)
-    return np.asarray(bad + 2 * np.abs(after - before) + 6 * deviations)
-
-
-def _where_it_works(point: Floats, history: History) -> Floats:
-    """`point`, unless every run there has failed: then the nearest point at which one has not."""
-    distances = np.linalg.norm(history.u - point, axis=1)
-    there = distances < 1e-9
-    if history.ok[there].any() or not there.any():
-        return point
-    return np.clip(history.u[history.ok][np.argmin(distances[history.ok])], 0, 1)
-
-
-def _went_over_a_cliff(state: AdaptiveState, runs: History) -> bool:
-    """Whether every run at the centre failed or set off an alarm. One failure may be chance."""
-    at_centre = runs.y[np.abs(runs.u - state.point).max(axis=1) < 1e-9]
-    if len(at_centre) < 2 and np.isnan(at_centre).all():
-        return bool(len(at_centre) == 1 and runs.ok.mean() < 0.5)
-    return not np.all(at_centre <= state.alarms, axis=1).any()
+def _with_step(findings: Findings, move: Floats, radius: float) -> Findings:
+    length = float(np.linalg.norm(move))
+    figures = findings.figures | {"trust_region_radius": radius}
+    return replace(findings, direction=move / (length or 1), step_size=length, figures=figures)
 
 
 def describe(assessment: Assessment) -> Findings:

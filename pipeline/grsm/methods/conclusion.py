@@ -11,6 +11,7 @@ from grsm.methods.landscape import Landscape, independent_rows
 from grsm.methods.verdict import FEASIBILITY_SHARE, Assessment
 from grsm.result import Interval, Kkt, Limit
 from grsm.stats.surface import Surface, fit_surface
+from grsm.study.problem import HUGE
 
 _MOST_EXTRAS = 30  # outputs beyond these are in the replications table, but get no interval
 
@@ -66,7 +67,7 @@ def _extra_outputs(assessment: Assessment, extras: dict[str, Floats]) -> dict[st
     history, intervals = assessment.landscape.history, {}
     independent = independent_rows(history, assessment.point)
     for name, column in list(extras.items())[:_MOST_EXTRAS]:
-        rows = independent[np.abs(column[independent]) < 1e150]
+        rows = independent[np.abs(column[independent]) < HUGE]
         if len(rows) >= len(assessment.point) + 3:
             surface = fit_surface(history.u[rows], column[rows], assessment.point, zero=0.0)
             intervals[name] = _as_interval(_interval(surface, assessment).tolist(), assessment)

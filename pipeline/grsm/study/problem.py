@@ -10,6 +10,9 @@ from grsm.arrays import Bools, Floats, Ints
 from grsm.study.schema import Study
 from grsm.study.space import Space
 
+HUGE = 1e100
+"""Larger values stand for "impossible", and their squares would overflow."""
+
 
 @dataclass(frozen=True)
 class Response:
@@ -42,7 +45,8 @@ class Problem:
 
     def respond(self, outputs: Mapping[str, Floats]) -> Floats:
         """The (n, 1 + J) responses, from a column of n values for each output."""
-        return np.column_stack([r.factor * outputs[r.output] - r.limit for r in self.responses])
+        y = np.column_stack([r.factor * outputs[r.output] - r.limit for r in self.responses])
+        return np.clip(y, -HUGE, HUGE)
 
 
 @dataclass(frozen=True)
