@@ -1,6 +1,7 @@
 """What holds for every test, and how the tests are shared out among pytest's processes."""
 
 import os
+import signal
 
 import pytest
 
@@ -16,6 +17,10 @@ os.environ.update(
 for name in ("RAY_ADDRESS", "RAY_API_SERVER_ADDRESS", "MLFLOW_TRACKING_URI"):
     os.environ.pop(name, None)
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+
+# A background job ignores Ctrl-C, and so would the drivers to which the tests send it.
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 pytest_plugins = ["tests.fixtures"]
 
