@@ -112,23 +112,24 @@ def verifications(seeds, run):
     body = []
     for name, point, kind, budget in VERIFIED:
         case = {"name": name, "point": point, "budget": budget}
-        rows = run(verify, [case | {"seed": seed} for seed in range(seeds)])
+        count = seeds if budget == 400 else max(seeds // 4, 1)
+        rows = run(verify, [case | {"seed": seed} for seed in range(count)])
         rejected = share([row["rejected"] for row in rows])
         optimal = share([row["verdict"] == "optimal" for row in rows])
-        body.append([f"`{name}`", f"{tuple(point)}: {kind}", budget, rejected, optimal])
-    return markdown(["problem", "point", "runs", "KKT rejected", "`optimal`"], body)
+        body.append([f"`{name}`", f"{tuple(point)}: {kind}", budget, count, rejected, optimal])
+    return markdown(["problem", "point", "runs", "seeds", "KKT rejected", "`optimal`"], body)
 
 
 @click.command(help=__doc__)
 @common_options
-@click.option("--seeds", default=30, show_default=True, help="For each search; 0 skips them.")
+@click.option("--seeds", default=20, show_default=True, help="For each search; 0 skips them.")
 @click.option("--verify-seeds", default=200, show_default=True, help="0 skips verify.")
 def main(names, jobs, out, seeds, verify_seeds):
     def run(experiment, cases):
         return run_all(experiment, cases, out / "verdicts.jsonl", jobs)
 
     if seeds:
-        click.echo(searches(names or list(PROBLEMS), seeds, run) + "\n")
+        click.echo(searches(names or list(MAIN), seeds, run) + "\n")
     if verify_seeds:
         click.echo(verifications(verify_seeds, run))
 
