@@ -1,5 +1,4 @@
 import shutil
-from pathlib import Path
 
 import pytest
 
@@ -7,10 +6,7 @@ import grsm
 from grsm.runtime.folder import read_record
 from grsm.runtime.journal import JOURNAL
 from tests import problem_t
-from tests.fixtures import call_grsm
 from tests.runtime.puppet import Puppet, assert_one_whole_run, stored_seeds
-
-STORED = Path(__file__).with_name("stored_study")
 
 
 @pytest.fixture
@@ -118,19 +114,3 @@ def test_a_function_of_the_program_must_be_given_again(tmp_path, no_report):
     with pytest.raises(grsm.StudyError, match="study=study"):
         grsm.resume(tmp_path, budget=24, backend="serial")
     assert grsm.resume(tmp_path, budget=24, study=study, backend="serial").runs == 24
-
-
-def test_a_folder_of_the_first_release_opens_reports_and_resumes(tmp_path):
-    """`python -m tests.runtime.write_stored_study` wrote it, interrupted in its third round."""
-    folder = shutil.copytree(STORED, tmp_path / "copy") / "interrupted"
-    before = read_record(folder)
-    assert (before.result.stop_reason, before.result.runs) == ("interrupted", 19)
-    assert call_grsm("report", folder).exit_code == 0
-    assert "stored-study" in (folder / "report.html").read_text()
-
-    result = grsm.resume(folder, budget=120, backend="serial")
-    table = result.replications()
-    assert table.slice(0, 19).equals(before.replications())
-    assert table["seed"].to_pylist()[16:24] == before.rounds[-1].seeds
-    assert result.verdict in ("feasible", "optimal")
-    assert problem_t.true_cost(result.x) == pytest.approx(2, abs=0.5)

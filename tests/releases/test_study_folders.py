@@ -1,0 +1,242 @@
+"""The study folders that each release wrote still load, report and resume.
+
+The code at hand may search otherwise, and may add fields and columns. So stored values are
+compared exactly, and new ones only with the model's known optimum.
+"""
+
+import getpass
+import json
+import re
+import shutil
+import socket
+
+import pyarrow.parquet as pq
+import pytest
+
+import grsm
+from tests.fixtures import call_grsm
+from tests.releases.model import expected
+from tests.releases.studies import METHODS, RELEASES, WORKER, read_journal
+
+LARGER_BUDGET = 160
+ABSOLUTE_PATH = re.compile(r"(?<![\w.)\]])~?/[\w.]|\b[A-Za-z]:\\")
+
+
+def stored(*kinds):
+    folders = [path for release in RELEASES for kind in kinds for path in release.glob(f"*-{kind}")]
+    return pytest.mark.parametrize(
+        "original", sorted(folders), ids=lambda path: f"{path.parent.name}-{path.name}"
+    )
+
+
+@pytest.fixture
+def folder(original, tmp_path):
+    """A copy of the stored folder, with its study file and model beside it."""
+    return shutil.copytree(original.parent, tmp_path / "release") / original.name
+
+
+@pytest.fixture
+def calls(tmp_path, monkeypatch):
+    """Gives the seed and the point of each call of the model so far."""
+    path = tmp_path / "calls"
+    path.touch()
+    monkeypatch.setenv("MODEL_CALLS", str(path))
+    return lambda: [tuple(map(float, line.split())) for line in path.read_text().splitlines()]
+
+
+def journal(folder):
+    return (folder / "journal.jsonl").read_bytes()
+
+
+def events(folder, kind):
+    return [event for event in read_journal(folder) if event["event"] == kind]
+
+
+def asked_runs(folder):
+    """By replication, the columns that the journal's rounds settle."""
+    inputs = events(folder, "study")[0]["study"]["inputs"]
+    return {
+        asked["first"] + i: {"round": asked["number"], "seed": seed}
+        | dict(zip(inputs, asked["points"][point], strict=True))
+        for asked in events(folder, "round")
+        for i, (point, seed) in enumerate(zip(asked["point_of_run"], asked["seeds"], strict=True))
+    }
+
+
+def stored_runs(folder):
+    """By replication, all that the journal holds on each finished run."""
+    asked, runs = asked_runs(folder), {}
+    for event in events(folder, "outcomes"):
+        del event["event"]
+        for values in zip(*event.values(), strict=True):
+            run = dict(zip(event, values, strict=True))
+            outputs = run.pop("outputs")
+            runs[run["replication"]] = asked[run["replication"]] | run | outputs
+    return runs
+
+
+def stored_result(folder):
+    fields = json.loads((folder / "result.json").read_bytes())
+    del fields["folder"]
+    return fields
+
+
+def rows(table):
+    return {row["replication"]: row for row in table.to_pylist()}
+
+
+def assert_holds(whole, part, place=()):
+    """All of `part` is in `whole`, which may have further keys at any level."""
+    if not isinstance(part, dict):
+        assert whole == part, place
+        return
+    assert isinstance(whole, dict), place
+    for key, value in part.items():
+        assert key in whole, (*place, key)
+        assert_holds(whole[key], value, (*place, key))
+
+
+def assert_carried_on(original, folder, result, calls):
+    """What was stored or asked stands, and the model has made each other run once."""
+    runs, before = rows(result.replications()), stored_runs(original)
+    assert journal(folder).startswith(journal(original))
+    assert_holds(runs, before)
+    assert_holds(runs, asked_runs(original))
+    assert result.replications()["replication"].to_pylist() == list(range(result.runs))
+    new = [(run["seed"], run["a"], run["b"]) for n, run in runs.items() if n not in before]
+    assert sorted(calls) == sorted(new)
+    assert result.failed == sum(run["status"] != "ok" for run in runs.values())
+    assert result.earlier_runs == len(events(original, "study")[0]["earlier"]["cost"])
+    assert result.stop_reason not in ("interrupted", "failed")
+
+
+def assert_sound(original, result):
+    [opening] = events(original, "study")
+    truth = expected(result.x)
+    assert result.verdict in ("feasible", "optimal")
+    assert result.outputs["cost"].mean == pytest.approx(truth["cost"], abs=0.2)
+    if opening["at"]:
+        assert (result.method, result.verdict, result.x) == ("verify", "feasible", opening["at"])
+        moved = {name: value + result.move[name] for name, value in result.x.items()}
+        assert expected(moved)["cost"] < truth["cost"]
+        return
+    assert result.method == opening["study"]["method"]["name"]
+    # The start costs 18.
+    if opening["study"]["subject_to"]:
+        assert truth["cost"] == pytest.approx(2, abs=0.5)
+        assert truth["load"] <= 2.02
+    else:
+        assert truth["cost"] == pytest.approx(0, abs=0.5)
+
+
+def texts(value):
+    if isinstance(value, dict):
+        value = list(value.values())
+    if isinstance(value, list):
+        return [text for item in value for text in texts(item)]
+    return [value] if isinstance(value, str) else []
+
+
+def texts_of(path):
+    if path.suffix == ".parquet":
+        file = pq.ParquetFile(path)
+        notes = [note.decode() for note in (file.schema_arrow.metadata or {}).values()]
+        return texts([file.read().to_pylist(), file.metadata.to_dict(), notes])
+    if path.suffix == ".jsonl":
+        return texts(read_journal(path.parent))
+    content = path.read_text(encoding="utf-8")
+    return texts(json.loads(content)) if path.suffix == ".json" else [content]
+
+
+def test_each_release_has_both_folders_for_every_method():
+    assert RELEASES
+    for release in RELEASES:
+        for method in METHODS:
+            files = {path.name for path in (release / f"{method}-finished").iterdir()}
+            assert files == {"journal.jsonl", "result.json", "replications.parquet"}
+            files = {path.name for path in (release / f"{method}-cut-short").iterdir()}
+            assert files == {"journal.jsonl"}
+
+
+@stored("finished", "cut-short")
+def test_a_stored_folder_has_failed_runs_and_earlier_data(original):
+    [opening] = events(original, "study")
+    assert opening["grsm_version"] == original.parent.name
+    assert opening["study"]["data"] and opening["earlier"]["cost"]
+    assert {run["status"] for run in stored_runs(original).values()} == {"ok", "failed"}
+
+
+@stored("finished", "cut-short")
+def test_a_stored_folder_names_no_machine(original):
+    names = {socket.gethostname(), getpass.getuser()}
+    this_machine = re.compile("|".join(rf"(?<![\w-]){re.escape(n)}(?![\w-])" for n in names))
+    for path in original.iterdir():
+        for text in set(texts_of(path)):
+            assert not ABSOLUTE_PATH.search(text) and not this_machine.search(text), (path, text)
+    workers = [run["worker_id"] for run in stored_runs(original).values()]
+    for path in original.glob("*.parquet"):
+        workers += pq.read_table(path)["worker_id"].to_pylist()
+    assert set(workers) == {WORKER}
+
+
+@stored("finished")
+def test_a_finished_study_loads_whole(original, folder):
+    result = grsm.Result.load(folder)
+    assert_holds(result.to_dict(), stored_result(original))
+    assert result.folder == str(folder.resolve())
+    assert result.verdict in str(result).lower()
+    runs = rows(result.replications())
+    assert len(runs) == len(stored_runs(original)) == result.runs
+    assert_holds(runs, stored_runs(original))
+
+
+@stored("finished", "cut-short")
+def test_a_stored_study_reports(original, folder, caplog, request):
+    # Plots are slow: each method's are drawn once, and those of an unfinished study once.
+    drawn = original.name.endswith("finished") or original.name.startswith("adaptive")
+    if not drawn:
+        request.getfixturevalue("no_plots")
+    done = call_grsm("report", folder)
+    assert done.exit_code == 0, done.output
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    assert events(original, "study")[0]["study"]["name"] in page
+    assert "the solver diverged" in page
+    if drawn:
+        assert "<svg" in page
+        assert "could not be drawn" not in done.output + caplog.text
+    assert journal(folder) == journal(original)
+
+
+@stored("finished")
+def test_a_finished_study_resumes_unchanged_and_goes_on_under_a_larger_budget(
+    original, folder, calls, no_plots
+):
+    for name in ("result.json", "replications.parquet"):
+        (folder / name).unlink()
+    table = pq.read_table(original / "replications.parquet")
+    for result in (grsm.resume(folder, backend="serial"), grsm.Result.load(folder)):
+        assert_holds(result.to_dict(), stored_result(original))
+        assert result.replications().select(table.column_names).equals(table)
+    assert journal(folder) == journal(original)
+    assert calls() == []
+
+    result = grsm.resume(folder, budget=LARGER_BUDGET, backend="serial")
+    assert len(table) < result.runs <= result.budget == LARGER_BUDGET
+    assert_carried_on(original, folder, result, calls())
+    assert_sound(original, result)
+
+
+@stored("cut-short")
+def test_a_study_cut_short_finishes_its_round_as_asked_and_goes_on(
+    original, folder, calls, no_plots
+):
+    asked, before = asked_runs(original), stored_runs(original)
+    assert events(original, "round")[-1]["first"] <= max(before) and len(before) < len(asked)
+
+    result = grsm.resume(folder, backend="serial")
+    assert len(asked) < result.runs <= events(original, "study")[0]["study"]["budget"]
+    assert_carried_on(original, folder, result, calls())
+
+    result = grsm.resume(folder, budget=LARGER_BUDGET, backend="serial")
+    assert_carried_on(original, folder, result, calls())
+    assert_sound(original, result)

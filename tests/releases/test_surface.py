@@ -1,0 +1,54 @@
+"""Nothing that a release made public goes missing. Each one's ``surface.txt`` lists it all."""
+
+import pytest
+
+from tests.releases.studies import METHODS, RELEASES
+from tests.releases.surface import DECLARED, ENDINGS, breaches, exit_facts, run_facts
+
+
+def released_facts(release):
+    return (release / "surface.txt").read_text(encoding="utf-8").splitlines()
+
+
+def assert_kept(prefix, present):
+    present = list(present)
+    for release in RELEASES:
+        released = [fact for fact in released_facts(release) if fact.startswith(prefix)]
+        found = breaches(released, present)
+        assert not found, "\n".join([f"Since release {release.name}:", *found])
+
+
+@pytest.mark.parametrize("kind", DECLARED)
+def test_names_arguments_flags_keys_and_fields_stay(kind):
+    assert_kept(f"{kind} ", DECLARED[kind]())
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_tracked_study_keeps_its_columns_and_mlflow_names(
+    method, tmp_path, tracking_uri, no_plots
+):
+    assert_kept(f"run {method}:", run_facts(method, tmp_path, tracking_uri))
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_exit_statuses_stay(ending, tmp_path, monkeypatch, no_plots):
+    # MLflow's process takes seconds to start, and without it the status is still the study's.
+    monkeypatch.setattr("sys.executable", str(tmp_path / "no-python"))
+    tracking_uri = f"sqlite:///{tmp_path / 'mlflow.db'}"
+    assert_kept(f"exit {ending}:", exit_facts(ending, tmp_path, tracking_uri))
+
+
+def test_every_released_fact_is_tested():
+    prefixes = [f"{kind} " for kind in DECLARED]
+    prefixes += [f"run {method}:" for method in METHODS] + [f"exit {name}:" for name in ENDINGS]
+    facts = [fact for release in RELEASES for fact in released_facts(release)]
+    assert facts
+    assert [fact for fact in facts if not fact.startswith(tuple(prefixes))] == []
+
+
+def test_additions_pass_unless_they_demand_something_new():
+    released = ["python f: takes a", "python f: requires a"]
+    assert not breaches(released, [*released, "python f: takes b", "python g: requires c"])
+    assert not breaches(released, ["python f: takes a"])
+    assert breaches(released, []) == ["gone: python f: takes a"]
+    assert breaches(released, [*released, "python f: requires b"]) == ["new: python f: requires b"]
