@@ -19,8 +19,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import grsm
-from grsm.runtime.embedded import QUIET
-from grsm.runtime.journal import JOURNAL, StoredJournal
+from grsm.runtime.cluster.embedded import QUIET
+from grsm.runtime.journal.storage import JOURNAL, StoredJournal
 from grsm.runtime.placement import Placement
 from grsm.runtime.session import Session
 from grsm.tracking.store import NO_USAGE_REPORTS
@@ -118,7 +118,7 @@ def batter(puppet, placement, kills, rng, tally, where):
 
 def measure(folders, kills_each, budget, seed):
     rng, tally = random.Random(seed), Tally()
-    heavy = ["grsm.runtime.session", "grsm.runtime.ray_backend", "grsm.tracking.report"]
+    heavy = ["grsm.runtime.session", "grsm.runtime.cluster.backend", "grsm.report.page"]
     _FORKS.set_forkserver_preload([*heavy, "pandas", "tests.cluster"])
     on_cluster = any(where == "cluster" for where, _ in folders)
     nodes = loopback_cluster(nodes=1, cpus=2, dashboard=False) if on_cluster else nullcontext()

@@ -11,11 +11,11 @@ from pathlib import Path
 from PIL import Image
 
 import grsm
-from grsm.runtime.folder import read_record
-from grsm.tracking.plots.canvas import figure_of, house_style
-from grsm.tracking.plots.fits import Fits
-from grsm.tracking.plots.maps import map_plots
-from grsm.tracking.plots.progress import progress_plots
+from grsm.report.plots.canvas import figure_of, house_style
+from grsm.report.plots.fits import Fits
+from grsm.report.plots.maps import map_plots
+from grsm.report.plots.progress import progress_plots
+from grsm.runtime.journal.folder import read_record
 
 ROOT = Path(__file__).parents[1]
 PICTURE = ROOT / "docs" / "inventory.png"

@@ -23,7 +23,8 @@ from ray._private import ray_constants
 
 import grsm
 from benchmarks.throughput_model import simulate
-from grsm.runtime.embedded import environment, head_environment
+from grsm.runtime.cluster.embedded import head_environment
+from grsm.runtime.environment import environment
 from tests import problem_t
 
 POINT = {"a": 1.0, "b": 1.0}

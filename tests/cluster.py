@@ -9,7 +9,7 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from grsm.runtime.embedded import head_environment
+from grsm.runtime.cluster.embedded import head_environment
 from tests.fixtures import ROOT, free_port, running
 
 

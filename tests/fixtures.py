@@ -86,7 +86,8 @@ def local_ray():
     """An embedded Ray with two CPUs, which `grsm.optimize` uses instead of starting its own."""
     import ray
 
-    from grsm.runtime.embedded import environment, head_environment
+    from grsm.runtime.cluster.embedded import head_environment
+    from grsm.runtime.environment import environment
 
     with environment(head_environment()):
         ray.init(address="local", num_cpus=2, include_dashboard=False, log_to_driver=False)

@@ -6,8 +6,7 @@ from xml.etree import ElementTree
 import pytest
 
 import grsm
-from tests import problem_t
-from tests.tracking import records
+from tests import problem_t, records
 
 STUDY = problem_t.settings(simulator={"python": problem_t.simulate}, budget=20)
 

@@ -10,6 +10,8 @@ The public names load on first use, so that ``grsm --help`` does not pay for Ray
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from grsm.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from grsm.errors import GrsmError, StudyError
     from grsm.optimizer import Optimizer
@@ -18,7 +20,6 @@ if TYPE_CHECKING:
     from grsm.runtime.api import optimize, resume, verify
     from grsm.study.schema import Study
 
-__version__ = "1.0.0"
 __all__ = [
     "GrsmError",
     "Optimizer",

@@ -13,18 +13,20 @@ from threadpoolctl import ThreadpoolController
 
 from grsm.arrays import Floats
 from grsm.errors import StudyError
+from grsm.fields import StopReason
 from grsm.methods.base import Findings, Method, Plan, State, Step
-from grsm.methods.conclusion import conclude
 from grsm.methods.registry import METHODS
-from grsm.methods.reporting import round_report
-from grsm.methods.verdict import assess
+from grsm.methods.round_report import round_report
 from grsm.methods.verify import Verify
+from grsm.problem.history import History
+from grsm.problem.responses import Problem
+from grsm.problem.seeds import seeds_for
 from grsm.record import Round, RoundReport, StudyRecord, Trial, asked_points, output_columns
-from grsm.result import Result, StopReason
+from grsm.result import Result
 from grsm.study.data import load_earlier_runs
-from grsm.study.problem import History, Problem
 from grsm.study.schema import Study
-from grsm.study.seeds import seeds_for
+from grsm.verdict.assessment import assess
+from grsm.verdict.result_fields import result_fields
 from grsm_tasks.outcomes import OUTCOME_SCHEMA, outcome_table, read_result
 
 
@@ -157,7 +159,7 @@ class Optimizer:
                     assessment = assess(self._problem, history, point)
                 else:
                     assessment = self._method.assess(state, history, point)
-                fields = conclude(assessment, self._extras(report))
+                fields = result_fields(assessment, self._extras(report))
             fields["x"] = report.x
         else:
             fields["reason"] = "No run has succeeded." if failed else "No round has finished."
@@ -223,7 +225,7 @@ class Optimizer:
         return Step(Findings(point), self._method.begin(point, history, max(remaining, 1), rng))
 
     def _state(self, asked: Round) -> State | None:
-        """The method's memory, or None if another release wrote it in another form."""
+        """The method's state, or None if another release wrote it in another form."""
         try:
             state: State = self._method.state_type.model_validate(asked.state)
         except pydantic.ValidationError:

@@ -7,7 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from grsm.arrays import Floats, Ints
-from grsm.result import Frozen, Result, TestOutcome
+from grsm.fields import ResultFields, TestOutcome
+from grsm.frozen import Frozen
 from grsm.study.schema import Study
 from grsm_tasks.outcomes import OUTCOME_SCHEMA
 
@@ -37,7 +38,7 @@ class Round(Frozen):
     streams: list[int]
     seeds: list[int]
     state: dict[str, Any]
-    """The method's memory when it asked. Only the method reads it."""
+    """The method's state when it asked. Only the method reads it."""
 
 
 class Estimate(Frozen):
@@ -81,7 +82,7 @@ class StudyRecord:
     earlier: pa.Table
     """Warm-start runs: a column for each input and required output."""
     reports: list[RoundReport]
-    result: Result | None = None
+    result: ResultFields | None = None
     at: dict[str, float] | None = None
     """The point under test, if the study is a `verify`."""
 

@@ -19,7 +19,7 @@ from tests.runtime.puppet import Puppet
 def quickly(tmp_path, monkeypatch):
     """In a folder of the test's own, and in this process with no report or MLflow to wait for."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("grsm.tracking.report.write_report", lambda record, path: {})
+    monkeypatch.setattr("grsm.report.page.write_report", lambda record, path: {})
     monkeypatch.setattr("grsm.tracking.tracker._PATIENCE_WITH_A_FILE", 0.0)
 
 

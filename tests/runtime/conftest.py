@@ -10,4 +10,4 @@ def elsewhere(tmp_path_factory, monkeypatch):
 @pytest.fixture
 def no_report(monkeypatch):
     """For tests of something else, which would spend most of their time drawing it."""
-    monkeypatch.setattr("grsm.tracking.report.write_report", lambda record, path: {})
+    monkeypatch.setattr("grsm.report.page.write_report", lambda record, path: {})

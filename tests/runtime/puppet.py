@@ -9,7 +9,7 @@ from pathlib import Path
 import psutil
 
 import grsm
-from grsm.runtime.journal import JOURNAL, StoredJournal
+from grsm.runtime.journal.storage import JOURNAL, StoredJournal
 from tests import problem_t
 
 TIMING = ["started_at", "run_seconds", "worker_id"]

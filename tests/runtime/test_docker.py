@@ -15,7 +15,7 @@ from pathlib import Path
 import pytest
 from ruamel.yaml import YAML
 
-from grsm.runtime.embedded import QUIET
+from grsm.runtime.cluster.embedded import QUIET
 from tests.fixtures import ROOT, answers, free_port, run_grsm, running, wait_until
 
 DOCKERFILE = (ROOT / "docker" / "Dockerfile").read_text().replace("\\\n", " ")

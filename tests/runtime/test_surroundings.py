@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 import grsm
-from grsm.runtime.shipping import pack_study
+from grsm.runtime.jobs.packaging import pack_study
 from grsm.tracking.store import store_path, tracking_uri_for
 from tests import problem_t
 from tests.fixtures import call_grsm, wait_until

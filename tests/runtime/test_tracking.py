@@ -13,7 +13,7 @@ import ray
 from mlflow import MlflowClient
 
 import grsm
-from grsm.runtime.folder import read_record
+from grsm.runtime.journal.folder import read_record
 from tests.fixtures import call_grsm
 from tests.runtime.puppet import Puppet, answer, assert_one_whole_run
 

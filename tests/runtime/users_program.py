@@ -17,7 +17,7 @@ import ray
 from ray._private import ray_constants
 
 import grsm
-import grsm.tracking.report
+import grsm.report.page
 
 USER_ENVIRONMENT = {name: value for name, value in os.environ.items() if "RAY_" in name}
 USER_HOME = os.environ["HOME"]
@@ -59,7 +59,7 @@ def model(x, seed):
 
 def main(tracking_uri):
     ray.init = init_if_guarded
-    grsm.tracking.report.write_report = lambda record, path: {}
+    grsm.report.page.write_report = lambda record, path: {}
     logging.getLogger("grsm").addHandler(SocketWatch())
     logging.getLogger("grsm").setLevel(logging.INFO)
     inputs = {"a": {"low": -3, "high": 3}}

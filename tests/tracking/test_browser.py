@@ -7,10 +7,10 @@ from urllib.parse import urlsplit
 import psutil
 import pytest
 
-from grsm.tracking.report import write_report
+from grsm.report.page import write_report
 from grsm.tracking.tracker import Tracker
+from tests import records
 from tests.fixtures import GRSM, free_port, running
-from tests.tracking import records
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 OFFLINE = [

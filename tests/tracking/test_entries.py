@@ -8,7 +8,7 @@ from mlflow.utils.validation import _validate_metric_name
 
 from grsm.tracking import entries, tables
 from grsm.tracking.store import TrackedRun, tracked_run, tracking_uri_for
-from tests.tracking import records
+from tests import records
 
 NAMES = st.text() | st.text("a./ []_2") | st.text("ab", min_size=120)
 

@@ -14,8 +14,8 @@ from mlflow import MlflowClient
 
 from grsm.tracking.store import tracked_run
 from grsm.tracking.tracker import Tracker
+from tests import records
 from tests.fixtures import ROOT, free_port, running, wait_until
-from tests.tracking import records
 
 PATIENT = 500
 
@@ -170,7 +170,7 @@ def test_a_slow_or_silent_server_is_not_waited_for(gate, tmp_path, delay):
 DRIVER = """
 import pathlib, sys
 from grsm.tracking.tracker import Tracker
-from tests.tracking import records
+from tests import records
 with Tracker(sys.argv[1], pathlib.Path(sys.argv[2])) as tracker:
     tracker.close(records.record_of(name=sys.argv[3]), patience=500)
 assert tracker.up_to_date, tracker.note

@@ -14,7 +14,7 @@ def check(study_file: Path) -> None:
 
     Runs two replications at the start, and the first once more to see that a seed repeats.
     """
-    from grsm.cli.checkup import check_study
+    from grsm.cli.diagnostics import check_study
     from grsm.study.schema import Study
 
     for line in check_study(Study.load(study_file)):

@@ -5,25 +5,14 @@ from typing import Any
 
 import click
 
-import grsm
 from grsm.cli.terminal import reporting
+from grsm.version import __version__
 
-_COMMANDS = {
-    "init": "init",
-    "check": "check",
-    "run": "run",
-    "resume": "run",
-    "verify": "run",
-    "report": "report",
-    "ui": "ui",
-    "submit": "jobs",
-    "status": "jobs",
-    "logs": "jobs",
-    "stop": "jobs",
-    "fetch": "jobs",
-    "schema": "schema",
-}
-"""Each command's module, in the order in which a user meets them."""
+_COMMANDS = [
+    *("init", "check", "run", "resume", "verify", "report", "ui"),
+    *("submit", "status", "logs", "stop", "fetch", "schema"),
+]
+"""In the order in which a user meets them. Each has a module of its name."""
 
 
 class _Commands(click.Group):
@@ -32,7 +21,7 @@ class _Commands(click.Group):
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         for name in [cmd_name] if cmd_name in _COMMANDS else _COMMANDS:  # all, to suggest one
-            self.add_command(getattr(import_module(f"grsm.cli.{_COMMANDS[name]}"), name), name)
+            self.add_command(getattr(import_module(f"grsm.cli.{name}"), name), name)
         return super().get_command(ctx, cmd_name)
 
     def invoke(self, ctx: click.Context) -> Any:
@@ -41,7 +30,7 @@ class _Commands(click.Group):
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(grsm.__version__, prog_name="grsm", message="%(prog)s %(version)s")
+@click.version_option(__version__, prog_name="grsm", message="%(prog)s %(version)s")
 def main() -> None:
     """Find the best settings of an expensive, noisy simulation, and say how sure that is.
 

@@ -8,12 +8,12 @@ from pathlib import Path
 import click
 
 from grsm.cli import options, terminal
-from grsm.cli.run import exit_status, show_ending
-from grsm.runtime.job_protocol import RESULT_MARK, Request, as_log_lines
+from grsm.cli.sitting import exit_status, show_ending
+from grsm.runtime.jobs.protocol import RESULT_MARK, Request, as_log_lines
 
 
 def _run_study(request: Request, study_file: Path) -> int:
-    from grsm.runtime.journal import JOURNAL
+    from grsm.runtime.journal.storage import JOURNAL
     from grsm.runtime.placement import Placement
     from grsm.runtime.session import Session
     from grsm.tracking.store import STORE_FILE, sqlite_uri
@@ -44,7 +44,7 @@ def _run_study(request: Request, study_file: Path) -> int:
 
 
 def _print_folder(request: Request) -> int:
-    from grsm.runtime.archive import pack_folder
+    from grsm.runtime.jobs.fetch import pack_folder
 
     for line in as_log_lines(pack_folder(request.folder())):
         click.echo(line)

@@ -65,6 +65,25 @@ allow_changes = click.option(
 as_json = click.option(
     "--json", "as_json", is_flag=True, help="Print JSON, and only that, to stdout."
 )
+out = click.option(
+    "--out",
+    type=PATH,
+    metavar="DIR",
+    help="The study's folder. [default: new, under runs/]",
+)
+placement = together(
+    workers,
+    click.option("--address", metavar="HOST:PORT", help="An existing Ray cluster, or auto."),
+    wait_for_nodes,
+    click.option(
+        "--backend",
+        type=click.Choice(["ray", "serial"]),
+        default="ray",
+        help="serial runs the model in this process, as for a debugger.",
+    ),
+    tracking_uri,
+    as_json,
+)
 
 
 def load_study(path: Path, **overrides: Any) -> "Study":

@@ -22,11 +22,11 @@ def report(folder: Path, out: Path | None, launch: bool) -> None:
 
     The study may be finished, interrupted or still running.
     """
-    from grsm.runtime.folder import read_record
+    from grsm.runtime.journal.folder import read_record
 
     record = read_record(folder)
 
-    from grsm.tracking.report import write_report
+    from grsm.report.page import write_report
 
     path = out or folder / "report.html"
     try:

@@ -1,4 +1,4 @@
-"""What a search method is: a function from its memory and the runs so far to the next round.
+"""What a search method is: a function from its state and the runs so far to the next round.
 
 A method keeps nothing between steps but its `State`, which the journal stores as JSON beside each
 round. So a study resumes from its last round without replaying the ones before.
@@ -6,21 +6,27 @@ round. So a study resumes from its last round without replaying the ones before.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Generic, TypeVar
+from typing import Generic, Self, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from grsm.arrays import Floats, Ints
-from grsm.methods.verdict import Assessment, assess
-from grsm.result import StopReason, TestOutcome
-from grsm.study.problem import History, Problem
+from grsm.fields import StopReason, TestOutcome
+from grsm.problem.history import History
+from grsm.problem.responses import Problem
+from grsm.verdict.assessment import Assessment, assess
 
 
 class State(BaseModel):
-    """A method's memory: JSON values only, with finite numbers."""
+    """A method's state: JSON values only, with finite numbers.
 
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    A field's alias is its name in the journal.
+    """
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", validate_by_name=True, serialize_by_alias=True
+    )
 
     point: list[float]
     """The current answer, in coded units."""
@@ -60,6 +66,26 @@ class Findings:
     step_size: float | None = None
     tests: list[TestOutcome] = field(default_factory=list)
     figures: dict[str, float] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, assessment: Assessment) -> Self:
+        """What the verdict's fit shows at the assessed point."""
+        metamodel, point = assessment.metamodel, assessment.point
+        means, errors = metamodel.predict(point)
+        figures = {
+            "tolerance": assessment.tolerance,
+            "risk_of_infeasibility": min(assessment.risks.sum(), 1.0),
+        }
+        if assessment.gap_bound is not None:
+            figures["gap_bound"] = assessment.gap_bound
+        return cls(
+            point,
+            means,
+            errors,
+            metamodel.gradients(point) * metamodel.units(point)[:, None],
+            tests=[assessment.kkt_test, assessment.lack_of_fit],
+            figures=figures,
+        )
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from grsm.methods.adaptive import Adaptive
+from grsm.methods.adaptive.method import Adaptive
 from grsm.methods.base import Method
 from grsm.methods.classic.asa import Asa
 from grsm.methods.classic.grsm import Grsm

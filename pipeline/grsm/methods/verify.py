@@ -5,24 +5,25 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+from pydantic import Field
 
 from grsm.arrays import Floats
 from grsm.errors import StudyError
-from grsm.methods.adaptive import describe
-from grsm.methods.base import Method, Plan, State, Step
-from grsm.methods.landscape import Landscape
-from grsm.methods.probing import first_design, next_design
-from grsm.methods.verdict import Assessment
-from grsm.stats.surface import Memory
-from grsm.study.problem import History, Problem
+from grsm.metamodel.multiresponse import Metamodel
+from grsm.metamodel.surface import WarmStart
+from grsm.methods.adaptive.design import first_design, sequential_design
+from grsm.methods.base import Findings, Method, Plan, State, Step
+from grsm.problem.history import History
+from grsm.problem.responses import Problem
 from grsm.study.spelling import did_you_mean
+from grsm.verdict.assessment import Assessment
 
 _ROUNDS = 6
-_SLOPE_WORTH = 0.1
+_SLOPE_WEIGHT = 0.1  # more than in a search, since the KKT test rests on the slopes
 
 
 class VerifyState(State):
-    memories: list[Memory] = []
+    warm_starts: list[WarmStart] = Field(default=[], alias="memories")
 
 
 class Verify(Method[VerifyState]):
@@ -50,18 +51,20 @@ class Verify(Method[VerifyState]):
     def step(
         self, state: VerifyState, history: History, remaining: int, rng: np.random.Generator
     ) -> Step[VerifyState]:
-        assessment = replace(self.assess(state, history, self._point), rough=remaining > 0)
-        findings = describe(assessment)
+        assessment = replace(self.assess(state, history, self._point), preliminary=remaining > 0)
+        findings = Findings.of(assessment)
         if remaining == 0:
             return Step(findings, "budget")
-        landscape, runs = assessment.landscape, self._batch(remaining)
-        design = next_design(landscape, self._point, assessment.optima, runs, rng, _SLOPE_WORTH)
-        memory = VerifyState(point=state.point, memories=landscape.memories)
-        return Step(findings, Plan("verification", design, memory))
+        metamodel, runs = assessment.metamodel, self._batch(remaining)
+        design = sequential_design(
+            metamodel, self._point, assessment.optima, runs, rng, _SLOPE_WEIGHT
+        )
+        following = VerifyState(point=state.point, warm_starts=metamodel.warm_starts)
+        return Step(findings, Plan("verification", design, following))
 
     def assess(self, state: VerifyState, history: History, point: Floats) -> Assessment:
-        landscape = Landscape(self.problem, history, self._point, state.memories)
-        return Assessment(landscape, self._point, given=True)
+        metamodel = Metamodel(self.problem, history, self._point, state.warm_starts)
+        return Assessment(metamodel, self._point, given=True)
 
     def _batch(self, remaining: int) -> int:
         study = self.problem.study
@@ -90,7 +93,7 @@ def _checked(problem: Problem, at: Mapping[str, float]) -> Floats:
         if integer and not value.is_integer():
             raise StudyError(f"at: {name} is an integer input, and {value:g} is not whole")
     x = space.unnamed(at)
-    excess = (space.matrix @ x - space.limits) / space.ranges
+    excess = (space.region.matrix @ x - space.region.limits) / space.region.ranges
     if np.any(excess > 1e-12):
         raise StudyError(f"at: this point breaks {space.labels[int(np.argmax(excess))]}")
     return x

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from grsm.errors import StudyError
 from grsm.result import Result
-from grsm.runtime.folder import FAILURES
+from grsm.runtime.journal.folder import FAILURES
 from grsm.runtime.placement import BackendName, Placement
 from grsm.runtime.session import Ending, Session
 from grsm.runtime.wording import log

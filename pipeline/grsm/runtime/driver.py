@@ -5,8 +5,8 @@ from typing import Protocol
 
 import pyarrow as pa
 
-from grsm.runtime.actor import OptimizerActor, Turn
-from grsm.runtime.journal import Journal
+from grsm.runtime.cluster.actor import OptimizerActor, Reply
+from grsm.runtime.journal.storage import Journal
 from grsm.runtime.wording import log, round_line
 from grsm_tasks.outcomes import OUTCOME_SCHEMA, outcome_table
 from grsm_tasks.replicate import replicate
@@ -19,7 +19,7 @@ _SERIAL_SECONDS = 0.05
 class Backend(Protocol):
     """Where the optimiser and the replications run."""
 
-    def turn(self, outcomes: pa.Table) -> Turn:
+    def tell(self, outcomes: pa.Table) -> Reply:
         """Tell the optimiser these outcomes, which the journal already holds."""
 
     def run(self, runs: Sequence[Run]) -> Iterator[pa.Table]:
@@ -31,7 +31,7 @@ class SerialBackend:
 
     def __init__(self, journal: Journal, spec: ModelSpec) -> None:
         self._spec = spec
-        self.turn = OptimizerActor(journal.record()).turn
+        self.tell = OptimizerActor(journal.record()).tell
 
     def run(self, runs: Sequence[Run]) -> Iterator[pa.Table]:
         waiting = iter(runs)
@@ -49,15 +49,15 @@ def drive(
     finished: list[pa.Table] = []
     failure_shown = False
     while True:
-        turn = backend.turn(pa.concat_tables([OUTCOME_SCHEMA.empty_table(), *finished]))
-        journal.append(*filter(None, (turn.report, turn.opened, turn.result)))
-        if turn.report:
-            log.info("%s", round_line(journal.study, turn.report))
-        if turn.result:
+        reply = backend.tell(pa.concat_tables([OUTCOME_SCHEMA.empty_table(), *finished]))
+        journal.append(*filter(None, (reply.report, reply.opened, reply.result)))
+        if reply.report:
+            log.info("%s", round_line(journal.study, reply.report))
+        if reply.result:
             return
         after_round()
         finished = []
-        for outcomes in backend.run(turn.runs):
+        for outcomes in backend.run(reply.runs):
             journal.append(outcomes)
             finished.append(outcomes)
             failure_shown = failure_shown or _show_a_failure(outcomes)

@@ -10,12 +10,18 @@ from pathlib import Path
 from grsm.errors import GrsmError, StudyError
 from grsm.optimizer import Optimizer
 from grsm.record import StudyRecord
+from grsm.report.summary import counted, resume_command, short_path
 from grsm.result import Result
-from grsm.runtime import folder as files
-from grsm.runtime.continuation import note_written_files, prepare_to_continue, warn_of_changed_files
 from grsm.runtime.driver import Backend, SerialBackend, drive
-from grsm.runtime.events import Opening
-from grsm.runtime.journal import (
+from grsm.runtime.journal import folder as files
+from grsm.runtime.journal.events import Opening
+from grsm.runtime.journal.provenance import Provenance
+from grsm.runtime.journal.resuming import (
+    note_written_files,
+    prepare_to_continue,
+    warn_of_changed_files,
+)
+from grsm.runtime.journal.storage import (
     JOURNAL,
     Journal,
     StoredJournal,
@@ -26,12 +32,10 @@ from grsm.runtime.journal import (
 )
 from grsm.runtime.placement import Placement
 from grsm.runtime.signals import StopSignals
-from grsm.runtime.source import Source
 from grsm.runtime.wording import log
 from grsm.study.data import load_earlier_runs
 from grsm.study.schema import Study
 from grsm.study.simulator import check_model, model_spec
-from grsm.summary import counted, resume_command, short_path
 from grsm.tracking.store import RUN_FILE, RUNS, tracked_run, tracking_uri_for
 from grsm.tracking.tracker import Tracker
 from grsm_tasks.paths import with_home
@@ -61,7 +65,7 @@ class Session:
     def in_memory(self, study: Study, at: Mapping[str, float] | None) -> Ending:
         """Run a study serially, and write nothing."""
         record = first_record(study, at)
-        journal = Journal(Opening(study, Source(), record.earlier, record.at))
+        journal = Journal(Opening(study, Provenance(), record.earlier, record.at))
         drive(journal, SerialBackend(journal, model_spec(study)), lambda: None, lambda: None)
         return Ending(_result(files.with_result(journal.record(), None)))
 
@@ -69,7 +73,7 @@ class Session:
         """Run a new study in the folder `out`, or by default in a new one."""
         record = first_record(study, at)
         with files.claimed(out and Path(with_home(out)), study.name) as folder:
-            opening = Opening(study, Source.of(study, folder), record.earlier, record.at)
+            opening = Opening(study, Provenance.of(study, folder), record.earlier, record.at)
             with _cleared_if_nothing_ran(create_journal(folder, opening)) as journal:
                 return self._carry_on(journal)
 
@@ -129,7 +133,7 @@ class Session:
         spec = dataclasses.replace(model_spec(journal.study), failures_folder=failures)
         if self.placement.backend == "serial":
             return nullcontext(SerialBackend(journal, spec))
-        from grsm.runtime.ray_backend import ray_backend
+        from grsm.runtime.cluster.backend import ray_backend
 
         return ray_backend(journal, spec, self.placement)
 
@@ -182,7 +186,7 @@ def _close(
     record = files.with_result(journal.record(), folder)
     files.write_tables(record, folder)
     try:
-        from grsm.tracking.report import write_report
+        from grsm.report.page import write_report
 
         with writing(folder / "report.html"):
             pictures = write_report(record, folder / "report.html")
@@ -198,5 +202,5 @@ def _close(
 
 
 def _result(record: StudyRecord) -> Result:
-    assert record.result is not None
+    assert isinstance(record.result, Result)
     return record.result

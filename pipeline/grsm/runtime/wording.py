@@ -4,8 +4,8 @@ import logging
 import re
 
 from grsm.record import RoundReport
+from grsm.report.summary import format_number
 from grsm.study.schema import Study
-from grsm.summary import format_number
 
 log = logging.getLogger("grsm")
 

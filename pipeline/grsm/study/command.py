@@ -7,9 +7,9 @@ import shutil
 from pathlib import Path
 from typing import Any
 
+from grsm.study.locations import Key
 from grsm.study.schema import Study
 from grsm.study.simulator_section import Simulator
-from grsm.study.source import Key
 from grsm.study.spelling import missing_file, near_match
 from grsm_tasks.limits import MAX_TEMPLATE_BYTES, MB
 from grsm_tasks.paths import exists, is_script, with_home

@@ -7,7 +7,7 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from grsm.study.source import Key, SettingError, Source
+from grsm.study.locations import Key, Locations, SettingError
 from grsm.study.spelling import did_you_mean, listed, near_match
 
 _SHOWN = 10
@@ -40,7 +40,7 @@ _EXPECTED = {
 
 
 def describe_errors(
-    error: ValidationError, root: type[BaseModel], settings: Any, source: Source
+    error: ValidationError, root: type[BaseModel], settings: Any, locations: Locations
 ) -> str:
     """A line for each faulty key, in the order of the file."""
     messages: dict[Key, str] = {}
@@ -54,9 +54,9 @@ def describe_errors(
             key, message = _explained(key, found)
         messages.setdefault(key, message)
     # A key that is missing because it is misspelt has been reported already.
-    keys = [key for key in messages if key not in misspelt or key in source.lines]
-    keys.sort(key=lambda key: source.line_of(key) or 0)
-    lines = [source.describe(key, messages[key]) for key in keys[:_SHOWN]]
+    keys = [key for key in messages if key not in misspelt or key in locations.lines]
+    keys.sort(key=lambda key: locations.line_of(key) or 0)
+    lines = [locations.describe(key, messages[key]) for key in keys[:_SHOWN]]
     return "\n".join(lines + ["There are more errors."] * (len(keys) > _SHOWN))
 
 

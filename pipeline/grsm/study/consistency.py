@@ -2,23 +2,20 @@
 
 import math
 import re
-from typing import TYPE_CHECKING
 
 from grsm.study.constraints import Constraint
 from grsm.study.limits import MAX_NAME_CHARACTERS, MAX_OUTPUTS
-from grsm.study.region import breaks, first_crowding
-from grsm.study.source import Key, SettingError
+from grsm.study.locations import Key, SettingError
+from grsm.study.room import breaks, first_crowding
 from grsm.study.spelling import did_you_mean, listed
+from grsm.study.statement import Statement
 from grsm_tasks.outcomes import RESERVED_COLUMNS
 from grsm_tasks.text import is_plain
-
-if TYPE_CHECKING:
-    from grsm.study.schema import Study
 
 _FUNCTION_OF = re.compile(r"(?:abs|exp|ln|log\d*|sqrt)\((.+)\)|(.+?)\s*(?:\^.+|[²³])")
 
 
-def check_consistency(study: "Study") -> None:
+def check_consistency(study: Statement) -> None:
     """Raise `SettingError` for the first way in which valid keys do not fit together."""
     if study.minimize is None and study.maximize is None:
         raise SettingError(("minimize",), "name the output to optimise, with minimize or maximize.")
@@ -34,23 +31,12 @@ def check_consistency(study: "Study") -> None:
     _check_input_constraints(study)
 
 
-def key_of_output(study: "Study", name: str) -> Key:
-    """The first key that names an output."""
-    if name == study.objective:
-        return ("maximize",) if study.maximize else ("minimize",)
-    return next(_key(study, c) for c in study.output_constraints if name in c.terms)
-
-
-def _key(study: "Study", constraint: Constraint) -> Key:
-    return ("subject_to", study.subject_to.index(constraint.text))
-
-
-def _check_names(study: "Study") -> None:
+def _check_names(study: Statement) -> None:
     if len(outputs := study.outputs) > MAX_OUTPUTS:
         message = f"a study is limited to {MAX_OUTPUTS} outputs, and this names {len(outputs)}."
-        raise SettingError(key_of_output(study, outputs[MAX_OUTPUTS]), message)
+        raise SettingError(study.key_of_output(outputs[MAX_OUTPUTS]), message)
     keys: dict[Key, str] = {("inputs", name): name for name in study.inputs}
-    for key, name in (keys | {key_of_output(study, name): name for name in outputs}).items():
+    for key, name in (keys | {study.key_of_output(name): name for name in outputs}).items():
         if name in RESERVED_COLUMNS:
             raise SettingError(
                 key,
@@ -63,18 +49,18 @@ def _check_names(study: "Study") -> None:
             raise SettingError(key, f"a name is limited to {MAX_NAME_CHARACTERS} characters.")
     if study.objective in study.inputs:
         raise SettingError(
-            key_of_output(study, study.objective),
+            study.key_of_output(study.objective),
             f"{study.objective} is an input, and the objective must be an output with a name of "
             f"its own. Have the model return it as, say, {study.objective}_used.",
         )
-    if study.simulator and study.simulator.command:
-        for name in study.simulator.args.keys() & {*study.inputs, "seed"}:
+    for name in study.command_args:
+        if name in (*study.inputs, "seed"):
             message = f"{{{name}}} already stands for an input or the seed; choose another name."
             raise SettingError(("simulator", "args", name), message)
 
 
-def _check_output_constraint(study: "Study", constraint: Constraint) -> None:
-    key = _key(study, constraint)
+def _check_output_constraint(study: Statement, constraint: Constraint) -> None:
+    key = study.key_of(constraint)
     others = [name for name in constraint.terms if name not in study.inputs]
     for name in (name for name in others if f"`{name}`" not in constraint.text):
         inner = _FUNCTION_OF.fullmatch(name)
@@ -94,7 +80,7 @@ def _check_output_constraint(study: "Study", constraint: Constraint) -> None:
         )
 
 
-def _check_output_ranges(study: "Study") -> None:
+def _check_output_ranges(study: Statement) -> None:
     ranges: dict[str, tuple[float, float]] = {}
     for constraint in study.output_constraints:
         [(name, factor)] = constraint.terms.items()
@@ -105,19 +91,19 @@ def _check_output_ranges(study: "Study") -> None:
         )
         if low >= high:
             message = f"{name} must be at least {low:.15g} and at most {high:.15g}"
-            raise SettingError(_key(study, constraint), f"{message}, which leaves it no room.")
+            raise SettingError(study.key_of(constraint), f"{message}, which leaves it no room.")
 
 
-def _check_input_constraints(study: "Study") -> None:
+def _check_input_constraints(study: Statement) -> None:
     if crowding := first_crowding(study.inputs, study.input_constraints):
-        raise SettingError(_key(study, crowding[0]), crowding[1])
+        raise SettingError(study.key_of(crowding[0]), crowding[1])
     # An input without a start is moved to fit, so only what the user gave can be at fault.
     start = {name: i.start for name, i in study.inputs.items() if i.start is not None}
     for constraint in study.input_constraints:
         if constraint.terms.keys() <= start.keys() and breaks(constraint, start):
             point = listed(f"{name} = {start[name]:.15g}" for name in constraint.terms)
             raise SettingError(
-                _key(study, constraint),
+                study.key_of(constraint),
                 f"the start ({point}) breaks {constraint.text}, which every simulated point must "
                 "meet. Move the start, or leave it out.",
             )

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from grsm.arrays import Bools, Floats
 from grsm.study.data_files import Rows, read_rows
-from grsm.study.region import breaks
+from grsm.study.room import breaks
 from grsm.study.schema import Study
 from grsm.study.spelling import missing_file
 from grsm_tasks.paths import with_home

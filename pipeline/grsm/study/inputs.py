@@ -5,9 +5,9 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
+from grsm.study.locations import SettingError
 from grsm.study.options import Section
 from grsm.study.quantities import Number
-from grsm.study.source import SettingError
 
 _LARGEST = 1e100  # so that squares of a range are finite
 _LARGEST_WHOLE = 2.0**53

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from functools import lru_cache
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, Self
 
 from pydantic import (
     AfterValidator,
@@ -19,15 +19,16 @@ from pydantic import (
 
 from grsm.errors import StudyError
 from grsm.study.complaints import describe_errors
-from grsm.study.consistency import check_consistency, key_of_output
+from grsm.study.consistency import check_consistency
 from grsm.study.constraints import Constraint, parse_constraint
 from grsm.study.inputs import Input
 from grsm.study.limits import MAX_BUDGET, MAX_CONSTRAINTS, MAX_INPUTS, MAX_NAME_CHARACTERS
+from grsm.study.locations import Key, Locations
 from grsm.study.options import AdaptiveOptions, MethodOptions, Section
 from grsm.study.quantities import Number, Whole
 from grsm.study.simulator_section import PathText, Simulator
-from grsm.study.source import Key, Source
 from grsm.study.spelling import did_you_mean, listed
+from grsm.study.statement import Statement
 from grsm.study.yaml_file import read_study_file
 from grsm_tasks.paths import with_home
 from grsm_tasks.text import is_plain
@@ -75,21 +76,22 @@ class Study(Section):
     data: PathText | None = None
     """Earlier runs to start from: a CSV, TSV or Parquet file, or an earlier study's folder."""
 
-    _source: Source = PrivateAttr(default_factory=Source)
+    _locations: Locations = PrivateAttr(default_factory=Locations)
+    _statement: Statement = PrivateAttr()
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Read and validate a study file."""
         file = Path(with_home(path))
-        settings, source = read_study_file(file)
+        settings, locations = read_study_file(file)
         if isinstance(settings, dict) and settings.get("name") is None:
             settings["name"] = file.stem if is_plain(file.stem) else "study"
-        return cls._validated(settings, source)
+        return cls._validated(settings, locations)
 
     @classmethod
     def from_dict(cls, settings: Mapping[str, Any], folder: str | Path | None = None) -> Self:
         """Validate settings laid out as in a study file; paths are relative to `folder`."""
-        return cls._validated(settings, Source(Path(folder or os.curdir).absolute()))
+        return cls._validated(settings, Locations(Path(folder or os.curdir).absolute()))
 
     def to_dict(self) -> dict[str, Any]:
         """The settings as JSON values, which `from_dict` reads back. A callable is only named."""
@@ -100,11 +102,11 @@ class Study(Section):
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with other values for some top-level keys."""
-        return self._validated(dict(self) | changes, self._source.without(changes))
+        return self._validated(dict(self) | changes, self._locations.without(changes))
 
     def error(self, key: Key, message: str) -> StudyError:
         """An error about `key`, such as ``("subject_to", 0)``, that names its file and line."""
-        return StudyError(self._source.describe(key, message))
+        return StudyError(self._locations.describe(key, message))
 
     def require_outputs(self, returned: Sequence[str]) -> None:
         """Raise if the study names an output that is not among those the model `returned`."""
@@ -114,7 +116,7 @@ class Study(Section):
                 inputs = [] if name == self.objective else list(self.inputs)
                 unused = [other for other in returned if other not in self.outputs]
                 raise self.error(
-                    key_of_output(self, name),
+                    self._statement.key_of_output(name),
                     f"the model returns no {name}.{did_you_mean(name, [*unused, *inputs])} "
                     f"It returns {listed(returned)}.",
                 )
@@ -122,47 +124,43 @@ class Study(Section):
     @property
     def path(self) -> Path | None:
         """The study's file, if it was loaded from one."""
-        return self._source.file and self._source.folder / self._source.file.name
+        return self._locations.file and self._locations.folder / self._locations.file.name
 
     @property
     def folder(self) -> Path:
         """The folder that the study's paths are relative to."""
-        return self._source.folder
+        return self._locations.folder
 
     @property
     def objective(self) -> str:
-        return self.minimize or self.maximize or ""
+        return self._statement.objective
 
     @property
     def output_constraints(self) -> list[Constraint]:
         """Constraints on an expected output. Each has exactly one term."""
-        return list(self._parsed.on_outputs)
+        return list(self._statement.output_constraints)
 
     @property
     def input_constraints(self) -> list[Constraint]:
-        return list(self._parsed.on_inputs)
+        return list(self._statement.input_constraints)
 
     @property
     def outputs(self) -> list[str]:
         """The outputs that every replication must return, the objective first."""
-        return list(self._parsed.outputs)
-
-    @property
-    def _parsed(self) -> "_Parsed":
-        return _parse(self.objective, tuple(self.subject_to), tuple(self.inputs))
+        return list(self._statement.outputs)
 
     @classmethod
-    def _validated(cls, settings: Any, source: Source) -> Self:
+    def _validated(cls, settings: Any, locations: Locations) -> Self:
         if not isinstance(settings, Mapping):
             message = (
                 "a study has keys such as inputs, minimize and budget; `grsm init` writes one."
             )
-            raise StudyError(source.describe((), message))
+            raise StudyError(locations.describe((), message))
         try:
             study = cls.model_validate(dict(settings))
         except ValidationError as error:
-            raise StudyError(describe_errors(error, cls, settings, source)) from None
-        study._source = source
+            raise StudyError(describe_errors(error, cls, settings, locations)) from None
+        study._locations = locations
         return study
 
     @field_validator("name")
@@ -198,20 +196,26 @@ class Study(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        check_consistency(self)
+        args = self.simulator.args if self.simulator and self.simulator.command else {}
+        self._statement = _checked(
+            tuple(self.inputs.items()),
+            self.minimize,
+            self.maximize,
+            tuple(self.subject_to),
+            tuple(sorted(args)),
+        )
         return self
 
 
-class _Parsed(NamedTuple):
-    on_inputs: list[Constraint]
-    on_outputs: list[Constraint]
-    outputs: list[str]
-
-
 @lru_cache(maxsize=32)
-def _parse(objective: str, texts: tuple[str, ...], inputs: tuple[str, ...]) -> _Parsed:
-    constraints = [parse_constraint(text) for text in texts]
-    on_inputs = [c for c in constraints if c.terms.keys() <= set(inputs)]
-    on_outputs = [c for c in constraints if not c.terms.keys() <= set(inputs)]
-    constrained = (name for c in on_outputs for name in c.terms)
-    return _Parsed(on_inputs, on_outputs, list(dict.fromkeys([objective, *constrained])))
+def _checked(
+    inputs: tuple[tuple[str, Input], ...],
+    minimize: str | None,
+    maximize: str | None,
+    subject_to: tuple[str, ...],
+    command_args: tuple[str, ...],
+) -> Statement:
+    """Checked once, however often the study is copied or read back: the check may solve MILPs."""
+    statement = Statement(dict(inputs), minimize, maximize, subject_to, command_args)
+    check_consistency(statement)
+    return statement

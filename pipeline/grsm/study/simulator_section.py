@@ -17,9 +17,9 @@ from pydantic import (
 )
 
 from grsm.study.limits import MAX_RETRIES, MAX_STUDY_NESTING
+from grsm.study.locations import Key, SettingError
 from grsm.study.options import Section
 from grsm.study.quantities import Duration, Number, Whole
-from grsm.study.source import Key, SettingError
 from grsm.study.spelling import near_match
 from grsm_tasks.limits import MB
 from grsm_tasks.paths import is_inside

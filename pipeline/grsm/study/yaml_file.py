@@ -14,7 +14,7 @@ from ruamel.yaml.error import YAMLError
 
 from grsm.errors import StudyError
 from grsm.study.limits import MAX_STUDY_BYTES, MAX_STUDY_NESTING, MAX_STUDY_VALUES
-from grsm.study.source import Key, Source
+from grsm.study.locations import Key, Locations
 from grsm.study.spelling import missing_file
 from grsm_tasks.limits import MB
 from grsm_tasks.text import decode
@@ -33,7 +33,7 @@ _SPACE_LIKE = "\t\u00a0\u2007\u202f\u3000"
 _ODD_SPACING = re.compile(rf"^[ {_SPACE_LIKE}]+|(?<=[-:,])[{_SPACE_LIKE}]+|[{_SPACE_LIKE}]+(?=#)")
 
 
-def read_study_file(path: Path) -> tuple[Any, Source]:
+def read_study_file(path: Path) -> tuple[Any, Locations]:
     """The file's contents as dicts, lists and scalars, and where each key stands."""
     text = _tidied(decode(_contents(path)))
     reader = _Reader(path, YAML(typ="safe", pure=True).parse(text))
@@ -45,7 +45,7 @@ def read_study_file(path: Path) -> tuple[Any, Source]:
         raise
     except (ValueError, OverflowError):  # as the parser does for an escape like \U99999999
         raise StudyError(f"{path}: a backslash in double quotes stands for no character.") from None
-    return settings, Source(path.absolute().parent, path, reader.lines)
+    return settings, Locations(path.absolute().parent, path, reader.lines)
 
 
 def _contents(path: Path) -> bytes:
@@ -198,7 +198,7 @@ class _Reader:
 
     def _error(self, event: Any, key: Key, message: str) -> StudyError:
         place = f"{self._path}, line {event.start_mark.line + 1}"
-        return StudyError(f"{place}: {Source().describe(key, message)}")
+        return StudyError(f"{place}: {Locations().describe(key, message)}")
 
 
 def _has_fixed_keys(key: Key) -> bool:

@@ -11,12 +11,12 @@ from textwrap import indent
 
 import numpy as np
 
-from grsm import __version__
+from grsm.fields import ResultFields
 from grsm.record import RoundReport, StudyRecord
-from grsm.result import Result
-from grsm.summary import as_text, format_number, summarize
+from grsm.report.summary import as_text, format_number, summarize
 from grsm.tracking import tables
 from grsm.tracking.messages import FINAL_ROUND_METRIC, ROUND_METRIC, Ending, Step
+from grsm.version import __version__
 
 _LONGEST_NAME = 100  # two of them and a prefix stay within a key's 250 characters
 _LONGEST_VALUE = 5000
@@ -51,7 +51,7 @@ def _method_name(record: StudyRecord) -> str:
     return record.study.method.name if record.at is None else "verify"
 
 
-def run_name(record: StudyRecord, result: Result | None) -> str:
+def run_name(record: StudyRecord, result: ResultFields | None) -> str:
     """It holds the outcome, because the list of runs shows no metric or tag unless asked to."""
     name = f"{_method_name(record)}, seed {record.study.seed}"
     if result is None or result.x is None:
@@ -80,7 +80,7 @@ def _leaves(value: object, path: tuple[str, ...], key: Keys) -> Iterator[tuple[s
         yield ".".join(path), value if isinstance(value, str) else json.dumps(value)
 
 
-def tags(record: StudyRecord, folder: Path, result: Result | None) -> dict[str, str]:
+def tags(record: StudyRecord, folder: Path, result: ResultFields | None) -> dict[str, str]:
     """What may change while a run exists."""
     # Indented, it is Markdown's code block: the columns line up, and any name is plain text.
     summary = indent(as_text(summarize(result)), "    ") if result else "It has not finished."
@@ -115,7 +115,7 @@ def round_steps(record: StudyRecord, after: int, key: Keys) -> list[Step]:
 
 
 def ending(
-    record: StudyRecord, result: Result, folder: Path, files: Mapping[str, str], key: Keys
+    record: StudyRecord, result: ResultFields, folder: Path, files: Mapping[str, str], key: Keys
 ) -> Ending:
     """The result, the tables, and the report's `files`."""
     step = None
@@ -161,7 +161,7 @@ def _round_metrics(report: RoundReport, key: Keys) -> dict[str, float | None]:
     }
 
 
-def _result_metrics(result: Result, key: Keys) -> dict[str, float | None]:
+def _result_metrics(result: ResultFields, key: Keys) -> dict[str, float | None]:
     metrics: dict[str, float | None] = {}
     metrics |= {f"final_input/{key(name)}": value for name, value in (result.x or {}).items()}
     for name, interval in result.outputs.items():

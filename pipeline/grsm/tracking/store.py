@@ -10,7 +10,7 @@ from urllib.parse import quote, unquote
 
 from filelock import FileLock
 
-from grsm.tracking.files import write_atomically
+from grsm.files import write_atomically
 from grsm_tasks.paths import with_home
 
 RUNS = Path("runs")

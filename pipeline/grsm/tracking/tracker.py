@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import IO, Self, cast
 
 from grsm.record import StudyRecord
-from grsm.summary import resume_command, short_path
+from grsm.report.summary import resume_command, short_path
 from grsm.tracking import entries
 from grsm.tracking.messages import Ending, Progress, Update
 from grsm.tracking.store import (

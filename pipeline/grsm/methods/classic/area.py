@@ -3,9 +3,9 @@
 import numpy as np
 
 from grsm.arrays import Bools, Floats
+from grsm.problem.history import History
+from grsm.problem.space import Space
 from grsm.stats.regression import Sample
-from grsm.study.problem import History
-from grsm.study.space import Space
 
 SAME = 1e-10
 """Coded points closer than this differ by rounding error only."""
@@ -58,7 +58,7 @@ def whole_move(space: Space, point: Floats, move: Floats) -> Floats:
 
 def input_limits(space: Space, point: Floats) -> tuple[Floats, Floats]:
     """The linear input constraints and the bounds, as unit `rows` and their distances."""
-    count = len(space.limits)
+    count = len(space.region)
     rows = space.excess_gradients(point)[:count]
     lengths = np.linalg.norm(rows, axis=1).clip(np.finfo(float).tiny)
     distances = np.concatenate([-space.excess(point)[:count] / lengths, point, 1 - point])

@@ -11,26 +11,26 @@ import numpy as np
 from grsm.arrays import Floats
 from grsm.methods.classic import area, line_search
 from grsm.methods.classic.examination import Examination
-from grsm.methods.classic.stages import Array, Memory, Stage, StagedMethod, Turn
+from grsm.methods.classic.stages import Array, ClassicState, Stage, StagedMethod, Turn
+from grsm.problem.responses import Problem
 from grsm.stats.allocation import runs_at_best_corner
 from grsm.stats.regression import PolynomialFit
 from grsm.stats.steps import confidence_bound_step, longest_step, shortest_move, unit
 from grsm.study.options import AsaOptions
-from grsm.study.problem import Problem
 
 _FIRST_STAGE_SHARE = 0.3
 """The best of the shares that Peng tried."""
 
 
-class AsaMemory(Memory):
+class AsaState(ClassicState):
     replications: int
     reach: float
     """The longest step."""
     last_move: Array | None = None
 
 
-class Asa(StagedMethod[AsaMemory]):
-    state_type = AsaMemory
+class Asa(StagedMethod[AsaState]):
+    state_type = AsaState
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -38,8 +38,8 @@ class Asa(StagedMethod[AsaMemory]):
         assert isinstance(problem.study.method, AsaOptions)
         self.options = problem.study.method
 
-    def start(self, point: Floats, turn: Turn) -> AsaMemory:
-        state = AsaMemory(
+    def start(self, point: Floats, turn: Turn) -> AsaState:
+        state = AsaState(
             point=point.tolist(),
             area=self.options.local_area,
             replications=self.options.replications,
@@ -47,7 +47,7 @@ class Asa(StagedMethod[AsaMemory]):
         )
         return self._plan_design(state, turn)
 
-    def advance(self, state: AsaMemory, stage: Stage, turn: Turn) -> AsaMemory:
+    def advance(self, state: AsaState, stage: Stage, turn: Turn) -> AsaState:
         if (line := state.line) is not None:
             state = line_search.follow_line(state, turn, self.space, line_search.by_paired_t)
             return state if state.line else self._after_move(state, turn, line.origin)
@@ -69,10 +69,10 @@ class Asa(StagedMethod[AsaMemory]):
             state = state.replace(area=min(self.options.local_area, 4 * state.reach))
         return self._step(state, turn, fit)
 
-    def _runs(self, state: AsaMemory) -> int:
+    def _runs(self, state: AsaState) -> int:
         return state.replications * len(self.rows)
 
-    def _plan_design(self, state: AsaMemory, turn: Turn) -> AsaMemory:
+    def _plan_design(self, state: AsaState, turn: Turn) -> AsaState:
         phase, passes = "local design", state.replications
         if self.options.allocation == "two_stage":
             phase, passes = "first stage", max(round(_FIRST_STAGE_SHARE * passes), 1)
@@ -81,15 +81,15 @@ class Asa(StagedMethod[AsaMemory]):
         return state.replace(stage=stage, since=stage.first)
 
     def _plan_second_stage(
-        self, state: AsaMemory, turn: Turn, fit: PolynomialFit, runs: int
-    ) -> AsaMemory:
+        self, state: AsaState, turn: Turn, fit: PolynomialFit, runs: int
+    ) -> AsaState:
         uphill = np.where(fit.gradients[0] > 0, 1.0, -1.0)
         corners = area.centred(self.space, state.here, np.array([-uphill, uphill]), state.area)
         best = runs_at_best_corner(fit, corners, runs, self.options.step_alpha)
         turn.figures["second_stage_share_at_best_corner"] = best / runs
         return state.replace(stage=turn.stage("second stage", corners, runs, [best, runs - best]))
 
-    def _step(self, state: AsaMemory, turn: Turn, fit: PolynomialFit) -> AsaMemory:
+    def _step(self, state: AsaState, turn: Turn, fit: PolynomialFit) -> AsaState:
         here = state.here
         move = self._target(state, turn, fit) - here
         length = min(float(np.linalg.norm(move)), state.reach)
@@ -102,7 +102,7 @@ class Asa(StagedMethod[AsaMemory]):
             return state if state.line else self._after_move(state, turn, here)
         return self._after_move(self.move(state, fit, move), turn, here)
 
-    def _target(self, state: AsaMemory, turn: Turn, fit: PolynomialFit) -> Floats:
+    def _target(self, state: AsaState, turn: Turn, fit: PolynomialFit) -> Floats:
         """The papers' next point: the end of the step, or where it leaves the allowed region.
 
         A limit within the local area would leave no step worth taking, so the step slides along it.
@@ -116,7 +116,7 @@ class Asa(StagedMethod[AsaMemory]):
         step = ray.direction * min(ray.length, room, np.sqrt(self.space.k))
         return np.asarray(ray.origin + step + shortest_move(rows, distances - rows @ step))
 
-    def _after_move(self, state: AsaMemory, turn: Turn, origin: Floats) -> AsaMemory:
+    def _after_move(self, state: AsaState, turn: Turn, origin: Floats) -> AsaState:
         move = state.here - origin
         length = float(np.linalg.norm(move))
         moved = length > area.SAME

@@ -7,11 +7,11 @@ import numpy as np
 from grsm.arrays import Floats
 from grsm.methods.classic.area import input_limits, same_point, spans
 from grsm.methods.classic.stages import Turn
+from grsm.problem.responses import Problem
 from grsm.stats.comparisons import binding_test
 from grsm.stats.kkt import bootstrap_test, conditioning_test, kodde_palm_bounds, wald_test
 from grsm.stats.lack_of_fit import lack_of_fit_test
 from grsm.stats.regression import PolynomialFit
-from grsm.study.problem import Problem
 
 
 @dataclass(frozen=True)

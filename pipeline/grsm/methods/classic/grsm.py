@@ -11,12 +11,12 @@ from scipy import special
 
 from grsm.methods.classic import area
 from grsm.methods.classic.examination import Examination
-from grsm.methods.classic.heuristic import GrsmMemory, Heuristic
+from grsm.methods.classic.heuristic import GrsmState, Heuristic
 from grsm.methods.classic.interior import back_off
 from grsm.methods.classic.stages import Stage, Turn
+from grsm.problem.responses import Problem
 from grsm.stats.designs import central_composite
 from grsm.stats.regression import PolynomialFit
-from grsm.study.problem import Problem
 
 _REPLICATIONS = 3
 """Of each point in the first KKT test."""
@@ -33,7 +33,7 @@ class Grsm(Heuristic):
         self._counts = [centre_runs] + [1] * len(self._test_rows)
         self._least_replications = _REPLICATIONS if self.stochastic else 1
 
-    def advance(self, state: GrsmMemory, stage: Stage, turn: Turn) -> GrsmMemory:
+    def advance(self, state: GrsmState, stage: Stage, turn: Turn) -> GrsmState:
         if stage.phase == "KKT test":
             return self._after_test(state, stage, turn)
         return super().advance(state, stage, turn)
@@ -41,7 +41,7 @@ class Grsm(Heuristic):
     def test_cost(self, turn: Turn) -> int:
         return turn.whole_batches(self._least_replications * sum(self._counts))
 
-    def plan_test(self, state: GrsmMemory, turn: Turn) -> GrsmMemory:
+    def plan_test(self, state: GrsmState, turn: Turn) -> GrsmState:
         """Replicate a design around the point on fresh seeds. The last takes all that is left."""
         if not state.replications:
             state = state.replace(replications=self._least_replications, since=len(turn.history))
@@ -53,20 +53,20 @@ class Grsm(Heuristic):
         points = np.vstack([state.here, place(self.space, state.here, self._test_rows, state.area)])
         return state.replace(stage=turn.stage("KKT test", points, runs, self._counts))
 
-    def after_line(self, state: GrsmMemory, turn: Turn) -> GrsmMemory:
+    def after_line(self, state: GrsmState, turn: Turn) -> GrsmState:
         if not state.replications:
             return super().after_line(state, turn)
         moved = state.step_size or 0
         state = state.replace(reach=4 * moved or state.reach / 8, since=len(turn.history))
         return self._widened_test(state, turn)
 
-    def _widened_test(self, state: GrsmMemory, turn: Turn) -> GrsmMemory:
+    def _widened_test(self, state: GrsmState, turn: Turn) -> GrsmState:
         if state.noisy:
             # Halving is never for good, since a small area leaves the slopes to the noise.
             state = state.replace(area=min(2 * state.area, self.options.local_area))
         return self.plan_test(state, turn)
 
-    def _after_test(self, state: GrsmMemory, stage: Stage, turn: Turn) -> GrsmMemory:
+    def _after_test(self, state: GrsmState, stage: Stage, turn: Turn) -> GrsmState:
         runs = turn.history[stage.first :]
         if not len(area.runs_at(runs, state.here)):
             return self.plan_test(self.retreat(state, turn), turn)
@@ -88,7 +88,7 @@ class Grsm(Heuristic):
             return state.replace(stop="within_tolerance")
         return self._search_on(state, turn)
 
-    def _backed_off(self, state: GrsmMemory, exam: Examination) -> GrsmMemory:
+    def _backed_off(self, state: GrsmState, exam: Examination) -> GrsmState:
         """Take the test's estimates, and move to where each slack is clear of its error.
 
         The slopes also draw on the wider designs that lacked fit here: curvature, the usual cause,
@@ -106,7 +106,7 @@ class Grsm(Heuristic):
         means = means + gradients @ move
         return state.replace(point=point, means=means, errors=errors, gradients=gradients)
 
-    def _search_on(self, state: GrsmMemory, turn: Turn) -> GrsmMemory:
+    def _search_on(self, state: GrsmState, turn: Turn) -> GrsmState:
         """Search from the tested point; more closely, if the last search gained a mere trifle."""
         assert state.means is not None and state.errors is not None and state.gradients is not None
         objective, before = state.means[0], state.tested_objective

@@ -13,18 +13,18 @@ import numpy as np
 from grsm.arrays import Floats
 from grsm.methods.classic import area, line_search
 from grsm.methods.classic.interior import interior_step
-from grsm.methods.classic.stages import Memory, Stage, StagedMethod, Turn
+from grsm.methods.classic.stages import ClassicState, Stage, StagedMethod, Turn
+from grsm.problem.responses import Problem
 from grsm.stats.comparisons import below_zero_test
 from grsm.stats.regression import PolynomialFit
 from grsm.study.options import GrsmOptions
-from grsm.study.problem import Problem
 
 _PAIRS = 3
 """The replications that a paired t test compares."""
 _START_RUNS = 6
 
 
-class GrsmMemory(Memory):
+class GrsmState(ClassicState):
     least_gain: float = 0.025
     """The share of the objective that a candidate must gain."""
     common_stream: int | None = None
@@ -41,8 +41,8 @@ class GrsmMemory(Memory):
     """The estimate at the last KKT test that was followed by a line search."""
 
 
-class Heuristic(StagedMethod[GrsmMemory]):
-    state_type = GrsmMemory
+class Heuristic(StagedMethod[GrsmState]):
+    state_type = GrsmState
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -58,20 +58,20 @@ class Heuristic(StagedMethod[GrsmMemory]):
         )
 
     @abstractmethod
-    def plan_test(self, state: GrsmMemory, turn: Turn) -> GrsmMemory:
+    def plan_test(self, state: GrsmState, turn: Turn) -> GrsmState:
         """Go on to the second stage."""
 
     @abstractmethod
     def test_cost(self, turn: Turn) -> int:
         """The runs that the second stage needs at the least."""
 
-    def start(self, point: Floats, turn: Turn) -> GrsmMemory:
+    def start(self, point: Floats, turn: Turn) -> GrsmState:
         self._refuse_if_infeasible(area.runs_at(turn.history, point).y)
         points = area.centred(self.space, point, self.rows, self.options.local_area)
         stage = turn.stage("first design", points, self._design_runs)
-        return GrsmMemory(point=point.tolist(), area=self.options.local_area, stage=stage)
+        return GrsmState(point=point.tolist(), area=self.options.local_area, stage=stage)
 
-    def advance(self, state: GrsmMemory, stage: Stage, turn: Turn) -> GrsmMemory:
+    def advance(self, state: GrsmState, stage: Stage, turn: Turn) -> GrsmState:
         if state.line is not None:
             state = line_search.follow_line(state, turn, self.space, self._judge(state))
             return state if state.line else self.after_line(state, turn)
@@ -83,7 +83,7 @@ class Heuristic(StagedMethod[GrsmMemory]):
             self._refuse_if_infeasible(area.runs_at(turn.history, state.here).y)
         return self.plan_test(state, turn)
 
-    def search(self, state: GrsmMemory, turn: Turn, replications: int) -> GrsmMemory:
+    def search(self, state: GrsmState, turn: Turn, replications: int) -> GrsmState:
         """Begin a line search from the planes in `state`."""
         assert state.means is not None and state.gradients is not None
         here = state.here
@@ -100,7 +100,7 @@ class Heuristic(StagedMethod[GrsmMemory]):
         state = line_search.open_line(state, turn, self.space, target, replications, stream=stream)
         return state if state.line else self.after_line(state, turn)
 
-    def after_line(self, state: GrsmMemory, turn: Turn) -> GrsmMemory:
+    def after_line(self, state: GrsmState, turn: Turn) -> GrsmState:
         """Lay out a local design with the best point as a corner."""
         moved = bool(state.step_size)
         stalled = not moved and (state.reseeded or not self.stochastic)
@@ -116,7 +116,7 @@ class Heuristic(StagedMethod[GrsmMemory]):
             stage = turn.stage("local design", points, max(sum(counts), self._design_runs), counts)
         return state.replace(stage=stage, reseeded=not moved)
 
-    def _after_first_design(self, state: GrsmMemory, stage: Stage, turn: Turn) -> GrsmMemory:
+    def _after_first_design(self, state: GrsmState, stage: Stage, turn: Turn) -> GrsmState:
         """The best feasible design point is the first iterate. Without one, the start may do."""
         sample = area.sample_of(turn.history[stage.first :])
         feasible = np.all(sample.means[:, 1:] < 0, axis=1)
@@ -128,7 +128,7 @@ class Heuristic(StagedMethod[GrsmMemory]):
         )
         return state.fitted(PolynomialFit(sample, state.here), state.here).replace(stage=check)
 
-    def _after_local_design(self, state: GrsmMemory, stage: Stage, turn: Turn) -> GrsmMemory:
+    def _after_local_design(self, state: GrsmState, stage: Stage, turn: Turn) -> GrsmState:
         history = turn.history
         at_point = history.ok & area.same_point(history.u, state.here)
         design = history.ok & (np.arange(len(history)) >= stage.first)
@@ -146,7 +146,7 @@ class Heuristic(StagedMethod[GrsmMemory]):
             state = state.replace(common_stream=common, design_streams=others if complete else None)
         return self.search(state, turn, self._line_runs)
 
-    def _judge(self, state: GrsmMemory) -> line_search.Judge:
+    def _judge(self, state: GrsmState) -> line_search.Judge:
         if not self.stochastic:
             return line_search.by_exact_values(state.least_gain)
         if self.options.line_search == "paired_t":

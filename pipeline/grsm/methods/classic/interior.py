@@ -5,8 +5,8 @@ import numpy as np
 from grsm.arrays import Bools, Floats
 from grsm.methods.classic.area import SAME, input_limits
 from grsm.methods.classic.line_search import STEP_SHARE
+from grsm.problem.space import Space
 from grsm.stats.steps import affine_scaling_direction, longest_step, shortest_move, unit
-from grsm.study.space import Space
 
 _ON_LIMIT = 1e-7
 

@@ -13,9 +13,9 @@ import numpy as np
 from grsm.arrays import Floats
 from grsm.methods.classic.area import runs_at, same_point, spans
 from grsm.methods.classic.stages import Line, M, Turn
+from grsm.problem.space import Space
 from grsm.stats.comparisons import below_zero_test, improvement_ratio_test, slack_ratio_test
 from grsm.stats.steps import unit
-from grsm.study.space import Space
 
 STEP_SHARE = 0.8
 """A step goes this share of the way to the nearest limit, and must leave the rest of each slack."""

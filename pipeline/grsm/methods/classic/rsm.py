@@ -14,17 +14,17 @@ from typing import get_args
 import numpy as np
 
 from grsm.arrays import Floats
+from grsm.frozen import Frozen
 from grsm.methods.base import Findings
 from grsm.methods.classic import area, line_search
 from grsm.methods.classic.examination import Examination
-from grsm.methods.classic.stages import Array, Memory, Stage, StagedMethod, Turn
-from grsm.result import Frozen
+from grsm.methods.classic.stages import Array, ClassicState, Stage, StagedMethod, Turn
+from grsm.problem.responses import Problem
 from grsm.stats.canonical import CanonicalForm, Shape, canonical_analysis, ridge_analysis
 from grsm.stats.designs import central_composite
 from grsm.stats.regression import PolynomialFit
 from grsm.stats.steps import shortest_move, unit
 from grsm.study.options import RsmOptions
-from grsm.study.problem import Problem
 
 _CENTRE_RUNS = 4
 
@@ -36,7 +36,7 @@ class LocalMinimum(Frozen):
     gradients: Array
 
 
-class RsmMemory(Memory):
+class RsmState(ClassicState):
     restarts: int
     """Left to make."""
     best: LocalMinimum | None = None
@@ -48,8 +48,8 @@ class RsmMemory(Memory):
     replications: int = 1
 
 
-class Rsm(StagedMethod[RsmMemory]):
-    state_type = RsmMemory
+class Rsm(StagedMethod[RsmState]):
+    state_type = RsmState
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -58,12 +58,12 @@ class Rsm(StagedMethod[RsmMemory]):
         self.options = problem.study.method
         self.composite_rows = central_composite(self.space.k)
 
-    def start(self, point: Floats, turn: Turn) -> RsmMemory:
+    def start(self, point: Floats, turn: Turn) -> RsmState:
         options = self.options
-        state = RsmMemory(point=point.tolist(), area=options.local_area, restarts=options.restarts)
+        state = RsmState(point=point.tolist(), area=options.local_area, restarts=options.restarts)
         return self._plan_first_order(state, turn)
 
-    def advance(self, state: RsmMemory, stage: Stage, turn: Turn) -> RsmMemory:
+    def advance(self, state: RsmState, stage: Stage, turn: Turn) -> RsmState:
         if state.line is not None:
             state = line_search.follow_line(state, turn, self.space, line_search.by_paired_t)
             return state if state.line else self._after_path(state, turn)
@@ -77,7 +77,7 @@ class Rsm(StagedMethod[RsmMemory]):
         after = self._after_plane if state.order == 1 else self._after_quadratic
         return after(state, Examination(self.problem, fit, turn))
 
-    def findings(self, state: RsmMemory, turn: Turn) -> Findings:
+    def findings(self, state: RsmState, turn: Turn) -> Findings:
         """The answer stays with an earlier local search until this one does better."""
         found = super().findings(state, turn)
         if (best := self._earlier_better(state)) is None:
@@ -90,12 +90,12 @@ class Rsm(StagedMethod[RsmMemory]):
             gradients=best.gradients,
         )
 
-    def _plan_first_order(self, state: RsmMemory, turn: Turn) -> RsmMemory:
+    def _plan_first_order(self, state: RsmState, turn: Turn) -> RsmState:
         corners = area.centred(self.space, state.here, self.rows, state.area)
         stage = self._stage("first-order design", np.vstack([corners, state.here]), state, turn)
         return state.replace(stage=stage, since=stage.first, order=1)
 
-    def _plan_composite(self, state: RsmMemory, turn: Turn) -> RsmMemory:
+    def _plan_composite(self, state: RsmState, turn: Turn) -> RsmState:
         """Add to the runs in this area. Where the budget cannot pay for that, stay with planes."""
         has_composite = state.order == 2 and state.since < len(turn.history)
         if turn.remaining < len(self.composite_rows) and not has_composite:
@@ -104,12 +104,12 @@ class Rsm(StagedMethod[RsmMemory]):
         stage = self._stage("central composite design", points, state, turn)
         return state.replace(stage=stage, order=2)
 
-    def _stage(self, phase: str, points: Floats, state: RsmMemory, turn: Turn) -> Stage:
+    def _stage(self, phase: str, points: Floats, state: RsmState, turn: Turn) -> Stage:
         """The last of `points` is the centre, whose replications measure the noise."""
         counts = [1] * (len(points) - 1) + [_CENTRE_RUNS]
         return turn.stage(phase, points, state.replications * sum(counts), counts)
 
-    def _after_plane(self, state: RsmMemory, exam: Examination) -> RsmMemory:
+    def _after_plane(self, state: RsmState, exam: Examination) -> RsmState:
         turn = exam.turn
         lacks_fit, sloped = exam.lacks_fit(), exam.slope_is_significant()
         if (lacks_fit or not sloped) and turn.remaining >= len(self.composite_rows):
@@ -118,7 +118,7 @@ class Rsm(StagedMethod[RsmMemory]):
         step = -unit(exam.fit.gradients[0]) * state.area
         return self._open_path(state, turn, step + shortest_move(rows, distances - rows @ step))
 
-    def _open_path(self, state: RsmMemory, turn: Turn, step: Floats) -> RsmMemory:
+    def _open_path(self, state: RsmState, turn: Turn, step: Floats) -> RsmState:
         target = state.here + area.whole_move(self.space, state.here, step)
         replications = 2 * state.replications
         state = line_search.open_line(
@@ -126,14 +126,14 @@ class Rsm(StagedMethod[RsmMemory]):
         )
         return state if state.line else self._after_path(state, turn)
 
-    def _after_path(self, state: RsmMemory, turn: Turn) -> RsmMemory:
+    def _after_path(self, state: RsmState, turn: Turn) -> RsmState:
         if state.step_size:
             return self._plan_first_order(state, turn)
         if state.order == 1:
             return self._plan_composite(state, turn)
         return self._after_local_search(state, turn)
 
-    def _after_quadratic(self, state: RsmMemory, exam: Examination) -> RsmMemory:
+    def _after_quadratic(self, state: RsmState, exam: Examination) -> RsmState:
         fit, turn, here = exam.fit, exam.turn, state.here
         state = state.replace(lacks_fit=exam.lacks_fit())
         rejected = exam.rejects_kkt(state.area)
@@ -150,7 +150,7 @@ class Rsm(StagedMethod[RsmMemory]):
             return self._after_local_search(state, turn)
         return self._open_path(state, turn, move)
 
-    def _after_local_search(self, state: RsmMemory, turn: Turn) -> RsmMemory:
+    def _after_local_search(self, state: RsmState, turn: Turn) -> RsmState:
         """Restart, or refine: more runs beat noise, and a smaller area beats lack of fit."""
         if state.restarts or state.best:
             return self._restart(state, turn)
@@ -171,7 +171,7 @@ class Rsm(StagedMethod[RsmMemory]):
             turn.figures[f"canonical_shape_is_{shape}"] = form.shape == shape
         return form
 
-    def _restart(self, state: RsmMemory, turn: Turn) -> RsmMemory:
+    def _restart(self, state: RsmState, turn: Turn) -> RsmState:
         """Search again far from every run so far; after the last time, return to the best."""
         best = self._earlier_better(state) or LocalMinimum(
             point=state.here, means=state.means, errors=state.errors, gradients=state.gradients
@@ -187,6 +187,6 @@ class Rsm(StagedMethod[RsmMemory]):
         return self._plan_first_order(state.replace(restarts=state.restarts - 1, best=best), turn)
 
     @staticmethod
-    def _earlier_better(state: RsmMemory) -> LocalMinimum | None:
+    def _earlier_better(state: RsmState) -> LocalMinimum | None:
         best = state.best
         return best if best and (state.means is None or best.means[0] <= state.means[0]) else None

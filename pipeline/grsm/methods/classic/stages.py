@@ -12,13 +12,15 @@ import numpy as np
 from pydantic import PlainSerializer, PlainValidator
 
 from grsm.arrays import Floats
+from grsm.fields import StopReason, TestOutcome
+from grsm.frozen import Frozen
 from grsm.methods.base import Findings, Method, Plan, State, Step
-from grsm.result import Frozen, StopReason, TestOutcome
+from grsm.problem.history import History
+from grsm.problem.responses import Problem
 from grsm.stats.designs import resolution_three
 from grsm.stats.regression import PolynomialFit
 from grsm.stats.significance import Decision
 from grsm.stats.steps import unit
-from grsm.study.problem import History, Problem
 
 Array = Annotated[
     Floats,
@@ -54,7 +56,7 @@ class Line(Frozen):
     extending: bool = False
 
 
-class Memory(State):
+class ClassicState(State):
     """What every classic method keeps. Estimates are the latest, and at `point`."""
 
     area: float
@@ -134,11 +136,11 @@ class Turn:
         )
 
 
-M = TypeVar("M", bound=Memory)
+M = TypeVar("M", bound=ClassicState)
 
 
 class StagedMethod(Method[M]):
-    """Subclasses return their memory with a new `stage` in it, or with a reason to `stop`."""
+    """Subclasses return their state with a new `stage` in it, or with a reason to `stop`."""
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)

@@ -1,0 +1,144 @@
+"""The fields of a result, in the user's names and units."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import pyarrow as pa
+from pydantic import ValidationError
+
+from grsm.errors import GrsmError, StudyError
+from grsm.frozen import Frozen
+
+Verdict = Literal["optimal", "feasible", "unconfirmed", "infeasible"]
+StopReason = Literal["within_tolerance", "budget", "stalled", "failed", "interrupted"]
+
+
+class Interval(Frozen):
+    """An estimate with its two-sided interval; the ends are None when the runs are too few."""
+
+    mean: float
+    low: float | None
+    high: float | None
+
+
+class TestOutcome(Frozen):
+    """A hypothesis test. All but the name are None where it could not be made."""
+
+    __test__ = False  # not for pytest to collect
+
+    name: str
+    statistic: float | None = None
+    p_value: float | None = None
+    rejected: bool | None = None
+
+
+class Kkt(Frozen):
+    binding: list[str] = []
+    """The constraints that are active at the fitted optimum."""
+    statistic: float | None = None
+    p_value: float | None = None
+    rejected: bool | None = None
+    multipliers: dict[str, Interval] = {}
+    """The objective's improvement for each unit by which a binding limit is relaxed."""
+
+
+class Limit(Frozen):
+    """Where an output constraint stands at the answer."""
+
+    output: str
+    sense: Literal["<=", ">="]
+    limit: float
+    holds: bool | None
+    """True if shown to hold, False if shown to be broken, None if the runs cannot tell."""
+
+
+@dataclass(frozen=True)
+class _Attached:
+    """A result's runs. They hold timings, so they take no part in comparing two results."""
+
+    table: pa.Table | None = field(default=None, compare=False)
+
+
+class ResultFields(Frozen):
+    """What ``result.json`` holds. `grsm.Result` adds the summary, which is written from these."""
+
+    verdict: Verdict
+    stop_reason: StopReason
+    x: dict[str, int | float] | None
+    """None if no run succeeded."""
+    outputs: dict[str, Interval] = {}
+    gap_bound: float | None = None
+    """An upper confidence bound on what a nearby feasible point could still gain."""
+    kkt: Kkt = Kkt()
+    runs: int
+    failed: int
+    rounds: int
+    mlflow_run_id: str | None = None
+
+    name: str
+    method: str
+    objective: str
+    goal: Literal["minimize", "maximize"]
+    budget: int
+    confidence: float
+    tolerance: float | None = None
+    """The tolerance in force: the study's, or the default worked out from the runs."""
+    limits: dict[str, Limit] = {}
+    lack_of_fit: TestOutcome | None = None
+    start: dict[str, int | float]
+    start_outputs: dict[str, Interval] = {}
+    reason: str | None = None
+    """In plain words, why the verdict is not `optimal`."""
+    budget_needed: int | None = None
+    """A rough total budget that might show `optimal`."""
+    move: dict[str, float] | None = None
+    """The change of each input that leads to the fitted optimum, unless the verdict is optimal."""
+    failures: dict[str, int] = {}
+    """The number of failed replications, by cause."""
+    earlier_runs: int = 0
+    folder: str | None = None
+
+    _attached: _Attached = _Attached()
+
+    @classmethod
+    def load(cls, folder: str | Path) -> Self:
+        """The result with which the study in `folder` last ended."""
+        folder = Path(folder).expanduser()
+        path = folder / "result.json"
+        try:
+            result = cls.model_validate_json(path.read_bytes())
+        except OSError as error:
+            raise StudyError(
+                f"cannot read {path}: {error.strerror}. A study writes it in its folder when it "
+                "ends; until then, grsm report shows the answer so far."
+            ) from None
+        except ValidationError:
+            raise StudyError(
+                f"{path} is damaged, or from a newer grsm; grsm resume writes it again"
+            ) from None
+        return result.model_copy(update={"folder": str(folder.resolve())})
+
+    def replications(self) -> pa.Table:
+        """One row a run: its round, seed and status, each input and output, and its timing."""
+        import pyarrow.parquet
+
+        if self._attached.table is not None:
+            return self._attached.table
+        if self.folder is None:
+            raise GrsmError("this result has neither its replications nor a study folder")
+        path = Path(self.folder, "replications.parquet")
+        try:
+            return pyarrow.parquet.read_table(path)
+        except (OSError, pa.ArrowInvalid):
+            raise GrsmError(f"cannot read {path}; grsm resume writes it again") from None
+
+    def with_replications(self, table: pa.Table) -> Self:
+        """A copy whose `replications` are `table`."""
+        copy = self.model_copy()
+        copy._attached = _Attached(table)
+        return copy
+
+    def to_dict(self) -> dict[str, Any]:
+        """The contents of ``result.json``."""
+        return self.model_dump(mode="json")

@@ -1,0 +1,1 @@
+"""The fit: a Bayesian polynomial response surface for each response."""

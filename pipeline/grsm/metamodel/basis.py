@@ -1,0 +1,105 @@
+"""The basis φ(t) of a response surface: p monomials in the k warped inputs t.
+
+    φᵢ(t) = Πⱼ tⱼ^exponents[i, j]
+
+t is 0 at the fit's centre, so the last coefficient, the intercept, is the level there.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cache
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from grsm.arrays import Floats, Ints
+from grsm.metamodel.warping import Warping
+
+
+class Block(IntEnum):
+    """Kinds of term. The coefficients of one kind share a prior variance."""
+
+    SQUARE = 0
+    CROSS = 1
+    CUBIC = 2
+    QUARTIC = 3
+    QUINTIC = 4
+    SEXTIC = 5
+    MIXED = 6
+    """Third- and fourth-order terms in several inputs."""
+    SLOPE = 7
+    INTERCEPT = 8
+
+
+PURE = (Block.SEXTIC, Block.QUINTIC, Block.QUARTIC, Block.CUBIC, Block.SQUARE, Block.SLOPE)
+"""The powers of a single input, from the sixth down."""
+
+# The most inputs for which terms in several inputs are affordable, by their order.
+_MOST_INPUTS = {2: 30, 3: 5, 4: 3}
+
+
+@dataclass(frozen=True)
+class Basis:
+    """The p terms of a polynomial in k inputs, highest order first and the intercept last."""
+
+    factors: Ints
+    """(p, 6): each term's factors as input numbers, padded with k, which stands for 1."""
+    exponents: Floats
+    """(p, k)."""
+    blocks: Ints
+    remainder_order: int
+    """The order of the remainder: what the terms leave out grows as distance to this power."""
+
+    def __len__(self) -> int:
+        return len(self.factors)
+
+    def evaluate(self, t: Floats) -> Floats:
+        """(n, p) from (n, k)."""
+        padded = np.vstack([t.T, np.ones(len(t))])
+        values: Floats = padded[self.factors[:, 0]]
+        for slot in range(1, len(PURE)):
+            count = np.count_nonzero(self.factors[:, slot] < t.shape[1])
+            values[:count] *= padded[self.factors[:count, slot]]
+        return values.T
+
+
+@cache
+def basis_for(k: int) -> Basis:
+    factors: list[tuple[int, ...]] = []
+    blocks: list[Block] = []
+    for order, pure in zip(range(len(PURE), 0, -1), PURE, strict=True):
+        if k <= _MOST_INPUTS.get(order, 0):
+            mixed = [c for c in combinations_with_replacement(range(k), order) if c[0] != c[-1]]
+            factors += mixed
+            blocks += [Block.CROSS if order == 2 else Block.MIXED] * len(mixed)
+        factors += [(i,) * order for i in range(k)]
+        blocks += [pure] * k
+    padded = np.array([term + (k,) * (len(PURE) - len(term)) for term in [*factors, ()]])
+    exponents = (padded[:, :, None] == np.arange(k)).sum(axis=1).astype(float)
+    order = 3 if k <= _MOST_INPUTS[2] else 2
+    return Basis(padded, exponents, np.array([*blocks, Block.INTERCEPT]), order)
+
+
+def expand(basis: Basis, warping: Warping, u: Floats) -> tuple[Floats, Floats]:
+    """The terms' values (p,) and gradients (p, k) at one point."""
+    t = _off_zero(warping.apply(u))
+    values = np.append(t, 1.0)[basis.factors].prod(axis=1)
+    return values, values[:, None] * basis.exponents * (warping.derivatives(u)[0] / t)
+
+
+def hessians(basis: Basis, warping: Warping, u: Floats) -> Floats:
+    """The terms' second derivatives (p, k, k) at one point."""
+    t = _off_zero(warping.apply(u))
+    first, second = warping.derivatives(u)
+    rates = basis.exponents * (first / t)
+    relative: Floats = rates[:, :, None] * rates[:, None, :]
+    diagonal = np.arange(len(u))
+    relative[:, diagonal, diagonal] = basis.exponents * (
+        (basis.exponents - 1) * (first / t) ** 2 + second / t
+    )
+    return relative * basis.evaluate(t[None]).reshape(-1, 1, 1)
+
+
+def _off_zero(t: Floats) -> Floats:
+    """Lets a term be differentiated by dividing it by one of its factors."""
+    return np.where(np.abs(t) < 1e-30, 1e-30, t)

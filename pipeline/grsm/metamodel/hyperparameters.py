@@ -1,0 +1,53 @@
+"""The hyperparameters θ of a response surface: its variances and its warping.
+
+    Var βᵢ      = exp(blocks[block of i] + Σⱼ exponents[i, j] · relevance[j])
+    noise(u)    = exp(noise[0] + noise[1:] · (u − centre))
+    remainder(t) = exp(remainder) · (Σⱼ tⱼ² · exp(relevance[j]))^order
+
+`warping` explains `bend` and `power`, and `priors` says what is expected of all these.
+"""
+
+import numpy as np
+
+from grsm.arrays import Floats
+from grsm.metamodel.basis import Block, basis_for
+from grsm.metamodel.warping import Warping
+
+BLOCKS = int(Block.SLOPE)
+"""The blocks of terms that have a variance to estimate: all but the plane."""
+
+LEAST_NOISE = 1e-11
+"""Keeps the equations solvable for an output without noise."""
+
+_MOST_LOG_NOISE = 60  # keeps the variance finite far from the centre
+
+
+class Hyperparameters:
+    """Named views of the vector θ. Variances are stored as logarithms."""
+
+    def __init__(self, theta: Floats) -> None:
+        k = (len(theta) - BLOCKS - 3) // 3
+        self.blocks = theta[:BLOCKS]
+        self.relevance = theta[BLOCKS : BLOCKS + k]
+        """By how much each further factor of an input raises a term's prior variance."""
+        self.remainder = theta[BLOCKS + k : BLOCKS + k + 1]
+        self.noise = theta[BLOCKS + k + 1 : BLOCKS + 2 * k + 2]
+        """The variance of one run at the centre, then its slope in each input."""
+        self.bend = theta[-k - 1 : -1]
+        self.power = theta[-1:]
+
+    @staticmethod
+    def zeros(k: int) -> Floats:
+        return np.zeros(BLOCKS + 3 * k + 3)
+
+    def warping(self, centre: Floats) -> Warping:
+        return Warping(centre, self.bend, float(self.power[0]))
+
+    def noise_at(self, offsets: Floats) -> Floats:
+        """The variance of one run, at `offsets` from the centre."""
+        logarithm = np.minimum(self.noise[0] + offsets @ self.noise[1:], _MOST_LOG_NOISE)
+        return np.asarray(np.exp(logarithm) + LEAST_NOISE)
+
+    def remainder_at(self, t: Floats) -> Floats:
+        order = basis_for(t.shape[-1]).remainder_order
+        return np.asarray(np.exp(self.remainder[0]) * (t**2 @ np.exp(self.relevance)) ** order)

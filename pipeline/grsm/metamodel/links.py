@@ -1,0 +1,80 @@
+"""Link functions. An output's latent scale is itself, its logarithm, or its log odds.
+
+The link applies to the expected output and not to single runs, as in a generalised linear model,
+so the fitted mean of a skewed output is not biased.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from scipy.special import expit, logit
+
+from grsm.arrays import Floats
+from grsm.metamodel.observations import Observations
+
+_SEVERALFOLD = 4  # over a smaller ratio, a logarithm is too near a line to be worth a second fit
+
+
+class LinkKind(IntEnum):
+    PLAIN = 0
+    LOG = 1
+    ODDS = 2
+
+
+@dataclass(frozen=True)
+class Link:
+    """``output = offset + scale · shape(latent)``, which rises with the latent value.
+
+    A logarithm's `scale` is negative for an output that stays below its `offset`.
+    """
+
+    kind: LinkKind
+    offset: float
+    scale: float
+
+    def output(self, latent: Floats | float) -> Floats:
+        if self.kind == LinkKind.LOG:
+            return np.asarray(self.offset + np.sign(self.scale) * self.slope(latent))
+        shape = expit(latent) if self.kind == LinkKind.ODDS else latent
+        return np.asarray(self.offset + self.scale * shape)
+
+    def latent(self, output: Floats | float) -> Floats:
+        share = (np.asarray(output) - self.offset) / self.scale
+        if self.kind == LinkKind.LOG:
+            return np.asarray(np.sign(self.scale) * np.log(np.maximum(share, 1e-300)))
+        if self.kind == LinkKind.ODDS:
+            return np.asarray(logit(np.clip(share, 1e-12, 1 - 1e-12)))
+        return np.asarray(share)
+
+    def slope(self, latent: Floats | float) -> Floats:
+        """d output / d latent."""
+        if self.kind == LinkKind.LOG:
+            exponent = np.clip(np.sign(self.scale) * latent, -60, 60)
+            return np.asarray(abs(self.scale) * np.exp(exponent))
+        if self.kind == LinkKind.ODDS:
+            return self.scale * binomial_variance(latent)
+        return np.full(np.shape(latent), self.scale)
+
+
+def binomial_variance(log_odds: Floats | float) -> Floats:
+    return np.asarray(np.maximum(expit(log_odds) * expit(-log_odds), 1e-9))
+
+
+def links_to_try(
+    data: Observations, y: Floats, zero: float | None, levels: tuple[float, float] | None
+) -> list[Link]:
+    """Log odds for an output with two values; a logarithm too for one that varies severalfold."""
+    low, high = levels or (float(y.min()), float(y.max()))
+    if high > low and np.all((y == low) | (y == high)):
+        random = np.any(data.squares > 1e-6 * (high - low) ** 2)
+        if levels or random or np.isclose(high - low, 1):
+            return [Link(LinkKind.ODDS, low, high - low)]
+    middle = float(np.median(y))
+    spread = max(float(np.mean(np.abs(y - middle))), 1e-9 * abs(middle)) or 1e-9
+    links = [Link(LinkKind.PLAIN, middle, spread)]
+    if zero is not None and (low > zero or high < zero):
+        sizes = np.abs(data.means - zero)
+        if sizes.max() > _SEVERALFOLD * sizes.min():
+            links.append(Link(LinkKind.LOG, zero, middle - zero))
+    return links

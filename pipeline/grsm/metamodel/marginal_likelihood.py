@@ -1,0 +1,261 @@
+"""A Bayesian polynomial with a remainder, whose hyperparameters maximise the marginal likelihood.
+
+The mean ȳ of the m runs at a point u, warped to t, is modelled as
+
+    ȳ = φ(t)ᵀβ + e,   β ~ N(0, B),   Var e = noise(u) / m + remainder(t),
+
+where the remainder grows as |t|⁶, so that far runs count for less, by as much as the polynomial
+is seen to miss there. With Φ the (n, p) basis at the points and W = diag(1 / Var e),
+
+    Cov β = (ΦᵀWΦ + B⁻¹)⁻¹,   E β = Cov β · ΦᵀWȳ.
+
+B, the noise, the remainder and the warping follow from the hyperparameters θ. These have weak
+normal priors, and are found by Newton's method with the average information matrix, as in REML.
+Responses come in units of their own spread.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.linalg.lapack import dpotrf, dtrtri
+
+from grsm.arrays import Floats
+from grsm.metamodel.basis import PURE, basis_for
+from grsm.metamodel.hyperparameters import BLOCKS, LEAST_NOISE, Hyperparameters
+from grsm.metamodel.observations import Observations
+from grsm.metamodel.priors import (
+    MOST_INFLATION,
+    PLANE_VARIANCE,
+    PLANE_VARIANCE_OF_LOG_ODDS,
+    prior_for,
+)
+from grsm.metamodel.warping import Warping
+
+_NUDGE = 1e-5  # the step of the finite differences in the warping
+_STEP_LENGTHS = (1.0, 0.35, 0.1)  # of a Newton step, tried in turn
+_LONGEST_STEP = 4  # in any hyperparameter: farther off, the likelihood is not quadratic
+# Changes of the log posterior that are too small to matter: one foreseen, and one made.
+_LEAST_PREDICTED_GAIN, _LEAST_GAIN = 0.05, 0.1
+
+
+@dataclass(frozen=True)
+class _Derivatives:
+    """Derivatives in θ."""
+
+    gradient: Floats
+    """Of `Posterior.neg_log_posterior`."""
+    information: Floats
+    variances: Floats
+    """Of each point's variance."""
+    absorbed: Floats
+    """The part of each hyperparameter's effect on the data that β takes up, in units of `root`."""
+
+
+class Posterior:
+    """The posterior of β given θ, and minus the log posterior of θ itself."""
+
+    def __init__(self, data: Observations, centre: Floats, theta: Floats) -> None:
+        k = len(centre)
+        self.data, self.centre, self.theta = data, centre, theta
+        self.hyper, self._prior, self.basis = Hyperparameters(theta), prior_for(k), basis_for(k)
+        self.warping = self.hyper.warping(centre)
+        self._t = self.warping.apply(data.u)
+        self._features = self.basis.evaluate(self._t)
+        self.noise = self.hyper.noise_at(data.u - centre)
+        self.sampling = self.noise / data.counts if data.variances is None else data.variances
+        self.remainders = self.hyper.remainder_at(self._t)
+        self._weights = 1 / (self.sampling + self.remainders)
+        self._variances = np.exp(self._prior.term_design @ theta[: BLOCKS + k])
+        binary = data.variances is not None
+        self._variances[-k - 1 :] = PLANE_VARIANCE_OF_LOG_ODDS if binary else PLANE_VARIANCE
+
+        self._weighted = self._features * np.sqrt(self._weights)[:, None]
+        deviations = np.sqrt(self._variances)
+        self._penalty = self._prior.term_precision / np.outer(deviations, deviations)
+        self.root, failed = _inverse_root(self._weighted.T @ self._weighted + self._penalty)
+        """Upper triangular, with Cov β = root · rootᵀ."""
+        self.coefficients = self._solve(data.means)
+        self.fitted: Floats = self._features @ self.coefficients
+
+        offset = theta - self._prior.mean
+        deviance = (
+            self._weights @ (data.means - self.fitted) ** 2
+            + self.coefficients @ self._penalty @ self.coefficients
+            - 2 * np.log(self.root.diagonal()).sum()
+            + np.log(self._variances).sum()
+            - np.log(self._weights).sum()
+            + offset @ self._prior.precision @ offset
+        )
+        if data.variances is None:
+            deviance += (data.counts - 1) @ np.log(self.noise) + data.squares @ (1 / self.noise)
+        self.neg_log_posterior = np.inf if failed or np.isnan(deviance) else float(deviance / 2)
+
+    def leverages(self) -> Floats:
+        return np.asarray(np.square(self._weighted @ self.root).sum(axis=1))
+
+    def with_inflated_variances(self) -> "Posterior":
+        """With the terms' and the remainder's variances raised from the mode towards the mean.
+
+        Where the runs say little about a variance, its mode is far too small a value to rely on.
+        A log-normal's mean is its median times exp(σ²/2), so σ²/2 is added to each logarithm.
+        """
+        theta = self.theta.copy()
+        inflation = Hyperparameters(
+            np.minimum(np.square(self._theta_root()).sum(axis=1) / 2, MOST_INFLATION)
+        )
+        Hyperparameters(theta).blocks[:] += inflation.blocks
+        Hyperparameters(theta).remainder[:] += inflation.remainder
+        return Posterior(self.data, self.centre, theta)
+
+    def uncertainty(self) -> tuple[Floats, float]:
+        """`root` widened for the error of θ itself, and the degrees of freedom of the level.
+
+        Both follow from the delta method, as in Kenward and Roger's adjustment.
+        """
+        k, rates = len(self.centre), self._derivatives
+        theta_root = self._theta_root()
+        direct = np.zeros((len(self.basis), len(self.theta)))
+        direct[:, : BLOCKS + k] = self.coefficients[:, None] * self._prior.term_design
+        direct[:, -k - 1 :] = self._warping_as_coefficients()
+        added = (solve_triangular(self.root, direct) - rates.absorbed) @ theta_root
+        inner = np.eye(len(added)) + added @ added.T
+        root = self.root @ _cholesky(inner[::-1, ::-1])[0].T[::-1, ::-1]
+
+        level = self.root[:, -1] * self.root[-1, -1]
+        change = (self._weights * (self._features @ level)) ** 2 @ rates.variances
+        change[: BLOCKS + k] += (level * (self._penalty @ level)) @ self._prior.term_design
+        return root, float(2 * level[-1] ** 2 / (np.square(change @ theta_root).sum() + 1e-300))
+
+    def _theta_root(self) -> Floats:
+        size = np.sqrt(self._derivatives.information.diagonal())
+        return (
+            _inverse_root(self._derivatives.information / np.outer(size, size))[0] / size[:, None]
+        )
+
+    def _warping_as_coefficients(self) -> Floats:
+        """(p, k + 1): the change of β that mimics a change of each bend, and of the power."""
+        k = len(self.centre)
+        pure = np.flatnonzero(np.count_nonzero(self.basis.exponents, axis=1) == 1).reshape(-1, k).T
+        powers = self._weighted[:, pure].transpose(1, 0, 2)
+        by_log_t = powers @ (self.coefficients[pure] * np.arange(len(PURE), 0, -1))[:, :, None]
+        transposed = powers.mT
+        ridge = np.eye(len(PURE))
+        gram = transposed @ powers * (1 + 1e-6 * ridge) + 1e-200 * ridge
+        mimic = np.linalg.solve(
+            gram, transposed @ (by_log_t * np.array(self._warping_sensitivities()).T)
+        )
+        rates = np.zeros((len(self.basis), k + 1))
+        rates[pure, np.arange(k)[:, None]] = mimic[:, :, 0]
+        rates[pure, k] = mimic[:, :, 1]
+        return rates
+
+    def improved(self, iterations: int) -> "Posterior":
+        """Take Newton steps in θ until its posterior stops rising."""
+        fit = self
+        for _ in range(iterations):
+            step, predicted = fit._newton_step()
+            if predicted < _LEAST_PREDICTED_GAIN:
+                break
+            for length in _STEP_LENGTHS:
+                theta = np.clip(fit.theta + length * step, fit._prior.low, fit._prior.high)
+                trial = Posterior(fit.data, fit.centre, theta)
+                if trial.neg_log_posterior < fit.neg_log_posterior:
+                    break
+            else:
+                break
+            fit, gained = trial, fit.neg_log_posterior - trial.neg_log_posterior
+            if gained < _LEAST_GAIN:
+                break
+        return fit
+
+    def _solve(self, values: Floats) -> Floats:
+        projected = self._features.T @ (self._weights * values)
+        return np.asarray(self.root @ (self.root.T @ projected))
+
+    def _newton_step(self) -> tuple[Floats, float]:
+        gradient, information = (
+            self._derivatives.gradient.copy(),
+            self._derivatives.information.copy(),
+        )
+        held = np.where(gradient > 0, self.theta <= self._prior.low, self.theta >= self._prior.high)
+        gradient[held], information[held], information[:, held] = 0, 0, 0
+        damping = np.abs(gradient) / _LONGEST_STEP + held + 1e-9 * information.diagonal()
+        step = -np.linalg.solve(information + np.diag(damping), gradient)
+        return step / max(1.0, np.abs(step).max() / _LONGEST_STEP), float(-gradient @ step / 2)
+
+    @cached_property
+    def _derivatives(self) -> _Derivatives:
+        data, beta, design = self.data, self.coefficients, self._prior.term_design
+        k = len(self.centre)
+        whitened = self._weighted @ self.root
+        pull = self._weights * (data.means - self.fitted)
+        by_variance = (self._weights * (1 - np.square(whitened).sum(axis=1)) - pull**2) / 2
+        covariance = self.root @ self.root.T
+        by_term = (1 - ((np.outer(beta, beta) + covariance) * self._penalty).sum(axis=1)) / 2
+
+        # How each point's variance, and the logarithm of its t, change with each hyperparameter.
+        shares = self._t**2 * np.exp(self.hyper.relevance)
+        shares *= self.basis.remainder_order / (shares.sum(axis=1, keepdims=True) + 1e-300)
+        by_bend, by_power = self._warping_sensitivities()
+        noise_design = np.column_stack([np.ones(len(pull)), data.u - self.centre])
+        noise_design *= (1 - LEAST_NOISE / self.noise)[:, None] * (data.variances is None)
+        variance_rates = np.column_stack(
+            [
+                np.zeros((len(pull), BLOCKS)),
+                self.remainders[:, None] * shares,
+                self.remainders,
+                self.sampling[:, None] * noise_design,
+                2 * self.remainders[:, None] * shares * by_bend,
+                2 * self.remainders * (shares * by_power).sum(axis=1),
+            ]
+        )
+
+        def through_warping(by_log_t: Floats) -> Floats:
+            return np.column_stack([by_log_t * by_bend, (by_log_t * by_power).sum(axis=1)])
+
+        mean_rates = through_warping(self._features @ (beta[:, None] * self.basis.exponents))
+        spread = (whitened @ self.root.T * self._weighted) @ self.basis.exponents
+        gradient = by_variance @ variance_rates
+        gradient[: BLOCKS + k] += by_term @ design
+        gradient[-k - 1 :] += through_warping(spread).sum(axis=0) - pull @ mean_rates
+
+        working = variance_rates * pull[:, None]
+        working[:, : BLOCKS + k] += self._features @ (beta[:, None] * design)
+        working[:, -k - 1 :] += mean_rates
+        working *= np.sqrt(self._weights)[:, None]
+        absorbed = whitened.T @ working
+        left = working - whitened @ absorbed
+        shrunk = self.root @ absorbed
+        # A variance has half the information of what moves the mean, as the warping does.
+        half = np.where(np.arange(len(gradient)) < len(gradient) - k - 1, np.sqrt(0.5), 1.0)
+        information = (left.T @ left + shrunk.T @ self._penalty @ shrunk) * np.outer(half, half)
+
+        noise = slice(BLOCKS + k + 1, BLOCKS + 2 * k + 2)
+        within = data.squares / self.noise
+        gradient[noise] += (data.counts - 1 - within) @ noise_design / 2
+        information[noise, noise] += (noise_design.T * within) @ noise_design / 2
+        gradient += self._prior.precision @ (self.theta - self._prior.mean)
+        return _Derivatives(gradient, information + self._prior.precision, variance_rates, absorbed)
+
+    def _warping_sensitivities(self) -> tuple[Floats, Floats]:
+        """∂ log t / ∂ bend and ∂ log t / ∂ power, each (n, k)."""
+        bend, power = self.hyper.bend, self.warping.power
+        stretch = self.warping.stretch(self.data.u)
+        bent = Warping(self.centre, bend + _NUDGE, power).stretch(self.data.u)
+        raised = Warping(self.centre, bend, power + _NUDGE).stretch(self.data.u)
+        return (bent / stretch - 1) / _NUDGE, (raised / stretch - 1) / _NUDGE
+
+
+def _cholesky(matrix: Floats) -> tuple[Floats, bool]:
+    """The upper factor, and whether rounding made it fail; then it is that of the diagonal."""
+    diagonal = matrix.diagonal() * (1 + 1e-13)
+    np.fill_diagonal(matrix, diagonal)
+    factor, failed = dpotrf(matrix, clean=True)
+    return np.diag(np.sqrt(diagonal)) if failed else factor, bool(failed)
+
+
+def _inverse_root(precision: Floats) -> tuple[Floats, bool]:
+    factor, failed = _cholesky(precision)
+    return dtrtri(factor)[0], failed

@@ -1,0 +1,47 @@
+"""Runs pooled by design point: the sufficient statistics of a fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from grsm.arrays import Bools, Floats, Ints
+from grsm.metamodel.basis import basis_for
+
+_MOST_WORK = 2e8  # points × terms² in a fit; beyond that the farthest points are left out
+_LEAST_POINTS_KEPT = 1500
+
+
+@dataclass(frozen=True)
+class Observations:
+    """The runs at each of n distinct points."""
+
+    u: Floats
+    means: Floats
+    counts: Floats
+    squares: Floats
+    """Sums of squared deviations from each point's mean."""
+    variances: Floats | None = None
+    """The variance of each mean, where it is known and not to be estimated."""
+
+    def subset(self, kept: Bools) -> "Observations":
+        return Observations(self.u[kept], self.means[kept], self.counts[kept], self.squares[kept])
+
+
+def distinct_points(u: Floats) -> tuple[Floats, Ints]:
+    """The distinct rows of `u`, and which of them each row is."""
+    changes = np.append(True, (u[1:] != u[:-1]).any(axis=1))
+    distinct, index = np.unique(u[changes], axis=0, return_inverse=True)
+    return distinct, index.ravel()[np.cumsum(changes) - 1]
+
+
+def pooled(u: Floats, y: Floats, centre: Floats) -> tuple[Observations, Ints]:
+    """Pool the runs by point, nearest first. Also gives each run's point; n if left out."""
+    distinct, points = distinct_points(u)
+    counts = np.bincount(points).astype(float)
+    means = np.bincount(points, y) / counts
+    squares = np.bincount(points, (y - means[points]) ** 2).astype(float)
+    most = max(_LEAST_POINTS_KEPT, int(_MOST_WORK / len(basis_for(len(centre))) ** 2))
+    kept = np.argsort(np.square(distinct - centre).sum(axis=1), kind="stable")[:most]
+    place = np.full(len(distinct), len(kept))
+    place[kept] = np.arange(len(kept))
+    return Observations(distinct[kept], means[kept], counts[kept], squares[kept]), place[points]

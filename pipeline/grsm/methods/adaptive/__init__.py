@@ -1,0 +1,1 @@
+"""The default method. `method` has its round, and each step has a file of its own."""

@@ -1,0 +1,155 @@
+"""The design of a round: how many runs, and where.
+
+The first round is a two-level design of resolution III. Later ones are sequential designs: runs at
+the centre, and at the candidates around it that lower the expected loss most (`a_optimality`).
+"""
+
+import numpy as np
+from scipy.special import expit
+
+from grsm.arrays import Floats
+from grsm.metamodel.multiresponse import Metamodel
+from grsm.methods.adaptive.a_optimality import Candidates, pick_points
+from grsm.methods.adaptive.tuning import TUNING
+from grsm.problem.space import Space
+from grsm.stats.designs import resolution_three
+from grsm.study.schema import Study
+from grsm.verdict.local_optima import LocalOptima
+
+
+def round_size(study: Study, used: int, remaining: int) -> int:
+    """Small rounds while the search travels, and larger ones once it has arrived."""
+    if study.batch:
+        return study.batch
+    least = min(len(study.inputs) + 3, max(study.budget // TUNING.fewest_rounds, 2))
+    smallest, largest = (study.budget / rounds for rounds in TUNING.rounds_in_budget)
+    runs: int = max(least, round(np.clip(TUNING.round_growth * used, smallest, largest)))
+    return remaining if remaining < TUNING.last_round * runs else runs
+
+
+def first_design(space: Space, centre: Floats, runs: int, rng: np.random.Generator) -> Floats:
+    """Two-level rows around `centre`, which is run first and last. Spare runs vary the width."""
+    rows = _two_level_rows(space.k, max(runs - 2, 1), rng)
+    size = len(resolution_three(space.k))
+    rows[size:] *= rng.choice(TUNING.spare_widths, rows[size:].shape, p=TUNING.spare_width_chances)
+    rows = rows[np.arange(len(rows)) % _most_points(space.k)]
+    width = np.maximum(TUNING.first_width, space.steps(centre))
+    return np.vstack([centre, np.clip(centre + rows * width, 0, 1), centre])[:runs]
+
+
+def sequential_design(
+    metamodel: Metamodel,
+    centre: Floats,
+    optima: LocalOptima,
+    runs: int,
+    rng: np.random.Generator,
+    slope_weight: float,
+) -> Floats:
+    """Spend `runs` on what stands between `centre` and a proven optimum.
+
+    That is the level of each binding constraint, whose error is paid for by backing off, and the
+    Lagrangian's change towards each of the plausible `optima`. `slope_weight` weighs the slopes in
+    all directions against those two.
+    """
+    space = metamodel.problem.space
+    picks = min(runs, _most_points(space.k))
+    candidates = _candidates(metamodel, centre, optima, rng)
+    targets = _targets(metamodel, centre, optima, slope_weight)
+    responses = [
+        Candidates(
+            surface.features(candidates) @ surface.root,
+            surface.remainder(candidates, centre),
+            surface.noise(candidates) * picks / runs,
+            target,
+        )
+        for surface, target in zip(metamodel.surfaces, targets, strict=True)
+    ]
+    worth = np.ones(len(candidates))
+    if metamodel.failure is not None:
+        worth = expit(-metamodel.failure.surface.latent(candidates)[0]) ** TUNING.failure_aversion
+    at_centre = int(TUNING.centre_share * picks + rng.random())
+    chosen = pick_points(responses, np.zeros(at_centre, dtype=int), picks - at_centre, worth)
+    return candidates[np.sort(chosen[np.arange(runs) % picks])]
+
+
+def _most_points(k: int) -> int:
+    """Larger rounds replicate instead of adding points, which keeps the fits cheap."""
+    least, per_input, spare = TUNING.most_points
+    return max(least, per_input * k + spare)
+
+
+def _two_level_rows(k: int, count: int, rng: np.random.Generator) -> Floats:
+    """Resolution-III designs one after another, each with its columns shuffled and flipped."""
+    design = resolution_three(k)
+    copies = range(-(-count // len(design)))
+    return np.vstack([design[:, rng.permutation(k)] * rng.choice([-1, 1], k) for _ in copies])[
+        :count
+    ]
+
+
+def _candidates(
+    metamodel: Metamodel, centre: Floats, optima: LocalOptima, rng: np.random.Generator
+) -> Floats:
+    """The centre, then points at many distances: on two-level rows, and towards likely optima."""
+    space = metamodel.problem.space
+    rows = _two_level_rows(space.k, TUNING.candidates, rng)
+    rows *= rng.random(rows.shape) > rng.choice(TUNING.held_shares, (len(rows), 1))
+    towards = optima.steps[1:] - optima.steps[0]
+    towards = np.vstack([towards, -towards])
+    size = np.abs(towards).max(axis=1, keepdims=True)
+    rows = np.vstack([rows, towards / (size + 1e-12)])
+    narrowest = np.clip(np.median(size), *TUNING.narrowest)
+    offsets = rows * np.exp(
+        rng.uniform(np.log(narrowest), np.log(TUNING.overshoot * TUNING.widest), (len(rows), 1))
+    )
+
+    # An input that some response sees on a bent scale is varied on that scale.
+    bends = np.array([s.posterior.warping.curvature_at(centre) for s in metamodel.surfaces])
+    bend = np.take_along_axis(bends, np.abs(bends).argmax(axis=0)[None], 0)
+    offsets = np.clip(
+        np.expm1(np.clip(bend * offsets, -TUNING.most_warp, TUNING.most_warp)) / bend,
+        -TUNING.widest,
+        TUNING.widest,
+    )
+    steps = space.steps(centre)
+    stepped = (np.abs(offsets) < steps) & (rng.random(offsets.shape) < 0.5)
+    offsets = np.where(stepped, np.sign(offsets) * steps, offsets)
+    return np.vstack([centre, space.allowed_near(centre + offsets)])
+
+
+def _targets(
+    metamodel: Metamodel, centre: Floats, optima: LocalOptima, slope_weight: float
+) -> list[Floats]:
+    """For each response, the rows of `Candidates.targets`.
+
+    The expected loss is a weighted sum of standard errors, so a variance is worth its weight over
+    twice its standard error.
+    """
+    k, outputs = len(centre), len(metamodel.limits)
+    multipliers = np.append(1.0, optima.multipliers[:, :outputs].mean(axis=0))
+    free = max(k - int(np.count_nonzero(optima.multipliers[0])), 1)
+    ends = np.clip(centre + optima.steps[1:] - optima.steps[0], 0, 1)
+    levels, changes, slopes = [], [], []
+    for multiplier, surface in zip(multipliers, metamodel.surfaces, strict=True):
+        terms, gradients = surface.expansion(centre)
+        levels.append(multiplier * terms @ surface.root)
+        changes.append(multiplier * (surface.features(ends) - terms) @ surface.root)
+        slopes.append(multiplier * gradients.T @ surface.root)
+
+    def weighted(rows: Floats, weight: float) -> Floats:
+        errors = np.sqrt(np.square(rows).sum(axis=(0, 2), keepdims=True)) + 1e-12
+        return np.asarray(rows * np.sqrt(weight / rows.shape[1] / errors))
+
+    means, errors = metamodel.latent(centre)
+    close = np.append(False, np.abs(means[1:] - metamodel.limits) < TUNING.near_limit * errors[1:])
+    level_rows = np.array(levels)[:, None, :]
+    level_errors = np.linalg.norm(level_rows, axis=2, keepdims=True) + 1e-12
+    level_weights = np.where(close, TUNING.binding_level_weight, TUNING.other_level_weight)[
+        :, None, None
+    ]
+    parts = [
+        level_rows * np.sqrt(level_weights / level_errors),
+        weighted(np.array(changes), np.sqrt(free) / 2),
+        weighted(np.array(slopes), slope_weight),
+    ]
+    return list(np.concatenate(parts, axis=1))

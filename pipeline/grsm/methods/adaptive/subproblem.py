@@ -1,0 +1,148 @@
+"""The trust-region subproblem: the best point of the fits, allowing for their uncertainty.
+
+With μⱼ and sⱼ the fitted mean and standard error of response j, and zⱼ its margin:
+
+    minimise μ₀(u) + z₀s₀(u)   subject to   μⱼ(u) + zⱼsⱼ(u) ≤ limitⱼ,  |u − centre|∞ ≤ radius.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize
+
+from grsm.arrays import Floats
+from grsm.metamodel.multiresponse import Metamodel
+from grsm.methods.adaptive.tuning import TUNING
+
+_SLACK = 1e-7  # in coded distance: more than the solver's own error
+
+
+class Subproblem:
+    """Minimise the objective's bound subject to the constraints' bounds, near the centre.
+
+    A response's bound is its mean plus `margins[j]` standard errors. Where no point meets the
+    constraints, the best is the one that breaks them least. Regions where the model fails are
+    ruled out like those where a constraint is broken, with a margin of `failure_margin`.
+    """
+
+    def __init__(self, metamodel: Metamodel, margins: Floats, failure_margin: float) -> None:
+        self._space = metamodel.problem.space
+        self._around = around = metamodel.centre
+        parts = list(zip(metamodel.surfaces, margins, [0.0, *metamodel.limits], strict=True))
+        if metamodel.failure is not None:
+            surface, limit = metamodel.failure
+            parts.append((surface, failure_margin, limit))
+
+        # Each bound is divided by its slope, so that its value reads as a distance.
+        slopes = np.array([np.linalg.norm(s.bound(around, 0)[1]) for s, _, _ in parts])
+        slopes += [TUNING.slope_floor * s.latent(around[None])[1][0] for s, _, _ in parts]
+
+        @lru_cache(maxsize=2)
+        def evaluate(key: bytes) -> tuple[Floats, Floats]:
+            bounds = [surface.bound(np.frombuffer(key), z) for surface, z, _ in parts]
+            values = np.array(
+                [bound[0] - part[2] for bound, part in zip(bounds, parts, strict=True)]
+            )
+            return values / slopes, np.array([bound[1] for bound in bounds]) / slopes[:, None]
+
+        self._evaluate: Callable[[Floats], tuple[Floats, Floats]] = lambda u: evaluate(u.tobytes())
+
+    def violation(self, u: Floats) -> float:
+        """How far the worst bound is above its limit, roughly as a distance; 0 if none is."""
+        return float(self._evaluate(u)[0][1:].max(initial=0.0))
+
+    def solve(self, radius: float, guess: Floats | None = None) -> Floats:
+        """The best allowed point within `radius` in each input, or one step in an integer one."""
+        space = self._space
+        reach = np.maximum(radius, space.steps(self._around))
+        low, high = np.maximum(self._around - reach, 0), np.minimum(self._around + reach, 1)
+        best = self._relaxed(self._around if guess is None else guess, low, high)
+        if space.integer.any():
+            best = self._improved(self._rounded(best, low, high), low, high)
+        return min(space.repair(best), self._around, key=self._rank)
+
+    def _rounded(self, point: Floats, low: Floats, high: Floats) -> Floats:
+        """Round one integer input at a time, up or down, and let the inputs left make up for it."""
+        low, high = low.copy(), high.copy()
+        for i in np.flatnonzero(self._space.integer).tolist():
+            options = []
+            for value in self._space.floor_and_ceiling(point, i):
+                low[i] = high[i] = value
+                options.append(self._relaxed(point, low, high))
+            point = min(options, key=self._rank)
+            low[i] = high[i] = point[i]
+        return point
+
+    def _improved(self, point: Floats, low: Floats, high: Floats) -> Floats:
+        """Move to the best whole-number neighbour for as long as there is a better one."""
+        whole = self._space.integer
+        affordable = whole.all() or whole.sum() <= TUNING.most_mixed_integers
+        for _ in range(TUNING.lattice_moves if affordable else 0):
+            options = [
+                self._relaxed(u, np.where(whole, u, low), np.where(whole, u, high))
+                for u in self._space.neighbours(point)
+                if np.all((low - 1e-9 <= u) & (u <= high + 1e-9))
+            ]
+            best = min([point, *options], key=self._rank)
+            if best is point:
+                break
+            point = best
+        return point
+
+    def _rank(self, u: Floats) -> tuple[bool, float, float]:
+        outside = bool(self._input_room(u).min(initial=0) < -_SLACK)
+        return outside, self.violation(u), float(self._evaluate(u)[0][0])
+
+    def _input_room(self, u: Floats) -> Floats:
+        count = len(self._space.region)
+        return -self._space.excess(u)[:count] / self._space.region.ranges
+
+    def _input_room_gradients(self, u: Floats) -> Floats:
+        count = len(self._space.region)
+        return -self._space.excess_gradients(u)[:count] / self._space.region.ranges[:, None]
+
+    def _relaxed(self, start: Floats, low: Floats, high: Floats) -> Floats:
+        """With integer inputs taken as continuous: reach the feasible region, then descend."""
+        start = np.clip(start, low, high)
+        if np.all(low == high):
+            return start
+        if self.violation(start) > 0:
+            start = self._search(start, low, high, restore=True)
+            if self.violation(start) > 0:
+                return start
+        return min(self._search(start, low, high, restore=False), start, key=self._rank)
+
+    def _search(self, start: Floats, low: Floats, high: Floats, restore: bool) -> Floats:
+        """SLSQP on (u, v), where v is the violation allowed: minimised to `restore`, else 0."""
+
+        def objective(z: Floats) -> tuple[float, Floats]:
+            if restore:
+                return float(z[-1]), np.append(np.zeros(len(start)), 1.0)
+            values, gradients = self._evaluate(z[:-1])
+            return float(values[0]), np.append(gradients[0], 0.0)
+
+        def room(z: Floats) -> Floats:
+            bounds = self._evaluate(z[:-1])[0][1:]
+            return np.concatenate([z[-1] - _SLACK - bounds, self._input_room(z[:-1])])
+
+        def room_gradients(z: Floats) -> Floats:
+            bounds = self._evaluate(z[:-1])[1][1:]
+            rows = np.vstack([-bounds, self._input_room_gradients(z[:-1])])
+            return np.column_stack([rows, np.arange(len(rows)) < len(bounds)])
+
+        first = np.append(start, self.violation(start) + _SLACK if restore else 0.0)
+        allowance = (-1e-4, np.inf) if restore else (0.0, 0.0)
+        bounds = [*zip(low.tolist(), high.tolist(), strict=True), allowance]
+        limits: Any = {"type": "ineq", "fun": room, "jac": room_gradients}
+        found = minimize(
+            objective,
+            first,
+            jac=True,
+            method="SLSQP",
+            bounds=bounds,
+            constraints=limits if room(first).size else (),
+            options={"maxiter": 60, "ftol": _SLACK / 4},
+        )
+        return np.clip(found.x[:-1], low, high) if np.isfinite(found.x).all() else start

@@ -1,0 +1,130 @@
+"""Every number that tunes the adaptive method. The fit's are in `grsm.metamodel.priors`.
+
+Lengths are shares of an input's range, and margins are in standard errors. *Tuned* marks a
+heuristic that was chosen on the benchmarks, *usual* the textbook value for a trust-region method,
+and *derived* one that follows from the reason given.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tuning:
+    # The trust region and its ratio test.
+    first_radius: float = 0.3
+    """Tuned: twice `first_width`, as far as a first plane can be believed."""
+    least_radius: float = 1e-3
+    """Tuned: keeps a run of bad luck from ending the search."""
+    most_radius: float = 0.5
+    """Derived: from the middle, this covers the box."""
+    low_ratio: float = 0.25
+    """Usual: a step that gains less than this share of its prediction shrinks the region."""
+    high_ratio: float = 0.6
+    """Tuned, near the usual 0.75: a step that gains more than this share may widen it."""
+    full_step: float = 0.7
+    """Tuned: a step longer than this share of the radius was held back by the region."""
+    shrink: float = 0.5
+    """Usual: after a poor step, the radius is this share of the step's length ..."""
+    most_shrink: float = 0.25
+    """Usual: ... and at least this share of what it was."""
+    growth: float = 2.0
+    """Usual: the radius's factor after a good, full step."""
+    ratio_margin: float = 2.5
+    """Tuned: added to a step's gain, so that noise alone seldom shrinks the region."""
+    merit_penalty: float = 2.0
+    """Derived: a merit function is exact if violations cost more than their multipliers."""
+    cliff_changes: float = 2.0
+    """Tuned: a run is over a cliff if it is worse by this many predicted changes ..."""
+    cliff_deviations: float = 6.0
+    """Derived: ... and by this many standard deviations, which normal noise all but never is."""
+
+    # The step.
+    objective_margin: float = 0.35
+    """Tuned, times √k: chance fakes more gain the more inputs there are."""
+    constraint_margin: float = 0.2
+    """Tuned, times √k: small, so that runs fall on both sides of a binding limit."""
+    failure_margin: float = 0.7
+    """Tuned: the search tries where the model may work, and the answer stays where it does."""
+    stuck_step: float = 0.25
+    """Tuned: a step shorter than this share of the radius makes no headway towards feasibility."""
+    optimistic_margin: float = 2.0
+    """Derived: a stuck search looks where a limit holds with a chance of at least about 2.5%."""
+
+    # The answer.
+    answer_margin: float = 0.5
+    """Tuned: on the objective, which keeps the answer where the fit knows it."""
+    least_risk_share: float = 0.05
+    """Tuned: of the risk, for each constraint however cheap its margin."""
+    negligible_risk: float = 1e-3
+    """Tuned: a constraint with less takes no share of the risk."""
+    risk_used: float = 0.99
+    """Derived: a little of the risk is left for the solver's rounding."""
+    risk_used_again: float = 0.95
+    """Tuned: the same, after an answer that took too much."""
+    answer_attempts: int = 4
+    """Tuned: solutions to make, until the risks add up to their share."""
+    room_to_retreat: float = 0.02
+    """Tuned: the least radius in which to find room for margins, where runs have failed."""
+
+    # The subproblem.
+    slope_floor: float = 10.0
+    """Tuned: standard errors added to a slope before scaling by it, in case it is flat."""
+    lattice_moves: int = 5
+    """Tuned: the most moves to a better whole-number neighbour."""
+    most_mixed_integers: int = 4
+    """Tuned: beside continuous inputs each neighbour costs a search, so only so many get them."""
+
+    # The design.
+    first_width: float = 0.15
+    """Tuned: the half-width of the first design."""
+    spare_widths: tuple[float, ...] = (0.0, 0.5, 1.0)
+    """Derived: three levels, so that runs beyond a first two-level design show curvature ..."""
+    spare_width_chances: tuple[float, ...] = (0.2, 0.3, 0.5)
+    """Tuned: ... with most of the weight at the ends, which show slopes."""
+    centre_share: float = 0.3
+    """Tuned: of a round's runs, at its centre, so that they can overrule the fit."""
+    candidates: int = 160
+    """Tuned: two-level rows to pick from. More cost time, and gain little."""
+    held_shares: tuple[float, ...] = (0.0, 0.3, 0.6)
+    """Tuned: the shares of a candidate's inputs that stay at the centre."""
+    narrowest: tuple[float, float] = (1e-3, 0.03)
+    """Tuned: limits on the least half-width, which follows the spread of the plausible optima."""
+    widest: float = 0.33
+    """Tuned: the greatest half-width."""
+    overshoot: float = 1.5
+    """Tuned: widths are drawn up to this many times `widest`, so that it is often among them."""
+    most_warp: float = 1.5
+    """Tuned: the logarithm of the most by which a candidate's distance from a pole changes."""
+    design_draws: int = 32
+    """Tuned: plausible optima that a round is to tell apart."""
+    slope_weight: float = 0.005
+    """Tuned: the weight of the slopes in all directions, against the expected loss."""
+    near_limit: float = 5.0
+    """Tuned: a constraint within this many standard errors of its limit may bind."""
+    binding_level_weight: float = 2.0
+    """Derived: the answer backs off from a binding limit by about two standard errors."""
+    other_level_weight: float = 0.05
+    """Tuned: the weight of any other response's level."""
+    failure_aversion: int = 3
+    """Tuned: a candidate's worth is multiplied by this power of its chance of working."""
+    most_points: tuple[int, int, int] = (24, 2, 8)
+    """Tuned: a round has up to max(24, 2k + 8) points and then replicates, to keep fits cheap."""
+
+    # The size of a round.
+    round_growth: float = 0.15
+    """Tuned: a round adds this share of the runs so far ..."""
+    rounds_in_budget: tuple[int, int] = (80, 14)
+    """Tuned: ... but from 1/80 to 1/14 of the budget, which makes about 24 rounds."""
+    fewest_rounds: int = 7
+    """Tuned: a small budget is cut into this many rounds, even if each then fits no plane."""
+    last_round: float = 1.5
+    """Derived: the rest of the budget joins a round if it would make less than half of one."""
+
+    # Stopping.
+    screening_quantile: float = 0.9
+    """Tuned: the full verdict is worked out once this share of a few draws is within tolerance."""
+    stalled_rounds: int = 5
+    """Tuned: rounds in a row with no way towards the feasible region, after which it stops."""
+
+
+TUNING = Tuning()

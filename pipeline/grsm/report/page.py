@@ -1,0 +1,137 @@
+"""``report.html``: one page that makes a study's case to someone who did not run it."""
+
+import io
+import logging
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+
+import jinja2
+import pyarrow as pa
+import pyarrow.compute as pc
+from ruamel.yaml import YAML
+from threadpoolctl import threadpool_limits
+
+from grsm.errors import GrsmError
+from grsm.fields import ResultFields
+from grsm.files import write_atomically
+from grsm.record import StudyRecord
+from grsm.report.plots.canvas import Plot, svg_of, thinned
+from grsm.report.plots.effects import effect_plots
+from grsm.report.plots.fits import Fits
+from grsm.report.plots.health import failure_plots, residual_plots, worker_plots
+from grsm.report.plots.maps import map_plots
+from grsm.report.plots.progress import progress_plots
+from grsm.report.plots.rounds import round_plots
+from grsm.report.summary import as_html, format_digits, format_number, summarize
+from grsm.version import __version__
+
+_MOST_ROUNDS = 100
+_MOST_TRACEBACKS = 5
+_LONGEST_TEXT = 4000
+
+
+@dataclass
+class _Chapter:
+    title: str
+    pictures: list[tuple[Plot, str]] = field(default_factory=list)
+    """Each plot with its SVG."""
+    errors: list[str] = field(default_factory=list)
+
+
+def write_report(record: StudyRecord, path: Path) -> dict[str, str]:
+    """Write the page. Returns it and its plots by file name, for `Tracker.close`."""
+    if (result := record.result) is None:
+        raise GrsmError("a report needs a record with its result")
+    replications = record.replications()
+    # The fits are small, and BLAS's threads would only wait for each other.
+    with threadpool_limits(1, "blas"):
+        chapters = _chapters(record, result, replications)
+    page = _template().render(
+        result=result,
+        constraints=record.study.subject_to,
+        summary=as_html(summarize(result)),
+        chapters=[chapter for chapter in chapters if chapter.pictures or chapter.errors],
+        tracebacks=_tracebacks(result, replications),
+        rounds=_rounds_table(record),
+        settings=_settings(record),
+        version=__version__,
+    )
+    write_atomically(path, page.encode(errors="replace"))
+    files = {"report.html": page}
+    for plot, svg in (picture for chapter in chapters for picture in chapter.pictures):
+        files[f"plots/{re.sub(r'[^A-Za-z0-9]+', '_', plot.name)[:60].strip('_')}.svg"] = svg
+    return files
+
+
+def _chapters(record: StudyRecord, result: ResultFields, replications: pa.Table) -> list[_Chapter]:
+    health = [lambda: failure_plots(replications), lambda: worker_plots(replications)]
+    if (x := result.x) is None:
+        return [_chapter("The runs", *health)]
+    fits = cache(lambda: Fits(record, result, x))
+    return [
+        _chapter("How the answer developed", lambda: progress_plots(record, result)),
+        _chapter("Where the runs went", lambda: map_plots(fits())),
+        _chapter("What each input does", lambda: effect_plots(fits())),
+        _chapter("The method, round by round", lambda: round_plots(record, result)),
+        _chapter("The fit and the runs", lambda: residual_plots(fits()), *health),
+    ]
+
+
+def _chapter(title: str, *sources: Callable[[], list[Plot]]) -> _Chapter:
+    chapter = _Chapter(title)
+    for source in sources:
+        try:
+            chapter.pictures += [(plot, svg_of(plot)) for plot in source()]
+        # A study that took days must not lose its answer over a picture.
+        except Exception as error:
+            chapter.errors.append(f"{type(error).__name__}: {error}")
+            logging.getLogger("grsm").warning("A plot of the report could not be drawn: %r", error)
+    return chapter
+
+
+def _tracebacks(result: ResultFields, replications: pa.Table) -> list[dict[str, str]]:
+    """For each of the commonest causes, the first run that failed with it."""
+    examples = []
+    for cause in list(result.failures)[:_MOST_TRACEBACKS]:
+        rows = replications.filter(pc.equal(replications["cause"], cause))
+        for row in rows.slice(0, 1).to_pylist():
+            settings = ", ".join(f"{name} = {row[name]}" for name in result.start)
+            examples.append(
+                {
+                    "cause": cause[:_LONGEST_TEXT],
+                    "run": f"First in round {row['round']}, with seed {row['seed']} at {settings}.",
+                    "detail": (row["failure_detail"] or "")[-_LONGEST_TEXT:],
+                }
+            )
+    return examples
+
+
+def _rounds_table(record: StudyRecord) -> list[list[str]]:
+    outputs = record.study.outputs
+    rows = [["round", "purpose", "runs used", *outputs, *record.study.inputs]]
+    for i in thinned(len(record.reports), _MOST_ROUNDS):
+        report = record.reports[i]
+        estimates = [
+            format_number(estimate.mean, estimate.standard_error) if estimate else ""
+            for estimate in map(report.estimates.get, outputs)
+        ]
+        settings = [format_digits(value, 6) for value in report.x.values()]
+        rows.append([str(report.number), report.phase, str(report.runs), *estimates, *settings])
+    return rows
+
+
+def _settings(record: StudyRecord) -> str:
+    yaml, text = YAML(typ="safe", pure=True), io.StringIO()
+    yaml.representer.sort_base_mapping_type_on_output = False
+    yaml.dump(record.study.to_dict(), text)
+    return text.getvalue()
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    return environment.from_string(Path(__file__).with_name("page.html.j2").read_text("utf-8"))

@@ -1,0 +1,82 @@
+"""What each input does to the outputs, with the other inputs held at the answer."""
+
+from functools import partial
+from statistics import NormalDist
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FixedFormatter
+
+from grsm.report.plots import canvas
+from grsm.report.plots.canvas import Plot
+from grsm.report.plots.fits import Fits
+from grsm.report.plots.maps import input_axis
+from grsm.report.plots.progress import mark_limits
+from grsm.report.summary import format_confidence
+
+_MOST_CURVES = 8
+_MOST_PANELS = 3
+_MOST_BARS = 50
+
+
+def effect_plots(fits: Fits) -> list[Plot]:
+    if not fits.fitted:
+        return []
+    outputs = fits.outputs[:_MOST_PANELS]
+    rankings = [
+        Plot(
+            f"effects_{place}_{output}",
+            f"What moves {output}",
+            f"The fitted change in {output} when one input rises by a tenth of its range.",
+            partial(_draw_ranking, fits, output),
+            height=0.5 + 0.2 * min(fits.space.k, _MOST_BARS),
+        )
+        for place, output in enumerate(outputs, 1)
+        if fits.space.k > 2
+    ]
+    confidence = format_confidence(fits.problem.study.confidence)
+    curves = [
+        Plot(
+            f"effect_of_{i + 1}_{fits.space.names[i]}",
+            f"The effect of {fits.space.names[i]}",
+            f"The fit and its {confidence} band as only {fits.space.names[i]} changes.",
+            partial(_draw_curves, fits, i),
+            panels=len(outputs),
+            height=1.25 if len(outputs) > 1 else 2.1,
+        )
+        for i in sorted(fits.inputs_by_influence()[:_MOST_CURVES])
+    ]
+    return rankings + curves
+
+
+def _draw_ranking(fits: Fits, output: str, axes: Axes) -> None:
+    effects = fits.effects(output)
+    order = np.argsort(-np.abs(effects), kind="stable")[:_MOST_BARS]
+    axes.barh(range(len(order)), effects[order], height=0.65, color=canvas.BLUE)
+    axes.axvline(0, color=canvas.INK, lw=0.8)
+    axes.set_yticks(range(len(order)))
+    names = [canvas.label(fits.space.names[i], 18) for i in order]
+    axes.yaxis.set_major_formatter(FixedFormatter(names))
+    axes.set_ylim(len(order) - 0.4, -0.6)
+    axes.set_xlabel(f"change in {canvas.label(output)}")
+
+
+def _draw_curves(fits: Fits, i: int, *panels: Axes) -> None:
+    # With one input there is no map, so this is where the whole search is seen.
+    window = fits.nearby() if fits.space.k > 1 else fits.searched()
+    u = np.tile(fits.answer, (60, 1))
+    u[:, i] = np.linspace(window[0][i], window[1][i], len(u))
+    x = fits.space.decode(u)[:, i]
+    z = NormalDist().inv_cdf((1 + fits.problem.study.confidence) / 2)
+    for axes, output in zip(panels, fits.outputs, strict=False):
+        means, errors = fits.predict(output, u)
+        half = z * errors
+        axes.fill_between(x, means - half, means + half, color=canvas.BLUE, alpha=0.18, lw=0)
+        axes.plot(x, means, color=canvas.BLUE, label="fit")
+        answer = fits.space.decode(fits.answer)[i], fits.predict(output, fits.answer)[0]
+        axes.plot(*answer, label=fits.answer_name, clip_on=False, zorder=5, **canvas.ANSWER)
+        reach = np.minimum(half, 2 * np.median(half))
+        mark_limits(axes, fits.limits_on(output), np.min(means - reach), np.max(means + reach))
+        axes.set_ylabel(canvas.label(output, 16 if len(panels) > 1 else 30))
+        axes.locator_params(axis="y", nbins=4)
+    input_axis(panels[-1], "x", fits.space, i, window)

@@ -1,0 +1,96 @@
+"""The objective and each limited output, by runs used."""
+
+from functools import partial
+from statistics import NormalDist
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from grsm.fields import ResultFields
+from grsm.problem.responses import Problem, Response
+from grsm.record import RoundReport, StudyRecord
+from grsm.report.plots import canvas
+from grsm.report.plots.canvas import Plot
+from grsm.report.plots.fits import answer_name, outputs_shown
+from grsm.report.summary import format_confidence, format_digits
+
+_MOST_ROUNDS = 300
+_MOST_MARKED_ROUNDS = 40
+
+
+def progress_plots(record: StudyRecord, result: ResultFields) -> list[Plot]:
+    limits = Problem(record.study).responses[1:]
+    plots = []
+    for place, output in enumerate(outputs_shown(record, result), 1):
+        reports = [report for report in record.reports if output in report.estimates]
+        if not reports:
+            continue
+        own_limits = [limit for limit in limits if limit.output == output]
+        if output == result.objective:
+            aim = "lower is better" if result.goal == "minimize" else "higher is better"
+        else:
+            aim = " and ".join(map(_demand, own_limits))
+        shown = [reports[i] for i in canvas.thinned(len(reports), _MOST_ROUNDS)]
+        plots.append(
+            Plot(
+                f"progress_{place}_{output}",
+                f"{canvas.label(output, 20)}: {aim}",
+                f"The estimate of {output} at the answer as it stood after each round, and its "
+                f"{format_confidence(result.confidence)} band.",
+                partial(_draw, output, shown, own_limits, result),
+            )
+        )
+    return plots
+
+
+def mark_limits(axes: Axes, limits: list[Response], low: float, high: float) -> None:
+    """Show from `low` to `high` and the limits, and hatch what they forbid."""
+    levels = [limit.in_user_units(0.0) for limit in limits]
+    low, high = min([low, *levels]), max([high, *levels])
+    margin = 0.12 * max(high - low, 1e-6 * abs(high)) or 1.0
+    low, high = low - margin, high + margin
+    for limit, level in zip(limits, levels, strict=True):
+        axes.axhspan(level, high if limit.factor > 0 else low, **canvas.FORBIDDEN)
+        axes.axhline(level, color=canvas.VERMILION, ls="--", lw=1.2, label="limit")
+    axes.set_ylim(low, high)
+
+
+def _demand(limit: Response) -> str:
+    return f"at {'most' if limit.factor > 0 else 'least'} {format_digits(limit.in_user_units(0.0))}"
+
+
+def _draw(
+    output: str,
+    reports: list[RoundReport],
+    limits: list[Response],
+    result: ResultFields,
+    axes: Axes,
+) -> None:
+    runs = np.array([report.runs for report in reports])
+    means = np.array([report.estimates[output].mean for report in reports])
+    errors = np.array([report.estimates[output].standard_error for report in reports], dtype=float)
+    half = NormalDist().inv_cdf((1 + result.confidence) / 2) * errors
+    broken = np.array([report.feasible is False for report in reports])
+
+    axes.fill_between(runs, means - half, means + half, color=canvas.BLUE, alpha=0.18, lw=0)
+    marker = "o" if len(runs) <= _MOST_MARKED_ROUNDS else ""
+    axes.plot(runs, means, color=canvas.BLUE, marker=marker, ms=3, label="estimate")
+    if broken.any():
+        marks = runs[broken], means[broken], "X"
+        axes.plot(*marks, ms=7, mfc="white", mec=canvas.VERMILION, label="off limits")
+    # The first rounds' bands may be vast, and would flatten the rest.
+    usual = np.quantile(half[np.isfinite(half)], 0.7) if np.isfinite(half).any() else 0.0
+    reach = np.fmin(np.nan_to_num(half), 1.5 * usual)
+    extent = [*(means - reach), *(means + reach)]
+    if (first := result.start_outputs.get(output)) and result.method != "verify":
+        axes.plot([0, runs[0]], [first.mean, means[0]], color=canvas.BLUE, ls=":")
+        axes.plot(0, first.mean, label="start", **canvas.START)
+        extent.append(first.mean)
+    if final := result.outputs.get(output):
+        axes.plot(runs[-1], final.mean, label=answer_name(result), zorder=5, **canvas.ANSWER)
+        extent.append(final.mean)
+    mark_limits(axes, limits, min(extent), max(extent))
+    axes.set_xlim(-0.03 * runs[-1], 1.04 * runs[-1])
+    axes.set_xlabel("runs used")
+    axes.set_ylabel(canvas.label(output))
+    canvas.count_axis(axes.xaxis)

@@ -1,0 +1,243 @@
+"""What a result means, for a reader who knows their model and no optimisation theory."""
+
+import math
+import re
+
+from grsm.fields import Interval, Limit, ResultFields
+from grsm.report.summary.advice import next_steps
+from grsm.report.summary.digits import (
+    counted,
+    format_bound,
+    format_confidence,
+    format_digits,
+    format_interval,
+    format_number,
+    format_share,
+)
+from grsm.report.summary.layout import Section, Summary
+
+_MOST_CAUSES = 8
+_LONGEST_CAUSE = 200
+_STOPS = {
+    "within_tolerance": "It stopped because the answer is within the tolerance.",
+    "budget": "It stopped because the budget is spent.",
+    "stalled": "It stopped because the method could make no more progress.",
+    "failed": "It stopped because its runs failed.",
+    "interrupted": "The study has not finished, so this is the answer so far.",
+}
+_STANDING = {True: "met", False: "broken", None: "not settled"}
+
+
+def summarize(result: ResultFields) -> Summary:
+    sections = [_failures(result), next_steps(result)]
+    if result.x is not None:
+        sections[:0] = [
+            _settings(result, result.x),
+            _outputs(result),
+            _binding_limits(result),
+            _certainty(result),
+        ]
+    return Summary(
+        _headline(result), _effort(result), [s for s in sections if s.table or s.sentences]
+    )
+
+
+def _headline(result: ResultFields) -> str:
+    if result.x is None:
+        return f"No answer{'' if result.failed else ' yet'}. {result.reason or ''}".rstrip()
+    these = "the given settings" if result.method == "verify" else "these settings"
+    meet = f"{these} meet every limit"
+    if result.verdict == "optimal":
+        margin = f" by more than {format_bound(result.gap_bound)}" if result.gap_bound else ""
+        best = f"nothing nearby improves {result.objective}{margin}"
+        return f"Optimal: {meet}, and {best}." if result.limits else f"Optimal: {best}."
+    if result.verdict == "feasible":
+        usable = meet if result.limits else f"{these} can be used"
+        return f"Feasible: {usable}, but they are not shown to be the best."
+    if result.verdict == "unconfirmed":
+        doubt = f"do not show that {meet}" if result.limits else f"cannot yet judge {these}"
+        return f"Unconfirmed: the runs {doubt}."
+    broken = " and ".join(text for text, limit in result.limits.items() if limit.holds is False)
+    if result.method == "verify":
+        return f"Infeasible: the given settings break {broken or 'a limit'}."
+    return (
+        "Infeasible: no settings were found that meet every limit. "
+        f"These come closest, and still break {broken or 'a limit'}."
+    )
+
+
+def _effort(result: ResultFields) -> str:
+    who = "The check" if result.method == "verify" else f"The {result.method} method"
+    runs = f"{result.runs:,} of its {counted(result.budget, 'run')}"
+    earlier = ""
+    if result.earlier_runs:
+        earlier = f", beside {counted(result.earlier_runs, 'earlier run')}"
+    rounds = f" in {counted(result.rounds, 'round')}" if result.rounds else ""
+    return f"{who} used {runs}{rounds}{earlier}. {_STOPS[result.stop_reason]}"
+
+
+def _settings(result: ResultFields, x: dict[str, int | float]) -> Section:
+    if result.method == "verify":
+        rows = [[name, format_digits(value)] for name, value in x.items()]
+        return Section("Settings checked", [["input", "value"], *rows])
+    rows = []
+    for name, value in x.items():
+        start = result.start[name]
+        rows.append([name, _setting(value, start), _setting(start, value)])
+    title = "Least violating settings" if result.verdict == "infeasible" else "Settings"
+    return Section(title, [["input", "value", "at the start"], *rows])
+
+
+def _setting(value: float, other: float) -> str:
+    """Five digits, or more where the first of them are the same for `other`."""
+    digits, size = 5, abs(value)
+    while 0 < 10 * abs(value - other) < size and digits < 12:
+        digits, size = digits + 1, size / 10
+    return str(value) if isinstance(value, int) else format_digits(value, digits)
+
+
+def _outputs(result: ResultFields) -> Section:
+    rows = []
+    for name, interval in result.outputs.items():
+        aims: list[str] = [result.goal] if name == result.objective else []
+        aims += [_standing(limit) for limit in result.limits.values() if limit.output == name]
+        rows.append([name, *_estimate(interval), "; ".join(aims)])
+    header = ["output", "average", f"{format_confidence(result.confidence)} interval", "goal"]
+    return Section("Outputs at these settings", [header, *rows] if rows else (), _gain(result))
+
+
+def _standing(limit: Limit) -> str:
+    side = "at most" if limit.sense == "<=" else "at least"
+    return f"{side} {format_digits(limit.limit)}: {_STANDING[limit.holds]}"
+
+
+def _estimate(interval: Interval) -> tuple[str, str]:
+    """The mean and the interval's ends, all to the same decimal place."""
+    mean, low, high = interval.mean, interval.low, interval.high
+    if low is None or high is None:
+        return format_number(mean), "too few runs"
+    if high - low <= 1e-9 * abs(mean):
+        return format_digits(mean, 9), "all but exact"
+    middle, *ends = format_interval(mean, low, high)
+    return middle, " to ".join(ends)
+
+
+def _gain(result: ResultFields) -> list[str]:
+    name = result.objective
+    before, after = result.start_outputs.get(name), result.outputs.get(name)
+    searched = result.method != "verify" and result.x != result.start
+    if before is None or after is None or not searched or result.verdict == "infeasible":
+        return []
+    change = after.mean - before.mean
+    if change == 0:
+        return []
+    amount = format_number(abs(change), abs(change))
+    if before.mean > 0 and after.mean > 0:
+        amount += f" ({format_share(abs(change) / before.mean)})"
+    sentences = [
+        f"At the start, {name} was about {format_number(before.mean, abs(change))}; "
+        f"here it is {'higher' if change > 0 else 'lower'} by {amount}."
+    ]
+    if None in (before.low, after.low) or abs(change) < _half_width(before) + _half_width(after):
+        sentences.append("A difference of that size could be noise.")
+    at_start = [(result.start_outputs.get(x.output), x) for x in result.limits.values()]
+    if any(interval and _breaks(interval.mean, limit) for interval, limit in at_start):
+        sentences.append("The start appears to break a limit.")
+    return sentences
+
+
+def _half_width(interval: Interval) -> float:
+    return ((interval.high or 0.0) - (interval.low or 0.0)) / 2
+
+
+def _breaks(value: float | None, limit: Limit) -> bool:
+    if value is None:
+        return False
+    return value > limit.limit if limit.sense == "<=" else value < limit.limit
+
+
+def _binding_limits(result: ResultFields) -> Section:
+    title = "Limits that hold the answer back"
+    objective = result.outputs.get(result.objective)
+    if result.verdict == "infeasible" or objective is None or objective.low is None:
+        return Section(title)
+    if not result.kkt.binding:
+        free = result.verdict == "optimal" and result.limits
+        return Section(title, (), ["None: relaxing a limit would gain nothing."] if free else [])
+    rows = []
+    for text in result.kkt.binding:
+        step = _small_step(result, text)
+        worth = result.kkt.multipliers.get(text)
+        if worth is None:
+            rows.append([text, "", "not known", ""])
+            continue
+        scaled = {end: value * step for end, value in worth if value is not None}
+        rows.append([text, format_digits(step), *_estimate(worth.model_copy(update=scaled))])
+    gain = f"{'lowers' if result.goal == 'minimize' else 'raises'} {result.objective} by"
+    header = ["limit", "relaxed by", gain, f"{format_confidence(result.confidence)} interval"]
+    return Section(title, [header, *rows], ["These rates hold for small changes only."])
+
+
+def _small_step(result: ResultFields, text: str) -> float:
+    """A power of ten that is a plausible change of the limit: 0.01 for a limit of 0.9.
+
+    A whole unit would be nonsense for a fill rate, or for an input of the order of 1e-15.
+    """
+    if limit := result.limits.get(text):
+        interval = result.outputs.get(limit.output)
+        sizes = [limit.limit or (100 * _half_width(interval) if interval else 0.0)]
+    else:
+        x = result.x or {}
+        named = [name for name in x if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text)]
+        sizes = [x[name] for name in named]
+        sizes = sizes if any(sizes) else [result.start[name] for name in named]
+    size = max(map(abs, sizes), default=0) or 10
+    step = float(f"1e{math.floor(math.log10(size) + 1e-9) - 1}")
+    return max(step, 1.0) if all(isinstance(size, int) for size in sizes) else step
+
+
+def _certainty(result: ResultFields) -> Section:
+    title = "How sure this is"
+    if result.verdict == "infeasible":
+        return Section(title)
+    claims, sentences = [], []
+    if result.verdict != "unconfirmed":
+        claims += ["every limit holds on average"] if result.limits else []
+        if result.gap_bound is not None:
+            gap = f"by more than {format_bound(result.gap_bound)}" if result.gap_bound else "at all"
+            claims.append(f"no allowed settings nearby improve {result.objective} {gap}")
+    if claims:
+        confidence = format_confidence(result.confidence)
+        sentences.append(f"With {confidence} confidence, {', and '.join(claims)}.")
+    if result.tolerance and result.gap_bound is not None and result.verdict != "unconfirmed":
+        tolerance = format_digits(result.tolerance, 3)
+        sentences.append(f"The tolerance for calling that optimal is {tolerance}.")
+    sentences += [result.reason] if result.reason else []
+    if result.verdict == "optimal":
+        sentences.append("Far from here, better settings are not ruled out.")
+    elif result.kkt.rejected:
+        sentences.append("A test of the slopes says that this is not the exact optimum.")
+    if any(limit.holds and _straddles(result, limit) for limit in result.limits.values()):
+        sentences.append("A limit is tested on one side only, so an interval may just cross it.")
+    return Section(title, (), sentences)
+
+
+def _straddles(result: ResultFields, limit: Limit) -> bool:
+    interval = result.outputs.get(limit.output)
+    return interval is not None and (_breaks(interval.low, limit) or _breaks(interval.high, limit))
+
+
+def _failures(result: ResultFields) -> Section:
+    if not result.failed:
+        return Section("Failed runs")
+    causes = list(result.failures.items())
+    rows = [
+        [f"{count:,}", cause if len(cause) <= _LONGEST_CAUSE else f"{cause[:_LONGEST_CAUSE]}..."]
+        for cause, count in causes[:_MOST_CAUSES]
+    ]
+    if rest := causes[_MOST_CAUSES:]:
+        rows.append([f"{sum(count for _, count in rest):,}", counted(len(rest), "other cause")])
+    sentences = [f"{result.failed:,} of {counted(result.runs, 'run')} failed."]
+    if result.x is not None:
+        sentences.append("They count against the budget and are left out of the estimates.")
+    return Section("Failed runs", [["runs", "cause"], *rows], sentences)

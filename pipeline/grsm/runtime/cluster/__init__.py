@@ -1,0 +1,1 @@
+"""Ray: the connection, an embedded head, the actor, and the scheduler of tasks."""

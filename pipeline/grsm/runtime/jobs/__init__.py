@@ -1,0 +1,1 @@
+"""Studies as Ray jobs: packaging, submission, and fetching their folders."""

@@ -1,0 +1,1 @@
+"""A study on disk: its events, its folder, and resuming from them."""

@@ -1,0 +1,82 @@
+"""The events of a study, and each one's form in the journal: a JSON object on one line."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pyarrow as pa
+import pydantic_core
+
+from grsm.frozen import Frozen
+from grsm.record import Round, RoundReport
+from grsm.result import Result
+from grsm.runtime.journal.provenance import Provenance
+from grsm.study.schema import Study
+from grsm.version import __version__
+from grsm_tasks.outcomes import OUTCOME_SCHEMA
+
+FORMAT = 1
+"""Raised only by a change that would make an older release misread a journal."""
+
+
+@dataclass(frozen=True)
+class Opening:
+    """The first event: all that is known before the first round."""
+
+    study: Study
+    provenance: Provenance
+    earlier: pa.Table
+    at: dict[str, float] | None
+
+
+class Budget(Frozen):
+    budget: int
+
+
+Event: TypeAlias = Round | pa.Table | RoundReport | Budget | Provenance | Result
+"""Every later event. A table holds finished replications."""
+
+_MODELS: dict[str, type[Frozen]] = {
+    "round": Round,
+    "report": RoundReport,
+    "budget": Budget,
+    "source": Provenance,
+    "result": Result,
+}
+_NAMES = {model: name for name, model in _MODELS.items()}
+
+
+def encode(event: Opening | Event) -> bytes:
+    """The event's line. Numbers that JSON lacks are written NaN, Infinity and -Infinity."""
+    if isinstance(event, Opening):
+        fields = {
+            "event": "study",
+            "format": FORMAT,
+            "grsm_version": __version__,
+            "study": event.study.to_dict(),
+            "source": event.provenance.model_dump(),
+            "earlier": event.earlier.to_pydict(),
+            "at": event.at and {name: float(value) for name, value in event.at.items()},
+        }
+    elif isinstance(event, Frozen):
+        fields = {"event": _NAMES[type(event)], **event.model_dump()}
+    else:
+        fields = {"event": "outcomes", **event.to_pydict()}
+        fields["outputs"] = [dict(pairs) for pairs in fields["outputs"]]
+    return pydantic_core.to_json(fields, inf_nan_mode="constants") + b"\n"
+
+
+def decode_opening(fields: dict[str, Any], folder: Path) -> Opening:
+    provenance = Provenance.model_validate(fields["source"])
+    earlier = {name: pa.array(values, pa.float64()) for name, values in fields["earlier"].items()}
+    study = Study.from_dict(fields["study"], provenance.locate(folder))
+    return Opening(study, provenance, pa.table(earlier), fields["at"])
+
+
+def decode(kind: str, lines: list[dict[str, Any]]) -> list[Event]:
+    """The events of consecutive lines of one kind. Their outcomes become a single table."""
+    if kind != "outcomes":
+        return [_MODELS[kind].model_validate(fields) for fields in lines]
+    columns = {name: [v for fields in lines for v in fields[name]] for name in OUTCOME_SCHEMA.names}
+    columns["outputs"] = [list(outputs.items()) for outputs in columns["outputs"]]
+    return [pa.table(columns, schema=OUTCOME_SCHEMA)]

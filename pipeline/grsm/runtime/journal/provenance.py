@@ -1,0 +1,153 @@
+"""Where a study came from and what its model looked like, so that a change can be noticed."""
+
+import contextlib
+import hashlib
+import inspect
+import json
+import os
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field
+
+from grsm.errors import StudyError
+from grsm.frozen import Frozen
+from grsm.runtime.model_files import files_used_by_model
+from grsm.study.schema import Study
+from grsm.study.simulator import model_files
+from grsm_tasks.paths import is_script
+
+_FUNCTION = "the function's code"
+_WRITTEN_BY_MODELS = {".log", ".out", ".err", ".tmp"}
+_FREE_TO_CHANGE = ("budget", "simulator.timeout", "simulator.retries", "simulator.resources")
+
+
+class Provenance(Frozen):
+    folder: str | None = None
+    """The folder that the study's paths are relative to."""
+    relative_folder: str = "."
+    """The same, from the study's own folder, for when the two move together."""
+    file: str | None = None
+    """The study file's name, if there was a file."""
+    settings: dict[str, Any] = Field(default_factory=dict)
+    overrides: list[str] = Field(default_factory=list)
+    """The keys of `settings` that were given otherwise than by the file, as by ``--seed``."""
+    digests: dict[str, str] = Field(default_factory=dict)
+    """The SHA-256 of each file of the model."""
+    written: list[str] = Field(default_factory=list)
+    """The files that the model was seen to write, which have no digest."""
+
+    @classmethod
+    def of(cls, study: Study, study_folder: Path, written: Collection[str] = ()) -> Self:
+        settings = in_file = study.to_dict()
+        if study.path is not None:
+            with contextlib.suppress(StudyError):
+                in_file = Study.load(study.path).to_dict()
+        return cls(
+            folder=str(study.folder),
+            relative_folder=os.path.relpath(study.folder.resolve(), study_folder.resolve()),
+            file=study.path.name if study.path else None,
+            settings=settings,
+            overrides=differing_keys(settings, in_file),
+            digests=dict(sorted(_digests(study, written))),
+            written=sorted(written),
+        )
+
+    def changed_files(self, study: Study) -> list[str]:
+        """The files that the model names which have changed, appeared or gone since then."""
+        now = dict(sorted(_digests(study, self.written)))
+        return sorted({name for name, _ in now.items() ^ self.digests.items()} - {_FUNCTION})
+
+    def after_first_runs(self, study: Study) -> Self:
+        """Takes each file that has changed by now, and is not the model's code, for its writing."""
+        own = {_name(path, study) for path in model_files(study)}
+        new = {name for name in self.changed_files(study) if not (name in own or is_script(name))}
+        digests = {name: digest for name, digest in self.digests.items() if name not in new}
+        return self.model_copy(
+            update={"digests": digests, "written": sorted({*self.written, *new})}
+        )
+
+    def locate(self, study_folder: Path) -> Path:
+        """Where the study file and the model are now, after any move."""
+        places = [(study_folder / self.relative_folder).resolve()]
+        places += [Path(self.folder)] if self.folder else []
+        for name in filter(None, [self.file, *self.digests]):
+            for place in [*places, Path.cwd()]:
+                if (place / name).exists():
+                    return place
+        return next((place for place in reversed(places) if place.is_dir()), study_folder)
+
+    def reload(self, study_folder: Path) -> Study | None:
+        """The study as its file now has it, with the same overrides; None if there is no file."""
+        if self.file is None or not (path := self.locate(study_folder) / self.file).is_file():
+            return None
+        return self.overridden(Study.load(path))
+
+    def overridden(self, study: Study) -> Study:
+        return study.replace(**{key: self.settings[key] for key in self.overrides})
+
+
+@dataclass(frozen=True)
+class Change:
+    text: str
+    harmless: bool
+    """Whether the runs made before it and those made after it still belong together."""
+
+
+def changes(before: Provenance, now: Provenance) -> list[Change]:
+    # Loading the old settings fills in any default that a later release has added.
+    old = dict(_leaves(Study.from_dict(before.settings).to_dict()))
+    new = dict(_leaves(now.settings))
+    found = [
+        Change(
+            f"{key} was {old.get(key, 'not set')}, is now {new.get(key, 'not set')}",
+            harmless=key == "name" or key.startswith(_FREE_TO_CHANGE),
+        )
+        for key in old | new
+        if old.get(key) != new.get(key)
+    ]
+    for name, digest in before.digests.items():
+        if name in now.digests and now.digests[name] != digest:
+            found.append(Change(f"{name} has changed", harmless=False))
+        elif name not in now.digests and name != _FUNCTION and _FUNCTION not in now.digests:
+            found.append(Change(f"{name} is gone, or no longer used", harmless=False))
+    return found
+
+
+def differing_keys(one: dict[str, Any], other: dict[str, Any]) -> list[str]:
+    """Compared as text, in which NaN equals itself."""
+    return [key for key in one if json.dumps(one[key]) != json.dumps(other.get(key))]
+
+
+def identity(study: Study) -> dict[str, str]:
+    """The settings that must stay the same for as long as a study runs."""
+    return {key: v for key, v in _leaves(study.to_dict()) if not key.startswith(_FREE_TO_CHANGE)}
+
+
+def _leaves(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in settings.items():
+        if isinstance(value, dict):
+            yield from _leaves(value, f"{prefix}{key}.")
+        elif value is not None:
+            whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e15
+            yield f"{prefix}{key}", json.dumps(int(value) if whole else value, ensure_ascii=False)
+
+
+def _digests(study: Study, written: Collection[str]) -> Iterator[tuple[str, str]]:
+    function = study.simulator.python if study.simulator else None
+    if callable(function):
+        with contextlib.suppress(OSError, TypeError):  # a builtin, or typed at a prompt
+            yield _FUNCTION, hashlib.sha256(inspect.getsource(function).encode()).hexdigest()
+        return
+    for path in files_used_by_model(study):
+        name = _name(path, study)
+        if path.is_file() and path.suffix not in _WRITTEN_BY_MODELS and name not in written:
+            with contextlib.suppress(OSError), path.open("rb") as file:
+                yield name, hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _name(path: Path, study: Study) -> str:
+    inside = path.is_relative_to(study.folder)
+    return path.relative_to(study.folder).as_posix() if inside else path.name

@@ -1,0 +1,1 @@
+"""The verdict that every method shares: is a point feasible, and how far from optimal?"""

@@ -1,0 +1,16 @@
+"""Whether the fit describes the runs near the answer."""
+
+from grsm.fields import TestOutcome
+from grsm.metamodel.multiresponse import Metamodel
+
+
+def lack_of_fit(metamodel: Metamodel, alpha: float) -> TestOutcome:
+    """The worst of the responses' F tests against pure error, with Bonferroni's correction."""
+    tests = [test for s in metamodel.surfaces if (test := s.lack_of_fit())]
+    if not tests:
+        return TestOutcome(name="lack_of_fit")
+    statistic, p_value = min(tests, key=lambda test: test[1])
+    p_value = min(1.0, p_value * len(tests))
+    return TestOutcome(
+        name="lack_of_fit", statistic=statistic, p_value=p_value, rejected=p_value < alpha
+    )

@@ -1,0 +1,90 @@
+"""Where the optimum may be, and what it may still gain: a local solution for each draw of the fit.
+
+Each draw is expanded at the point, and its problem solved for the step d as in sequential quadratic
+programming, with the multipliers λ of the fit itself:
+
+    minimise g₀ᵀd + dᵀ(H₀ + Σ λⱼHⱼ)d / 2   subject to   yⱼ + gⱼᵀd ≤ limitⱼ,  |dᵢ| ≤ reach.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from grsm.arrays import Bools, Floats
+from grsm.metamodel.multiresponse import Metamodel
+from grsm.stats.quadratic_programme import Solutions, solve_programmes
+
+NEIGHBOURHOOD = 0.25
+"""What "nearby" means: this share of each input's range."""
+
+
+@dataclass(frozen=True)
+class LocalOptima:
+    """Row 0 belongs to the fit itself and the others to the draws. All is on latent warping."""
+
+    objectives: Floats
+    """The objective at the point."""
+    gains: Floats
+    """Its fall on the way to the optimum; −inf where nothing nearby is feasible."""
+    steps: Floats
+    multipliers: Floats
+    """For the output constraints, then for `Space.labels`."""
+    gain_to_edge: float
+    """The fit's slope at the edge of the reach, extended to the edge of the box."""
+
+
+def find_optima(
+    metamodel: Metamodel, point: Floats, draws: Floats, reach: float, held: Bools | None = None
+) -> LocalOptima:
+    """Solve near `point` for the fit and for each of `draws`, with the `held` inputs fixed."""
+    space, outputs = metamodel.problem.space, len(metamodel.limits)
+    values, gradients, hessians = _expand(metamodel, point, draws)
+    linear, count = len(space.region), values.shape[1]
+    input_rows = np.tile(space.excess_gradients(point)[:linear], (count, 1, 1))
+    rows = np.concatenate([gradients[1:].transpose(1, 0, 2), input_rows], axis=1)
+    input_room = np.tile(-space.excess(point)[:linear], (count, 1))
+    room = np.hstack([metamodel.limits - values[1:].T, input_room])
+
+    free = np.ones(space.k, dtype=bool) if held is None else ~held
+    limit = np.maximum(reach, space.steps(point))
+    low, high = -np.minimum(limit, point), np.minimum(limit, 1 - point)
+
+    def solve(which: slice, weights: Floats) -> Solutions:
+        curvature = np.tensordot(weights, hessians[:, which], 1)[:, free][:, :, free]
+        return solve_programmes(
+            gradients[0, which][:, free],
+            curvature,
+            rows[which][:, :, free],
+            room[which],
+            low[free],
+            high[free],
+        )
+
+    weights = np.append(1.0, np.zeros(outputs))
+    for _ in range(2 if outputs else 0):
+        fitted = solve(slice(1), weights)
+        if np.isfinite(fitted.gains[0]):
+            weights[1:] = fitted.multipliers[0, :outputs]
+    found = solve(slice(None), weights)
+
+    steps, edges = np.zeros((count, space.k)), np.zeros((count, 2 * space.k))
+    steps[:, free] = found.steps
+    edges[:, np.tile(free, 2)] = found.multipliers[:, outputs + linear :]
+    farther = np.concatenate([point + low, 1 - point - high])
+    ends = np.concatenate([space.slope(np.zeros(space.k)), space.slope(np.ones(space.k))])
+    bounds = np.where(farther > 1e-12, 0.0, edges / ends)
+    multipliers = np.hstack([found.multipliers[:, : outputs + linear], bounds])
+    return LocalOptima(values[0], found.gains, steps, multipliers, float(edges[0] @ farther))
+
+
+def _expand(metamodel: Metamodel, point: Floats, draws: Floats) -> tuple[Floats, Floats, Floats]:
+    """Values (r, s), gradients (r, s, k) and Hessians (r, s, k, k), for the fit and each draw."""
+    values, gradients, hessians = [], [], []
+    for surface, drawn in zip(metamodel.surfaces, draws, strict=True):
+        coefficients = np.vstack([surface.coefficients, drawn[:, :-1]])
+        terms, slopes = surface.expansion(point)
+        missed = np.append(0.0, drawn[:, -1]) * np.sqrt(surface.remainder(point))
+        values.append(coefficients @ terms + missed)
+        gradients.append(coefficients @ slopes)
+        hessians.append(np.tensordot(coefficients, surface.curvatures(point), 1))
+    return np.array(values), np.array(gradients), np.array(hessians)

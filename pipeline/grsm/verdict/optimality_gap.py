@@ -1,0 +1,54 @@
+"""The optimality gap: what a feasible point nearby gains on the answer, and a bound on that.
+
+Each draw from the fit has a gap of its own, and the bound is an upper quantile of those gaps.
+"""
+
+import numpy as np
+
+from grsm.arrays import Floats
+from grsm.metamodel.multiresponse import Metamodel
+from grsm.verdict.local_optima import NEIGHBOURHOOD, LocalOptima, find_optima
+
+_MOST_MIXED_INTEGERS = 5  # beside continuous inputs, each neighbour costs a solution per draw
+_LATTICE_STEPS = 2.5  # how far the relaxed optimum may lie for the neighbours to cover it
+
+
+def gaps(
+    metamodel: Metamodel, point: Floats, draws: Floats, own: LocalOptima, neighbours: bool
+) -> Floats:
+    """The gap in the objective's units: by the fit, then by each draw.
+
+    `own` are the optima with the coarse integer inputs held. With `neighbours`, whole-number
+    moves are tried one by one.
+    """
+    space = metamodel.problem.space
+    steps, coarse = space.steps(point), space.coarse(point)
+    gains = own.gains + own.gain_to_edge
+    if coarse.any():
+        # Taking whole numbers as continuous can only overstate the gain. Where that problem's
+        # solution is within two steps or so, trying the neighbours themselves is sharper.
+        relaxed = find_optima(metamodel, point, draws, NEIGHBOURHOOD)
+        gains = np.maximum(gains, relaxed.gains + relaxed.gain_to_edge)
+        if neighbours and (coarse.all() or coarse.sum() <= _MOST_MIXED_INTEGERS):
+            whole = _lattice_gains(metamodel, point, draws, own)
+            close = np.all(
+                np.abs(relaxed.steps[:, coarse]) <= _LATTICE_STEPS * steps[coarse], axis=1
+            )
+            gains = np.where(close, whole + own.gain_to_edge, np.maximum(gains, whole))
+    link = metamodel.surfaces[0].link
+    best = own.objectives - np.maximum(gains, 0)
+    return np.asarray(link.output(own.objectives) - link.output(best))
+
+
+def gap_bound(gaps: Floats, risk: float) -> float:
+    """The gap that a share `risk` of the draws exceed, and at least the fit's own."""
+    return float(max(np.quantile(gaps[1:], 1 - risk, method="higher"), gaps[0]))
+
+
+def _lattice_gains(metamodel: Metamodel, point: Floats, draws: Floats, own: LocalOptima) -> Floats:
+    """The most gained by keeping the coarse inputs, as in `own`, or by going to a neighbour."""
+    space, gains = metamodel.problem.space, own.gains
+    for neighbour in space.neighbours(point):
+        there = find_optima(metamodel, neighbour, draws, NEIGHBOURHOOD, space.coarse(point))
+        gains = np.maximum(gains, own.objectives - there.objectives + there.gains)
+    return gains

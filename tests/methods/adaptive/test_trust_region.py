@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+
+from grsm.methods.adaptive.trust_region import Prediction, check_step, ratio_test, where_it_works
+from tests.fits import bowl_and_plane, fitted, grid, history_of, unit_problem
+
+
+@pytest.mark.parametrize(
+    ("actual", "length", "radius", "expected"),
+    [
+        (0.9, 0.2, 0.2, (0.4, False)),  # good, and held back by the region
+        (0.9, 0.4, 0.4, (0.5, False)),  # no wider than the box
+        (0.9, 0.1, 0.2, (0.2, False)),  # good, but it had room
+        (0.4, 0.2, 0.2, (0.2, False)),  # fair
+        (0.2, 0.16, 0.2, (0.08, False)),  # poor: half the step
+        (0.2, 0.02, 0.2, (0.05, False)),  # but at least a quarter of the radius
+        (-0.1, 0.16, 0.2, (0.08, True)),  # harmful
+        (-0.1, 0.02, 0.2, (0.05, False)),  # harmful, but the origin stays within reach
+        (0.2, 0.001, 0.001, (0.001, False)),
+    ],
+)
+def test_the_ratio_test_when_a_gain_of_one_was_predicted(actual, length, radius, expected):
+    assert ratio_test(actual, 1.0, length, radius) == pytest.approx(expected)
+
+
+def test_merit_charges_twice_the_multiplier_for_a_violation():
+    metamodel, end = fitted(bowl_and_plane, [0.3, 0.3]), np.array([0.6, 0.6])
+    units = metamodel.units(end)
+    prediction = Prediction.of_step(metamodel, end, np.array([0.6 * units[1] / units[0]]))
+    # The objective falls from 0.5 to 0.08, and the limit is broken by 0.2.
+    assert prediction.before == pytest.approx([0.5, -0.4], abs=1e-3)
+    assert prediction.after == pytest.approx([0.08, 0.2], abs=1e-3)
+    assert prediction.gain([0.5, -0.1]) == pytest.approx(0, abs=1e-3)
+    assert prediction.gain([0.08, 0.2]) == pytest.approx(0.42 - 0.2 * 1.2, abs=1e-3)
+
+
+def step_from_02_to_05(function):
+    """A fall from 1 to 0 was predicted, and the radius was 0.3."""
+    u = np.vstack([grid(1, 12, 0.05, 0.45), [[0.2], [0.5], [0.5]]])
+    history = history_of(function, u, rounds=[1] * 13 + [2, 2])
+    prediction = Prediction(origin=[0.2], before=[1], after=[0], alarms=[50], penalties=[])
+    metamodel, radius = check_step(unit_problem(1), history, u[-1], prediction, 0.3, [])
+    return metamodel.centre[0], radius
+
+
+@pytest.mark.parametrize(
+    ("gain", "expected"),
+    [(1.0, (0.5, 0.5)), (0.4, (0.5, 0.3)), (0.1, (0.5, 0.15)), (-1, (0.2, 0.15))],
+)
+def test_a_step_is_judged_by_the_runs_at_its_end(gain, expected):
+    assert step_from_02_to_05(lambda u: 1 - gain * (u[0] - 0.2) / 0.3) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("beyond", [1e9, np.nan])
+def test_a_step_over_a_cliff_is_taken_back(beyond):
+    def function(u):
+        return beyond if u[0] > 0.48 else 1 - (u[0] - 0.2) / 0.3
+
+    assert step_from_02_to_05(function) == pytest.approx((0.2, 0.15))
+
+
+def test_a_point_where_every_run_failed_is_left_for_the_nearest_that_worked():
+    history = history_of(lambda u: np.nan if u[0] > 0.6 else 1, grid(1, 5))
+    moved = [where_it_works(np.array([x]), history)[0] for x in (1, 0.25, 0.9)]
+    assert moved == [0.5, 0.25, 0.9]
