@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 
 from benchmarks.report import run_study
-from grsm.cli.report import report
 from grsm.report.page import write_report
 from grsm.report.plots import canvas
 from grsm.report.plots.effects import effect_plots
@@ -100,7 +99,7 @@ def test_a_failures_traceback_and_seed_are_shown(tmp_path):
 
 
 def test_a_plot_that_fails_leaves_the_rest(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(report, "map_plots", lambda fits: 1 / 0)
+    monkeypatch.setattr("grsm.report.page.map_plots", lambda fits: 1 / 0)
     files = write_report(records.plain(), tmp_path / "report.html")
     assert "could not be drawn (ZeroDivisionError" in files["report.html"]
     assert "plots/residuals.svg" in files

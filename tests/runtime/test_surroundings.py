@@ -95,7 +95,7 @@ def test_an_error_that_is_no_exception_fails_only_its_run():
 
 def test_a_killed_driver_leaves_no_private_home():
     program = (
-        "import os; from grsm.runtime import embedded\n"
+        "import os; from grsm.runtime.cluster import embedded\n"
         "with embedded.agents_tied_to_driver([]):\n"
         "    print(home := embedded.head_environment()['HOME'], flush=True)\n"
         "    assert os.listdir(home)\n"
