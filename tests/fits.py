@@ -5,9 +5,11 @@ import itertools
 import numpy as np
 
 import grsm
+from grsm.metamodel.fitting import fit_surface
+from grsm.metamodel.kinds import nature_of
 from grsm.metamodel.multiresponse import Metamodel
 from grsm.problem.history import History
-from grsm.problem.responses import Problem
+from grsm.problem.responses import Problem, Response
 
 
 def unit_problem(k=2, constraints=0, **changes):
@@ -29,7 +31,9 @@ def history_of(function, u, noise=0.0, seed=0, rounds=1):
     """`function` gives the responses at one point; NaN stands for a failed run."""
     y = np.array([np.atleast_1d(function(point)) for point in u], dtype=float)
     y += noise * np.random.default_rng(seed).standard_normal(y.shape)
-    return History(u, y, np.broadcast_to(rounds, len(u)).copy(), np.arange(len(u)))
+    return History(
+        u, y, np.broadcast_to(rounds, len(u)).copy(), np.arange(len(u)), np.zeros(len(u), int)
+    )
 
 
 def fitted(function, centre, u=None, noise=0.0, seed=0, **changes):
@@ -37,6 +41,12 @@ def fitted(function, centre, u=None, noise=0.0, seed=0, **changes):
     history = history_of(function, grid(len(centre), 7) if u is None else u, noise, seed)
     problem = unit_problem(len(centre), history.y.shape[1] - 1, **changes)
     return Metamodel(problem, history, centre)
+
+
+def surface_of(u, y, centre, zero=None):
+    runs = history_of(lambda _: 0, u)
+    nature = nature_of(Response("y", "y", 1, 0), runs, y, np.zeros(u.shape[1], bool))
+    return fit_surface(u, y, centre, nature, zero=zero).surface
 
 
 def bowl_and_plane(u):

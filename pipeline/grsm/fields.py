@@ -1,5 +1,6 @@
 """The fields of a result, in the user's names and units."""
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -20,6 +21,13 @@ class Interval(Frozen):
     mean: float
     low: float | None
     high: float | None
+
+    @classmethod
+    def spanning(cls, mean: float, *ends: float) -> Self:
+        """The ends come in any order, and are infinite if they are not known."""
+        if not all(map(math.isfinite, ends)):
+            return cls(mean=mean, low=None, high=None)
+        return cls(mean=mean, low=min(mean, *ends), high=max(mean, *ends))
 
 
 class TestOutcome(Frozen):
@@ -51,6 +59,17 @@ class Limit(Frozen):
     limit: float
     holds: bool | None
     """True if shown to hold, False if shown to be broken, None if the runs cannot tell."""
+    rate_ruled_out: float | None = None
+    """For an output that cannot pass its limit and broke it in no run at the answer: the share of
+    breaking runs that so many clean ones rule out. None if that output has no noise."""
+
+
+class Observed(Frozen):
+    """An output's plain figures over the runs at the answer."""
+
+    mean: float
+    sd: float | None
+    """Of one run; None if there is only one."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +87,9 @@ class ResultFields(Frozen):
     x: dict[str, int | float] | None
     """None if no run succeeded."""
     outputs: dict[str, Interval] = {}
+    runs_at_answer: int = 0
+    """How many of the study's runs succeeded at exactly `x`."""
+    observed: dict[str, Observed] = {}
     gap_bound: float | None = None
     """An upper confidence bound on what a nearby feasible point could still gain."""
     kkt: Kkt = Kkt()

@@ -1,44 +1,41 @@
 """The ask-and-tell optimiser: it keeps the runs, charges the budget and drives a method."""
 
+import logging
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager
-from functools import cache
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
-import pydantic
-from threadpoolctl import ThreadpoolController
 
-from grsm.arrays import Floats
 from grsm.errors import StudyError
 from grsm.fields import StopReason
-from grsm.methods.base import Findings, Method, Plan, State, Step
-from grsm.methods.registry import METHODS
+from grsm.metamodel.fitting import FIT_FAILURES
+from grsm.methods.base import Findings, Plan, Step
+from grsm.methods.coded_study import CodedStudy, strict_arithmetic
 from grsm.methods.round_report import round_report
-from grsm.methods.verify import Verify
 from grsm.problem.history import History
-from grsm.problem.responses import Problem
 from grsm.problem.seeds import seeds_for
-from grsm.record import Round, RoundReport, StudyRecord, Trial, asked_points, output_columns
+from grsm.record import (
+    FIT_FAILED,
+    Round,
+    RoundReport,
+    StudyRecord,
+    Trial,
+    output_columns,
+)
 from grsm.result import Result
 from grsm.study.data import load_earlier_runs
 from grsm.study.schema import Study
-from grsm.verdict.assessment import assess
+from grsm.verdict.assessment import Assessment
 from grsm.verdict.result_fields import result_fields
 from grsm_tasks.outcomes import OUTCOME_SCHEMA, outcome_table, read_result
 
+log = logging.getLogger("grsm")
 
-@cache
-def _thread_pools() -> Any:
-    return ThreadpoolController()
-
-
-def _one_blas_thread() -> AbstractContextManager[object]:
-    """Sums then come out the same in any process, and so does the answer."""
-    limiter: AbstractContextManager[object] = _thread_pools().limit(limits=1, user_api="blas")
-    return limiter
+_VERIFYING = 1
+_FAILURES_TO_GIVE_UP = 8  # even if half of all runs fail by chance, one study in 256 starts so
 
 
 class Optimizer:
@@ -66,12 +63,11 @@ class Optimizer:
         self.reports: list[RoundReport] = []
         self._at = None if at is None else dict(at)
         self._earlier = load_earlier_runs(study).table if earlier is None else earlier
-        self._problem = Problem(study)
-        self._method = self._make_method()
+        self._coded = CodedStudy(study, self._at, self._earlier)
         self._outcomes = OUTCOME_SCHEMA.empty_table()
         self._untold: set[int] = set()
         self._stop_reason: StopReason | None = None
-        self._history = self._earlier_history()
+        self._concluded: tuple[int, tuple[dict[str, Any], Findings]] | None = None
 
     @classmethod
     def restore(cls, record: StudyRecord) -> Self:
@@ -93,8 +89,7 @@ class Optimizer:
     def done(self) -> bool:
         """Whether the study has ended. Once a round is told, this works out the next."""
         if not self._untold and self._stop_reason is None:
-            with _one_blas_thread():
-                self._advance()
+            self._advance()
         return self._stop_reason is not None
 
     def ask(self) -> list[Trial]:
@@ -102,7 +97,7 @@ class Optimizer:
         if self.done:
             return []
         asked = self.rounds[-1]
-        points = [self._problem.space.named(point) for point in asked.points]
+        points = [self._coded.problem.space.named(point) for point in asked.points]
         return [
             Trial(asked.first + i, asked.number, dict(points[point]), seed)
             for i, (point, seed) in enumerate(zip(asked.point_of_run, asked.seeds, strict=True))
@@ -131,14 +126,13 @@ class Optimizer:
         if budget < self._asked:
             raise StudyError(f"a budget of {budget} is below the {self._asked} runs already asked")
         self.study = self.study.replace(budget=budget)
-        self._problem = Problem(self.study)
-        self._method = self._make_method()
+        self._coded = CodedStudy(self.study, self._at, self._earlier)
         self._stop_reason = None
 
     def result(self) -> Result:
         """The answer and its verdict. Before the end, from the rounds finished so far."""
         stop_reason = (self._stop_reason if self.done else None) or "interrupted"
-        study, space = self.study, self._problem.space
+        study, space = self.study, self._coded.problem.space
         failed = [
             cause or status
             for status, cause in zip(
@@ -150,17 +144,7 @@ class Optimizer:
         ]
         fields: dict[str, Any] = {"verdict": "unconfirmed", "x": None}
         if self.reports and self.reports[-1].failed < self.reports[-1].runs:
-            report = self.reports[-1]
-            history = self._history_through(report.number)
-            state = self._state(self.rounds[report.number - 1])
-            point = space.encode(space.unnamed(report.x))
-            with _one_blas_thread():
-                if state is None:
-                    assessment = assess(self._problem, history, point)
-                else:
-                    assessment = self._method.assess(state, history, point)
-                fields = result_fields(assessment, self._extras(report))
-            fields["x"] = report.x
+            fields = self._conclusion(self.reports[-1])[0]
         else:
             fields["reason"] = "No run has succeeded." if failed else "No round has finished."
         return Result(
@@ -180,66 +164,112 @@ class Optimizer:
             earlier_runs=len(self._earlier),
         ).with_replications(self.record().replications())
 
+    def concluded_reports(self) -> list[RoundReport]:
+        """`reports`, of which the last has the figures of `result`, also before the end."""
+        if not self.reports or self.reports[-1].failed == self.reports[-1].runs:
+            return [*self.reports]
+        return [*self.reports[:-1], self._as_concluded(self.reports[-1])]
+
     @property
     def _asked(self) -> int:
         """The budget charged so far: every slot asked, whatever became of it."""
         return self.rounds[-1].first + len(self.rounds[-1].seeds) if self.rounds else 0
 
-    def _make_method(self) -> Method[Any]:
-        if self._at is not None:
-            return Verify(self._problem, self._at)
-        return METHODS[self.study.method.name](self._problem)
-
     def _advance(self) -> None:
         """Hand the finished round to the method; open the round that it plans, or stop."""
-        remaining = self.study.budget - self._asked
+        remaining, problem = self.study.budget - self._asked, self._coded.problem
         rng = np.random.default_rng([self.study.seed, len(self.rounds)])
-        history = self._history_through(len(self.rounds))
-        then: Plan[Any] | StopReason
-        if self.rounds:
-            step = self._step(history, remaining, rng)
-            report = round_report(
-                self._problem, self.rounds[-1], history[history.rounds > 0], step.findings
-            )
-            self.reports[report.number - 1 :] = [report]
-            then = step.then
+        self._outcomes = self._outcomes.combine_chunks()
+        history = self._coded.history(self.rounds, self._outcomes)
+        if not self.rounds:
+            with strict_arithmetic():
+                plan = self._coded.method.begin(problem.space.start, history, remaining, rng)
+            self._open(plan, remaining)
+            return
+
+        step, own = self._step(history, remaining, rng), history[history.rounds > 0]
+        report = round_report(problem, self.rounds[-1], own, step.findings)
+        goes_on = isinstance(step.then, Plan) and remaining > 0
+        was_run = own.ok[own.at(problem.space.encode(problem.space.unnamed(report.x)))].any()
+        if own.ok.any() and not (goes_on and was_run):
+            report = self._as_concluded(report)
+        self.reports[report.number - 1 :] = [report]
+        if isinstance(step.then, Plan) and goes_on:
+            self._open(step.then, remaining)
         else:
-            then = self._method.begin(self._problem.space.start, history, remaining, rng)
-        if not isinstance(then, Plan):
-            self._stop_reason = then
-        elif remaining <= 0:
-            self._stop_reason = "budget"
-        else:
-            self._open(then, remaining)
+            self._stop_reason = "budget" if isinstance(step.then, Plan) else step.then
 
     def _step(self, history: History, remaining: int, rng: np.random.Generator) -> Step[Any]:
-        space = self._problem.space
-        if not history.ok[history.rounds > 0].any():
+        """The method's step, or another way on if it cannot take one."""
+        method, space = self._coded.method, self._coded.problem.space
+        own, state = history[history.rounds > 0], self._coded.state(self.rounds[-1])
+        if not own.ok.any():
             if returned := list(output_columns(self._outcomes)):
                 self.study.require_outputs(returned)
-            return Step(Findings(space.start), "failed")
-        state = self._state(self.rounds[-1])
-        if state is not None:
-            return self._method.step(state, history, remaining, rng)
-        point = space.encode(space.unnamed(self.reports[-1].x)) if self.reports else space.start
-        return Step(Findings(point), self._method.begin(point, history, max(remaining, 1), rng))
+            if len(own) >= _FAILURES_TO_GIVE_UP or remaining <= 0:
+                return Step(Findings(space.start), "failed")
+            return Step(Findings(space.start), method.retry(history, remaining, rng))
 
-    def _state(self, asked: Round) -> State | None:
-        """The method's state, or None if another release wrote it in another form."""
-        try:
-            state: State = self._method.state_type.model_validate(asked.state)
-        except pydantic.ValidationError:
-            return None
-        return state
+        point = space.encode(space.unnamed(self.reports[-1].x)) if self.reports else space.start
+        figures = {}
+        if state is not None:
+            try:
+                with strict_arithmetic():
+                    return method.step(state, history, remaining, rng)
+            except FIT_FAILURES as error:
+                log.debug("The fit failed.", exc_info=error)
+                figures = {FIT_FAILED: 1.0}
+        # The search starts again, from the best point that the plain runs support.
+        with np.errstate(all="ignore"):
+            findings = Findings.of(method.assess_without_fit(history, point))
+            restart = point if state is None else findings.point
+            plan = method.begin(restart, history, max(remaining, 1), rng)
+        return Step(replace(findings, figures=findings.figures | figures), plan)
+
+    def _as_concluded(self, report: RoundReport) -> RoundReport:
+        """With the verdict's answer and figures, beside the method's own step and tests."""
+        history = self._coded.history(self.rounds[: report.number], self._outcomes)
+        own, asked = history[history.rounds > 0], self.rounds[report.number - 1]
+        final = round_report(self._coded.problem, asked, own, self._conclusion(report)[1])
+        tests = {test.name: test for test in final.tests}
+        figures = {name: value for name, value in report.figures.items() if name != "gap_bound"}
+        return report.model_copy(
+            update={name: getattr(final, name) for name in ("x", "estimates", "feasible")}
+            | {"tests": [tests.get(test.name, test) for test in report.tests]}
+            | {"figures": figures | final.figures}
+        )
+
+    def _conclusion(self, report: RoundReport) -> tuple[dict[str, Any], Findings]:
+        """The result's fields after a round, and the same as findings."""
+        if self._concluded is None or self._concluded[0] != report.number:
+            coded, space = self._coded, self._coded.problem.space
+            rounds, padding = self.rounds[: report.number], np.full(len(self._earlier), np.nan)
+            outputs = {
+                name: np.concatenate([padding, column])
+                for name, column in coded.outputs(self._outcomes, 0, report.runs).items()
+                if name not in self.study.inputs
+            }
+
+            def read(assessment: Assessment) -> tuple[dict[str, Any], Findings]:
+                findings = Findings.of(assessment)
+                x = space.named(space.settings(findings.point))
+                return result_fields(assessment, outputs) | {"x": x}, findings
+
+            history = coded.history(rounds, self._outcomes)
+            point = space.encode(space.unnamed(report.x))
+            self._concluded = report.number, coded.conclude(rounds[-1], history, point, read)
+        return self._concluded[1]
 
     def _open(self, plan: Plan[Any], remaining: int) -> None:
         first = self._asked
-        x = self._problem.space.settings(plan.u[:remaining])
+        x = self._coded.problem.space.settings(plan.u[:remaining])
         points, point_of_run = np.unique(x, axis=0, return_inverse=True)
         fresh = len(self._earlier) + first + np.arange(len(x))
         streams = fresh if plan.streams is None else plan.streams[:remaining]
         # Earlier data may come from a study with this seed, whose runs must not be drawn again.
-        seeds = seeds_for([self.study.seed, len(self._earlier)], streams)
+        # Nor may a verification meet the luck of the search that found its point.
+        key = [self.study.seed, len(self._earlier), *([] if self._at is None else [_VERIFYING])]
+        seeds = seeds_for(key, streams)
         self.rounds.append(
             Round(
                 number=len(self.rounds) + 1,
@@ -253,46 +283,3 @@ class Optimizer:
             )
         )
         self._untold = set(range(first, self._asked))
-
-    def _earlier_history(self) -> History:
-        space, count = self._problem.space, len(self._earlier)
-        columns = {name: self._earlier[name].to_numpy() for name in self._earlier.column_names}
-        x = np.column_stack([columns[name] for name in space.names])
-        rounds = np.zeros(count, dtype=np.int64)
-        return History(space.encode(x), self._problem.respond(columns), rounds, np.arange(count))
-
-    def _history_through(self, number: int) -> History:
-        """Earlier data and rounds 1 to `number`, all finished. Each round is coded only once."""
-        known = self._history
-        if new := self.rounds[known.rounds.max(initial=0) : number]:
-            outputs = self._outputs(new[0].first, new[-1].first + len(new[-1].seeds))
-            x = asked_points(new, self._problem.space.k)
-            numbers = np.repeat([r.number for r in new], [len(r.seeds) for r in new])
-            self._history = History(
-                np.vstack([known.u, self._problem.space.encode(x)]),
-                np.vstack([known.y, self._problem.respond(outputs)]),
-                np.concatenate([known.rounds, numbers]),
-                np.concatenate([known.streams, *(r.streams for r in new)]),
-            )
-        return self._history[self._history.rounds <= number]
-
-    def _outputs(self, start: int, stop: int) -> dict[str, Floats]:
-        """Each output of replications `start` to `stop`, with NaN for the failed ones."""
-        self._outcomes = self._outcomes.combine_chunks()
-        index = self._outcomes["replication"].to_numpy()
-        rows = np.flatnonzero((index >= start) & (index < stop))
-        outcomes = self._outcomes.take(rows[np.argsort(index[rows])])
-        ok = outcomes["status"].to_numpy() == "ok"
-        columns = {name: np.full(len(rows), np.nan) for name in self.study.outputs}
-        columns |= output_columns(outcomes)
-        return {name: np.where(ok, column, np.nan) for name, column in columns.items()}
-
-    def _extras(self, report: RoundReport) -> dict[str, Floats]:
-        """The outputs that the study does not use, row for row with the history."""
-        padding = np.full(len(self._earlier), np.nan)
-        used = {*self.study.outputs, *self.study.inputs}
-        return {
-            name: np.concatenate([padding, column])
-            for name, column in self._outputs(0, report.runs).items()
-            if name not in used
-        }

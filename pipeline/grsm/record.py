@@ -12,6 +12,9 @@ from grsm.frozen import Frozen
 from grsm.study.schema import Study
 from grsm_tasks.outcomes import OUTCOME_SCHEMA
 
+FIT_FAILED = "fit_failed"
+"""The figure that marks a round whose answer comes from the plain runs, as its fit failed."""
+
 
 @dataclass(frozen=True)
 class Trial:

@@ -5,11 +5,11 @@ from scipy.special import expit
 from scipy.stats import multivariate_normal
 
 from grsm.metamodel.basis import basis_for, expand, hessians
-from grsm.metamodel.fitting import fit_surface
 from grsm.metamodel.marginal_likelihood import Posterior
 from grsm.metamodel.observations import Observations
-from grsm.metamodel.priors import prior_mean
+from grsm.metamodel.priors import Assumptions, prior_mean
 from grsm.metamodel.warping import Warping
+from tests.fits import surface_of
 
 
 @pytest.mark.parametrize("k", [1, 2, 4, 7])
@@ -28,12 +28,20 @@ def test_the_terms_derivatives_match_finite_differences(k):
         )
 
 
+ROUGH = Assumptions(rough=True)
+
+
 def random_fit(seed):
     rng = np.random.default_rng(seed)
     u, counts = rng.random((40, 3)), rng.integers(1, 4, 40).astype(float)
     means = np.sin(3 * u).sum(axis=1) + 0.1 * rng.standard_normal(40)
     data = Observations(u, means, counts, 0.01 * (counts - 1))
-    return Posterior(data, np.full(3, 0.4), prior_mean(3) + rng.normal(0, 0.3, len(prior_mean(3))))
+    return Posterior(
+        data,
+        np.full(3, 0.4),
+        prior_mean(3, ROUGH) + rng.normal(0, 0.3, len(prior_mean(3, ROUGH))),
+        ROUGH,
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -41,7 +49,7 @@ def test_the_cost_has_the_gradient_that_newtons_method_uses(seed):
     fit = random_fit(seed)
     costs = [
         [
-            Posterior(fit.data, fit.centre, fit.theta + sign * step).neg_log_posterior
+            Posterior(fit.data, fit.centre, fit.theta + sign * step, ROUGH).neg_log_posterior
             for sign in (1, -1)
         ]
         for step in 1e-4 * np.eye(len(fit.theta))
@@ -58,14 +66,14 @@ def test_the_cost_follows_the_normal_likelihood_of_the_means():
     law = multivariate_normal(cov=covariance)
     expected = law.logpdf(fit.data.means) - law.logpdf(other.means)
     assert Posterior(
-        other, fit.centre, fit.theta
+        other, fit.centre, fit.theta, ROUGH
     ).neg_log_posterior - fit.neg_log_posterior == pytest.approx(expected, rel=1e-4)
 
 
 def test_a_bound_has_the_gradient_that_it_reports():
     rng = np.random.default_rng(0)
     u = rng.random((50, 2))
-    surface = fit_surface(u, np.exp(u @ [2, -1]) + 0.05 * rng.standard_normal(50), u[0])
+    surface = surface_of(u, np.exp(u @ [2, -1]) + 0.05 * rng.standard_normal(50), u[0])
     point = np.array([0.3, 0.6])
     mean, error = surface.latent(point[None])
     assert surface.bound(point, 2)[0] == pytest.approx(mean[0] + 2 * error[0])
@@ -80,7 +88,7 @@ def test_a_reciprocal_is_recognised_at_either_end_of_the_box(mirror):
     y = (1 / (u + 0.03)).sum(axis=1) + 0.05 * rng.standard_normal(80)
     probes = np.array([[0.02, 0.5], [0.1, 0.1], [0.9, 0.04]])
     flip = (lambda v: 1 - v) if mirror else (lambda v: v)
-    means = fit_surface(flip(u), y, flip(probes[1])).predict(flip(probes))[0]
+    means = surface_of(flip(u), y, flip(probes[1])).predict(flip(probes))[0]
     assert means == pytest.approx((1 / (probes + 0.03)).sum(axis=1), abs=0.15)
 
 
@@ -96,7 +104,7 @@ def test_intervals_cover_the_truth_under_uneven_noise(shape):
     for _ in range(150):
         u = np.clip(centre + rng.normal(0, 0.2, (60, 2)), 0, 1)
         y = SHAPES[shape](u) + 0.05 * np.exp(2 * u[:, 0]) * rng.standard_normal(60)
-        mean, error = fit_surface(u, y, centre).predict(centre)
+        mean, error = surface_of(u, y, centre).predict(centre)
         errors.append((mean[0] - SHAPES[shape](centre[None])[0]) / error[0])
     assert np.mean(np.abs(errors) < 2) >= 0.9
     assert np.std(errors) > 0.6
@@ -107,7 +115,7 @@ def test_an_output_with_two_values_is_fitted_as_a_chance():
     u = np.repeat(rng.random((40, 1)), 50, axis=0)
     y = 100.0 * (rng.random(2000) < expit(8 * (u[:, 0] - 0.6)))
     probes = np.array([[0.1], [0.4], [0.8]])
-    means, errors = fit_surface(u, y, probes[1]).predict(probes)
+    means, errors = surface_of(u, y, probes[1]).predict(probes)
     assert np.all(np.abs(means - 100 * expit(8 * (probes[:, 0] - 0.6))) < 3 * errors)
     assert errors[1] < 2.5
 
@@ -117,12 +125,13 @@ def test_the_lack_of_fit_test_holds_its_level():
     for _ in range(150):
         u = np.repeat(rng.random((30, 2)), 3, axis=0)
         y = (u**2).sum(axis=1) + 0.1 * rng.standard_normal(90)
-        p_values.append(fit_surface(u, y, np.full(2, 0.5)).lack_of_fit()[1])
+        p_values.append(surface_of(u, y, np.full(2, 0.5)).lack_of_fit()[1])
     assert np.mean(np.array(p_values) < 0.1) <= 0.14
 
 
-def test_the_lack_of_fit_test_notices_a_rough_output():
+def test_a_rough_output_gets_a_nugget_of_its_roughness():
     rng = np.random.default_rng(2)
     u = np.repeat(rng.normal(0.5, 0.2, (60, 2)) * rng.random((60, 1)), 10, axis=0)
     y = 0.1 * np.sin(500 * u[:, 0]) + 0.1 * rng.standard_normal(600)
-    assert fit_surface(u, y, np.zeros(2)).lack_of_fit()[1] < 0.01
+    surface = surface_of(u, y, np.zeros(2))
+    assert surface.roughness * surface.link.scale == pytest.approx(0.1 / np.sqrt(2), rel=0.3)

@@ -2,7 +2,7 @@
 
     Var βᵢ      = exp(blocks[block of i] + Σⱼ exponents[i, j] · relevance[j])
     noise(u)    = exp(noise[0] + noise[1:] · (u − centre))
-    remainder(t) = exp(remainder) · (Σⱼ tⱼ² · exp(relevance[j]))^order
+    remainder(t) = exp(remainder) · (Σⱼ tⱼ² · exp(relevance[j]))^order + exp(nugget)
 
 `warping` explains `bend` and `power`, and `priors` says what is expected of all these.
 """
@@ -26,19 +26,21 @@ class Hyperparameters:
     """Named views of the vector θ. Variances are stored as logarithms."""
 
     def __init__(self, theta: Floats) -> None:
-        k = (len(theta) - BLOCKS - 3) // 3
+        k = (len(theta) - BLOCKS - 4) // 3
         self.blocks = theta[:BLOCKS]
         self.relevance = theta[BLOCKS : BLOCKS + k]
         """By how much each further factor of an input raises a term's prior variance."""
         self.remainder = theta[BLOCKS + k : BLOCKS + k + 1]
-        self.noise = theta[BLOCKS + k + 1 : BLOCKS + 2 * k + 2]
+        self.nugget = theta[BLOCKS + k + 1 : BLOCKS + k + 2]
+        """What the polynomial misses even at the centre, as at a kink or a step."""
+        self.noise = theta[BLOCKS + k + 2 : BLOCKS + 2 * k + 3]
         """The variance of one run at the centre, then its slope in each input."""
         self.bend = theta[-k - 1 : -1]
         self.power = theta[-1:]
 
     @staticmethod
     def zeros(k: int) -> Floats:
-        return np.zeros(BLOCKS + 3 * k + 3)
+        return np.zeros(BLOCKS + 3 * k + 4)
 
     def warping(self, centre: Floats) -> Warping:
         return Warping(centre, self.bend, float(self.power[0]))
@@ -49,5 +51,9 @@ class Hyperparameters:
         return np.asarray(np.exp(logarithm) + LEAST_NOISE)
 
     def remainder_at(self, t: Floats) -> Floats:
+        return np.asarray(self.truncation_at(t) + np.exp(self.nugget[0]))
+
+    def truncation_at(self, t: Floats) -> Floats:
+        """The part of the remainder that grows with the distance."""
         order = basis_for(t.shape[-1]).remainder_order
         return np.asarray(np.exp(self.remainder[0]) * (t**2 @ np.exp(self.relevance)) ** order)

@@ -4,6 +4,7 @@ With η a point's latent value and h the inverse link, the working response is
 η + (ȳ − h(η)) / h′(η), as in a generalised linear model.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from grsm.metamodel.hyperparameters import Hyperparameters
 from grsm.metamodel.links import Link, LinkKind, binomial_variance
 from grsm.metamodel.marginal_likelihood import Posterior
 from grsm.metamodel.observations import Observations
-from grsm.metamodel.priors import prior_mean
+from grsm.metamodel.priors import LOG_VARIANCE_RANGE, NO_NUGGET, Assumptions, prior_mean
 
 # Caps on the work, from a cold start and from a warm one.
 _NEWTON_STEPS, _PASSES = (30, 8), (8, 3)
@@ -23,26 +24,37 @@ _SETTLED = 1e-2  # a squared change, as a share of the point's sampling variance
 
 
 def fit_through(
-    link: Link, data: Observations, centre: Floats, warm_start: list[float] | None
+    link: Link,
+    data: Observations,
+    centre: Floats,
+    assumed: Assumptions,
+    warm_start: list[float] | None,
 ) -> tuple[Posterior, float]:
-    """The fit, and minus its log posterior on the output's own scale, to compare links by.
+    """The fit, and minus its log posterior on the output's own scale, to compare fits by.
 
     `warm_start` is an earlier fit's θ followed by its link's scale.
     """
-    theta = prior_mean(len(centre))
+    theta = prior_mean(len(centre), assumed)
     warm = warm_start is not None and len(warm_start) == len(theta) + 1
     if warm_start is not None and warm:
         theta = np.array(warm_start[:-1])
+        hyper = Hyperparameters(theta)
+        if link.kind == LinkKind.PLAIN:
+            for variances in (hyper.blocks, hyper.remainder, hyper.nugget, hyper.noise[:1]):
+                variances += 2 * np.log(abs(warm_start[-1] / link.scale))
+        if not assumed.rough:
+            hyper.nugget[:] = NO_NUGGET.mean
+        theta = np.clip(theta, *LOG_VARIANCE_RANGE)
+
+    def posterior(latent: Floats, theta: Floats) -> Posterior:
+        return Posterior(_linearised(link, data, latent), centre, theta, assumed)
+
+    # A trial step may overflow. Its posterior is then 0, and the step is not taken.
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         if link.kind != LinkKind.PLAIN:
-            fit, latent = _reweighted(link, data, centre, theta, _PASSES[warm])
+            fit, latent = _reweighted(link, data, posterior, theta, _PASSES[warm])
             return fit, fit.neg_log_posterior + float(data.counts @ np.log(link.slope(latent)))
-        if warm_start is not None and warm:
-            hyper = Hyperparameters(theta)
-            for variances in (hyper.blocks, hyper.remainder, hyper.noise[:1]):
-                variances += 2 * np.log(warm_start[-1] / link.scale)
-        fit = Posterior(_linearised(link, data, link.latent(data.means)), centre, theta)
-        fit = fit.improved(_NEWTON_STEPS[warm])
+        fit = posterior(link.latent(data.means), theta).improved(_NEWTON_STEPS[warm])
         return fit, fit.neg_log_posterior + data.counts.sum() * np.log(link.scale)
 
 
@@ -55,7 +67,11 @@ def _linearised(link: Link, data: Observations, latent: Floats) -> Observations:
 
 
 def _reweighted(
-    link: Link, data: Observations, centre: Floats, theta: Floats, passes: int
+    link: Link,
+    data: Observations,
+    posterior: Callable[[Floats, Floats], Posterior],
+    theta: Floats,
+    passes: int,
 ) -> tuple[Posterior, Floats]:
     """Iteratively reweighted least squares, with θ improved between the passes."""
     start = data.means
@@ -64,9 +80,9 @@ def _reweighted(
     latent = link.latent(start)
     for _ in range(passes):
         if link.kind == LinkKind.LOG:  # the logarithms of the means are a good start already
-            theta = Posterior(_linearised(link, data, latent), centre, theta).improved(4).theta
+            theta = posterior(latent, theta).improved(4).theta
         for _ in range(_MOST_REWEIGHTINGS):
-            fit = Posterior(_linearised(link, data, latent), centre, theta)
+            fit = posterior(latent, theta)
             # Each point's own latent value includes its share of the remainder.
             share = fit.remainders / (fit.remainders + fit.sampling)
             change = fit.fitted + share * (fit.data.means - fit.fitted) - latent
@@ -77,4 +93,4 @@ def _reweighted(
         if better is fit:
             return fit, latent
         theta = better.theta
-    return Posterior(_linearised(link, data, latent), centre, theta), latent
+    return posterior(latent, theta), latent

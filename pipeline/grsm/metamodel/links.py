@@ -14,6 +14,7 @@ from grsm.arrays import Floats
 from grsm.metamodel.observations import Observations
 
 _SEVERALFOLD = 4  # over a smaller ratio, a logarithm is too near a line to be worth a second fit
+_TINY = 1e-100  # the least scale, whose square is still a number
 
 
 class LinkKind(IntEnum):
@@ -64,17 +65,14 @@ def binomial_variance(log_odds: Floats | float) -> Floats:
 def links_to_try(
     data: Observations, y: Floats, zero: float | None, levels: tuple[float, float] | None
 ) -> list[Link]:
-    """Log odds for an output with two values; a logarithm too for one that varies severalfold."""
-    low, high = levels or (float(y.min()), float(y.max()))
-    if high > low and np.all((y == low) | (y == high)):
-        random = np.any(data.squares > 1e-6 * (high - low) ** 2)
-        if levels or random or np.isclose(high - low, 1):
-            return [Link(LinkKind.ODDS, low, high - low)]
+    """Log odds for an event with these `levels`; a logarithm too for what varies severalfold."""
+    if levels:
+        return [Link(LinkKind.ODDS, levels[0], levels[1] - levels[0])]
     middle = float(np.median(y))
-    spread = max(float(np.mean(np.abs(y - middle))), 1e-9 * abs(middle)) or 1e-9
+    spread = max(float(np.mean(np.abs(y - middle))), 1e-9 * abs(middle), _TINY)
     links = [Link(LinkKind.PLAIN, middle, spread)]
-    if zero is not None and (low > zero or high < zero):
+    if zero is not None and (y.min() > zero or y.max() < zero):
         sizes = np.abs(data.means - zero)
-        if sizes.max() > _SEVERALFOLD * sizes.min():
+        if sizes.max() > _SEVERALFOLD * sizes.min() > _TINY:
             links.append(Link(LinkKind.LOG, zero, middle - zero))
     return links

@@ -5,7 +5,8 @@ The mean ȳ of the m runs at a point u, warped to t, is modelled as
     ȳ = φ(t)ᵀβ + e,   β ~ N(0, B),   Var e = noise(u) / m + remainder(t),
 
 where the remainder grows as |t|⁶, so that far runs count for less, by as much as the polynomial
-is seen to miss there. With Φ the (n, p) basis at the points and W = diag(1 / Var e),
+is seen to miss there. A rough response adds a constant to it, the nugget.
+With Φ the (n, p) basis at the points and W = diag(1 / Var e),
 
     Cov β = (ΦᵀWΦ + B⁻¹)⁻¹,   E β = Cov β · ΦᵀWȳ.
 
@@ -29,6 +30,7 @@ from grsm.metamodel.priors import (
     MOST_INFLATION,
     PLANE_VARIANCE,
     PLANE_VARIANCE_OF_LOG_ODDS,
+    Assumptions,
     prior_for,
 )
 from grsm.metamodel.warping import Warping
@@ -56,10 +58,16 @@ class _Derivatives:
 class Posterior:
     """The posterior of β given θ, and minus the log posterior of θ itself."""
 
-    def __init__(self, data: Observations, centre: Floats, theta: Floats) -> None:
+    def __init__(
+        self, data: Observations, centre: Floats, theta: Floats, assumed: Assumptions
+    ) -> None:
         k = len(centre)
-        self.data, self.centre, self.theta = data, centre, theta
-        self.hyper, self._prior, self.basis = Hyperparameters(theta), prior_for(k), basis_for(k)
+        self.data, self.centre, self.theta, self.assumed = data, centre, theta, assumed
+        self.hyper, self._prior, self.basis = (
+            Hyperparameters(theta),
+            prior_for(k, assumed),
+            basis_for(k),
+        )
         self.warping = self.hyper.warping(centre)
         self._t = self.warping.apply(data.u)
         self._features = self.basis.evaluate(self._t)
@@ -107,7 +115,8 @@ class Posterior:
         )
         Hyperparameters(theta).blocks[:] += inflation.blocks
         Hyperparameters(theta).remainder[:] += inflation.remainder
-        return Posterior(self.data, self.centre, theta)
+        Hyperparameters(theta).nugget[:] += inflation.nugget
+        return Posterior(self.data, self.centre, theta, self.assumed)
 
     def uncertainty(self) -> tuple[Floats, float]:
         """`root` widened for the error of θ itself, and the degrees of freedom of the level.
@@ -160,7 +169,7 @@ class Posterior:
                 break
             for length in _STEP_LENGTHS:
                 theta = np.clip(fit.theta + length * step, fit._prior.low, fit._prior.high)
-                trial = Posterior(fit.data, fit.centre, theta)
+                trial = Posterior(fit.data, fit.centre, theta, fit.assumed)
                 if trial.neg_log_posterior < fit.neg_log_posterior:
                     break
             else:
@@ -201,14 +210,16 @@ class Posterior:
         by_bend, by_power = self._warping_sensitivities()
         noise_design = np.column_stack([np.ones(len(pull)), data.u - self.centre])
         noise_design *= (1 - LEAST_NOISE / self.noise)[:, None] * (data.variances is None)
+        truncations = self.hyper.truncation_at(self._t)
         variance_rates = np.column_stack(
             [
                 np.zeros((len(pull), BLOCKS)),
-                self.remainders[:, None] * shares,
-                self.remainders,
+                truncations[:, None] * shares,
+                truncations,
+                np.full(len(pull), np.exp(self.hyper.nugget[0])),
                 self.sampling[:, None] * noise_design,
-                2 * self.remainders[:, None] * shares * by_bend,
-                2 * self.remainders * (shares * by_power).sum(axis=1),
+                2 * truncations[:, None] * shares * by_bend,
+                2 * truncations * (shares * by_power).sum(axis=1),
             ]
         )
 
@@ -232,7 +243,7 @@ class Posterior:
         half = np.where(np.arange(len(gradient)) < len(gradient) - k - 1, np.sqrt(0.5), 1.0)
         information = (left.T @ left + shrunk.T @ self._penalty @ shrunk) * np.outer(half, half)
 
-        noise = slice(BLOCKS + k + 1, BLOCKS + 2 * k + 2)
+        noise = slice(BLOCKS + k + 2, BLOCKS + 2 * k + 3)
         within = data.squares / self.noise
         gradient[noise] += (data.counts - 1 - within) @ noise_design / 2
         information[noise, noise] += (noise_design.T * within) @ noise_design / 2

@@ -23,6 +23,11 @@ class Observations:
     variances: Floats | None = None
     """The variance of each mean, where it is known and not to be estimated."""
 
+    @property
+    def pure_freedom(self) -> float:
+        """The degrees of freedom of pure error: the runs that repeat a point."""
+        return float(np.sum(self.counts - 1))
+
     def subset(self, kept: Bools) -> "Observations":
         return Observations(self.u[kept], self.means[kept], self.counts[kept], self.squares[kept])
 
@@ -34,12 +39,18 @@ def distinct_points(u: Floats) -> tuple[Floats, Ints]:
     return distinct, index.ravel()[np.cumsum(changes) - 1]
 
 
+def moments(points: Ints, y: Floats) -> tuple[Floats, Floats, Floats]:
+    """Each point's runs, mean and sum of squares. Runs that agree give exact figures."""
+    counts = np.bincount(points).astype(float)
+    first = y[np.unique(points, return_index=True)[1]]
+    means = first + np.bincount(points, y - first[points]) / counts
+    return counts, means, np.bincount(points, (y - means[points]) ** 2).astype(float)
+
+
 def pooled(u: Floats, y: Floats, centre: Floats) -> tuple[Observations, Ints]:
     """Pool the runs by point, nearest first. Also gives each run's point; n if left out."""
     distinct, points = distinct_points(u)
-    counts = np.bincount(points).astype(float)
-    means = np.bincount(points, y) / counts
-    squares = np.bincount(points, (y - means[points]) ** 2).astype(float)
+    counts, means, squares = moments(points, y)
     most = max(_LEAST_POINTS_KEPT, int(_MOST_WORK / len(basis_for(len(centre))) ** 2))
     kept = np.argsort(np.square(distinct - centre).sum(axis=1), kind="stable")[:most]
     place = np.full(len(distinct), len(kept))

@@ -55,10 +55,26 @@ EVEN_POWER_CORRELATION = 0.5
 RELEVANCE = Normal(0.0, 1.0)
 """Tuned: no input is expected to matter much more than another."""
 
+NO_NUGGET = Normal(-44.0, 0.1)
+"""Derived: for a smooth response, far below the least noise."""
+NUGGET = Normal(-6.0, 5.0)
+"""Tuned: for a rough one. It is wide, since the runs that showed the roughness settle it."""
+ROUGH_ODDS = 3.0
+"""Tuned: the log odds against roughness, so that chance seldom gives a smooth response a nugget."""
+
 NOISE = Normal(-2.0, 4.0)
 """Tuned: a run's log variance at the centre. It is wide, since the runs soon settle it."""
 NOISE_SLOPE = Normal(0.0, 2.0)
 """Tuned: its change across an input's range."""
+SPIKY_NOISE_SLOPE = Normal(0.0, 0.15)
+"""Tuned: where a few spikes make most of the noise, a free slope would follow their luck."""
+
+EDGE_INTERCEPT_DEVIATION = 0.4
+"""Derived: an edge passes through the window. Its latent value is about a distance."""
+EDGE_SHAPES = ((0.15, 0.1), (1.0, 1.0), (4.0, 4.0))
+"""Tuned: the deviations of an edge's curvature and remainder, if it is flat, bent or irregular."""
+EDGE_LEAST_SLOPE_SHARE = 0.02
+"""Tuned: of the slopes' mean variance, kept by an input that the edge seems not to depend on."""
 
 BEND = Normal(0.0, 1.0)
 """Tuned: each input's own part of its warping. Most inputs act on their plain scale."""
@@ -80,6 +96,13 @@ MOST_INFLATION = 2.0
 """Tuned: the most by which a poorly known log variance is raised from its mode."""
 
 
+class Assumptions(NamedTuple):
+    """Which of two priors a fit takes."""
+
+    rough: bool = False
+    spiky: bool = False
+
+
 @dataclass(frozen=True)
 class Prior:
     """A normal law for θ within limits, and how θ sets the prior of the coefficients β."""
@@ -95,8 +118,8 @@ class Prior:
 
 
 @cache
-def prior_for(k: int) -> Prior:
-    mean, covariance = _moments(k)
+def prior_for(k: int, assumed: Assumptions) -> Prior:
+    mean, covariance = _moments(k, assumed)
     low, high = (np.full(len(mean), end) for end in LOG_VARIANCE_RANGE)
     lows, highs = Hyperparameters(low), Hyperparameters(high)
     lows.bend[:], highs.bend[:] = BEND_RANGE
@@ -113,11 +136,11 @@ def prior_for(k: int) -> Prior:
     return Prior(mean, precision, low, high, np.linalg.inv(correlation), design)
 
 
-def prior_mean(k: int) -> Floats:
-    return prior_for(k).mean.copy()
+def prior_mean(k: int, assumed: Assumptions) -> Floats:
+    return prior_for(k, assumed).mean.copy()
 
 
-def _moments(k: int) -> tuple[Floats, Floats]:
+def _moments(k: int, assumed: Assumptions) -> tuple[Floats, Floats]:
     """Of θ = parents · θ + e, where e has independent normal entries."""
     mean, deviation = Hyperparameters.zeros(k), Hyperparameters.zeros(k)
     means, deviations = Hyperparameters(mean), Hyperparameters(deviation)
@@ -129,7 +152,8 @@ def _moments(k: int) -> tuple[Floats, Floats]:
         deviation[child] = descent.deviation
     means.blocks[Block.SQUARE], deviations.blocks[Block.SQUARE] = SQUARES
     means.noise[0], deviations.noise[0] = NOISE
-    means.noise[1:], deviations.noise[1:] = NOISE_SLOPE
+    means.noise[1:], deviations.noise[1:] = SPIKY_NOISE_SLOPE if assumed.spiky else NOISE_SLOPE
+    means.nugget[:], deviations.nugget[:] = NUGGET if assumed.rough else NO_NUGGET
     means.relevance[:], deviations.relevance[:] = RELEVANCE
     means.bend[:], deviations.bend[:] = BEND
     means.power[:], deviations.power[:] = POWER

@@ -13,9 +13,12 @@ from pydantic import BaseModel, ConfigDict
 
 from grsm.arrays import Floats, Ints
 from grsm.fields import StopReason, TestOutcome
-from grsm.problem.history import History
+from grsm.metamodel.multiresponse import Metamodel
+from grsm.problem.history import SAME, History
 from grsm.problem.responses import Problem
-from grsm.verdict.assessment import Assessment, assess
+from grsm.verdict.assessment import Assessment, assess_best, assess_without_fit
+
+_MOST_REFITS = 3  # each around the point that the last one found best
 
 
 class State(BaseModel):
@@ -69,22 +72,21 @@ class Findings:
 
     @classmethod
     def of(cls, assessment: Assessment) -> Self:
-        """What the verdict's fit shows at the assessed point."""
-        metamodel, point = assessment.metamodel, assessment.point
-        means, errors = metamodel.predict(point)
+        """What the verdict's two witnesses show at the assessed point."""
+        window, index, fit = assessment.problem.space.window, assessment.index, assessment.fit
         figures = {
             "tolerance": assessment.tolerance,
             "risk_of_infeasibility": min(assessment.risks.sum(), 1.0),
+            "gap_bound": assessment.gap_bound,
+            "runs_at_answer": 0 if index is None else assessment.estimates.counts[index],
         }
-        if assessment.gap_bound is not None:
-            figures["gap_bound"] = assessment.gap_bound
         return cls(
-            point,
-            means,
-            errors,
-            metamodel.gradients(point) * metamodel.units(point)[:, None],
-            tests=[assessment.kkt_test, assessment.lack_of_fit],
-            figures=figures,
+            window.outward(assessment.point),
+            None if index is None else assessment.estimates.means[index],
+            None if index is None else assessment.estimates.errors[index],
+            None if fit is None else fit.metamodel.slopes(assessment.point) / window.widths,
+            tests=[] if fit is None else [fit.kkt_test, fit.lack_of_fit],
+            figures={name: float(value) for name, value in figures.items() if value is not None},
         )
 
 
@@ -116,6 +118,22 @@ class Method(ABC, Generic[S]):
         If the budget is raised after a stop, the same step is taken again with more `remaining`.
         """
 
-    def assess(self, state: S, history: History, point: Floats) -> Assessment:
-        """The verdict on `point`, which was the answer of the step taken from `state`."""
-        return assess(self.problem, history, point)
+    def retry(self, history: History, remaining: int, rng: np.random.Generator) -> Plan[S]:
+        """Plan another first round, since every run so far has failed."""
+        return self.begin(self.problem.space.start, history, remaining, rng)
+
+    def assess(self, state: S | None, history: History, point: Floats) -> Assessment:
+        """The verdict after the step from `state`, whose answer was `point`.
+
+        It is on another point if the runs support that one better. `state` is None if another
+        release wrote it in another form.
+        """
+        for _ in range(_MOST_REFITS):
+            assessment = assess_best(Metamodel(self.problem, history, point), point)
+            if np.abs(assessment.point - point).max() <= SAME:
+                break
+            point = assessment.point
+        return assessment
+
+    def assess_without_fit(self, history: History, point: Floats) -> Assessment:
+        return assess_without_fit(self.problem, history, point, given=False)

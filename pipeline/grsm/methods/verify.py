@@ -2,69 +2,102 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
-from pydantic import Field
 
 from grsm.arrays import Floats
 from grsm.errors import StudyError
-from grsm.metamodel.multiresponse import Metamodel
-from grsm.metamodel.surface import WarmStart
+from grsm.methods.adaptive import zoom
+from grsm.methods.adaptive.candidates import suspects
 from grsm.methods.adaptive.design import first_design, sequential_design
-from grsm.methods.base import Findings, Method, Plan, State, Step
+from grsm.methods.adaptive.state import WindowedState
+from grsm.methods.adaptive.tuning import TUNING
+from grsm.methods.base import Findings, Method, Plan, Step
 from grsm.problem.history import History
 from grsm.problem.responses import Problem
+from grsm.problem.window import inside
 from grsm.study.spelling import did_you_mean
-from grsm.verdict.assessment import Assessment
+from grsm.verdict.assessment import Assessment, assess, assess_without_fit
+from grsm.verdict.poll import POLL, POLL_CONTINUED, least_poll, poll_design
 
 _ROUNDS = 6
 _SLOPE_WEIGHT = 0.1  # more than in a search, since the KKT test rests on the slopes
 
 
-class VerifyState(State):
-    warm_starts: list[WarmStart] = Field(default=[], alias="memories")
-
-
-class Verify(Method[VerifyState]):
+class Verify(Method[WindowedState]):
     """A first design of a fixed size, then rounds whose size the fits choose.
 
     A wider design measures slopes better, until the polynomials no longer fit. The choice of
     points weighs the two against each other, as it does in the adaptive method.
     """
 
-    state_type = VerifyState
+    state_type = WindowedState
 
     def __init__(self, problem: Problem, at: Mapping[str, float]) -> None:
         super().__init__(problem)
-        self._point = problem.space.encode(_checked(problem, at))
+        self._point = problem.space.repair(problem.space.encode(_checked(problem, at)))
 
     def begin(
         self, point: Floats, history: History, remaining: int, rng: np.random.Generator
-    ) -> Plan[VerifyState]:
-        space = self.problem.space
-        design = first_design(space, self._point, self._batch(remaining), rng)
+    ) -> Plan[WindowedState]:
+        space, runs = self.problem.space, self._batch(remaining)
+        window = zoom.first_window(space, self._point)
+        design = window.outward(
+            first_design(space.zoomed(window), window.inward(self._point), runs, rng)
+        )
         if self.problem.study.tolerance is None and len(design) > 2 * space.k + 6:
-            design[-1] = space.start  # the default tolerance is a share of the gain over the start
-        return Plan("first design", design, VerifyState(point=self._point.tolist()))
+            design[-2] = space.start  # the default tolerance is a share of the gain over the start
+        return Plan(
+            "first design", design, WindowedState(point=self._point.tolist()).in_window(window)
+        )
 
     def step(
-        self, state: VerifyState, history: History, remaining: int, rng: np.random.Generator
-    ) -> Step[VerifyState]:
-        assessment = replace(self.assess(state, history, self._point), preliminary=remaining > 0)
-        findings = Findings.of(assessment)
+        self, state: WindowedState, history: History, remaining: int, rng: np.random.Generator
+    ) -> Step[WindowedState]:
+        assessment = self.assess(state, history, self._point)
+        findings, fit, runs = Findings.of(assessment), assessment.fit, self._batch(remaining)
         if remaining == 0:
             return Step(findings, "budget")
-        metamodel, runs = assessment.metamodel, self._batch(remaining)
-        design = sequential_design(
-            metamodel, self._point, assessment.optima, runs, rng, _SLOPE_WEIGHT
-        )
-        following = VerifyState(point=state.point, warm_starts=metamodel.warm_starts)
-        return Step(findings, Plan("verification", design, following))
+        if fit is None:
+            return Step(findings, self.begin(self._point, history, remaining, rng))
+        metamodel, window, least = fit.metamodel, state.window, least_poll(len(self._point))
+        state = state.model_copy(update={"warm_starts": metamodel.warm_starts})
+        # The poll comes last, when the window has settled, and takes as many rounds as it needs.
+        poll = np.reshape(state.poll, (-1, len(self._point)))
+        if not (state.poll or metamodel.too_few_runs):
+            needed, further = poll_design(fit)
+            if least <= remaining < runs + len(needed):
+                poll = window.outward(np.vstack([needed, further]))[:remaining]
+        if len(poll):
+            rest = sequential_design(metamodel, fit.point, fit.optima, runs, rng, _SLOPE_WEIGHT)
+            design = np.vstack([poll, window.outward(rest)])[:runs]
+            following = state.model_copy(update={"poll": poll[runs:].tolist()})
+            return Step(findings, Plan(POLL_CONTINUED if state.poll else POLL, design, following))
 
-    def assess(self, state: VerifyState, history: History, point: Floats) -> Assessment:
-        metamodel = Metamodel(self.problem, history, self._point, state.warm_starts)
-        return Assessment(metamodel, self._point, given=True)
+        factors: Floats | float = 1.0
+        if remaining > 2 * runs and not metamodel.too_few_runs:
+            surprise = np.inf if assessment.overruled.any() else 0.0
+            factors, _ = zoom.zoom_factors(
+                metamodel, fit.point, fit.optima, TUNING.first_radius, surprise
+            )
+        new = zoom.moved(self.problem.space, window, self._point, factors)
+        design = zoom.design_in(
+            self.problem, history, new, self._point, metamodel, fit.optima, runs, rng, _SLOPE_WEIGHT
+        )
+        again = window.outward(suspects(metamodel))[: runs // 4]
+        design[len(design) - len(again) :] = again
+        return Step(findings, Plan("verification", design, state.in_window(new)))
+
+    def assess(self, state: WindowedState | None, history: History, point: Floats) -> Assessment:
+        state = state or WindowedState(point=self._point.tolist())
+        window = state.window
+        if not inside(window.inward(history.u[history.ok])).any():
+            return self.assess_without_fit(history, point)
+        metamodel = zoom.fit_in(self.problem, history, window, self._point, state.warm_starts)
+        return assess(metamodel, metamodel.centre, given=True)
+
+    def assess_without_fit(self, history: History, point: Floats) -> Assessment:
+        return assess_without_fit(self.problem, history, self._point, given=True)
 
     def _batch(self, remaining: int) -> int:
         study = self.problem.study
@@ -93,7 +126,7 @@ def _checked(problem: Problem, at: Mapping[str, float]) -> Floats:
         if integer and not value.is_integer():
             raise StudyError(f"at: {name} is an integer input, and {value:g} is not whole")
     x = space.unnamed(at)
-    excess = (space.region.matrix @ x - space.region.limits) / space.region.ranges
+    excess = space.region.excess(x) / space.region.ranges
     if np.any(excess > 1e-12):
         raise StudyError(f"at: this point breaks {space.labels[int(np.argmax(excess))]}")
     return x

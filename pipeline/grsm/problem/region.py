@@ -1,5 +1,8 @@
 """The points that the input constraints allow, in the user's units: ``matrix @ x ≤ limits``."""
 
+import copy
+from typing import Self
+
 import numpy as np
 
 from grsm.arrays import Bools, Floats
@@ -9,6 +12,7 @@ from grsm.study.schema import Study
 # Repaired points stay this far inside an input constraint, as a share of its range, so that the
 # model finds it satisfied in whatever order it sums the terms.
 _MARGIN = 1e-11
+_ROUNDING = 1e-13  # of a sum's terms, by which whole numbers that meet a limit may seem over it
 
 
 class Region:
@@ -24,17 +28,31 @@ class Region:
         self.labels = [c.text for c in constraints]
         self.ranges: Floats = np.abs(self.matrix) @ (high - low)
         """By how much each constraint's left side varies over the box."""
+        self.widths: Floats = high - low
+        """The unit in which each input's move is measured."""
+        self._on_whole_numbers: Bools = np.asarray(~self.matrix[:, ~integer].any(axis=1))
 
     def __len__(self) -> int:
         return len(self.limits)
 
+    def measured_by(self, widths: Floats) -> Self:
+        region = copy.copy(self)
+        region.widths = widths
+        return region
+
+    def excess(self, x: Floats) -> Floats:
+        """``matrix @ x − limits``. It is 0 where whole numbers meet a limit but for rounding."""
+        excess = x @ self.matrix.T - self.limits
+        rounding = _ROUNDING * (np.abs(x) @ np.abs(self.matrix).T) * self._on_whole_numbers
+        return np.where(np.abs(excess) <= rounding, 0.0, excess)
+
     def allows(self, x: Floats) -> Bools:
         """Whether each point meets the linear input constraints."""
-        return np.asarray(np.all(x @ self.matrix.T <= self.limits, axis=-1))
+        return np.asarray(np.all(self.excess(x) <= 0, axis=-1))
 
     def projected(self, x: Floats) -> Floats:
         """Project the continuous inputs on each broken constraint in turn, a number of times."""
-        moves = np.where(self.integer, 0.0, self.matrix * (self.high - self.low) ** 2)
+        moves = np.where(self.integer, 0.0, self.matrix * self.widths**2)
         limits = self.limits - _MARGIN * self.ranges
         x = x.copy()
         for _ in range(30):
@@ -58,7 +76,7 @@ class Region:
         continuous = (self.matrix[:, ~self.integer] != 0).any(axis=1)
         for margin in (_MARGIN * continuous, np.full(len(room), 1e-6)):
             found = milp(
-                np.tile(unit / (self.high - self.low), 2),
+                np.tile(unit / self.widths, 2),
                 integrality=np.tile(self.integer, 2).astype(int),
                 bounds=Bounds(0, np.concatenate([self.high - x, x - self.low]) / np.tile(unit, 2)),
                 constraints=LinearConstraint(np.hstack([rows, -rows]), ub=room - margin),

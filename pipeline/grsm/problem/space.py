@@ -2,8 +2,11 @@
 
 ``x`` is a point in the user's units and ``u`` the same point in [0, 1]ᵏ, coded linearly or, for a
 ``log`` input, by its logarithm. Functions take one point (k,) or many (n, k).
+
+A search that has zoomed in works in a space whose unit cube is only a *window* of the box.
 """
 
+import copy
 from collections.abc import Mapping, Sequence
 from itertools import combinations
 
@@ -11,9 +14,11 @@ import numpy as np
 
 from grsm.arrays import Bools, Floats
 from grsm.problem.region import Region
+from grsm.problem.window import Window
 from grsm.study.schema import Study
 
 _FINE = 0.02  # of an input's range
+_WHOLE = 1e-6  # what coding may add to a whole number
 
 
 class Space:
@@ -35,10 +40,30 @@ class Space:
         ]
         self._origin = self._scaled(self.low)
         self._span = self._scaled(self.high) - self._origin
+        self._whole: Space | None = None
+        self.window = Window.whole(self.k)
+        """The part of the box that the unit cube stands for."""
 
         middle = self.decode(np.full(self.k, 0.5))
         start = [m if i.start is None else i.start for i, m in zip(inputs, middle, strict=True)]
         self.start: Floats = self.repair(self.encode(np.array(start, dtype=float)))
+
+    def zoomed(self, window: Window) -> "Space":
+        """The same inputs, coded so that `window` is the unit cube."""
+        whole = self._whole or self
+        space = copy.copy(whole)
+        space._whole, space.window, space.start = whole, window, window.inward(whole.start)
+        space._origin = whole._origin + window.low * whole._span
+        space._span = whole._span * window.widths
+        space.region = whole.region.measured_by(
+            whole.decode(window.high) - whole.decode(window.low)
+        )
+        return space
+
+    @property
+    def box(self) -> tuple[Floats, Floats]:
+        """The coded `low` and `high`: 0 and 1, unless the space is zoomed."""
+        return self.window.inward(np.zeros(self.k)), self.window.inward(np.ones(self.k))
 
     def encode(self, x: Floats) -> Floats:
         return (self._scaled(x) - self._origin) / self._span
@@ -75,18 +100,22 @@ class Space:
         return np.unique(self.encode(self._rounded(x))[:, index])
 
     def settings(self, u: Floats) -> Floats:
-        """The points in the user's units, each moved to the nearest that may be simulated."""
-        wanted = self._rounded(self.decode(np.clip(np.atleast_2d(u), 0, 1)))
-        x = self.region.projected(wanted)
+        """The points in the user's units, each moved to the nearest that may be simulated.
+
+        Coding such a point and asking for its settings gives the same point, to the last digit.
+        """
+        wanted = self._rounded(self.decode(np.clip(np.atleast_2d(u), *self.box)))
+        x = self._projected(wanted)
         broken = ~self.region.allows(x)
         if broken.any():
             distinct, index = np.unique(wanted[broken], axis=0, return_inverse=True)
-            x[broken] = np.array([self.region.nearest(row) for row in distinct])[index.ravel()]
+            nearest = np.array([self.region.nearest(row) for row in distinct])
+            x[broken] = self._tidied(nearest)[index.ravel()]
         return x.reshape(np.shape(u))
 
     def allowed_near(self, u: Floats) -> Floats:
         """`repair` for many points at little cost: those that would need a search are dropped."""
-        x = self.region.projected(self._rounded(self.decode(np.clip(u, 0, 1))))
+        x = self._projected(self._rounded(self.decode(np.clip(u, 0, 1))))
         return self.encode(x[self.region.allows(x)])
 
     def repair(self, u: Floats) -> Floats:
@@ -96,14 +125,17 @@ class Space:
     def excess(self, u: Floats) -> Floats:
         """``value − limit`` in the user's units, for each of `labels`: at most 0 where it holds."""
         x = self.decode(u)
-        return np.concatenate(
-            [x @ self.region.matrix.T - self.region.limits, self.low - x, x - self.high], -1
-        )
+        x = np.where(self.integer & (np.abs(x - np.round(x)) < _WHOLE), np.round(x), x)
+        return np.concatenate([self.region.excess(x), self.low - x, x - self.high], -1)
 
     def excess_gradients(self, u: Floats) -> Floats:
         """The gradient of each `excess` at one point, in coded units, as rows."""
         rows: Floats = np.vstack([self.region.matrix, -np.eye(self.k), np.eye(self.k)])
         return rows * self.slope(u)
+
+    def excess_curvatures(self, u: Floats) -> Floats:
+        """The Hessians' diagonals, for the input constraints: they curve in a `log` input."""
+        return self.region.matrix * self.slope(u) * self._span * self.log
 
     def named(self, x: Floats | Sequence[float]) -> dict[str, float]:
         """One point as the model receives it: integer inputs are `int`."""
@@ -114,6 +146,17 @@ class Space:
 
     def unnamed(self, x: Mapping[str, float]) -> Floats:
         return np.array([x[name] for name in self.names], dtype=float)
+
+    def _projected(self, x: Floats) -> Floats:
+        """A projection that ends too near a limit to be rounded is made again, from beyond it."""
+        for _ in range(2 if len(self.region) else 0):
+            x = self._tidied(self.region.projected(self._rounded(x)))
+        return x
+
+    def _tidied(self, x: Floats) -> Floats:
+        """Rounded, unless that breaks an input constraint."""
+        rounded = self._rounded(x)
+        return np.where(self.region.allows(rounded)[:, None], rounded, x)
 
     def _scaled(self, x: Floats) -> Floats:
         scaled = np.array(x, dtype=float)

@@ -5,6 +5,7 @@ from typing import Protocol
 
 import pyarrow as pa
 
+from grsm.record import FIT_FAILED
 from grsm.runtime.cluster.actor import OptimizerActor, Reply
 from grsm.runtime.journal.storage import Journal
 from grsm.runtime.wording import log, round_line
@@ -53,6 +54,8 @@ def drive(
         journal.append(*filter(None, (reply.report, reply.opened, reply.result)))
         if reply.report:
             log.info("%s", round_line(journal.study, reply.report))
+            if FIT_FAILED in reply.report.figures:
+                log.warning("The fit failed in this round, so its answer rests on the plain runs.")
         if reply.result:
             return
         after_round()

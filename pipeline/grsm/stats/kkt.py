@@ -129,7 +129,7 @@ def conditioning_test(
     errors = np.sqrt(np.diag(noise).reshape(j, k).mean(axis=1))
     left, values, right = np.linalg.svd(basis.gradients[1:] / errors[:, None])
     contrast = np.kron(left[:, -1] / errors, right[j - 1 :])
-    statistic = values[-1] ** 2 * np.linalg.inv(contrast @ noise @ contrast.T)[0, 0]
+    statistic = values[-1] ** 2 * np.linalg.pinv(contrast @ noise @ contrast.T)[0, 0]
     return Decision.at_level(alpha, statistic, float(wald_tail(statistic, k - j + 1, dof)))
 
 

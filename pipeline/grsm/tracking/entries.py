@@ -172,6 +172,7 @@ def _result_metrics(result: ResultFields, key: Keys) -> dict[str, float | None]:
         metrics[f"final_multiplier/{key(text)}"] = worth.mean
     return metrics | {
         "final_gap_bound": result.gap_bound,
+        "final_runs_at_answer": result.runs_at_answer,
         "final_kkt_p_value": result.kkt.p_value,
         "final_shown_feasible": result.verdict in ("optimal", "feasible"),
         FINAL_ROUND_METRIC: result.rounds,

@@ -6,43 +6,64 @@ and that no nearby feasible point gains more than the tolerance.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from grsm.arrays import Floats, Ints
-from grsm.fields import TestOutcome, Verdict
+from grsm.arrays import Bools, Floats, Ints
+from grsm.fields import Verdict
+from grsm.metamodel.kinds import Kind
 from grsm.metamodel.multiresponse import Metamodel
 from grsm.problem.history import History
 from grsm.problem.responses import Problem
-from grsm.verdict import feasibility, kkt, optimality_gap
+from grsm.problem.window import inside
+from grsm.verdict import feasibility
+from grsm.verdict.best_point import best_supported
 from grsm.verdict.feasibility import FEASIBILITY_SHARE
-from grsm.verdict.lack_of_fit import lack_of_fit
-from grsm.verdict.local_optima import NEIGHBOURHOOD, LocalOptima, find_optima
-from grsm.verdict.tolerance import tolerance_at
-
-_PRELIMINARY_DRAWS = 64
-_DRAWS_IN_TAIL = 8  # beyond the gap bound, so that its quantile is steady
-_DRAWS = (400, 4000)  # the fewest and the most
+from grsm.verdict.fit_at_point import FitAtPoint
+from grsm.verdict.poll import poll_stands
+from grsm.verdict.witnesses import Estimates, estimates_from
 
 
 @dataclass(frozen=True)
 class Assessment:
-    """What the fits say about `point`. Each part is worked out when it is first asked for."""
+    """The verdict on `point`. All is in the coded units of `problem`, which may be zoomed."""
 
-    metamodel: Metamodel
+    problem: Problem
+    history: History
     point: Floats
-    preliminary: bool = False
-    """Use few draws: enough to follow the progress, not to give a verdict."""
+    estimates: Estimates
+    fit: FitAtPoint | None
+    """None if no fit could be made. The plain runs then give a weaker verdict."""
     given: bool = False
-    """The point was not placed by a search, so its slack is not a mere margin of safety."""
+    """The user chose the point, and no search."""
 
     @property
     def alpha(self) -> float:
-        return 1 - self.metamodel.problem.study.confidence
+        return 1 - self.problem.study.confidence
+
+    @cached_property
+    def index(self) -> int | None:
+        """Of `point` among the `estimates`; None if no run of the study has succeeded there."""
+        index = self.estimates.index_of(self.point)
+        return index if index is not None and self.estimates.counts[index] else None
 
     @cached_property
     def risks(self) -> Floats:
-        return feasibility.risks(self.metamodel, self.point)
+        """The chance that each output constraint is broken."""
+        if self.index is None:
+            return np.full(self.estimates.risks.shape[1], 0.5)
+        risks: Floats = self.estimates.risks[self.index]
+        # A suspect that is left out of the fit may yet prove to be a spike, and part of the mean.
+        return np.where(self.in_doubt, np.maximum(risks, 0.5), risks)
+
+    @cached_property
+    def in_doubt(self) -> Bools:
+        """The noisy constraints that a suspected cliff breaks, while it has not been run again."""
+        noisy = np.array([nature.kind == Kind.NOISY for nature in self.estimates.natures[1:]], bool)
+        if self.fit is None:
+            return np.zeros_like(noisy)
+        return np.asarray(noisy & self.fit.metamodel.unconfirmed[:, 1:].any(axis=0))
 
     @property
     def broken(self) -> Ints:
@@ -50,77 +71,115 @@ class Assessment:
         return feasibility.shown_broken(self.risks, self.alpha)
 
     @property
+    def feasible(self) -> bool:
+        return self.index is not None and bool(self.risks.sum() <= FEASIBILITY_SHARE * self.alpha)
+
+    @property
+    def objective(self) -> float:
+        return np.inf if self.index is None else float(self.estimates.means[self.index, 0])
+
+    @property
     def verdict(self) -> Verdict:
         if self.broken.size:
             return "infeasible"
-        if self.risks.sum() > FEASIBILITY_SHARE * self.alpha or self.too_few_runs:
-            return "unconfirmed" if self.risks.size else "feasible"
-        if self.tolerance > 0 and self.gap_bound is not None and self.gap_bound <= self.tolerance:
-            return "optimal"
-        return "feasible"
+        if not self.feasible:
+            return "unconfirmed"
+        return "optimal" if self.settled and not self.held_by_failures else "feasible"
 
     @property
-    def too_few_runs(self) -> bool:
-        """Without a plane and two runs to spare, the noise is a guess."""
-        return len(self.metamodel.runs) < len(self.point) + 3
+    def settled(self) -> bool:
+        """Whether no point is better by more than the tolerance, where the model works."""
+        return self.feasible and self.within_tolerance and bool(self.poll_stands)
+
+    @property
+    def held_by_failures(self) -> bool:
+        """Whether better points seem to lie where the model fails, or most runs fail here too."""
+        ok = self.history.ok[self.history.at(self.point)]
+        if len(ok) > 2 * (ok.sum() + 1):
+            return True
+        if self.fitted is None or self.fitted.metamodel.failing_region is None:
+            return False
+        return len(self.fitted.metamodel.limits) - 1 in self.fitted.binding
+
+    @property
+    def within_tolerance(self) -> bool:
+        """Whether only feasibility and a poll stand between the point and `optimal`."""
+        if not self.tolerance or self.gap_bound is None or self.overruled.any():
+            return False
+        return self.gap_bound <= self.tolerance and not self.in_doubt.any()
 
     @cached_property
-    def tolerance(self) -> float:
-        return tolerance_at(self.metamodel, self.point)
+    def poll_stands(self) -> bool | None:
+        """Whether a poll around the point bore out the fit; None if there has been none."""
+        return None if self.fitted is None else poll_stands(self.fitted)
+
+    @property
+    def overruled(self) -> Bools:
+        """The responses whose runs at the point contradict the fit."""
+        if self.index is None:
+            return np.zeros(len(self.estimates.natures), dtype=bool)
+        return np.asarray(self.estimates.overruled[self.index])
+
+    @property
+    def fitted(self) -> FitAtPoint | None:
+        """The `fit`, if it has runs enough to be heard."""
+        return None if self.fit is None or self.fit.metamodel.too_few_runs else self.fit
+
+    @property
+    def tolerance(self) -> float | None:
+        return self.fit.tolerance if self.fit else self.problem.study.tolerance
 
     @cached_property
-    def optima(self) -> LocalOptima:
-        """With coarse integer inputs held, so that the multipliers belong to their values."""
-        held = self.metamodel.problem.space.coarse(self.point)
-        return find_optima(self.metamodel, self.point, self._draws, NEIGHBOURHOOD, held)
-
-    @cached_property
-    def gaps(self) -> Floats:
-        """What the optimum gains, in the objective's units: by the fit, then by each draw."""
-        return optimality_gap.gaps(
-            self.metamodel, self.point, self._draws, self.optima, not self.preliminary
-        )
+    def better(self) -> int | None:
+        """The best of the points that were run and are clearly better, if there is one."""
+        if self.index is None:
+            return None
+        found = self.estimates.clearly_better(self.index)
+        return int(found[0]) if len(found) else None
 
     @cached_property
     def gap_bound(self) -> float | None:
-        if self.too_few_runs or self.broken.size:
+        """The fit's, raised by as much as the runs show the point to be worse than it thinks."""
+        if self.fitted is None or self.index is None or self.broken.size:
             return None
-        return optimality_gap.gap_bound(self.gaps, self._gap_risk)
+        means = self.estimates.means[:, 0]
+        unforeseen = means[self.index] - self.fitted.metamodel.predict(self.point)[0][0]
+        bound = self.fitted.gap_bound + max(unforeseen, 0)
+        if self.better is not None:
+            bound = max(
+                bound, self.estimates.highs[self.index, 0] - self.estimates.lows[self.better, 0]
+            )
+        return float(bound) if np.isfinite(bound) else None
 
-    @cached_property
-    def binding(self) -> Ints:
-        """The constraints active at the fitted optimum: output constraints, then `Space.labels`."""
-        multipliers = self.optima.multipliers[0]
-        if not self.given:
-            return np.flatnonzero(multipliers > 0)
-        return np.flatnonzero(
-            kkt.binding_at_given_point(self.metamodel, self.point, multipliers, self.tolerance)
-        )
-
-    @cached_property
-    def kkt_test(self) -> TestOutcome:
-        if self.too_few_runs:
-            return TestOutcome(name="kkt")
-        return kkt.kkt_test(self.metamodel, self.point, self.binding, self.alpha)
-
-    @cached_property
-    def lack_of_fit(self) -> TestOutcome:
-        return lack_of_fit(self.metamodel, self.alpha)
-
-    def in_full(self) -> "Assessment":
-        return replace(self, preliminary=False)
-
-    @property
-    def _gap_risk(self) -> float:
-        return (1 - FEASIBILITY_SHARE) * self.alpha
-
-    @cached_property
-    def _draws(self) -> Floats:
-        full = int(np.clip(_DRAWS_IN_TAIL / self._gap_risk, *_DRAWS))
-        count = _PRELIMINARY_DRAWS if self.preliminary else full
-        return self.metamodel.draw(count, np.random.default_rng(0))
+    def in_full(self) -> Self:
+        if self.fit is None or not self.fit.preliminary:
+            return self
+        return replace(self, fit=replace(self.fit, preliminary=False))
 
 
-def assess(problem: Problem, history: History, point: Floats) -> Assessment:
-    """Judge `point` on all runs so far."""
-    return Assessment(Metamodel(problem, history, point), point)
+def assess(metamodel: Metamodel, point: Floats, given: bool = False) -> Assessment:
+    """A preliminary assessment of `point`, which lies in the metamodel's window."""
+    problem, history = metamodel.problem, metamodel.history
+    estimates = estimates_from(problem, history, metamodel.centre, metamodel)
+    return Assessment(problem, history, point, estimates, FitAtPoint(metamodel, point, True), given)
+
+
+def assess_best(metamodel: Metamodel, preferred: Floats | None = None) -> Assessment:
+    """A preliminary assessment of the best point that the runs support."""
+    at_centre = assess(metamodel, metamodel.centre)
+    estimates = at_centre.estimates
+    index = None if preferred is None else estimates.index_of(preferred)
+    point = estimates.u[best_supported(estimates, metamodel, at_centre.alpha, index)]
+    # Of a point outside its window, the fit has nothing to say.
+    fit = FitAtPoint(metamodel, point, preliminary=True) if inside(point) else None
+    return replace(at_centre, point=point, fit=fit)
+
+
+def assess_without_fit(
+    problem: Problem, history: History, point: Floats, given: bool
+) -> Assessment:
+    """From the plain runs alone: `point` if it is `given`, and else the best that they support."""
+    estimates = estimates_from(problem, history, point, None)
+    if not given:
+        point = estimates.u[best_supported(estimates, None, 1 - problem.study.confidence)]
+    return Assessment(problem, history, point, estimates, None, given)

@@ -1,6 +1,6 @@
 """Whether the output constraints hold at a point.
 
-With μⱼ and sⱼ the fit's mean and standard error there, constraint j is broken with the chance
+With μⱼ and sⱼ its mean and standard error there, constraint j is broken with the chance
 
     riskⱼ = P(t < (μⱼ − limitⱼ) / sⱼ),   t from Student's law.
 
@@ -13,12 +13,13 @@ from scipy.special import stdtr
 from grsm.arrays import Floats, Ints
 from grsm.metamodel.multiresponse import Metamodel
 
-FEASIBILITY_SHARE = 0.8
+FEASIBILITY_SHARE = 0.9
 """The part of the risk α that goes to feasibility, where a margin costs the objective most. The
 gap bound gets the rest."""
 
 
-def risks(metamodel: Metamodel, point: Floats) -> Floats:
+def fitted_risks(metamodel: Metamodel, point: Floats) -> Floats:
+    """By the fit alone, for a point that has not been run yet."""
     means, errors = metamodel.latent(point)
     return np.asarray(stdtr(metamodel.freedom[1:], (means[1:] - metamodel.limits) / errors[1:]))
 

@@ -10,20 +10,25 @@ from grsm.fields import TestOutcome
 from grsm.metamodel.multiresponse import Metamodel
 from grsm.stats.kkt import conditioning_test, wald_test
 
-_CLEARLY_SLACK = 3.5  # standard errors
+_CLEARLY_SLACK = 3.5  # standard errors: more than any margin of safety
+_CHEAP_REACH = 4  # times as far may a limit lie, if its slack is worth less than the tolerance
+_TOUCHING = 0.005  # of the window: a slack that nobody would call one
 
 
-def binding_at_given_point(
-    metamodel: Metamodel, point: Floats, multipliers: Floats, tolerance: float
-) -> Bools:
-    """Complementary slackness: each slack is within the noise, or λ · slack ≤ tolerance."""
+def binding_at(metamodel: Metamodel, point: Floats, multipliers: Floats, tolerance: float) -> Bools:
+    """The constraints with a multiplier that the point is near, as complementary slackness asks.
+
+    Near means a slack within the noise, or one that is worth less than the tolerance.
+    """
     means, errors = metamodel.latent(point)
     space = metamodel.problem.space
     slacks = np.concatenate([metamodel.limits - means[1:], -space.excess(point)])
-    rounding = 1e-9 * np.abs(space.excess_gradients(point)).sum(axis=1)
-    touching = slacks <= np.concatenate([_CLEARLY_SLACK * errors[1:], rounding])
-    cost = slacks * multipliers * metamodel.units(point)[0]
-    return np.asarray((multipliers > 0) & (touching | (cost <= tolerance)))
+    gradients = np.vstack([metamodel.gradients(point)[1:], space.excess_gradients(point)])
+    reach = _TOUCHING * np.abs(gradients).sum(axis=1)
+    reach[: len(errors) - 1] += _CLEARLY_SLACK * errors[1:]
+    cheap = slacks * multipliers * metamodel.units(point)[0] <= tolerance
+    cheap &= slacks <= _CHEAP_REACH * reach
+    return np.asarray((multipliers > 0) & ((slacks <= reach) | cheap))
 
 
 def kkt_test(metamodel: Metamodel, point: Floats, binding: Ints, alpha: float) -> TestOutcome:

@@ -2,11 +2,13 @@
 
 from grsm.fields import TestOutcome
 from grsm.metamodel.multiresponse import Metamodel
+from grsm.metamodel.regression import RegressionSurface
 
 
 def lack_of_fit(metamodel: Metamodel, alpha: float) -> TestOutcome:
     """The worst of the responses' F tests against pure error, with Bonferroni's correction."""
-    tests = [test for s in metamodel.surfaces if (test := s.lack_of_fit())]
+    measured = (s for s in metamodel.surfaces if isinstance(s, RegressionSurface))
+    tests = [test for surface in measured if (test := surface.lack_of_fit())]
     if not tests:
         return TestOutcome(name="lack_of_fit")
     statistic, p_value = min(tests, key=lambda test: test[1])

@@ -15,12 +15,12 @@ from grsm.metamodel.multiresponse import Metamodel
 from grsm.stats.quadratic_programme import Solutions, solve_programmes
 
 NEIGHBOURHOOD = 0.25
-"""What "nearby" means: this share of each input's range."""
+"""What "nearby" means: this share of the window, which is each input's range unless zoomed."""
 
 
 @dataclass(frozen=True)
 class LocalOptima:
-    """Row 0 belongs to the fit itself and the others to the draws. All is on latent warping."""
+    """Row 0 belongs to the fit itself and the others to the draws. All is on latent scales."""
 
     objectives: Floats
     """The objective at the point."""
@@ -29,8 +29,11 @@ class LocalOptima:
     steps: Floats
     multipliers: Floats
     """For the output constraints, then for `Space.labels`."""
-    gain_to_edge: float
-    """The fit's slope at the edge of the reach, extended to the edge of the box."""
+    gains_to_edge: Floats
+    """The fit's slope at the edge of the reach, extended to the edge of the box. Where the window
+    hides most of an input's range, each draw's own slope is."""
+    weights: Floats
+    """Of each surface in the fit's Lagrangian: 1, then the multipliers, or 0 if it has none."""
 
 
 def find_optima(
@@ -50,7 +53,9 @@ def find_optima(
     low, high = -np.minimum(limit, point), np.minimum(limit, 1 - point)
 
     def solve(which: slice, weights: Floats) -> Solutions:
-        curvature = np.tensordot(weights, hessians[:, which], 1)[:, free][:, :, free]
+        curvature = np.tensordot(weights[: 1 + outputs], hessians[:, which], 1)
+        curvature += np.diag(weights[1 + outputs :] @ space.excess_curvatures(point))
+        curvature = curvature[:, free][:, :, free]
         return solve_programmes(
             gradients[0, which][:, free],
             curvature,
@@ -60,21 +65,24 @@ def find_optima(
             high[free],
         )
 
-    weights = np.append(1.0, np.zeros(outputs))
-    for _ in range(2 if outputs else 0):
+    weights = np.append(1.0, np.zeros(outputs + linear))
+    for _ in range(2 if outputs or (linear and space.log.any()) else 0):
         fitted = solve(slice(1), weights)
         if np.isfinite(fitted.gains[0]):
-            weights[1:] = fitted.multipliers[0, :outputs]
+            weights[1:] = fitted.multipliers[0, : outputs + linear]
     found = solve(slice(None), weights)
 
     steps, edges = np.zeros((count, space.k)), np.zeros((count, 2 * space.k))
     steps[:, free] = found.steps
     edges[:, np.tile(free, 2)] = found.multipliers[:, outputs + linear :]
-    farther = np.concatenate([point + low, 1 - point - high])
+    box_low, box_high = space.box
+    farther = np.concatenate([point + low - box_low, box_high - point - high])
     ends = np.concatenate([space.slope(np.zeros(space.k)), space.slope(np.ones(space.k))])
-    bounds = np.where(farther > 1e-12, 0.0, edges / ends)
+    bounds = np.where(farther > 1e-9, 0.0, edges / ends)
     multipliers = np.hstack([found.multipliers[:, : outputs + linear], bounds])
-    return LocalOptima(values[0], found.gains, steps, multipliers, float(edges[0] @ farther))
+    zoomed = np.tile(space.window.widths < 1, 2)
+    to_edge = np.where(zoomed, edges, edges[0]) @ farther
+    return LocalOptima(values[0], found.gains, steps, multipliers, to_edge, weights[: 1 + outputs])
 
 
 def _expand(metamodel: Metamodel, point: Floats, draws: Floats) -> tuple[Floats, Floats, Floats]:

@@ -23,18 +23,18 @@ def gaps(
     """
     space = metamodel.problem.space
     steps, coarse = space.steps(point), space.coarse(point)
-    gains = own.gains + own.gain_to_edge
+    gains = own.gains + own.gains_to_edge
     if coarse.any():
         # Taking whole numbers as continuous can only overstate the gain. Where that problem's
         # solution is within two steps or so, trying the neighbours themselves is sharper.
         relaxed = find_optima(metamodel, point, draws, NEIGHBOURHOOD)
-        gains = np.maximum(gains, relaxed.gains + relaxed.gain_to_edge)
+        gains = np.maximum(gains, relaxed.gains + relaxed.gains_to_edge)
         if neighbours and (coarse.all() or coarse.sum() <= _MOST_MIXED_INTEGERS):
             whole = _lattice_gains(metamodel, point, draws, own)
             close = np.all(
                 np.abs(relaxed.steps[:, coarse]) <= _LATTICE_STEPS * steps[coarse], axis=1
             )
-            gains = np.where(close, whole + own.gain_to_edge, np.maximum(gains, whole))
+            gains = np.where(close, whole + own.gains_to_edge, np.maximum(gains, whole))
     link = metamodel.surfaces[0].link
     best = own.objectives - np.maximum(gains, 0)
     return np.asarray(link.output(own.objectives) - link.output(best))

@@ -1,111 +1,123 @@
 """An assessment as the fields of a `Result`, in the user's names and units."""
 
+import contextlib
+import math
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
 
 from grsm.arrays import Floats
-from grsm.fields import Interval, Kkt, Limit
-from grsm.metamodel.fitting import fit_surface
-from grsm.metamodel.multiresponse import Metamodel, independent_rows
-from grsm.metamodel.surface import Surface
-from grsm.problem.responses import HUGE
+from grsm.fields import Interval, Kkt, Limit, Observed, TestOutcome
+from grsm.metamodel.fitting import FIT_FAILURES, fit_surface
+from grsm.metamodel.kinds import Kind, nature_of
+from grsm.metamodel.multiresponse import independent_rows
+from grsm.metamodel.observations import distinct_points, moments
+from grsm.problem.responses import HUGE, Response
+from grsm.problem.window import inside
+from grsm.verdict import reasons
 from grsm.verdict.assessment import Assessment
+from grsm.verdict.budget_needed import budget_needed
 from grsm.verdict.feasibility import shown_to_hold
-from grsm.verdict.reasons import budget_needed, reason
+from grsm.verdict.multipliers import kkt_fields
+from grsm.verdict.plain_runs import plain_column, rate_ruled_out
+from grsm.verdict.witnesses import with_fit
 
 _MOST_EXTRAS = 30  # outputs beyond these are in the replications table, but get no interval
 
 
-def result_fields(assessment: Assessment, extras: dict[str, Floats]) -> dict[str, Any]:
-    """`extras` are the outputs that the study does not use, row for row with the history."""
-    metamodel, point = assessment.metamodel, assessment.point
-    space, optimal = metamodel.problem.space, assessment.verdict == "optimal"
-    move = space.settings(point + assessment.optima.steps[0]) - space.settings(point)
-    start_outputs = {}
-    if np.abs(metamodel.history.succeeded().u - space.start).max(axis=1).min() < 0.1:
-        around_start = Metamodel(metamodel.problem, metamodel.history, space.start)
-        start_outputs = _outputs(Assessment(around_start, space.start))
+def result_fields(assessment: Assessment, outputs: dict[str, Floats]) -> dict[str, Any]:
+    """`outputs` has a column for each that the model returns, row for row with the history."""
+    space, fit = assessment.problem.space, assessment.fitted
+    extras = [name for name in outputs if name not in assessment.problem.study.outputs]
+    at_answer = assessment.history.at(assessment.point) & assessment.history.ok
+    intervals = _intervals(assessment, assessment.index)
+    for name in extras[:_MOST_EXTRAS]:
+        if interval := _extra_interval(assessment, name, outputs[name]):
+            intervals[name] = interval
     return {
         "verdict": assessment.verdict,
-        "outputs": _outputs(assessment) | _extra_outputs(assessment, extras),
+        "outputs": intervals,
+        "runs_at_answer": int(at_answer.sum()),
+        "observed": _observed({name: column[at_answer] for name, column in outputs.items()}),
         "gap_bound": assessment.gap_bound,
         "tolerance": assessment.tolerance,
-        "kkt": _kkt(assessment),
-        "lack_of_fit": assessment.lack_of_fit,
+        "kkt": kkt_fields(fit) if fit else Kkt(),
+        "lack_of_fit": fit.lack_of_fit if fit else TestOutcome(name="lack_of_fit"),
         "limits": _limits(assessment),
-        "start_outputs": start_outputs,
-        "reason": reason(assessment),
+        "start_outputs": _intervals(assessment, assessment.estimates.index_of(space.start)),
+        "reason": reasons.reason(assessment),
         "budget_needed": budget_needed(assessment),
-        "move": None if optimal else dict(zip(space.names, move.tolist(), strict=True)),
+        "move": _move(assessment),
     }
 
 
-def _interval(surface: Surface, assessment: Assessment) -> Floats:
-    """The mean, the lower end and the upper end."""
-    mean, error = surface.latent(assessment.point[None])
-    half = -stdtrit(surface.degrees_of_freedom, assessment.alpha / 2) * error
-    return surface.link.output(mean + half * np.array([0, -1, 1]))
-
-
-def _as_interval(values: list[float], assessment: Assessment) -> Interval:
-    if assessment.too_few_runs:
-        return Interval(mean=values[0], low=None, high=None)
-    return Interval(mean=values[0], low=min(values[1:]), high=max(values[1:]))
-
-
-def _outputs(assessment: Assessment) -> dict[str, Interval]:
-    metamodel = assessment.metamodel
+def _intervals(assessment: Assessment, index: int | None) -> dict[str, Interval]:
+    if index is None:
+        return {}
+    estimates = assessment.estimates
+    ends = np.array([estimates.means[index], estimates.lows[index], estimates.highs[index]]).T
     return {
-        response.output: _as_interval(
-            [response.in_user_units(y) for y in _interval(surface, assessment).tolist()], assessment
-        )
-        for response, surface in zip(metamodel.problem.responses, metamodel.surfaces, strict=True)
+        response.output: Interval.spanning(*response.in_user_units(row).tolist())
+        for response, row in zip(assessment.problem.responses, ends, strict=True)
     }
 
 
-def _extra_outputs(assessment: Assessment, extras: dict[str, Floats]) -> dict[str, Interval]:
-    history, intervals = assessment.metamodel.history, {}
-    independent = independent_rows(history, assessment.point)
-    for name, column in list(extras.items())[:_MOST_EXTRAS]:
-        rows = independent[np.abs(column[independent]) < HUGE]
-        if len(rows) >= len(assessment.point) + 3:
-            surface = fit_surface(history.u[rows], column[rows], assessment.point, zero=0.0)
-            intervals[name] = _as_interval(_interval(surface, assessment).tolist(), assessment)
-    return intervals
+def _extra_interval(assessment: Assessment, name: str, column: Floats) -> Interval | None:
+    """For an output that the study does not use, by the same two witnesses."""
+    history, point, alpha = assessment.history, assessment.point, assessment.alpha
+    rows = independent_rows(history, point)
+    rows = rows[(np.abs(column[rows]) < HUGE) & inside(history.u[rows])]
+    runs, y = history[rows], column[rows]
+    if not runs.at(point).any():
+        return None
+    u, points = distinct_points(runs.u)
+    nature = nature_of(Response(name, name, 1.0, 0.0), runs, y, assessment.problem.space.integer)
+    found = plain_column(u, points, y, nature, alpha)
+    if assessment.fitted and nature.kind != Kind.EXACT and len(rows) >= len(point) + 3:
+        with contextlib.suppress(*FIT_FAILURES):
+            surface = fit_surface(runs.u, y, point, nature, zero=0.0).surface
+            found = with_fit(found, surface, points, alpha)[0]
+    index = points[runs.at(point)][0]
+    return Interval.spanning(*(float(end[index]) for end in (found.means, found.lows, found.highs)))
 
 
-def _kkt(assessment: Assessment) -> Kkt:
-    metamodel = assessment.metamodel
-    problem, units = metamodel.problem, metamodel.units(assessment.point)
-    labels = [*(response.label for response in problem.responses[1:]), *problem.space.labels]
-    per_unit = units[0] / np.append(units[1:], np.ones(len(problem.space.labels)))
-    optima = assessment.optima
-    solved = np.isfinite(optima.gains)
-    multipliers = {}
-    # With nothing feasible nearby, a limit has no multiplier.
-    for index in assessment.binding if solved[0] and solved[1:].any() else []:
-        rates = optima.multipliers[solved, index] * per_unit[index]
-        low, high = np.quantile(rates[1:], [assessment.alpha / 2, 1 - assessment.alpha / 2])
-        values = [rates[0], min(low, rates[0]), max(high, rates[0])]
-        multipliers[labels[index]] = _as_interval(values, assessment)
-    return Kkt(
-        binding=[labels[index] for index in assessment.binding],
-        multipliers=multipliers,
-        **assessment.kkt_test.model_dump(exclude={"name"}),
-    )
+def _observed(at_answer: dict[str, Floats]) -> dict[str, Observed]:
+    observed = {}
+    for name, column in at_answer.items():
+        if len(y := column[np.isfinite(column)]):
+            unit = max(float(np.abs(y).max()), HUGE) / HUGE  # so that no square overflows
+            counts, means, squares = moments(np.zeros(len(y), dtype=np.int64), y / unit)
+            sd = unit * math.sqrt(squares[0] / (counts[0] - 1)) if len(y) > 1 else None
+            observed[name] = Observed(mean=unit * float(means[0]), sd=sd)
+    return observed
 
 
 def _limits(assessment: Assessment) -> dict[str, Limit]:
-    held = shown_to_hold(assessment.risks, assessment.alpha)
-    shown = held[:0] if assessment.too_few_runs else held
-    return {
-        response.label: Limit(
+    held, limits = shown_to_hold(assessment.risks, assessment.alpha), {}
+    for j, response in enumerate(assessment.problem.responses[1:]):
+        nature, rate = assessment.estimates.natures[1 + j], None
+        if j in held and assessment.index is not None and nature.blurred:
+            clean = int(assessment.estimates.counts[assessment.index])
+            rate = float(rate_ruled_out(clean, assessment.alpha))
+        limits[response.label] = Limit(
             output=response.output,
             sense="<=" if response.factor > 0 else ">=",
             limit=response.in_user_units(0.0),
-            holds=False if j in assessment.broken else True if j in shown else None,
+            holds=False if j in assessment.broken else True if j in held else None,
+            rate_ruled_out=rate,
         )
-        for j, response in enumerate(assessment.metamodel.problem.responses[1:])
-    }
+    return limits
+
+
+def _move(assessment: Assessment) -> dict[str, float] | None:
+    """To the fitted optimum or, if the runs know a point that beats that, to this."""
+    space, point, fit = assessment.problem.space, assessment.point, assessment.fitted
+    if assessment.verdict == "optimal" or fit is None:
+        return None
+    target, better = point + fit.optima.steps[0], assessment.better
+    if better is not None:
+        fitted = fit.optima.objectives[0] - max(fit.optima.gains[0], 0)
+        if assessment.estimates.highs[better, 0] < fit.metamodel.surfaces[0].link.output(fitted):
+            target = assessment.estimates.u[better]
+    move = space.settings(target) - space.settings(point)
+    return dict(zip(space.names, move.tolist(), strict=True))

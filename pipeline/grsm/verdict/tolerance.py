@@ -1,23 +1,36 @@
-"""The tolerance: the largest gap that counts as optimal."""
+"""The tolerance: the largest gap that counts as optimal.
+
+By default it is 1% of the change from the start. An absurd start would make that absurd too, so it
+is at most what the runs resolve with ease. That is twice the noise of one run, and down to a
+third of that noise the more the start dwarfs it. Without noise, it is a small share of both the
+change and the objective itself.
+"""
 
 import numpy as np
 
 from grsm.arrays import Floats
 from grsm.metamodel.multiresponse import Metamodel
+from grsm.verdict.local_optima import LocalOptima
 
 _SHARE_OF_CHANGE = 0.01
 _SHARE_OF_NOISE = 0.1  # a smaller gain would take hundreds of runs to notice
+_MOST_OF_NOISE, _LEAST_OF_NOISE = 2.0, 1 / 3  # a few runs an input resolve the one, tens the other
+_EXACT_SHARE_OF_CHANGE, _EXACT_SHARE_OF_LEVEL = 1e-4, 1e-3
+_ROUNDING = 1e-14  # of the change, for an objective whose best value is 0
 
 
-def tolerance_at(metamodel: Metamodel, point: Floats) -> float:
-    """The study's; by default 1% of the change from the start, or a tenth of a run's noise."""
-    problem, runs = metamodel.problem, metamodel.history.succeeded()
-    if problem.study.tolerance is not None:
-        return problem.study.tolerance
-    distances = np.abs(runs.u - problem.space.start).sum(axis=1)
-    at_start = runs.y[distances <= distances.min() + 1e-9, 0].mean()
-    change = abs(at_start - metamodel.predict(point)[0][0])
-    noise = np.sqrt(metamodel.surfaces[0].noise(point[None])[0])
-    return float(
-        max(_SHARE_OF_CHANGE * change, _SHARE_OF_NOISE * noise * metamodel.units(point)[0])
-    )
+def default_tolerance(metamodel: Metamodel, point: Floats, optima: LocalOptima) -> float:
+    """The noise of one run is the Lagrangian's, so that of a binding limit counts too."""
+    runs = metamodel.history.succeeded()
+    distances = np.abs(runs.u - metamodel.problem.space.start).sum(axis=1)
+    at_start = runs.y[distances <= distances.min() * (1 + 1e-9), 0].mean()
+    level = metamodel.predict(point)[0][0]
+    change = abs(at_start - level)
+
+    noise = metamodel.noise(point) * metamodel.units(point)[0]
+    exact = min(_EXACT_SHARE_OF_CHANGE * change, _EXACT_SHARE_OF_LEVEL * abs(level))
+    usual, deviation = _SHARE_OF_CHANGE * change, float(np.linalg.norm(optima.weights * noise))
+    most = _MOST_OF_NOISE * deviation
+    by_noise = max(most * (most / max(usual, most, 1e-300)), _LEAST_OF_NOISE * deviation)
+    resolved = max(by_noise, exact, _ROUNDING * change)
+    return float(max(min(usual, resolved), _SHARE_OF_NOISE * noise[0]))

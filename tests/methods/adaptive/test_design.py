@@ -8,7 +8,15 @@ from tests.fits import bowl_and_plane, fitted, grid, unit_problem
 
 @pytest.mark.parametrize(
     ("budget", "used", "expected"),
-    [(1600, 0, 20), (1600, 400, 60), (1600, 1200, 114), (1600, 1450, 150), (100, 0, 5), (14, 0, 2)],
+    [
+        (1600, 0, 20),
+        (1600, 400, 60),
+        (1600, 1200, 114),
+        (1600, 1450, 102),
+        (1600, 1552, 48),
+        (100, 0, 5),
+        (14, 0, 2),
+    ],
 )
 def test_round_sizes_worked_out_by_hand(budget, used, expected):
     assert round_size(unit_problem(budget=budget).study, used, budget - used) == expected

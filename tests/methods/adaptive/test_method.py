@@ -86,7 +86,8 @@ def test_maximising_with_a_lower_limit_gives_a_positive_multiplier():
 def test_without_constraints_the_free_minimum_is_found():
     result = solve(subject_to=[], budget=200)
     assert result.verdict == "optimal" and near(result, 2, 2) and result.kkt.binding == []
-    assert result.outputs["load"].low < sum(result.x.values()) < result.outputs["load"].high
+    load = result.outputs["load"]  # which the study does not use
+    assert abs(load.mean - sum(result.x.values())) < load.high - load.low < 0.2
 
 
 def test_two_limits_on_one_output_and_one_on_the_objective():

@@ -1,10 +1,11 @@
+import numpy as np
 import pytest
 
 import grsm
 from grsm.methods.adaptive.stopping import stop_reason
 from tests.problem_t import drive, settings, simulate
 
-GOING = {"optimal": False, "confirming": False, "stalled_rounds": 0, "tolerance": 1, "remaining": 9}
+GOING = {"optimal": False, "settled": False, "stalled_rounds": 0, "tolerance": 1, "remaining": 9}
 
 
 @pytest.mark.parametrize(
@@ -12,9 +13,8 @@ GOING = {"optimal": False, "confirming": False, "stalled_rounds": 0, "tolerance"
     [
         ({}, None),
         ({"optimal": True}, None),
-        ({"confirming": True}, None),
-        ({"optimal": True, "confirming": True}, "within_tolerance"),
-        ({"optimal": True, "remaining": 0}, "within_tolerance"),
+        ({"settled": True}, "stalled"),
+        ({"optimal": True, "settled": True}, "within_tolerance"),
         ({"remaining": 0}, "budget"),
         ({"stalled_rounds": 4}, None),
         ({"stalled_rounds": 5}, "stalled"),
@@ -25,23 +25,27 @@ def test_stop_reasons(changes, expected):
     assert stop_reason(**GOING | changes) == expected
 
 
-def until_confirmation():
+def until_the_poll():
     optimizer = grsm.Optimizer(grsm.Study.from_dict(settings(budget=800, tolerance=0.3)))
-    while (trials := optimizer.ask()) and optimizer.rounds[-1].phase != "confirmation":
+    while (trials := optimizer.ask()) and optimizer.rounds[-1].phase != "poll":
         optimizer.tell(trials, [simulate(trial.x, trial.seed) for trial in trials])
     assert trials
     return optimizer, trials
 
 
-def test_an_optimal_answer_is_run_on_fresh_seeds_before_the_search_stops():
-    optimizer, trials = until_confirmation()
-    assert optimizer.reports[-1].x in [trial.x for trial in trials]
+def test_no_answer_is_optimal_before_a_poll_on_fresh_seeds():
+    optimizer, trials = until_the_poll()
+    assert optimizer.result().verdict == "feasible"
+    offsets = np.array([[*trial.x.values()] for trial in trials]) - [*trials[0].x.values()]
+    for axis in range(2):
+        along = offsets[offsets[:, 1 - axis] == 0, axis]
+        assert len(set(along[along < 0])) >= 2 and len(set(along[along > 0])) >= 2
     earlier = {seed for asked in optimizer.rounds[:-1] for seed in asked.seeds}
     assert earlier.isdisjoint(trial.seed for trial in trials)
     assert drive(optimizer).stop_reason == "within_tolerance"
 
 
 def test_the_search_goes_on_if_those_runs_contradict_it():
-    optimizer, trials = until_confirmation()
+    optimizer, trials = until_the_poll()
     optimizer.tell(trials, [simulate(t.x, t.seed) | {"load": 3 + t.seed % 2} for t in trials])
     assert not optimizer.done

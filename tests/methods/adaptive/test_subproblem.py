@@ -5,9 +5,9 @@ from grsm.methods.adaptive.subproblem import Subproblem
 from tests.fits import bowl_and_plane, fitted, grid
 
 
-def solve(metamodel, radius, margins=None, failure_margin=0.0):
+def solve(metamodel, radius, margins=None):
     margins = np.zeros(len(metamodel.surfaces)) if margins is None else np.array(margins)
-    return Subproblem(metamodel, margins, failure_margin).solve(radius)
+    return Subproblem(metamodel, margins).solve(radius)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,9 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
+from grsm.metamodel.multiresponse import Metamodel
 from grsm.methods.adaptive.trust_region import Prediction, check_step, ratio_test, where_it_works
 from tests.fits import bowl_and_plane, fitted, grid, history_of, unit_problem
 
@@ -23,10 +26,23 @@ def test_the_ratio_test_when_a_gain_of_one_was_predicted(actual, length, radius,
     assert ratio_test(actual, 1.0, length, radius) == pytest.approx(expected)
 
 
+def test_a_step_that_loses_as_much_as_was_predicted_is_a_good_one():
+    assert ratio_test(-1.0, -1.0, 0.2, 0.2) == (0.4, False)
+    assert ratio_test(-2.0, -1.0, 0.2, 0.2) == (0.1, True)
+
+
+def test_only_runs_beyond_the_predicted_error_and_the_noise_surprise():
+    prediction = Prediction(
+        origin=[0], before=[1], after=[0], alarms=[9], penalties=[], errors=[0.3], noise=[0.8]
+    )
+    assert prediction.surprise(np.full((4, 1), 1.9)) == 0  # 3.8 times the deviation of 0.5
+    assert prediction.surprise(np.full((4, 1), -2.1)) == pytest.approx(2.1)
+
+
 def test_merit_charges_twice_the_multiplier_for_a_violation():
     metamodel, end = fitted(bowl_and_plane, [0.3, 0.3]), np.array([0.6, 0.6])
     units = metamodel.units(end)
-    prediction = Prediction.of_step(metamodel, end, np.array([0.6 * units[1] / units[0]]))
+    prediction = Prediction.of_step(metamodel, end, np.array([1, 0.6 * units[1] / units[0]]))
     # The objective falls from 0.5 to 0.08, and the limit is broken by 0.2.
     assert prediction.before == pytest.approx([0.5, -0.4], abs=1e-3)
     assert prediction.after == pytest.approx([0.08, 0.2], abs=1e-3)
@@ -39,7 +55,8 @@ def step_from_02_to_05(function):
     u = np.vstack([grid(1, 12, 0.05, 0.45), [[0.2], [0.5], [0.5]]])
     history = history_of(function, u, rounds=[1] * 13 + [2, 2])
     prediction = Prediction(origin=[0.2], before=[1], after=[0], alarms=[50], penalties=[])
-    metamodel, radius = check_step(unit_problem(1), history, u[-1], prediction, 0.3, [])
+    fit_around = partial(Metamodel, unit_problem(1), history)
+    metamodel, radius = check_step(fit_around, history, u[-1], prediction, 0.3, np.ones(1))
     return metamodel.centre[0], radius
 
 
@@ -61,5 +78,5 @@ def test_a_step_over_a_cliff_is_taken_back(beyond):
 
 def test_a_point_where_every_run_failed_is_left_for_the_nearest_that_worked():
     history = history_of(lambda u: np.nan if u[0] > 0.6 else 1, grid(1, 5))
-    moved = [where_it_works(np.array([x]), history)[0] for x in (1, 0.25, 0.9)]
+    moved = [where_it_works(np.array([x]), history, np.ones(1))[0] for x in (1, 0.25, 0.9)]
     assert moved == [0.5, 0.25, 0.9]

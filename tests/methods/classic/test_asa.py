@@ -20,15 +20,15 @@ def test_a_weak_signal_gives_the_step_of_the_formula():
 
     # Each corner's runs have mean 0.1 a and the residual variance is 16/13.
     errors = iter([1] * 8 + [-1] * 8 + [0])
-    report = run("asa", model, subject_to=[], budget=17).reports[0]
+    [point] = run("asa", model, subject_to=[], budget=17).rounds[1].points
     signal = 0.1 * 0.3 / np.sqrt(1 / 13)
     step = 0.3 * signal / np.sqrt(1.7709**2 - signal**2)
-    assert list(report.x.values()) == pytest.approx([-1 - step, -1], abs=1e-5)
+    assert point == pytest.approx([-1 - step, -1], abs=1e-5)
 
 
 def test_the_second_stage_goes_to_the_best_and_the_worst_corner():
-    optimizer = run(TWO_STAGE, noisy(lambda a, b: a - 2 * b), subject_to=[], budget=40)
-    first, second = optimizer.rounds
+    optimizer = run(TWO_STAGE, noisy(lambda a, b: a - 2 * b), subject_to=[], budget=41)
+    first, second, _ = optimizer.rounds
     assert (len(first.seeds), len(second.seeds)) == (12, 28)
     assert np.allclose(second.points, [[-1.3, -0.7], [-0.7, -1.3]])
 

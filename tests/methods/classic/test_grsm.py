@@ -6,6 +6,8 @@ import pytest
 
 import grsm
 from benchmarks.papers import heuristic
+from grsm.methods.classic.line_search import Comparison, by_paired_t
+from grsm.methods.classic.stages import Turn
 from grsm_tasks.models import inventory
 from tests import problem_t
 from tests.methods.classic.studies import answer, decisions, exact, noisy, phases, run
@@ -55,7 +57,7 @@ def test_kkt_tests_have_fresh_seeds_and_end_the_study(long_study):
         if asked.phase == "KKT test":
             assert len(set(asked.seeds) - seen) == len(asked.seeds)
         seen.update(asked.seeds)
-    assert phases(long_study)[-1] == "KKT test"
+    assert phases(long_study)[-2:] == ["KKT test", "answer"]
 
 
 def test_lack_of_fit_halves_the_area_and_otherwise_the_search_goes_on(long_study):
@@ -104,7 +106,7 @@ def test_it_stops_only_where_kkt_stands_and_the_verdict_is_optimal():
 def test_a_bound_binds_beside_a_limit_on_an_output():
     optimizer = run("grsm", inputs={"a": BOX | {"high": 0.1}, "b": BOX}, budget=400)
     assert answer(optimizer) == pytest.approx([0.1, 1.9], abs=0.1)
-    assert optimizer.reports[-1].figures["binding_constraints"] == 2
+    assert optimizer.reports[-2].figures["binding_constraints"] == 2
 
 
 def test_an_integer_input_with_limits_on_inputs_and_outputs():
@@ -123,7 +125,8 @@ def test_a_search_that_noise_has_led_astray_returns_to_the_feasible_region():
     calls = iter(range(600))
     optimizer = run("grsm", model, budget=600)
     assert max(sum(report.x.values()) for report in optimizer.reports) > 3.5
-    assert 1.6 < sum(answer(optimizer)) <= 2
+    # The lucky runs still speak for their points, so this looks at the method's own last point.
+    assert 1.6 < sum(optimizer.rounds[-1].points[0]) <= 2
 
 
 def test_an_output_between_two_limits():
@@ -192,3 +195,13 @@ def test_a_feasible_start_is_not_refused_for_its_infeasible_neighbours():
 def test_options_that_need_noise_are_refused_without_it():
     with pytest.raises(grsm.StudyError, match="kkt_test: bootstrap"):
         run(DETERMINISTIC | {"kkt_test": "bootstrap"})
+
+
+def test_a_candidate_on_a_limit_passes_the_paired_t_test_at_its_nominal_rate():
+    """The estimate at the current point is wrong by 0.2, and must not enter the test."""
+    rng, passed = np.random.default_rng(0), []
+    for _ in range(1000):
+        old, new = rng.normal([[[1, -1]], [[-50, 0]]], 0.1, (2, 3, 2))
+        pair = Comparison(np.array([1, -1.2]), np.full(2, 0.1), new, new - old)
+        passed.append(by_paired_t(pair, Turn(None, 0, rng, 1)))
+    assert np.mean(passed) == pytest.approx(0.2, abs=0.04)

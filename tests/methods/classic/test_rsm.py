@@ -34,7 +34,7 @@ def test_the_steepest_path_takes_equal_steps_while_they_gain():
 def test_a_plane_that_fails_is_followed_by_a_composite_design(cost, test, rejected):
     optimizer = run("rsm", noisy(cost), subject_to=[], budget=20)
     assert decisions(optimizer.reports[0])[test] is rejected
-    assert phases(optimizer) == ["first-order design", "central composite design"]
+    assert phases(optimizer)[:2] == ["first-order design", "central composite design"]
     assert len(optimizer.rounds[1].points) == 9
 
 

@@ -1,5 +1,6 @@
 """The summary, on results written by hand."""
 
+import pyarrow as pa
 import pytest
 
 from grsm import Result
@@ -120,3 +121,23 @@ def test_it_makes_no_claim_that_the_verdict_does_not(changes):
 def test_columns_line_up_beside_wide_characters():
     x = {"速度": 1.5, "speed": 2.5}
     assert "  速度    1.5     1.5\n  speed   2.5" in str(Result(**OPTIMAL | {"x": x, "start": x}))
+
+
+def test_what_the_runs_at_the_answer_gave_is_said():
+    observed = {"cost": {"mean": 644.31, "sd": 8.26}, "fill": {"mean": 0.9, "sd": 0}}
+    text = words(runs_at_answer=7, observed=observed)
+    assert "7 runs at exactly these settings averaged cost 644.3 (s.d. 8.3), fill 0.9." in text
+
+
+def test_the_next_budget_is_modest_and_comes_with_its_gain_and_its_time():
+    """Four times the runs halve the bound. Two runs at once, of 90 s each, need 15 hours."""
+    result = Result(**OPTIMAL | FEASIBLE | {"budget_needed": 580_000, "runs": 400})
+    timing = {"round": [1, 1, 2, 2], "started_at": [0.0, 0.0, 5e4, 5e4], "run_seconds": [90.0] * 4}
+    text = " ".join(str(result.with_replications(pa.table(timing))).split())
+    assert "1,600 runs in all might narrow the possible gain to about 6.9." in text
+    assert "takes about 15 hours" in text and "580,000" not in text
+
+
+def test_a_gap_bound_that_tells_nothing_is_not_quoted():
+    text = words(**FEASIBLE, gap_bound=123_000)
+    assert "do not yet tell how much better cost could be" in text and "123000" not in text

@@ -1,36 +1,45 @@
-"""The answer: the subproblem's solution with margins at the study's confidence."""
+"""The answer after a round: the best point that the runs support, in the window or left behind."""
 
 import numpy as np
 
-from grsm.arrays import Floats
-from grsm.metamodel.multiresponse import Metamodel
-from grsm.methods.adaptive.subproblem import Subproblem
-from grsm.methods.adaptive.tuning import TUNING
-from grsm.verdict.feasibility import FEASIBILITY_SHARE, risks
-from grsm.verdict.local_optima import LocalOptima
+from grsm.methods.adaptive import zoom
+from grsm.methods.adaptive.state import Incumbent
+from grsm.problem.history import History
+from grsm.problem.responses import Problem
+from grsm.problem.window import Window, inside
+from grsm.verdict.assessment import Assessment, assess, assess_best
 
 
-def safe_answer(metamodel: Metamodel, radius: float, guess: Floats, optima: LocalOptima) -> Floats:
-    """The best point whose constraints hold together at the study's confidence.
+def answer_from(
+    here: Assessment, incumbent: Incumbent | None, problem: Problem, history: History
+) -> Assessment:
+    """The best point `here`, in the search's window, unless a better one lies outside that.
 
-    The risk is shared in proportion to λⱼsⱼ, which is what a standard error of margin costs.
+    A point outside is judged with a fit of its own. `problem` and `history` are the whole box's.
     """
-    allowed = FEASIBILITY_SHARE * (1 - metamodel.problem.study.confidence)
-    multipliers = optima.multipliers[:, : len(metamodel.limits)].mean(axis=0)
-    costs = multipliers * metamodel.latent(guess)[1][1:] + 1e-300
-    shares = np.maximum(costs / costs.sum(), TUNING.least_risk_share)
-    at_risk = risks(metamodel, guess) > TUNING.negligible_risk
-    tails = TUNING.risk_used * allowed * shares / max(shares @ at_risk, 1)
-    for _ in range(TUNING.answer_attempts):
-        margins = np.append(TUNING.answer_margin, metamodel.quantiles(np.append(0.5, tails))[1:])
-        subproblem = Subproblem(metamodel, margins, TUNING.failure_margin)
-        answer = subproblem.solve(radius, guess)
-        if metamodel.failure is not None and subproblem.violation(answer) > 0:
-            # Failed steps may have shrunk the region until it has no room for the margins.
-            subproblem = Subproblem(metamodel, margins, -TUNING.failure_margin)
-            answer = subproblem.solve(max(radius, TUNING.room_to_retreat), guess)
-        risk = risks(metamodel, answer).sum()
-        if risk <= allowed or subproblem.violation(answer) > 0:
-            break
-        guess, tails = answer, tails * TUNING.risk_used_again * allowed / risk
-    return answer
+    window, rivals = here.problem.space.window, [here]
+    if here.fit is None:
+        point = window.outward(here.point)
+        metamodel = zoom.fit_in(
+            problem, history, zoom.moved(problem.space, window, point), point, []
+        )
+        if (refitted := assess(metamodel, metamodel.centre)).feasible or not here.feasible:
+            rivals = [refitted]
+    if incumbent is not None:
+        point = np.array(incumbent.point)
+        index = here.estimates.index_of(window.inward(point))
+        unheard = here.fitted is None or not inside(window.inward(point))
+        if (
+            index is not None
+            and unheard
+            and (not here.feasible or here.estimates.means[index, 0] < here.objective)
+        ):
+            earlier = Window(*np.array(incumbent.corners))
+            rivals.append(assess_best(zoom.fit_in(problem, history, earlier, point, [])))
+    feasible = [rival for rival in rivals if rival.feasible]
+    return min(feasible, key=lambda rival: rival.objective, default=rivals[0])
+
+
+def incumbent_of(answer: Assessment) -> Incumbent:
+    window = answer.problem.space.window
+    return Incumbent(point=window.outward(answer.point).tolist(), corners=window.corners)

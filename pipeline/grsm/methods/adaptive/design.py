@@ -5,7 +5,6 @@ the centre, and at the candidates around it that lower the expected loss most (`
 """
 
 import numpy as np
-from scipy.special import expit
 
 from grsm.arrays import Floats
 from grsm.metamodel.multiresponse import Metamodel
@@ -17,24 +16,39 @@ from grsm.study.schema import Study
 from grsm.verdict.local_optima import LocalOptima
 
 
-def round_size(study: Study, used: int, remaining: int) -> int:
-    """Small rounds while the search travels, and larger ones once it has arrived."""
+def round_size(study: Study, used: int, remaining: int, rough: bool = False) -> int:
+    """Small while the search travels, larger once it has arrived, and last `answer_runs`."""
     if study.batch:
-        return study.batch
+        return min(study.batch, remaining)
+    searching = remaining - answer_runs(study, rough)
+    if searching < 2:  # the centre, and one other point
+        return remaining
     least = min(len(study.inputs) + 3, max(study.budget // TUNING.fewest_rounds, 2))
     smallest, largest = (study.budget / rounds for rounds in TUNING.rounds_in_budget)
     runs: int = max(least, round(np.clip(TUNING.round_growth * used, smallest, largest)))
-    return remaining if remaining < TUNING.last_round * runs else runs
+    return searching if searching < TUNING.last_round * runs else runs
 
 
-def first_design(space: Space, centre: Floats, runs: int, rng: np.random.Generator) -> Floats:
+def answer_runs(study: Study, rough: bool = False) -> int:
+    """The size of the last round, which is spent on the candidates for the answer."""
+    share = TUNING.rough_answer_share if rough else TUNING.answer_share
+    return max(round(share * study.budget), TUNING.least_answer_runs)
+
+
+def first_design(
+    space: Space,
+    centre: Floats,
+    runs: int,
+    rng: np.random.Generator,
+    width: float = TUNING.first_width,
+) -> Floats:
     """Two-level rows around `centre`, which is run first and last. Spare runs vary the width."""
     rows = _two_level_rows(space.k, max(runs - 2, 1), rng)
     size = len(resolution_three(space.k))
     rows[size:] *= rng.choice(TUNING.spare_widths, rows[size:].shape, p=TUNING.spare_width_chances)
     rows = rows[np.arange(len(rows)) % _most_points(space.k)]
-    width = np.maximum(TUNING.first_width, space.steps(centre))
-    return np.vstack([centre, np.clip(centre + rows * width, 0, 1), centre])[:runs]
+    widths = np.maximum(width, space.steps(centre))
+    return np.vstack([centre, np.clip(centre + rows * widths, 0, 1), centre])[:runs]
 
 
 def sequential_design(
@@ -65,9 +79,11 @@ def sequential_design(
         for surface, target in zip(metamodel.surfaces, targets, strict=True)
     ]
     worth = np.ones(len(candidates))
-    if metamodel.failure is not None:
-        worth = expit(-metamodel.failure.surface.latent(candidates)[0]) ** TUNING.failure_aversion
+    if metamodel.failing_region is not None:
+        worth = metamodel.failing_region.chance_inside(candidates) ** TUNING.failure_aversion
     at_centre = int(TUNING.centre_share * picks + rng.random())
+    if not metamodel.noise(centre).any():  # a repeat would tell nothing
+        at_centre = min(at_centre, 2)
     chosen = pick_points(responses, np.zeros(at_centre, dtype=int), picks - at_centre, worth)
     return candidates[np.sort(chosen[np.arange(runs) % picks])]
 
@@ -104,7 +120,7 @@ def _candidates(
     )
 
     # An input that some response sees on a bent scale is varied on that scale.
-    bends = np.array([s.posterior.warping.curvature_at(centre) for s in metamodel.surfaces])
+    bends = np.array([s.warping.curvature_at(centre) for s in metamodel.surfaces])
     bend = np.take_along_axis(bends, np.abs(bends).argmax(axis=0)[None], 0)
     offsets = np.clip(
         np.expm1(np.clip(bend * offsets, -TUNING.most_warp, TUNING.most_warp)) / bend,

@@ -6,36 +6,27 @@ the reasons.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
-from pydantic import Field
 
 from grsm.arrays import Floats
 from grsm.metamodel.multiresponse import Metamodel
-from grsm.metamodel.surface import WarmStart
-from grsm.methods.adaptive.answer import safe_answer
-from grsm.methods.adaptive.design import first_design, round_size, sequential_design
-from grsm.methods.adaptive.step import first_centre, next_centre
-from grsm.methods.adaptive.stopping import screened, stop_reason
-from grsm.methods.adaptive.trust_region import Prediction, check_step
+from grsm.methods.adaptive import zoom
+from grsm.methods.adaptive.answer import answer_from, incumbent_of
+from grsm.methods.adaptive.candidates import suspects
+from grsm.methods.adaptive.design import first_design, round_size
+from grsm.methods.adaptive.next_round import NextRound, polling
+from grsm.methods.adaptive.state import AdaptiveState
+from grsm.methods.adaptive.step import better_by_runs, next_centre, sounder_centre
+from grsm.methods.adaptive.stopping import stop_reason
+from grsm.methods.adaptive.trust_region import check_step, where_it_works
 from grsm.methods.adaptive.tuning import TUNING
-from grsm.methods.base import Findings, Method, Plan, State, Step
+from grsm.methods.base import Findings, Method, Plan, Step
 from grsm.problem.history import History
-from grsm.verdict.assessment import Assessment
-from grsm.verdict.local_optima import NEIGHBOURHOOD, find_optima
-
-
-class AdaptiveState(State):
-    """`point` is the centre of the round."""
-
-    radius: float = TUNING.first_radius
-    warm_starts: list[WarmStart] = Field(default=[], alias="memories")
-    prediction: Prediction | None = Field(default=None, alias="promise")
-    """Of the step that led to `point`."""
-    confirming: bool = False
-    """The round before found the answer optimal, and this one is to confirm that."""
-    stalled_rounds: int = Field(default=0, alias="hopeless")
-    """The rounds in a row that found no way towards the feasible region."""
+from grsm.problem.window import Window, inside
+from grsm.verdict.assessment import Assessment, assess_best
+from grsm.verdict.poll import last_poll
 
 
 class Adaptive(Method[AdaptiveState]):
@@ -44,63 +35,125 @@ class Adaptive(Method[AdaptiveState]):
     def begin(
         self, point: Floats, history: History, remaining: int, rng: np.random.Generator
     ) -> Plan[AdaptiveState]:
-        study = self.problem.study
-        runs = study.batch or max(round_size(study, 0, remaining), len(point) + 3)
-        design = first_design(self.problem.space, point, runs, rng)
-        return Plan("first design", design, AdaptiveState(point=point.tolist()))
+        return self._first_round(point, self._first_size(remaining), rng, TUNING.first_width)
+
+    def retry(
+        self, history: History, remaining: int, rng: np.random.Generator
+    ) -> Plan[AdaptiveState]:
+        """Twice as wide, and every other run anywhere in the box: the start may be at fault."""
+        runs = self._first_size(remaining) + 2
+        plan = self._first_round(self.problem.space.start, runs, rng, 2 * TUNING.first_width)
+        design = plan.u[1:-1]
+        design[1::2] = rng.random(design[1::2].shape)
+        return replace(plan, u=design)
 
     def step(
         self, state: AdaptiveState, history: History, remaining: int, rng: np.random.Generator
     ) -> Step[AdaptiveState]:
         metamodel, radius = self._checked_fit(state, history)
-        centre, stalled = metamodel.centre, False
-        if len(history) >= len(centre) + 2:  # with a small `batch`, a plane takes several rounds
-            centre, stalled = next_centre(metamodel, radius, rng)
-        draws = metamodel.draw(TUNING.design_draws, rng)
-        optima = find_optima(metamodel, centre, draws, min(radius, NEIGHBOURHOOD))
-        assessment = screened(metamodel, safe_answer(metamodel, radius, centre, optima))
-        optimal = assessment.verdict == "optimal" and not assessment.preliminary
-        if optimal:
-            centre = assessment.point
+        window, here = metamodel.problem.space.window, assess_best(metamodel)
+        answer = answer_from(here, state.incumbent, self.problem, history)
+        if answer.feasible and last_poll(answer.history, answer.point):
+            answer = answer.in_full()
 
-        findings = _with_step(Findings.of(assessment), centre - metamodel.centre, radius)
+        centre, stalled = next_centre(metamodel, radius, rng)
+        if (better := better_by_runs(metamodel, here.estimates, centre, stalled)) is not None:
+            metamodel = self._fit_around(window.outward(better), state.in_window(window), history)
+            centre, stalled = next_centre(metamodel, radius, rng)[0], False
+        move = metamodel.problem.space.window.outward(centre) - np.array(state.point)
+        findings = _with_step(Findings.of(answer), move, radius, window)
+
         stalled_rounds = state.stalled_rounds + 1 if stalled else 0
         if reason := stop_reason(
-            optimal=optimal,
-            confirming=state.confirming,
+            settled=answer.settled and not (remaining and _unfinished(state, here)),
+            optimal=answer.verdict == "optimal",
             stalled_rounds=stalled_rounds,
-            tolerance=assessment.tolerance,
+            tolerance=self.problem.study.tolerance,
             remaining=remaining,
         ):
             return Step(findings, reason)
-
-        runs = round_size(self.problem.study, int(np.sum(history.rounds > 0)), remaining)
-        multipliers = optima.multipliers[0, : len(metamodel.limits)]
-        following = AdaptiveState(
-            point=centre.tolist(),
-            radius=radius,
-            warm_starts=metamodel.warm_starts,
-            prediction=Prediction.of_step(metamodel, centre, multipliers),
-            confirming=optimal,
-            stalled_rounds=stalled_rounds,
+        incumbent = incumbent_of(answer) if answer.feasible else state.incumbent
+        surprise = _surprise(state, history, here)
+        following = state.model_copy(
+            update={
+                "stalled_rounds": stalled_rounds,
+                "incumbent": incumbent,
+                "surprised": surprise > 0,
+            }
         )
-        design = sequential_design(metamodel, centre, optima, runs, rng, TUNING.slope_weight)
-        return Step(findings, Plan("confirmation" if optimal else "search", design, following))
+        if not (state.surprised or np.isinf(surprise)):
+            surprise = 0.0
+        if state.poll:
+            return Step(findings, polling(np.array(state.poll), following, self.problem.study))
+        next_round = NextRound(
+            self.problem, history, metamodel, centre, answer, radius, remaining, rng
+        )
+        return Step(findings, next_round.plan(following, surprise))
 
-    def assess(self, state: AdaptiveState, history: History, point: Floats) -> Assessment:
-        return Assessment(self._checked_fit(state, history)[0], point)
+    def assess(self, state: AdaptiveState | None, history: History, point: Floats) -> Assessment:
+        if state is None:
+            return super().assess(state, history, point)
+        here = assess_best(self._checked_fit(state, history)[0])
+        return answer_from(here, state.incumbent, self.problem, history)
+
+    def _first_size(self, remaining: int) -> int:
+        study = self.problem.study
+        return study.batch or max(round_size(study, 0, remaining), self.problem.space.k + 3)
+
+    def _first_round(
+        self, point: Floats, runs: int, rng: np.random.Generator, width: float
+    ) -> Plan[AdaptiveState]:
+        window = zoom.first_window(self.problem.space, point)
+        design = first_design(
+            self.problem.space.zoomed(window), window.inward(point), runs, rng, width
+        )
+        state = AdaptiveState(point=point.tolist()).in_window(window)
+        return Plan("first design", window.outward(design), state)
 
     def _checked_fit(self, state: AdaptiveState, history: History) -> tuple[Metamodel, float]:
         """The fit from which the next step starts, and the radius of its trust region."""
-        centre = np.array(state.point)
+        fit_around = partial(self._fit_around, state=state, history=history)
+        centre, radius, widths = np.array(state.point), state.radius, state.window.widths
         if state.prediction is None:
-            return first_centre(self.problem, history, centre), state.radius
-        return check_step(
-            self.problem, history, centre, state.prediction, state.radius, state.warm_starts
-        )
+            metamodel = fit_around(centre)
+        else:
+            metamodel, radius = check_step(
+                fit_around, history, centre, state.prediction, radius, widths
+            )
+        if (
+            sounder := sounder_centre(metamodel, first_round=history.rounds.max() == 1)
+        ) is not None:
+            metamodel = fit_around(metamodel.problem.space.window.outward(sounder))
+        return metamodel, radius
+
+    def _fit_around(self, point: Floats, state: AdaptiveState, history: History) -> Metamodel:
+        """In the state's window, which moves only if it does not hold the point."""
+        window = state.window
+        point = where_it_works(self.problem.space.repair(point), history, window.widths)
+        if not inside(window.inward(point)):
+            window = zoom.moved(self.problem.space, window, point)
+        return zoom.fit_in(self.problem, history, window, point, state.warm_starts)
 
 
-def _with_step(findings: Findings, move: Floats, radius: float) -> Findings:
-    length = float(np.linalg.norm(move))
-    figures = findings.figures | {"trust_region_radius": radius}
+def _unfinished(state: AdaptiveState, here: Assessment) -> bool:
+    """Whether a poll is under way, or a run that may be a spike has yet to be repeated."""
+    odd = here.fit is not None and len(suspects(here.fit.metamodel, TUNING.glaring_deviations))
+    return bool(state.poll or odd)
+
+
+def _surprise(state: AdaptiveState, history: History, here: Assessment) -> float:
+    """By how much the last round contradicted the fit; without bound, if it was a poll."""
+    if history.polls[-1]:
+        return np.inf if here.poll_stands is False else 0.0
+    last = history.last_round().succeeded()
+    return (
+        state.prediction.surprise(last.y[last.at(np.array(state.point))])
+        if state.prediction
+        else 0.0
+    )
+
+
+def _with_step(findings: Findings, move: Floats, radius: float, window: Window) -> Findings:
+    length, width = float(np.linalg.norm(move)), float(window.widths.min())
+    figures = findings.figures | {"trust_region_radius": radius * width, "window_width": width}
     return replace(findings, direction=move / (length or 1), step_size=length, figures=figures)

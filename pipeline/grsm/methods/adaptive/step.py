@@ -5,24 +5,8 @@ import numpy as np
 from grsm.arrays import Floats
 from grsm.metamodel.multiresponse import Metamodel
 from grsm.methods.adaptive.subproblem import Subproblem
-from grsm.methods.adaptive.trust_region import where_it_works
 from grsm.methods.adaptive.tuning import TUNING
-from grsm.problem.history import History
-from grsm.problem.responses import Problem
-
-
-def first_centre(problem: Problem, history: History, start: Floats) -> Metamodel:
-    """The fit around the start or, if one beats it, around the best point of the earlier data."""
-    metamodel = Metamodel(problem, history, where_it_works(start, history))
-    earlier = metamodel.runs[metamodel.runs.rounds == 0]
-    if not len(earlier):
-        return metamodel
-    points = np.vstack([metamodel.centre, np.clip(earlier.u, 0, 1)])
-    fitted = np.array([s.latent(points[1:])[0] for s in metamodel.surfaces]).T
-    latent = np.vstack([metamodel.latent(metamodel.centre)[0], fitted])
-    violations = np.maximum(latent[:, 1:] - metamodel.limits, 0).sum(axis=1)
-    best = problem.space.repair(points[np.lexsort([latent[:, 0], violations])[0]])
-    return Metamodel(problem, history, best)
+from grsm.verdict.witnesses import Estimates, estimates_from
 
 
 def next_centre(
@@ -30,10 +14,17 @@ def next_centre(
 ) -> tuple[Floats, bool]:
     """The subproblem's solution, and whether even an optimistic reading finds nothing feasible."""
     around, count = metamodel.centre, len(metamodel.surfaces)
+    if len(metamodel.runs) < len(around) + 2:  # with a small `batch`, a plane takes several rounds
+        return around, False
     margins = np.sqrt(len(around)) * np.append(
         TUNING.objective_margin, [TUNING.constraint_margin] * (count - 1)
     )
-    cautious = Subproblem(metamodel, margins, -TUNING.failure_margin)
+    if metamodel.failing_region is not None:
+        margins[-1] = TUNING.failure_margin
+    for j, nature in enumerate(metamodel.natures):
+        if j and nature.on_lattice:  # a run settles whether it is met, and equality would do
+            margins[j] = -TUNING.optimistic_margin
+    cautious = Subproblem(metamodel, margins)
     centre = cautious.solve(radius)
     if (
         cautious.violation(centre) == 0
@@ -41,11 +32,50 @@ def next_centre(
     ):
         return centre, False
     # Stuck outside the feasible region, perhaps on a plateau: go where the fits know least.
-    optimistic = Subproblem(
-        metamodel, np.full(count, -TUNING.optimistic_margin), -TUNING.failure_margin
-    )
+    optimistic = Subproblem(metamodel, np.full(count, -TUNING.optimistic_margin))
     if optimistic.violation(centre) == 0:
         return centre, False
     guess = around + rng.uniform(-TUNING.most_radius, TUNING.most_radius, len(around))
     centre = optimistic.solve(TUNING.most_radius, guess)
     return centre, optimistic.violation(centre) > 0
+
+
+def better_by_runs(
+    metamodel: Metamodel, estimates: Estimates, centre: Floats, stalled: bool
+) -> Floats | None:
+    """A point that was run, and is a better place to go on from than the fit's next `centre`.
+
+    It beats the present centre clearly, and what the fit expects at the next one too. Where the fit
+    sees no way to the feasible region, any feasible point will do.
+    """
+    cautious = estimates.means[:, 0] + estimates.sure_errors
+    feasible = np.flatnonzero(estimates.likely_feasible())
+    if stalled and feasible.size:
+        return np.asarray(estimates.u[feasible[np.argmin(cautious[feasible])]])
+    if (here := estimates.index_of(metamodel.centre)) is None:
+        return None
+    found = estimates.clearly_better(here)
+    if found.size and cautious[found[0]] < metamodel.predict(centre)[0][0]:
+        return np.asarray(estimates.u[found[0]])
+    return None
+
+
+def sounder_centre(metamodel: Metamodel, first_round: bool) -> Floats | None:
+    """A point to fit around instead, if there is one.
+
+    That is the best point of the fit's runs if its centre is beyond a cliff. After the first round
+    it is the best of any earlier data, if that beats the start.
+    """
+    history = metamodel.history
+    over_cliff = metamodel.beyond_cliff[history.at(metamodel.centre)].any()
+    rivals = (
+        history.ok & ~metamodel.beyond_cliff & (over_cliff | (first_round & (history.rounds == 0)))
+    )
+    if not rivals.any():
+        return None
+    estimates = estimates_from(metamodel.problem, history, metamodel.centre, metamodel)
+    eligible = rivals | (history.at(metamodel.centre) & history.ok & ~over_cliff)
+    indices = np.unique(estimates.points[eligible & (estimates.points >= 0)])
+    means = estimates.means[indices]
+    violations = np.maximum(means[:, 1:], 0) / (np.ptp(means[:, 1:], axis=0) + 1e-300)
+    return np.asarray(estimates.u[indices[np.lexsort([means[:, 0], violations.sum(axis=1)])[0]]])

@@ -1,30 +1,59 @@
-"""When the search stops. An optimal answer must first be confirmed, by a round on fresh seeds."""
+"""When the search stops. An answer that the fit finds optimal must first stand a poll."""
 
 import numpy as np
 
 from grsm.arrays import Floats
 from grsm.fields import StopReason
 from grsm.metamodel.multiresponse import Metamodel
+from grsm.methods.adaptive.design import answer_runs
 from grsm.methods.adaptive.tuning import TUNING
-from grsm.verdict.assessment import Assessment
+from grsm.problem.responses import HUGE
+from grsm.verdict.feasibility import fitted_risks
+from grsm.verdict.fit_at_point import FitAtPoint
+from grsm.verdict.local_optima import LocalOptima
+from grsm.verdict.poll import least_poll, poll_design, poll_stands
+from grsm.verdict.tolerance import default_tolerance
 
 
-def screened(metamodel: Metamodel, answer: Floats) -> Assessment:
-    """A preliminary assessment or, where it may be optimal, the full one."""
-    first = Assessment(metamodel, answer, preliminary=True)
-    if first.tolerance == 0 or first.verdict not in ("feasible", "optimal"):
-        return first
-    # Whole-number moves are left out here, as only the full assessment tries them one by one.
-    gain = np.quantile(np.maximum(first.optima.gains[1:], 0), TUNING.screening_quantile)
-    return first.in_full() if gain * metamodel.units(answer)[0] <= first.tolerance else first
+def poll_for(
+    metamodel: Metamodel, candidate: Floats, centre: Floats, optima: LocalOptima, remaining: int
+) -> Floats | None:
+    """A poll's runs, if the fit finds `candidate` optimal, no poll stands, and the budget allows.
+
+    `optima` are those around `centre`. Their few draws screen out most candidates at no cost.
+    """
+    study, least = metamodel.problem.study, least_poll(len(centre))
+    if study.tolerance == 0 or metamodel.too_few_runs or remaining < least:
+        return None
+    tolerance = study.tolerance or default_tolerance(metamodel, centre, optima)
+    tolerance *= TUNING.late_poll if remaining < 2 * least + answer_runs(study) else 1
+    if metamodel.problem.space.coarse(candidate).any():
+        # Fractions of a whole number gain nothing. The full bound tries whole moves one by one.
+        centre, optima = candidate, FitAtPoint(metamodel, candidate, preliminary=True).optima
+    gain = np.quantile(np.maximum(optima.gains[1:], -HUGE), TUNING.screening_quantile)
+    gain += metamodel.latent(candidate)[0][0] - metamodel.latent(centre)[0][0]
+    noisy, risks = metamodel.noise(candidate)[1:] > 0, fitted_risks(metamodel, candidate)
+    safe = risks[noisy].sum() <= 1 - study.confidence and np.all(risks < 0.5)
+    if not safe or gain * metamodel.units(candidate)[0] > tolerance:
+        return None
+    fit = FitAtPoint(metamodel, candidate)
+    if fit.gap_bound > tolerance or poll_stands(fit):
+        return None
+    needed, further = poll_design(fit)
+    if len(needed) > remaining:
+        return None
+    spare = min(
+        max(round(TUNING.poll_share * study.budget), 2 * len(centre)), remaining - len(needed) - 2
+    )
+    return np.vstack([needed, further[: max(spare, 0)]])
 
 
 def stop_reason(
-    *, optimal: bool, confirming: bool, stalled_rounds: int, tolerance: float, remaining: int
+    *, settled: bool, optimal: bool, stalled_rounds: int, tolerance: float | None, remaining: int
 ) -> StopReason | None:
-    """`confirming` says that the round before was `optimal` too. None means to go on."""
-    if optimal and (confirming or remaining == 0):
-        return "within_tolerance"
-    if stalled_rounds >= TUNING.stalled_rounds and tolerance > 0:
+    """None means to go on. An answer may be `settled` and not optimal, where the model fails."""
+    if settled:
+        return "within_tolerance" if optimal else "stalled"
+    if stalled_rounds >= TUNING.stalled_rounds and tolerance != 0:
         return "stalled"
     return "budget" if remaining == 0 else None

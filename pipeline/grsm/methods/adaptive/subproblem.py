@@ -23,17 +23,16 @@ class Subproblem:
     """Minimise the objective's bound subject to the constraints' bounds, near the centre.
 
     A response's bound is its mean plus `margins[j]` standard errors. Where no point meets the
-    constraints, the best is the one that breaks them least. Regions where the model fails are
-    ruled out like those where a constraint is broken, with a margin of `failure_margin`.
+    constraints, the best is the one that breaks them least.
     """
 
-    def __init__(self, metamodel: Metamodel, margins: Floats, failure_margin: float) -> None:
+    def __init__(self, metamodel: Metamodel, margins: Floats) -> None:
         self._space = metamodel.problem.space
         self._around = around = metamodel.centre
         parts = list(zip(metamodel.surfaces, margins, [0.0, *metamodel.limits], strict=True))
-        if metamodel.failure is not None:
-            surface, limit = metamodel.failure
-            parts.append((surface, failure_margin, limit))
+        region = self._space.region
+        gradients = self._space.excess_gradients(around)[: len(region)]
+        self._input_slopes: Floats = np.abs(gradients).sum(axis=1)
 
         # Each bound is divided by its slope, so that its value reads as a distance.
         slopes = np.array([np.linalg.norm(s.bound(around, 0)[1]) for s, _, _ in parts])
@@ -97,11 +96,11 @@ class Subproblem:
 
     def _input_room(self, u: Floats) -> Floats:
         count = len(self._space.region)
-        return -self._space.excess(u)[:count] / self._space.region.ranges
+        return -self._space.excess(u)[:count] / self._input_slopes
 
     def _input_room_gradients(self, u: Floats) -> Floats:
         count = len(self._space.region)
-        return -self._space.excess_gradients(u)[:count] / self._space.region.ranges[:, None]
+        return -self._space.excess_gradients(u)[:count] / self._input_slopes[:, None]
 
     def _relaxed(self, start: Floats, low: Floats, high: Floats) -> Floats:
         """With integer inputs taken as continuous: reach the feasible region, then descend."""

@@ -38,13 +38,60 @@ class Tuning:
     cliff_deviations: float = 6.0
     """Derived: ... and by this many standard deviations, which normal noise all but never is."""
 
+    surprise_deviations: float = 4.0
+    """Derived: runs this far from a prediction contradict it, as noise seldom is in 24 rounds."""
+
+    # The window. An input's signal is what it changes in the Lagrangian over a quarter of it.
+    wide_range: float = 60.0
+    """Tuned: a range this many times the start's size says nothing of the input's scale ..."""
+    first_window: float = 4.0
+    """Derived: ... so the first window is this many, and the first design varies it by 60%."""
+    zoom_radius: float = 0.06
+    """Tuned: below this radius the window shrinks instead, and the radius is ..."""
+    radius_after_zoom: float = 0.2
+    """Tuned: ... this share of the new window."""
+    arrived: float = 0.1
+    """Tuned: after a step shorter than this, a poor fit is due to the scale and not to travel."""
+    material_misfit: float = 0.25
+    """Tuned: the share of the tolerance above which a misfit is worth zooming in for."""
+    misfit_zoom: float = 0.4
+    """Tuned: the window's factor then."""
+    least_signal: float = 8.0
+    """Tuned: in deviations of one run. No input is zoomed in on until its signal is less."""
+    lost_signal: float = 2.0
+    """Tuned: an input with less is zoomed out of."""
+    ample_signal: float = 1000.0
+    """Tuned: with more, zooming in costs nothing, and a fit's rounding would soon matter."""
+    ample_tolerances: float = 10.0
+    """Derived: the fit resolves 1e-5 of its signal, so up to 1000 times this many need no zoom."""
+    settled: float = 0.02
+    """Tuned: the step must be shorter than this too, to end well inside the new window."""
+    ample_zoom: float = 0.15
+    """Tuned: the window's factor then."""
+    signal_range: float = 1e-3
+    """Tuned: a signal below this share of the strongest counts as lost, even without noise."""
+    near_zero: float = 0.03
+    """Tuned: an input within this share of the window from 0 may act on its own scale ..."""
+    relative_signal: float = 35.0
+    """Tuned: ... so with this signal its window shrinks to a few times that size ..."""
+    most_zoom: float = 0.03
+    """Tuned: ... by at most this factor in one round."""
+    zoom_out: float = 4.0
+    """Tuned: the window's factor for an input whose signal is lost, or whose step was held back."""
+    least_window: float = 1e-9
+    """Derived: settings keep 13 digits of their range, which leaves a window 4."""
+    least_whole_steps: int = 8
+    """Tuned: that a whole-number input's window spans."""
+    window_middle: float = 0.25
+    """Tuned: the window moves once the centre is farther than this from its middle."""
+
     # The step.
     objective_margin: float = 0.35
     """Tuned, times √k: chance fakes more gain the more inputs there are."""
     constraint_margin: float = 0.2
     """Tuned, times √k: small, so that runs fall on both sides of a binding limit."""
     failure_margin: float = 0.7
-    """Tuned: the search tries where the model may work, and the answer stays where it does."""
+    """Tuned: the centre stays where the model more likely works than not, so that it is run."""
     stuck_step: float = 0.25
     """Tuned: a step shorter than this share of the radius makes no headway towards feasibility."""
     optimistic_margin: float = 2.0
@@ -59,12 +106,25 @@ class Tuning:
     """Tuned: a constraint with less takes no share of the risk."""
     risk_used: float = 0.99
     """Derived: a little of the risk is left for the solver's rounding."""
-    risk_used_again: float = 0.95
-    """Tuned: the same, after an answer that took too much."""
-    answer_attempts: int = 4
-    """Tuned: solutions to make, until the risks add up to their share."""
-    room_to_retreat: float = 0.02
-    """Tuned: the least radius in which to find room for margins, where runs have failed."""
+
+    answer_share: float = 0.03
+    """Tuned: of the budget, kept for the last round, at the answer and points more cautious ..."""
+    least_answer_runs: int = 3
+    """Tuned: ... and enough for a bold, a middling and a safe one."""
+    rough_answer_share: float = 0.12
+    """Tuned: the same, where a binding limit is so rough that only own runs can show it ..."""
+    rough_limit: float = 0.3
+    """Tuned: ... as its nugget is this share of a run's deviation ..."""
+    rough_rungs: int = 3
+    """Tuned: ... and the candidates that share those runs then."""
+    most_rungs: int = 7
+    """Tuned: more candidates would leave too few runs at each, and gain little."""
+    safest_rung: float = 3.0
+    """Tuned: in deviations of what a round may do to an estimate. Without it, all may fail ..."""
+    lone_rung: float = 1.0
+    """Tuned: ... but a search round's candidate may, as later rounds bring others."""
+    rung_offset: float = 0.15
+    """Tuned: the share of their spacing by which the other candidates are moved towards safety."""
 
     # The subproblem.
     slope_floor: float = 10.0
@@ -105,7 +165,7 @@ class Tuning:
     """Derived: the answer backs off from a binding limit by about two standard errors."""
     other_level_weight: float = 0.05
     """Tuned: the weight of any other response's level."""
-    failure_aversion: int = 3
+    failure_aversion: float = 1.0
     """Tuned: a candidate's worth is multiplied by this power of its chance of working."""
     most_points: tuple[int, int, int] = (24, 2, 8)
     """Tuned: a round has up to max(24, 2k + 8) points and then replicates, to keep fits cheap."""
@@ -123,6 +183,18 @@ class Tuning:
     # Stopping.
     screening_quantile: float = 0.9
     """Tuned: the full verdict is worked out once this share of a few draws is within tolerance."""
+    late_poll: float = 1.3
+    """Tuned: near the budget's end a poll is run up to this many tolerances, as its runs help."""
+    poll_share: float = 0.12
+    """Tuned: the most of the budget that a poll takes, beyond its near points."""
+    poll_rungs: int = 3
+    """Tuned: the fewest candidates to run with a poll, so that one of them is shown feasible."""
+    suspects: int = 2
+    """Tuned: the most points that a round runs again, to tell a cliff from a spike."""
+    suspect_deviations: float = 2.5
+    """Tuned: a single run this far from what the others predict is such a suspect too."""
+    glaring_deviations: float = 3.5
+    """Tuned: while a single run is this far off, the search does not stop as `optimal`."""
     stalled_rounds: int = 5
     """Tuned: rounds in a row with no way towards the feasible region, after which it stops."""
 

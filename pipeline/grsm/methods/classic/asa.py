@@ -69,6 +69,9 @@ class Asa(StagedMethod[AsaState]):
             state = state.replace(area=min(self.options.local_area, 4 * state.reach))
         return self._step(state, turn, fit)
 
+    def retest(self, state: AsaState, turn: Turn) -> AsaState:
+        return self._plan_design(state, turn)
+
     def _runs(self, state: AsaState) -> int:
         return state.replications * len(self.rows)
 

@@ -13,7 +13,7 @@ from grsm.methods.classic import area
 from grsm.methods.classic.examination import Examination
 from grsm.methods.classic.heuristic import GrsmState, Heuristic
 from grsm.methods.classic.interior import back_off
-from grsm.methods.classic.stages import Stage, Turn
+from grsm.methods.classic.stages import SMALL_BUDGET, Stage, Turn
 from grsm.problem.responses import Problem
 from grsm.stats.designs import central_composite
 from grsm.stats.regression import PolynomialFit
@@ -32,11 +32,20 @@ class Grsm(Heuristic):
         centre_runs = max(len(self._test_rows) // 2, 2) if self.stochastic else 1
         self._counts = [centre_runs] + [1] * len(self._test_rows)
         self._least_replications = _REPLICATIONS if self.stochastic else 1
+        self.answer_runs = self._least_replications
 
     def advance(self, state: GrsmState, stage: Stage, turn: Turn) -> GrsmState:
         if stage.phase == "KKT test":
             return self._after_test(state, stage, turn)
         return super().advance(state, stage, turn)
+
+    @property
+    def kept_runs(self) -> int:
+        """A small budget, like the thesis's 20, has no KKT test. So it ends where it has run."""
+        return super().kept_runs if self.problem.study.budget >= SMALL_BUDGET else 0
+
+    def retest(self, state: GrsmState, turn: Turn) -> GrsmState:
+        return self.plan_test(state, turn)
 
     def test_cost(self, turn: Turn) -> int:
         return turn.whole_batches(self._least_replications * sum(self._counts))

@@ -28,6 +28,8 @@ class Comparison:
     means: Floats
     errors: Floats
     """The estimates at the current point."""
+    runs: Floats
+    """(seeds, 1 + J): the candidate's own responses."""
     changes: Floats
     """(seeds, 1 + J): the candidate's responses less the current point's."""
 
@@ -54,10 +56,10 @@ def by_ratios(least_gain: float) -> Judge:
 
 
 def by_paired_t(pair: Comparison, turn: Turn) -> bool:
-    """Kleijnen's t tests (2006, §3): the gain must be significant, and so must every slack."""
+    """Kleijnen's t tests (2006, (15) and (16)): of the paired gain, and the candidate's slacks."""
     passed = [turn.note("candidate_no_better_t", below_zero_test(pair.changes[:, :1], _ALPHA))]
     if len(pair.means) > 1:
-        slacks = below_zero_test(pair.means[1:] + pair.changes[:, 1:], _ALPHA)
+        slacks = below_zero_test(pair.runs[:, 1:], _ALPHA)
         passed.append(turn.note("candidate_infeasible_t", slacks))
     return all(passed)
 
@@ -111,8 +113,8 @@ def follow_line(state: M, turn: Turn, space: Space, judge: Judge) -> M:
     """Judge the candidate just run, and try the next. At the end `line` is None."""
     line, best = state.line, state.here
     assert line is not None and state.means is not None and state.errors is not None
-    changes = _paired_changes(turn, line, best)
-    better = len(changes) > 0 and judge(Comparison(state.means, state.errors, changes), turn)
+    runs, changes = _paired_runs(turn, line, best)
+    better = len(changes) > 0 and judge(Comparison(state.means, state.errors, runs, changes), turn)
     turn.figures["candidate_accepted"] = better
     best, other = (line.candidate, best) if better else (best, line.candidate)
     if better:
@@ -145,10 +147,10 @@ def _run(state: M, turn: Turn, line: Line, points: Floats) -> M:
     )
 
 
-def _paired_changes(turn: Turn, line: Line, current: Floats) -> Floats:
-    """The candidate's responses less the current point's, for each seed on which both worked."""
+def _paired_runs(turn: Turn, line: Line, current: Floats) -> tuple[Floats, Floats]:
+    """The candidate's responses, and those less the current point's, on the seeds that both ran."""
     streams = turn.history.streams - line.stream
     common = turn.history[(streams >= 0) & (streams < line.replications)]
     old, new = runs_at(common, current), runs_at(common, line.candidate)
     _, in_old, in_new = np.intersect1d(old.streams, new.streams, return_indices=True)
-    return np.asarray(new.y[in_new] - old.y[in_old])
+    return new.y[in_new], new.y[in_new] - old.y[in_old]

@@ -133,6 +133,9 @@ class Rsm(StagedMethod[RsmState]):
             return self._plan_composite(state, turn)
         return self._after_local_search(state, turn)
 
+    def retest(self, state: RsmState, turn: Turn) -> RsmState:
+        return self._plan_composite(state, turn)
+
     def _after_quadratic(self, state: RsmState, exam: Examination) -> RsmState:
         fit, turn, here = exam.fit, exam.turn, state.here
         state = state.replace(lacks_fit=exam.lacks_fit())

@@ -1,7 +1,8 @@
 """The frame of a classic method: run a stage, learn from it, and lay out the next.
 
 A stage is one experiment, such as a local design or one point of a line search. It takes one
-round, or several if the study's `batch` is smaller than it.
+round, or several if the study's `batch` is smaller than it. Two stages are common to all
+the methods: the poll that `optimal` needs, and last runs at an answer that has had none.
 """
 
 from abc import abstractmethod
@@ -14,6 +15,7 @@ from pydantic import PlainSerializer, PlainValidator
 from grsm.arrays import Floats
 from grsm.fields import StopReason, TestOutcome
 from grsm.frozen import Frozen
+from grsm.metamodel.multiresponse import Metamodel
 from grsm.methods.base import Findings, Method, Plan, State, Step
 from grsm.problem.history import History
 from grsm.problem.responses import Problem
@@ -21,6 +23,16 @@ from grsm.stats.designs import resolution_three
 from grsm.stats.regression import PolynomialFit
 from grsm.stats.significance import Decision
 from grsm.stats.steps import unit
+from grsm.verdict.assessment import assess
+from grsm.verdict.feasibility import FEASIBILITY_SHARE, fitted_risks
+from grsm.verdict.fit_at_point import FitAtPoint
+from grsm.verdict.poll import POLL, POLL_CONTINUED, last_poll, least_poll, poll_design, poll_stands
+
+_ANSWER = "answer"
+_ANSWER_RUNS = 3  # at an answer that has not been run
+SMALL_BUDGET = 50  # below this, only one run is kept for the answer
+_MOST_DRAWS = 0.9
+_LEAST_BATCHES = 3  # a budget of no more cannot spare one for the answer
 
 Array = Annotated[
     Floats,
@@ -63,6 +75,8 @@ class ClassicState(State):
     """The side of the local area, as a share of each input's range."""
     stage: Stage | None = None
     stop: StopReason | None = None
+    stalled: bool = False
+    """The method has stalled, and stops once its point has been run."""
     line: Line | None = None
     since: int = 0
     """The row in the history where the runs in this local area begin."""
@@ -142,6 +156,8 @@ M = TypeVar("M", bound=ClassicState)
 class StagedMethod(Method[M]):
     """Subclasses return their state with a new `stage` in it, or with a reason to `stop`."""
 
+    answer_runs = _ANSWER_RUNS
+
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self.space = problem.space
@@ -165,21 +181,39 @@ class StagedMethod(Method[M]):
     def advance(self, state: M, stage: Stage, turn: Turn) -> M:
         """Learn from `stage`, any of whose runs may have failed or been beyond the budget."""
 
+    @abstractmethod
+    def retest(self, state: M, turn: Turn) -> M:
+        """Lay out a local design at the point, which is not shown to be optimal after all."""
+
     def begin(
         self, point: Floats, history: History, remaining: int, rng: np.random.Generator
     ) -> Plan[M]:
         turn = Turn(history, remaining, rng, self.problem.study.batch or 1)
-        return self._next_round(self.start(point, turn), len(history))
+        return self._next_round(self.start(point, turn), len(history), remaining)
 
     def step(self, state: M, history: History, remaining: int, rng: np.random.Generator) -> Step[M]:
-        turn = Turn(history, remaining, rng, self.problem.study.batch or 1)
+        turn = Turn(
+            history, max(remaining - self._kept(state), 0), rng, self.problem.study.batch or 1
+        )
         stage = state.stage
         assert stage is not None
-        if remaining <= 0 or len(history) >= stage.first + stage.runs:
+        finished = len(history) >= stage.first + stage.runs
+        if stage.phase in (POLL, _ANSWER):
+            if finished or remaining <= 0:
+                state = self._after_closing(state, turn, remaining)
+        elif finished or turn.remaining <= 0:
             state = self.advance(state, stage, turn)
+            if remaining > 0 and (state.stop or remaining <= self._kept(state)):
+                state = self._closing(state, turn, remaining)
         turn.figures["local_area_share_of_range"] = state.area
         findings = self.findings(state, turn)
-        return Step(findings, state.stop or self._next_round(state, len(history)))
+        if (
+            remaining <= 0
+            and state.stop == "within_tolerance"
+            and not self._is_optimal(state, history)
+        ):
+            return Step(findings, "budget")
+        return Step(findings, state.stop or self._next_round(state, len(history), remaining))
 
     def findings(self, state: M, turn: Turn) -> Findings:
         return Findings(
@@ -194,13 +228,17 @@ class StagedMethod(Method[M]):
         )
 
     def within_tolerance(self, state: M, turn: Turn) -> bool:
-        """Whether the shared verdict calls the current point optimal."""
+        """Whether the shared verdict's fit finds the current point optimal. A poll follows."""
         if self.problem.study.tolerance == 0:
             return False
-        assessment = self.assess(state, turn.history, state.here)
-        if assessment.gap_bound is not None:
-            turn.figures["gap_bound"] = assessment.gap_bound
-        return assessment.verdict == "optimal"
+        fit = FitAtPoint(Metamodel(self.problem, turn.history, state.here), state.here)
+        if fit.metamodel.too_few_runs:
+            return False
+        turn.figures["gap_bound"] = fit.gap_bound
+        risk = fitted_risks(fit.metamodel, state.here).sum()
+        # These designs may leave the curvature to the poll, so most of the draws will do before it.
+        gap = fit.gap_bound if poll_stands(fit) else np.quantile(fit.gaps[1:], _MOST_DRAWS)
+        return bool(risk <= FEASIBILITY_SHARE * self.alpha and gap <= fit.tolerance)
 
     def move(self, state: M, fit: PolynomialFit, move: Floats) -> M:
         """Take a step within the local area on the word of `fit`."""
@@ -224,12 +262,64 @@ class StagedMethod(Method[M]):
                 "Use `method: adaptive`, or `method: grsm` from a feasible start",
             )
 
-    def _next_round(self, state: M, row: int) -> Plan[M]:
+    @property
+    def kept_runs(self) -> int:
+        """The end of the budget, which the method is not told of, so that its point can be run."""
+        budget, batch = self.problem.study.budget, self.problem.study.batch
+        if batch:
+            return (budget % batch or batch) * (budget > _LEAST_BATCHES * batch)
+        return self.answer_runs if budget >= SMALL_BUDGET else int(budget > len(self.rows) + 1)
+
+    def _kept(self, state: M) -> int:
+        """A line search moves only to points that it has run, and so may go on to the end."""
+        return 0 if state.line else self.kept_runs
+
+    def _closing(self, state: M, turn: Turn, remaining: int) -> M:
+        """The method has ended. Poll around its point, or run that, if the verdict needs it."""
+        here = self.space.repair(state.here)
+        if state.stop == "within_tolerance":
+            if self._is_optimal(state, turn.history):
+                return state
+            fit = FitAtPoint(Metamodel(self.problem, turn.history, here), here, preliminary=True)
+            if remaining >= least_poll(len(here)) and not poll_stands(fit):
+                points = np.vstack(poll_design(fit))
+                return state.replace(stop=None, stage=turn.stage(POLL, points, len(points)))
+        elif state.stop and turn.history.at(here).any():
+            return state
+        stage = turn.stage(_ANSWER, here[None], self.answer_runs)
+        return state.replace(stop=None, stalled=state.stop == "stalled", line=None, stage=stage)
+
+    def _after_closing(self, state: M, turn: Turn, remaining: int) -> M:
+        if self._is_optimal(state, turn.history):
+            return state.replace(stop="within_tolerance")
+        if state.stalled:
+            return state.replace(stop="stalled")
+        if remaining <= 0:
+            return state
+        if turn.remaining <= 0:
+            return self._closing(state, turn, remaining)
+        assessment = assess(Metamodel(self.problem, turn.history, state.here), state.here)
+        if assessment.better is not None:
+            better = assessment.estimates.u[assessment.better]
+            state = state.replace(point=better, means=None, errors=None)
+        return self.retest(state.replace(since=len(turn.history)), turn)
+
+    def _is_optimal(self, state: M, history: History) -> bool:
+        here = self.space.repair(state.here)
+        return (
+            bool(last_poll(history, here))
+            and self.assess(state, history, here).in_full().verdict == "optimal"
+        )
+
+    def _next_round(self, state: M, row: int, remaining: int) -> Plan[M]:
         stage = state.stage
         assert stage is not None
         made = row - stage.first
         runs = np.arange(made, made + (self.problem.study.batch or stage.runs - made))
+        if stage.phase not in (POLL, _ANSWER) and remaining > self._kept(state):
+            runs = runs[: remaining - self._kept(state)]
         passes, place = np.divmod(runs, sum(stage.counts))
         index = np.repeat(np.arange(len(stage.points)), stage.counts)[place]
         streams = None if stage.streams is None else np.array(stage.streams)[index] + passes
-        return Plan(stage.phase, stage.points[index], state, streams)
+        phase = POLL_CONTINUED if stage.phase == POLL and made else stage.phase
+        return Plan(phase, stage.points[index], state, streams)

@@ -23,11 +23,12 @@ def effect_plots(fits: Fits) -> list[Plot]:
     if not fits.fitted:
         return []
     outputs = fits.outputs[:_MOST_PANELS]
+    span = "its range" if fits.window.widths.min() == 1 else "the range that the fit covers"
     rankings = [
         Plot(
             f"effects_{place}_{output}",
             f"What moves {output}",
-            f"The fitted change in {output} when one input rises by a tenth of its range.",
+            f"The fitted change in {output} when one input rises by a tenth of {span}.",
             partial(_draw_ranking, fits, output),
             height=0.5 + 0.2 * min(fits.space.k, _MOST_BARS),
         )
@@ -63,7 +64,7 @@ def _draw_ranking(fits: Fits, output: str, axes: Axes) -> None:
 
 def _draw_curves(fits: Fits, i: int, *panels: Axes) -> None:
     # With one input there is no map, so this is where the whole search is seen.
-    window = fits.nearby() if fits.space.k > 1 else fits.searched()
+    window = fits.nearby() if fits.space.k > 1 else fits.covered()
     u = np.tile(fits.answer, (60, 1))
     u[:, i] = np.linspace(window[0][i], window[1][i], len(u))
     x = fits.space.decode(u)[:, i]
@@ -73,7 +74,7 @@ def _draw_curves(fits: Fits, i: int, *panels: Axes) -> None:
         half = z * errors
         axes.fill_between(x, means - half, means + half, color=canvas.BLUE, alpha=0.18, lw=0)
         axes.plot(x, means, color=canvas.BLUE, label="fit")
-        answer = fits.space.decode(fits.answer)[i], fits.predict(output, fits.answer)[0]
+        answer = fits.space.decode(fits.answer)[i], fits.result.outputs[output].mean
         axes.plot(*answer, label=fits.answer_name, clip_on=False, zorder=5, **canvas.ANSWER)
         reach = np.minimum(half, 2 * np.median(half))
         mark_limits(axes, fits.limits_on(output), np.min(means - reach), np.max(means + reach))

@@ -1,17 +1,17 @@
 """A study's runs and the verdict's fits to them: what the maps, effects and residuals show."""
 
-from functools import cached_property
-
 import numpy as np
 
 from grsm.arrays import Bools, Floats
 from grsm.fields import ResultFields
-from grsm.metamodel.multiresponse import Metamodel
-from grsm.problem.history import History
-from grsm.problem.responses import Problem, Response
+from grsm.metamodel.regression import RegressionSurface
+from grsm.metamodel.surface import Surface
+from grsm.methods.coded_study import CodedStudy
+from grsm.problem.responses import Response
+from grsm.problem.window import inside
 from grsm.record import StudyRecord
 
-Window = tuple[Floats, Floats]
+Corners = tuple[Floats, Floats]
 """The low and high corner of a box, in coded units."""
 
 _MOST_OUTPUTS = 8
@@ -42,20 +42,36 @@ class Fits:
     def __init__(
         self, record: StudyRecord, result: ResultFields, x: dict[str, int | float]
     ) -> None:
-        self.problem = Problem(record.study)
-        self.space = space = self.problem.space
-        self.outputs = outputs_shown(record, result)
+        coded = CodedStudy(record.study, record.at, record.earlier)
+        self.problem, self.space = coded.problem, coded.problem.space
+        space, self.result = self.space, result
         self.answer = space.encode(space.unnamed(x))
         self.answer_name = answer_name(result)
         answers = [space.encode(space.unnamed(report.x)) for report in record.reports]
         self.path = np.array([space.start, *answers] if record.at is None else [self.answer])
-        self.history = _history(record, self.problem)
-        self.fitted = any(interval.low is not None for interval in result.outputs.values())
-        """False while the runs are too few to tell how good a fit is."""
+        rounds = record.rounds[: len(record.reports)]
+        self.history = coded.history(rounds, record.outcomes)
+        fit = coded.conclude(rounds[-1], self.history, self.answer, lambda verdict: verdict.fitted)
+        self._fit = None if fit is None else fit.metamodel
+        self.fitted = fit is not None and result.objective in result.outputs
+        """False if the verdict has no fit, as while the runs are too few."""
+        self.window = self._fit.problem.space.window if self._fit else space.window
+        self.outputs = [name for name in outputs_shown(record, result) if self._is_measured(name)]
 
-    @cached_property
-    def _metamodel(self) -> Metamodel:
-        return Metamodel(self.problem, self.history, self.answer)
+    def _is_measured(self, output: str) -> bool:
+        """An output that only passes or fails has an edge on the map, but no curve."""
+        return self._fit is None or not self._fit.edges[self._place(output)]
+
+    def _surface(self, j: int) -> Surface:
+        assert self._fit is not None
+        return self._fit.surfaces[j]
+
+    def _in_window(self, u: Floats) -> Floats:
+        return np.clip(self.window.inward(np.atleast_2d(u)), 0, 1)
+
+    def excess(self, j: int, u: Floats) -> Floats:
+        """A fitted value that is above 0 where response `j` breaks its limit."""
+        return self._surface(j).predict(self._in_window(u))[0]
 
     def _place(self, output: str) -> int:
         return [response.output for response in self.problem.responses].index(output)
@@ -63,69 +79,62 @@ class Fits:
     def predict(self, output: str, u: Floats) -> tuple[Floats, Floats]:
         """The fitted mean and its standard error at (n, k) points."""
         j = self._place(output)
-        means, errors = self._metamodel.surfaces[j].predict(u)
+        means, errors = self._surface(j).predict(self._in_window(u))
         response = self.problem.responses[j]
         return (means + response.limit) / response.factor, errors / abs(response.factor)
 
     def residuals(self, output: str) -> Floats:
         """In standard deviations, for the runs that the fit uses, in their order."""
         j = self._place(output)
-        residuals = self._metamodel.surfaces[j].residuals()
+        surface = self._surface(j)
+        assert isinstance(surface, RegressionSurface)
+        residuals = surface.residuals()
         return np.asarray(np.sign(self.problem.responses[j].factor) * residuals[residuals != 0])
 
     def limits_on(self, output: str) -> list[Response]:
         return [r for r in self.problem.responses[1:] if r.output == output]
 
-    def searched(self) -> Window:
+    def searched(self) -> Corners:
         """Around everything that was run."""
         points = np.vstack([self.history.u, self.path])
         low, high = points.min(axis=0), points.max(axis=0)
-        margin = np.maximum(0.08 * (high - low), 0.01)
+        margin = np.maximum(0.08 * (high - low), 0.01 * self.window.widths)
         return np.maximum(low - margin, 0), np.minimum(high + margin, 1)
 
-    def nearby(self) -> Window:
+    def covered(self) -> Corners:
+        """The part of `searched` that the fit covers."""
+        low, high = self.searched()
+        return np.maximum(low, self.window.low), np.minimum(high, self.window.high)
+
+    def nearby(self) -> Corners:
         """Around the answer, as far as the later runs reach."""
         later = self.history.u[len(self.history) // 2 :]
-        reach = np.maximum(1.3 * np.quantile(np.abs(later - self.answer), 0.9, axis=0), 0.02)
+        reach = np.maximum(
+            1.3 * np.quantile(np.abs(later - self.answer), 0.9, axis=0), 0.02 * self.window.widths
+        )
         whole_steps = np.where(self.space.integer, 1.5 / self.space.slope(self.answer), 0)
         reach = np.maximum(reach, whole_steps)
-        return np.maximum(self.answer - reach, 0), np.minimum(self.answer + reach, 1)
+        return np.maximum(self.answer - reach, self.window.low), np.minimum(
+            self.answer + reach, self.window.high
+        )
 
-    def known(self, output: str, errors: Floats) -> Bools:
+    def known(self, output: str, u: Floats, errors: Floats) -> Bools:
         """Where a fit with these standard errors says something, beside the output's spread."""
         j = self._place(output)
         y = self.history.succeeded().y[:, j] / self.problem.responses[j].factor
         _, at_answer = self.predict(output, self.answer)
         spread = np.ptp(np.quantile(y, [0.01, 0.99]))
-        return np.asarray(errors <= max(0.15 * spread, 3 * at_answer[0]))
+        return inside(self.window.inward(u)) & (errors <= max(0.15 * spread, 3 * at_answer[0]))
 
     def effects(self, output: str) -> Floats:
-        """The fitted change of `output` for a rise of each input by a tenth of its range."""
-        steps = _STEP * np.eye(self.space.k)
-        up, down = np.minimum(self.answer + steps, 1), np.maximum(self.answer - steps, 0)
+        """The fitted change of `output` for a rise of each input by a tenth of the window."""
+        steps, low, high = _STEP * np.diag(self.window.widths), self.window.low, self.window.high
+        up, down = np.minimum(self.answer + steps, high), np.maximum(self.answer - steps, low)
         rise = self.predict(output, up)[0] - self.predict(output, down)[0]
-        return np.asarray(rise * 0.1 / np.diag(up - down))
+        return np.asarray(rise * 0.1 * self.window.widths / np.diag(up - down))
 
     def inputs_by_influence(self) -> list[int]:
         """Those that move the outputs most come first."""
         sizes = np.abs([self.effects(output) for output in self.outputs])
         shares = sizes / np.maximum(sizes.max(axis=1, keepdims=True), np.finfo(float).tiny)
         return [int(i) for i in np.argsort(-shares.sum(axis=0), kind="stable")]
-
-
-def _history(record: StudyRecord, problem: Problem) -> History:
-    """The runs behind the result: the earlier ones, and those of the finished rounds."""
-    earlier, rounds = record.earlier, record.rounds[: len(record.reports)]
-    own = record.replications().slice(0, record.reports[-1].runs)
-    columns = {
-        name: np.concatenate([earlier[name].to_numpy(), own[name].to_numpy()])
-        for name in (*problem.space.names, *record.study.outputs)
-    }
-    y = problem.respond(columns)
-    y[len(earlier) :][own["status"].to_numpy() != "ok"] = np.nan
-    return History(
-        problem.space.encode(np.column_stack([columns[name] for name in problem.space.names])),
-        y,
-        np.concatenate([np.zeros(len(earlier), dtype=np.int64), own["round"].to_numpy()]),
-        np.concatenate([np.arange(len(earlier)), *(asked.streams for asked in rounds)]),
-    )

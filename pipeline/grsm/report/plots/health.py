@@ -10,20 +10,14 @@ from grsm.arrays import Floats, Ints
 from grsm.report.plots import canvas
 from grsm.report.plots.canvas import Plot
 from grsm.report.plots.fits import Fits
-from grsm.report.summary import counted, format_digits
+from grsm.report.summary import counted
+from grsm.report.summary.durations import duration, time_unit
 
 _MOST_PANELS = 3
 _MOST_POINTS = 600
 _MOST_BARS = 60
 _TIME_BINS = 200
 _PAUSE_SECONDS = 300
-_TIME_UNITS = [
-    ("days", 86400.0),
-    ("hours", 3600.0),
-    ("minutes", 60.0),
-    ("seconds", 1.0),
-    ("milliseconds", 0.001),
-]
 
 
 def residual_plots(fits: Fits) -> list[Plot]:
@@ -56,9 +50,9 @@ def worker_plots(replications: pa.Table) -> list[Plot]:
     starts, seconds = _without_pauses(starts[timed][order], seconds[timed][order])
     workers = len(replications["worker_id"].drop_null().unique())
     caption = (
-        f"A typical run took {_duration(float(np.median(seconds)))}. In all, "
-        f"{counted(workers, 'worker')} simulated for {_duration(seconds.sum())} within "
-        f"{_duration(np.max(starts + seconds))}, not counting long pauses."
+        f"A typical run took {duration(float(np.median(seconds)))}. In all, "
+        f"{counted(workers, 'worker')} simulated for {duration(seconds.sum())} within "
+        f"{duration(np.max(starts + seconds))}, not counting long pauses."
     )
     return [Plot("workers", "Worker use", caption, partial(_draw_workers, starts, seconds))]
 
@@ -102,19 +96,10 @@ def _draw_workers(starts: Floats, seconds: Floats, axes: Axes) -> None:
     edges = np.linspace(0, ends.max(), _TIME_BINS + 1)
     worked = np.array([np.clip(edge - starts, 0, seconds).sum() for edge in edges])
     busy = np.diff(worked) / np.diff(edges)
-    unit, length = _time_unit(ends.max())
+    unit, length = time_unit(ends.max())
     axes.stairs(busy, edges / length, fill=True, color=canvas.SKY)
     axes.set_xlim(0, edges[-1] / length)
     axes.set_ylim(0, 1.05 * np.ceil(busy.max() - 1e-6).clip(1))
     axes.set_xlabel(f"{unit} since the first run")
     axes.set_ylabel("busy workers")
     canvas.count_axis(axes.yaxis)
-
-
-def _time_unit(seconds: float) -> tuple[str, float]:
-    return next((unit for unit in _TIME_UNITS if seconds >= 1.1 * unit[1]), _TIME_UNITS[-1])
-
-
-def _duration(seconds: float) -> str:
-    unit, length = _time_unit(seconds)
-    return f"{format_digits(seconds / length, 2)} {unit}"

@@ -12,7 +12,7 @@ from grsm.arrays import Bools, Floats
 from grsm.problem.space import Space
 from grsm.report.plots import canvas
 from grsm.report.plots.canvas import Plot
-from grsm.report.plots.fits import Fits, Window
+from grsm.report.plots.fits import Corners, Fits
 from grsm.report.summary import format_digits
 
 Pair = tuple[int, int]
@@ -31,7 +31,7 @@ def map_plots(fits: Fits) -> list[Plot]:
         f"Contours of the fitted {fits.outputs[0]}, paler where it is better. "
         "Hatching marks settings that break a limit. Where the fit is unsure, the map is blank."
     )
-    views: list[tuple[str, str, str, Pair, Window]] = []
+    views: list[tuple[str, str, str, Pair, Corners]] = []
     if fits.space.k == 2:
         searched, nearby = fits.searched(), fits.nearby()
         title = "The whole search" if len(fits.path) > 1 else "Around the given settings"
@@ -46,14 +46,14 @@ def map_plots(fits: Fits) -> list[Plot]:
             title = f"Slice along {canvas.label(names[i], 16)} and {canvas.label(names[j], 16)}"
             caption = "The other inputs are held at the answer; along the path, they varied too."
             caption = f"{contours} {caption}" if place == 1 else caption
-            views.append((f"map_{place}", title, caption, (i, j), fits.searched()))
+            views.append((f"map_{place}", title, caption, (i, j), fits.covered()))
     return [
         Plot(name, title, caption, partial(_draw, fits, pair, window), height=2.7)
         for name, title, caption, pair, window in views
     ]
 
 
-def input_axis(axes: Axes, which: str, space: Space, i: int, window: Window) -> None:
+def input_axis(axes: Axes, which: str, space: Space, i: int, window: Corners) -> None:
     """Let the x or the y axis show the window's range of input `i`, in the user's units."""
     low, high = (float(space.decode(corner)[i]) for corner in window)
     if space.log[i]:
@@ -63,7 +63,7 @@ def input_axis(axes: Axes, which: str, space: Space, i: int, window: Window) -> 
     axes.set(**{f"{which}lim": (low, high), f"{which}label": canvas.label(space.names[i])})
 
 
-def _draw(fits: Fits, pair: Pair, window: Window, axes: Axes) -> None:
+def _draw(fits: Fits, pair: Pair, window: Corners, axes: Axes) -> None:
     u = np.tile(fits.answer, (_GRID * _GRID, 1))
     sides = np.meshgrid(*(np.linspace(window[0][i], window[1][i], _GRID) for i in pair))
     u[:, pair] = np.column_stack([side.ravel() for side in sides])
@@ -83,7 +83,7 @@ def _draw_objective(axes: Axes, fits: Fits, u: Floats, grid: Floats) -> Bools:
     """Returns where the fit is good enough to be drawn."""
     objective = fits.problem.responses[0]
     means, errors = fits.predict(objective.output, u)
-    known = fits.known(objective.output, errors)
+    known = fits.known(objective.output, u, errors)
     if known.sum() > _GRID and np.ptp(means[known]) > 1e-9 * np.abs(means[known]).max():
         heights = _on_grid(means, known)
         levels = MaxNLocator(10, steps=[1, 2, 2.5, 5, 10]).tick_values(
@@ -101,9 +101,7 @@ def _draw_limits(axes: Axes, fits: Fits, u: Floats, grid: Floats, known: Bools) 
     """Hatch where a limit is broken, and draw its boundary."""
     space = fits.space
     excesses = [_on_grid(e, np.array(True)) for e in space.excess(u).T[: len(space.region)]]
-    for limit in fits.problem.responses[1:]:
-        means, _ = fits.predict(limit.output, u)
-        excesses.append(_on_grid(limit.factor * means - limit.limit, known))
+    excesses += [_on_grid(fits.excess(j, u), known) for j in range(1, len(fits.problem.responses))]
     broken = [excess for excess in excesses if np.any(excess > 0)]
     for excess in broken:
         excess /= np.nanmax(np.abs(excess))
@@ -116,7 +114,7 @@ def _draw_limits(axes: Axes, fits: Fits, u: Floats, grid: Floats, known: Bools) 
         axes.fill([], [], label="off limits", **style)
 
 
-def _draw_runs(axes: Axes, fits: Fits, pair: Pair, window: Window) -> None:
+def _draw_runs(axes: Axes, fits: Fits, pair: Pair, window: Corners) -> None:
     def show(points: Floats, name: str, **style: Any) -> None:
         axes.plot(*fits.space.decode(points)[:, pair].T, label=name, **style)
 

@@ -1,12 +1,16 @@
 """What to do next, for each way in which a study can end."""
 
+import math
+
 from grsm.fields import ResultFields
 from grsm.report.summary.commands import resume_command
 from grsm.report.summary.digits import format_digits
+from grsm.report.summary.durations import duration, seconds_a_run
 from grsm.report.summary.layout import Section
 
 _TITLE = "What to do next"
 _MOST_MOVES = 8
+_MODEST = 4  # times the budget, which halves the errors
 
 
 def next_steps(result: ResultFields) -> Section:
@@ -16,6 +20,8 @@ def next_steps(result: ResultFields) -> Section:
     if result.x is None or result.stop_reason == "failed":
         advice = "Mend the cause of the failures, try the model with grsm check, and run it again."
         return Section(_TITLE, (), [advice])
+    if result.method == "verify" and not result.outputs:
+        return Section(_TITLE, (), ["Mend the cause of the failures, or check other settings."])
     if result.verdict == "optimal":
         advice = "Use these settings. To look farther afield, run a study from another start."
         return Section(_TITLE, (), [advice])
@@ -55,14 +61,33 @@ def _after_verify(result: ResultFields) -> Section:
 
 
 def _more_runs(result: ResultFields, sentences: list[str]) -> Section:
-    goal = "show that they are optimal" if result.verdict == "feasible" else "settle it"
-    if result.budget_needed and result.budget_needed > result.budget:
-        advice = f"A budget of about {result.budget_needed:,} runs in all might {goal}."
-        return Section(_TITLE, (), [*sentences, advice], _resume(result, result.budget_needed))
-    if result.stop_reason == "stalled":
+    """A modest budget, what it may buy, and how long it may take."""
+    needed, made = result.budget_needed or 0, result.runs + result.earlier_runs
+    if needed <= result.budget and result.stop_reason == "stalled":
         return Section(_TITLE, (), [*sentences, "More runs are unlikely to change the answer."])
-    advice = "More runs would sharpen the answer."
-    return Section(_TITLE, (), [*sentences, advice], _resume(result, 2 * result.budget))
+    modest = max(_MODEST * result.budget, 10 * (len(result.start) + 3))
+    budget = min(needed, modest) if needed > result.budget else 2 * result.budget
+    if budget == needed:
+        gain = "show that they are optimal" if result.verdict == "feasible" else "settle it"
+    elif result.gap_bound and result.verdict == "feasible" and not gap_tells_nothing(result):
+        bound = result.gap_bound * math.sqrt(made / (budget + result.earlier_runs))
+        gain = f"narrow the possible gain to about {format_digits(bound, 2)}"
+    else:
+        gain = "sharpen the answer"
+    sentences = [*sentences, f"A budget of {budget:,} runs in all might {gain}."]
+    if pace := seconds_a_run(result):
+        seconds = pace * (budget - result.runs)
+        time = "less than a minute" if seconds < 60 else f"about {duration(seconds)}"
+        sentences.append(f"At the pace so far, that takes {time}.")
+    return Section(_TITLE, (), sentences, _resume(result, budget))
+
+
+def gap_tells_nothing(result: ResultFields) -> bool:
+    """Whether the gap bound is above both the objective itself and its change from the start."""
+    here, start = (o.get(result.objective) for o in (result.outputs, result.start_outputs))
+    if result.gap_bound is None or here is None or result.gap_bound <= (result.tolerance or 0):
+        return False
+    return result.gap_bound > max(abs(here.mean), abs(here.mean - start.mean) if start else 0)
 
 
 def _resume(result: ResultFields, budget: int | None = None) -> str | None:

@@ -4,7 +4,7 @@ import math
 import re
 
 from grsm.fields import Interval, Limit, ResultFields
-from grsm.report.summary.advice import next_steps
+from grsm.report.summary.advice import gap_tells_nothing, next_steps
 from grsm.report.summary.digits import (
     counted,
     format_bound,
@@ -17,6 +17,7 @@ from grsm.report.summary.digits import (
 from grsm.report.summary.layout import Section, Summary
 
 _MOST_CAUSES = 8
+_MOST_SEEN = 6
 _LONGEST_CAUSE = 200
 _STOPS = {
     "within_tolerance": "It stopped because the answer is within the tolerance.",
@@ -55,7 +56,11 @@ def _headline(result: ResultFields) -> str:
         usable = meet if result.limits else f"{these} can be used"
         return f"Feasible: {usable}, but they are not shown to be the best."
     if result.verdict == "unconfirmed":
-        doubt = f"do not show that {meet}" if result.limits else f"cannot yet judge {these}"
+        doubt = (
+            f"do not show that {meet}"
+            if result.limits and result.outputs
+            else f"cannot yet judge {these}"
+        )
         return f"Unconfirmed: the runs {doubt}."
     broken = " and ".join(text for text, limit in result.limits.items() if limit.holds is False)
     if result.method == "verify":
@@ -103,7 +108,30 @@ def _outputs(result: ResultFields) -> Section:
         aims += [_standing(limit) for limit in result.limits.values() if limit.output == name]
         rows.append([name, *_estimate(interval), "; ".join(aims)])
     header = ["output", "average", f"{format_confidence(result.confidence)} interval", "goal"]
-    return Section("Outputs at these settings", [header, *rows] if rows else (), _gain(result))
+    return Section(
+        "Outputs at these settings",
+        [header, *rows] if rows else (),
+        [*_seen(result), *_gain(result)],
+    )
+
+
+def _seen(result: ResultFields) -> list[str]:
+    """What the runs at the answer gave, with no help from the fit."""
+    names = dict.fromkeys([result.objective, *(limit.output for limit in result.limits.values())])
+    figures = [
+        f"{name} {format_number(seen.mean, seen.sd or None)}"
+        + (f" (s.d. {format_digits(seen.sd, 2)})" if seen.sd else "")
+        for name in list(names)[:_MOST_SEEN]
+        if (seen := result.observed.get(name))
+    ]
+    if not figures:
+        return []
+    if result.runs_at_answer == 1:
+        return [f"The one run at exactly these settings gave {', '.join(figures)}."]
+    return [
+        f"The {result.runs_at_answer:,} runs at exactly these settings averaged "
+        f"{', '.join(figures)}."
+    ]
 
 
 def _standing(limit: Limit) -> str:
@@ -202,16 +230,20 @@ def _certainty(result: ResultFields) -> Section:
         return Section(title)
     claims, sentences = [], []
     if result.verdict != "unconfirmed":
-        claims += ["every limit holds on average"] if result.limits else []
-        if result.gap_bound is not None:
+        by_luck = any(limit.rate_ruled_out for limit in result.limits.values())
+        claims += ["every limit holds on average"] if result.limits and not by_luck else []
+        if result.gap_bound is not None and not gap_tells_nothing(result):
             gap = f"by more than {format_bound(result.gap_bound)}" if result.gap_bound else "at all"
             claims.append(f"no allowed settings nearby improve {result.objective} {gap}")
     if claims:
         confidence = format_confidence(result.confidence)
         sentences.append(f"With {confidence} confidence, {', and '.join(claims)}.")
-    if result.tolerance and result.gap_bound is not None and result.verdict != "unconfirmed":
+    if result.verdict == "feasible" and gap_tells_nothing(result):
+        sentences.append(f"The runs do not yet tell how much better {result.objective} could be.")
+    elif result.tolerance and result.gap_bound is not None and result.verdict != "unconfirmed":
         tolerance = format_digits(result.tolerance, 3)
         sentences.append(f"The tolerance for calling that optimal is {tolerance}.")
+    sentences += _clean_runs(result)
     sentences += [result.reason] if result.reason else []
     if result.verdict == "optimal":
         sentences.append("Far from here, better settings are not ruled out.")
@@ -220,6 +252,20 @@ def _certainty(result: ResultFields) -> Section:
     if any(limit.holds and _straddles(result, limit) for limit in result.limits.values()):
         sentences.append("A limit is tested on one side only, so an interval may just cross it.")
     return Section(title, (), sentences)
+
+
+def _clean_runs(result: ResultFields) -> list[str]:
+    """For a limit that single runs break now and then, and that none broke at the answer."""
+    runs = (
+        "the one run"
+        if result.runs_at_answer == 1
+        else f"any of the {result.runs_at_answer:,} runs"
+    )
+    return [
+        f"{text} was not broken in {runs} here, which rules out a rate above {format_share(rate)}."
+        for text, limit in result.limits.items()
+        if (rate := limit.rate_ruled_out) is not None
+    ]
 
 
 def _straddles(result: ResultFields, limit: Limit) -> bool:

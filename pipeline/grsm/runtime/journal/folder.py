@@ -38,7 +38,7 @@ def with_result(record: StudyRecord, folder: Path | None) -> StudyRecord:
     if record.result is None:
         optimizer = Optimizer.restore(record)
         result = optimizer.result()
-        record = dataclasses.replace(record, reports=optimizer.reports)
+        record = dataclasses.replace(record, reports=optimizer.concluded_reports())
     else:
         result = record.result.with_replications(record.replications())
     if folder is not None:

@@ -200,7 +200,7 @@ def locked(folder: Path) -> Iterator[None]:
 
 @contextlib.contextmanager
 def writing(path: Path) -> Iterator[None]:
-    """Reply a full or read-only disk into a message."""
+    """Turn a full or read-only disk into a message."""
     try:
         yield
     except OSError as error:

@@ -1,0 +1,108 @@
+"""The surface of a response that is measured, and not merely passed or failed."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import fdtrc
+
+from grsm.arrays import Floats, Ints
+from grsm.metamodel.links import Link, LinkKind, binomial_variance
+from grsm.metamodel.marginal_likelihood import Posterior
+from grsm.metamodel.surface import Surface
+
+WarmStart = dict[str, list[float]]
+"""By the name of each fit tried, where a later one to much the same runs can start from."""
+
+_LEAST_FREEDOM = 3.0  # the least with which Student's t has a variance
+_MARGIN = 2.0  # standard errors: the quantile at which skewness is allowed for
+
+
+class AtPoints(NamedTuple):
+    """The fit at its own points, on the latent scale."""
+
+    means: Floats
+    errors: Floats
+    surprises: Floats
+    """By how many standard deviations a point's mean exceeds what the other points predict."""
+
+
+class RegressionSurface(Surface):
+    def __init__(self, posterior: Posterior, link: Link, points: Ints, y: Floats) -> None:
+        """`points` gives each run's row in the posterior's data, or −1 if it was left out."""
+        self.posterior = posterior = posterior.with_inflated_variances()
+        self.centre, self.hyper, self.link = posterior.centre, posterior.hyper, link
+        self.points, self._y = points, y
+        self.coefficients = posterior.coefficients
+        self.root, freedom = posterior.uncertainty()
+        self.degrees_of_freedom = float(np.clip(freedom, _LEAST_FREEDOM, 1e6))
+        if link.kind != LinkKind.ODDS:
+            self.root[-1] *= self._skewness_allowance()  # the intercept's row
+
+    def at_points(self) -> AtPoints:
+        """A point's own runs tell its remainder ρ, which the polynomial f leaves out.
+
+        With s the variance of their mean ȳ and w = ρ / (ρ + s), the best linear prediction is
+        f + w(ȳ − f). Its variance is ws + (1 − w)² Var f.
+        """
+        posterior, data = self.posterior, self.posterior.data
+        total = posterior.remainders + posterior.sampling
+        share, residuals = posterior.remainders / total, data.means - posterior.fitted
+        of_fit = np.square(self.features(data.u) @ self.root).sum(axis=1)
+        return AtPoints(
+            posterior.fitted + share * residuals,
+            np.sqrt(share * posterior.sampling + (1 - share) ** 2 * of_fit),
+            residuals / np.sqrt(total * np.maximum(1 - posterior.leverages(), 1e-6)),
+        )
+
+    def residuals(self) -> Floats:
+        """Each run's residual, in standard deviations; 0 for a run left out of the fit."""
+        posterior = self.posterior
+        odds = self.link.kind == LinkKind.ODDS
+        variances = (
+            1 / binomial_variance(posterior.fitted)
+            if odds
+            else posterior.noise + posterior.remainders
+        )
+        errors = self._y - self.link.output(posterior.fitted)[self.points]
+        errors /= self.link.slope(posterior.fitted)[self.points]
+        return np.where(self.points >= 0, errors / np.sqrt(variances)[self.points], 0.0)
+
+    def lack_of_fit(self) -> tuple[float, float] | None:
+        """The F statistic against pure error, and its p-value.
+
+        It covers the points that the fit relies on in full, and at least the nearest quarter.
+        """
+        posterior, data = self.posterior, self.posterior.data
+        close = posterior.remainders < posterior.sampling
+        close[: len(close) // 4] = True
+        misfit = np.sum(((data.means - posterior.fitted) ** 2 / posterior.sampling)[close])
+        freedom = np.sum(1 - posterior.leverages()[close])
+        if self.link.kind == LinkKind.ODDS:
+            pure, pure_freedom = 1.0, 1e9
+        else:
+            pure_freedom = data.pure_freedom
+            pure = np.sum(data.squares / posterior.noise) / max(pure_freedom, 1)
+        if freedom < 1 or not (data.squares.any() or data.variances is not None):
+            return None
+        statistic = float(misfit / freedom / max(pure, 1e-100))
+        return statistic, float(fdtrc(freedom, pure_freedom, statistic))
+
+    def noise(self, u: Floats) -> Floats:
+        if self.link.kind != LinkKind.ODDS:
+            return self.hyper.noise_at(u - self.centre)
+        return 1 / binomial_variance(self.features(u) @ self.coefficients)
+
+    def _skewness_allowance(self) -> float:
+        """A factor on the level's error. Runs that lack their share of high values also vary less.
+
+        By Johnson's correction, the quantile z of a studentised mean of n runs with skewness γ is
+        z + γ(2z² + 1) / (6√n). Of the sample's γ, what normal noise might give is taken off.
+        """
+        residuals = self.residuals()[self.points >= 0]
+        variance = np.mean(residuals**2)
+        if variance == 0:
+            return 1.0
+        skewness = np.mean(residuals**3) / variance**1.5 - _MARGIN * np.sqrt(6 / len(residuals))
+        runs = max(float(self.noise(self.centre[None])[0] / (self.root[-1] @ self.root[-1])), 1.0)
+        allowance = max(skewness, 0) * (2 * _MARGIN**2 + 1) / (6 * _MARGIN * np.sqrt(runs))
+        return float(1 + min(allowance, 1.0))

@@ -1,0 +1,165 @@
+"""Which round comes next: a poll, the last runs at the answer, or more search."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from grsm.arrays import Floats
+from grsm.metamodel.multiresponse import Metamodel
+from grsm.methods.adaptive import zoom
+from grsm.methods.adaptive.candidates import ladder, suspects
+from grsm.methods.adaptive.design import round_size
+from grsm.methods.adaptive.state import AdaptiveState
+from grsm.methods.adaptive.stopping import poll_for
+from grsm.methods.adaptive.trust_region import Prediction
+from grsm.methods.adaptive.tuning import TUNING
+from grsm.methods.base import Plan
+from grsm.problem.history import History
+from grsm.problem.responses import Problem
+from grsm.problem.window import Window
+from grsm.study.schema import Study
+from grsm.verdict.assessment import Assessment
+from grsm.verdict.local_optima import NEIGHBOURHOOD, LocalOptima, find_optima
+from grsm.verdict.poll import POLL, POLL_CONTINUED
+from grsm.verdict.witnesses import SAME_IN_WINDOW
+
+
+@dataclass(frozen=True)
+class NextRound:
+    """`problem` and `history` are the whole box's; `centre` is in the metamodel's window."""
+
+    problem: Problem
+    history: History
+    metamodel: Metamodel
+    centre: Floats
+    answer: Assessment
+    radius: float
+    remaining: int
+    rng: np.random.Generator
+
+    def plan(self, state: AdaptiveState, surprise: float) -> Plan[AdaptiveState]:
+        """`surprise` is by how much the last round missed its prediction, as for the zoom."""
+        update = {"point": self._point.tolist(), "prediction": None, "radius": self.radius}
+        state = state.model_copy(update=update | {"warm_starts": self.metamodel.warm_starts})
+        window, radius = self._next_window(surprise)
+        candidate = self._candidates(max(self._runs // 3, 1), 1)[0]
+        if window.is_sized_like(self._window):
+            poll = poll_for(self.metamodel, candidate, self.centre, self._optima, self.remaining)
+            if poll is not None:
+                return polling(
+                    self._with_candidates(poll), state.in_window(self._window), self.problem.study
+                )
+        if self._runs == self.remaining:
+            return Plan("answer", self._last(), state.in_window(self._window))
+
+        prediction = Prediction.of_step(self.metamodel, self.centre, self._optima.weights)
+        warm_starts = state.warm_starts if window.is_sized_like(self._window) else []
+        state = state.model_copy(
+            update={"prediction": prediction, "radius": radius, "warm_starts": warm_starts}
+        )
+        return Plan("search", self._search(window, candidate), state.in_window(window))
+
+    @property
+    def _window(self) -> Window:
+        return self.metamodel.problem.space.window
+
+    @cached_property
+    def _point(self) -> Floats:
+        return self.problem.space.repair(self._window.outward(self.centre))
+
+    @cached_property
+    def _runs(self) -> int:
+        return round_size(
+            self.problem.study, int(np.sum(self.history.rounds > 0)), self.remaining, self._rough
+        )
+
+    @cached_property
+    def _rough(self) -> bool:
+        """Whether a noisy limit that binds is too rough for the fit to vouch for a point."""
+        noise = self.metamodel.noise(self.centre)[1:] * (self._optima.weights[1:] > 0)
+        nuggets = np.array([surface.roughness for surface in self.metamodel.surfaces[1:]])
+        rough = np.any((noise > 0) & (nuggets > TUNING.rough_limit * noise))
+        return bool(rough or any(nature.blurred for nature in self.metamodel.natures))
+
+    def _too_good(self, candidate: Floats) -> Floats | None:
+        """The answer so far, if it beats `candidate`: it may be lucky, and more runs will tell."""
+        if not (self.answer.feasible and (self._rough or self.metamodel.noise(self.centre).any())):
+            return None
+        point = self.answer.problem.space.window.outward(self.answer.point)
+        return point if self.answer.objective < self.metamodel.predict(candidate)[0][0] else None
+
+    def _last(self) -> Floats:
+        """A ladder of candidates, the answer so far if it beats them all, and a suspected spike."""
+        rungs = self._candidates(self._runs, TUNING.rough_rungs if self._rough else self._runs)
+        points = self._window.outward(rungs[::-1])
+        if (lucky := self._too_good(rungs[len(rungs) // 3])) is not None:
+            points = np.vstack([points[:1], lucky, points[1:]])
+        design = np.resize(points, (self._runs, len(self.centre)))
+        again = self.metamodel.history.u[self.metamodel.unconfirmed[:, 1:].any(axis=1)]
+        again = again[: int(self._runs > 2)]
+        design[self._runs - len(again) :] = self._window.outward(again)
+        return design
+
+    @cached_property
+    def _optima(self) -> LocalOptima:
+        draws = self.metamodel.draw(TUNING.design_draws, self.rng)
+        return find_optima(self.metamodel, self.centre, draws, min(self.radius, NEIGHBOURHOOD))
+
+    def _candidates(self, runs: int, rungs: int) -> Floats:
+        return ladder(self.metamodel, self.radius, self.centre, self._optima, runs, rungs)
+
+    def _next_window(self, surprise: float) -> tuple[Window, float]:
+        """It keeps its size once too few runs remain to fit a new one."""
+        factors, radius = np.ones(len(self.centre)), self.radius
+        if self.remaining > 2 * (len(self.centre) + 3) and not self.metamodel.too_few_runs:
+            factors, radius = zoom.zoom_factors(
+                self.metamodel, self.centre, self._optima, radius, surprise
+            )
+        return zoom.moved(self.problem.space, self._window, self._point, factors), radius
+
+    def _with_candidates(self, poll: Floats) -> Floats:
+        """The poll, any suspects, and a ladder that fills the round. A stub of budget joins it."""
+        left = self.remaining - len(poll)
+        again = suspects(self.metamodel)[: max(left - TUNING.poll_rungs, 0)]
+        runs = min(max(TUNING.poll_rungs, self._runs - len(poll)), left - len(again))
+        if left - len(again) - runs < TUNING.least_answer_runs:
+            runs = left - len(again)
+        rungs = self._candidates(runs + len(poll) // 2, max(runs, 1))[::-1]
+        return self._window.outward(
+            np.vstack([poll, again, np.resize(rungs, (runs, poll.shape[1]))])
+        )
+
+    def _search(self, window: Window, candidate: Floats) -> Floats:
+        """Half of the centre's runs go to the `candidate`, and a few of the others to suspects."""
+        design = zoom.design_in(
+            self.problem,
+            self.history,
+            window,
+            self._point,
+            self.metamodel,
+            self._optima,
+            self._runs,
+            self.rng,
+            TUNING.slope_weight,
+        )
+        central = (
+            np.abs(window.inward(design) - window.inward(self._point)).max(axis=1) <= SAME_IN_WINDOW
+        )
+        at_centre, others = np.flatnonzero(central), np.flatnonzero(~central)
+        lucky = self._too_good(candidate)
+        design[at_centre[(len(at_centre) + 1) // 2 :]] = (
+            self._window.outward(candidate) if lucky is None else lucky
+        )
+        again = self._window.outward(suspects(self.metamodel))[: len(others) // 2]
+        design[others[: len(again)]] = again
+        return design
+
+
+def polling(design: Floats, state: AdaptiveState, study: Study) -> Plan[AdaptiveState]:
+    """A round of a poll. What does not fit into the study's `batch` is kept for the next."""
+    runs = study.batch or len(design)
+    rest = state.model_copy(update={"poll": design[runs:].tolist()})
+    return Plan(
+        POLL_CONTINUED if state.poll else POLL, np.resize(design, (runs, design.shape[1])), rest
+    )

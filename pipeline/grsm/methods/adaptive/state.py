@@ -1,0 +1,52 @@
+"""What the adaptive method keeps from round to round. Points are in the whole box's coded units."""
+
+from typing import Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from grsm.metamodel.regression import WarmStart
+from grsm.methods.adaptive.trust_region import Prediction
+from grsm.methods.adaptive.tuning import TUNING
+from grsm.methods.base import State
+from grsm.problem.window import Window
+
+
+class WindowedState(State):
+    """Of a method that zooms. `point` and the window are in the whole box's coded units."""
+
+    model_config = ConfigDict(extra="ignore")  # release 1.0.0 kept more
+
+    corners: list[list[float]] = []
+    """The window's low corner and its widths. Without them it is the box."""
+    warm_starts: list[WarmStart] = Field(default=[], alias="memories")
+    poll: list[list[float]] = []
+    """What is left of a poll that is larger than a round."""
+
+    @property
+    def window(self) -> Window:
+        return Window(*np.array(self.corners)) if self.corners else Window.whole(len(self.point))
+
+    def in_window(self, window: Window) -> Self:
+        return self.model_copy(update={"corners": window.corners})
+
+
+class Incumbent(BaseModel, frozen=True):
+    """The last answer that was shown feasible, and the window of the fit that showed it."""
+
+    point: list[float]
+    corners: list[list[float]]
+
+
+class AdaptiveState(WindowedState):
+    """`point` is the centre of the round."""
+
+    radius: float = TUNING.first_radius
+    """A share of the window."""
+    prediction: Prediction | None = Field(default=None, alias="promise")
+    """Of the step that led to `point`."""
+    stalled_rounds: int = Field(default=0, alias="hopeless")
+    """The rounds in a row that found no way towards the feasible region."""
+    surprised: bool = False
+    """The round before contradicted the fit. Once may be cured by its runs; twice is the scale."""
+    incumbent: Incumbent | None = None

@@ -1,0 +1,114 @@
+"""A study so far, as its method sees it: the coded runs, each round's state, and the verdict.
+
+The optimiser and the report both ask here, so they show one and the same fit.
+"""
+
+import contextlib
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+import pyarrow as pa
+import pydantic
+from threadpoolctl import ThreadpoolController
+
+from grsm.arrays import Floats
+from grsm.metamodel.fitting import FIT_FAILURES
+from grsm.methods.base import Method, State
+from grsm.methods.registry import METHODS
+from grsm.methods.verify import Verify
+from grsm.problem.history import History
+from grsm.problem.responses import Problem
+from grsm.record import Round, asked_points, output_columns
+from grsm.study.schema import Study
+from grsm.verdict.assessment import Assessment
+from grsm.verdict.poll import POLL, POLL_CONTINUED
+
+
+@cache
+def _thread_pools() -> Any:
+    return ThreadpoolController()
+
+
+@contextmanager
+def strict_arithmetic() -> Iterator[None]:
+    """An overflow raises. With BLAS on one thread, sums come out the same in any process."""
+    with (
+        _thread_pools().limit(limits=1, user_api="blas"),
+        np.errstate(over="raise", invalid="raise", divide="raise", under="ignore"),
+    ):
+        yield
+
+
+T = TypeVar("T")
+
+
+class CodedStudy:
+    def __init__(self, study: Study, at: Mapping[str, float] | None, earlier: pa.Table) -> None:
+        self.problem = problem = Problem(study)
+        self.method: Method[Any] = (
+            METHODS[study.method.name](problem) if at is None else Verify(problem, at)
+        )
+        columns = {name: earlier[name].to_numpy() for name in earlier.column_names}
+        x, count = np.column_stack([columns[name] for name in problem.space.names]), len(earlier)
+        self._history = History(
+            problem.space.encode(x),
+            problem.respond(columns),
+            np.zeros(count, dtype=np.int64),
+            np.arange(count),
+            np.zeros(count, dtype=np.int64),
+        )
+
+    def history(self, rounds: list[Round], outcomes: pa.Table) -> History:
+        """Earlier data and these first `rounds`, all finished. Each round is coded only once."""
+        known, space = self._history, self.problem.space
+        if new := rounds[known.rounds.max(initial=0) :]:
+            outputs = self.outputs(outcomes, new[0].first, new[-1].first + len(new[-1].seeds))
+            sizes = [len(asked.seeds) for asked in new]
+            self._history = History(
+                np.vstack([known.u, space.encode(asked_points(new, space.k))]),
+                np.vstack([known.y, self.problem.respond(outputs)]),
+                np.append(known.rounds, np.repeat([asked.number for asked in new], sizes)),
+                np.concatenate([known.streams, *(asked.streams for asked in new)]),
+                np.append(known.polls, np.repeat(_polls(rounds)[-len(new) :], sizes)),
+            )
+        return self._history[self._history.rounds <= len(rounds)]
+
+    def outputs(self, outcomes: pa.Table, start: int, stop: int) -> dict[str, Floats]:
+        """Each output of replications `start` to `stop`, with NaN for the failed ones."""
+        index = outcomes["replication"].to_numpy()
+        rows = np.flatnonzero((index >= start) & (index < stop))
+        outcomes = outcomes.take(rows[np.argsort(index[rows])])
+        ok = outcomes["status"].to_numpy() == "ok"
+        columns = {name: np.full(len(rows), np.nan) for name in self.problem.study.outputs}
+        columns |= output_columns(outcomes)
+        return {name: np.where(ok, column, np.nan) for name, column in columns.items()}
+
+    def state(self, asked: Round) -> State | None:
+        """The method's state, or None if another release wrote it in another form."""
+        try:
+            state: State = self.method.state_type.model_validate(asked.state)
+        except pydantic.ValidationError:
+            return None
+        return state
+
+    def conclude(
+        self, asked: Round, history: History, point: Floats, read: Callable[[Assessment], T]
+    ) -> T:
+        """`read` the full verdict after the round `asked`, whose answer was `point`.
+
+        If a fit fails on the way, the verdict is that of the plain runs.
+        """
+        with strict_arithmetic(), contextlib.suppress(*FIT_FAILURES):
+            return read(self.method.assess(self.state(asked), history, point).in_full())
+        with np.errstate(all="ignore"):
+            return read(self.method.assess_without_fit(history, point))
+
+
+def _polls(rounds: list[Round]) -> list[int]:
+    polls = [0]
+    for asked in rounds:
+        polls.append({POLL: asked.number, POLL_CONTINUED: polls[-1]}.get(asked.phase, 0))
+    return polls[1:]
