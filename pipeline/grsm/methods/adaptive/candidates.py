@@ -64,31 +64,37 @@ def _quantiles(rungs: int) -> Floats:
 
 
 def suspects(metamodel: Metamodel, deviations: float = TUNING.suspect_deviations) -> Floats:
-    """Single runs to repeat, because each may be a spike: a cliff, or a miss of the fit.
-
-    So is a point whose two runs are far apart, as a third shows which is the odd one.
-    """
+    """Points to run again, because their runs may be a cliff, a spike or mere chance."""
     found = [metamodel.suspects]
-    for surface, nature in zip(metamodel.surfaces, metamodel.natures, strict=False):
-        if isinstance(surface, RegressionSurface) and nature.levels and nature.repeats:
-            data = surface.posterior.data  # nearest first; is this flag left to chance at all?
-            broken = data.means > surface.link.latent(0.0)
-            if surface is not metamodel.surfaces[0]:
-                found.append(data.u[broken][:1][data.counts[broken][:1] < 3])
-        if (
-            isinstance(surface, RegressionSurface)
-            and nature.kind != Kind.EVENT
-            and not nature.spiky
-        ):
-            data = surface.posterior.data
-            surprises = np.abs(surface.at_points().surprises) * (data.counts == 1)
-            # The remainder may have been raised to cover the very run that it should expose.
-            raw = surprises * np.sqrt(1 + surface.posterior.remainders / surface.posterior.sampling)
-            odd = (surprises > deviations) & (raw > TUNING.cliff_deviations)
-            if odd.any():
-                found.append(data.u[[np.argmax(surprises * odd)]])
-            variances = data.squares[data.counts > 1] / (data.counts[data.counts > 1] - 1)
-            if len(variances) > 2:
-                apart = data.squares > TUNING.cliff_deviations**2 * np.median(variances)
-                found.append(data.u[apart & (data.counts == 2)][:1])
+    for j, nature in enumerate(metamodel.natures):
+        surface = metamodel.surfaces[j]
+        if not isinstance(surface, RegressionSurface):
+            continue
+        if nature.kind != Kind.EVENT:
+            found += [] if nature.spiky else _possible_spikes(surface, deviations)
+        elif j and nature.repeats:
+            found.append(_nearest_broken_flag(surface))
     return np.vstack(found)[: TUNING.suspects]
+
+
+def _possible_spikes(surface: RegressionSurface, deviations: float) -> list[Floats]:
+    """The single run that the fit misses most, and a point whose two runs are far apart."""
+    posterior, data, found = surface.posterior, surface.posterior.data, []
+    surprises = np.abs(surface.at_points().surprises) * (data.counts == 1)
+    # The remainder may have been raised to cover the very run that it should expose.
+    raw = surprises * np.sqrt(1 + posterior.remainders / posterior.sampling)
+    odd = (surprises > deviations) & (raw > TUNING.cliff_deviations)
+    if odd.any():
+        found.append(data.u[[np.argmax(surprises * odd)]])
+    variances = data.squares[data.counts > 1] / (data.counts[data.counts > 1] - 1)
+    if len(variances) > 2:
+        apart = data.squares > TUNING.cliff_deviations**2 * np.median(variances)
+        found.append(data.u[apart & (data.counts == 2)][:1])
+    return found
+
+
+def _nearest_broken_flag(surface: RegressionSurface) -> Floats:
+    """Until it has had enough runs to show whether the flag is left to chance at all."""
+    data = surface.posterior.data
+    nearest = np.flatnonzero(data.means > surface.link.latent(0.0))[:1]
+    return data.u[nearest[data.counts[nearest] < TUNING.flag_runs]]

@@ -191,8 +191,10 @@ class Tuning:
     """Tuned: the fewest candidates to run with a poll, so that one of them is shown feasible."""
     suspects: int = 2
     """Tuned: the most points that a round runs again, to tell a cliff from a spike."""
+    flag_runs: int = 3
+    """Derived: one run and two repeats, which is what shows a broken flag to be exact."""
     suspect_deviations: float = 2.5
-    """Tuned: a single run this far from what the others predict is such a suspect too."""
+    """Tuned: a single run this far from what the others predict is a suspect."""
     glaring_deviations: float = 3.5
     """Tuned: while a single run is this far off, the search does not stop as `optimal`."""
     stalled_rounds: int = 5
