@@ -3,7 +3,7 @@ import socket
 import pytest
 
 import grsm
-from grsm.runtime.journal.storage import locked
+from grsm.runtime.journal.lock import locked
 from grsm.tracking.store import TrackedRun
 from tests import problem_t
 from tests.fixtures import run_grsm

@@ -15,6 +15,7 @@ from grsm.result import Result
 from grsm.runtime.driver import Backend, SerialBackend, drive
 from grsm.runtime.journal import folder as files
 from grsm.runtime.journal.events import Opening
+from grsm.runtime.journal.lock import locked
 from grsm.runtime.journal.provenance import Provenance
 from grsm.runtime.journal.resuming import (
     note_written_files,
@@ -27,7 +28,6 @@ from grsm.runtime.journal.storage import (
     StoredJournal,
     create_journal,
     journal_path,
-    locked,
     writing,
 )
 from grsm.runtime.placement import Placement

@@ -7,7 +7,8 @@ import pytest
 
 import grsm
 from grsm.runtime.journal.folder import read_record
-from grsm.runtime.journal.storage import JOURNAL, StoredJournal, locked
+from grsm.runtime.journal.lock import locked
+from grsm.runtime.journal.storage import JOURNAL, StoredJournal
 from tests.fixtures import call_grsm, run_grsm
 from tests.runtime.puppet import Puppet, answer, assert_one_whole_run, stored_seeds
 

@@ -6,14 +6,8 @@ import zipfile
 from pathlib import Path
 
 from grsm.errors import StudyError
-from grsm.runtime.journal.storage import (
-    JOURNAL,
-    is_passing,
-    is_unused,
-    journal_path,
-    locked,
-    writing,
-)
+from grsm.runtime.journal.lock import is_passing, is_unused, locked
+from grsm.runtime.journal.storage import JOURNAL, journal_path, writing
 
 
 def pack_folder(folder: Path) -> bytes:

@@ -17,7 +17,8 @@ from grsm.files import write_atomically
 from grsm.optimizer import Optimizer
 from grsm.record import StudyRecord
 from grsm.report.summary import resume_command
-from grsm.runtime.journal.storage import JOURNAL, StoredJournal, is_unused, locked, writing
+from grsm.runtime.journal.lock import is_unused, locked
+from grsm.runtime.journal.storage import JOURNAL, StoredJournal, writing
 from grsm.runtime.wording import plain_name
 from grsm.tracking.store import RUNS, tracked_run
 from grsm_tasks.paths import with_home

@@ -8,7 +8,6 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-import filelock
 import pyarrow as pa
 
 from grsm.errors import GrsmError, StudyError
@@ -29,7 +28,6 @@ from grsm.version import __version__
 from grsm_tasks.outcomes import OUTCOME_SCHEMA
 
 JOURNAL = "journal.jsonl"
-_LOCK = "journal.lock"
 
 
 class Journal:
@@ -170,32 +168,6 @@ def create_journal(folder: Path, opening: Opening) -> StoredJournal:
     journal = StoredJournal(folder)
     journal.study = opening.study  # which knows its file's lines, and may hold a function
     return journal
-
-
-def is_passing(path: Path) -> bool:
-    """Whether this file of a study folder is its lock, or one that is still being written."""
-    return path.name == _LOCK or path.match(".*.partial")
-
-
-def is_unused(folder: Path) -> bool:
-    """Whether a study may start here without overwriting anything."""
-    if not folder.is_dir():
-        return not folder.exists()
-    return all(map(is_passing, folder.iterdir()))
-
-
-@contextlib.contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Be the folder's only writer. The system drops the lock when its holder dies."""
-    lock = filelock.FileLock(folder / _LOCK)
-    try:
-        with writing(folder), contextlib.suppress(filelock.Timeout):
-            lock.acquire(blocking=False)
-        if not lock.is_locked:
-            raise GrsmError(f"{folder} is in use: another grsm is running this study")
-        yield
-    finally:
-        lock.release()
 
 
 @contextlib.contextmanager
