@@ -1,10 +1,11 @@
 """What a Ray worker runs: a group of replications, returned as one Arrow table.
 
-These are plain functions, which the driver makes remote.
+`run_group` is a plain generator, which the driver makes remote.
 """
 
 import dataclasses
 import functools
+import math
 import os
 import pickle
 import subprocess
@@ -57,22 +58,24 @@ class Started:
     worker_id: str = dataclasses.field(default_factory=worker_id)
 
 
-def run_group(assignment: Assignment, runs: Sequence[Run]) -> pa.Table:
+def run_group(
+    assignment: Assignment, runs: Sequence[Run], first_attempt: int
+) -> Iterator[Started | pa.Table]:
     """Run the first of `runs`, and as many more as start within `GROUP_SECONDS`."""
     spec = _take_on(assignment)
     if isinstance(spec, Outcome):
-        return _all_failed(spec, runs)
-    return outcome_table([replicate(spec, *run) for run in run_for(GROUP_SECONDS, runs)])
-
-
-def run_timed_group(
-    assignment: Assignment, runs: Sequence[Run], first_attempt: int
-) -> Iterator[Started | pa.Table]:
-    """`run_group` for a Python model with a timeout, which only the driver can enforce."""
-    spec = _take_on(assignment)
-    if isinstance(spec, Outcome):
         yield _all_failed(spec, runs)
-        return
+    elif spec.python is not None and spec.timeout is not None:
+        yield from _run_timed(spec, runs, first_attempt)
+    else:
+        yield Started(first_attempt, math.inf)
+        yield outcome_table([replicate(spec, *run) for run in run_for(GROUP_SECONDS, runs)])
+
+
+def _run_timed(
+    spec: ModelSpec, runs: Sequence[Run], first_attempt: int
+) -> Iterator[Started | pa.Table]:
+    """For a Python model with a timeout, which only the driver can enforce."""
     assert spec.timeout is not None
     if _loaded != [spec.token]:
         yield Started(first_attempt, max(spec.timeout, _LEAST_SECONDS_TO_LOAD))

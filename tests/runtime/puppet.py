@@ -48,7 +48,10 @@ class Puppet:
 
     def order(self, action, replication=None):
         """Have one replication, or all, do `action`. Returns the file that holds the order."""
-        path = self.strings / ("all" if replication is None else str(self.seed(replication)))
+        return self.order_seed(action, "all" if replication is None else self.seed(replication))
+
+    def order_seed(self, action, seed):
+        path = self.strings / str(seed)
         path.write_text(action)
         return path
 

@@ -55,7 +55,7 @@ def test_short_runs_are_grouped_and_tasks_in_flight_are_bounded(tmp_path, monkey
 
     def counting_wait(handles, **options):
         in_flight.append(len(handles))
-        seen.update(handle.hex() for handle in handles)
+        seen.update(handles)
         return real_wait(handles, **options)
 
     monkeypatch.setattr(ray, "wait", counting_wait)

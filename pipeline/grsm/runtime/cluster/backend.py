@@ -49,7 +49,10 @@ class RayBackend:
         raise GrsmError(f"the optimiser's process died {MOST_DEATHS} times in a row: {death}")
 
     def run(self, runs: Sequence[Run]) -> Iterator[pa.Table]:
-        return self._scheduler.run(runs)
+        self._scheduler.submit(runs)
+        while self._scheduler.unfinished:
+            if outcomes := self._scheduler.collect():
+                yield outcomes
 
     def close(self) -> None:
         self._scheduler.cancel()

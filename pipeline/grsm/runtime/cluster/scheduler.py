@@ -3,7 +3,7 @@
 import math
 import time
 from collections import Counter, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,17 +13,9 @@ from ray import exceptions
 
 from grsm.errors import GrsmError
 from grsm.runtime.cluster.capacity import Capacity
-from grsm_tasks.outcomes import Outcome, outcome_table
+from grsm_tasks.outcomes import OUTCOME_SCHEMA, Outcome, outcome_table
 from grsm_tasks.spec import ModelSpec
-from grsm_tasks.task import (
-    GROUP_SECONDS,
-    Assignment,
-    Run,
-    Started,
-    run_group,
-    run_timed_group,
-    timed_out,
-)
+from grsm_tasks.task import GROUP_SECONDS, Assignment, Run, Started, run_group, timed_out
 
 MOST_DEATHS = 3
 """A replication is recorded as crashed once this many workers have died running it alone."""
@@ -37,6 +29,8 @@ _DEATHS = (
     exceptions.TaskCancelledError,
 )
 _POLL_SECONDS = 0.5
+_SHORT_SECONDS = 0.1
+"""Only for runs shorter than this is a worker's wait for the driver worth a task in Ray's queue."""
 _MOST_INLINE_BYTES = 50_000
 
 
@@ -54,7 +48,6 @@ class Scheduler:
     def __init__(self, spec: ModelSpec, assignment: Assignment, capacity: Capacity) -> None:
         self._spec = spec
         self._capacity = capacity
-        self._timed = spec.python is not None and spec.timeout is not None
         large = len(assignment.pickled_spec) > _MOST_INLINE_BYTES
         self._assignment = ray.put(assignment) if large else assignment
         custom = dict(capacity.request)
@@ -64,39 +57,76 @@ class Scheduler:
             memory=custom.pop("memory", 0),
             resources=custom,
             max_retries=0,
-        )(run_timed_group if self._timed else run_group)
+        )(run_group)
         self._waiting: deque[Run] = deque()
         self._alone: deque[_Task] = deque()
         self._in_flight: dict[Any, _Task] = {}
         self._deaths: Counter[int] = Counter()
         self._recent: deque[tuple[int, float]] = deque(maxlen=8)
         """The runs and seconds of the latest tasks."""
+        self._backlog = 0
+        """The runs that were unfinished after the latest `submit`."""
+        self._paused = False
+        self._trouble: GrsmError | None = None
 
-    def run(self, runs: Sequence[Run]) -> Iterator[pa.Table]:
-        """Yield an outcome for each run, as tasks finish."""
+    @property
+    def unfinished(self) -> int:
+        """The runs that `collect` has yet to return. After `withdraw`, only those in flight."""
+        in_flight = sum(len(task.runs) for task in self._in_flight.values())
+        return in_flight if self._paused else in_flight + len(self._waiting) + len(self._alone)
+
+    def submit(self, runs: Iterable[Run]) -> None:
+        """Queue runs behind those that wait already."""
         self._waiting.extend(runs)
-        while self._waiting or self._alone or self._in_flight:
-            self._submit(len(runs))
-            tables: list[pa.Table | None] = []
-            trouble = None
-            for handle in self._wait():
-                try:
-                    tables.append(self._receive(handle))
-                except GrsmError as error:
-                    trouble = error  # what the other tasks returned must reach the journal first
-            tables += [self._stop_late(handle) for handle in self._late()]
-            if finished := [table for table in tables if table is not None]:
-                yield pa.concat_tables(finished)
-            if trouble:
-                raise trouble
+        self._paused = False
+        self._backlog = self.unfinished
+
+    def collect(self, wake_on: "ray.ObjectRef[Any] | None" = None) -> pa.Table:
+        """Keep the workers busy, and return the outcomes that have come in, if any.
+
+        Waits until a task has news or `wake_on` is ready, and at most `_POLL_SECONDS`.
+        """
+        if self._trouble:
+            raise self._trouble
+        self._fill()
+        tables: list[pa.Table | None] = []
+        for handle in self._wait(wake_on):
+            try:
+                tables.append(self._receive(handle))
+            except GrsmError as error:
+                self._trouble = error  # what the other tasks returned must reach the journal first
+        tables += [self._stop_late(handle) for handle in self._late()]
+        if not self._trouble:
+            self._fill()
+        return pa.concat_tables([OUTCOME_SCHEMA.empty_table(), *filter(None, tables)])
+
+    def withdraw(self) -> list[Run]:
+        """Take back every run that has not started, and start none until the next `submit`.
+
+        A run that is lost or handed back meanwhile waits for that, or for another `withdraw`.
+        """
+        self._paused = True
+        silent = [handle for handle, task in self._in_flight.items() if task.started is None]
+        for handle in _without_news(silent):
+            ray.cancel(handle, force=True)
+            self._waiting.extend(self._in_flight.pop(handle).runs)
+        runs = [*self._waiting, *(task.runs[0] for task in self._alone)]
+        self._waiting.clear()
+        self._alone.clear()
+        return sorted(runs, key=lambda run: run[0])
 
     def cancel(self) -> None:
         """Kill whatever is still running."""
         while self._in_flight:
             ray.cancel(self._in_flight.popitem()[0], force=True)
 
-    def _submit(self, round_size: int) -> None:
-        most, size = self._capacity.most_in_flight, self._group_size(round_size)
+    def _fill(self) -> None:
+        if self._paused:
+            return
+        seconds, slots = self._seconds_a_run(), self._capacity.slots
+        most = self._capacity.most_in_flight if seconds < _SHORT_SECONDS else slots
+        # Half of `GROUP_SECONDS`' worth, but two tasks a worker, so that they finish together.
+        size = max(1, min(int(GROUP_SECONDS / 2 / seconds), math.ceil(self._backlog / (2 * slots))))
         while len(self._in_flight) < most and (self._alone or self._waiting):
             if self._alone:
                 task = self._alone.popleft()
@@ -104,36 +134,36 @@ class Scheduler:
                 task = _Task(
                     [self._waiting.popleft() for _ in range(min(size, len(self._waiting)))]
                 )
-            attempt = [task.first_attempt] if self._timed else []
-            self._in_flight[self._remote.remote(self._assignment, task.runs, *attempt)] = task
+            handle = self._remote.remote(self._assignment, task.runs, task.first_attempt)
+            self._in_flight[handle] = task
 
-    def _group_size(self, round_size: int) -> int:
-        """Half of `GROUP_SECONDS`' worth, but two tasks a worker, so that they finish together."""
+    def _seconds_a_run(self) -> float:
         if not self._recent:
-            return 1
+            return math.inf
         runs, seconds = map(sum, zip(*self._recent, strict=True))
-        by_time = int(GROUP_SECONDS / 2 * runs / max(seconds, 1e-9))
-        return max(1, min(by_time, math.ceil(round_size / (2 * self._capacity.slots))))
+        return float(max(seconds / runs, 1e-9))
 
-    def _wait(self) -> list[Any]:
+    def _wait(self, wake_on: Any) -> list[Any]:
         """The tasks that have news: all that do, after waiting for the first."""
-        handles = list(self._in_flight)
-        deadline = min(task.deadline for task in self._in_flight.values())
+        handles = [*self._in_flight, *([] if wake_on is None else [wake_on])]
+        deadline = min((task.deadline for task in self._in_flight.values()), default=math.inf)
         patience = min(max(deadline - time.monotonic(), 0), _POLL_SECONDS)
+        if not handles:
+            time.sleep(patience)
+            return []
         ready, rest = ray.wait(handles, timeout=patience)
         if ready and rest:
             ready += ray.wait(rest, num_returns=len(rest), timeout=0)[0]
-        return list(ready)
+        return [handle for handle in ready if handle in self._in_flight]
 
     def _late(self) -> list[Any]:
         now = time.monotonic()
-        late = [handle for handle, task in self._in_flight.items() if task.deadline < now]
-        return ray.wait(late, num_returns=len(late), timeout=0)[1] if late else []
+        return _without_news([h for h, task in self._in_flight.items() if task.deadline < now])
 
     def _receive(self, handle: Any) -> pa.Table | None:
         task = self._in_flight[handle]
         try:
-            news = ray.get(next(handle) if self._timed else handle)
+            news = ray.get(next(handle))
         except _DEATHS as death:
             return self._died(self._in_flight.pop(handle), death)
         except exceptions.RayError as error:
@@ -184,3 +214,7 @@ class Scheduler:
     def _split(self, group: _Task) -> None:
         """Which of a group's runs was at fault shows only when each runs alone."""
         self._alone.extend(_Task([run]) for run in group.runs)
+
+
+def _without_news(handles: list[Any]) -> list[Any]:
+    return ray.wait(handles, num_returns=len(handles), timeout=0)[1] if handles else []
