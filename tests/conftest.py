@@ -16,6 +16,7 @@ os.environ.update(
 # Nor may a test reach the developer's own cluster or tracking server.
 for name in ("RAY_ADDRESS", "RAY_API_SERVER_ADDRESS", "MLFLOW_TRACKING_URI"):
     os.environ.pop(name, None)
+os.environ.pop("MLFLOW_EXPERIMENT_NAME", None)
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
 # A background job ignores Ctrl-C, and so would the drivers to which the tests send it.

@@ -3,16 +3,18 @@
 import csv
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import psutil
 import pytest
 from mlflow import MlflowClient
 
-from grsm.tracking.store import tracked_run
+from grsm.tracking.store import tracked_run, tracking_uri_for, without_password
 from grsm.tracking.tracker import Tracker
 from tests import records
 from tests.fixtures import ROOT, free_port, running, wait_until
@@ -237,3 +239,59 @@ def test_a_folder_that_cannot_be_written_stops_nothing(tracking_uri, tmp_path):
         tracker.update(records.plain())
         tracker.close(records.plain())
     assert "No such file or directory" in tracker.note
+
+
+def test_metrics_tags_and_status_do_not_wait_for_artifacts(gate, tracking_uri, tmp_path):
+    """The experiment's artifact store first says nothing, then refuses, and at last works."""
+    record, client = records.record_of(name="far store"), MlflowClient(tracking_uri)
+    client.create_experiment("far store", f"{gate.url}/api/2.0/mlflow-artifacts/artifacts/far")
+    gate.delay = 3600
+    with Tracker(tracking_uri, tmp_path) as tracker, ThreadPoolExecutor() as thread:
+        closed = thread.submit(tracker.close, record, patience=PATIENT)
+        run_id = wait_until(lambda: tracker.run_id)
+        wait_until(lambda: client.get_run(run_id).info.status == "FINISHED" and gate.requests)
+        assert complete_run(tracking_uri, record).data.tags["verdict"] == record.result.verdict
+        assert not closed.done()
+        gate.closed.set()
+    assert "has the run's metrics and status, but its artifact store failed" in tracker.note
+    gate.delay = 0
+    gate.closed.clear()
+    track(tracking_uri, tmp_path, record)
+    assert len(client.list_artifacts(run_id, "design")) == len(record.reports)
+
+
+def test_a_renamed_project_keeps_its_run_and_its_artifacts(empty_store, tmp_path, monkeypatch):
+    old, new = tmp_path / "old name", tmp_path / "new name"
+    (old / "runs" / "a").mkdir(parents=True)
+    uri = f"sqlite:///{shutil.copy(empty_store, old / 'runs')}"
+    elsewhere = (tmp_path / "unmounted" / "mlflow-artifacts").as_uri()
+    theirs = MlflowClient(uri).create_experiment("the user's own", elsewhere)
+    optimizer = records.optimizer_for()
+    with monkeypatch.context() as patch:
+        patch.setenv("MLFLOW_EXPERIMENT_NAME", "/Users/ann/pumps")
+        first = track(uri, old / "runs" / "a", records.advance(optimizer, rounds=2))
+
+    old.rename(new)
+    uri = tracking_uri_for(None, tmp_path / "runs", new / "runs" / "a")
+    track(uri, new / "runs" / "a", record := records.advance(optimizer))
+    client = MlflowClient(uri)
+    run = client.get_run(first.run_id)
+    assert (run.info.status, old.exists()) == ("FINISHED", False)
+    assert len(client.list_artifacts(first.run_id, "design")) == len(record.reports)
+    experiment = client.get_experiment(run.info.experiment_id)
+    assert experiment.name == "/Users/ann/pumps"
+    assert experiment.artifact_location == (new / "runs" / "mlflow-artifacts").as_uri()
+    assert client.get_experiment(theirs).artifact_location == elsewhere
+
+
+@pytest.mark.parametrize(
+    ("text", "shown"),
+    [
+        ("http://ann:p@ss@host:5000/a", "http://host:5000/a"),
+        ("postgresql://ann:p/s@host/db", "postgresql://host/db"),
+        ("http://host:5000/ann@lab", "http://host:5000/ann@lab"),
+        ("sqlite:////home/ann@lab/mlflow.db", "sqlite:////home/ann@lab/mlflow.db"),
+    ],
+)
+def test_only_the_password_is_left_out(text, shown):
+    assert without_password(text) == shown

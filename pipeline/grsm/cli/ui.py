@@ -29,6 +29,7 @@ def ui(folder: Path | None, tracking_uri: str | None, port: int | None, launch: 
     With DIR, the link leads to the run of the study in that folder. Ctrl-C stops the server.
     """
     from grsm.tracking import store
+    from grsm.tracking.relocation import follow_move
     from grsm.tracking.ui import UiServer
 
     uri = store.tracking_uri_for(tracking_uri, store.RUNS, folder)
@@ -46,6 +47,8 @@ def ui(folder: Path | None, tracking_uri: str | None, port: int | None, launch: 
             f"there are no MLflow runs here: {path} does not exist. "
             "Run grsm ui where you ran the study, or give it the study's folder."
         )
+    if path is not None:
+        follow_move(path)
     server = UiServer(uri, port)
     click.echo("Starting the MLflow UI. Ctrl-C stops it.", err=True)
     signal.signal(signal.SIGTERM, signal.default_int_handler)

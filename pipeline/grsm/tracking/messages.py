@@ -4,6 +4,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
+from grsm.tracking.store import without_password
+
 ROUND_METRIC = "round"
 FINAL_ROUND_METRIC = "final_round"
 """Each of the two is logged last in its step, so its value tells which steps are complete."""
@@ -48,4 +50,18 @@ class Progress(BaseModel):
     run_id: str | None = None
     experiment_id: str | None = None
     error: str | None = None
+    of_artifacts: bool = False
+    """Whether it is the artifact store that answered or failed."""
+    ended: bool = False
+    """The run has its metrics, tags and last status."""
     complete: bool = False
+    """It has its artifacts too."""
+
+
+def cause_of(error: BaseException) -> str:
+    """The system's own words for a network or disk error, which MLflow wraps in many layers."""
+    root = error
+    while (inner := root.__cause__ or root.__context__) is not None:
+        root = inner
+    text = (root.strerror or str(root)) if isinstance(root, OSError) else str(error)
+    return " ".join(without_password(text).split())[:300] or type(error).__name__

@@ -11,12 +11,14 @@ from urllib.parse import quote, unquote
 from filelock import FileLock
 
 from grsm.files import write_atomically
+from grsm.tracking.relocation import holds_run
 from grsm_tasks.paths import with_home
 
 RUNS = Path("runs")
 """Where study folders and the MLflow store go by default."""
 RUN_FILE = "mlflow.json"
 STORE_FILE = "mlflow.db"
+EXPERIMENT_VARIABLE = "MLFLOW_EXPERIMENT_NAME"
 NO_USAGE_REPORTS = {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_MODEL_CATALOG_URI": ""}
 """For the environment of any process that is about to import MLflow."""
 
@@ -33,6 +35,8 @@ class TrackedRun:
     again even if the driver died before it learnt the run's ID."""
     run_id: str | None = None
     experiment_id: str | None = None
+    experiment: str | None = None
+    """The name that `EXPERIMENT_VARIABLE` gave, in place of the study's."""
 
     def save(self, folder: Path) -> None:
         fields = asdict(self) | {"tracking_uri": without_password(self.tracking_uri)}
@@ -48,7 +52,19 @@ def tracked_run(folder: Path) -> TrackedRun | None:
         return None
     configured = os.environ.get("MLFLOW_TRACKING_URI", "")
     uri = configured if without_password(configured) == uri else uri
-    return TrackedRun(uri, key, fields.get("run_id"), fields.get("experiment_id"))
+    run_id = fields.get("run_id")
+    if run_id and (moved := _moved_store(uri, folder, str(run_id))):
+        uri = sqlite_uri(moved) + "".join(uri.partition("?")[1:])
+    return TrackedRun(uri, key, run_id, fields.get("experiment_id"), fields.get("experiment"))
+
+
+def _moved_store(uri: str, folder: Path, run_id: str) -> Path | None:
+    """Where a SQLite store that is gone has moved to, together with the study's folder."""
+    if (path := store_path(uri)) is None or os.path.exists(path):  # noqa: PTH110 (never raises)
+        return None
+    above = folder.resolve().parents
+    near = (parent / below / path.name for parent in above for below in ("", path.parent.name))
+    return next((store for store in near if holds_run(store, run_id)), None)
 
 
 def tracking_uri_for(given: str | None, runs: Path, folder: Path | None = None) -> str:
@@ -85,7 +101,8 @@ def is_server(tracking_uri: str) -> bool:
 
 def without_password(text: str) -> str:
     """`text` without the ``user:password@`` of any address in it."""
-    return re.sub(r"(?<=://)[^/\s]*@", "", text)
+    # A database's password may hold a slash, while digits before a slash are a port.
+    return re.sub(r"(?<=://)(?:[^/\s:@]+:(?!\d+/)[^\s@]*)?[^/\s]*@", "", text)
 
 
 def page_link(server: str, experiment_id: str | None = None, run_id: str | None = None) -> str:

@@ -4,12 +4,13 @@ import contextlib
 import os
 import queue
 import shlex
+import signal
 import subprocess
 import sys
 import threading
 import time
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Self, cast
@@ -19,6 +20,7 @@ from grsm.report.summary import resume_command, short_path
 from grsm.tracking import entries
 from grsm.tracking.messages import Ending, Progress, Update
 from grsm.tracking.store import (
+    EXPERIMENT_VARIABLE,
     NO_USAGE_REPORTS,
     RUNS,
     TrackedRun,
@@ -59,14 +61,18 @@ class Tracker:
         self._news: queue.SimpleQueue[_News | None] = queue.SimpleQueue()
         self._latest: StudyRecord | None = None
         self._error: str | None = None
+        self._artifact_error: str | None = None
+        self._ended = False
         self._last_heard: float | None = None
         self._writer: subprocess.Popen[bytes] | None = None
         self._listener = threading.Thread(target=self._listen, name="mlflow-listener", daemon=True)
         known = tracked_run(folder) or TrackedRun(tracking_uri, uuid.uuid4().hex)
         same_store = without_password(known.tracking_uri) == without_password(tracking_uri)
-        self._run = replace(known, tracking_uri=tracking_uri)
-        if not same_store:
-            self._run = TrackedRun(tracking_uri, known.key)
+        self._run = replace(
+            known if same_store else TrackedRun(tracking_uri, known.key),
+            tracking_uri=tracking_uri,
+            experiment=os.environ.get(EXPERIMENT_VARIABLE, "").strip() or known.experiment,
+        )
         try:
             self._run.save(self._folder)
             self._writer = _start_writer(tracking_uri)
@@ -103,9 +109,8 @@ class Tracker:
         """For the user, after `close`: how to see the run, or how to complete it."""
         uri = without_password(self._run.tracking_uri)
         if not self.up_to_date:
-            cause = without_password(self._error or "it did not answer in time").rstrip(".")
             return (
-                f"MLflow at {uri} is not up to date: {cause}. "
+                f"MLflow at {uri} is not up to date: {self._what_is_amiss().rstrip('.')}. "
                 f"Nothing is lost; to bring it up to date: {resume_command(self._folder)}"
             )
         by_default = uri == tracking_uri_for(None, RUNS)
@@ -144,6 +149,12 @@ class Tracker:
         finally:
             self._stop()
 
+    def _what_is_amiss(self) -> str:
+        if not self._ended:
+            return self._error or "it did not answer in time"
+        cause = self._artifact_error or "it did not answer in time"
+        return f"it has the run's metrics and status, but its artifact store failed: {cause}"
+
     def _stop(self) -> None:
         writer, self._writer, self._latest = self._writer, None, None
         if writer is not None:
@@ -171,7 +182,7 @@ class Tracker:
         record, folder = news.record, self._folder
         result = None if news.report_files is None else record.result
         update = Update(
-            experiment=record.study.name.strip()[:400] or "study",
+            experiment=self._run.experiment or record.study.name.strip()[:400] or "study",
             run_name=entries.run_name(record, result),
             key=self._run.key,
             run_id=self._run.run_id,
@@ -195,7 +206,11 @@ class Tracker:
 
     def _hear(self, progress: Progress) -> None:
         self._last_heard = time.monotonic()
-        self._error = progress.error
+        if progress.of_artifacts:
+            self._artifact_error = progress.error
+        else:
+            self._error = progress.error
+        self._ended |= progress.ended
         self.up_to_date = progress.complete
         if progress.run_id not in (None, self._run.run_id):
             run = replace(self._run, run_id=progress.run_id, experiment_id=progress.experiment_id)
@@ -220,11 +235,25 @@ def _start_writer(tracking_uri: str) -> subprocess.Popen[bytes]:
         "PYTHONUTF8": "1",
         "OMP_NUM_THREADS": "1",
     }
-    return subprocess.Popen(
-        [sys.executable, "-P", "-m", "grsm.tracking.writer"],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-        env=environment,
-        start_new_session=True,  # out of reach of Ctrl-C, so that it can log the interruption
-    )
+    with _stop_signals_blocked():
+        return subprocess.Popen(
+            [sys.executable, "-P", "-m", "grsm.tracking.writer"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=environment,
+            start_new_session=True,
+        )
+
+
+@contextlib.contextmanager
+def _stop_signals_blocked() -> Iterator[None]:
+    """A process that is started in the block never gets them, so it can log the interruption.
+
+    Ray and Slurm stop a job with a signal to each of its processes.
+    """
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

@@ -14,7 +14,17 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
-from grsm.tracking.messages import FINAL_ROUND_METRIC, ROUND_METRIC, Ending, Progress, Step, Update
+from grsm.tracking.artifacts import ArtifactWriter
+from grsm.tracking.messages import (
+    FINAL_ROUND_METRIC,
+    ROUND_METRIC,
+    Ending,
+    Progress,
+    Step,
+    Update,
+    cause_of,
+)
+from grsm.tracking.relocation import ARTIFACTS, OWN_LOCATION_TAG, follow_move
 from grsm.tracking.store import create_store, store_path
 
 if TYPE_CHECKING:
@@ -40,7 +50,9 @@ class RunWriter:
         self._tags: dict[str, str] = {}
         if self._store is not None:
             create_store(self._store)
+            follow_move(self._store)
         self._client = MlflowClient(tracking_uri)
+        self._artifacts = ArtifactWriter(self._client, report)
         self._answered()
 
     def write(self, update: Update) -> None:
@@ -50,6 +62,7 @@ class RunWriter:
         # After an error, the next attempt looks again at what the run holds.
         self._run = None
         run_id = run.info.run_id
+        self._artifacts.want(run_id, update)
         for steps in _requests([s for s in update.steps if s.number > self._logged_rounds]):
             self._log_steps(run_id, steps)
             self._logged_rounds = steps[-1].number
@@ -102,14 +115,16 @@ class RunWriter:
 
     def _experiment(self, name: str) -> str:
         """The ID of the experiment `name`. A deleted one keeps its name: then ``name (2)``."""
-        # By default, the artifacts of a SQLite store go to whatever the current folder is.
-        artifacts = (self._store.parent / "mlflow-artifacts").as_uri() if self._store else None
         names = itertools.chain([name], (f"{name} ({n})" for n in itertools.count(2)))
         while experiment := self._client.get_experiment_by_name(name := next(names)):
             self._answered()
             if experiment.lifecycle_stage == "active":
                 return str(experiment.experiment_id)
-        return self._client.create_experiment(name, artifacts)
+        if self._store is None:
+            return self._client.create_experiment(name)
+        # By default, the artifacts of a SQLite store go to whatever the current folder is.
+        artifacts = (self._store.parent / ARTIFACTS).as_uri()
+        return self._client.create_experiment(name, artifacts, {OWN_LOCATION_TAG: "true"})
 
     def _runs_with_key(self, experiment_id: str, key: str) -> list[Run]:
         found = self._client.search_runs(
@@ -121,8 +136,6 @@ class RunWriter:
     def _log_steps(self, run_id: str, steps: list[Step]) -> None:
         from mlflow.entities import Metric
 
-        for step in steps:
-            self._log_files(run_id, step.files)
         metrics = [
             Metric(key, value, step.timestamp, step.number)
             for step in steps
@@ -131,27 +144,19 @@ class RunWriter:
         self._client.log_batch(run_id, metrics)
         self._answered()
 
-    def _log_files(self, run_id: str, files: dict[str, str]) -> None:
-        for name, text in files.items():
-            self._client.log_text(run_id, text, name)
-            self._answered()
-
     def _end(self, run: Run, key: str, ending: Ending) -> None:
         run_id = run.info.run_id
         if ending.step and ending.step.number > run.data.metrics.get(FINAL_ROUND_METRIC, -1):
             self._log_steps(run_id, [ending.step])
-        if ending.result is not None:
-            self._client.log_dict(run_id, ending.result | {"mlflow_run_id": run_id}, "result.json")
-        self._log_files(run_id, ending.files)
-        for path in ending.attachments:
-            self._client.log_artifact(run_id, path, "tables")
         # A slow server may have created a run for a request that had been given up and repeated.
         for other in self._runs_with_key(run.info.experiment_id, key):
             if other.info.run_id != run_id:
                 self._client.delete_run(other.info.run_id)
         ended = max(ending.step.timestamp, run.info.start_time) if ending.step else None
         self._client.set_terminated(run_id, ending.status, ended)
-        self._report(Progress(complete=True))
+        self._report(Progress(ended=True))
+        if self._artifacts.wait():
+            self._report(Progress(complete=True))
 
     def _answered(self) -> None:
         self._report(Progress())
@@ -197,9 +202,11 @@ def main() -> None:
     # Whatever MLflow and its plug-ins print goes to stderr, and not into the reports.
     reports = os.fdopen(os.dup(1), "w", buffering=1, encoding="utf-8")
     os.dup2(2, 1)
+    one_at_a_time = threading.Lock()
 
     def report(progress: Progress) -> None:
-        print(progress.model_dump_json(), file=reports)
+        with one_at_a_time:
+            print(progress.model_dump_json(), file=reports)
 
     inbox, writer, attempts_left = _Inbox(), None, _LAST_ATTEMPTS
     while attempts_left:
@@ -215,20 +222,11 @@ def main() -> None:
                     break
             inbox.ended.wait(_SECONDS_BETWEEN_UPDATES)
         except Exception as error:
-            report(Progress(error=_cause(error)))
+            report(Progress(error=cause_of(error)))
             attempts_left -= inbox.ended.is_set()
             inbox.news.set()
             inbox.ended.wait(_SECONDS_BETWEEN_RETRIES)
     os._exit(0)
-
-
-def _cause(error: BaseException) -> str:
-    """The system's own words for a network or disk error, which MLflow wraps in many layers."""
-    root = error
-    while (inner := root.__cause__ or root.__context__) is not None:
-        root = inner
-    text = (root.strerror or str(root)) if isinstance(root, OSError) else str(error)
-    return " ".join(text.split())[:300] or type(error).__name__
 
 
 if __name__ == "__main__":
