@@ -53,7 +53,7 @@ def drive(file, folder, placement):
     """What `grsm run` does, or `grsm resume` if there is a journal."""
     session = Session(placement, tracked=False)
     if (folder / JOURNAL).exists():
-        session.resume(folder, None, None, allow_changes=False)
+        session.resume(folder, None, {}, allow_changes=False)
     else:
         session.start(grsm.Study.load(file), None, folder)
 

@@ -8,6 +8,7 @@ import grsm
 from grsm.metamodel.fitting import fit_surface
 from grsm.metamodel.kinds import nature_of
 from grsm.metamodel.multiresponse import Metamodel
+from grsm.methods.base import Outlook
 from grsm.problem.history import History
 from grsm.problem.responses import Problem, Response
 
@@ -34,6 +35,11 @@ def history_of(function, u, noise=0.0, seed=0, rounds=1):
     return History(
         u, y, np.broadcast_to(rounds, len(u)).copy(), np.arange(len(u)), np.zeros(len(u), int)
     )
+
+
+def outlook(asked, remaining, idle=0, k=2):
+    nothing = history_of(lambda _: 0, np.zeros((1, k)))[:0]
+    return Outlook(1, asked, remaining, nothing, idle)
 
 
 def fitted(function, centre, u=None, noise=0.0, seed=0, **changes):

@@ -12,7 +12,7 @@ from grsm.errors import GrsmError, StudyError
 from grsm.frozen import Frozen
 
 Verdict = Literal["optimal", "feasible", "unconfirmed", "infeasible"]
-StopReason = Literal["within_tolerance", "budget", "stalled", "failed", "interrupted"]
+StopReason = Literal["within_tolerance", "budget", "time_limit", "stalled", "failed", "interrupted"]
 
 
 class Interval(Frozen):
@@ -103,6 +103,8 @@ class ResultFields(Frozen):
     objective: str
     goal: Literal["minimize", "maximize"]
     budget: int
+    time_limit: float | None = None
+    """The study's, in seconds."""
     confidence: float
     tolerance: float | None = None
     """The tolerance in force: the study's, or the default worked out from the runs."""

@@ -1,41 +1,38 @@
 """The ask-and-tell optimiser: it keeps the runs, charges the budget and drives a method."""
 
 import logging
+import time
+from bisect import bisect_right
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
 
+from grsm.conclusion import Conclusion
 from grsm.errors import StudyError
 from grsm.fields import StopReason
 from grsm.metamodel.fitting import FIT_FAILURES
-from grsm.methods.base import Findings, Plan, Step
+from grsm.methods.base import Findings, Outlook, Plan, Step
 from grsm.methods.coded_study import CodedStudy, strict_arithmetic
 from grsm.methods.round_report import round_report
+from grsm.pace import Pace, deadline
 from grsm.problem.history import History
 from grsm.problem.seeds import seeds_for
-from grsm.record import (
-    FIT_FAILED,
-    Round,
-    RoundReport,
-    StudyRecord,
-    Trial,
-    output_columns,
-)
+from grsm.record import FIT_FAILED, Round, RoundReport, StudyRecord, Trial, output_columns
 from grsm.result import Result
 from grsm.study.data import load_earlier_runs
 from grsm.study.schema import Study
-from grsm.verdict.assessment import Assessment
-from grsm.verdict.result_fields import result_fields
 from grsm_tasks.outcomes import OUTCOME_SCHEMA, outcome_table, read_result
 
 log = logging.getLogger("grsm")
 
 _VERIFYING = 1
 _FAILURES_TO_GIVE_UP = 8  # even if half of all runs fail by chance, one study in 256 starts so
+_HORIZON = 20
+"""A time limit counts as at most this many times the runs asked, so that rounds start small."""
 
 
 class Optimizer:
@@ -48,7 +45,7 @@ class Optimizer:
         optimizer.result()
 
     With `at`, the budget goes to judging that one point instead of searching. `earlier` holds
-    warm-start runs, in place of the study's `data:`.
+    warm-start runs, in place of the study's `data:`. A `time_limit` counts from now, by `clock`.
     """
 
     def __init__(
@@ -57,6 +54,7 @@ class Optimizer:
         *,
         at: Mapping[str, float] | None = None,
         earlier: pa.Table | None = None,
+        clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self.study = study
         self.rounds: list[Round] = []
@@ -65,44 +63,65 @@ class Optimizer:
         self._earlier = load_earlier_runs(study).table if earlier is None else earlier
         self._coded = CodedStudy(study, self._at, self._earlier)
         self._outcomes = OUTCOME_SCHEMA.empty_table()
-        self._untold: set[int] = set()
+        self._untold: dict[int, float | None] = {}
+        """In their order, each with the time at which `ask` gave it out."""
+        self._clock, self._began, self._pace = clock, clock(), Pace()
+        self._waits_for_all = False
+        """The search would stop. Whether it does is settled once the slow runs are in too."""
         self._stop_reason: StopReason | None = None
-        self._concluded: tuple[int, tuple[dict[str, Any], Findings]] | None = None
+        self._concluded: Conclusion | None = None
 
     @classmethod
-    def restore(cls, record: StudyRecord) -> Self:
-        """Continue from a record. Its last round is finished as it was asked."""
-        self = cls(record.study, at=record.at, earlier=record.earlier)
-        self.rounds = list(record.rounds)
-        self.reports = list(record.reports)
-        self._outcomes = record.outcomes
-        self._untold = set(range(self._asked)) - set(record.outcomes["replication"].to_pylist())
+    def restore(cls, record: StudyRecord, *, clock: Callable[[], float] = time.monotonic) -> Self:
+        """Continue from a record. Its open rounds are finished as they were asked."""
+        self = cls(record.study, at=record.at, earlier=record.earlier, clock=clock)
+        self.rounds, self.reports = list(record.rounds), list(record.reports)
+        self._began -= record.seconds
+        self._untold = dict.fromkeys(range(self._asked))
+        self.tell_table(record.outcomes)
         return self
 
     def record(self) -> StudyRecord:
         """Everything so far, from which `restore` continues."""
         return StudyRecord(
-            self.study, [*self.rounds], self._outcomes, self._earlier, [*self.reports], at=self._at
+            *(self.study, [*self.rounds], self._outcomes, self._earlier, [*self.reports]),
+            at=self._at,
+            seconds=self._seconds,
         )
 
     @property
     def done(self) -> bool:
-        """Whether the study has ended. Once a round is told, this works out the next."""
-        if not self._untold and self._stop_reason is None:
-            self._advance()
+        """Whether the study has ended. Once every trial is told, this works out the next round."""
+        if self.rounds or not self.study.overlaps:  # or else `ask` will tell how many workers wait
+            self.plan()
         return self._stop_reason is not None
 
-    def ask(self) -> list[Trial]:
-        """The open round's trials that have not been told; none once the study is done."""
-        if self.done:
-            return []
-        asked = self.rounds[-1]
-        points = [self._coded.problem.space.named(point) for point in asked.points]
-        return [
-            Trial(asked.first + i, asked.number, dict(points[point]), seed)
-            for i, (point, seed) in enumerate(zip(asked.point_of_run, asked.seeds, strict=True))
-            if asked.first + i in self._untold
-        ]
+    def ask(self, count: int | None = None) -> list[Trial]:
+        """The trials that have not been told; none once the study is done.
+
+        With a `count`, at most that many that were not given out before: one for each free
+        worker. If the study has `overlap`, rounds are opened to make up the number.
+        """
+        if count is not None and not (isinstance(count, int | np.integer) and count >= 0):
+            raise StudyError(f"ask takes a whole number of trials, at least 0, not {count!r}")
+        self.plan(0 if count is None else count - len(self._not_given_out()))
+        trials = self._trials([*self._untold] if count is None else self._not_given_out()[:count])
+        for trial in trials:
+            if self._untold[trial.replication] is None:
+                self._untold[trial.replication] = self._seconds
+        return trials
+
+    def plan(self, idle: int = 0) -> None:
+        """Open a round if none is open; and with `overlap`, enough for so many `idle` workers."""
+        if self._stop_reason is not None:
+            return
+        room = self.study.most_under_way - len(self._untold)
+        wanted = self._asked + (min(idle, room) if self.study.overlaps else 0)
+        limit = self.study.time_limit
+        if not self._untold or (limit is not None and self._seconds >= deadline(limit)):
+            self._advance(max(wanted - self._asked, 0))
+        while self._asked < wanted and not (self._waits_for_all or self._stop_reason):
+            self._advance(wanted - self._asked)
 
     def tell(self, trials: Sequence[Trial], results: Sequence[Any]) -> None:
         """Report some of the asked trials, in any order. None stands for a failed run."""
@@ -114,108 +133,98 @@ class Optimizer:
 
     def tell_table(self, outcomes: pa.Table) -> None:
         """`tell`, for the Arrow table that the replication tasks return."""
-        told = outcomes["replication"].to_pylist()
+        told, now = outcomes["replication"].to_pylist(), self._seconds
         for replication, count in Counter(told).items():
             if count > 1 or replication not in self._untold:
                 raise StudyError(f"trial {replication} was told already, or was never asked")
         self._outcomes = pa.concat_tables([self._outcomes, outcomes])
-        self._untold.difference_update(told)
+        given_out = np.array([self._untold.pop(replication) for replication in told], dtype=float)
+        lengths = outcomes["run_seconds"].to_numpy()
+        lengths = np.where(np.isnan(lengths), now - given_out, lengths)
+        self._pace.note(now, lengths[~np.isnan(lengths)].tolist(), len(told))
 
     def set_budget(self, budget: int) -> None:
-        """Change the budget. The open round finishes as asked; a finished study may go on."""
+        """Change the budget. Open rounds finish as asked; a finished study may go on."""
         if budget < self._asked:
             raise StudyError(f"a budget of {budget} is below the {self._asked} runs already asked")
         self.study = self.study.replace(budget=budget)
         self._coded = CodedStudy(self.study, self._at, self._earlier)
-        self._stop_reason = None
+        self._stop_reason, self._waits_for_all, self._concluded = None, False, None
 
     def result(self) -> Result:
         """The answer and its verdict. Before the end, from the rounds finished so far."""
         stop_reason = (self._stop_reason if self.done else None) or "interrupted"
-        study, space = self.study, self._coded.problem.space
-        failed = [
-            cause or status
-            for status, cause in zip(
-                self._outcomes["status"].to_pylist(),
-                self._outcomes["cause"].to_pylist(),
-                strict=True,
-            )
-            if status != "ok"
-        ]
-        fields: dict[str, Any] = {"verdict": "unconfirmed", "x": None}
-        if self.reports and self.reports[-1].failed < self.reports[-1].runs:
-            fields = self._conclusion(self.reports[-1])[0]
-        else:
-            fields["reason"] = "No run has succeeded." if failed else "No round has finished."
-        return Result(
-            **fields,
-            stop_reason=stop_reason,
-            runs=len(self._outcomes),
-            failed=len(failed),
-            rounds=len(self.reports),
-            name=study.name,
-            method=study.method.name if self._at is None else "verify",
-            objective=study.objective,
-            goal="maximize" if study.maximize else "minimize",
-            budget=study.budget,
-            confidence=study.confidence,
-            start=space.named(space.settings(space.start)),
-            failures=dict(sorted(Counter(failed).items(), key=lambda item: (-item[1], item[0]))),
-            earlier_runs=len(self._earlier),
-        ).with_replications(self.record().replications())
+        return self._conclusion().result(stop_reason)
 
     def concluded_reports(self) -> list[RoundReport]:
         """`reports`, of which the last has the figures of `result`, also before the end."""
-        if not self.reports or self.reports[-1].failed == self.reports[-1].runs:
-            return [*self.reports]
-        return [*self.reports[:-1], self._as_concluded(self.reports[-1])]
+        return [*self.reports[:-1], self._conclusion().last_report()] if self.reports else []
 
     @property
     def _asked(self) -> int:
         """The budget charged so far: every slot asked, whatever became of it."""
-        return self.rounds[-1].first + len(self.rounds[-1].seeds) if self.rounds else 0
+        return self.rounds[-1].end if self.rounds else 0
 
-    def _advance(self) -> None:
-        """Hand the finished round to the method; open the round that it plans, or stop."""
-        remaining, problem = self.study.budget - self._asked, self._coded.problem
+    @property
+    def _seconds(self) -> float:
+        return self._clock() - self._began
+
+    def _not_given_out(self) -> list[int]:
+        return [replication for replication, given in self._untold.items() if given is None]
+
+    def _trials(self, replications: list[int]) -> list[Trial]:
+        trials, firsts = [], [asked.first for asked in self.rounds]
+        for replication in [] if self._stop_reason else replications:
+            asked = self.rounds[bisect_right(firsts, replication) - 1]
+            run = replication - asked.first
+            x = self._coded.problem.space.named(asked.points[asked.point_of_run[run]])
+            trials.append(Trial(replication, asked.number, x, asked.seeds[run]))
+        return trials
+
+    def _remaining(self, idle: int) -> int:
+        remaining, limit = self.study.budget - self._asked, self.study.time_limit
+        if limit is None:
+            return remaining
+        in_time = self._pace.runs_left(limit, self._seconds, len(self._untold))
+        horizon = _HORIZON * max(self._asked + idle, len(self.study.inputs) + 3)
+        return min(remaining, horizon, horizon if in_time is None else in_time and in_time + idle)
+
+    def _advance(self, idle: int) -> None:
+        """Hand the finished runs to the method; open the round that it plans, or stop."""
+        limit, remaining = self.study.time_limit, self._remaining(idle)
+        cut_off = limit is not None and self._seconds >= deadline(limit)
+        self._waits_for_all = bool(self._untold) and not cut_off
+        if self._waits_for_all and not remaining:
+            return
         rng = np.random.default_rng([self.study.seed, len(self.rounds)])
         self._outcomes = self._outcomes.combine_chunks()
-        history = self._coded.history(self.rounds, self._outcomes)
-        if not self.rounds:
-            with strict_arithmetic():
-                plan = self._coded.method.begin(problem.space.start, history, remaining, rng)
-            self._open(plan, remaining)
-            return
-
-        step, own = self._step(history, remaining, rng), history[history.rounds > 0]
-        report = round_report(problem, self.rounds[-1], own, step.findings)
-        goes_on = isinstance(step.then, Plan) and remaining > 0
-        was_run = own.ok[own.at(problem.space.encode(problem.space.unnamed(report.x)))].any()
-        if own.ok.any() and not (goes_on and was_run):
-            report = self._as_concluded(report)
-        self.reports[report.number - 1 :] = [report]
-        if isinstance(step.then, Plan) and goes_on:
+        history, pending = self._coded.finished_and_pending(self.rounds, self._outcomes)
+        outlook = Outlook(len(self.rounds) + 1, self._asked, remaining, pending, idle)
+        step = self._step(history, outlook, rng)
+        if isinstance(step.then, Plan) and remaining:
+            self._report(step.findings, history, last=False)
             self._open(step.then, remaining)
-        else:
+        elif not self._waits_for_all:
+            self._report(step.findings, history, last=True)
             self._stop_reason = "budget" if isinstance(step.then, Plan) else step.then
+            out_of_time = self._stop_reason == "budget" and self._asked < self.study.budget
+            if out_of_time or self._untold:
+                self._stop_reason = "time_limit"
 
-    def _step(self, history: History, remaining: int, rng: np.random.Generator) -> Step[Any]:
+    def _step(self, history: History, outlook: Outlook, rng: np.random.Generator) -> Step[Any]:
         """The method's step, or another way on if it cannot take one."""
         method, space = self._coded.method, self._coded.problem.space
-        own, state = history[history.rounds > 0], self._coded.state(self.rounds[-1])
+        own = history[history.rounds > 0]
         if not own.ok.any():
-            if returned := list(output_columns(self._outcomes)):
-                self.study.require_outputs(returned)
-            if len(own) >= _FAILURES_TO_GIVE_UP or remaining <= 0:
-                return Step(Findings(space.start), "failed")
-            return Step(Findings(space.start), method.retry(history, remaining, rng))
+            return Step(Findings(space.start), self._without_a_success(history, outlook, rng))
 
+        state = self._coded.state(self.rounds[-1])
         point = space.encode(space.unnamed(self.reports[-1].x)) if self.reports else space.start
         figures = {}
         if state is not None:
             try:
                 with strict_arithmetic():
-                    return method.step(state, history, remaining, rng)
+                    return method.step(state, history, outlook, rng)
             except FIT_FAILURES as error:
                 log.debug("The fit failed.", exc_info=error)
                 figures = {FIT_FAILED: 1.0}
@@ -223,42 +232,37 @@ class Optimizer:
         with np.errstate(all="ignore"):
             findings = Findings.of(method.assess_without_fit(history, point))
             restart = point if state is None else findings.point
-            plan = method.begin(restart, history, max(remaining, 1), rng)
-        return Step(replace(findings, figures=findings.figures | figures), plan)
+            plan = method.begin(restart, history, outlook, rng) if outlook.remaining else None
+        return Step(replace(findings, figures=findings.figures | figures), plan or "budget")
 
-    def _as_concluded(self, report: RoundReport) -> RoundReport:
-        """With the verdict's answer and figures, beside the method's own step and tests."""
-        history = self._coded.history(self.rounds[: report.number], self._outcomes)
-        own, asked = history[history.rounds > 0], self.rounds[report.number - 1]
-        final = round_report(self._coded.problem, asked, own, self._conclusion(report)[1])
-        tests = {test.name: test for test in final.tests}
-        figures = {name: value for name, value in report.figures.items() if name != "gap_bound"}
-        return report.model_copy(
-            update={name: getattr(final, name) for name in ("x", "estimates", "feasible")}
-            | {"tests": [tests.get(test.name, test) for test in report.tests]}
-            | {"figures": figures | final.figures}
-        )
+    def _without_a_success(
+        self, history: History, outlook: Outlook, rng: np.random.Generator
+    ) -> Plan[Any] | StopReason:
+        method, failed = self._coded.method, len(self._outcomes)
+        if returned := list(output_columns(self._outcomes)):
+            self.study.require_outputs(returned)
+        if failed >= _FAILURES_TO_GIVE_UP or not outlook.remaining:
+            return "failed" if failed else "budget"
+        if failed:
+            return method.retry(history, outlook, rng)
+        with strict_arithmetic():
+            return method.begin(self._coded.problem.space.start, history, outlook, rng)
 
-    def _conclusion(self, report: RoundReport) -> tuple[dict[str, Any], Findings]:
-        """The result's fields after a round, and the same as findings."""
-        if self._concluded is None or self._concluded[0] != report.number:
-            coded, space = self._coded, self._coded.problem.space
-            rounds, padding = self.rounds[: report.number], np.full(len(self._earlier), np.nan)
-            outputs = {
-                name: np.concatenate([padding, column])
-                for name, column in coded.outputs(self._outcomes, 0, report.runs).items()
-                if name not in self.study.inputs
-            }
+    def _report(self, findings: Findings, history: History, last: bool) -> None:
+        """On the latest round. Its answer is the verdict's, unless the method's own was run."""
+        if not self.rounds:
+            return
+        problem, own = self._coded.problem, history[history.rounds > 0]
+        report = round_report(problem, self.rounds[-1], len(own), int(np.sum(~own.ok)), findings)
+        self.reports[report.number - 1 :], self._concluded = [report], None
+        was_run = own.ok[own.at(problem.space.encode(problem.space.unnamed(report.x)))].any()
+        if last or not was_run:
+            self.reports[-1] = self._conclusion().last_report()
 
-            def read(assessment: Assessment) -> tuple[dict[str, Any], Findings]:
-                findings = Findings.of(assessment)
-                x = space.named(space.settings(findings.point))
-                return result_fields(assessment, outputs) | {"x": x}, findings
-
-            history = coded.history(rounds, self._outcomes)
-            point = space.encode(space.unnamed(report.x))
-            self._concluded = report.number, coded.conclude(rounds[-1], history, point, read)
-        return self._concluded[1]
+    def _conclusion(self) -> Conclusion:
+        if self._concluded is None or len(self._concluded.record.outcomes) != len(self._outcomes):
+            self._concluded = Conclusion(self._coded, self.record())
+        return self._concluded
 
     def _open(self, plan: Plan[Any], remaining: int) -> None:
         first = self._asked
@@ -282,4 +286,5 @@ class Optimizer:
                 state=plan.state.model_dump(mode="json"),
             )
         )
-        self._untold = set(range(first, self._asked))
+        self._untold |= dict.fromkeys(range(first, self._asked))
+        self._waits_for_all = len(x) == remaining

@@ -43,6 +43,11 @@ class Round(Frozen):
     state: dict[str, Any]
     """The method's state when it asked. Only the method reads it."""
 
+    @property
+    def end(self) -> int:
+        """The first replication of the next round."""
+        return self.first + len(self.seeds)
+
 
 class Estimate(Frozen):
     mean: float
@@ -50,12 +55,15 @@ class Estimate(Frozen):
 
 
 class RoundReport(Frozen):
-    """What the method concluded from a finished round, in the user's names and units."""
+    """What the method concluded after a round, in the user's names and units.
+
+    Where rounds overlap, it is from the runs that were in when the next round was planned.
+    """
 
     number: int
     phase: str
     runs: int
-    """Used so far, this round and failed runs included."""
+    """Finished so far, failed runs included."""
     failed: int
     x: dict[str, int | float]
     """The method's current answer."""
@@ -88,6 +96,8 @@ class StudyRecord:
     result: ResultFields | None = None
     at: dict[str, float] | None = None
     """The point under test, if the study is a `verify`."""
+    seconds: float = 0.0
+    """For how long the study has run, over all resumes."""
 
     def replications(self) -> pa.Table:
         return replications_table(self.study, self.rounds, self.outcomes)

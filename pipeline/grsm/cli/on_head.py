@@ -30,7 +30,7 @@ def _run_study(request: Request, study_file: Path) -> int:
     with terminal.progress() as progress:
         session = Session(placement, progress=progress)
         if (folder / JOURNAL).exists():
-            ending = session.resume(folder, study, study.budget, request.allow_changes)
+            ending = session.resume(folder, study, {"budget": study.budget}, request.allow_changes)
         else:
             ending = session.start(study, None, folder)
     show_ending(ending.result, ending.tracking_note)

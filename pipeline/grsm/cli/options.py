@@ -46,12 +46,35 @@ def _not_a_file(_ctx: click.Context, _param: click.Parameter, folder: Path) -> P
     return folder
 
 
+def _grace(_ctx: click.Context, _param: click.Parameter, text: str | None) -> float | None:
+    if text is None:
+        return None
+    from grsm.runtime.placement import grace_seconds
+
+    return grace_seconds(text)
+
+
 COUNT = _Count()
 PATH = click.Path(path_type=Path)
 
 study_file = click.argument("study_file", metavar="STUDY", type=PATH)
 study_folder = click.argument("folder", metavar="DIR", type=PATH, callback=_not_a_file)
 budget = click.option("--budget", type=COUNT, help="Replications in all, in place of the study's.")
+time_limit = click.option(
+    "--time-limit", metavar="TIME", help="The longest running time in all, such as 8h."
+)
+overlap = click.option(
+    "--overlap/--no-overlap",
+    default=None,
+    help="Keep every worker busy; the answer then depends on timing.",
+)
+effort = together(budget, time_limit, overlap)
+grace = click.option(
+    "--grace",
+    metavar="TIME",
+    callback=_grace,
+    help="How long the runs under way may go on after a signal, such as 10m.",
+)
 seed = click.option("--seed", type=int, metavar="N", help="In place of the study's seed.")
 method = click.option("--method", metavar="NAME", help="adaptive, grsm, asa or rsm.")
 workers = click.option("--workers", type=COUNT, help="The most replications to run at once.")
@@ -75,6 +98,7 @@ placement = together(
     workers,
     click.option("--address", metavar="HOST:PORT", help="An existing Ray cluster, or auto."),
     wait_for_nodes,
+    grace,
     click.option(
         "--backend",
         type=click.Choice(["ray", "serial"]),
@@ -95,3 +119,8 @@ def load_study(path: Path, **overrides: Any) -> "Study":
     if given.get("method") == study.method.name:
         del given["method"]  # which keeps the file's options for it
     return study.replace(**given) if given else study
+
+
+def taken_effort(flags: dict[str, Any]) -> dict[str, Any]:
+    """Remove the values of the `effort` options from `flags`."""
+    return {key: flags.pop(key) for key in ("budget", "time_limit", "overlap")}

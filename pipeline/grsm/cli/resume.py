@@ -11,20 +11,18 @@ from grsm.cli.sitting import conduct
 
 @click.command()
 @options.study_folder
-@options.budget
+@options.effort
 @click.option("--study", "study_file", type=options.PATH, help="The study file, if it has moved.")
 @options.together(options.allow_changes, options.placement)
-def resume(
-    folder: Path, budget: int | None, study_file: Path | None, allow_changes: bool, **rest: Any
-) -> None:
-    """Continue a study, or give it a larger budget.
+def resume(folder: Path, study_file: Path | None, allow_changes: bool, **rest: Any) -> None:
+    """Continue a study, or give it more runs or time.
 
     No stored replication runs again. For a study that has finished, this brings its files and its
     MLflow run up to date.
     """
     from grsm.runtime.journal.storage import StoredJournal
 
-    study = None
+    study, flags = None, options.taken_effort(rest)
     if study_file:
         study = StoredJournal(folder).provenance.overridden(options.load_study(study_file))
-    conduct(lambda session: session.resume(folder, study, budget, allow_changes), **rest)
+    conduct(lambda session: session.resume(folder, study, flags, allow_changes), **rest)

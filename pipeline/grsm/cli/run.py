@@ -11,11 +11,10 @@ from grsm.cli.sitting import conduct
 
 @click.command()
 @options.study_file
-@options.together(options.out, options.budget, options.seed, options.method, options.placement)
+@options.together(options.out, options.effort, options.seed, options.method, options.placement)
 def run(
     study_file: Path,
     out: Path | None,
-    budget: int | None,
     seed: int | None,
     method: str | None,
     **rest: Any,
@@ -24,5 +23,5 @@ def run(
 
     Exits with 0 if the answer is shown to be feasible, and with 3 if it is not.
     """
-    study = options.load_study(study_file, budget=budget, seed=seed, method=method)
+    study = options.load_study(study_file, seed=seed, method=method, **options.taken_effort(rest))
     conduct(lambda session: session.start(study, None, out), **rest)

@@ -17,11 +17,14 @@ if TYPE_CHECKING:
 
 def conduct(sitting: Callable[["Session"], "Ending"], as_json: bool, **placement: Any) -> None:
     """Run a study with its progress on show, close with the answer, and exit."""
+    at_terminal = sys.stderr.isatty()
     with terminal.stdout_reserved(), terminal.progress() as progress:
         from grsm.runtime.placement import Placement
         from grsm.runtime.session import Session
 
-        ending = sitting(Session(Placement(**placement), progress=progress))
+        ending = sitting(
+            Session(Placement(**placement), progress=progress, at_terminal=at_terminal)
+        )
     show_ending(ending.result, ending.tracking_note)
     if as_json:
         click.echo(ending.result.model_dump_json(indent=2))

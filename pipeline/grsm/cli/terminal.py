@@ -1,16 +1,22 @@
 """What a command shows while it works. All of it goes to stderr."""
 
 import logging
+import math
 import os
 import signal
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING
 
 import click
 
 from grsm.errors import GrsmError, StudyError
+
+if TYPE_CHECKING:
+    from grsm.runtime.session import Progress
+    from grsm.study.schema import Study
 
 _PLAIN_PROGRESS_SECONDS = 60.0
 
@@ -64,8 +70,8 @@ def stdout_reserved() -> Iterator[None]:
 
 
 @contextmanager
-def progress() -> Iterator[Callable[[int, int], None]]:
-    """Yield a function of the runs finished and the budget: a bar, or without a terminal lines."""
+def progress() -> Iterator["Progress"]:
+    """A bar, or without a terminal a line now and then."""
     pace = _Pace()
     if not sys.stderr.isatty() or os.environ.get("TERM") == "dumb":
         yield pace.print_now_and_then
@@ -83,8 +89,11 @@ def progress() -> Iterator[Callable[[int, int], None]]:
         refresh_per_second=4,
     ) as display:
         bar = display.add_task("starting", total=None)
-        yield lambda runs, budget: display.update(
-            bar, completed=runs, total=budget, description=pace.describe(runs, budget)
+        yield lambda study, runs, seconds: display.update(
+            bar,
+            completed=max(runs / study.budget, seconds / (study.time_limit or math.inf)),
+            total=1,
+            description=pace.describe(study, runs, seconds),
         )
 
 
@@ -96,19 +105,20 @@ class _Pace:
         self._first: tuple[float, int] | None = None
         self._printed_at = time.monotonic()
 
-    def describe(self, runs: int, budget: int) -> str:
-        now, text = time.monotonic(), f"{runs}/{budget} runs"
+    def describe(self, study: "Study", runs: int, seconds: float) -> str:
+        left = (study.time_limit or math.inf) - seconds
         if self._stored is None:
             self._stored = runs
         elif self._first is None:
-            self._first = (now, runs)
+            self._first = (seconds, runs) if runs > self._stored else None
         elif runs > self._first[1]:
-            seconds_a_run = (now - self._first[0]) / (runs - self._first[1])
-            text += f", up to {duration(seconds_a_run * (budget - runs))} left"
-        return text
+            seconds_a_run = (seconds - self._first[0]) / (runs - self._first[1])
+            left = min(left, seconds_a_run * (study.budget - runs))
+        text = f"{runs}/{study.budget} runs" if study.has_budget else f"{runs} runs"
+        return text if math.isinf(left) else f"{text}, up to {duration(left)} left"
 
-    def print_now_and_then(self, runs: int, budget: int) -> None:
-        text = self.describe(runs, budget)
+    def print_now_and_then(self, study: "Study", runs: int, seconds: float) -> None:
+        text = self.describe(study, runs, seconds)
         if time.monotonic() > self._printed_at + _PLAIN_PROGRESS_SECONDS:
             self._printed_at = time.monotonic()
             logging.getLogger("grsm").info("%s", text)

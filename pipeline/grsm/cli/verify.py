@@ -35,15 +35,14 @@ def _read_point(
     callback=_read_point,
     help="An input's value at the point. Give one for each input.",
 )
-@options.together(options.out, options.budget, options.seed, options.placement)
+@options.together(options.out, options.effort, options.seed, options.placement)
 def verify(
     study_file: Path,
     at: dict[str, float],
     out: Path | None,
-    budget: int | None,
     seed: int | None,
     **rest: Any,
 ) -> None:
     """Test whether a given point is feasible and optimal."""
-    study = options.load_study(study_file, budget=budget, seed=seed)
+    study = options.load_study(study_file, seed=seed, **options.taken_effort(rest))
     conduct(lambda session: session.start(study, at, out), **rest)

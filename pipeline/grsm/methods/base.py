@@ -39,6 +39,27 @@ S = TypeVar("S", bound=State)
 
 
 @dataclass(frozen=True)
+class Outlook:
+    """What the next round has to fit into."""
+
+    round: int
+    """Its number."""
+    asked: int
+    """The runs of the rounds before it."""
+    remaining: int
+    """The runs that the budget and the time limit leave."""
+    pending: History
+    """Where rounds overlap: the runs that were asked and are not in yet, with NaN for `y`."""
+    idle: int = 0
+    """Where rounds overlap: the workers that wait for a run."""
+
+    @property
+    def budget(self) -> int:
+        """Under a time limit it is an estimate, and changes from round to round."""
+        return self.asked + self.remaining
+
+
+@dataclass(frozen=True)
 class Plan(Generic[S]):
     """The next round. Runs beyond the budget are dropped from its end."""
 
@@ -106,21 +127,23 @@ class Method(ABC, Generic[S]):
 
     @abstractmethod
     def begin(
-        self, point: Floats, history: History, remaining: int, rng: np.random.Generator
+        self, point: Floats, history: History, outlook: Outlook, rng: np.random.Generator
     ) -> Plan[S]:
         """Plan a first round around `point`. `history` holds any earlier runs."""
 
     @abstractmethod
-    def step(self, state: S, history: History, remaining: int, rng: np.random.Generator) -> Step[S]:
+    def step(
+        self, state: S, history: History, outlook: Outlook, rng: np.random.Generator
+    ) -> Step[S]:
         """Learn from the round just finished, and plan the next or stop.
 
-        At least one run in `history` has succeeded. With no runs `remaining`, a plan is ignored.
-        If the budget is raised after a stop, the same step is taken again with more `remaining`.
+        At least one run in `history` has succeeded. With no runs remaining, a plan is ignored.
+        After a stop, the same step is taken again if the budget is raised or more runs come in.
         """
 
-    def retry(self, history: History, remaining: int, rng: np.random.Generator) -> Plan[S]:
+    def retry(self, history: History, outlook: Outlook, rng: np.random.Generator) -> Plan[S]:
         """Plan another first round, since every run so far has failed."""
-        return self.begin(self.problem.space.start, history, remaining, rng)
+        return self.begin(self.problem.space.start, history, outlook, rng)
 
     def assess(self, state: S | None, history: History, point: Floats) -> Assessment:
         """The verdict after the step from `state`, whose answer was `point`.

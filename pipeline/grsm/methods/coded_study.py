@@ -6,6 +6,7 @@ The optimiser and the report both ask here, so they show one and the same fit.
 import contextlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache
 from typing import Any, TypeVar
 
@@ -24,7 +25,8 @@ from grsm.problem.responses import Problem
 from grsm.record import Round, asked_points, output_columns
 from grsm.study.schema import Study
 from grsm.verdict.assessment import Assessment
-from grsm.verdict.poll import POLL, POLL_CONTINUED
+from grsm.verdict.censoring import unbiased_rounds
+from grsm.verdict.poll import POLL, POLL_CONTINUED, whole_polls
 
 
 @cache
@@ -53,36 +55,78 @@ class CodedStudy:
         )
         columns = {name: earlier[name].to_numpy() for name in earlier.column_names}
         x, count = np.column_stack([columns[name] for name in problem.space.names]), len(earlier)
-        self._history = History(
+        self._earlier = count
+        self._asked = History(
             problem.space.encode(x),
             problem.respond(columns),
             np.zeros(count, dtype=np.int64),
             np.arange(count),
             np.zeros(count, dtype=np.int64),
         )
+        self._seconds = np.full(count, np.nan)
+        self._finished = np.ones(count, dtype=bool)
 
     def history(self, rounds: list[Round], outcomes: pa.Table) -> History:
-        """Earlier data and these first `rounds`, all finished. Each round is coded only once."""
-        known, space = self._history, self.problem.space
+        """Earlier data, and the finished runs of these first `rounds`."""
+        return self.finished_and_pending(rounds, outcomes)[0]
+
+    def finished_and_pending(
+        self, rounds: list[Round], outcomes: pa.Table
+    ) -> tuple[History, History]:
+        """A poll that is far from whole is marked only among the pending runs."""
+        self._code(rounds, outcomes)
+        rows = slice(self._earlier + (rounds[-1].end if rounds else 0))
+        asked, finished = self._asked[rows], self._finished[rows]
+        whole = np.isin(asked.polls, whole_polls(asked.polls, finished))
+        return (
+            replace(asked, polls=asked.polls * whole)[finished],
+            replace(asked, polls=asked.polls * ~whole)[~finished],
+        )
+
+    def judged_rounds(self, rounds: list[Round], outcomes: pa.Table) -> list[Round]:
+        """The first of `rounds`, as far as the runs that they still lack cannot bias a verdict."""
+        self._code(rounds, outcomes)
+        rows = slice(self._earlier, self._earlier + (rounds[-1].end if rounds else 0))
+        return rounds[
+            : unbiased_rounds(self._asked[rows], self._finished[rows], self._seconds[rows])
+        ]
+
+    def _code(self, rounds: list[Round], outcomes: pa.Table) -> None:
+        """Each round and each outcome is coded only once."""
+        known, space = self._asked, self.problem.space
         if new := rounds[known.rounds.max(initial=0) :]:
-            outputs = self.outputs(outcomes, new[0].first, new[-1].first + len(new[-1].seeds))
             sizes = [len(asked.seeds) for asked in new]
-            self._history = History(
+            self._asked = History(
                 np.vstack([known.u, space.encode(asked_points(new, space.k))]),
-                np.vstack([known.y, self.problem.respond(outputs)]),
+                np.vstack([known.y, np.full((sum(sizes), known.y.shape[1]), np.nan)]),
                 np.append(known.rounds, np.repeat([asked.number for asked in new], sizes)),
                 np.concatenate([known.streams, *(asked.streams for asked in new)]),
                 np.append(known.polls, np.repeat(_polls(rounds)[-len(new) :], sizes)),
             )
-        return self._history[self._history.rounds <= len(rounds)]
+            self._seconds = np.append(self._seconds, np.full(sum(sizes), np.nan))
+            self._finished = np.append(self._finished, np.zeros(sum(sizes), dtype=bool))
+        rows = self._earlier + outcomes["replication"].to_numpy()
+        fresh = np.flatnonzero(~np.append(self._finished, True)[np.minimum(rows, len(self._asked))])
+        if fresh.size:
+            told = outcomes.take(fresh)
+            self._asked.y[rows[fresh]] = self.problem.respond(self._outputs(told))
+            self._seconds[rows[fresh]] = told["run_seconds"].to_numpy()
+            self._finished[rows[fresh]] = True
 
-    def outputs(self, outcomes: pa.Table, start: int, stop: int) -> dict[str, Floats]:
-        """Each output of replications `start` to `stop`, with NaN for the failed ones."""
+    def outputs(self, rounds: list[Round], outcomes: pa.Table) -> dict[str, Floats]:
+        """Each output that the model returns, row for row with `history`; NaN where it is none."""
         index = outcomes["replication"].to_numpy()
-        rows = np.flatnonzero((index >= start) & (index < stop))
-        outcomes = outcomes.take(rows[np.argsort(index[rows])])
+        rows = np.flatnonzero(index < rounds[-1].end)
+        own = self._outputs(outcomes.take(rows[np.argsort(index[rows])]))
+        return {
+            name: np.append(np.full(self._earlier, np.nan), column)
+            for name, column in own.items()
+            if name not in self.problem.study.inputs
+        }
+
+    def _outputs(self, outcomes: pa.Table) -> dict[str, Floats]:
         ok = outcomes["status"].to_numpy() == "ok"
-        columns = {name: np.full(len(rows), np.nan) for name in self.problem.study.outputs}
+        columns = {name: np.full(len(ok), np.nan) for name in self.problem.study.outputs}
         columns |= output_columns(outcomes)
         return {name: np.where(ok, column, np.nan) for name, column in columns.items()}
 

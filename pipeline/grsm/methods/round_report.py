@@ -7,7 +7,6 @@ import numpy as np
 from grsm.arrays import Floats
 from grsm.fields import TestOutcome
 from grsm.methods.base import Findings
-from grsm.problem.history import History
 from grsm.problem.responses import Problem
 from grsm.record import Estimate, Round, RoundReport
 
@@ -16,8 +15,10 @@ def finite(value: float | None) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None
 
 
-def round_report(problem: Problem, asked: Round, runs: History, found: Findings) -> RoundReport:
-    """`runs` are the study's own so far, without earlier data."""
+def round_report(
+    problem: Problem, asked: Round, runs: int, failed: int, found: Findings
+) -> RoundReport:
+    """`runs` have finished so far, of which so many `failed`."""
     space = problem.space
     slope = space.slope(found.point)
 
@@ -38,8 +39,8 @@ def round_report(problem: Problem, asked: Round, runs: History, found: Findings)
     return RoundReport(
         number=asked.number,
         phase=asked.phase,
-        runs=len(runs),
-        failed=int(np.sum(~runs.ok)),
+        runs=runs,
+        failed=failed,
         x=space.named(space.settings(found.point)),
         estimates=estimates,
         feasible=None if found.means is None else bool(np.all(found.means[1:] <= 0)),

@@ -12,7 +12,7 @@ from grsm.methods.adaptive.candidates import suspects
 from grsm.methods.adaptive.design import first_design, sequential_design
 from grsm.methods.adaptive.state import WindowedState
 from grsm.methods.adaptive.tuning import TUNING
-from grsm.methods.base import Findings, Method, Plan, Step
+from grsm.methods.base import Findings, Method, Outlook, Plan, Step
 from grsm.problem.history import History
 from grsm.problem.responses import Problem
 from grsm.problem.window import inside
@@ -38,9 +38,9 @@ class Verify(Method[WindowedState]):
         self._point = problem.space.repair(problem.space.encode(_checked(problem, at)))
 
     def begin(
-        self, point: Floats, history: History, remaining: int, rng: np.random.Generator
+        self, point: Floats, history: History, outlook: Outlook, rng: np.random.Generator
     ) -> Plan[WindowedState]:
-        space, runs = self.problem.space, self._batch(remaining)
+        space, runs = self.problem.space, self._batch(outlook)
         window = zoom.first_window(space, self._point)
         design = window.outward(
             first_design(space.zoomed(window), window.inward(self._point), runs, rng)
@@ -52,14 +52,15 @@ class Verify(Method[WindowedState]):
         )
 
     def step(
-        self, state: WindowedState, history: History, remaining: int, rng: np.random.Generator
+        self, state: WindowedState, history: History, outlook: Outlook, rng: np.random.Generator
     ) -> Step[WindowedState]:
         assessment = self.assess(state, history, self._point)
-        findings, fit, runs = Findings.of(assessment), assessment.fit, self._batch(remaining)
+        findings, fit, runs = Findings.of(assessment), assessment.fit, self._batch(outlook)
+        remaining = outlook.remaining
         if remaining == 0:
             return Step(findings, "budget")
         if fit is None:
-            return Step(findings, self.begin(self._point, history, remaining, rng))
+            return Step(findings, self.begin(self._point, history, outlook, rng))
         metamodel, window, least = fit.metamodel, state.window, least_poll(len(self._point))
         state = state.model_copy(update={"warm_starts": metamodel.warm_starts})
         # The poll comes last, when the window has settled, and takes as many rounds as it needs.
@@ -82,7 +83,8 @@ class Verify(Method[WindowedState]):
             )
         new = zoom.moved(self.problem.space, window, self._point, factors)
         design = zoom.design_in(
-            self.problem, history, new, self._point, metamodel, fit.optima, runs, rng, _SLOPE_WEIGHT
+            *(self.problem, history, new, self._point, metamodel, fit.optima),
+            *(runs, rng, _SLOPE_WEIGHT, outlook.pending),
         )
         again = window.outward(suspects(metamodel))[: runs // 4]
         design[len(design) - len(again) :] = again
@@ -99,10 +101,9 @@ class Verify(Method[WindowedState]):
     def assess_without_fit(self, history: History, point: Floats) -> Assessment:
         return assess_without_fit(self.problem, history, self._point, given=True)
 
-    def _batch(self, remaining: int) -> int:
-        study = self.problem.study
-        runs = max(self.problem.space.k + 3, math.ceil(study.budget / _ROUNDS))
-        return min(study.batch or runs, remaining)
+    def _batch(self, outlook: Outlook) -> int:
+        runs = max(self.problem.space.k + 3, math.ceil(outlook.budget / _ROUNDS))
+        return min(self.problem.study.batch or runs, outlook.remaining)
 
 
 def _checked(problem: Problem, at: Mapping[str, float]) -> Floats:

@@ -47,7 +47,3 @@ class History:
 
     def succeeded(self) -> Self:
         return self[self.ok]
-
-    def last_round(self) -> Self:
-        """The latest round's runs, failed ones included, row for row as they were planned."""
-        return self[self.rounds == self.rounds.max(initial=0)]

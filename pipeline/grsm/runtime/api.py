@@ -7,7 +7,7 @@ from pathlib import Path
 from grsm.errors import StudyError
 from grsm.result import Result
 from grsm.runtime.journal.folder import FAILURES
-from grsm.runtime.placement import BackendName, Placement
+from grsm.runtime.placement import BackendName, Placement, grace_seconds
 from grsm.runtime.session import Ending, Session
 from grsm.runtime.wording import log
 from grsm.study.schema import Study
@@ -22,6 +22,7 @@ def optimize(
     address: str | None = None,
     tracking_uri: str | None = None,
     wait_for_nodes: bool = False,
+    grace: float | str | None = None,
 ) -> Result:
     """Run a study to its end, as ``grsm run`` does.
 
@@ -34,11 +35,15 @@ def optimize(
         address: An existing Ray cluster: its head's ``HOST:PORT``, or "auto".
         tracking_uri: By default ``MLFLOW_TRACKING_URI``, or else ``runs/mlflow.db``.
         wait_for_nodes: Wait for a node with the simulator's resources, instead of raising.
+        grace: For how long the runs under way may go on after Ctrl-C or SIGTERM, as in "10m".
 
     Progress goes to the ``grsm`` logger. Ctrl-C leaves a folder that `resume` continues.
     """
     return _start(
-        study, None, out, Placement(backend, workers, address, tracking_uri, wait_for_nodes)
+        study,
+        None,
+        out,
+        Placement(backend, workers, address, tracking_uri, wait_for_nodes, _grace(grace)),
     )
 
 
@@ -52,10 +57,14 @@ def verify(
     address: str | None = None,
     tracking_uri: str | None = None,
     wait_for_nodes: bool = False,
+    grace: float | str | None = None,
 ) -> Result:
     """Spend the study's budget on judging the point `at`. The options are those of `optimize`."""
     return _start(
-        study, at, out, Placement(backend, workers, address, tracking_uri, wait_for_nodes)
+        study,
+        at,
+        out,
+        Placement(backend, workers, address, tracking_uri, wait_for_nodes, _grace(grace)),
     )
 
 
@@ -63,6 +72,8 @@ def resume(
     folder: str | Path,
     *,
     budget: int | None = None,
+    time_limit: float | str | None = None,
+    overlap: bool | None = None,
     study: Study | None = None,
     allow_changes: bool = False,
     backend: BackendName = "ray",
@@ -70,19 +81,27 @@ def resume(
     address: str | None = None,
     tracking_uri: str | None = None,
     wait_for_nodes: bool = False,
+    grace: float | str | None = None,
 ) -> Result:
     """Continue the study in `folder`, as ``grsm resume`` does. No stored run is run again.
 
     Args:
         budget: A new total, which lets a finished study go on.
+        time_limit: Likewise, for the running time.
+        overlap: Whether the rounds overlap from now on.
         study: The study, if its file has moved or its model is a function of this program.
         allow_changes: Continue although the model or the study file has changed.
 
     The other options are those of `optimize`. Tracking goes on where the study was tracked before.
     """
-    placement = Placement(backend, workers, address, tracking_uri, wait_for_nodes)
+    placement = Placement(backend, workers, address, tracking_uri, wait_for_nodes, _grace(grace))
     session = Session(placement, tracked=backend == "ray")
-    return _finished(session.resume(Path(folder), study, budget, allow_changes))
+    flags = {"budget": budget, "time_limit": time_limit, "overlap": overlap}
+    return _finished(session.resume(Path(folder), study, flags, allow_changes))
+
+
+def _grace(grace: float | str | None) -> float | None:
+    return None if grace is None else grace_seconds(grace)
 
 
 def _start(

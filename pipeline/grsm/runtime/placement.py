@@ -1,10 +1,12 @@
-"""Where a study runs and is tracked: the choices that never change its answer."""
+"""Where a study runs and is tracked: the choices that are no part of the study itself."""
 
 import re
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from grsm.errors import StudyError
+from grsm.study.limits import MAX_TIME_LIMIT
+from grsm.study.quantities import as_seconds
 
 BackendName = Literal["ray", "serial"]
 
@@ -16,6 +18,8 @@ class Placement:
     address: str | None = None
     tracking_uri: str | None = None
     wait_for_nodes: bool = False
+    grace: float | None = None
+    """The seconds for which the runs under way may go on after a signal; by default, none."""
 
     def __post_init__(self) -> None:
         if self.backend not in ("ray", "serial"):
@@ -32,3 +36,14 @@ class Placement:
                 "such as 10.0.0.5:6379, from a machine of the cluster. From any other machine, "
                 "use: grsm submit STUDY --address http://HEAD:8265"
             )
+
+
+def grace_seconds(value: Any) -> float:
+    """From a number of seconds, a timedelta, or a text such as 10m."""
+    try:
+        seconds = as_seconds(value)
+    except ValueError as error:
+        raise StudyError(f"grace: {error}") from None
+    if not 0 <= seconds <= MAX_TIME_LIMIT:
+        raise StudyError(f"grace: must be from 0 to {MAX_TIME_LIMIT // 86_400} days, not {value}.")
+    return seconds

@@ -1,25 +1,31 @@
 """One sitting of a study: from its folder's lock to its closing files."""
 
 import dataclasses
+import math
+import shutil
 import signal
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from grsm.errors import GrsmError, StudyError
 from grsm.optimizer import Optimizer
 from grsm.record import StudyRecord
 from grsm.report.summary import counted, resume_command, short_path
 from grsm.result import Result
-from grsm.runtime.driver import Backend, SerialBackend, drive
+from grsm.runtime.driver import Backend, Driver
 from grsm.runtime.journal import folder as files
-from grsm.runtime.journal.events import Opening
+from grsm.runtime.journal.events import Opening, Tick
 from grsm.runtime.journal.lock import locked
 from grsm.runtime.journal.provenance import Provenance
 from grsm.runtime.journal.resuming import (
+    has_only_failed,
     note_written_files,
     prepare_to_continue,
+    study_to_try_again,
     warn_of_changed_files,
 )
 from grsm.runtime.journal.storage import (
@@ -31,6 +37,7 @@ from grsm.runtime.journal.storage import (
     writing,
 )
 from grsm.runtime.placement import Placement
+from grsm.runtime.serial import SerialBackend
 from grsm.runtime.signals import StopSignals
 from grsm.runtime.wording import log
 from grsm.study.data import load_earlier_runs
@@ -40,8 +47,8 @@ from grsm.tracking.store import RUN_FILE, RUNS, tracked_run, tracking_uri_for
 from grsm.tracking.tracker import Tracker
 from grsm_tasks.paths import with_home
 
-Progress = Callable[[int, int], None]
-"""Told the runs finished and the budget, whenever either changes."""
+Progress = Callable[[Study, int, float], None]
+"""Told the study, its finished runs and its running time, again and again."""
 
 _PATIENCE_WHEN_STOPPED = 15.0
 _PATIENCE_TO_CATCH_UP = 600.0
@@ -60,13 +67,17 @@ class Session:
     placement: Placement
     tracked: bool = True
     """Whether to use MLflow even if neither the placement nor the folder names a store."""
-    progress: Progress = lambda runs, budget: None
+    progress: Progress = lambda study, runs, seconds: None
+    at_terminal: bool = False
+    """Then a first Ctrl-C waits for the runs under way, unless the placement has a `grace`."""
+    began: float = dataclasses.field(default_factory=time.monotonic)
 
     def in_memory(self, study: Study, at: Mapping[str, float] | None) -> Ending:
         """Run a study serially, and write nothing."""
         record = first_record(study, at)
         journal = Journal(Opening(study, Provenance(), record.earlier, record.at))
-        drive(journal, SerialBackend(journal, model_spec(study)), lambda: None, lambda: None)
+        journal.start_clock(self.began)
+        Driver(journal, SerialBackend(journal, model_spec(study))).run()
         return Ending(_result(files.with_result(journal.record(), None)))
 
     def start(self, study: Study, at: Mapping[str, float] | None, out: Path | None) -> Ending:
@@ -78,14 +89,20 @@ class Session:
                 return self._carry_on(journal)
 
     def resume(
-        self, folder: Path, study: Study | None, budget: int | None, allow_changes: bool
+        self, folder: Path, study: Study | None, flags: Mapping[str, Any], allow_changes: bool
     ) -> Ending:
-        """Continue a study. If it has finished, only bring its files and MLflow up to date."""
+        """Continue a study. If it has finished, only bring its files and MLflow up to date.
+
+        `flags` are new values, or None, for the keys that may change, such as the budget.
+        """
         folder = Path(with_home(folder)).absolute()
         journal_path(folder)
         with locked(folder):
             journal = StoredJournal(folder)
-            prepare_to_continue(journal, study, budget, allow_changes)
+            if has_only_failed(journal):
+                _start_afresh(journal, study_to_try_again(journal, study, flags))
+            else:
+                prepare_to_continue(journal, study, flags, allow_changes)
             return self._carry_on(journal)
 
     def _carry_on(self, journal: StoredJournal) -> Ending:
@@ -99,23 +116,20 @@ class Session:
                     signals.received = signals.received or signal.SIGINT
                     patience = _PATIENCE_WHEN_STOPPED
                     log.warning("Stopping. Continue with: %s", resume_command(journal.folder))
-                    journal = StoredJournal(journal.folder)  # the exception may have cut an append
+                    journal = _reopened(journal)
                 record = _close(journal, tracker, patience, signals)
             return Ending(_result(record), signals.received, tracker.note if tracker else None)
 
     def _run(self, journal: StoredJournal, tracker: Tracker | None, signals: StopSignals) -> None:
         has_run = False
 
-        def show_progress() -> None:
-            signals.check()
-            self.progress(journal.runs, journal.study.budget)
-
-        def after_runs() -> None:
+        def after_wait(new_runs: bool) -> None:
             nonlocal has_run
-            if not has_run:
+            if new_runs and not has_run:
                 has_run = True
                 note_written_files(journal)
-            show_progress()
+            signals.check()
+            self.progress(journal.study, journal.runs, journal.seconds)
 
         def after_round() -> None:
             if tracker:
@@ -123,9 +137,12 @@ class Session:
 
         verb = "Continuing" if journal.rounds else "Running"
         log.info("%s %s in %s", verb, journal.study.name, short_path(journal.folder))
-        show_progress()
-        with self._backend(journal) as backend:
-            drive(journal, backend, after_runs, after_round)
+        journal.start_clock(self.began)
+        after_wait(new_runs=False)
+        grace = self.placement.grace
+        ctrl_c = math.inf if grace is None and self.at_terminal else grace or 0
+        with self._backend(journal) as backend, signals.with_grace(ctrl_c, grace or 0):
+            Driver(journal, backend, signals, after_wait, after_round).run()
         warn_of_changed_files(journal)
 
     def _backend(self, journal: StoredJournal) -> AbstractContextManager[Backend]:
@@ -151,6 +168,26 @@ def first_record(study: Study, at: Mapping[str, float] | None) -> StudyRecord:
     for note in earlier.notes:
         log.info("%s", note)
     return Optimizer(study, at=at, earlier=earlier.table).record()
+
+
+def _start_afresh(journal: StoredJournal, study: Study) -> None:
+    """The failed runs cost the new attempt nothing. Their MLflow run stays as it ended."""
+    folder, record = journal.folder, first_record(study, journal.record().at)
+    log.info("No run had succeeded (%s failed), so the study starts afresh.", journal.runs)
+    shutil.rmtree(folder / files.FAILURES, ignore_errors=True)
+    with writing(folder):
+        for name in (RUN_FILE, "result.json", "replications.parquet", "report.html"):
+            (folder / name).unlink(missing_ok=True)
+    journal.start_afresh(Opening(study, Provenance.of(study, folder), record.earlier, record.at))
+
+
+def _reopened(interrupted: StoredJournal) -> StoredJournal:
+    """An exception may have cut an append short. The time until now counts as running time."""
+    journal = StoredJournal(interrupted.folder)
+    journal.start_clock(time.monotonic() - max(interrupted.seconds - journal.seconds, 0))
+    if journal.rounds and journal.result is None:
+        journal.append(Tick())
+    return journal
 
 
 @contextmanager

@@ -16,6 +16,8 @@ _MOST_INPUTS = 3
 def round_line(study: Study, report: RoundReport) -> str:
     """``round 3   96/400 runs   cost 651, fill_rate 0.912   at s 1104, q 61.5``."""
     runs = f"{report.runs:>{len(str(study.budget))}}/{study.budget} runs"
+    if not study.has_budget:
+        runs = f"{report.runs:>4} runs"
     parts = [
         f"round {report.number:>2}",
         f"{runs} ({report.failed} failed)" if report.failed else runs,

@@ -38,6 +38,8 @@ def study_schema() -> dict[str, Any]:
         python=text, command={"type": ["string", "array"]}
     )
     sections["Resources"]["additionalProperties"] = number
+    schema["required"].remove("budget")
+    schema["anyOf"] = [{"required": ["budget"]}, {"required": ["time_limit"]}]
     schema["oneOf"] = _exactly_one(minimize=text, maximize=text)
     return {"$schema": _WithoutTitles.schema_dialect, **schema}
 

@@ -60,7 +60,7 @@ def _whole(value: Any) -> int:
     return value if isinstance(value, int) else int(number)
 
 
-def _seconds(value: Any) -> float:
+def as_seconds(value: Any) -> float:
     if isinstance(value, timedelta):
         return value.total_seconds()
     return _number(parse_duration(value) if isinstance(value, str) else value)
@@ -70,6 +70,6 @@ Number = Annotated[float, BeforeValidator(_number)]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Duration = Annotated[
     float,
-    BeforeValidator(_seconds),
+    BeforeValidator(as_seconds),
     WithJsonSchema({"type": ["number", "string"], "examples": ["90s", "10m", "1h30m"]}),
 ]

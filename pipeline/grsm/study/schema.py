@@ -22,16 +22,25 @@ from grsm.study.complaints import describe_errors
 from grsm.study.consistency import check_consistency
 from grsm.study.constraints import Constraint, parse_constraint
 from grsm.study.inputs import Input
-from grsm.study.limits import MAX_BUDGET, MAX_CONSTRAINTS, MAX_INPUTS, MAX_NAME_CHARACTERS
-from grsm.study.locations import Key, Locations
+from grsm.study.limits import (
+    MAX_BUDGET,
+    MAX_CONSTRAINTS,
+    MAX_INPUTS,
+    MAX_NAME_CHARACTERS,
+    MAX_TIME_LIMIT,
+    MIN_TIME_LIMIT,
+)
+from grsm.study.locations import Key, Locations, SettingError
 from grsm.study.options import AdaptiveOptions, MethodOptions, Section
-from grsm.study.quantities import Number, Whole
+from grsm.study.quantities import Duration, Number, Whole
 from grsm.study.simulator_section import PathText, Simulator
 from grsm.study.spelling import did_you_mean, listed
 from grsm.study.statement import Statement
 from grsm.study.yaml_file import read_study_file
 from grsm_tasks.paths import with_home
 from grsm_tasks.text import is_plain
+
+_LEAST_WAVES = 6  # of runs in a budget: with fewer, a search would have too few chances to learn
 
 
 def _parsable(text: str) -> str:
@@ -62,7 +71,11 @@ class Study(Section):
     subject_to: list[Annotated[str, AfterValidator(_parsable)]] = Field(default=[])
     """Limits on one expected output (fill_rate >= 0.9) or a sum of inputs (s + q <= 2400)."""
     budget: Whole = Field(ge=1, le=MAX_BUDGET)
-    """The most replications to run, failed ones included."""
+    """The most replications to run, failed ones included. It is optional with a time_limit."""
+    time_limit: Duration | None = None
+    """The longest that the study may run, over all resumes, such as 8h."""
+    overlap: bool | None = None
+    """Keep every worker busy; the answer then depends on timing. By default, with a time_limit."""
     batch: Whole | None = Field(default=None, ge=1, le=MAX_BUDGET)
     """Replications a round, which run in parallel."""
     seed: Whole = Field(default=0, ge=0, le=2**63 - 1)
@@ -132,6 +145,22 @@ class Study(Section):
         return self._locations.folder
 
     @property
+    def has_budget(self) -> bool:
+        """False if only its time limit ends it."""
+        return self.time_limit is None or self.budget < MAX_BUDGET
+
+    @property
+    def overlaps(self) -> bool:
+        """Whether a round may start before the last has ended."""
+        by_default = self.time_limit is not None and self.method.name == "adaptive"
+        return by_default if self.overlap is None else self.overlap
+
+    @property
+    def most_under_way(self) -> int:
+        """With so many runs under way, a further round waits even where rounds overlap."""
+        return max(self.budget // _LEAST_WAVES, 1)
+
+    @property
     def objective(self) -> str:
         return self._statement.objective
 
@@ -162,6 +191,24 @@ class Study(Section):
             raise StudyError(describe_errors(error, cls, settings, locations)) from None
         study._locations = locations
         return study
+
+    @model_validator(mode="before")
+    @classmethod
+    def _budget_or_time_limit(cls, settings: Any) -> Any:
+        timed = isinstance(settings, dict) and settings.get("time_limit") is not None
+        if timed and settings.get("budget") is None:
+            return settings | {"budget": MAX_BUDGET}
+        return settings
+
+    @field_validator("time_limit")
+    @classmethod
+    def _plausible_time_limit(cls, seconds: float | None) -> float | None:
+        if seconds is not None and not MIN_TIME_LIMIT <= seconds <= MAX_TIME_LIMIT:
+            raise ValueError(
+                f"must be from {MIN_TIME_LIMIT} seconds to {MAX_TIME_LIMIT // 86_400} days, not "
+                f"{seconds:g} seconds. Write it with its unit, like 30m or 8h."
+            )
+        return seconds
 
     @field_validator("name")
     @classmethod
@@ -196,6 +243,12 @@ class Study(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.overlap and self.method.name != "adaptive":
+            raise SettingError(
+                ("overlap",),
+                f"method {self.method.name} needs each stage whole before it plans the next, so "
+                "its rounds cannot overlap. Leave out overlap, or use `method: adaptive`.",
+            )
         args = self.simulator.args if self.simulator and self.simulator.command else {}
         self._statement = _checked(
             tuple(self.inputs.items()),

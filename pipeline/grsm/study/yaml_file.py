@@ -28,7 +28,7 @@ _INTEGER = re.compile(r"[-+]?[0-9](?:_?[0-9]){0,399}")
 _OTHER_BASE = re.compile(r"0x[0-9a-fA-F]{1,64}|0o[0-7]{1,64}")
 _FLOAT = re.compile(r"[-+]?(?:[0-9](?:_?[0-9])*(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 # Where a value is kept as it was typed: a command's 010 is not 10, nor a budget of 1.000 one run.
-_AS_TYPED = {"name", "minimize", "maximize", "data", "budget", "simulator.command"}
+_AS_TYPED = {"name", "minimize", "maximize", "data", "budget", "time_limit", "simulator.command"}
 _SPACE_LIKE = "\t\u00a0\u2007\u202f\u3000"
 _ODD_SPACING = re.compile(rf"^[ {_SPACE_LIKE}]+|(?<=[-:,])[{_SPACE_LIKE}]+|[{_SPACE_LIKE}]+(?=#)")
 

@@ -184,7 +184,7 @@ def _finite(metrics: Mapping[str, float | None]) -> dict[str, float]:
 
 
 def _finishing_times(record: StudyRecord, reports: list[RoundReport]) -> list[int]:
-    """When each report's round ended, in milliseconds; now, if its runs have no timing."""
+    """When the last of each report's runs ended, in milliseconds; now, if they have no timing."""
     replication, started, seconds = (
         record.outcomes[name].to_numpy() for name in ("replication", "started_at", "run_seconds")
     )
@@ -192,6 +192,7 @@ def _finishing_times(record: StudyRecord, reports: list[RoundReport]) -> list[in
     ended[replication] = started + seconds
     times = []
     for report in reports:
-        latest = np.fmax.reduce(ended[record.rounds[report.number - 1].first : report.runs])
+        asked = ended[: record.rounds[report.number - 1].end]
+        latest = np.sort(asked)[report.runs - 1] if report.runs else math.nan
         times.append(round(1000 * (latest if math.isfinite(latest) else time.time())))
     return times

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.special import stdtrit
 
-from grsm.arrays import Floats
+from grsm.arrays import Bools, Floats, Ints
 from grsm.metamodel.links import LinkKind
 from grsm.metamodel.multiresponse import Metamodel
 from grsm.metamodel.observations import distinct_points, moments
@@ -37,6 +37,7 @@ _FAVOURED = 2  # directions taken from the draws
 _CENTRED = 0.05  # how far the answer may lie from a poll's centre
 _IMMATERIAL = 0.3  # of the tolerance: a miss that is not held against the fit
 _STEADY = 20  # degrees of freedom: with fewer, the F law would excuse any miss
+_WHOLE = 0.75  # of a poll's runs: enough to stop asking, and wait for the verdict on them all
 _CHANCE = 0.03  # with which each of two tests voids the poll of a smooth model
 
 
@@ -77,6 +78,12 @@ def poll_design(fit: FitAtPoint) -> Poll:
         *beyond,
     ]
     return Poll(space.repair(centre + needed), space.repair(centre + np.vstack(further)))
+
+
+def whole_polls(polls: Ints, finished: Bools) -> list[int]:
+    """Of the `History.polls` of all runs asked, those whose centre and most other runs are in."""
+    runs = {number: finished[polls == number] for number in np.unique(polls[polls > 0]).tolist()}
+    return [number for number, ins in runs.items() if ins[0] and ins.mean() >= _WHOLE]
 
 
 def last_poll(history: History, point: Floats) -> slice | None:

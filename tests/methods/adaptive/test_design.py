@@ -3,7 +3,7 @@ import pytest
 
 from grsm.methods.adaptive.design import first_design, round_size, sequential_design
 from grsm.verdict.local_optima import find_optima
-from tests.fits import bowl_and_plane, fitted, grid, unit_problem
+from tests.fits import bowl_and_plane, fitted, grid, outlook, unit_problem
 
 
 @pytest.mark.parametrize(
@@ -19,7 +19,7 @@ from tests.fits import bowl_and_plane, fitted, grid, unit_problem
     ],
 )
 def test_round_sizes_worked_out_by_hand(budget, used, expected):
-    assert round_size(unit_problem(budget=budget).study, used, budget - used) == expected
+    assert round_size(unit_problem().study, outlook(used, budget - used)) == expected
 
 
 @pytest.mark.parametrize("k", [3, 7])

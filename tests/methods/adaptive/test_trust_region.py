@@ -56,7 +56,9 @@ def step_from_02_to_05(function):
     history = history_of(function, u, rounds=[1] * 13 + [2, 2])
     prediction = Prediction(origin=[0.2], before=[1], after=[0], alarms=[50], penalties=[])
     fit_around = partial(Metamodel, unit_problem(1), history)
-    metamodel, radius = check_step(fit_around, history, u[-1], prediction, 0.3, np.ones(1))
+    metamodel, radius = check_step(
+        fit_around, history, history[13:], u[-1], prediction, 0.3, np.ones(1)
+    )
     return metamodel.centre[0], radius
 
 

@@ -11,7 +11,7 @@ import ray
 import grsm
 from grsm.runtime.cluster.backend import ray_backend
 from grsm.runtime.cluster.capacity import Capacity
-from grsm.runtime.driver import drive
+from grsm.runtime.driver import Driver
 from grsm.runtime.journal.events import Opening
 from grsm.runtime.journal.folder import with_result
 from grsm.runtime.journal.provenance import Provenance
@@ -30,7 +30,7 @@ def on_ray(study, **placement):
     """`grsm.optimize` without the folder, MLflow and the report, which would take longer."""
     journal = Journal(Opening(study, Provenance(), first_record(study, None).earlier, None))
     with ray_backend(journal, model_spec(study), Placement(**placement)) as backend:
-        drive(journal, backend, lambda: None, lambda: None)
+        Driver(journal, backend).run()
     return with_result(journal.record(), None).result
 
 

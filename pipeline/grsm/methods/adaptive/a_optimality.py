@@ -4,9 +4,11 @@ A run at a candidate with row c and noise variance v lowers the variance of a ta
 (tᵀc)² / (cᵀc + v). After each pick, all rows are conditioned on it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from grsm.arrays import Floats, Ints
 
@@ -26,6 +28,12 @@ class Candidates:
     """(c,): the variance of the mean of the runs that one pick adds."""
     targets: Floats
     """(q, p): the quantities of interest, each scaled by the root of its worth."""
+
+    def given(self, rows: Floats) -> Self:
+        """What is left to tell, once these (n, p) `rows` are measured with a variance of 1."""
+        triangle = np.linalg.qr(np.vstack([np.eye(rows.shape[1]), rows]), mode="r")
+        left = solve_triangular(triangle, np.eye(len(triangle)))
+        return replace(self, candidates=self.candidates @ left, targets=self.targets @ left)
 
 
 def pick_points(responses: list[Candidates], forced: Ints, count: int, worth: Floats) -> Ints:

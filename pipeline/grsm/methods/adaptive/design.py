@@ -8,31 +8,35 @@ import numpy as np
 
 from grsm.arrays import Floats
 from grsm.metamodel.multiresponse import Metamodel
+from grsm.metamodel.surface import Surface
 from grsm.methods.adaptive.a_optimality import Candidates, pick_points
 from grsm.methods.adaptive.tuning import TUNING
+from grsm.methods.base import Outlook
 from grsm.problem.space import Space
 from grsm.stats.designs import resolution_three
 from grsm.study.schema import Study
 from grsm.verdict.local_optima import LocalOptima
 
 
-def round_size(study: Study, used: int, remaining: int, rough: bool = False) -> int:
+def round_size(study: Study, outlook: Outlook, rough: bool = False) -> int:
     """Small while the search travels, larger once it has arrived, and last `answer_runs`."""
+    budget, remaining = outlook.budget, outlook.remaining
     if study.batch:
         return min(study.batch, remaining)
-    searching = remaining - answer_runs(study, rough)
+    searching = remaining - answer_runs(budget, rough)
     if searching < 2:  # the centre, and one other point
         return remaining
-    least = min(len(study.inputs) + 3, max(study.budget // TUNING.fewest_rounds, 2))
-    smallest, largest = (study.budget / rounds for rounds in TUNING.rounds_in_budget)
-    runs: int = max(least, round(np.clip(TUNING.round_growth * used, smallest, largest)))
+    least = min(len(study.inputs) + 3, max(budget // TUNING.fewest_rounds, 2))
+    smallest, largest = (budget / rounds for rounds in TUNING.rounds_in_budget)
+    grown: int = round(np.clip(TUNING.round_growth * outlook.asked, smallest, largest))
+    runs = max(least, grown, outlook.idle)
     return searching if searching < TUNING.last_round * runs else runs
 
 
-def answer_runs(study: Study, rough: bool = False) -> int:
+def answer_runs(budget: int, rough: bool = False) -> int:
     """The size of the last round, which is spent on the candidates for the answer."""
     share = TUNING.rough_answer_share if rough else TUNING.answer_share
-    return max(round(share * study.budget), TUNING.least_answer_runs)
+    return max(round(share * budget), TUNING.least_answer_runs)
 
 
 def first_design(
@@ -58,12 +62,14 @@ def sequential_design(
     runs: int,
     rng: np.random.Generator,
     slope_weight: float,
+    pending: Floats | None = None,
 ) -> Floats:
     """Spend `runs` on what stands between `centre` and a proven optimum.
 
     That is the level of each binding constraint, whose error is paid for by backing off, and the
     Lagrangian's change towards each of the plausible `optima`. `slope_weight` weighs the slopes in
-    all directions against those two.
+    all directions against those two. What the runs at the `pending` points will tell counts as
+    known.
     """
     space = metamodel.problem.space
     picks = min(runs, _most_points(space.k))
@@ -78,6 +84,11 @@ def sequential_design(
         )
         for surface, target in zip(metamodel.surfaces, targets, strict=True)
     ]
+    if pending is not None and len(pending):
+        pairs = zip(responses, metamodel.surfaces, strict=True)
+        responses = [
+            found.given(_pending_rows(surface, pending, centre)) for found, surface in pairs
+        ]
     worth = np.ones(len(candidates))
     if metamodel.failing_region is not None:
         worth = metamodel.failing_region.chance_inside(candidates) ** TUNING.failure_aversion
@@ -86,6 +97,13 @@ def sequential_design(
         at_centre = min(at_centre, 2)
     chosen = pick_points(responses, np.zeros(at_centre, dtype=int), picks - at_centre, worth)
     return candidates[np.sort(chosen[np.arange(runs) % picks])]
+
+
+def _pending_rows(surface: Surface, pending: Floats, centre: Floats) -> Floats:
+    """A row as in `Candidates` for each point, over the deviation of the mean of its runs."""
+    points, counts = np.unique(pending, axis=0, return_counts=True)
+    variances = surface.noise(points) / counts + surface.remainder(points, centre)
+    return np.asarray(surface.features(points) @ surface.root / np.sqrt(variances)[:, None])
 
 
 def _most_points(k: int) -> int:

@@ -20,9 +20,9 @@ from grsm.methods.adaptive.next_round import NextRound, polling
 from grsm.methods.adaptive.state import AdaptiveState
 from grsm.methods.adaptive.step import better_by_runs, next_centre, sounder_centre
 from grsm.methods.adaptive.stopping import stop_reason
-from grsm.methods.adaptive.trust_region import check_step, where_it_works
+from grsm.methods.adaptive.trust_region import check_step, nearest_working, where_it_works
 from grsm.methods.adaptive.tuning import TUNING
-from grsm.methods.base import Findings, Method, Plan, Step
+from grsm.methods.base import Findings, Method, Outlook, Plan, Step
 from grsm.problem.history import History
 from grsm.problem.window import Window, inside
 from grsm.verdict.assessment import Assessment, assess_best
@@ -33,23 +33,27 @@ class Adaptive(Method[AdaptiveState]):
     state_type = AdaptiveState
 
     def begin(
-        self, point: Floats, history: History, remaining: int, rng: np.random.Generator
+        self, point: Floats, history: History, outlook: Outlook, rng: np.random.Generator
     ) -> Plan[AdaptiveState]:
-        return self._first_round(point, self._first_size(remaining), rng, TUNING.first_width)
+        return self._first_round(point, self._first_size(outlook), rng, TUNING.first_width)
 
     def retry(
-        self, history: History, remaining: int, rng: np.random.Generator
+        self, history: History, outlook: Outlook, rng: np.random.Generator
     ) -> Plan[AdaptiveState]:
         """Twice as wide, and every other run anywhere in the box: the start may be at fault."""
-        runs = self._first_size(remaining) + 2
+        runs = self._first_size(outlook) + 2
         plan = self._first_round(self.problem.space.start, runs, rng, 2 * TUNING.first_width)
         design = plan.u[1:-1]
         design[1::2] = rng.random(design[1::2].shape)
         return replace(plan, u=design)
 
     def step(
-        self, state: AdaptiveState, history: History, remaining: int, rng: np.random.Generator
+        self, state: AdaptiveState, history: History, outlook: Outlook, rng: np.random.Generator
     ) -> Step[AdaptiveState]:
+        if _awaits_its_check(state, history, outlook):
+            if held := self._held(state, history, outlook, rng):
+                return held
+            state = state.model_copy(update={"prediction": None})
         metamodel, radius = self._checked_fit(state, history)
         window, here = metamodel.problem.space.window, assess_best(metamodel)
         answer = answer_from(here, state.incumbent, self.problem, history)
@@ -65,20 +69,20 @@ class Adaptive(Method[AdaptiveState]):
 
         stalled_rounds = state.stalled_rounds + 1 if stalled else 0
         if reason := stop_reason(
-            settled=answer.settled and not (remaining and _unfinished(state, here)),
+            settled=answer.settled and not (outlook.remaining and _unfinished(state, here)),
             optimal=answer.verdict == "optimal",
             stalled_rounds=stalled_rounds,
             tolerance=self.problem.study.tolerance,
-            remaining=remaining,
+            remaining=outlook.remaining,
         ):
             return Step(findings, reason)
-        incumbent = incumbent_of(answer) if answer.feasible else state.incumbent
         surprise = _surprise(state, history, here)
         following = state.model_copy(
             update={
                 "stalled_rounds": stalled_rounds,
-                "incumbent": incumbent,
+                "incumbent": incumbent_of(answer) if answer.feasible else state.incumbent,
                 "surprised": surprise > 0,
+                "polled_in": state.polled_in if state.poll else int(history.polls.max()),
             }
         )
         if not (state.surprised or np.isinf(surprise)):
@@ -86,9 +90,24 @@ class Adaptive(Method[AdaptiveState]):
         if state.poll:
             return Step(findings, polling(np.array(state.poll), following, self.problem.study))
         next_round = NextRound(
-            self.problem, history, metamodel, centre, answer, radius, remaining, rng
+            self.problem, history, metamodel, centre, answer, radius, outlook, rng
         )
         return Step(findings, next_round.plan(following, surprise))
+
+    def _held(
+        self, state: AdaptiveState, history: History, outlook: Outlook, rng: np.random.Generator
+    ) -> Step[AdaptiveState] | None:
+        """A round without a step; None if the fit cannot stay, or the last round is due."""
+        metamodel = self._fit_around(np.array(state.point), state, history)
+        window = metamodel.problem.space.window
+        answer = answer_from(assess_best(metamodel), state.incumbent, self.problem, history)
+        next_round = NextRound(
+            self.problem, history, metamodel, metamodel.centre, answer, state.radius, outlook, rng
+        )
+        if next_round.is_last or window.corners != state.window.corners:
+            return None
+        findings = _with_step(Findings.of(answer), np.zeros(len(state.point)), state.radius, window)
+        return Step(findings, next_round.hold(state))
 
     def assess(self, state: AdaptiveState | None, history: History, point: Floats) -> Assessment:
         if state is None:
@@ -96,9 +115,10 @@ class Adaptive(Method[AdaptiveState]):
         here = assess_best(self._checked_fit(state, history)[0])
         return answer_from(here, state.incumbent, self.problem, history)
 
-    def _first_size(self, remaining: int) -> int:
+    def _first_size(self, outlook: Outlook) -> int:
         study = self.problem.study
-        return study.batch or max(round_size(study, 0, remaining), self.problem.space.k + 3)
+        first = replace(outlook, asked=0)
+        return study.batch or max(round_size(study, first), self.problem.space.k + 3)
 
     def _first_round(
         self, point: Floats, runs: int, rng: np.random.Generator, width: float
@@ -117,8 +137,9 @@ class Adaptive(Method[AdaptiveState]):
         if state.prediction is None:
             metamodel = fit_around(centre)
         else:
+            since = state.since_step(history)
             metamodel, radius = check_step(
-                fit_around, history, centre, state.prediction, radius, widths
+                fit_around, history, since, centre, state.prediction, radius, widths
             )
         if (
             sounder := sounder_centre(metamodel, first_round=history.rounds.max() == 1)
@@ -132,7 +153,19 @@ class Adaptive(Method[AdaptiveState]):
         point = where_it_works(self.problem.space.repair(point), history, window.widths)
         if not inside(window.inward(point)):
             window = zoom.moved(self.problem.space, window, point)
+        if not inside(window.inward(history.u[history.ok])).any():  # its runs are all under way
+            point = nearest_working(point, history, window.widths)
+            window = zoom.moved(self.problem.space, window, point)
         return zoom.fit_in(self.problem, history, window, point, state.warm_starts)
+
+
+def _awaits_its_check(state: AdaptiveState, history: History, outlook: Outlook) -> bool:
+    """Whether most of the runs that the step's own round has at its end are still under way."""
+    if state.prediction is None or not outlook.remaining:
+        return False
+    end, pending = np.array(state.point), outlook.pending
+    awaited = np.sum(pending.at(end) & (pending.rounds == state.stepped_in))
+    return bool(awaited > state.since_step(history).at(end).sum())
 
 
 def _unfinished(state: AdaptiveState, here: Assessment) -> bool:
@@ -143,9 +176,9 @@ def _unfinished(state: AdaptiveState, here: Assessment) -> bool:
 
 def _surprise(state: AdaptiveState, history: History, here: Assessment) -> float:
     """By how much the last round contradicted the fit; without bound, if it was a poll."""
-    if history.polls[-1]:
+    if history.polls.max() > state.polled_in:
         return np.inf if here.poll_stands is False else 0.0
-    last = history.last_round().succeeded()
+    last = state.since_step(history).succeeded()
     return (
         state.prediction.surprise(last.y[last.at(np.array(state.point))])
         if state.prediction

@@ -14,7 +14,7 @@ from grsm.methods.adaptive.state import AdaptiveState
 from grsm.methods.adaptive.stopping import poll_for
 from grsm.methods.adaptive.trust_region import Prediction
 from grsm.methods.adaptive.tuning import TUNING
-from grsm.methods.base import Plan
+from grsm.methods.base import Outlook, Plan
 from grsm.problem.history import History
 from grsm.problem.responses import Problem
 from grsm.problem.window import Window
@@ -35,7 +35,7 @@ class NextRound:
     centre: Floats
     answer: Assessment
     radius: float
-    remaining: int
+    outlook: Outlook
     rng: np.random.Generator
 
     def plan(self, state: AdaptiveState, surprise: float) -> Plan[AdaptiveState]:
@@ -45,20 +45,29 @@ class NextRound:
         window, radius = self._next_window(surprise)
         candidate = self._candidates(max(self._runs // 3, 1), 1)[0]
         if window.is_sized_like(self._window):
-            poll = poll_for(self.metamodel, candidate, self.centre, self._optima, self.remaining)
+            poll = poll_for(self.metamodel, candidate, self.centre, self._optima, self.outlook)
             if poll is not None:
                 return polling(
                     self._with_candidates(poll), state.in_window(self._window), self.problem.study
                 )
-        if self._runs == self.remaining:
+        if self.is_last:
             return Plan("answer", self._last(), state.in_window(self._window))
 
         prediction = Prediction.of_step(self.metamodel, self.centre, self._optima.weights)
         warm_starts = state.warm_starts if window.is_sized_like(self._window) else []
-        state = state.model_copy(
-            update={"prediction": prediction, "radius": radius, "warm_starts": warm_starts}
-        )
+        update = {"prediction": prediction, "stepped_in": self.outlook.round, "radius": radius}
+        state = state.model_copy(update=update | {"warm_starts": warm_starts})
         return Plan("search", self._search(window, candidate), state.in_window(window))
+
+    def hold(self, state: AdaptiveState) -> Plan[AdaptiveState]:
+        """More runs around the same centre, while those that will check the step are under way."""
+        design = self._search(self._window, self._candidates(max(self._runs // 3, 1), 1)[0])
+        state = state.model_copy(update={"warm_starts": self.metamodel.warm_starts})
+        return Plan("search", design, state)
+
+    @property
+    def is_last(self) -> bool:
+        return self._runs == self.outlook.remaining
 
     @property
     def _window(self) -> Window:
@@ -70,9 +79,7 @@ class NextRound:
 
     @cached_property
     def _runs(self) -> int:
-        return round_size(
-            self.problem.study, int(np.sum(self.history.rounds > 0)), self.remaining, self._rough
-        )
+        return round_size(self.problem.study, self.outlook, self._rough)
 
     @cached_property
     def _rough(self) -> bool:
@@ -107,12 +114,13 @@ class NextRound:
         return find_optima(self.metamodel, self.centre, draws, min(self.radius, NEIGHBOURHOOD))
 
     def _candidates(self, runs: int, rungs: int) -> Floats:
+        runs += int(TUNING.pending_worth * len(self.outlook.pending))
         return ladder(self.metamodel, self.radius, self.centre, self._optima, runs, rungs)
 
     def _next_window(self, surprise: float) -> tuple[Window, float]:
         """It keeps its size once too few runs remain to fit a new one."""
         factors, radius = np.ones(len(self.centre)), self.radius
-        if self.remaining > 2 * (len(self.centre) + 3) and not self.metamodel.too_few_runs:
+        if self.outlook.remaining > 2 * (len(self.centre) + 3) and not self.metamodel.too_few_runs:
             factors, radius = zoom.zoom_factors(
                 self.metamodel, self.centre, self._optima, radius, surprise
             )
@@ -120,7 +128,7 @@ class NextRound:
 
     def _with_candidates(self, poll: Floats) -> Floats:
         """The poll, any suspects, and a ladder that fills the round. A stub of budget joins it."""
-        left = self.remaining - len(poll)
+        left = self.outlook.remaining - len(poll)
         again = suspects(self.metamodel)[: max(left - TUNING.poll_rungs, 0)]
         runs = min(max(TUNING.poll_rungs, self._runs - len(poll)), left - len(again))
         if left - len(again) - runs < TUNING.least_answer_runs:
@@ -142,6 +150,7 @@ class NextRound:
             self._runs,
             self.rng,
             TUNING.slope_weight,
+            self.outlook.pending,
         )
         central = (
             np.abs(window.inward(design) - window.inward(self._point)).max(axis=1) <= SAME_IN_WINDOW
@@ -151,7 +160,9 @@ class NextRound:
         design[at_centre[(len(at_centre) + 1) // 2 :]] = (
             self._window.outward(candidate) if lucky is None else lucky
         )
-        again = self._window.outward(suspects(self.metamodel))[: len(others) // 2]
+        again = self._window.outward(suspects(self.metamodel))
+        again = again[[not self.outlook.pending.at(point).any() for point in again]]
+        again = again[: len(others) // 2]
         design[others[: len(again)]] = again
         return design
 

@@ -9,6 +9,7 @@ from grsm.metamodel.regression import WarmStart
 from grsm.methods.adaptive.trust_region import Prediction
 from grsm.methods.adaptive.tuning import TUNING
 from grsm.methods.base import State
+from grsm.problem.history import History
 from grsm.problem.window import Window
 
 
@@ -45,8 +46,16 @@ class AdaptiveState(WindowedState):
     """A share of the window."""
     prediction: Prediction | None = Field(default=None, alias="promise")
     """Of the step that led to `point`."""
+    stepped_in: int = 0
+    """The first round at `point`. Where rounds overlap, more follow until its runs are in."""
+    polled_in: int = 0
+    """The latest poll whose outcome the search has acted on."""
     stalled_rounds: int = Field(default=0, alias="hopeless")
     """The rounds in a row that found no way towards the feasible region."""
     surprised: bool = False
     """The round before contradicted the fit. Once may be cured by its runs; twice is the scale."""
     incumbent: Incumbent | None = None
+
+    def since_step(self, history: History) -> History:
+        """Release 1.0.0 has no `stepped_in`, and stepped in every round."""
+        return history[history.rounds >= (self.stepped_in or history.rounds.max(initial=0))]

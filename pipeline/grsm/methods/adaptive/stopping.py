@@ -7,6 +7,7 @@ from grsm.fields import StopReason
 from grsm.metamodel.multiresponse import Metamodel
 from grsm.methods.adaptive.design import answer_runs
 from grsm.methods.adaptive.tuning import TUNING
+from grsm.methods.base import Outlook
 from grsm.problem.responses import HUGE
 from grsm.verdict.feasibility import fitted_risks
 from grsm.verdict.fit_at_point import FitAtPoint
@@ -16,17 +17,19 @@ from grsm.verdict.tolerance import default_tolerance
 
 
 def poll_for(
-    metamodel: Metamodel, candidate: Floats, centre: Floats, optima: LocalOptima, remaining: int
+    metamodel: Metamodel, candidate: Floats, centre: Floats, optima: LocalOptima, outlook: Outlook
 ) -> Floats | None:
     """A poll's runs, if the fit finds `candidate` optimal, no poll stands, and the budget allows.
 
     `optima` are those around `centre`. Their few draws screen out most candidates at no cost.
     """
-    study, least = metamodel.problem.study, least_poll(len(centre))
+    study, least, remaining = metamodel.problem.study, least_poll(len(centre)), outlook.remaining
     if study.tolerance == 0 or metamodel.too_few_runs or remaining < least:
         return None
+    if outlook.pending.polls.any():
+        return None
     tolerance = study.tolerance or default_tolerance(metamodel, centre, optima)
-    tolerance *= TUNING.late_poll if remaining < 2 * least + answer_runs(study) else 1
+    tolerance *= TUNING.late_poll if remaining < 2 * least + answer_runs(outlook.budget) else 1
     if metamodel.problem.space.coarse(candidate).any():
         # Fractions of a whole number gain nothing. The full bound tries whole moves one by one.
         centre, optima = candidate, FitAtPoint(metamodel, candidate, preliminary=True).optima
@@ -43,7 +46,7 @@ def poll_for(
     if len(needed) > remaining:
         return None
     spare = min(
-        max(round(TUNING.poll_share * study.budget), 2 * len(centre)), remaining - len(needed) - 2
+        max(round(TUNING.poll_share * outlook.budget), 2 * len(centre)), remaining - len(needed) - 2
     )
     return np.vstack([needed, further[: max(spare, 0)]])
 

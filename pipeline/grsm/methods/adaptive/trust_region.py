@@ -81,6 +81,7 @@ class Prediction(BaseModel):
 def check_step(
     fit_around: Callable[[Floats], Metamodel],
     history: History,
+    since: History,
     end: Floats,
     prediction: Prediction,
     radius: float,
@@ -88,11 +89,12 @@ def check_step(
 ) -> tuple[Metamodel, float]:
     """The fit around the step's `end`, or its origin if it did harm, and the new radius.
 
+    `since` are the runs of the `history` that were asked since the step was taken.
     Points are the whole box's, and the radius is a share of the window's `widths`.
     """
     origin = where_it_works(np.array(prediction.origin), history, widths)
     length = float(np.abs((end - origin) / widths).max())
-    if _went_over_a_cliff(history.last_round(), end, prediction):
+    if _went_over_a_cliff(since, end, prediction):
         return fit_around(origin), _shrunk(radius, length)
 
     metamodel = fit_around(end)
@@ -128,6 +130,10 @@ def where_it_works(point: Floats, history: History, widths: Floats) -> Floats:
     there = history.at(point)
     if history.ok[there].any() or not there.any():
         return point
+    return nearest_working(point, history, widths)
+
+
+def nearest_working(point: Floats, history: History, widths: Floats) -> Floats:
     working = history.u[history.ok]
     return np.asarray(
         np.clip(working[np.argmin(np.square((working - point) / widths).sum(axis=1))], 0, 1)

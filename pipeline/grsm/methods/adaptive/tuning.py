@@ -125,6 +125,8 @@ class Tuning:
     """Tuned: ... but a search round's candidate may, as later rounds bring others."""
     rung_offset: float = 0.15
     """Tuned: the share of their spacing by which the other candidates are moved towards safety."""
+    pending_worth: float = 0.5
+    """Tuned: how far a run under way will move a limit's estimate, beside one at a candidate."""
 
     # The subproblem.
     slope_floor: float = 10.0

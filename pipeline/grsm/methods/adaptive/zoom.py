@@ -105,6 +105,7 @@ def design_in(
     runs: int,
     rng: np.random.Generator,
     slope_weight: float,
+    pending: History,
 ) -> Floats:
     """A round around `point`, in the whole box's units. A new window needs a fit of its own."""
     centre = window.inward(point)
@@ -115,7 +116,12 @@ def design_in(
         metamodel = fit_in(problem, history, window, point, [])
         draws = metamodel.draw(TUNING.design_draws, rng)
         optima = find_optima(metamodel, centre, draws, NEIGHBOURHOOD)
-    return window.outward(sequential_design(metamodel, centre, optima, runs, rng, slope_weight))
+    coming = window.inward(pending.u)
+    return window.outward(
+        sequential_design(
+            metamodel, centre, optima, runs, rng, slope_weight, coming[inside(coming)]
+        )
+    )
 
 
 def _window(space: Space, point: Floats, widths: Floats) -> Window:

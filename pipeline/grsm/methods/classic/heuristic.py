@@ -157,7 +157,7 @@ class Heuristic(StagedMethod[GrsmState]):
         """Whether another iteration would leave too little for a test. A small budget has none."""
         test = self.test_cost(turn)
         iteration = turn.whole_batches(self._design_runs) + 3 * turn.whole_batches(self._line_runs)
-        return turn.remaining < test + iteration <= self.problem.study.budget - test
+        return turn.remaining < test + iteration <= turn.budget - test
 
     def _refuse_if_infeasible(self, y: Floats) -> None:
         """`y` holds runs at the start. Refuse if they show a constraint to be broken."""

@@ -180,7 +180,7 @@ class Rsm(StagedMethod[RsmState]):
             point=state.here, means=state.means, errors=state.errors, gradients=state.gradients
         )
         searches = 1 + self.options.restarts - state.restarts
-        spent = self.problem.study.budget - turn.remaining
+        spent = turn.budget - turn.remaining
         state = state.replace(replications=1, since=len(turn.history))
         if not state.restarts or turn.remaining < 2 * spent / searches:
             return self._plan_composite(state.replace(**vars(best), restarts=0, best=None), turn)

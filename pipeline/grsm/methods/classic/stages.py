@@ -16,7 +16,7 @@ from grsm.arrays import Floats
 from grsm.fields import StopReason, TestOutcome
 from grsm.frozen import Frozen
 from grsm.metamodel.multiresponse import Metamodel
-from grsm.methods.base import Findings, Method, Plan, State, Step
+from grsm.methods.base import Findings, Method, Outlook, Plan, State, Step
 from grsm.problem.history import History
 from grsm.problem.responses import Problem
 from grsm.stats.designs import resolution_three
@@ -111,6 +111,7 @@ class Turn:
     """What a method is given after a stage, and the tests and figures that it reports."""
 
     history: History
+    budget: int
     remaining: int
     rng: np.random.Generator
     batch: int
@@ -186,15 +187,15 @@ class StagedMethod(Method[M]):
         """Lay out a local design at the point, which is not shown to be optimal after all."""
 
     def begin(
-        self, point: Floats, history: History, remaining: int, rng: np.random.Generator
+        self, point: Floats, history: History, outlook: Outlook, rng: np.random.Generator
     ) -> Plan[M]:
-        turn = Turn(history, remaining, rng, self.problem.study.batch or 1)
-        return self._next_round(self.start(point, turn), len(history), remaining)
+        turn = self._turn(history, outlook, rng, kept=0)
+        return self._next_round(self.start(point, turn), len(history), outlook.remaining)
 
-    def step(self, state: M, history: History, remaining: int, rng: np.random.Generator) -> Step[M]:
-        turn = Turn(
-            history, max(remaining - self._kept(state), 0), rng, self.problem.study.batch or 1
-        )
+    def step(
+        self, state: M, history: History, outlook: Outlook, rng: np.random.Generator
+    ) -> Step[M]:
+        remaining, turn = outlook.remaining, self._turn(history, outlook, rng, self._kept(state))
         stage = state.stage
         assert stage is not None
         finished = len(history) >= stage.first + stage.runs
@@ -269,6 +270,12 @@ class StagedMethod(Method[M]):
         if batch:
             return (budget % batch or batch) * (budget > _LEAST_BATCHES * batch)
         return self.answer_runs if budget >= SMALL_BUDGET else int(budget > len(self.rows) + 1)
+
+    def _turn(
+        self, history: History, outlook: Outlook, rng: np.random.Generator, kept: int
+    ) -> Turn:
+        remaining, batch = max(outlook.remaining - kept, 0), self.problem.study.batch or 1
+        return Turn(history, outlook.budget, remaining, rng, batch)
 
     def _kept(self, state: M) -> int:
         """A line search moves only to points that it has run, and so may go on to the end."""

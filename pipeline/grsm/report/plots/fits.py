@@ -49,7 +49,7 @@ class Fits:
         self.answer_name = answer_name(result)
         answers = [space.encode(space.unnamed(report.x)) for report in record.reports]
         self.path = np.array([space.start, *answers] if record.at is None else [self.answer])
-        rounds = record.rounds[: len(record.reports)]
+        rounds = coded.judged_rounds(record.rounds[: len(record.reports)], record.outcomes)
         self.history = coded.history(rounds, record.outcomes)
         fit = coded.conclude(rounds[-1], self.history, self.answer, lambda verdict: verdict.fitted)
         self._fit = None if fit is None else fit.metamodel

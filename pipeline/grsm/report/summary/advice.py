@@ -7,6 +7,7 @@ from grsm.report.summary.commands import resume_command
 from grsm.report.summary.digits import format_digits
 from grsm.report.summary.durations import duration, seconds_a_run
 from grsm.report.summary.layout import Section
+from grsm.study.limits import MAX_BUDGET
 
 _TITLE = "What to do next"
 _MOST_MOVES = 8
@@ -17,9 +18,13 @@ def next_steps(result: ResultFields) -> Section:
     if result.stop_reason == "interrupted":
         advice = "Unless it is still running, continue it. No finished run is repeated."
         return Section(_TITLE, (), [advice], _resume(result))
+    if result.x is None and result.stop_reason == "time_limit":
+        return Section(
+            _TITLE, (), ["Give it more time."], _resume(result, _MODEST * _runs_allowed(result))
+        )
     if result.x is None or result.stop_reason == "failed":
-        advice = "Mend the cause of the failures, try the model with grsm check, and run it again."
-        return Section(_TITLE, (), [advice])
+        advice = "Mend the cause of the failures, try the model with grsm check, and resume it."
+        return Section(_TITLE, (), [advice], _resume(result))
     if result.method == "verify" and not result.outputs:
         return Section(_TITLE, (), ["Mend the cause of the failures, or check other settings."])
     if result.verdict == "optimal":
@@ -29,10 +34,10 @@ def next_steps(result: ResultFields) -> Section:
         return _after_verify(result)
     if result.verdict == "infeasible":
         advice = "Relax the broken limit, widen the inputs' ranges, or start somewhere else."
-        if result.stop_reason != "budget":
+        if result.stop_reason not in ("budget", "time_limit"):
             return Section(_TITLE, (), [advice])
         more = "If the search was still getting closer, give it more runs."
-        return Section(_TITLE, (), [advice, more], _resume(result, 2 * result.budget))
+        return Section(_TITLE, (), [advice, more], _resume(result, 2 * _runs_allowed(result)))
     use = (
         "You can use these settings."
         if result.verdict == "feasible"
@@ -63,10 +68,11 @@ def _after_verify(result: ResultFields) -> Section:
 def _more_runs(result: ResultFields, sentences: list[str]) -> Section:
     """A modest budget, what it may buy, and how long it may take."""
     needed, made = result.budget_needed or 0, result.runs + result.earlier_runs
-    if needed <= result.budget and result.stop_reason == "stalled":
+    allowed = _runs_allowed(result)
+    if needed <= allowed and result.stop_reason == "stalled":
         return Section(_TITLE, (), [*sentences, "More runs are unlikely to change the answer."])
-    modest = max(_MODEST * result.budget, 10 * (len(result.start) + 3))
-    budget = min(needed, modest) if needed > result.budget else 2 * result.budget
+    modest = max(_MODEST * allowed, 10 * (len(result.start) + 3))
+    budget = min(needed, modest) if needed > allowed else 2 * allowed
     if budget == needed:
         gain = "show that they are optimal" if result.verdict == "feasible" else "settle it"
     elif result.gap_bound and result.verdict == "feasible" and not gap_tells_nothing(result):
@@ -90,5 +96,16 @@ def gap_tells_nothing(result: ResultFields) -> bool:
     return result.gap_bound > max(abs(here.mean), abs(here.mean - start.mean) if start else 0)
 
 
-def _resume(result: ResultFields, budget: int | None = None) -> str | None:
-    return None if result.folder is None else resume_command(result.folder, budget)
+def _runs_allowed(result: ResultFields) -> int:
+    timed_only = result.time_limit is not None and result.budget == MAX_BUDGET
+    return (
+        max(result.runs, 1) if timed_only or result.stop_reason == "time_limit" else result.budget
+    )
+
+
+def _resume(result: ResultFields, runs: int | None = None) -> str | None:
+    """The command that allows so many `runs` in all, by raising whichever limit is in their way."""
+    if result.folder is None or runs is None:
+        return result.folder and resume_command(result.folder)
+    time_limit = result.time_limit and result.time_limit * runs / _runs_allowed(result)
+    return resume_command(result.folder, runs if runs > result.budget else None, time_limit)

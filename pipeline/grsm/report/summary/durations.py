@@ -25,19 +25,16 @@ def duration(seconds: float) -> str:
 
 
 def seconds_a_run(result: ResultFields) -> float | None:
-    """The wall time of the study's rounds over its runs; None if they were not timed."""
+    """The time in which any run was under way, over the runs; None if they were not timed."""
     try:
         table = result.replications()
     except GrsmError:
         return None
-    rounds, starts, seconds = (
-        table[name].to_numpy() for name in ("round", "started_at", "run_seconds")
-    )
+    starts, seconds = (table[name].to_numpy() for name in ("started_at", "run_seconds"))
     timed = np.isfinite(starts + seconds)
-    rounds, starts, seconds = rounds[timed], starts[timed], seconds[timed]
-    if not seconds.sum() > 0:
+    if not seconds[timed].sum() > 0:
         return None
-    firsts = np.flatnonzero(np.diff(rounds, prepend=0))
-    spans = np.maximum.reduceat(starts + seconds, firsts) - np.minimum.reduceat(starts, firsts)
-    # A round that was interrupted spans the pause too, but took no longer than its runs in a row.
-    return float(np.minimum(spans, np.add.reduceat(seconds, firsts)).sum() / len(seconds))
+    order = np.argsort(starts[timed])
+    starts, ends = starts[timed][order], np.maximum.accumulate((starts + seconds)[timed][order])
+    pauses = np.maximum(starts[1:] - ends[:-1], 0).sum()
+    return float((ends[-1] - starts[0] - pauses) / len(starts))

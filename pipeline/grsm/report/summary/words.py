@@ -15,6 +15,7 @@ from grsm.report.summary.digits import (
     format_share,
 )
 from grsm.report.summary.layout import Section, Summary
+from grsm.study.limits import MAX_BUDGET
 
 _MOST_CAUSES = 8
 _MOST_SEEN = 6
@@ -22,6 +23,7 @@ _LONGEST_CAUSE = 200
 _STOPS = {
     "within_tolerance": "It stopped because the answer is within the tolerance.",
     "budget": "It stopped because the budget is spent.",
+    "time_limit": "It stopped because its time is up.",
     "stalled": "It stopped because the method could make no more progress.",
     "failed": "It stopped because its runs failed.",
     "interrupted": "The study has not finished, so this is the answer so far.",
@@ -74,6 +76,8 @@ def _headline(result: ResultFields) -> str:
 def _effort(result: ResultFields) -> str:
     who = "The check" if result.method == "verify" else f"The {result.method} method"
     runs = f"{result.runs:,} of its {counted(result.budget, 'run')}"
+    if result.time_limit is not None and result.budget == MAX_BUDGET:
+        runs = counted(result.runs, "run")
     earlier = ""
     if result.earlier_runs:
         earlier = f", beside {counted(result.earlier_runs, 'earlier run')}"

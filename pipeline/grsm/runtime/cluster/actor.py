@@ -1,7 +1,9 @@
-"""The optimiser as the driver sees it: a round's outcomes go in, and the next round comes out."""
+"""The optimiser as the driver sees it: outcomes go in, and rounds come out."""
 
+import time
 from dataclasses import dataclass
 
+import numpy as np
 import pyarrow as pa
 
 from grsm.optimizer import Optimizer
@@ -11,14 +13,22 @@ from grsm_tasks.task import Run
 
 
 @dataclass(frozen=True)
-class Reply:
-    """What the optimiser made of the outcomes that it was told."""
+class Request:
+    outcomes: pa.Table
+    """Those since the last request. The journal already holds them."""
+    idle: int
+    """The workers that have no run to go on with."""
+    seconds: float
+    """For how long the study has run."""
+    first: int
+    """The driver has been given the runs before this replication."""
 
-    report: RoundReport | None
-    """On the round that they finished."""
-    opened: Round | None
+
+@dataclass(frozen=True)
+class Reply:
+    events: list[RoundReport | Round]
+    """For the journal, in their order."""
     runs: list[Run]
-    """What remains to be run of the open round."""
     result: Result | None
     """Set once the study has ended."""
 
@@ -27,18 +37,24 @@ class OptimizerActor:
     """The Ray actor's class. The serial backend calls it directly."""
 
     def __init__(self, record: StudyRecord) -> None:
-        self._optimizer = Optimizer.restore(record)
+        self._began = time.monotonic() - record.seconds
+        self._optimizer = Optimizer.restore(record, clock=lambda: time.monotonic() - self._began)
+        self._restored = record.outcomes["replication"].to_numpy()
 
-    def tell(self, outcomes: pa.Table) -> Reply:
-        optimizer = self._optimizer
-        rounds_before = len(optimizer.rounds)
-        optimizer.tell_table(outcomes)
-        runs = [(trial.replication, trial.x, trial.seed) for trial in optimizer.ask()]
-        opened = optimizer.rounds[-1] if len(optimizer.rounds) > rounds_before else None
-        reported = optimizer.reports and (opened or optimizer.done)
+    def tell(self, request: Request) -> Reply:
+        optimizer, outcomes = self._optimizer, request.outcomes
+        self._began, rounds_before = time.monotonic() - request.seconds, len(optimizer.rounds)
+        # An actor that was rebuilt has some of them from the journal.
+        optimizer.tell_table(outcomes.filter(~np.isin(outcomes["replication"], self._restored)))
+        optimizer.plan(request.idle)
+        trials = [trial for trial in optimizer.ask() if trial.replication >= request.first]
+        done = not trials and optimizer.done
+        events: list[RoundReport | Round] = []
+        for opened in optimizer.rounds[rounds_before:]:
+            events += [*optimizer.reports[max(opened.number - 2, 0) : opened.number - 1], opened]
+        events.extend(optimizer.concluded_reports()[-1:] if done else [])
         return Reply(
-            optimizer.reports[-1] if reported else None,
-            opened,
-            runs,
-            optimizer.result() if optimizer.done else None,
+            events,
+            [(trial.replication, trial.x, trial.seed) for trial in trials],
+            optimizer.result() if done else None,
         )

@@ -2,7 +2,8 @@
 
 import dataclasses
 import sys
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ import ray
 from ray import cloudpickle, exceptions
 
 from grsm.errors import GrsmError, StudyError
-from grsm.runtime.cluster.actor import OptimizerActor, Reply
+from grsm.runtime.cluster.actor import OptimizerActor, Reply, Request
 from grsm.runtime.cluster.capacity import Capacity
 from grsm.runtime.cluster.connection import Connection, connected
 from grsm.runtime.cluster.scheduler import MOST_DEATHS, Scheduler
@@ -20,7 +21,10 @@ from grsm.runtime.journal.storage import Journal
 from grsm.runtime.placement import Placement
 from grsm.runtime.wording import log
 from grsm_tasks.spec import ModelSpec
-from grsm_tasks.task import Assignment, Run
+from grsm_tasks.task import Assignment
+
+_CALLS_REMEMBERED = 4
+_LEAD = 2  # times the runs that lately ended during one call, as the next call may take longer
 
 
 class RayBackend:
@@ -29,34 +33,64 @@ class RayBackend:
         self._scheduler = scheduler
         self._capacity = capacity
         self._actor = self._start_actor()
+        self._call: tuple[Request, Any] | None = None
+        self._deaths = 0
+        self._finished_meanwhile = deque([0], maxlen=_CALLS_REMEMBERED)
+        """The runs that came in during each of the actor's latest calls."""
+        self.submit, self.withdraw = scheduler.submit, scheduler.withdraw
+        self.cancel = scheduler.cancel
 
-    def tell(self, outcomes: pa.Table) -> Reply:
-        for _ in range(MOST_DEATHS):
-            try:
-                reply: Reply = ray.get(self._actor.tell.remote(outcomes))
-            except exceptions.RayTaskError as error:
-                if isinstance(error.cause, GrsmError):
-                    raise error.cause from None
-                raise
-            except (exceptions.RayActorError, exceptions.OutOfMemoryError) as error:
-                death = error
-                log.warning("The optimiser's process died. Rebuilding it from the journal.")
-                self._actor, outcomes = self._start_actor(), outcomes.slice(0, 0)
-            else:
-                if reply.opened:
-                    self._capacity.advise_on_round(len(reply.runs), self._journal.study.batch)
-                return reply
-        raise GrsmError(f"the optimiser's process died {MOST_DEATHS} times in a row: {death}")
+    @property
+    def slots(self) -> int:
+        return self._capacity.slots
 
-    def run(self, runs: Sequence[Run]) -> Iterator[pa.Table]:
-        self._scheduler.submit(runs)
-        while self._scheduler.unfinished:
-            if outcomes := self._scheduler.collect():
-                yield outcomes
+    @property
+    def unfinished(self) -> int:
+        return self._scheduler.unfinished
+
+    @property
+    def idle(self) -> int:
+        """With those that are likely to fall idle while the actor plans."""
+        lead = min(_LEAD * max(self._finished_meanwhile), self.slots)
+        return self.slots + lead - self.unfinished
+
+    def collect(self) -> pa.Table:
+        outcomes = self._scheduler.collect(self._call[1] if self._call else None)
+        if self._call:
+            self._finished_meanwhile[-1] += len(outcomes)
+        return outcomes
+
+    def send(self, request: Request) -> None:
+        self._call = request, self._actor.tell.remote(request)
+        self._finished_meanwhile.append(0)
+
+    def reply(self) -> Reply | None:
+        if self._call is None or not ray.wait([self._call[1]], timeout=0)[0]:
+            return None
+        (request, handle), self._call = self._call, None
+        try:
+            reply: Reply = ray.get(handle)
+        except exceptions.RayTaskError as error:
+            if isinstance(error.cause, GrsmError):
+                raise error.cause from None
+            raise
+        except (exceptions.RayActorError, exceptions.OutOfMemoryError) as death:
+            self._rebuild(request, death)
+            return None
+        self._deaths = 0
+        return reply
 
     def close(self) -> None:
         self._scheduler.cancel()
         ray.kill(self._actor)
+
+    def _rebuild(self, request: Request, death: Exception) -> None:
+        self._deaths += 1
+        if self._deaths == MOST_DEATHS:
+            raise GrsmError(f"the optimiser's process died {MOST_DEATHS} times in a row: {death}")
+        log.warning("The optimiser's process died. Rebuilding it from the journal.")
+        self._actor = self._start_actor()
+        self.send(request)
 
     def _start_actor(self) -> Any:
         """Beside the driver, so that it outlasts worker nodes, and holding no CPU of theirs."""

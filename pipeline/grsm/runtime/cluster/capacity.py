@@ -23,7 +23,6 @@ class Capacity:
         self._workers = workers
         self._counted_at = -math.inf
         self._cluster_slots = 1
-        self._advised = False
         if not wait_for_nodes and not self._count():
             raise study.error(
                 ("simulator", "resources"),
@@ -46,17 +45,6 @@ class Capacity:
         slots = self.slots
         capped = self._workers is not None and self._workers < self._cluster_slots
         return slots if capped else 2 * slots + 16
-
-    def advise_on_round(self, runs: int, batch: int | None) -> None:
-        """Say, once, that the study's rounds leave workers idle."""
-        slots = self.slots
-        if not self._advised and runs < slots and (batch or 0) < slots:
-            self._advised = True
-            log.info(
-                "A round of %d leaves %d of %d workers idle; `batch: %d` in the study would fill "
-                "them, with fewer rounds to learn from.",
-                *(runs, slots - runs, slots, slots),
-            )
 
     def _count(self) -> int:
         return sum(

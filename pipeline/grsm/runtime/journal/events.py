@@ -15,13 +15,13 @@ from grsm.study.schema import Study
 from grsm.version import __version__
 from grsm_tasks.outcomes import OUTCOME_SCHEMA
 
-FORMAT = 1
+FORMAT = 2
 """Raised only by a change that would make an older release misread a journal."""
 
 
 @dataclass(frozen=True)
 class Opening:
-    """The first event: all that is known before the first round."""
+    """All that is known before the first round. A second one starts the study afresh."""
 
     study: Study
     provenance: Provenance
@@ -29,25 +29,34 @@ class Opening:
     at: dict[str, float] | None
 
 
-class Budget(Frozen):
-    budget: int
+class Amendment(Frozen):
+    settings: dict[str, Any]
+    """New values for some of the study's keys."""
 
 
-Event: TypeAlias = Round | pa.Table | RoundReport | Budget | Provenance | Result
+class Tick(Frozen):
+    """It only notes the time, as every line does."""
+
+
+Event: TypeAlias = Round | pa.Table | RoundReport | Amendment | Tick | Provenance | Result
 """Every later event. A table holds finished replications."""
 
 _MODELS: dict[str, type[Frozen]] = {
     "round": Round,
     "report": RoundReport,
-    "budget": Budget,
+    "amendment": Amendment,
+    "tick": Tick,
     "source": Provenance,
     "result": Result,
 }
 _NAMES = {model: name for name, model in _MODELS.items()}
 
 
-def encode(event: Opening | Event) -> bytes:
-    """The event's line. Numbers that JSON lacks are written NaN, Infinity and -Infinity."""
+def encode(event: Opening | Event, clock: float = 0.0) -> bytes:
+    """The event's line, written when the study had run for `clock` seconds.
+
+    Numbers that JSON lacks are written NaN, Infinity and -Infinity.
+    """
     if isinstance(event, Opening):
         fields = {
             "event": "study",
@@ -63,6 +72,7 @@ def encode(event: Opening | Event) -> bytes:
     else:
         fields = {"event": "outcomes", **event.to_pydict()}
         fields["outputs"] = [dict(pairs) for pairs in fields["outputs"]]
+    fields["clock"] = round(clock, 3)
     return pydantic_core.to_json(fields, inf_nan_mode="constants") + b"\n"
 
 
@@ -75,6 +85,8 @@ def decode_opening(fields: dict[str, Any], folder: Path) -> Opening:
 
 def decode(kind: str, lines: list[dict[str, Any]]) -> list[Event]:
     """The events of consecutive lines of one kind. Their outcomes become a single table."""
+    if kind == "budget":  # the only amendment of format 1
+        return [Amendment(settings={"budget": fields["budget"]}) for fields in lines]
     if kind != "outcomes":
         return [_MODELS[kind].model_validate(fields) for fields in lines]
     columns = {name: [v for fields in lines for v in fields[name]] for name in OUTCOME_SCHEMA.names}

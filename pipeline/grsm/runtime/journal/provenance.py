@@ -21,7 +21,9 @@ from grsm_tasks.paths import is_script
 
 _FUNCTION = "the function's code"
 _WRITTEN_BY_MODELS = {".log", ".out", ".err", ".tmp"}
-_FREE_TO_CHANGE = ("budget", "simulator.timeout", "simulator.retries", "simulator.resources")
+AMENDABLE = ("budget", "time_limit", "overlap")
+"""The study's keys that take a new value on resume."""
+_FREE_TO_CHANGE = (*AMENDABLE, "simulator.timeout", "simulator.retries", "simulator.resources")
 
 
 class Provenance(Frozen):

@@ -1,10 +1,13 @@
 """Bringing a stored study and today's study file, model and budget into agreement."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from grsm.errors import StudyError
 from grsm.optimizer import Optimizer
 from grsm.report.summary import short_path
-from grsm.runtime.journal.events import Budget, Event
-from grsm.runtime.journal.provenance import Change, Provenance, changes, differing_keys
+from grsm.runtime.journal.events import Amendment, Event
+from grsm.runtime.journal.provenance import AMENDABLE, Change, Provenance, changes, differing_keys
 from grsm.runtime.journal.storage import StoredJournal
 from grsm.runtime.wording import log
 from grsm.study.schema import Study
@@ -13,28 +16,28 @@ from grsm.study.spelling import listed
 
 
 def prepare_to_continue(
-    journal: StoredJournal, given: Study | None, budget: int | None, allow_changes: bool
+    journal: StoredJournal, given: Study | None, flags: Mapping[str, Any], allow_changes: bool
 ) -> None:
-    """Journal any new budget or simulator. Raises, with nothing written, if they cannot apply.
+    """Journal any new settings or simulator. Raises, with nothing written, if they cannot apply.
 
-    `given` stands in for the study file that the journal names.
+    `given` stands in for the study file that the journal names. `flags` are values for `AMENDABLE`
+    keys, or None.
     """
-    study = given or _reloaded(journal, needed=journal.result is None or budget is not None)
-    if budget is None and study.budget != journal.provenance.settings["budget"]:
-        budget = study.budget
-    new_budget = None if budget == journal.study.budget else budget
+    flagged = any(value is not None for value in flags.values())
+    study = given or _reloaded(journal, needed=journal.result is None or flagged)
+    amended = _amended(journal, study, flags)
     provenance = Provenance.of(study, journal.folder, journal.provenance.written)
     changed = changes(journal.provenance, provenance)
-    if journal.result is not None and new_budget is None and given is None:
+    if journal.result is not None and not amended and given is None:
         if serious := [change for change in changed if not change.harmless]:
             log.warning("Since this study ran:%s", _indented(serious))
         return
     _require_model(study, given is not None)
     _require_same_study(journal, changed, allow_changes)
     events: list[Event] = [provenance] if provenance != journal.provenance else []
-    if new_budget is not None:
-        Optimizer.restore(journal.record()).set_budget(new_budget)
-        events.append(Budget(budget=new_budget))
+    if amended:
+        Optimizer.restore(journal.record()).set_budget(journal.study.replace(**amended).budget)
+        events.append(Amendment(settings=amended))
     journal.append(*events)
     stored = journal.study.to_dict()
     kept = {
@@ -43,6 +46,37 @@ def prepare_to_continue(
         if key != "simulator"
     }
     journal.study = study.replace(**kept)  # which knows its file's lines, and may hold a function
+
+
+def has_only_failed(journal: StoredJournal) -> bool:
+    return (
+        set(journal.record().outcomes["status"].to_pylist()).isdisjoint(["ok"]) and journal.runs > 0
+    )
+
+
+def study_to_try_again(
+    journal: StoredJournal, given: Study | None, flags: Mapping[str, Any]
+) -> Study:
+    """With no run that succeeded there is nothing to stay comparable with, so any change counts."""
+    study = given or _reloaded(journal, needed=True)
+    _require_model(study, given is not None)
+    stored = {key: getattr(journal.study, key) for key in AMENDABLE}
+    return study.replace(**stored | _amended(journal, study, flags))
+
+
+def _amended(journal: StoredJournal, study: Study, flags: Mapping[str, Any]) -> dict[str, Any]:
+    """The new values that flags or the study file give. A flag's value outlasts its sitting."""
+    before = journal.provenance.settings
+    wanted = {
+        key: getattr(study, key) for key in AMENDABLE if getattr(study, key) != before.get(key)
+    }
+    wanted |= {key: value for key, value in flags.items() if value is not None}
+    checked = journal.study.replace(**wanted)
+    return {
+        key: getattr(checked, key)
+        for key in wanted
+        if getattr(checked, key) != getattr(journal.study, key)
+    }
 
 
 def note_written_files(journal: StoredJournal) -> None:
@@ -102,7 +136,10 @@ def _require_same_study(journal: StoredJournal, changed: list[Change], allowed: 
     if changed:
         log.warning("Changed since the study last ran:%s", _indented(changed))
     if not all(change.harmless for change in changed):
-        log.warning("Of a study file's changes, only those to budget and simulator take effect.")
+        log.warning(
+            "Of a study file's changes, only those to %s take effect.",
+            listed([*AMENDABLE, "simulator"]),
+        )
 
 
 def _indented(changed: list[Change]) -> str:

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import time
 from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
@@ -16,9 +17,10 @@ from grsm.record import Round, RoundReport, StudyRecord
 from grsm.result import Result
 from grsm.runtime.journal.events import (
     FORMAT,
-    Budget,
+    Amendment,
     Event,
     Opening,
+    Tick,
     decode,
     decode_opening,
     encode,
@@ -34,6 +36,8 @@ class Journal:
     """What a study's events add up to. This one is kept in memory only."""
 
     def __init__(self, opening: Opening) -> None:
+        self._seconds = 0.0
+        self._running_since: float | None = None
         self.study = opening.study
         self.provenance = opening.provenance
         self.rounds: list[Round] = []
@@ -43,6 +47,16 @@ class Journal:
         self._reports: list[RoundReport] = []
         self._closed_rounds = OUTCOME_SCHEMA.empty_table()
         self._open_round: list[pa.Table] = []
+
+    @property
+    def seconds(self) -> float:
+        """For how long the study has run, over all resumes."""
+        since = self._running_since
+        return self._seconds + (0 if since is None else time.monotonic() - since)
+
+    def start_clock(self, since: float) -> None:
+        """The study has been running since this `time.monotonic`."""
+        self._running_since = since
 
     def append(self, *events: Event) -> None:
         for event in events:
@@ -57,6 +71,7 @@ class Journal:
             [*self._reports],
             self.result,
             self._opening.at,
+            self.seconds,
         )
 
     def _apply(self, event: Event) -> None:
@@ -65,14 +80,14 @@ class Journal:
             self.rounds.append(event)
         elif isinstance(event, RoundReport):
             self._reports[event.number - 1 :] = [event]
-        elif isinstance(event, Budget):
-            self.study, self.result = self.study.replace(budget=event.budget), None
+        elif isinstance(event, Amendment):
+            self.study, self.result = self.study.replace(**event.settings), None
         elif isinstance(event, Provenance):
             self.study = self.study.replace(simulator=event.settings["simulator"])
             self.provenance = event
         elif isinstance(event, Result):
             self.result = event
-        else:
+        elif not isinstance(event, Tick):
             self._open_round.append(event)
             self.runs += len(event)
 
@@ -96,8 +111,13 @@ class StoredJournal(Journal):
         lines = self._lines()
         try:
             super().__init__(decode_opening(self._checked(next(lines, {})), folder))
-            for kind, alike in groupby(lines, key=lambda fields: fields["event"]):
-                super().append(*decode(kind, list(alike)))
+            for kind, group in groupby(lines, key=lambda fields: fields["event"]):
+                alike = list(group)
+                if kind == "study":
+                    super().__init__(decode_opening(self._checked(alike[-1]), folder))
+                else:
+                    super().append(*decode(kind, alike))
+                self._seconds = float(alike[-1].get("clock", 0))
         except (KeyError, TypeError, ValueError) as error:
             if isinstance(error, StudyError):
                 raise
@@ -106,8 +126,16 @@ class StoredJournal(Journal):
             raise GrsmError(f"cannot read {self._path}: {error.strerror}") from None
 
     def append(self, *events: Event) -> None:
-        """Write and sync the events, over whatever an interrupted write left at the end."""
-        lines = b"".join(map(encode, events))
+        self._write(b"".join(encode(event, self.seconds) for event in events))
+        super().append(*events)
+
+    def start_afresh(self, opening: Opening) -> None:
+        """Set aside all that the journal holds. Its lines stay."""
+        self._write(encode(opening))
+        super().__init__(opening)
+
+    def _write(self, lines: bytes) -> None:
+        """Write and sync, over whatever an interrupted write left at the end."""
         with writing(self._path), self._path.open("r+b") as file:
             if file.seek(0, os.SEEK_END) != self._size:
                 file.truncate(file.seek(self._size))
@@ -115,7 +143,6 @@ class StoredJournal(Journal):
             file.flush()
             os.fsync(file.fileno())
         self._size += len(lines)
-        super().append(*events)
 
     def _lines(self) -> Iterator[dict[str, Any]]:
         """Each complete line. Only the last may be cut short or unreadable, as after a crash."""

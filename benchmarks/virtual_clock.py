@@ -1,0 +1,54 @@
+"""A cluster on a virtual clock, which drives `grsm.Optimizer` as a scheduler of one's own would."""
+
+import heapq
+import time
+from dataclasses import dataclass, field
+
+import numpy as np
+
+import grsm
+from grsm.pace import deadline
+
+MINUTE = 60.0
+
+
+def log_normal(seed, sigma=1.0, score=None):
+    """A run's length, with a mean of one minute. By default it has nothing to do with its noise."""
+    score = np.random.default_rng([seed, 99]).standard_normal() if score is None else score
+    return MINUTE * float(np.exp(sigma * score - sigma**2 / 2))
+
+
+@dataclass
+class Cluster:
+    workers: int
+    planning_counts: bool = False
+    """Whether the optimiser's own CPU time passes on the clock, while the runs go on."""
+    now: float = 0.0
+    work: float = 0.0
+    """The summed lengths of the runs that have started."""
+    _running: list = field(default_factory=list)
+
+    def solve(self, study, simulate, at=None):
+        """`simulate(trial)` gives a run's outputs and its length. Returns the result."""
+        self.optimizer = optimizer = grsm.Optimizer(study, at=at, clock=lambda: self.now)
+        cut_off = deadline(study.time_limit) if study.time_limit else np.inf
+        while not self._timed(lambda: optimizer.done):
+            for trial in self._timed(lambda: optimizer.ask(self.workers - len(self._running))):
+                outputs, length = simulate(trial)
+                heapq.heappush(
+                    self._running, (self.now + length, trial.replication, trial, outputs)
+                )
+                self.work += length
+            if self._running:
+                self.now = max(self.now, min(self._running[0][0], cut_off))
+            ended = []
+            while self._running and self._running[0][0] <= self.now:
+                ended.append(heapq.heappop(self._running))
+            optimizer.tell([run[2] for run in ended], [run[3] for run in ended])
+        return optimizer.result()
+
+    def _timed(self, call):
+        began = time.process_time()
+        value = call()
+        self.now += (time.process_time() - began) * self.planning_counts
+        return value

@@ -1,0 +1,93 @@
+"""What a study's runs add up to: the result, and the same figures in its last round's report."""
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pyarrow as pa
+
+from grsm.fields import StopReason
+from grsm.methods.base import Findings
+from grsm.methods.coded_study import CodedStudy
+from grsm.methods.round_report import round_report
+from grsm.record import RoundReport, StudyRecord
+from grsm.result import Result
+from grsm.verdict.assessment import Assessment
+from grsm.verdict.result_fields import result_fields
+
+
+@dataclass(frozen=True)
+class Conclusion:
+    """From the rounds that the `record` has reports on."""
+
+    coded: CodedStudy
+    record: StudyRecord
+
+    def result(self, stop_reason: StopReason) -> Result:
+        record, study, space = self.record, self.record.study, self.coded.problem.space
+        failures = _failures(record.outcomes)
+        fields: dict[str, Any] = {"verdict": "unconfirmed", "x": None}
+        if self._verdict is not None:
+            fields = self._verdict[0]
+        elif failures and failures.total() == len(record.outcomes):
+            fields["reason"] = "No run has succeeded."
+        else:
+            fields["reason"] = "No round has finished."
+        return Result(
+            **fields,
+            stop_reason=stop_reason,
+            runs=len(record.outcomes),
+            failed=failures.total(),
+            rounds=len(record.reports),
+            name=study.name,
+            method=study.method.name if record.at is None else "verify",
+            objective=study.objective,
+            goal="maximize" if study.maximize else "minimize",
+            budget=study.budget,
+            time_limit=study.time_limit,
+            confidence=study.confidence,
+            start=space.named(space.settings(space.start)),
+            failures=dict(sorted(failures.items(), key=lambda item: (-item[1], item[0]))),
+            earlier_runs=len(record.earlier),
+        ).with_replications(record.replications())
+
+    def last_report(self) -> RoundReport:
+        """With the verdict's answer and figures, beside the method's own step and tests."""
+        report = self.record.reports[-1]
+        if self._verdict is None:
+            return report
+        asked = self.record.rounds[report.number - 1]
+        final = round_report(
+            self.coded.problem, asked, report.runs, report.failed, self._verdict[1]
+        )
+        tests = {test.name: test for test in final.tests}
+        figures = {name: value for name, value in report.figures.items() if name != "gap_bound"}
+        return report.model_copy(
+            update={name: getattr(final, name) for name in ("x", "estimates", "feasible")}
+            | {"tests": [tests.get(test.name, test) for test in report.tests]}
+            | {"figures": figures | final.figures}
+        )
+
+    @cached_property
+    def _verdict(self) -> tuple[dict[str, Any], Findings] | None:
+        """The result's fields, and the same as findings; None if no run that counts succeeded."""
+        coded, record, space = self.coded, self.record, self.coded.problem.space
+        rounds = coded.judged_rounds(record.rounds[: len(record.reports)], record.outcomes)
+        history = coded.history(rounds, record.outcomes)
+        if not history.ok[history.rounds > 0].any():
+            return None
+        outputs = coded.outputs(rounds, record.outcomes)
+
+        def read(assessment: Assessment) -> tuple[dict[str, Any], Findings]:
+            findings = Findings.of(assessment)
+            x = space.named(space.settings(findings.point))
+            return result_fields(assessment, outputs) | {"x": x}, findings
+
+        point = space.encode(space.unnamed(record.reports[len(rounds) - 1].x))
+        return coded.conclude(rounds[-1], history, point, read)
+
+
+def _failures(outcomes: pa.Table) -> Counter[str]:
+    pairs = zip(outcomes["status"].to_pylist(), outcomes["cause"].to_pylist(), strict=True)
+    return Counter(cause or status for status, cause in pairs if status != "ok")

@@ -1,0 +1,51 @@
+"""Which runs a verdict may rest on, while slow ones are still missing.
+
+Slow runs are no random sample: a congested queue runs longer. If m of n runs are missing for their
+length, and the noise has the correlation ρ with the run time, a mean is off by about 2ρσm / n. Its
+standard error is σ / √n. So the bias is harmless while ρm is a small share of √n.
+"""
+
+import numpy as np
+
+from grsm.arrays import Bools, Floats, Ints
+from grsm.metamodel.observations import distinct_points, moments
+from grsm.problem.history import History
+
+_HARMLESS = 0.15  # times √n, which keeps the bias to 0.3 standard errors
+_ERRORS = 2.0  # standard errors added to a measured correlation
+
+
+def unbiased_rounds(asked: History, finished: Bools, seconds: Floats) -> int:
+    """How many of the first rounds lack few enough runs. `asked` are all the study's own.
+
+    Runs start in their order, so those after the last that has finished are not picked by length.
+    """
+    begun = len(finished) - int(np.argmax(finished[::-1])) if finished.any() else 0
+    rounds, missing = asked.rounds[:begun], ~finished[:begun]
+    if not missing.any():
+        return int(rounds.max(initial=0))
+    lacking, had = np.cumsum(np.bincount(rounds, missing)), np.cumsum(np.bincount(rounds, ~missing))
+    timed = asked.ok & (seconds > 0)
+    correlation = _most_correlation(asked[timed], np.log(seconds[timed]))
+    allowed = np.maximum(_HARMLESS * np.sqrt(had) / correlation, 1)
+    return int(np.flatnonzero((lacking <= allowed) & (had > 0)).max(initial=0))
+
+
+def _most_correlation(runs: History, log_seconds: Floats) -> float:
+    """An upper bound on |ρ| for any response, from the runs that repeat a point."""
+    if not len(runs):
+        return 1.0
+    points = distinct_points(runs.u)[1]
+    freedom = len(runs) - points.max() - 1
+    found = np.abs(
+        [_standardised(points, y) @ _standardised(points, log_seconds) for y in runs.y.T]
+    )
+    return float(min(found.max() + _ERRORS / np.sqrt(max(freedom, 1)), 1.0))
+
+
+def _standardised(points: Ints, values: Floats) -> Floats:
+    """Deviations from each point's mean, of length 1 in all. No noisy point outweighs the rest."""
+    counts, means, squares = moments(points, values)
+    deviations = np.sqrt(squares / np.maximum(counts - 1, 1))[points]
+    scores = (values - means[points]) / np.where(deviations > 0, deviations, np.inf)
+    return np.asarray(scores / (np.linalg.norm(scores) or 1))
