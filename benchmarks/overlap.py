@@ -10,7 +10,8 @@ from benchmarks.verdicts import TOLERANCE, judge, pooled, share
 from benchmarks.virtual_clock import MINUTE, Cluster, log_normal
 
 RUNS_A_WORKER = 20
-SMALL = [name for name, problem in MAIN.items() if len(problem.low) <= 7]
+SMALL = [name for name, problem in MAIN.items() if len(problem.low) <= 7 and name != "vertex20"]
+"""`vertex20` is `vertex` with another budget."""
 CONGESTED = ["edge", "interior", "hs43", "vertex"]
 """Problems with added normal noise, which a run's length can be tied to."""
 
@@ -29,10 +30,11 @@ def _outputs(problem, trial):
 def speed(name, workers, overlap, planning_counts, seed):
     problem, cluster = PROBLEMS[name], Cluster(workers, planning_counts)
     study = problem.study(seed=seed, tolerance=0, budget=RUNS_A_WORKER * workers, overlap=overlap)
+    scores = np.random.default_rng([seed, *name.encode()]).standard_normal(study.budget)
 
     def simulate(trial):
         outputs = dict(zip(problem.outputs, _outputs(problem, trial), strict=True))
-        return outputs, log_normal(trial.seed)
+        return outputs, log_normal(scores[trial.replication])
 
     truth = problem.truth(np.array([*cluster.solve(study, simulate).x.values()]))
     slowdown = cluster.now / (cluster.work / workers)
@@ -49,7 +51,7 @@ def congested(problem):
     def simulate(trial):
         y = _outputs(problem, trial)
         score = np.sum((y - problem.truth(np.array([*trial.x.values()]))) / deviations) / spread
-        return dict(zip(problem.outputs, y, strict=True)), log_normal(trial.seed, score=score)
+        return dict(zip(problem.outputs, y, strict=True)), log_normal(score)
 
     return simulate
 

@@ -12,9 +12,8 @@ from grsm.pace import deadline
 MINUTE = 60.0
 
 
-def log_normal(seed, sigma=1.0, score=None):
-    """A run's length, with a mean of one minute. By default it has nothing to do with its noise."""
-    score = np.random.default_rng([seed, 99]).standard_normal() if score is None else score
+def log_normal(score, sigma=1.0):
+    """A run's length, from a standard normal `score`. Its mean is one minute."""
     return MINUTE * float(np.exp(sigma * score - sigma**2 / 2))
 
 

@@ -1,5 +1,3 @@
-import signal
-
 import pytest
 
 
@@ -17,11 +15,3 @@ def no_plots(monkeypatch):
         raise RuntimeError("this test draws no plots")
 
     monkeypatch.setattr("matplotlib.figure.Figure.__init__", refuse)
-
-
-@pytest.fixture(autouse=True)
-def default_sigterm():
-    """grsm leaves a program's own handler alone, and an earlier test's Ray leaves one behind."""
-    before = signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    yield
-    signal.signal(signal.SIGTERM, before)

@@ -35,7 +35,7 @@ def test_a_tracked_study_keeps_its_columns_and_mlflow_names(
 
 
 @pytest.mark.parametrize("ending", ENDINGS)
-def test_exit_statuses_stay(ending, tmp_path, monkeypatch, no_plots):
+def test_exit_statuses_stay(ending, tmp_path, monkeypatch, no_plots, default_sigterm):
     # MLflow's process takes seconds to start, and without it the status is still the study's.
     monkeypatch.setattr("sys.executable", str(tmp_path / "no-python"))
     tracking_uri = f"sqlite:///{tmp_path / 'mlflow.db'}"

@@ -27,6 +27,13 @@ class Actions:
     def wait(order):
         while order.exists():
             time.sleep(0.05)
+        if (then := order.with_name("then")).exists():
+            getattr(Actions, then.read_text())(then)
+
+    @staticmethod
+    def linger(order):
+        """Long enough that no two runs share a task."""
+        time.sleep(0.3)
 
     @staticmethod
     def hang(order):

@@ -60,3 +60,23 @@ def test_runs_stay_out_of_a_region_where_the_model_fails():
 
     designs = [design_for(fitted(function, [0.5], grid(1, 41), 0.02, s), seed=s) for s in range(4)]
     assert np.mean(np.vstack(designs) > 0.65) < 0.05
+
+
+def test_a_round_has_a_run_for_each_idle_worker_but_keeps_the_last_runs():
+    study = unit_problem().study
+    assert round_size(study, outlook(0, 1600, idle=64)) == 64
+    assert round_size(study, outlook(1500, 100, idle=64)) == 52
+
+
+def test_the_design_leaves_to_pending_runs_what_they_will_tell():
+    metamodel = fitted(lambda u: np.sum((u - 0.5) ** 2), [0.5, 0.5], grid(2, 4), noise=0.05)
+    centre, rng = metamodel.centre, np.random.default_rng(0)
+    optima = find_optima(metamodel, centre, metamodel.draw(32, rng), 0.25)
+
+    def spread(pending):
+        design = sequential_design(metamodel, centre, optima, 24, rng, 0.005, pending)
+        return np.square(design - centre).sum(axis=0)
+
+    along_x0 = np.tile([[0.2, 0.5], [0.35, 0.5], [0.65, 0.5], [0.8, 0.5]], (50, 1))
+    one, other = spread(along_x0), spread(along_x0[:, ::-1])
+    assert one[1] / one[0] > 2 * other[1] / other[0]

@@ -6,7 +6,7 @@ import grsm
 from grsm.runtime.journal.folder import read_record
 from grsm.runtime.journal.storage import JOURNAL
 from tests import problem_t
-from tests.runtime.puppet import Puppet, assert_one_whole_run, stored_seeds
+from tests.runtime.puppet import Puppet, answer, assert_one_whole_run, stored_seeds
 
 
 @pytest.fixture
@@ -114,3 +114,37 @@ def test_a_function_of_the_program_must_be_given_again(tmp_path, no_report):
     with pytest.raises(grsm.StudyError, match="study=study"):
         grsm.resume(tmp_path, budget=24, backend="serial")
     assert grsm.resume(tmp_path, budget=24, study=study, backend="serial").runs == 24
+
+
+@pytest.mark.parametrize("mended", ["model.py", "study.yaml", "the licence"])
+def test_a_study_whose_runs_all_failed_starts_afresh(tmp_path, no_report, mended):
+    puppet = Puppet(tmp_path)
+    expected = answer(puppet.unbroken)
+    licence = puppet.order("fail")
+    assert grsm.optimize(puppet.study, backend="serial", out=puppet.out).stop_reason == "failed"
+    failed = (puppet.out / JOURNAL).read_bytes()
+    licence.unlink()
+    if mended == "study.yaml":
+        puppet.edit(subject_to=["load <= 1"])
+        assert list(resume(puppet).limits) == ["load <= 1"]
+    else:
+        append(puppet.project / "model.py", "\n" * (mended == "model.py"))
+        assert answer(resume(puppet)) == expected
+    assert (puppet.out / JOURNAL).read_bytes().startswith(failed)
+    assert read_record(puppet.out).result.failed == 0
+
+
+def test_the_time_limit_counts_running_time_over_all_resumes(tmp_path, no_report):
+    puppet = Puppet(tmp_path, budget=16, time_limit="1h")
+    grsm.optimize(puppet.study, backend="serial", out=puppet.out)
+    assert 0 < read_record(puppet.out).seconds < 600
+    append(puppet.out / JOURNAL, '{"event": "tick", "clock": 3590}\n')
+    late = resume(puppet, budget=32)
+    assert (late.runs, late.stop_reason) == (16, "time_limit")
+    assert "--time-limit" in str(late)
+    longer = resume(puppet, time_limit="2h", overlap=False)
+    assert (longer.runs, longer.stop_reason, longer.time_limit) == (32, "budget", 7200)
+    record = read_record(puppet.out)
+    assert record.seconds > 3590 and not record.study.overlaps
+    with pytest.raises(grsm.StudyError, match="time_limit: 'soon' is not a duration"):
+        resume(puppet, time_limit="soon")
