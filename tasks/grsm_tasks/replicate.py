@@ -4,9 +4,9 @@ import os
 import socket
 import time
 from collections.abc import Mapping
-from pathlib import Path
 
 from grsm_tasks.command_model import run_command
+from grsm_tasks.failure_folders import folder_of
 from grsm_tasks.failures import AttemptError
 from grsm_tasks.outcomes import Outcome, Status
 from grsm_tasks.python_model import call_function
@@ -47,5 +47,5 @@ def _attempt(
     if spec.command is None:
         return call_function(spec, x, seed)
     folder = spec.failures_folder if is_last else None
-    keep_in = Path(folder, f"replication-{replication}") if folder else None
+    keep_in = folder_of(folder, replication) if folder else None
     return run_command(spec, spec.command, x, seed, keep_in)

@@ -1,6 +1,6 @@
-"""What a Ray worker runs: a group of replications, returned as one Arrow table.
+"""What a Ray worker runs: a group of replications, with word of when and where it starts.
 
-`run_group` is a plain generator, which the driver makes remote.
+These are plain functions, which the driver makes remote.
 """
 
 import dataclasses
@@ -10,16 +10,19 @@ import os
 import pickle
 import subprocess
 import sys
+import threading
 import time
 import traceback
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import pyarrow as pa
 
+from grsm_tasks.failure_folders import Packed, pack, staging_folder
 from grsm_tasks.failures import timeout_cause
+from grsm_tasks.machine import is_tied_to_other_gpus, node_id, oom_kills, used_memory, was_killed
 from grsm_tasks.outcomes import Outcome, outcome_table
 from grsm_tasks.python_model import preload
 from grsm_tasks.replicate import replicate, worker_id
@@ -56,25 +59,66 @@ class Started:
     seconds_allowed: float
     at: float = dataclasses.field(default_factory=time.time)
     worker_id: str = dataclasses.field(default_factory=worker_id)
+    node_id: str = dataclasses.field(default_factory=node_id)
+    oom_kills: int = dataclasses.field(default_factory=oom_kills)
+    used_memory: int = dataclasses.field(default_factory=used_memory)
+
+
+@dataclass(frozen=True)
+class Finished:
+    """A task's last word. It may leave out the later runs of its group."""
+
+    succeeded: pa.Table
+    failed: list[Outcome]
+    folders: dict[int, Packed]
+    """Those of failed programs, by replication."""
+    out_of_memory: set[int]
+    """The replications whose programs the kernel killed to free memory."""
+
+
+class Unfit:
+    """A worker's word that only a new process can run the task. It then waits to be killed."""
 
 
 def run_group(
-    assignment: Assignment, runs: Sequence[Run], first_attempt: int
-) -> Iterator[Started | pa.Table]:
+    assignment: Assignment, runs: Sequence[Run], first_attempt: int, keep_folders: bool
+) -> Iterator[Started | Finished | Unfit]:
     """Run the first of `runs`, and as many more as start within `GROUP_SECONDS`."""
+    if is_tied_to_other_gpus():
+        yield Unfit()
+        threading.Event().wait()
+    yield (started := Started(first_attempt, math.inf))
     spec = _take_on(assignment)
-    if isinstance(spec, Outcome):
-        yield _all_failed(spec, runs)
-    elif spec.python is not None and spec.timeout is not None:
-        yield from _run_timed(spec, runs, first_attempt)
-    else:
-        yield Started(first_attempt, math.inf)
-        yield outcome_table([replicate(spec, *run) for run in run_for(GROUP_SECONDS, runs)])
+    with staging_folder() as staging:
+        if isinstance(spec, Outcome):
+            outcomes = [dataclasses.replace(spec, replication=run[0]) for run in runs]
+        elif spec.python is not None and spec.timeout is not None:
+            outcomes = yield from _run_timed(spec, runs, first_attempt)
+        else:
+            spec = dataclasses.replace(spec, failures_folder=staging if keep_folders else None)
+            outcomes = [replicate(spec, *run) for run in run_for(GROUP_SECONDS, runs)]
+        finished = _finished(outcomes, staging, started)
+    yield finished
+
+
+def do_nothing() -> None:
+    """A task whose use lies in what Ray must provide for it."""
+
+
+def _finished(outcomes: Sequence[Outcome], staging: str, started: Started) -> Finished:
+    failed = [outcome for outcome in outcomes if outcome.status != "ok"]
+    killed = {outcome.replication for outcome in failed if was_killed(outcome)}
+    return Finished(
+        outcome_table([outcome for outcome in outcomes if outcome.status == "ok"]),
+        failed,
+        {outcome.replication: pack(staging, outcome.replication) for outcome in failed},
+        killed if killed and oom_kills() > started.oom_kills else set(),
+    )
 
 
 def _run_timed(
     spec: ModelSpec, runs: Sequence[Run], first_attempt: int
-) -> Iterator[Started | pa.Table]:
+) -> Generator[Started, None, list[Outcome]]:
     """For a Python model with a timeout, which only the driver can enforce."""
     assert spec.timeout is not None
     if _loaded != [spec.token]:
@@ -96,7 +140,7 @@ def _run_timed(
             if outcome.status == "ok":
                 break
         outcomes.append(dataclasses.replace(outcome, attempts=attempt))
-    yield outcome_table(outcomes)
+    return outcomes
 
 
 def timed_out(outcome: Outcome, timeout: float) -> Outcome:
@@ -151,7 +195,3 @@ def _tie_children_to_worker() -> None:
         watch = "exec 3<&0; (trap '' TERM; read _ <&3; kill -s KILL 0) >/dev/null 2>&1 &"
         subprocess.run(["/bin/sh", "-c", watch], stdin=lifeline, check=False)
     os.close(lifeline)
-
-
-def _all_failed(failure: Outcome, runs: Sequence[Run]) -> pa.Table:
-    return outcome_table([dataclasses.replace(failure, replication=run[0]) for run in runs])

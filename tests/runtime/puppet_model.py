@@ -1,19 +1,22 @@
 """Problem T, as a model that notes each call and misbehaves on the seeds that it is told to."""
 
 import ctypes
+import mmap
 import os
 import random
 import subprocess
 import time
 from pathlib import Path
 
+DRIVER = {}
+
 
 def simulate(x, seed, strings):
-    """`strings` is a folder. A file there that is named for the seed, or `all`, holds an action."""
+    """`strings` is a folder. A file there named `all`, or for the node or seed, holds an action."""
     strings = Path(strings)
     with (strings / "calls").open("a") as calls:
         calls.write(f"{seed} {os.getpid()}\n")
-    for order in (strings / "all", strings / str(seed)):
+    for order in (strings / "all", strings / os.environ.get("NODE", "none"), strings / str(seed)):
         if order.exists():
             getattr(Actions, order.read_text())(order)
     a, b = x["a"], x["b"]
@@ -59,6 +62,33 @@ class Actions:
     @staticmethod
     def fail(order):
         raise RuntimeError("no licence")
+
+    @staticmethod
+    def fail_otherwise(order):
+        raise FileNotFoundError("no solver")
+
+    @staticmethod
+    def stall(order):
+        time.sleep(600)
+
+    @staticmethod
+    def swell_in_company(order):
+        """Take memory, up to 6 GB, for as long as the run with seed 0 is held."""
+        held = []
+        while order.with_name("0").exists():
+            held += [b"x" * 2**26] if len(held) < 96 else []
+            time.sleep(0.01)
+
+    @staticmethod
+    def use_a_gpu(order):
+        """As CUDA does: load a driver, which keeps to the GPU that it first saw."""
+        gpu = os.environ["CUDA_VISIBLE_DEVICES"]
+        if not DRIVER:
+            order.with_name("libcuda.so.1").write_text("code")
+            with order.with_name("libcuda.so.1").open("r+b") as library:
+                DRIVER.update(gpu=gpu, code=mmap.mmap(library.fileno(), 0))
+        assert DRIVER["gpu"] == gpu
+        order.with_name("gpu").write_text(gpu)
 
     @staticmethod
     def dawdle(order):

@@ -1,7 +1,9 @@
 """A scheduler without a study's loop around it."""
 
 import contextlib
+import dataclasses
 import sys
+import time
 
 from ray import cloudpickle
 
@@ -9,14 +11,13 @@ from grsm.runtime.cluster.capacity import Capacity
 from grsm.runtime.cluster.scheduler import Scheduler
 from grsm.study.simulator import model_spec
 from grsm_tasks.task import Assignment
-from tests.fixtures import wait_until
 
 
 @contextlib.contextmanager
-def scheduling(study, workers=None):
-    spec = model_spec(study)
+def scheduling(study, workers=None, wait_for_nodes=False, failures_folder=None):
+    spec = dataclasses.replace(model_spec(study), failures_folder=failures_folder)
     assignment = Assignment(cloudpickle.dumps(spec), tuple(sys.path))
-    scheduler = Scheduler(spec, assignment, Capacity(study, workers, wait_for_nodes=False))
+    scheduler = Scheduler(spec, assignment, Capacity(study, workers, wait_for_nodes))
     try:
         yield scheduler
     finally:
@@ -30,13 +31,10 @@ def numbered(count):
 
 def until(scheduler, condition):
     """The outcomes, by replication, that come in until the condition holds."""
-    rows = []
-
-    def holds():
-        rows.extend(scheduler.collect().to_pylist())
-        return condition()
-
-    wait_until(holds)
+    rows, deadline = [], time.monotonic() + 240
+    while not condition():
+        assert time.monotonic() < deadline, "still waiting"
+        rows += scheduler.collect().to_pylist()
     outcomes = {row["replication"]: row for row in rows}
     assert len(outcomes) == len(rows)
     return outcomes

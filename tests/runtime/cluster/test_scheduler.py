@@ -10,7 +10,6 @@ import ray
 
 import grsm
 from grsm.runtime.cluster.backend import ray_backend
-from grsm.runtime.cluster.capacity import Capacity
 from grsm.runtime.driver import Driver
 from grsm.runtime.journal.events import Opening
 from grsm.runtime.journal.folder import with_result
@@ -172,12 +171,6 @@ def test_a_request_that_no_node_can_meet_is_reported_at_once(tmp_path, resources
     puppet = Puppet(tmp_path, {"resources": resources})
     with pytest.raises(grsm.StudyError, match=f"line .*no node has .*{words}"):
         on_ray(puppet.study)
-
-
-def test_nodes_that_start_on_demand_can_be_waited_for(tmp_path, caplog):
-    study = Puppet(tmp_path, {"resources": {"gpus": 64}}).study
-    assert Capacity(study, None, wait_for_nodes=True).most_in_flight > 0
-    assert "Waiting for a node" in caplog.text
 
 
 def test_a_round_too_small_for_the_cluster_is_pointed_out_once(tmp_path, caplog):

@@ -117,7 +117,7 @@ def ray_backend(journal: Journal, spec: ModelSpec, placement: Placement) -> Iter
 
 def _assignment(spec: ModelSpec, journal: Journal, connection: Connection) -> Assignment:
     if connection.model_folder is not None:
-        shipped = dataclasses.replace(spec, folder=connection.model_folder, failures_folder=None)
+        shipped = dataclasses.replace(spec, folder=connection.model_folder)
         return Assignment(_pickled(shipped, journal), (connection.model_folder,))
     import_paths = tuple(str(Path(path).absolute()) for path in sys.path)
     return Assignment(_pickled(spec, journal), import_paths, connection.user_environment)

@@ -1,10 +1,9 @@
-"""Replications as Ray tasks: grouped when short, timed from their start, rerun when lost."""
+"""Replications as Ray tasks: queued at any time, timed from their start, rerun when lost."""
 
 import math
+import re
 import time
-from collections import Counter, deque
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Any
 
 import pyarrow as pa
@@ -12,34 +11,33 @@ import ray
 from ray import exceptions
 
 from grsm.errors import GrsmError
+from grsm.runtime.cluster.backlog import Backlog, Task
 from grsm.runtime.cluster.capacity import Capacity
+from grsm.runtime.cluster.dispatch import Dispatcher, Flight, without_news
+from grsm.runtime.cluster.faults import Node
+from grsm_tasks.failure_folders import Packed
 from grsm_tasks.outcomes import OUTCOME_SCHEMA, Outcome, outcome_table
 from grsm_tasks.spec import ModelSpec
-from grsm_tasks.task import GROUP_SECONDS, Assignment, Run, Started, run_group, timed_out
+from grsm_tasks.task import Assignment, Finished, Run, Started, timed_out
 
 MOST_DEATHS = 3
-"""A replication is recorded as crashed once this many workers have died running it alone."""
+"""A replication has crashed on a node once this many workers there have died running it alone."""
 
+_NODE_LOSSES = (
+    exceptions.NodeDiedError,
+    exceptions.ObjectLostError,
+    exceptions.TaskUnschedulableError,  # the node that it was sent to is gone
+)
 _DEATHS = (
     exceptions.WorkerCrashedError,
-    exceptions.NodeDiedError,
     exceptions.LocalRayletDiedError,
     exceptions.OutOfMemoryError,
-    exceptions.ObjectLostError,
     exceptions.TaskCancelledError,
 )
 _POLL_SECONDS = 0.5
-_SHORT_SECONDS = 0.1
-"""Only for runs shorter than this is a worker's wait for the driver worth a task in Ray's queue."""
-_MOST_INLINE_BYTES = 50_000
-
-
-@dataclass
-class _Task:
-    runs: list[Run]
-    first_attempt: int = 1
-    started: Started | None = None
-    deadline: float = math.inf
+_USED_AT_KILL = re.compile(r"was ([\d.]+)GB used")
+_FULL_ALREADY = 0.9
+"""A run that began with this share of the fatal amount of memory in use is not to blame for it."""
 
 
 class Scheduler:
@@ -48,23 +46,13 @@ class Scheduler:
     def __init__(self, spec: ModelSpec, assignment: Assignment, capacity: Capacity) -> None:
         self._spec = spec
         self._capacity = capacity
-        large = len(assignment.pickled_spec) > _MOST_INLINE_BYTES
-        self._assignment = ray.put(assignment) if large else assignment
-        custom = dict(capacity.request)
-        self._remote: Any = ray.remote(
-            num_cpus=custom.pop("CPU", 0),
-            num_gpus=custom.pop("GPU", 0),
-            memory=custom.pop("memory", 0),
-            resources=custom,
-            max_retries=0,
-        )(run_group)
-        self._waiting: deque[Run] = deque()
-        self._alone: deque[_Task] = deque()
-        self._in_flight: dict[Any, _Task] = {}
-        self._deaths: Counter[int] = Counter()
-        self._recent: deque[tuple[int, float]] = deque(maxlen=8)
-        """The runs and seconds of the latest tasks."""
-        self._backlog = 0
+        self._health = capacity.health
+        self._backlog = Backlog(self._health, spec.failures_folder)
+        self._dispatcher = Dispatcher(assignment, capacity, self._backlog)
+        self._flights = self._dispatcher.flights
+        self._too_large: set[int] = set()
+        """The replications that ran out of memory with no other on their node."""
+        self._batch = 0
         """The runs that were unfinished after the latest `submit`."""
         self._paused = False
         self._trouble: GrsmError | None = None
@@ -72,14 +60,14 @@ class Scheduler:
     @property
     def unfinished(self) -> int:
         """The runs that `collect` has yet to return. After `withdraw`, only those in flight."""
-        in_flight = sum(len(task.runs) for task in self._in_flight.values())
-        return in_flight if self._paused else in_flight + len(self._waiting) + len(self._alone)
+        in_flight = sum(len(flight.task.runs) for flight in self._flights.values())
+        return in_flight if self._paused else in_flight + len(self._backlog)
 
     def submit(self, runs: Iterable[Run]) -> None:
         """Queue runs behind those that wait already."""
-        self._waiting.extend(runs)
+        self._backlog.add(runs)
         self._paused = False
-        self._backlog = self.unfinished
+        self._batch = self.unfinished
 
     def collect(self, wake_on: "ray.ObjectRef[Any] | None" = None) -> pa.Table:
         """Keep the workers busy, and return the outcomes that have come in, if any.
@@ -89,16 +77,21 @@ class Scheduler:
         if self._trouble:
             raise self._trouble
         self._fill()
-        tables: list[pa.Table | None] = []
+        tables = [OUTCOME_SCHEMA.empty_table()]
         for handle in self._wait(wake_on):
             try:
-                tables.append(self._receive(handle))
+                tables += filter(None, [self._receive(handle)])
             except GrsmError as error:
                 self._trouble = error  # what the other tasks returned must reach the journal first
-        tables += [self._stop_late(handle) for handle in self._late()]
+        for handle in self._late():
+            self._stop_late(handle)
+        if failed := self._backlog.models_failures(self._dispatcher.usable, bool(self._flights)):
+            tables.append(outcome_table(failed))
+        if any(outcome.replication in self._too_large for outcome in failed):
+            self._health.forget_memory_limits()
         if not self._trouble:
             self._fill()
-        return pa.concat_tables([OUTCOME_SCHEMA.empty_table(), *filter(None, tables)])
+        return pa.concat_tables(tables)
 
     def withdraw(self) -> list[Run]:
         """Take back every run that has not started, and start none until the next `submit`.
@@ -106,47 +99,25 @@ class Scheduler:
         A run that is lost or handed back meanwhile waits for that, or for another `withdraw`.
         """
         self._paused = True
-        silent = [handle for handle, task in self._in_flight.items() if task.started is None]
-        for handle in _without_news(silent):
-            ray.cancel(handle, force=True)
-            self._waiting.extend(self._in_flight.pop(handle).runs)
-        runs = [*self._waiting, *(task.runs[0] for task in self._alone)]
-        self._waiting.clear()
-        self._alone.clear()
-        return sorted(runs, key=lambda run: run[0])
+        self._capacity.ask_for_room(0)
+        self._dispatcher.recall()
+        return self._backlog.clear()
 
     def cancel(self) -> None:
         """Kill whatever is still running."""
-        while self._in_flight:
-            ray.cancel(self._in_flight.popitem()[0], force=True)
+        self._capacity.ask_for_room(0)
+        for handle in reversed(list(self._flights)):
+            self._dispatcher.kill(handle)
 
     def _fill(self) -> None:
-        if self._paused:
-            return
-        seconds, slots = self._seconds_a_run(), self._capacity.slots
-        most = self._capacity.most_in_flight if seconds < _SHORT_SECONDS else slots
-        # Half of `GROUP_SECONDS`' worth, but two tasks a worker, so that they finish together.
-        size = max(1, min(int(GROUP_SECONDS / 2 / seconds), math.ceil(self._backlog / (2 * slots))))
-        while len(self._in_flight) < most and (self._alone or self._waiting):
-            if self._alone:
-                task = self._alone.popleft()
-            else:
-                task = _Task(
-                    [self._waiting.popleft() for _ in range(min(size, len(self._waiting)))]
-                )
-            handle = self._remote.remote(self._assignment, task.runs, task.first_attempt)
-            self._in_flight[handle] = task
-
-    def _seconds_a_run(self) -> float:
-        if not self._recent:
-            return math.inf
-        runs, seconds = map(sum, zip(*self._recent, strict=True))
-        return float(max(seconds / runs, 1e-9))
+        self._dispatcher.follow_nodes()
+        if not self._paused:
+            self._dispatcher.fill(self._batch)
 
     def _wait(self, wake_on: Any) -> list[Any]:
         """The tasks that have news: all that do, after waiting for the first."""
-        handles = [*self._in_flight, *([] if wake_on is None else [wake_on])]
-        deadline = min((task.deadline for task in self._in_flight.values()), default=math.inf)
+        handles = [*self._flights, *([] if wake_on is None else [wake_on])]
+        deadline = min((flight.deadline for flight in self._flights.values()), default=math.inf)
         patience = min(max(deadline - time.monotonic(), 0), _POLL_SECONDS)
         if not handles:
             time.sleep(patience)
@@ -154,67 +125,133 @@ class Scheduler:
         ready, rest = ray.wait(handles, timeout=patience)
         if ready and rest:
             ready += ray.wait(rest, num_returns=len(rest), timeout=0)[0]
-        return [handle for handle in ready if handle in self._in_flight]
+        return [handle for handle in ready if handle in self._flights]
 
     def _late(self) -> list[Any]:
         now = time.monotonic()
-        return _without_news([h for h, task in self._in_flight.items() if task.deadline < now])
+        return without_news([h for h, flight in self._flights.items() if flight.deadline < now])
 
     def _receive(self, handle: Any) -> pa.Table | None:
-        task = self._in_flight[handle]
+        """Act on a task's next word. Returns its successes, if that was its last."""
         try:
             news = ray.get(next(handle))
-        except _DEATHS as death:
-            return self._died(self._in_flight.pop(handle), death)
+        except (*_NODE_LOSSES, *_DEATHS) as death:
+            self._died(self._flights.pop(handle), death)
         except exceptions.RayError as error:
             raise GrsmError(f"Ray could not run a replication: {error}") from error
-        if isinstance(news, Started):
-            task.started, task.deadline = news, time.monotonic() + news.seconds_allowed
-            return None
-        del self._in_flight[handle]
-        self._waiting.extendleft(reversed(task.runs[len(news) :]))
-        self._recent.append((len(news), sum(filter(None, news["run_seconds"].to_pylist()))))
-        return news
-
-    def _stop_late(self, handle: Any) -> pa.Table | None:
-        ray.cancel(handle, force=True)
-        task, timeout = self._in_flight.pop(handle), self._spec.timeout
-        assert task.started is not None and timeout is not None
-        self._recent.append((len(task.runs), timeout))
-        if len(task.runs) > 1:
-            self._split(task)
-        elif task.started.attempt <= self._spec.retries:
-            self._alone.append(_Task(task.runs, first_attempt=task.started.attempt + 1))
         else:
-            started = task.started
-            outcome = Outcome(
-                task.runs[0][0],
-                attempts=started.attempt,
-                started_at=started.at,
-                run_seconds=started.seconds_allowed,
-                worker_id=started.worker_id,
-            )
-            return outcome_table([timed_out(outcome, timeout)])
+            if isinstance(news, Finished):
+                return self._finished(self._flights.pop(handle), news)
+            if isinstance(news, Started):
+                self._started(handle, news)
+            else:
+                self._dispatcher.take_back(handle)
         return None
 
-    def _died(self, task: _Task, death: Exception) -> pa.Table | None:
-        if len(task.runs) > 1:
-            self._split(task)
-            return None
+    def _started(self, handle: Any, news: Started) -> None:
+        flight = self._flights[handle]
+        flight.node = node = self._capacity.node(news.node_id)
+        flight.started, flight.deadline = news, time.monotonic() + news.seconds_allowed
+        self._dispatcher.occupied.discard(node)
+        # A worker that the kernel killed for memory looks like any other that died, until now.
+        task = flight.task
+        kills, others = task.before_death or (news.oom_kills, 0)
+        task.before_death = None
+        if news.oom_kills > kills and self._was_crowded_out(task, node, others):
+            flight.task = task.afresh()
+            self._dispatcher.take_back(handle)
+
+    def _finished(self, flight: Flight, news: Finished) -> pa.Table:
+        task, node, done = flight.task, flight.node, len(news.succeeded) + len(news.failed)
+        assert node is not None
+        self._backlog.add_first(task.runs[done:])
+        seconds = news.succeeded["run_seconds"].to_pylist() + [o.run_seconds for o in news.failed]
+        self._dispatcher.recent.append((done, sum(filter(None, seconds))))
+        if news.succeeded:
+            self._health.succeeded(node, len(news.succeeded), task.failures)
+        runs = {run[0]: run for run in task.runs} if news.failed else {}
+        for outcome in news.failed:
+            alone = Task([runs[outcome.replication]], task.failures)
+            killed = outcome.replication in news.out_of_memory
+            if killed and self._was_crowded_out(alone, node, self._dispatcher.running_on(node)):
+                self._backlog.retry(alone)
+            else:
+                self._failed(alone, node, outcome, news.folders[outcome.replication])
+        return news.succeeded
+
+    def _stop_late(self, handle: Any) -> None:
+        flight, timeout = self._flights[handle], self._spec.timeout
+        task, node, started = flight.task, flight.node, flight.started
+        assert node is not None
+        if started is None:
+            if not self._dispatcher.running_on(node):
+                self._dispatcher.occupied.add(node)
+            self._dispatcher.take_back(handle)
+            return
+        assert timeout is not None
+        self._dispatcher.kill(handle)
+        self._dispatcher.recent.append((len(task.runs), timeout))
+        if len(task.runs) > 1 or started.attempt <= self._spec.retries:
+            task.home, task.first_attempt = node, started.attempt + 1
+            self._backlog.retry(task)
+            return
+        outcome = Outcome(
+            task.runs[0][0],
+            attempts=started.attempt,
+            started_at=started.at,
+            run_seconds=started.seconds_allowed,
+            worker_id=started.worker_id,
+        )
+        self._failed(task, node, timed_out(outcome, timeout), {})
+
+    def _died(self, flight: Flight, death: Exception) -> None:
+        self._capacity.recount()
+        # Before a task's first word, its node is a guess. Its next attempt goes there by name.
+        node = flight.node or max(flight.nodes, key=lambda node: node.id in str(death))
+        task, others = flight.task, self._dispatcher.running_on(node)
+        if self._is_machines_fault(flight, node, death):
+            self._backlog.retry(task.afresh())
+            return
+        task.home, task.deaths = node, task.deaths + 1
+        if task.deaths < MOST_DEATHS:
+            task.before_death = (flight.started.oom_kills, others) if flight.started else None
+            self._backlog.retry(task)
+            return
         replication = task.runs[0][0]
-        self._deaths[replication] += 1
-        if self._deaths[replication] < MOST_DEATHS:
-            self._alone.append(_Task(task.runs, task.first_attempt))
-            return None
-        out_of_memory = isinstance(death, exceptions.OutOfMemoryError)
-        why = "it ran out of memory" if out_of_memory else "a segfault, os._exit or a kill"
+        too_large = replication in self._too_large
+        why = "it ran out of memory" if too_large else "a segfault, os._exit or a kill"
         cause = f"the worker died {MOST_DEATHS} times: {why}"
-        return outcome_table([Outcome(replication, "crashed", cause, str(death), MOST_DEATHS)])
+        outcome = Outcome(replication, "crashed", cause, str(death), MOST_DEATHS)
+        self._failed(task, node, outcome, {})
 
-    def _split(self, group: _Task) -> None:
-        """Which of a group's runs was at fault shows only when each runs alone."""
-        self._alone.extend(_Task([run]) for run in group.runs)
+    def _is_machines_fault(self, flight: Flight, node: Node, death: Exception) -> bool:
+        """Whether the loss of its node, or what else ran there, explains a task's death."""
+        if isinstance(death, _NODE_LOSSES) or node not in self._capacity.nodes:
+            if flight.started:
+                self._health.lost(node)
+            return True
+        if not isinstance(death, exceptions.OutOfMemoryError):
+            return False
+        others = self._dispatcher.running_on(node)
+        if not others and _was_full_already(flight.started, death):
+            self._health.filled_up(node)
+            return True
+        return self._was_crowded_out(flight.task, node, others)
+
+    def _was_crowded_out(self, task: Task, node: Node, others: int) -> bool:
+        """Note that a task was killed for memory, and say whether `others` ran beside it."""
+        if others:
+            self._health.ran_out_of_memory(node, others + 1)
+        elif len(task.runs) == 1:
+            self._too_large.add(task.runs[0][0])
+        return others > 0
+
+    def _failed(self, task: Task, node: Node, outcome: Outcome, folder: Packed) -> None:
+        failure = self._health.failed(node, outcome, folder)
+        self._backlog.failed(task, node, failure, self._dispatcher.usable)
 
 
-def _without_news(handles: list[Any]) -> list[Any]:
-    return ray.wait(handles, num_returns=len(handles), timeout=0)[1] if handles else []
+def _was_full_already(started: Started | None, kill: Exception) -> bool:
+    if found := _USED_AT_KILL.search(str(kill)):
+        return started is None or started.used_memory > _FULL_ALREADY * float(found[1]) * 2**30
+    return False

@@ -1,0 +1,137 @@
+"""Handing the backlog to Ray: how many tasks, how large, and to which nodes."""
+
+import math
+import time
+from collections import Counter, deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import ray
+
+from grsm.runtime.cluster.backlog import Backlog, Task
+from grsm.runtime.cluster.capacity import Capacity
+from grsm.runtime.cluster.demand import NODE_LABEL
+from grsm.runtime.cluster.faults import Node
+from grsm_tasks.task import GROUP_SECONDS, Assignment, Started, run_group
+
+SECONDS_TO_START = 60.0
+"""Far more than a worker needs. A node that starts nothing in this time is full of other jobs."""
+_SHORT_SECONDS = 0.1
+"""Only for runs shorter than this is a worker's wait for the driver worth a task in Ray's queue."""
+_MOST_INLINE_BYTES = 50_000
+
+
+@dataclass
+class Flight:
+    """A task that Ray has."""
+
+    task: Task
+    nodes: frozenset[Node]
+    """Those that it is meant for."""
+    pinned: bool
+    """Whether it is meant for one node in particular."""
+    node: Node | None = None
+    """Where it runs, once that is known."""
+    started: Started | None = None
+    deadline: float = math.inf
+    """For its next word."""
+
+
+class Dispatcher:
+    def __init__(self, assignment: Assignment, capacity: Capacity, backlog: Backlog) -> None:
+        self._capacity = capacity
+        self._backlog = backlog
+        large = len(assignment.pickled_spec) > _MOST_INLINE_BYTES
+        self._assignment = ray.put(assignment) if large else assignment
+        # Without max_calls, Ray would end a worker that has a GPU after every task.
+        options = {**capacity.task_options, "max_retries": 0, "max_calls": 0}
+        self._remote: Any = ray.remote(**options)(run_group)
+        self._room: dict[Node, int] = {}
+        self.flights: dict[Any, Flight] = {}
+        """By Ray's handle."""
+        self.occupied: set[Node] = set()
+        """Full of other jobs, so that no task waits for these nodes in particular."""
+        self.recent: deque[tuple[int, float]] = deque(maxlen=8)
+        """The runs and seconds of the latest tasks."""
+
+    @property
+    def usable(self) -> list[Node]:
+        """The nodes that a task may wait for."""
+        return [node for node in self._room if node not in self.occupied] or list(self._room)
+
+    def running_on(self, node: Node) -> int:
+        return sum(f.node == node and f.started is not None for f in self.flights.values())
+
+    def follow_nodes(self) -> None:
+        """If the nodes have changed, recall what was meant for others."""
+        if (room := self._capacity.room) == self._room:
+            return
+        homes = {flight.task.home for flight in self.flights.values() if flight.task.home}
+        for node in homes.difference(self._capacity.nodes):  # its workers died before it did
+            self._capacity.health.lost(node)
+        self._room = room
+        unlimited = self._unlimited()
+        self.recall(lambda f: f.node not in room if f.pinned else f.nodes != unlimited)
+
+    def fill(self, batch: int) -> None:
+        """Send out tasks of a `batch` of runs: first those that wait for certain nodes."""
+        seconds, slots, backlog = self._seconds_a_run(), self._capacity.slots, self._backlog
+        most = self._capacity.most_in_flight if seconds < _SHORT_SECONDS else slots
+        # Half of `GROUP_SECONDS`' worth, but two tasks a worker, so that they finish together.
+        size = max(1, min(int(GROUP_SECONDS / 2 / seconds), math.ceil(batch / (2 * slots))))
+        busy = Counter(flight.node for flight in self.flights.values())
+        free = {node: self._room[node] - busy[node] for node in self.usable}
+        while len(self.flights) < most and (bound := backlog.next_bound(free)):
+            self._pin(*bound)
+            free[bound[1]] -= 1
+        # Ray fills a node as far as its resources go, so one that may have less is fed by name.
+        unlimited = self._unlimited()
+        for node in free.keys() - unlimited:
+            for _ in range(min(free[node], most - len(self.flights))):
+                if task := backlog.next_task(size):
+                    self._pin(task, node)
+        while unlimited and len(self.flights) < most and (task := backlog.next_task(size)):
+            self._launch(Flight(task, unlimited, pinned=False))
+        self._capacity.ask_for_room(backlog.ready // size, all_busy=len(self.flights) >= slots)
+
+    def recall(self, is_unwanted: Callable[[Flight], bool] = lambda flight: True) -> None:
+        """Take back the unwanted tasks that have not started."""
+        handles = [h for h, f in self.flights.items() if f.started is None and is_unwanted(f)]
+        for handle in reversed(without_news(handles)):
+            self.take_back(handle)
+
+    def take_back(self, handle: Any) -> None:
+        task = self.kill(handle).task
+        if task.home or task.failures:
+            self._backlog.retry(task)
+        else:
+            self._backlog.add_first(task.runs)
+
+    def kill(self, handle: Any) -> Flight:
+        ray.cancel(handle, force=True)
+        return self.flights.pop(handle)
+
+    def _pin(self, task: Task, node: Node) -> None:
+        deadline = time.monotonic() + SECONDS_TO_START
+        self._launch(Flight(task, frozenset([node]), pinned=True, node=node, deadline=deadline))
+
+    def _launch(self, flight: Flight) -> None:
+        remote, task, keep = self._remote, flight.task, self._backlog.keeps_folders
+        if flight.pinned or not self._capacity.admits_any_node(flight.nodes):
+            ids = ",".join(sorted(node.id for node in flight.nodes))
+            remote = remote.options(label_selector={NODE_LABEL: f"in({ids})"})
+        self.flights[remote.remote(self._assignment, task.runs, task.first_attempt, keep)] = flight
+
+    def _unlimited(self) -> frozenset[Node]:
+        return frozenset(node for node, runs in self._room.items() if runs == node.slots)
+
+    def _seconds_a_run(self) -> float:
+        if not self.recent:
+            return math.inf
+        runs, seconds = map(sum, zip(*self.recent, strict=True))
+        return float(max(seconds / runs, 1e-9))
+
+
+def without_news(handles: list[Any]) -> list[Any]:
+    return ray.wait(handles, num_returns=len(handles), timeout=0)[1] if handles else []
