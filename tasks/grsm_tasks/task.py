@@ -105,6 +105,11 @@ def do_nothing() -> None:
     """A task whose use lies in what Ray must provide for it."""
 
 
+def python_prefix() -> str:
+    """Where the worker's Python environment is."""
+    return sys.prefix
+
+
 def _finished(outcomes: Sequence[Outcome], staging: str, started: Started) -> Finished:
     failed = [outcome for outcome in outcomes if outcome.status != "ok"]
     killed = {outcome.replication for outcome in failed if was_killed(outcome)}

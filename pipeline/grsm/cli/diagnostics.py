@@ -4,8 +4,8 @@ import math
 import os
 import statistics
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 
 import numpy as np
 
@@ -15,19 +15,21 @@ from grsm.errors import GrsmError
 from grsm.optimizer import Optimizer
 from grsm.problem.seeds import seeds_for
 from grsm.problem.space import Space
-from grsm.report.summary import short_path
+from grsm.report.summary import counted, short_path
 from grsm.study.command import unused_names
 from grsm.study.data import load_earlier_runs
+from grsm.study.requirements import are_installed, read_requirements
 from grsm.study.schema import Study
 from grsm.study.simulator import check_model, model_spec
 from grsm.study.spelling import listed
 from grsm_tasks.outcomes import Outcome
+from grsm_tasks.task import Run
 
 _OUTPUTS_SHOWN = 20
 _TIMEOUT_HEADROOM = 2
 
 
-def check_study(study: Study) -> Iterator[str]:
+def check_study(study: Study, address: str | None) -> Iterator[str]:
     """The report, a line at a time, as a slow model makes it known."""
     check_model(study)
     earlier = load_earlier_runs(study)
@@ -39,10 +41,13 @@ def check_study(study: Study) -> Iterator[str]:
     x = space.named(space.settings(space.start))
     first, second = seeds_for([study.seed], np.arange(2)).tolist()
     yield f"Running the model at {listed(f'{name} = {value:.6g}' for name, value in x.items())}."
-    with closing(IsolatedModel(model_spec(study))) as model:
-        runs = [model.run(0, x, first), model.run(1, x, second)]
+    if address:
+        yield from _check_nodes(study, address, (0, x, first))
+        return
+    with _local_model(study) as run:
+        runs = [run(0, x, first), run(1, x, second)]
         _require_a_success(study, runs)
-        runs.append(model.run(0, x, first))
+        runs.append(run(0, x, first))
 
     labels = [f"seed {first}", f"seed {second}", f"seed {first} again"]
     yield from ("", *_table(study, labels, runs), "", _expected_duration(study, runs))
@@ -52,10 +57,61 @@ def check_study(study: Study) -> Iterator[str]:
         yield "The outputs vary with the seed, and repeat under the same one."
 
 
+@contextmanager
+def _local_model(study: Study) -> Iterator[Callable[[int, Mapping[str, float], int], Outcome]]:
+    """Without Ray, unless that is needed to install the requirements."""
+    if are_installed(read_requirements(study)):
+        with closing(IsolatedModel(model_spec(study))) as model:
+            yield model.run
+    else:
+        from grsm.runtime.cluster.trial import model_on_ray
+
+        with model_on_ray(study) as run:
+            yield run
+
+
+def _check_nodes(study: Study, address: str, run: Run) -> Iterator[str]:
+    from grsm.runtime.cluster.trial import try_each_node
+
+    tried: dict[str, Outcome] = {}
+    for node, result in try_each_node(study, address, run):
+        if isinstance(result, str):
+            yield f"{node.name}: not tried, as {result}"
+            continue
+        tried[node.name] = result
+        if result.status == "ok":
+            outputs = listed(f"{name} {result.outputs[name]:.6g}" for name in study.outputs)
+            yield f"{node.name}: {outputs}, in {_seconds(result.run_seconds or 0)}"
+        else:
+            yield f"{node.name}: failed: {_explained(result)}"
+    yield from _verdict_on_nodes(study, tried)
+
+
+def _verdict_on_nodes(study: Study, tried: Mapping[str, Outcome]) -> Iterator[str]:
+    good = [run for run in tried.values() if run.status == "ok"]
+    if names := dict.fromkeys(name for run in good for name in _differing(study, good[0], run)):
+        yield (
+            f"Warning: the nodes differ in {listed(names)} under the same seed, so the answer "
+            "would depend on which node runs what. Compare their libraries and programs."
+        )
+    if not tried:
+        raise GrsmError("no node could be tried.")
+    if failed := [name for name, run in tried.items() if run.status != "ok"]:
+        if not good:
+            _require_known_outputs(study, list(tried.values()))
+        of = counted(len(tried), "node")
+        raise GrsmError(f"the model failed on {len(failed)} of {of}: {listed(failed)}")
+    yield f"The model works on {counted(len(tried), 'node')}."
+
+
+def _require_known_outputs(study: Study, runs: Sequence[Outcome]) -> None:
+    if returned := list(dict.fromkeys(name for run in runs for name in run.outputs)):
+        study.require_outputs(returned)
+
+
 def _require_a_success(study: Study, runs: Sequence[Outcome]) -> None:
     if all(run.status != "ok" for run in runs):
-        if returned := list(dict.fromkeys(name for run in runs for name in run.outputs)):
-            study.require_outputs(returned)
+        _require_known_outputs(study, runs)
         raise GrsmError(f"both replications failed: {_explained(runs[0])}")
 
 
@@ -86,11 +142,14 @@ def _expected_duration(study: Study, runs: Sequence[Outcome]) -> str:
     alone = seconds * study.budget
     together = duration(alone / workers)
     shared = f", or {together} with {workers} at once here" if together != duration(alone) else ""
-    each = duration(seconds) if seconds >= 10 else f"{seconds:.2g} s"
     return (
-        f"A replication takes {each}.\n"
+        f"A replication takes {_seconds(seconds)}.\n"
         f"All {study.budget:,} take {duration(alone)} one at a time{shared}, start-up aside."
     )
+
+
+def _seconds(seconds: float) -> str:
+    return duration(seconds) if seconds >= 10 else f"{seconds:.2g} s"
 
 
 def _failures(labels: Sequence[str], runs: Sequence[Outcome]) -> Iterator[str]:

@@ -52,7 +52,7 @@ def check_command(study: Study, simulator: Simulator) -> None:
             fill(text, values)
         except ValueError as error:
             raise study.error(key, f"{error}.") from None
-    _check_program(study, command, [fill(word, values) for word in command.arguments])
+    _check_program(study, simulator, command, [fill(word, values) for word in command.arguments])
 
 
 def unused_names(study: Study, simulator: Simulator) -> list[str]:
@@ -118,14 +118,17 @@ def _texts(study: Study, command: Command) -> dict[Key, str]:
     return texts
 
 
-def _check_program(study: Study, command: Command, arguments: list[str]) -> None:
+def _check_program(
+    study: Study, simulator: Simulator, command: Command, arguments: list[str]
+) -> None:
     name = arguments[0]
     if os.path.normpath(name) in map(os.path.normpath, command.templates):
         return
     if re.match(r"\w+=", name):
         raise study.error(_KEY, f"no shell reads the command; to set {name}, put env before it.")
     program = anchored(arguments, study.folder, command)[0]
-    if "/" not in program and shutil.which(program):
+    # A requirement may bring the program.
+    if "/" not in program and (simulator.requirements or shutil.which(program)):
         script = next(iter(arguments[1:]), "")
         is_needed = is_script(script) and " " not in script and not script.startswith("-")
         is_made = os.path.normpath(script) in map(os.path.normpath, command.templates)

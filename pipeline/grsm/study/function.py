@@ -26,7 +26,7 @@ def check_function(study: Study, simulator: Simulator) -> None:
             return
     else:
         source, name = split_reference(str(simulator.python))
-        file = _source_file(study, source)
+        file = _source_file(study, simulator, source)
         signature = _declared_signature(study, file, name) if file else None
     if signature is not None:
         _check_call(study, simulator, signature)
@@ -42,8 +42,8 @@ def function_files(study: Study, simulator: Simulator) -> list[Path]:
     return [study.folder / name for name in names if (study.folder / name).is_file()]
 
 
-def _source_file(study: Study, source: str) -> Path | None:
-    """None for a module that exists but has no source to read."""
+def _source_file(study: Study, simulator: Simulator, source: str) -> Path | None:
+    """None for a module that has no source to read, or that the requirements may bring."""
     if source.endswith(".py"):
         if problem := missing_file(study.folder, source):
             raise study.error(_KEY, problem)
@@ -52,6 +52,8 @@ def _source_file(study: Study, source: str) -> Path | None:
         raise study.error(_KEY, "pass a function of the running program itself, not its name.")
     found = _find_module(source, study.folder)
     if found is None:
+        if simulator.requirements:
+            return None
         files = did_you_mean(f"{source}.py", (p.name for p in study.folder.glob("*.py")))
         message = f"there is no module {source}, installed or in {study.folder}."
         raise study.error(_KEY, f"{message}{files or ' The name of a file ends in .py.'}")

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from grsm.study import command, function
+from grsm.study.requirements import read_requirements
 from grsm.study.schema import Study
 from grsm.study.simulator_section import Simulator
 from grsm_tasks.spec import ModelSpec
@@ -24,6 +25,7 @@ def model_spec(study: Study) -> ModelSpec:
 def check_model(study: Study) -> None:
     """Raise `StudyError` if the model cannot start. None of the user's code is run."""
     simulator = _simulator(study)
+    read_requirements(study)
     if simulator.command:
         command.check_command(study, simulator)
     else:

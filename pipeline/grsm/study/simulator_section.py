@@ -66,6 +66,18 @@ def _word(item: Any) -> str:
     return str(item)
 
 
+def _requirements(value: Any) -> str | list[str] | None:
+    if value is None or isinstance(value, str | os.PathLike):
+        return value if value is None else str(_path_text(value))
+    if not isinstance(value, list | tuple):
+        raise ValueError("name a requirements file, or list packages, as in [simpy, pandas>=2].")
+    for index, item in enumerate(value):
+        if not isinstance(item, str | os.PathLike):
+            message = f"{item!r:.60} is not a pip requirement, such as simpy or simpy==4.1.1."
+            raise SettingError((index,), message)
+    return [os.fspath(item) for item in value]
+
+
 def _plain(value: Any, key: Key) -> Any:
     """The value as the journal gives it back, so that a resumed study passes the same one."""
     if len(key) > MAX_STUDY_NESTING:
@@ -145,6 +157,11 @@ class Simulator(Section):
     retries: Whole = Field(default=0, ge=0, le=MAX_RETRIES)
     """How often a failed replication is tried again, on the same seed and at no cost in budget."""
     resources: Resources = Resources()
+    requirements: Annotated[
+        str | list[str] | None,
+        PlainValidator(_requirements, json_schema_input_type=str | list[str] | None),
+    ] = None
+    """The pip packages that each node gets: a requirements file, or a list of its lines."""
 
     @field_validator("args", mode="before")
     @classmethod

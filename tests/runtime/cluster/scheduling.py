@@ -8,6 +8,7 @@ import time
 from ray import cloudpickle
 
 from grsm.runtime.cluster.capacity import Capacity
+from grsm.runtime.cluster.connection import Connection
 from grsm.runtime.cluster.scheduler import Scheduler
 from grsm.study.simulator import model_spec
 from grsm_tasks.task import Assignment
@@ -17,7 +18,7 @@ from grsm_tasks.task import Assignment
 def scheduling(study, workers=None, wait_for_nodes=False, failures_folder=None):
     spec = dataclasses.replace(model_spec(study), failures_folder=failures_folder)
     assignment = Assignment(cloudpickle.dumps(spec), tuple(sys.path))
-    scheduler = Scheduler(spec, assignment, Capacity(study, workers, wait_for_nodes))
+    scheduler = Scheduler(spec, assignment, Capacity(study, workers, wait_for_nodes, Connection()))
     try:
         yield scheduler
     finally:

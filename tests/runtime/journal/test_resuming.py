@@ -50,6 +50,13 @@ def test_a_finished_study_runs_nothing_more(puppet):
     assert (puppet.out / JOURNAL).read_bytes() == journal
 
 
+def test_the_requirements_are_free_to_change(puppet):
+    puppet.edit(simulator=puppet.settings["simulator"] | {"requirements": "requirements.txt"})
+    for budget, line in ((24, "numpy"), (32, "scipy")):
+        (puppet.project / "requirements.txt").write_text(line)
+        assert resume(puppet, budget=budget).runs == budget
+
+
 def test_the_open_round_finishes_as_asked_under_a_new_budget(puppet):
     path = puppet.out / JOURNAL
     asked = read_record(puppet.out).rounds[0]

@@ -1,27 +1,25 @@
 """The Ray backend: one actor for the optimiser, and tasks for the replications."""
 
 import dataclasses
-import sys
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 import ray
-from ray import cloudpickle, exceptions
+from ray import exceptions
 
-from grsm.errors import GrsmError, StudyError
+from grsm.errors import GrsmError
 from grsm.runtime.cluster.actor import OptimizerActor, Reply, Request
+from grsm.runtime.cluster.assignment import assignment_of, pickled
 from grsm.runtime.cluster.capacity import Capacity
-from grsm.runtime.cluster.connection import Connection, connected
+from grsm.runtime.cluster.connection import connected
 from grsm.runtime.cluster.scheduler import MOST_DEATHS, Scheduler
 from grsm.runtime.journal.storage import Journal
 from grsm.runtime.placement import Placement
 from grsm.runtime.wording import log
 from grsm_tasks.spec import ModelSpec
-from grsm_tasks.task import Assignment
 
 _CALLS_REMEMBERED = 4
 _LEAD = 2  # times the runs that lately ended during one call, as the next call may take longer
@@ -104,33 +102,13 @@ class RayBackend:
 
 @contextmanager
 def ray_backend(journal: Journal, spec: ModelSpec, placement: Placement) -> Iterator[RayBackend]:
-    _pickled(spec, journal)  # fail before Ray starts, rather than after
+    pickled(spec, journal.study)  # fail before Ray starts, rather than after
     with connected(journal.study, placement.address, placement.workers) as connection:
-        capacity = Capacity(journal.study, placement.workers, placement.wait_for_nodes)
-        scheduler = Scheduler(spec, _assignment(spec, journal, connection), capacity)
+        capacity = Capacity(journal.study, placement.workers, placement.wait_for_nodes, connection)
+        capacity.wait_for_requirements()
+        scheduler = Scheduler(spec, assignment_of(spec, journal.study, connection), capacity)
         backend = RayBackend(journal, scheduler, capacity)
         try:
             yield backend
         finally:
             backend.close()
-
-
-def _assignment(spec: ModelSpec, journal: Journal, connection: Connection) -> Assignment:
-    if connection.model_folder is not None:
-        shipped = dataclasses.replace(spec, folder=connection.model_folder)
-        return Assignment(_pickled(shipped, journal), (connection.model_folder,))
-    import_paths = tuple(str(Path(path).absolute()) for path in sys.path)
-    return Assignment(_pickled(spec, journal), import_paths, connection.user_environment)
-
-
-def _pickled(spec: ModelSpec, journal: Journal) -> bytes:
-    """By value, for a function of a script or a notebook."""
-    try:
-        return bytes(cloudpickle.dumps(spec))  # type: ignore[no-untyped-call]
-    except Exception as error:
-        problem: StudyError = journal.study.error(
-            ("simulator", "python"),
-            f"the function cannot be sent to the workers ({error}). Make what it refers to inside "
-            'the function, or use backend="serial".',
-        )
-        raise problem from error

@@ -58,7 +58,8 @@ class Dispatcher:
     @property
     def usable(self) -> list[Node]:
         """The nodes that a task may wait for."""
-        return [node for node in self._room if node not in self.occupied] or list(self._room)
+        nodes = [*self._room, *self._capacity.installing]
+        return [node for node in nodes if node not in self.occupied] or nodes
 
     def running_on(self, node: Node) -> int:
         return sum(f.node == node and f.started is not None for f in self.flights.values())
@@ -81,7 +82,7 @@ class Dispatcher:
         # Half of `GROUP_SECONDS`' worth, but two tasks a worker, so that they finish together.
         size = max(1, min(int(GROUP_SECONDS / 2 / seconds), math.ceil(batch / (2 * slots))))
         busy = Counter(flight.node for flight in self.flights.values())
-        free = {node: self._room[node] - busy[node] for node in self.usable}
+        free = {node: self._room.get(node, 0) - busy[node] for node in self.usable}
         while len(self.flights) < most and (bound := backlog.next_bound(free)):
             self._pin(*bound)
             free[bound[1]] -= 1

@@ -14,6 +14,7 @@ from pathspec import GitIgnoreSpec
 from grsm.errors import StudyError
 from grsm.runtime.model_files import files_used_by_model, is_clutter
 from grsm.runtime.wording import log
+from grsm.study.requirements import requirement_files
 from grsm.study.schema import Study
 from grsm.study.simulator import model_files
 from grsm.study.spelling import listed
@@ -141,7 +142,7 @@ class _Selection:
 def _named_files(study: Study, with_data: bool) -> Iterator[Path]:
     """What the study cannot do without. A file named by its absolute path must be on the nodes."""
     written = repr(study.to_dict()["simulator"])
-    for path in [*model_files(study), *filter(None, [study.path])]:
+    for path in [*model_files(study), *requirement_files(study), *filter(None, [study.path])]:
         if path.is_relative_to(study.folder) or str(path) not in written:
             yield path
     if with_data and study.data and not Path(study.data).is_absolute():

@@ -23,7 +23,13 @@ _FUNCTION = "the function's code"
 _WRITTEN_BY_MODELS = {".log", ".out", ".err", ".tmp"}
 AMENDABLE = ("budget", "time_limit", "overlap")
 """The study's keys that take a new value on resume."""
-_FREE_TO_CHANGE = (*AMENDABLE, "simulator.timeout", "simulator.retries", "simulator.resources")
+_FREE_TO_CHANGE = (
+    *AMENDABLE,
+    "simulator.timeout",
+    "simulator.retries",
+    "simulator.resources",
+    "simulator.requirements",
+)
 
 
 class Provenance(Frozen):
