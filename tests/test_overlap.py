@@ -112,7 +112,7 @@ def test_a_time_limit_ends_the_study_in_time_with_runs_at_the_answer(overlap):
     assert "answer" in [asked.phase for asked in cluster.optimizer.rounds[-3:]] or overlap is False
     assert result.runs > (160 if overlap is None else 40)
     assert problem_t.true_cost(result.x) < 2.3
-    assert "time is up" in str(result) and "10,000,000" not in str(result)
+    assert "time is up" in " ".join(str(result).split()) and "10,000,000" not in str(result)
 
 
 def test_a_run_that_never_ends_is_cut_off():

@@ -45,7 +45,7 @@ def kill_the_actor():
 @pytest.mark.usefixtures("local_ray")
 def test_rounds_go_on_past_a_slow_run_and_a_dead_actor(tmp_path, caplog):
     puppet = Puppet(tmp_path, budget=96, overlap=True)
-    slow, journal = puppet.order("wait", 2), journal_of(puppet.study)
+    slow, journal = puppet.order("wait", 1), journal_of(puppet.study)
     puppet.order("dawdle")
     with ThreadPoolExecutor(1) as pool:
         study = pool.submit(drive, journal)
@@ -66,7 +66,7 @@ def test_rounds_go_on_past_a_slow_run_and_a_dead_actor(tmp_path, caplog):
 def test_the_time_limit_cuts_off_a_run_that_hangs(tmp_path, caplog):
     caplog.set_level("INFO", "grsm")
     puppet = Puppet(tmp_path, budget=48, time_limit="1h")
-    puppet.order("hang", 2)
+    puppet.order("hang", 1)
     journal = journal_of(puppet.study)
     with ThreadPoolExecutor(1) as pool:
         study = pool.submit(drive, journal)

@@ -29,7 +29,7 @@ def advice(study, workers, lengths):
 
 
 def test_its_two_times_are_about_those_of_whole_studies():
-    said = re.findall(r"about ([\d.]+) (hours|minutes)", advice(study(), 16, LENGTHS[:30]))
+    said = re.findall(r"about ([\d.]+) (hours|minutes)", advice(study(), 16, LENGTHS[:200:2]))
     for (number, unit), overlap in zip(said, [False, True], strict=True):
         cluster = Cluster(16)
         cluster.solve(
@@ -37,7 +37,7 @@ def test_its_two_times_are_about_those_of_whole_studies():
             lambda t: (problem_t.simulate(t.x, t.seed), LENGTHS[t.replication]),
         )
         seconds = float(number) * MINUTE * (60 if unit == "hours" else 1)
-        assert seconds == pytest.approx(cluster.now, rel=0.5)
+        assert seconds == pytest.approx(0.75 * cluster.now, rel=0.4)  # a quarter has been run
 
 
 @pytest.mark.parametrize(

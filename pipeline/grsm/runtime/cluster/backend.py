@@ -50,7 +50,7 @@ class RayBackend:
     def idle(self) -> int:
         """With those that are likely to fall idle while the actor plans."""
         lead = min(_LEAD * max(self._finished_meanwhile), self.slots)
-        return self.slots + lead - self.unfinished
+        return self.slots + lead - self._scheduler.load
 
     def collect(self) -> pa.Table:
         outcomes = self._scheduler.collect(self._call[1] if self._call else None)

@@ -63,6 +63,11 @@ class Scheduler:
         in_flight = sum(len(flight.task.runs) for flight in self._flights.values())
         return in_flight if self._paused else in_flight + len(self._backlog)
 
+    @property
+    def load(self) -> int:
+        """The workers that the runs in flight take, and those that the waiting ones would."""
+        return len(self._flights) + self._backlog.ready
+
     def submit(self, runs: Iterable[Run]) -> None:
         """Queue runs behind those that wait already."""
         self._backlog.add(runs)
