@@ -70,6 +70,8 @@ class Session:
     progress: Progress = lambda study, runs, seconds: None
     at_terminal: bool = False
     """Then a first Ctrl-C waits for the runs under way, unless the placement has a `grace`."""
+    asked_grace: Callable[[], float | None] = lambda: None
+    """Called at a signal: the grace that its sender asks for, in place of the placement's."""
     began: float = dataclasses.field(default_factory=time.monotonic)
 
     def in_memory(self, study: Study, at: Mapping[str, float] | None) -> Ending:
@@ -107,7 +109,7 @@ class Session:
 
     def _carry_on(self, journal: StoredJournal) -> Ending:
         patience = None if journal.result is None else _PATIENCE_TO_CATCH_UP
-        with StopSignals() as signals, self._tracker(journal.folder) as tracker:
+        with StopSignals(self.asked_grace) as signals, self._tracker(journal.folder) as tracker:
             with _showing_the_way_on(journal):
                 try:
                     if journal.result is None:

@@ -4,7 +4,7 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 from typing import Any, Self
@@ -22,7 +22,8 @@ class StopSignals:
     study does not run in the main thread, which alone receives signals.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, asked_grace: Callable[[], float | None] = lambda: None) -> None:
+        self._asked_grace = asked_grace
         self.received: int | None = None
         self.grace = 0.0
         """The seconds that the first signal was held back for."""
@@ -61,6 +62,8 @@ class StopSignals:
             raise KeyboardInterrupt
 
     def _stop(self, number: int, _frame: FrameType | None) -> None:
+        if self._graces and (asked := self._asked_grace()) is not None:
+            self._graces[number] = asked
         if self.received is None and self._graces.get(number):
             self.received, self._received_at = number, time.monotonic()
             self.grace = self._graces[number]
