@@ -11,6 +11,7 @@ import ray
 from ray import exceptions
 
 from grsm.errors import GrsmError
+from grsm.runtime.cluster import head
 from grsm.runtime.cluster.actor import OptimizerActor, Reply, Request
 from grsm.runtime.cluster.assignment import assignment_of, pickled
 from grsm.runtime.cluster.capacity import Capacity
@@ -80,7 +81,8 @@ class RayBackend:
 
     def close(self) -> None:
         self._scheduler.cancel()
-        ray.kill(self._actor)
+        if head.answers():
+            ray.kill(self._actor)
 
     def _rebuild(self, request: Request, death: Exception) -> None:
         self._deaths += 1

@@ -5,8 +5,7 @@ import time
 from collections.abc import Collection
 from typing import Any
 
-import ray
-
+from grsm.runtime.cluster import head
 from grsm.runtime.cluster.connection import Connection
 from grsm.runtime.cluster.demand import Demand
 from grsm.runtime.cluster.faults import Node, NodeHealth
@@ -120,7 +119,7 @@ class Capacity:
 
     def recount(self) -> None:
         self._live = {}
-        for entry in ray.nodes():  # type: ignore[no-untyped-call]
+        for entry in head.nodes():
             node_id, resources = entry["NodeID"], entry["Resources"]
             if node_id not in self._nodes:
                 self._nodes[node_id] = Node(node_id, _name(entry), self._slots_in(resources))

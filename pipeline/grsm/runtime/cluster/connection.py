@@ -5,7 +5,6 @@ import logging
 import math
 import os
 import signal
-import socket
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -16,17 +15,17 @@ from pathlib import Path
 from typing import Any
 
 import ray
-from ray._private import ray_constants
+from ray.util.client import ray as ray_client
 
 from grsm.errors import GrsmError
 from grsm.report.summary import short_path
+from grsm.runtime.cluster import head, internals
 from grsm.runtime.cluster.embedded import agents_tied_to_driver, head_environment, own_raylets
 from grsm.runtime.environment import environment
 from grsm.runtime.jobs.packaging import pack_study
 from grsm.runtime.wording import log
 from grsm.study.schema import Study
 
-_CONNECT_SECONDS = 10
 _JOB = "RAY_JOB_CONFIG_JSON_ENV_VAR"  # set inside a Ray job
 
 
@@ -65,14 +64,16 @@ class _OwnRay:
             if not borrowed:
                 if not self._users:
                     self._address = address
-                    self._started = self._thread.submit(self._start, study, address, workers)
+                    self._started = self._start(study, address, workers)
                 self._users += 1
         if borrowed:
+            _require_timing(study)
             yield Connection()
             return
         try:
             connection = self._started.result()
             _reclaim_sigterm()
+            _require_timing(study)
             yield connection
         finally:
             self._release()
@@ -80,35 +81,43 @@ class _OwnRay:
     def _release(self) -> None:
         with self._lock:
             self._users -= 1
-            if not self._users:
-                self._address = None
-                self._thread.submit(self._undo.close).result()
+            if self._users:
+                return
+            joined, self._address = _cluster_to_join(self._address), None
+            close = self._undo.close
+            if not joined:
+                self._thread.submit(close).result()
+            elif self._started.done():
+                head.leave(close)
+            else:  # Ctrl-C, while Ray tries to reach the cluster
+                head.abandon()
+                self._started.add_done_callback(lambda _: close())
 
-    def _start(self, study: Study, address: str | None, workers: int | None) -> Connection:
+    def _start(self, study: Study, address: str | None, workers: int | None) -> Future[Connection]:
+        undo = self._undo = ExitStack()
         ray_log = logging.getLogger("ray")
-        self._undo.callback(ray_log.setLevel, ray_log.level)
-        self._undo.callback(ray.shutdown, wait_for_processes=True)
+        undo.callback(ray_log.setLevel, ray_log.level)
+        undo.callback(ray.shutdown, wait_for_processes=True)
         # Under `uv run`, Ray would copy the working directory and build an environment in the copy.
-        self._set_constant("RAY_ENABLE_UV_RUN_RUNTIME_ENV", False)
-        if address is not None or _JOB in os.environ:
-            return _join(address or "auto", study)
-        self._set_constant("ENABLE_RAY_CLUSTER", False)
-        others = own_raylets()
-        connection = _start_embedded(study, workers)
-        self._undo.enter_context(agents_tied_to_driver(own_raylets() - others))
-        return connection
-
-    def _set_constant(self, name: str, value: bool) -> None:
-        """Ray reads these from the environment on import, which the program may have done."""
-        self._undo.callback(setattr, ray_constants, name, getattr(ray_constants, name))
-        setattr(ray_constants, name, value)
+        undo.enter_context(internals.switched_off("ray_constants", "RAY_ENABLE_UV_RUN_RUNTIME_ENV"))
+        # Ray would print pages on a lost node or worker, which grsm reports in a line.
+        undo.enter_context(internals.switched_off("worker", "_worker_logs_enabled"))
+        if cluster := _cluster_to_join(address):
+            return head.in_background(lambda: _join(cluster, study))
+        return self._thread.submit(_start_embedded, study, workers, undo)
 
 
 connected = _OwnRay().use
 
 
-def _start_embedded(study: Study, workers: int | None) -> Connection:
+def _cluster_to_join(address: str | None) -> str | None:
+    return address or ("auto" if _JOB in os.environ else None)
+
+
+def _start_embedded(study: Study, workers: int | None, undo: ExitStack) -> Connection:
     cpus = study.simulator.resources.cpus if study.simulator else 1
+    undo.enter_context(internals.switched_off("ray_constants", "ENABLE_RAY_CLUSTER"))
+    others = own_raylets()
     with environment(head_environment()) as user_environment:
         _init(
             "cannot start Ray",
@@ -116,11 +125,26 @@ def _start_embedded(study: Study, workers: int | None) -> Connection:
             include_dashboard=False,
             num_cpus=None if workers is None else max(1, math.ceil(workers * cpus)),
         )
+    undo.enter_context(agents_tied_to_driver(own_raylets() - others))
+    if not (listening := ray.get_runtime_context().gcs_address).startswith(("127.", "[::1]")):
+        log.warning(
+            "Ray listens at %s, where other machines may reach it. To keep it on loopback, set "
+            "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER=0 before Python starts.",
+            listening,
+        )
     return Connection(user_environment=tuple(user_environment.items()))
 
 
 def _join(address: str, study: Study) -> Connection:
-    _require_answer(address)
+    meant = internals.address_of_auto() if address == "auto" else address
+    if meant and "://" not in meant:
+        head.require_head(meant)
+    with environment(head.NO_NATIVE_EXIT):
+        internals.reread_settings()
+        return _join_with_files(address, study)
+
+
+def _join_with_files(address: str, study: Study) -> Connection:
     failure = f"cannot join the Ray cluster at {address}"
     if json.loads(os.environ.get(_JOB, "{}")).get("runtime_env", {}).get("working_dir"):
         _init(failure, address=address)
@@ -139,15 +163,16 @@ def _init(failure: str, **options: Any) -> None:
         raise GrsmError(f"{failure}: {error}") from error
 
 
-def _require_answer(address: str) -> None:
-    if address == "auto":
-        return
-    # Ray itself would go on trying for many minutes.
-    host, _, port = address.rpartition(":")
-    try:
-        socket.create_connection((host.strip("[]"), int(port)), _CONNECT_SECONDS).close()
-    except (OSError, OverflowError) as error:
-        raise GrsmError(f"no Ray cluster answers at {address}: {error}") from None
+def _require_timing(study: Study) -> None:
+    """A worker says when a run starts through a generator, which Ray Client cannot carry."""
+    simulator = study.simulator
+    through_client = ray_client.is_connected()  # type: ignore[no-untyped-call]
+    if through_client and simulator and simulator.python and simulator.timeout:
+        raise study.error(
+            ("simulator", "timeout"),
+            "a Python model cannot be timed through Ray Client (ray://). Leave the timeout out, "
+            "run on a machine of the cluster, or use: grsm submit STUDY --address http://HEAD:8265",
+        )
 
 
 def _reclaim_sigterm() -> None:
