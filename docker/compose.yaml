@@ -1,10 +1,10 @@
 # A Ray head, its workers and an MLflow server on one machine. See docs/clusters.md.
 name: grsm
 
+# Build the image first, as the Dockerfile says. GRSM_IMAGE names one of your own that is FROM it.
 x-image: &image
-  image: grsm
-  build: {context: .., dockerfile: docker/Dockerfile}
-  pull_policy: build
+  image: ${GRSM_IMAGE:-grsm}
+  pull_policy: never
   init: true
   restart: unless-stopped
 

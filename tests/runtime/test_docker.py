@@ -130,3 +130,10 @@ def test_the_image_is_not_root_and_copies_files_that_exist():
     sources = [word for line in instructions("COPY") for word in line.split()[:-1]]
     sources = [source for source in sources if "*" not in source]
     assert [source for source in sources if not (ROOT / source).exists()] == []
+
+
+def test_every_service_runs_the_users_image_and_none_builds_over_it():
+    [tag] = re.findall(r"docker build .* -t (\S+)", DOCKERFILE)
+    for service in SERVICES.values():
+        assert service["image"] == f"${{GRSM_IMAGE:-{tag}}}"
+        assert "build" not in service
