@@ -17,19 +17,25 @@ from tests.fixtures import ROOT, free_port, running
 class Cluster:
     address: str
     dashboard: str | None
+    temp: Path
+    """It holds the logs of every node."""
+    pid: int
+    """Of the process that started them."""
 
 
 @contextlib.contextmanager
 def loopback_cluster(nodes, cpus=1, dashboard=True):
     port = free_port() if dashboard else 0
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    # As after `.venv/bin/ray start`, the environment's `python` is not on the path.
+    path = os.pathsep.join(p for p in os.get_exec_path() if Path(p) != Path(sys.executable).parent)
     with tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as temp:
         env = os.environ | head_environment() | {"PATH": path, "RAY_TMPDIR": temp}
         command = [sys.executable, "-m", "tests.cluster", temp, nodes, cpus, port]
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         with running(command, cwd=ROOT, env=env, text=True, **pipes) as process:
             address = next(line for line in process.stdout if line.startswith('"'))
-            yield Cluster(json.loads(address), f"http://127.0.0.1:{port}" if port else None)
+            url = f"http://127.0.0.1:{port}" if port else None
+            yield Cluster(json.loads(address), url, Path(temp), process.pid)
 
 
 def serve(temp, nodes, cpus, port):

@@ -1,5 +1,6 @@
 """What the commands for jobs share."""
 
+import functools
 import shlex
 from typing import TYPE_CHECKING
 
@@ -17,13 +18,14 @@ def _absolute(_ctx: click.Context, _param: click.Parameter, storage: str | None)
     return storage
 
 
-address = click.option(
+_address = functools.partial(
+    click.option,
     "--address",
     metavar="URL",
-    required=True,
     envvar="RAY_API_SERVER_ADDRESS",
     help="The cluster's dashboard, such as http://127.0.0.1:8265.",
 )
+address, optional_address = _address(required=True), _address()
 job = options.together(click.argument("job_id", metavar="ID"), address)
 storage = click.option(
     "--storage",

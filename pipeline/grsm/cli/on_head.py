@@ -1,36 +1,42 @@
-"""What a job of ``grsm submit`` or ``grsm fetch`` runs on the cluster's head."""
+"""What a job of ``grsm submit``, ``fetch`` or ``stop --grace`` runs on the cluster's head."""
 
 import json
 import os
+import signal
 import sys
+import time
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import click
 
 from grsm.cli import options, terminal
 from grsm.cli.sitting import exit_status, show_ending
-from grsm.runtime.jobs.protocol import RESULT_MARK, Request, as_log_lines
+from grsm.runtime.jobs.protocol import NO_DRIVER, RESULT_MARK, Request, Tracking, as_log_lines
+
+_SECONDS_TO_COLLECT = 1800
+"""For how long a printed folder stays in the log, if `grsm fetch` never says that it has it."""
 
 
 def _run_study(request: Request, study_file: Path) -> int:
+    from grsm.runtime.jobs.stopping import asked_grace, forget_stop
+    from grsm.runtime.journal.provenance import AMENDABLE
     from grsm.runtime.journal.storage import JOURNAL
     from grsm.runtime.placement import Placement
     from grsm.runtime.session import Session
-    from grsm.tracking.store import STORE_FILE, sqlite_uri
 
     study, folder = options.load_study(study_file, **request.overrides), request.folder()
-    # Left to the default, the store would be in the job's working directory, which does not last.
-    os.environ.setdefault(
-        "MLFLOW_TRACKING_URI",
-        request.fallback_tracking_uri or sqlite_uri(folder.parent / STORE_FILE),
-    )
+    tracking = Tracking.of_this_job()
+    _set_tracking_variables(tracking, folder.parent)
     placement = Placement(
-        "ray", request.workers, "auto", request.tracking_uri, request.wait_for_nodes
+        "ray", request.workers, "auto", tracking.uri, request.wait_for_nodes, request.grace
     )
-    with terminal.progress() as progress:
-        session = Session(placement, progress=progress)
+    with terminal.progress() as progress, ExitStack() as afterwards:
+        afterwards.callback(forget_stop, folder)
+        session = Session(placement, progress=progress, asked_grace=lambda: asked_grace(folder))
         if (folder / JOURNAL).exists():
-            ending = session.resume(folder, study, {"budget": study.budget}, request.allow_changes)
+            effort = {key: getattr(study, key) for key in AMENDABLE}
+            ending = session.resume(folder, study, effort, request.allow_changes)
         else:
             ending = session.start(study, None, folder)
     show_ending(ending.result, ending.tracking_note)
@@ -43,18 +49,43 @@ def _run_study(request: Request, study_file: Path) -> int:
     return 1 if exit_status(ending.result) == 1 else 0  # an infeasible answer is no failed job
 
 
+def _set_tracking_variables(tracking: Tracking, storage: Path) -> None:
+    from grsm.tracking.store import EXPERIMENT_VARIABLE, STORE_FILE, sqlite_uri
+
+    # Left to the default, the store would be in the job's working directory, which does not last.
+    store = tracking.fallback_uri or sqlite_uri(storage / STORE_FILE)
+    os.environ.setdefault("MLFLOW_TRACKING_URI", store)
+    if tracking.experiment:
+        os.environ[EXPERIMENT_VARIABLE] = tracking.experiment
+
+
 def _print_folder(request: Request) -> int:
+    """Ray keeps the log of a deleted job, so this one is emptied once it has been read."""
     from grsm.runtime.jobs.fetch import pack_folder
 
-    for line in as_log_lines(pack_folder(request.folder())):
-        click.echo(line)
+    data = pack_folder(request.folder())
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt):
+        for line in as_log_lines(data):
+            click.echo(line)
+        time.sleep(_SECONDS_TO_COLLECT)
+    os.ftruncate(sys.stdout.fileno(), 0)
     return 0
+
+
+def _ask_to_stop(request: Request) -> int:
+    from grsm.runtime.jobs.stopping import ask_to_stop
+
+    return 0 if ask_to_stop(request.folder(), request.grace or 0) else NO_DRIVER
 
 
 def main(request: Request) -> int:
     with terminal.reporting():
-        if request.study_file is None:
+        if request.errand == "print_folder":
             return _print_folder(request)
+        if request.errand == "ask_to_stop":
+            return _ask_to_stop(request)
+        assert request.study_file is not None
         return _run_study(request, Path(request.study_file))
 
 

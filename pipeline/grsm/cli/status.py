@@ -2,17 +2,56 @@
 
 import dataclasses
 import json
+import os
+from pathlib import Path
 
 import click
+from click.core import ParameterSource
 
 from grsm.cli import job_options, options
+from grsm.errors import GrsmError, StudyError
+from grsm.runtime.jobs.protocol import is_job_id
 
 
 @click.command()
-@job_options.job
+@click.argument("study", metavar="DIR|ID")
+@job_options.optional_address
 @options.as_json
-def status(job_id: str, address: str, as_json: bool) -> None:
-    """Show a job's state, and its verdict once it has one."""
+@click.pass_context
+def status(context: click.Context, study: str, address: str | None, as_json: bool) -> None:
+    """Show how a study stands: the one in the folder DIR, or with --address the job ID.
+
+    It changes nothing, and the study may be running.
+    """
+    is_typed = context.get_parameter_source("address") == ParameterSource.COMMANDLINE
+    is_folder = os.path.isdir(study)  # noqa: PTH112 (Path.is_dir raises where access is denied)
+    if address and (is_typed or is_job_id(study)):
+        try:
+            return _show_job(study, address, as_json)
+        except GrsmError as error:
+            if not is_folder:
+                raise
+            if is_typed or not isinstance(error, StudyError):
+                advice = "For a folder, give a path with a / in it, and leave out --address."
+                raise type(error)(f"{error}\n{advice}") from None
+    elif is_job_id(study) and not os.path.lexists(study):
+        raise StudyError(
+            f"there is no folder {study}. If it is a job, name its cluster with --address URL."
+        )
+    _show_folder(Path(study), as_json)
+
+
+def _show_folder(folder: Path, as_json: bool) -> None:
+    from grsm.cli import standing
+    from grsm.runtime.journal.status import read_status
+
+    found = read_status(folder)
+    click.echo(
+        json.dumps(standing.as_dict(found), indent=2) if as_json else standing.as_text(found)
+    )
+
+
+def _show_job(job_id: str, address: str, as_json: bool) -> None:
     jobs = job_options.jobs_at(address)
     report = jobs.status(job_id)
     if as_json:

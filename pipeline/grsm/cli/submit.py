@@ -14,14 +14,15 @@ from grsm.errors import StudyError
 @job_options.address
 @click.option("--id", "job_id", metavar="ID", help="[default: the study's name and a hash]")
 @options.together(
-    job_options.storage, options.budget, options.seed, options.method, options.workers
+    job_options.storage, options.effort, options.seed, options.method, options.workers
 )
-@options.together(options.wait_for_nodes, options.tracking_uri, options.allow_changes)
+@options.together(
+    options.wait_for_nodes, options.grace, options.tracking_uri, options.allow_changes
+)
 def submit(
     study_file: Path,
     address: str,
     job_id: str | None,
-    budget: int | None,
     seed: int | None,
     method: str | None,
     **rest: Any,
@@ -35,14 +36,14 @@ def submit(
     from grsm.runtime.session import first_record
     from grsm.tracking.store import store_path, tracking_uri_for
 
-    overrides = {"budget": budget, "seed": seed, "method": method}
+    overrides = {"seed": seed, "method": method, **options.taken_effort(rest)}
     study = options.load_study(study_file, **overrides)
     first_record(study, None)
-    uri = rest["tracking_uri"]
+    uri = rest.pop("tracking_uri")
     if uri and store_path(tracking_uri_for(uri, Path())) and not uri.startswith("sqlite:////"):
         raise StudyError(f"{uri} would be lost with the job: give a server, or sqlite:////PATH")
     job_id, jobs = job_id or default_id(study), job_options.jobs_at(address)
-    jobs.submit(study, Request(job_id, overrides=overrides, **rest))
+    jobs.submit(study, Request(job_id, overrides=overrides, **rest), uri)
     follow = job_options.command_for("logs", job_id, jobs)
     click.echo(f"Submitted to {jobs.address}. Follow it with: {follow} --follow", err=True)
     click.echo(job_id)

@@ -1,36 +1,47 @@
 """Studies as Ray jobs, through the Jobs API of a cluster's dashboard."""
 
-import asyncio
 import dataclasses
 import hashlib
 import json
-import logging
+import math
 import os
 import re
+import signal
 import tempfile
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ray.exceptions import AuthenticationError
-from ray.job_submission import JobDetails, JobStatus, JobSubmissionClient
+from ray.job_submission import JobDetails, JobStatus
 
 from grsm.errors import GrsmError, StudyError
-from grsm.runtime.environment import environment
+from grsm.report.summary.durations import duration
+from grsm.runtime.jobs.dashboard import POLL_SECONDS, Dashboard
 from grsm.runtime.jobs.fetch import unpack_folder
 from grsm.runtime.jobs.packaging import pack_product, pack_study
-from grsm.runtime.jobs.protocol import RESULT_MARK, Request, from_log, marked_lines
+from grsm.runtime.jobs.protocol import (
+    NO_DRIVER,
+    RESULT_MARK,
+    Request,
+    Tracking,
+    from_log,
+    is_job_id,
+    is_whole,
+    marked_lines,
+)
 from grsm.runtime.journal.provenance import identity
-from grsm.runtime.wording import plain_name
+from grsm.runtime.wording import log, plain_name
 from grsm.study.schema import Study
-from grsm.tracking.store import is_server
+from grsm.tracking.store import EXPERIMENT_VARIABLE, is_server
 
-_SECONDS_TO_STOP = 60
-_POLL_SECONDS = 0.25
+_SECONDS_TO_STOP = 60  # after any grace, for the closing files and MLflow
+_FOLLOW_SECONDS = 1.0
+_FOLLOW_BYTES_A_SECOND = 100_000  # each look brings the whole log, so a long one is seen less often
+_FOR_GRSM_ONLY = re.compile(rf"^({RESULT_MARK}|Running entrypoint for job ).*\n", re.MULTILINE)
 _STATES = {
     JobStatus.PENDING: "pending",
     JobStatus.RUNNING: "running",
@@ -61,49 +72,41 @@ class Jobs:
     """The jobs of the cluster whose dashboard is at `address`."""
 
     def __init__(self, address: str) -> None:
-        self.address = (address if "://" in address else f"http://{address}").rstrip("/")
-        if not is_server(self.address):
-            raise StudyError(f"{address} is not a dashboard's address, such as http://HEAD:8265")
-        for module in ("dashboard_sdk", "job.sdk"):
-            logging.getLogger(f"ray.dashboard.modules.{module}").setLevel(logging.ERROR)
-        logging.getLogger("ray").setLevel(logging.ERROR)
-        # Ray lets these variables override the address that it is given.
-        with environment({"RAY_ADDRESS": None, "RAY_API_SERVER_ADDRESS": None}), self._explained():
-            self._client = JobSubmissionClient(self.address)
+        self._dashboard = Dashboard(address)
+        self.address = self._dashboard.address
 
-    def submit(self, study: Study, request: Request) -> None:
+    def submit(self, study: Study, request: Request, tracking_uri: str | None) -> None:
         """Start the study, or continue it if its folder is on the head already."""
         assert study.path is not None
-        earlier = self._find(request.job_id)
+        earlier = self._dashboard.find(_checked(request.job_id))
         if earlier and not earlier.status.is_terminal():
             raise GrsmError(f"{request.job_id} is still running. To change it, stop it first.")
         if earlier and "grsm_storage" not in (earlier.metadata or {}):
             raise StudyError(f"{request.job_id} is the ID of a job that is not grsm's")
-        configured = os.environ.get("MLFLOW_TRACKING_URI", "")
-        with tempfile.TemporaryDirectory() as scratch, self._explained():
+        with tempfile.TemporaryDirectory() as scratch:
             package = pack_study(study, Path(scratch), with_data=True)
+            _tracking(tracking_uri).add_to(package.file)
             request = dataclasses.replace(
                 request,
                 storage=request.storage or _storage_of(earlier),
                 study_file=f"{package.study_folder}/{study.path.name}",
-                fallback_tracking_uri=configured if is_server(configured) else None,
             )
             if earlier:
-                self._client.delete_job(request.job_id)
+                self._dashboard.delete(request.job_id)
             self._start(request.job_id, request, package.file)
 
     def status(self, job_id: str) -> JobReport:
-        job = self._require(job_id)
-        log = self._log(job_id) if job.status != JobStatus.PENDING else ""
+        job, output = self._job_and_log(_checked(job_id))
         # Ray keeps one log for all submissions of an ID.
-        latest = re.split(r"^Running entrypoint for job ", log, flags=re.MULTILINE)[-1]
+        latest = re.split(r"^Running entrypoint for job ", output, flags=re.MULTILINE)[-1]
         rounds = re.findall(r"^round +\d.*", latest, flags=re.MULTILINE)
         results = marked_lines(latest, RESULT_MARK) if job.status.is_terminal() else []
         result = json.loads(results[-1]) if results else None
-        failed = job.status == JobStatus.FAILED and result is None
+        state = _state_of(job)
+        failed = state == "failed" and result is None
         return JobReport(
             job_id,
-            _STATES[job.status],
+            state,
             rounds[-1] if rounds else None,
             result,
             _error_in(latest, job) if failed else None,
@@ -111,100 +114,117 @@ class Jobs:
 
     def logs(self, job_id: str, show: Callable[[str], None], follow: bool) -> None:
         """Pass the job's log to `show`; with `follow`, as it grows, until the job ends."""
+        shown = 0
+        while True:
+            job, output = self._job_and_log(_checked(job_id))
+            goes_on = follow and not job.status.is_terminal()
+            end = max(output.rfind("\n") + 1, shown) if goes_on else len(output)
+            show(_FOR_GRSM_ONLY.sub("", output[shown:end]))
+            if not goes_on:
+                return
+            shown = end
+            time.sleep(_FOLLOW_SECONDS + len(output) / _FOLLOW_BYTES_A_SECOND)
 
-        def show_readable(text: str) -> None:
-            show(re.sub(rf"(?m)^({RESULT_MARK}|Running entrypoint for job ).*\n", "", text))
+    def stop(self, job_id: str, grace: float | None) -> bool:
+        """Stop the job, and wait until its folder is in order. False if it had ended already.
 
-        async def tail() -> None:
-            async for text in self._client.tail_job_logs(job_id):
-                show_readable(text)
+        The runs under way may finish for `grace` seconds; by default, as the job was submitted.
+        """
+        job = self._dashboard.job(_checked(job_id))
+        if job.status.is_terminal():
+            return False
+        if grace is not None and self._asks_to_stop(job_id, _storage_of(job), grace):
+            job = self._dashboard.wait(job_id, grace + _SECONDS_TO_STOP)
+        elif grace is None and (submitted := _grace_of(job)):
+            log.info(
+                "Its runs may finish for %s. With --grace 0 they end now.", duration(submitted)
+            )
+        if not job.status.is_terminal():
+            self._dashboard.stop(job_id)
+            self._dashboard.wait(job_id)
+        return True
 
-        self._require(job_id)
-        if follow:
-            with self._explained():
-                asyncio.run(tail())
-        else:
-            show_readable(self._log(job_id))
-
-    def stop(self, job_id: str) -> bool:
-        """Stop the job, and wait until its folder is in order. False if it had ended already."""
-        self._require(job_id)
-        with self._explained():
-            was_running = self._client.stop_job(job_id)
-        self._wait(job_id)
-        return was_running
+    def _asks_to_stop(self, job_id: str, storage: str | None, grace: float) -> bool:
+        """Whether the job's driver was reached. One that is still starting has no runs to keep."""
+        with self._errand(Request(job_id, storage, "ask_to_stop", grace=grace)) as errand:
+            job = self._dashboard.wait(errand)
+            if job.driver_exit_code not in (0, NO_DRIVER):
+                raise _failure(job, self._dashboard.log(errand))
+        if grace and job.driver_exit_code == 0:
+            log.info("Waiting up to %s for its runs. With --grace 0 they end now.", duration(grace))
+        return job.driver_exit_code == 0
 
     def fetch(self, job_id: str, storage: str | None, out: Path) -> None:
         """Copy the study's folder from the head, in the log of a second job."""
-        request = Request(job_id, storage or _storage_of(self._find(job_id)))
-        courier = f"{job_id}-fetch-{uuid.uuid4().hex[:8]}"
-        with tempfile.TemporaryDirectory() as scratch, self._explained():
-            self._start(courier, request, pack_product(Path(scratch), {}))
-        job = self._wait(courier)
-        log = self._log(courier)
-        with self._explained():
-            self._client.delete_job(courier)
-        if job.status != JobStatus.SUCCEEDED:
-            raise (StudyError if job.driver_exit_code == 2 else GrsmError)(_error_in(log, job))
-        unpack_folder(from_log(log), out)
-
-    def _start(self, submission_id: str, request: Request, package: Path) -> None:
-        self._client.submit_job(
-            entrypoint=request.entrypoint(),
-            submission_id=submission_id,
-            metadata={"grsm_storage": request.storage or ""},
-            runtime_env={
-                "working_dir": str(package),
-                "env_vars": {"RAY_JOB_STOP_WAIT_TIME_S": str(_SECONDS_TO_STOP)},
-            },
-        )
-
-    def _find(self, job_id: str) -> JobDetails | None:
-        if not re.fullmatch(r"\w[\w.-]{0,99}", job_id, flags=re.ASCII):
-            raise StudyError(f"{job_id!r} is not a job ID: use letters, digits, '.', '-' and '_'")
-        with self._explained():
-            try:
-                return self._client.get_job_info(job_id)
-            except RuntimeError as error:
-                if "status code 404" in str(error):
-                    return None
-                raise
-
-    def _require(self, job_id: str) -> JobDetails:
-        if (job := self._find(job_id)) is None:
-            raise StudyError(
-                f"the cluster at {self.address} has no job {job_id}. A head forgets its jobs when "
-                "it restarts, but keeps their folders: `grsm submit` and `grsm fetch` still work."
-            )
-        return job
-
-    def _log(self, job_id: str) -> str:
-        with self._explained():
-            return self._client.get_job_logs(job_id)
-
-    def _wait(self, job_id: str) -> JobDetails:
-        with self._explained():
-            while not (job := self._client.get_job_info(job_id)).status.is_terminal():
-                time.sleep(_POLL_SECONDS)
-        return job
+        storage = storage or _storage_of(self._dashboard.find(_checked(job_id)))
+        with self._errand(Request(_checked(job_id), storage, "print_folder")) as errand:
+            job, output = self._job_and_log(errand)
+            while not is_whole(output):
+                if job.status.is_terminal():
+                    raise _failure(job, output)
+                time.sleep(POLL_SECONDS)
+                job, output = self._job_and_log(errand)
+        unpack_folder(from_log(output), out)
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _errand(self, request: Request) -> Iterator[str]:
+        """A short job beside the study's, which is stopped and removed afterwards."""
+        errand = f"{request.job_id}-{request.errand}-{uuid.uuid4().hex[:8]}"
+        with tempfile.TemporaryDirectory() as scratch:
+            self._start(errand, request, pack_product(Path(scratch), {}))
         try:
-            yield
-        except AuthenticationError:
-            raise GrsmError(
-                f"the cluster at {self.address} needs its token, and got none or another. Put it "
-                "in RAY_AUTH_TOKEN, or in a file named by RAY_AUTH_TOKEN_PATH."
-            ) from None
-        except (OSError, RuntimeError) as error:
-            raise GrsmError(f"the Jobs API at {self.address} failed: {error}") from error
+            yield errand
+        finally:
+            with suppress(GrsmError):  # it also ends by itself
+                self._dashboard.stop(errand)
+                self._dashboard.wait(errand)
+                self._dashboard.delete(errand)
+
+    def _start(self, submission_id: str, request: Request, package: Path) -> None:
+        grace = request.grace if request.errand == "run" and request.grace else 0
+        metadata = {"grsm_storage": request.storage or "", "grsm_grace": str(grace)}
+        seconds = math.ceil(grace) + _SECONDS_TO_STOP
+        self._dashboard.start(submission_id, request.entrypoint(), package, metadata, seconds)
+
+    def _job_and_log(self, job_id: str) -> tuple[JobDetails, str]:
+        """In this order, so that the log of a job that has ended is whole."""
+        job = self._dashboard.job(job_id)
+        return job, "" if job.status == JobStatus.PENDING else self._dashboard.log(job_id)
+
+
+def _checked(job_id: str) -> str:
+    if not is_job_id(job_id):
+        raise StudyError(f"{job_id!r} is not a job ID: use letters, digits, '.', '-' and '_'")
+    return job_id
+
+
+def _tracking(given: str | None) -> Tracking:
+    configured = os.environ.get("MLFLOW_TRACKING_URI", "")
+    return Tracking(
+        given, configured if is_server(configured) else None, os.environ.get(EXPERIMENT_VARIABLE)
+    )
 
 
 def _storage_of(job: JobDetails | None) -> str | None:
     return ((job.metadata or {}).get("grsm_storage") or None) if job else None
 
 
-def _error_in(log: str, job: JobDetails) -> str:
-    _, found, message = log.rpartition("\nError: ")
+def _grace_of(job: JobDetails) -> float:
+    return float((job.metadata or {}).get("grsm_grace", 0))
+
+
+def _state_of(job: JobDetails) -> str:
+    """To Ray, a job has failed if anyone but Ray sent the signal that stopped it."""
+    signalled = job.driver_exit_code in (128 + signal.SIGTERM, 128 + signal.SIGINT)
+    return "stopped" if signalled else _STATES[job.status]
+
+
+def _failure(job: JobDetails, output: str) -> GrsmError:
+    return (StudyError if job.driver_exit_code == 2 else GrsmError)(_error_in(output, job))
+
+
+def _error_in(output: str, job: JobDetails) -> str:
+    _, found, message = output.rpartition("\nError: ")
+    if not found and (missing := re.search(r"^ModuleNotFoundError: (.*)", output, re.MULTILINE)):
+        return f"the head's Python lacks what grsm needs ({missing[1]}). Install grsm on each node."
     return (message if found else job.message or "the job failed").strip()

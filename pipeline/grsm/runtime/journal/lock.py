@@ -43,6 +43,10 @@ class Owner(Frozen):
     slurm_job: str | None
     slurm_restarts: str | None
 
+    @property
+    def is_here(self) -> bool:
+        return (self.host, self.pid_namespace) == (socket.gethostname(), _pid_namespace())
+
     def __str__(self) -> str:
         return f"process {self.pid} on {self.host}"
 
@@ -64,7 +68,7 @@ def running_owner(folder: Path) -> Owner | None:
     owner = _owner(folder)
     if owner is None or _has_ended(owner, folder):
         return None
-    return owner if _is_here(owner) or _silence(folder) < _SILENT_SECONDS else None
+    return owner if owner.is_here or _silence(folder) < _SILENT_SECONDS else None
 
 
 def is_passing(path: Path) -> bool:
@@ -170,7 +174,7 @@ def _has_ended(owner: Owner, folder: Path) -> bool:
     same_job = owner.slurm_job is not None and owner.slurm_job == os.environ.get("SLURM_JOB_ID")
     if same_job and owner.slurm_restarts != os.environ.get("SLURM_RESTART_COUNT"):
         return True
-    if not _is_here(owner):
+    if not owner.is_here:
         return False
     try:
         process = psutil.Process(owner.pid)
@@ -181,10 +185,6 @@ def _has_ended(owner: Owner, folder: Path) -> bool:
         return isinstance(error, psutil.NoSuchProcess)
     # Another process has its number by now, unless it is the clock that was set.
     return not same_start and _silence(folder) > _SILENT_SECONDS
-
-
-def _is_here(owner: Owner) -> bool:
-    return (owner.host, owner.pid_namespace) == (socket.gethostname(), _pid_namespace())
 
 
 def _pid_namespace() -> int | None:
@@ -209,7 +209,7 @@ def _in_use(folder: Path) -> GrsmError:
 
 def _maybe_in_use(folder: Path) -> GrsmError:
     owner = _owner(folder)
-    if owner is not None and _is_here(owner) and not _has_ended(owner, folder):
+    if owner is not None and owner.is_here and not _has_ended(owner, folder):
         return _in_use(folder)
     return GrsmError(
         f"{folder} is in use, or was when its driver died: {owner or 'another grsm'} last gave a "
