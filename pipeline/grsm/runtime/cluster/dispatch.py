@@ -19,6 +19,8 @@ SECONDS_TO_START = 60.0
 """Far more than a worker needs. A node that starts nothing in this time is full of other jobs."""
 _SHORT_SECONDS = 0.1
 """Only for runs shorter than this is a worker's wait for the driver worth a task in Ray's queue."""
+_LEAST_SECONDS_TO_SPLIT = 0.05
+"""A task costs some 5 ms, which is more than halving less work than this would save."""
 _MOST_INLINE_BYTES = 50_000
 
 
@@ -47,6 +49,7 @@ class Dispatcher:
         # Without max_calls, Ray would end a worker that has a GPU after every task.
         options = {**capacity.task_options, "max_retries": 0, "max_calls": 0}
         self._remote: Any = ray.remote(**options)(run_group)
+        self._remotes: dict[frozenset[Node], Any] = {}
         self._room: dict[Node, int] = {}
         self.flights: dict[Any, Flight] = {}
         """By Ray's handle."""
@@ -71,7 +74,7 @@ class Dispatcher:
         homes = {flight.task.home for flight in self.flights.values() if flight.task.home}
         for node in homes.difference(self._capacity.nodes):  # its workers died before it did
             self._capacity.health.lost(node)
-        self._room = room
+        self._room, self._remotes = room, {}
         unlimited = self._unlimited()
         self.recall(lambda f: f.node not in room if f.pinned else f.nodes != unlimited)
 
@@ -79,8 +82,7 @@ class Dispatcher:
         """Send out tasks of a `batch` of runs: first those that wait for certain nodes."""
         seconds, slots, backlog = self._seconds_a_run(), self._capacity.slots, self._backlog
         most = self._capacity.most_in_flight if seconds < _SHORT_SECONDS else slots
-        # Half of `GROUP_SECONDS`' worth, but two tasks a worker, so that they finish together.
-        size = max(1, min(int(GROUP_SECONDS / 2 / seconds), math.ceil(batch / (2 * slots))))
+        size = _group_size(seconds, batch / slots)
         busy = Counter(flight.node for flight in self.flights.values())
         free = {node: self._room.get(node, 0) - busy[node] for node in self.usable}
         while len(self.flights) < most and (bound := backlog.next_bound(free)):
@@ -118,11 +120,16 @@ class Dispatcher:
         self._launch(Flight(task, frozenset([node]), pinned=True, node=node, deadline=deadline))
 
     def _launch(self, flight: Flight) -> None:
-        remote, task, keep = self._remote, flight.task, self._backlog.keeps_folders
-        if flight.pinned or not self._capacity.admits_any_node(flight.nodes):
-            ids = ",".join(sorted(node.id for node in flight.nodes))
-            remote = remote.options(label_selector={NODE_LABEL: f"in({ids})"})
+        is_free = not flight.pinned and self._capacity.admits_any_node(flight.nodes)
+        remote = self._remote if is_free else self._remote_for(flight.nodes)
+        task, keep = flight.task, self._backlog.keeps_folders
         self.flights[remote.remote(self._assignment, task.runs, task.first_attempt, keep)] = flight
+
+    def _remote_for(self, nodes: frozenset[Node]) -> Any:
+        if nodes not in self._remotes:
+            ids = ",".join(sorted(node.id for node in nodes))
+            self._remotes[nodes] = self._remote.options(label_selector={NODE_LABEL: f"in({ids})"})
+        return self._remotes[nodes]
 
     def _unlimited(self) -> frozenset[Node]:
         return frozenset(node for node, runs in self._room.items() if runs == node.slots)
@@ -132,6 +139,15 @@ class Dispatcher:
             return math.inf
         runs, seconds = map(sum, zip(*self.recent, strict=True))
         return float(max(seconds / runs, 1e-9))
+
+
+def _group_size(seconds: float, share: float) -> int:
+    """For runs of these `seconds`, of which each worker has this `share` to do.
+
+    Half of `GROUP_SECONDS`' worth, but two tasks a worker, so that they finish together.
+    """
+    tasks = 2 if seconds * share > _LEAST_SECONDS_TO_SPLIT else 1
+    return max(1, min(int(GROUP_SECONDS / 2 / seconds), math.ceil(share / tasks)))
 
 
 def without_news(handles: list[Any]) -> list[Any]:
