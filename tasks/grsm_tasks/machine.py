@@ -9,6 +9,8 @@ from pathlib import Path
 from grsm_tasks.failures import crash_cause
 from grsm_tasks.outcomes import Outcome
 
+KERNEL_COUNTERS = "/proc/vmstat"
+
 _GPU_DRIVER = re.compile(rb"/lib(?:cuda|amdhip64|ze_loader)\.so")
 _GPU_VARIABLES = ("CUDA_VISIBLE_DEVICES", "HIP_VISIBLE_DEVICES", "ONEAPI_DEVICE_SELECTOR")
 _KILLED = (crash_cause(signal.SIGKILL), f"exit status {128 + signal.SIGKILL}")
@@ -24,7 +26,7 @@ def node_id() -> str:
 
 def oom_kills() -> int:
     """How many processes Linux has killed for want of memory, in any cgroup. Elsewhere, 0."""
-    found = re.search(rb"^oom_kill (\d+)", _contents("/proc/vmstat"), re.MULTILINE)
+    found = re.search(rb"^oom_kill (\d+)", _contents(KERNEL_COUNTERS), re.MULTILINE)
     return int(found[1]) if found else 0
 
 

@@ -3,7 +3,11 @@ import re
 import pytest
 from click.testing import CliRunner
 
+from grsm.cli.diagnostics import _verdict_on_nodes
 from grsm.cli.main import main
+from grsm.study.schema import Study
+from grsm_tasks.outcomes import Outcome
+from tests import problem_t
 
 STUDY = """\
 simulator:
@@ -84,6 +88,7 @@ def test_a_model_that_fails_exits_with_1(grsm, body, timeout, words):
         ("start: 1", "start: 7", r"line 5: inputs.a.start: 7 is outside"),
         (":simulate", ":simulat", r"line 2: simulator.python: .* Did you mean simulate\?"),
         ("load <=", "laod <=", r"line 8: subject_to\[0\]: .* Did you mean load\?"),
+        ("timeout: 1h", "requirements: [a=1]", r"line 3: simulator.requirements\[0\]: 'a=1' is no"),
         ("budget", "method: asa\nbudget", r"line \d: (method|subject_to).*asa"),
     ],
 )
@@ -92,3 +97,11 @@ def test_bad_input_exits_with_2(grsm, tracking_uri, monkeypatch, arguments, old,
     ran = grsm(SOUND, old, new, arguments)
     assert ran.exit_code == 2
     assert re.search(f"study.yaml, {expected}", ran.stderr), ran.stderr
+
+
+@pytest.mark.parametrize(("cost", "warnings"), [(1, 0), (1.001, 1)])
+def test_nodes_whose_outputs_differ_are_pointed_out(cost, warnings):
+    tried = {n: Outcome(0, outputs={"cost": c, "load": 2}) for n, c in (("a", 1), ("b", cost))}
+    report = "\n".join(_verdict_on_nodes(Study.from_dict(problem_t.settings()), tried))
+    assert report.count("the nodes differ in cost under") == warnings
+    assert report.endswith("works on 2 nodes.")

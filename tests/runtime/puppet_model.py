@@ -68,6 +68,11 @@ class Actions:
         raise FileNotFoundError("no solver")
 
     @staticmethod
+    def wait_for_a_dozen_calls(order):
+        while order.with_name("calls").read_text().count("\n") < 12:
+            time.sleep(0.05)
+
+    @staticmethod
     def stall(order):
         time.sleep(600)
 

@@ -53,3 +53,13 @@ def extra_node(name, resources, gpus=0, **variables):
             yield node
         finally:
             node.shut_down()
+
+
+@contextlib.contextmanager
+def held_by_another_job(resources):
+    group = ray.util.placement_group([resources])
+    try:
+        assert group.wait(240)
+        yield
+    finally:
+        ray.util.remove_placement_group(group)

@@ -5,6 +5,7 @@ import dataclasses
 import sys
 import time
 
+import ray
 from ray import cloudpickle
 
 from grsm.runtime.cluster.capacity import Capacity
@@ -43,3 +44,10 @@ def until(scheduler, condition):
 
 def drain(scheduler):
     return until(scheduler, lambda: not scheduler.unfinished)
+
+
+def submit_singly(scheduler, runs):
+    """So that no two share a task. None may finish meanwhile."""
+    for run in runs:
+        scheduler.submit([run])
+        assert not scheduler.collect(wake_on=ray.put(None))

@@ -11,10 +11,12 @@ from ray._private.utils import get_used_memory
 from ray.autoscaler.v2.sdk import get_cluster_resource_state
 
 import grsm
+from grsm_tasks import machine
 from grsm_tasks.limits import MAX_KEPT_FAILURES
+from grsm_tasks.task import run_group
 from tests import problem_t
-from tests.runtime.cluster.nodes import extra_node
-from tests.runtime.cluster.scheduling import drain, numbered, scheduling, until
+from tests.runtime.cluster.nodes import extra_node, held_by_another_job
+from tests.runtime.cluster.scheduling import drain, numbered, scheduling, submit_singly, until
 from tests.runtime.cluster.test_scheduler import on_ray
 from tests.runtime.puppet import Puppet, answer
 
@@ -40,6 +42,8 @@ def test_a_node_that_only_fails_is_shunned_and_changes_nothing(two_nodes, tmp_pa
     expected = grsm.optimize(puppet.study, backend="serial")
     assert (expected.failed, order.exists()) == (1, True)
     puppet.order_seed("fail_otherwise", "right")
+    puppet.order_seed("wait_for_a_dozen_calls", "left")
+    (puppet.strings / "calls").unlink()
     assert answer(on_ray(puppet.study)) == answer(expected)
     assert re.search(r"Node right \(127.0.0.1, ID \w{8}\) is shunned.*no solver", caplog.text)
     assert "left" not in caplog.text
@@ -93,16 +97,11 @@ def test_a_failure_does_not_wait_for_a_node_that_another_job_holds(
     two_nodes, tmp_path, monkeypatch
 ):
     monkeypatch.setattr("grsm.runtime.cluster.dispatch.SECONDS_TO_START", 0.5)
-    other_job = ray.util.placement_group([{"seat": 1, "desk": 1}])
-    assert other_job.wait(240)
     puppet = Puppet(tmp_path, SEAT)
     puppet.order("fail")
-    try:
-        with scheduling(puppet.study) as scheduler:
-            scheduler.submit(numbered(1))
-            assert statuses(drain(scheduler)) == {"failed"}
-    finally:
-        ray.util.remove_placement_group(other_job)
+    with held_by_another_job({"seat": 1, "desk": 1}), scheduling(puppet.study) as scheduler:
+        scheduler.submit(numbered(1))
+        assert statuses(drain(scheduler)) == {"failed"}
 
 
 def test_the_folders_of_the_models_first_failures_come_back(two_nodes, tmp_path):
@@ -137,17 +136,16 @@ def test_a_process_that_holds_one_gpu_is_not_given_another(two_nodes, tmp_path):
     puppet = Puppet(tmp_path, {"resources": {"cpus": 0, "gpus": 1}})
     puppet.order("use_a_gpu")
     with scheduling(puppet.study) as scheduler:
-        scheduler.submit(numbered(1))
-        assert statuses(drain(scheduler)) == {"ok"}
-        first_gpu = (puppet.strings / "gpu").read_text()
-        other_job = ray.util.placement_group([{"GPU": 1}])
-        try:
-            assert other_job.wait(240)
-            scheduler.submit(numbered(2)[1:])
+
+        def gpu_of_a_run():
+            scheduler.submit(numbered(1))
             assert statuses(drain(scheduler)) == {"ok"}
-        finally:
-            ray.util.remove_placement_group(other_job)
-    assert (puppet.strings / "gpu").read_text() != first_gpu
+            return (puppet.strings / "gpu").read_text()
+
+        gpus = {gpu_of_a_run()}
+        while len(gpus) == 1:  # the other job may be given either GPU
+            with held_by_another_job({"GPU": 1}):
+                gpus.add(gpu_of_a_run())
 
 
 def demand_for(resource):
@@ -175,14 +173,14 @@ def test_nodes_that_come_and_go(tmp_path, caplog):
         with extra_node("small", {"berth": 1}) as small:
             drain(scheduler)  # these were instant, so the next go into Ray's own queue
             gate = puppet.order("wait")
-            scheduler.submit(numbered(14)[8:])
+            submit_singly(scheduler, numbered(14)[8:])
             until(scheduler, lambda: len(puppet.calls()) == 9)
             with extra_node("large", {"berth": 6}):
                 outcomes = until(scheduler, lambda: len(puppet.calls()) > 9)
                 small.shut_down()
                 outcomes |= until(scheduler, lambda: "Node small" in caplog.text)
                 outcomes |= until(scheduler, lambda: puppet.calls().total() > 10)
-                assert ray.available_resources()["berth"] >= 4
+                assert len(puppet.calls()) == 8 + 2
                 gate.unlink()
                 outcomes |= drain(scheduler)
     assert (sorted(outcomes), statuses(outcomes)) == (list(range(8, 14)), {"ok"})
@@ -210,6 +208,31 @@ def test_runs_that_do_not_fit_in_memory_together_take_turns(tmp_path, caplog, mo
     assert all(
         a["started_at"] + a["run_seconds"] < b["started_at"] + 1e-3 for a, b in pairwise(rows)
     )
+
+
+@pytest.mark.parametrize("victim", ["$$", "$PPID"], ids=["the program", "its worker"])
+def test_a_kill_by_the_kernel_is_for_memory_too(two_nodes, tmp_path, caplog, monkeypatch, victim):
+    """The kill is real; the kernel's count of such kills is a file that the program writes."""
+    counters, held = tmp_path / "vmstat", tmp_path / "held"
+
+    def run_group_counting_there(*arguments):
+        machine.KERNEL_COUNTERS = str(counters)
+        yield from run_group(*arguments)
+
+    monkeypatch.setattr("grsm.runtime.cluster.dispatch.run_group", run_group_counting_there)
+    script = f"""
+    if [ $1 = 0 ]; then touch {held}; while [ -e {held} ]; do sleep 0.05; done; fi
+    if [ -e {held} ] && [ ! -e {counters} ]; then echo oom_kill 1 > {counters}; kill -9 {victim}; fi
+    """
+    with scheduling(program(tmp_path, script, resources={"cpus": 0, "desk": 1})) as scheduler:
+        scheduler.submit(numbered(1))
+        until(scheduler, held.exists)
+        scheduler.submit(numbered(2)[1:])
+        outcomes = until(scheduler, lambda: caplog.text or scheduler.unfinished < 2)
+        held.unlink()
+        outcomes |= drain(scheduler)
+    assert (len(outcomes), statuses(outcomes)) == (2, {"ok"})
+    assert re.search("Node left .* ran out of memory", caplog.text)
 
 
 def test_a_node_whose_memory_others_fill_is_left_alone(two_nodes, tmp_path, caplog):

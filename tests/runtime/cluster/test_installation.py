@@ -14,6 +14,7 @@ from grsm.runtime.placement import Placement
 from grsm.runtime.session import Session
 from tests import problem_t
 from tests.fixtures import run_grsm
+from tests.runtime.cluster.nodes import held_by_another_job
 from tests.runtime.cluster.scheduling import drain, numbered, scheduling, until
 from tests.runtime.puppet import Puppet
 
@@ -78,12 +79,8 @@ def test_check_names_each_nodes_result_with_a_wheel_that_travels(two_nodes, tmp_
 def test_check_does_not_wait_for_a_node_that_another_job_holds(two_nodes, tmp_path, monkeypatch):
     monkeypatch.setattr("grsm.runtime.cluster.dispatch.SECONDS_TO_START", 0.2)
     study = Puppet(tmp_path, {"resources": {"cpus": 0, "desk": 1}}).study
-    other_job = ray.util.placement_group([{"desk": 2}])
-    try:
-        assert other_job.wait(240)
+    with held_by_another_job({"desk": 2}):
         results = {n.name.split()[0]: said for n, said in try_each_node(study, None, *numbered(1))}
-    finally:
-        ray.util.remove_placement_group(other_job)
     assert results["left"] == "other jobs hold its resources"
 
 

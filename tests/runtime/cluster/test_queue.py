@@ -4,7 +4,7 @@ import pytest
 import ray
 
 from tests.fixtures import wait_until
-from tests.runtime.cluster.scheduling import drain, numbered, scheduling, until
+from tests.runtime.cluster.scheduling import drain, numbered, scheduling, submit_singly, until
 from tests.runtime.puppet import Puppet
 
 pytestmark = pytest.mark.usefixtures("local_ray")
@@ -31,7 +31,7 @@ def test_withdrawing_leaves_only_the_runs_that_have_started(tmp_path):
         scheduler.submit(numbered(40)[10:])
         drain(scheduler)  # these were instant, so the next go into Ray's own queue
         gate = puppet.order("wait")
-        scheduler.submit(numbered(4))
+        submit_singly(scheduler, numbered(4))
         until(scheduler, lambda: len(puppet.calls()) == 32)
         scheduler.collect()
         running = puppet.calls().keys() - set(range(10, 40))

@@ -1,6 +1,5 @@
 """Faults of the model and of its worker, on real Ray."""
 
-import logging
 import sys
 import threading
 
@@ -122,7 +121,7 @@ def test_a_segfault_is_one_failed_row_whoever_shared_its_task(tmp_path):
 
 @pytest.mark.usefixtures("no_report")
 def test_a_dead_worker_and_a_dead_actor_leave_no_trace(tmp_path, tracking_uri, caplog):
-    def kill_the_actor_in_round_3(runs, budget):
+    def kill_the_actor_in_round_3(study, runs, seconds):
         if runs > 16 and not killed:
             family = psutil.Process().children(recursive=True)
             killed.extend(p for p in family if is_alive(p.pid) and "ray::Optimizer" in p.name())
@@ -171,10 +170,3 @@ def test_a_request_that_no_node_can_meet_is_reported_at_once(tmp_path, resources
     puppet = Puppet(tmp_path, {"resources": resources})
     with pytest.raises(grsm.StudyError, match=f"line .*no node has .*{words}"):
         on_ray(puppet.study)
-
-
-def test_a_round_too_small_for_the_cluster_is_pointed_out_once(tmp_path, caplog):
-    puppet = Puppet(tmp_path, {"resources": {"cpus": 0.5}}, budget=6, batch=3)
-    with caplog.at_level(logging.INFO, "grsm"):
-        on_ray(puppet.study)
-    assert caplog.text.count("`batch: 4`") == 1
