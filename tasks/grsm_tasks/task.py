@@ -101,6 +101,13 @@ def run_group(
     yield finished
 
 
+def run_group_silently(
+    assignment: Assignment, runs: Sequence[Run], first_attempt: int, keep_folders: bool
+) -> list[Started | Finished | Unfit]:
+    """All the words of `run_group` at its end, for Ray Client, which cannot carry a generator."""
+    return list(run_group(assignment, runs, first_attempt, keep_folders))
+
+
 def do_nothing() -> None:
     """A task whose use lies in what Ray must provide for it."""
 

@@ -3,6 +3,8 @@
 import pytest
 import ray
 
+from grsm.errors import GrsmError
+from grsm.runtime.cluster.dispatch import Dispatcher
 from tests.fixtures import wait_until
 from tests.runtime.cluster.scheduling import drain, numbered, scheduling, submit_singly, until
 from tests.runtime.puppet import Puppet
@@ -61,3 +63,18 @@ def test_collecting_ends_its_wait_for_another_result(tmp_path, monkeypatch):
     monkeypatch.setattr("grsm.runtime.cluster.scheduler._POLL_SECONDS", 10**6)
     with scheduling(Puppet(tmp_path).study) as scheduler:
         assert not scheduler.collect(wake_on=ray.put("a plan"))
+
+
+def test_trouble_is_raised_only_after_the_outcomes_that_are_in(tmp_path, monkeypatch):
+    def lose_the_head_once_a_run_is_in(dispatcher):
+        if dispatcher.recent:
+            raise GrsmError("the head is lost")
+        follow_nodes(dispatcher)
+
+    follow_nodes = Dispatcher.follow_nodes
+    monkeypatch.setattr(Dispatcher, "follow_nodes", lose_the_head_once_a_run_is_in)
+    with scheduling(Puppet(tmp_path).study) as scheduler:
+        scheduler.submit(numbered(1))
+        assert list(drain(scheduler)) == [0]
+        with pytest.raises(GrsmError, match="the head is lost"):
+            scheduler.collect()

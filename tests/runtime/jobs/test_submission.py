@@ -37,6 +37,10 @@ try:
     grsm.optimize(grsm.Study.load(sys.argv[2]), tracking_uri=sys.argv[3])
 except grsm.StudyError as error:
     print(error)
+from grsm.runtime.cluster.trial import model_on_ray
+untimed = grsm.Study.load(sys.argv[2]).to_dict()["simulator"] | {"timeout": None}
+with model_on_ray(grsm.Study.load(sys.argv[2]).replace(simulator=untimed)) as run:
+    print("untimed:", run(0, {"a": 0, "b": 0}, 1).status)
 """
 IMPATIENT_ON_A_WORD = """
 import sys, threading
@@ -211,6 +215,7 @@ def test_a_timeout_through_ray_client_is_refused_with_its_line(cluster, tmp_path
         study = Puppet(tmp_path, {"timeout": 60}).file
         said = subprocess.run([*program, study, tracking_uri], capture_output=True, text=True)
     assert re.search(r"line \d+.*cannot be timed through Ray Client", said.stdout), said.stderr
+    assert "untimed: ok" in said.stdout, said.stderr
 
 
 def test_run_on_a_cluster_survives_the_loss_of_a_node(cluster, mlflow_server, tmp_path):

@@ -118,8 +118,8 @@ class Capacity:
         return self._nodes[node_id]
 
     def recount(self) -> None:
-        self._live = {}
-        for entry in head.nodes():
+        entries, self._live = head.nodes(), {}
+        for entry in entries:
             node_id, resources = entry["NodeID"], entry["Resources"]
             if node_id not in self._nodes:
                 self._nodes[node_id] = Node(node_id, _name(entry), self._slots_in(resources))

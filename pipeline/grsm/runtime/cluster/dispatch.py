@@ -8,12 +8,21 @@ from dataclasses import dataclass
 from typing import Any
 
 import ray
+from ray.util.client import ray as ray_client
 
 from grsm.runtime.cluster.backlog import Backlog, Task
 from grsm.runtime.cluster.capacity import Capacity
 from grsm.runtime.cluster.demand import NODE_LABEL
 from grsm.runtime.cluster.faults import Node
-from grsm_tasks.task import GROUP_SECONDS, Assignment, Started, run_group
+from grsm_tasks.task import (
+    GROUP_SECONDS,
+    Assignment,
+    Finished,
+    Started,
+    Unfit,
+    run_group,
+    run_group_silently,
+)
 
 SECONDS_TO_START = 60.0
 """Far more than a worker needs. A node that starts nothing in this time is full of other jobs."""
@@ -22,6 +31,8 @@ _SHORT_SECONDS = 0.1
 _LEAST_SECONDS_TO_SPLIT = 0.05
 """A task costs some 5 ms, which is more than halving less work than this would save."""
 _MOST_INLINE_BYTES = 50_000
+_PRESUMED_START = Started(1, math.inf, node_id="", oom_kills=0, used_memory=0)
+"""For a task through Ray Client, which says nothing until it ends."""
 
 
 @dataclass
@@ -46,9 +57,14 @@ class Dispatcher:
         self._backlog = backlog
         large = len(assignment.pickled_spec) > _MOST_INLINE_BYTES
         self._assignment = ray.put(assignment) if large else assignment
-        # Without max_calls, Ray would end a worker that has a GPU after every task.
-        options = {**capacity.task_options, "max_retries": 0, "max_calls": 0}
-        self._remote: Any = ray.remote(**options)(run_group)
+        self._is_client = ray_client.is_connected()  # type: ignore[no-untyped-call]
+        options = {**capacity.task_options, "max_retries": 0}
+        self._remote: Any = (
+            ray.remote(**options)(run_group_silently)
+            if self._is_client
+            # Without max_calls, Ray would end a worker that has a GPU after every task.
+            else ray.remote(**options, max_calls=0)(run_group)
+        )
         self._remotes: dict[frozenset[Node], Any] = {}
         self._room: dict[Node, int] = {}
         self.flights: dict[Any, Flight] = {}
@@ -98,6 +114,14 @@ class Dispatcher:
             self._launch(Flight(task, unlimited, pinned=False))
         self._capacity.ask_for_room(backlog.ready // size, all_busy=len(self.flights) >= slots)
 
+    def next_word(self, handle: Any) -> Started | Finished | Unfit:
+        """Of a task that has news. Raises what ended the task, if it died."""
+        word: Started | Finished | Unfit = ray.get(handle if self._is_client else next(handle))
+        if isinstance(word, list):
+            started, word = word
+            self.flights[handle].node = self._capacity.node(started.node_id)
+        return word
+
     def recall(self, is_unwanted: Callable[[Flight], bool] = lambda flight: True) -> None:
         """Take back the unwanted tasks that have not started."""
         handles = [h for h, f in self.flights.items() if f.started is None and is_unwanted(f)]
@@ -122,6 +146,8 @@ class Dispatcher:
     def _launch(self, flight: Flight) -> None:
         is_free = not flight.pinned and self._capacity.admits_any_node(flight.nodes)
         remote = self._remote if is_free else self._remote_for(flight.nodes)
+        if self._is_client:
+            flight.started, flight.deadline = _PRESUMED_START, math.inf
         task, keep = flight.task, self._backlog.keeps_folders
         self.flights[remote.remote(self._assignment, task.runs, task.first_attempt, keep)] = flight
 

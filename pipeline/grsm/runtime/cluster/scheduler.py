@@ -3,7 +3,8 @@
 import math
 import re
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import pyarrow as pa
@@ -84,10 +85,8 @@ class Scheduler:
         self._fill()
         tables = [OUTCOME_SCHEMA.empty_table()]
         for handle in self._wait(wake_on):
-            try:
+            with self._deferring_trouble():
                 tables += filter(None, [self._receive(handle)])
-            except GrsmError as error:
-                self._trouble = error  # what the other tasks returned must reach the journal first
         for handle in self._late():
             self._stop_late(handle)
         if failed := self._backlog.models_failures(self._dispatcher.usable, bool(self._flights)):
@@ -95,7 +94,8 @@ class Scheduler:
         if any(outcome.replication in self._too_large for outcome in failed):
             self._health.forget_memory_limits()
         if not self._trouble:
-            self._fill()
+            with self._deferring_trouble():
+                self._fill()
         return pa.concat_tables(tables)
 
     def withdraw(self) -> list[Run]:
@@ -113,6 +113,14 @@ class Scheduler:
         self._capacity.ask_for_room(0)
         for handle in reversed(list(self._flights)):
             self._dispatcher.kill(handle)
+
+    @contextmanager
+    def _deferring_trouble(self) -> Iterator[None]:
+        """Until the next `collect`: the outcomes that are in must reach the journal first."""
+        try:
+            yield
+        except GrsmError as error:
+            self._trouble = error
 
     def _fill(self) -> None:
         self._dispatcher.follow_nodes()
@@ -139,7 +147,7 @@ class Scheduler:
     def _receive(self, handle: Any) -> pa.Table | None:
         """Act on a task's next word. Returns its successes, if that was its last."""
         try:
-            news = ray.get(next(handle))
+            news = self._dispatcher.next_word(handle)
         except (*_NODE_LOSSES, *_DEATHS) as death:
             self._died(self._flights.pop(handle), death)
         except exceptions.RayError as error:
