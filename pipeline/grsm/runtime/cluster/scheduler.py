@@ -95,6 +95,7 @@ class Scheduler:
             self._health.forget_memory_limits()
         if not self._trouble:
             with self._deferring_trouble():
+                self._give_up_silent_nodes()
                 self._fill()
         return pa.concat_tables(tables)
 
@@ -139,6 +140,13 @@ class Scheduler:
         if ready and rest:
             ready += ray.wait(rest, num_returns=len(rest), timeout=0)[0]
         return [handle for handle in ready if handle in self._flights]
+
+    def _give_up_silent_nodes(self) -> None:
+        """Ray fails no task whose link stays open, even once the head has given its node up."""
+        live = set(self._capacity.nodes)
+        cut_off = [h for h, f in self._flights.items() if f.started and f.node not in live]
+        for handle in without_news(cut_off):
+            self._died(self._dispatcher.kill(handle), exceptions.NodeDiedError("it fell silent"))
 
     def _late(self) -> list[Any]:
         now = time.monotonic()
