@@ -4,6 +4,7 @@ import contextlib
 import json
 import re
 import shutil
+import signal
 import subprocess
 import sys
 
@@ -17,7 +18,7 @@ from grsm.runtime.journal.folder import read_record
 from grsm.runtime.journal.storage import StoredJournal
 from tests.cluster import loopback_cluster
 from tests.fixtures import GRSM, call_grsm, free_port, run_grsm, running, wait_until
-from tests.runtime.puppet import Puppet, answer, assert_one_whole_run, stored_seeds
+from tests.runtime.puppet import Puppet, answer, assert_one_whole_run, is_alive, stored_seeds
 
 NEEDS_ITS_FOLDER = """
 import helpers
@@ -80,6 +81,12 @@ def ask(cluster, *arguments):
     called = call_grsm(*arguments, "--address", cluster.dashboard)
     assert called.exit_code == 0, called.output
     return called.stdout
+
+
+def signal_each(processes, number):
+    for process in processes:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process.send_signal(number)
 
 
 def all_that_ray_shows(cluster):
@@ -219,20 +226,23 @@ def test_a_timeout_through_ray_client_is_refused_with_its_line(cluster, tmp_path
 
 
 def test_run_on_a_cluster_survives_the_loss_of_a_node(cluster, mlflow_server, tmp_path):
-    """This comes late, as the cluster is then a node short."""
+    """Its worker falls silent, as when a link is cut. The cluster is then a node short."""
     puppet = travelling(tmp_path, "node-loss")
     order = puppet.order("wait", 19)
     command = [*GRSM, "run", puppet.file, "--out", puppet.out, "--address", cluster.address]
     with running([*command, "--tracking-uri", mlflow_server], stderr=subprocess.PIPE) as driver:
         worker = psutil.Process(wait_until(lambda: puppet.worker_of(19)))
         raylet = next(parent for parent in worker.parents() if parent.name() == "raylet")
-        node = [raylet, *raylet.children(recursive=True)]
-        for process in node:
-            process.suspend()
-        order.unlink()
-        for process in node:
-            process.kill()
-        messages = driver.communicate()[1].decode()
+        node = raylet.children(recursive=True)
+        raylet.kill()
+        try:
+            wait_until(lambda: not is_alive(raylet.pid))
+            signal_each([worker], signal.SIGSTOP)
+            order.unlink()
+            messages = driver.communicate(timeout=240)[1].decode()
+        finally:
+            signal_each(node, signal.SIGKILL)
+    assert "is lost. Its replications run again" in messages and "(raylet)" not in messages
     assert driver.returncode == 0, messages
     result = grsm.Result.load(puppet.out)
     assert answer(result) == answer(puppet.unbroken)
@@ -253,9 +263,7 @@ def test_a_head_that_dies_is_reported_with_the_way_on(cluster, mlflow_server, tm
         next(line for line in reader.stdout if line == "begun\n")
         wait_until(lambda: puppet.worker_of(9))
         print(file=driver.stdin, flush=True)
-        for process in psutil.Process(cluster.pid).children(recursive=True):
-            with contextlib.suppress(psutil.NoSuchProcess):
-                process.kill()
+        signal_each(psutil.Process(cluster.pid).children(recursive=True), signal.SIGKILL)
         said, read = driver.communicate()[1], reader.communicate()[1]
 
     assert (driver.returncode, reader.returncode) == (1, 1), said + read

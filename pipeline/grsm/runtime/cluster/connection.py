@@ -97,11 +97,11 @@ class _OwnRay:
         undo = self._undo = ExitStack()
         ray_log = logging.getLogger("ray")
         undo.callback(ray_log.setLevel, ray_log.level)
-        undo.callback(ray.shutdown, wait_for_processes=True)
         # Under `uv run`, Ray would copy the working directory and build an environment in the copy.
         undo.enter_context(internals.switched_off("ray_constants", "RAY_ENABLE_UV_RUN_RUNTIME_ENV"))
         # Ray would print pages on a lost node or worker, which grsm reports in a line.
         undo.enter_context(internals.switched_off("worker", "_worker_logs_enabled"))
+        undo.callback(ray.shutdown, wait_for_processes=True)  # which prints what it has held back
         if cluster := _cluster_to_join(address):
             return head.in_background(lambda: _join(cluster, study))
         return self._thread.submit(_start_embedded, study, workers, undo)
@@ -158,7 +158,7 @@ def _join_with_files(address: str, study: Study) -> Connection:
 
 def _init(failure: str, **options: Any) -> None:
     try:
-        ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)
+        ray.init(logging_level=logging.CRITICAL, log_to_driver=False, **options)
     except Exception as error:
         raise GrsmError(f"{failure}: {error}") from error
 
