@@ -28,6 +28,13 @@ class Problem:
     """One replication, from the point and a seed."""
     known: tuple | None = None
     """The best value and the multipliers, where they are too dear to work out each time."""
+    best: list[float] | None = None
+    """The best point that is known, where the true functions are only sampled."""
+    whole: bool = False
+    subject_to: tuple = ()
+    """Constraints on the inputs."""
+    model: tuple | None = None
+    """The module and the class of one of SimOpt's problems."""
 
     @property
     def names(self):
@@ -42,6 +49,8 @@ class Problem:
         """The best value and each constraint's multiplier, by SLSQP on the true functions."""
         if self.known:
             return self.known
+        if self.best:
+            return float(self.truth(np.array(self.best, float))[0]), [0.0] * len(self.outputs[1:])
         found = minimize(
             lambda x: self.truth(x)[0],
             self.start,
@@ -78,9 +87,12 @@ class Problem:
         box = zip(self.names, self.low, self.high, self.start, strict=True)
         return grsm.Study.from_dict(
             {
-                "inputs": {name: {"low": a, "high": b, "start": x} for name, a, b, x in box},
+                "inputs": {
+                    name: {"low": a, "high": b, "start": x, "integer": self.whole}
+                    for name, a, b, x in box
+                },
                 "minimize": "y0",
-                "subject_to": [f"{name} <= 0" for name in self.outputs[1:]],
+                "subject_to": [*(f"{name} <= 0" for name in self.outputs[1:]), *self.subject_to],
                 "budget": self.budget,
             }
             | settings

@@ -1,6 +1,9 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
+from scipy.spatial.distance import cdist
 from scipy.special import expit
 from scipy.stats import multivariate_normal
 
@@ -8,6 +11,7 @@ from grsm.metamodel.basis import basis_for, expand, hessians
 from grsm.metamodel.marginal_likelihood import Posterior
 from grsm.metamodel.observations import Observations
 from grsm.metamodel.priors import Assumptions, prior_mean
+from grsm.metamodel.shared_seeds import SharedSeeds
 from grsm.metamodel.warping import Warping
 from tests.fits import surface_of
 
@@ -28,14 +32,21 @@ def test_the_terms_derivatives_match_finite_differences(k):
         )
 
 
-ROUGH = Assumptions(rough=True)
+ROUGH = Assumptions(rough=True, shared=True)
 
 
 def random_fit(seed):
     rng = np.random.default_rng(seed)
     u, counts = rng.random((40, 3)), rng.integers(1, 4, 40).astype(float)
     means = np.sin(3 * u).sum(axis=1) + 0.1 * rng.standard_normal(40)
-    data = Observations(u, means, counts, 0.01 * (counts - 1))
+    points = np.repeat(np.arange(40), counts.astype(int))
+    # Blocks of up to five points, whose j-th runs share a seed; and some points that share none.
+    streams = np.concatenate(
+        [10 * (i // 5 if i < 28 else i) + np.arange(m) for i, m in enumerate(counts)]
+    )
+    data = Observations(
+        u, means, counts, 0.01 * (counts - 1), None, SharedSeeds.of(u, points, streams)
+    )
     return Posterior(
         data,
         np.full(3, 0.4),
@@ -59,10 +70,15 @@ def test_the_cost_has_the_gradient_that_newtons_method_uses(seed):
 
 def test_the_cost_follows_the_normal_likelihood_of_the_means():
     fit = random_fit(0)
-    other = Observations(fit.data.u, fit.data.means**2, fit.data.counts, fit.data.squares)
-    covariance = fit._features @ np.linalg.solve(fit._penalty, fit._features.T) + np.diag(
-        1 / fit._weights
-    )
+    other, u, counts = replace(fit.data, means=fit.data.means**2), fit.data.u, fit.data.counts
+    a, b, c = np.exp(fit.hyper.seed)
+    blocks = np.where(np.arange(40) < 28, np.arange(40) // 5, np.arange(40))
+    common = np.equal.outer(blocks, blocks) * np.minimum.outer(counts, counts)
+    covariance = common * np.exp(-a - b * cdist(u, u) - c * cdist(u, u) ** 2)
+    np.fill_diagonal(covariance, counts)
+    covariance *= np.outer(np.sqrt(fit.noise) / counts, np.sqrt(fit.noise) / counts)
+    covariance += np.diag(fit.remainders)
+    covariance += fit._features @ np.linalg.solve(fit._penalty, fit._features.T)
     law = multivariate_normal(cov=covariance)
     expected = law.logpdf(fit.data.means) - law.logpdf(other.means)
     assert Posterior(

@@ -11,12 +11,13 @@ from grsm.metamodel.kinds import Kind, Nature
 from grsm.metamodel.links import Link, links_to_try
 from grsm.metamodel.marginal_likelihood import Posterior
 from grsm.metamodel.observations import Observations, pooled
-from grsm.metamodel.priors import ROUGH_ODDS, Assumptions
+from grsm.metamodel.priors import ROUGH_ODDS, SEED_EVIDENCE, Assumptions
 from grsm.metamodel.regression import RegressionSurface, WarmStart
 
 FIT_FAILURES = (ArithmeticError, np.linalg.LinAlgError)
 """What a fit raises if it overflows, or if its equations cannot be solved."""
 
+_SHARED = " shared"  # ends the name of a fit with seed effects, which later fits then keep
 _MISFIT = 0.03  # the p-value of the lack of fit below which a nugget is worth a second fit
 _MISFIT_BESIDE_SPIKES = 1e-6  # a few spikes at single runs give small p-values too
 
@@ -36,17 +37,18 @@ def fit_surface(
     warm_start: WarmStart | None = None,
     zero: float | None = None,
     cliffs: bool = True,
+    streams: Ints | None = None,
 ) -> Fitted:
     """Fit runs at the (n, k) points `u` with outputs `y`.
 
     An earlier fit's `warm_start` saves most of the work. `zero` is the value from which a logarithm
-    may be taken.
+    may be taken. Runs with the same of `streams` had the same seed.
 
     Simulations have cliffs: a queue turns unstable, a model returns 1e9 for "impossible". Points
     with far higher values are left out unless a fit to the others foresees them, or is no worse
     for having them.
     """
-    data, points = pooled(u, y, centre)
+    data, points = pooled(u, y, centre, streams if nature.kind == Kind.NOISY else None)
 
     def fit(kept: Bools, warm_start: WarmStart) -> Fitted:
         places = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)[points]
@@ -77,9 +79,11 @@ def _likeliest(
     """The best link, and then with a nugget if the runs call for one. Without noise they may."""
     learnt: WarmStart = {}
 
+    shared = data.shared is not None and any(_SHARED in name for name in warm_start)
+
     def attempt(link: Link, rough: bool) -> tuple[float, Posterior, Link]:
-        name = link.kind.name + " rough" * rough
-        assumed = Assumptions(rough, nature.spiky)
+        name = link.kind.name + " rough" * rough + _SHARED * shared
+        assumed = Assumptions(rough, nature.spiky, shared)
         posterior, loss = fit_through(link, data, centre, assumed, warm_start.get(name))
         if np.isfinite(loss):
             learnt[name] = [*posterior.theta.tolist(), link.scale]
@@ -87,6 +91,12 @@ def _likeliest(
 
     links = links_to_try(data, y[places >= 0], zero, nature.levels)
     loss, posterior, link = min((attempt(link, False) for link in links), key=lambda fit: fit[0])
+    if data.shared and not shared and np.isfinite(loss):
+        residuals = posterior.pull / np.sqrt(posterior.covariance.precisions)
+        if shared := data.shared.score(residuals) > SEED_EVIDENCE:
+            loss, posterior, link = min(
+                (attempt(link, False) for link in links), key=lambda fit: fit[0]
+            )
     if not np.isfinite(loss):
         raise FloatingPointError("no response surface fits the runs")
     smooth = RegressionSurface(posterior, link, places, y)

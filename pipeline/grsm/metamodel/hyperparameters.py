@@ -2,6 +2,7 @@
 
     Var βᵢ      = exp(blocks[block of i] + Σⱼ exponents[i, j] · relevance[j])
     noise(u)    = exp(noise[0] + noise[1:] · (u − centre))
+    correlation(d) = exp(−Σⱼ exp(seed[j]) · dʲ), for two runs on one seed at a distance d
     remainder(t) = exp(remainder) · (Σⱼ tⱼ² · exp(relevance[j]))^order + exp(nugget)
 
 `warping` explains `bend` and `power`, and `priors` says what is expected of all these.
@@ -26,21 +27,23 @@ class Hyperparameters:
     """Named views of the vector θ. Variances are stored as logarithms."""
 
     def __init__(self, theta: Floats) -> None:
-        k = (len(theta) - BLOCKS - 4) // 3
+        k = (len(theta) - BLOCKS - 7) // 3
         self.blocks = theta[:BLOCKS]
         self.relevance = theta[BLOCKS : BLOCKS + k]
         """By how much each further factor of an input raises a term's prior variance."""
         self.remainder = theta[BLOCKS + k : BLOCKS + k + 1]
         self.nugget = theta[BLOCKS + k + 1 : BLOCKS + k + 2]
         """What the polynomial misses even at the centre, as at a kink or a step."""
-        self.noise = theta[BLOCKS + k + 2 : BLOCKS + 2 * k + 3]
+        self.seed = theta[BLOCKS + k + 2 : BLOCKS + k + 5]
+        """What a seed's effect loses at once, by jumps, and by the slopes that it changes."""
+        self.noise = theta[BLOCKS + k + 5 : BLOCKS + 2 * k + 6]
         """The variance of one run at the centre, then its slope in each input."""
         self.bend = theta[-k - 1 : -1]
         self.power = theta[-1:]
 
     @staticmethod
     def zeros(k: int) -> Floats:
-        return np.zeros(BLOCKS + 3 * k + 4)
+        return np.zeros(BLOCKS + 3 * k + 7)
 
     def warping(self, centre: Floats) -> Warping:
         return Warping(centre, self.bend, float(self.power[0]))
@@ -49,6 +52,10 @@ class Hyperparameters:
         """The variance of one run, at `offsets` from the centre."""
         logarithm = np.minimum(self.noise[0] + offsets @ self.noise[1:], _MOST_LOG_NOISE)
         return np.asarray(np.exp(logarithm) + LEAST_NOISE)
+
+    def decays_at(self, distances: Floats) -> Floats:
+        """The three terms of −log correlation, along a new first axis."""
+        return np.array([rate * distances**j for j, rate in enumerate(np.exp(self.seed))])
 
     def remainder_at(self, t: Floats) -> Floats:
         return np.asarray(self.truncation_at(t) + np.exp(self.nugget[0]))

@@ -6,15 +6,17 @@ The mean ȳ of the m runs at a point u, warped to t, is modelled as
 
 where the remainder grows as |t|⁶, so that far runs count for less, by as much as the polynomial
 is seen to miss there. A rough response adds a constant to it, the nugget.
-With Φ the (n, p) basis at the points and W = diag(1 / Var e),
+The e of points that share seeds may be correlated (`covariance`). With Φ the (n, p) basis at the
+points and V = Cov e,
 
-    Cov β = (ΦᵀWΦ + B⁻¹)⁻¹,   E β = Cov β · ΦᵀWȳ.
+    Cov β = (ΦᵀV⁻¹Φ + B⁻¹)⁻¹,   E β = Cov β · ΦᵀV⁻¹ȳ.
 
-B, the noise, the remainder and the warping follow from the hyperparameters θ. These have weak
+B, V and the warping follow from the hyperparameters θ. These have weak
 normal priors, and are found by Newton's method with the average information matrix, as in REML.
 Responses come in units of their own spread.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -24,6 +26,7 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 
 from grsm.arrays import Floats
 from grsm.metamodel.basis import PURE, basis_for
+from grsm.metamodel.covariance import Covariance
 from grsm.metamodel.hyperparameters import BLOCKS, LEAST_NOISE, Hyperparameters
 from grsm.metamodel.observations import Observations
 from grsm.metamodel.priors import (
@@ -37,6 +40,7 @@ from grsm.metamodel.warping import Warping
 
 _NUDGE = 1e-5  # the step of the finite differences in the warping
 _STEP_LENGTHS = (1.0, 0.35, 0.1)  # of a Newton step, tried in turn
+_LEAST_UNSHARED = 1e-9  # what rounding may leave of a difference
 _LONGEST_STEP = 4  # in any hyperparameter: farther off, the likelihood is not quadratic
 # Changes of the log posterior that are too small to matter: one foreseen, and one made.
 _LEAST_PREDICTED_GAIN, _LEAST_GAIN = 0.05, 0.1
@@ -74,34 +78,58 @@ class Posterior:
         self.noise = self.hyper.noise_at(data.u - centre)
         self.sampling = self.noise / data.counts if data.variances is None else data.variances
         self.remainders = self.hyper.remainder_at(self._t)
-        self._weights = 1 / (self.sampling + self.remainders)
+        shared = data.shared if assumed.shared else None
+        self.covariance = Covariance(self.sampling, self.remainders, shared, self.hyper)
+        # Repeats on the same seeds as other points' repeats tell little more of the noise.
+        self._repeats_worth = 1 / shared.companions if shared else np.ones(len(data.u))
         self._variances = np.exp(self._prior.term_design @ theta[: BLOCKS + k])
         binary = data.variances is not None
         self._variances[-k - 1 :] = PLANE_VARIANCE_OF_LOG_ODDS if binary else PLANE_VARIANCE
 
-        self._weighted = self._features * np.sqrt(self._weights)[:, None]
+        self._weighted = self.covariance.whiten(self._features)
+        whitened_means = self.covariance.whiten(data.means[:, None])[:, 0]
         deviations = np.sqrt(self._variances)
         self._penalty = self._prior.term_precision / np.outer(deviations, deviations)
         self.root, failed = _inverse_root(self._weighted.T @ self._weighted + self._penalty)
         """Upper triangular, with Cov β = root · rootᵀ."""
-        self.coefficients = self._solve(data.means)
+        self.coefficients: Floats = self.root @ (self.root.T @ (whitened_means @ self._weighted))
         self.fitted: Floats = self._features @ self.coefficients
 
         offset = theta - self._prior.mean
         deviance = (
-            self._weights @ (data.means - self.fitted) ** 2
+            np.square(whitened_means - self._weighted @ self.coefficients).sum()
             + self.coefficients @ self._penalty @ self.coefficients
             - 2 * np.log(self.root.diagonal()).sum()
             + np.log(self._variances).sum()
-            - np.log(self._weights).sum()
+            + self.covariance.log_determinant
             + offset @ self._prior.precision @ offset
         )
         if data.variances is None:
-            deviance += (data.counts - 1) @ np.log(self.noise) + data.squares @ (1 / self.noise)
+            within = (data.counts - 1) * np.log(self.noise) + data.squares / self.noise
+            deviance += self._repeats_worth @ within
         self.neg_log_posterior = np.inf if failed or np.isnan(deviance) else float(deviance / 2)
 
+    @cached_property
+    def pull(self) -> Floats:
+        """V⁻¹(ȳ − f). Times a point's remainder variance, it estimates that point's remainder."""
+        return self.covariance.solve(self.data.means - self.fitted)
+
+    @cached_property
+    def influence(self) -> Floats:
+        """(n, p): V⁻¹Φ · root, so that E β = root · influenceᵀ · ȳ."""
+        return self.covariance.whiten(self._weighted @ self.root, transposed=True)
+
+    @cached_property
+    def unshared(self) -> Floats:
+        """The part of each point's `sampling` variance that its block does not explain."""
+        if not self.assumed.shared:
+            return self.sampling
+        left = 1 / self.covariance.precisions - self.remainders
+        return np.clip(left, _LEAST_UNSHARED * self.sampling, self.sampling)
+
     def leverages(self) -> Floats:
-        return np.asarray(np.square(self._weighted @ self.root).sum(axis=1))
+        """The share of each point's precision that β takes up."""
+        return np.asarray(np.square(self.influence).sum(axis=1) / self.covariance.precisions)
 
     def with_inflated_variances(self) -> "Posterior":
         """With the terms' and the remainder's variances raised from the mode towards the mean.
@@ -133,7 +161,8 @@ class Posterior:
         root = self.root @ _cholesky(inner[::-1, ::-1])[0].T[::-1, ::-1]
 
         level = self.root[:, -1] * self.root[-1, -1]
-        change = (self._weights * (self._features @ level)) ** 2 @ rates.variances
+        weights = self.covariance.solve(self._features @ level)
+        change = weights @ self._times_variance_rates(rates.variances, weights)
         change[: BLOCKS + k] += (level * (self._penalty @ level)) @ self._prior.term_design
         return root, float(2 * level[-1] ** 2 / (np.square(change @ theta_root).sum() + 1e-300))
 
@@ -147,7 +176,8 @@ class Posterior:
         """(p, k + 1): the change of β that mimics a change of each bend, and of the power."""
         k = len(self.centre)
         pure = np.flatnonzero(np.count_nonzero(self.basis.exponents, axis=1) == 1).reshape(-1, k).T
-        powers = self._weighted[:, pure].transpose(1, 0, 2)
+        weighted = self._features * np.sqrt(self.covariance.precisions)[:, None]
+        powers = weighted[:, pure].transpose(1, 0, 2)
         by_log_t = powers @ (self.coefficients[pure] * np.arange(len(PURE), 0, -1))[:, :, None]
         transposed = powers.mT
         ridge = np.eye(len(PURE))
@@ -169,9 +199,10 @@ class Posterior:
                 break
             for length in _STEP_LENGTHS:
                 theta = np.clip(fit.theta + length * step, fit._prior.low, fit._prior.high)
-                trial = Posterior(fit.data, fit.centre, theta, fit.assumed)
-                if trial.neg_log_posterior < fit.neg_log_posterior:
-                    break
+                with suppress(np.linalg.LinAlgError):
+                    trial = Posterior(fit.data, fit.centre, theta, fit.assumed)
+                    if trial.neg_log_posterior < fit.neg_log_posterior:
+                        break
             else:
                 break
             fit, gained = trial, fit.neg_log_posterior - trial.neg_log_posterior
@@ -179,9 +210,23 @@ class Posterior:
                 break
         return fit
 
-    def _solve(self, values: Floats) -> Floats:
-        projected = self._features.T @ (self._weights * values)
-        return np.asarray(self.root @ (self.root.T @ projected))
+    @cached_property
+    def _noise_design(self) -> Floats:
+        """The derivative of each point's log noise, in `Hyperparameters.noise`."""
+        design = np.column_stack([np.ones(len(self.noise)), self.data.u - self.centre])
+        free = (1 - LEAST_NOISE / self.noise) * (self.data.variances is None)
+        return np.asarray(design * free[:, None])
+
+    @property
+    def _seed_and_noise(self) -> slice:
+        k = len(self.centre)
+        return slice(BLOCKS + k + 2, BLOCKS + 2 * k + 6)
+
+    def _times_variance_rates(self, diagonals: Floats, vector: Floats) -> Floats:
+        """∂V · `vector` for each hyperparameter, given the `diagonals` of the ∂V."""
+        products = diagonals * vector[:, None]
+        products[:, self._seed_and_noise] += self.covariance.products(vector, self._noise_design)
+        return products
 
     def _newton_step(self) -> tuple[Floats, float]:
         gradient, information = (
@@ -198,9 +243,7 @@ class Posterior:
     def _derivatives(self) -> _Derivatives:
         data, beta, design = self.data, self.coefficients, self._prior.term_design
         k = len(self.centre)
-        whitened = self._weighted @ self.root
-        pull = self._weights * (data.means - self.fitted)
-        by_variance = (self._weights * (1 - np.square(whitened).sum(axis=1)) - pull**2) / 2
+        whitened, pull, noise_design = self._weighted @ self.root, self.pull, self._noise_design
         covariance = self.root @ self.root.T
         by_term = (1 - ((np.outer(beta, beta) + covariance) * self._penalty).sum(axis=1)) / 2
 
@@ -208,8 +251,6 @@ class Posterior:
         shares = self._t**2 * np.exp(self.hyper.relevance)
         shares *= self.basis.remainder_order / (shares.sum(axis=1, keepdims=True) + 1e-300)
         by_bend, by_power = self._warping_sensitivities()
-        noise_design = np.column_stack([np.ones(len(pull)), data.u - self.centre])
-        noise_design *= (1 - LEAST_NOISE / self.noise)[:, None] * (data.variances is None)
         truncations = self.hyper.truncation_at(self._t)
         variance_rates = np.column_stack(
             [
@@ -217,6 +258,7 @@ class Posterior:
                 truncations[:, None] * shares,
                 truncations,
                 np.full(len(pull), np.exp(self.hyper.nugget[0])),
+                np.zeros((len(pull), len(self.hyper.seed))),
                 self.sampling[:, None] * noise_design,
                 2 * truncations[:, None] * shares * by_bend,
                 2 * truncations * (shares * by_power).sum(axis=1),
@@ -227,15 +269,17 @@ class Posterior:
             return np.column_stack([by_log_t * by_bend, (by_log_t * by_power).sum(axis=1)])
 
         mean_rates = through_warping(self._features @ (beta[:, None] * self.basis.exponents))
-        spread = (whitened @ self.root.T * self._weighted) @ self.basis.exponents
-        gradient = by_variance @ variance_rates
+        spread = (self.influence @ self.root.T * self._features) @ self.basis.exponents
+        working = self._times_variance_rates(variance_rates, pull)
+        traces = (self.covariance.precisions * (1 - self.leverages())) @ variance_rates
+        traces[self._seed_and_noise] += self.covariance.traces(self.influence, noise_design)
+        gradient = (traces - pull @ working) / 2
         gradient[: BLOCKS + k] += by_term @ design
         gradient[-k - 1 :] += through_warping(spread).sum(axis=0) - pull @ mean_rates
 
-        working = variance_rates * pull[:, None]
         working[:, : BLOCKS + k] += self._features @ (beta[:, None] * design)
         working[:, -k - 1 :] += mean_rates
-        working *= np.sqrt(self._weights)[:, None]
+        working = self.covariance.whiten(working)
         absorbed = whitened.T @ working
         left = working - whitened @ absorbed
         shrunk = self.root @ absorbed
@@ -243,9 +287,9 @@ class Posterior:
         half = np.where(np.arange(len(gradient)) < len(gradient) - k - 1, np.sqrt(0.5), 1.0)
         information = (left.T @ left + shrunk.T @ self._penalty @ shrunk) * np.outer(half, half)
 
-        noise = slice(BLOCKS + k + 2, BLOCKS + 2 * k + 3)
-        within = data.squares / self.noise
-        gradient[noise] += (data.counts - 1 - within) @ noise_design / 2
+        noise = slice(BLOCKS + k + 5, BLOCKS + 2 * k + 6)
+        within = self._repeats_worth * data.squares / self.noise
+        gradient[noise] += (self._repeats_worth * (data.counts - 1) - within) @ noise_design / 2
         information[noise, noise] += (noise_design.T * within) @ noise_design / 2
         gradient += self._prior.precision @ (self.theta - self._prior.mean)
         return _Derivatives(gradient, information + self._prior.precision, variance_rates, absorbed)

@@ -39,9 +39,9 @@ class Metamodel:
     ) -> None:
         """`problem` and `history` may be zoomed. Only the runs in the window are fitted."""
         self.problem, self.history, self.centre = problem, history, centre
-        independent = independent_rows(history, centre)
-        self.natures = natures_of(problem, history[independent])
-        self.rows = independent[inside(history.u[independent])]
+        usable = usable_rows(problem, history, centre)
+        self.natures = natures_of(problem, history[usable])
+        self.rows = usable[inside(history.u[usable])]
         """Of the `runs`, in the history."""
         self.runs = history[self.rows]
         self.surfaces: list[Surface] = []
@@ -67,7 +67,9 @@ class Metamodel:
         if nature.kind == Kind.FLOORED:  # and met all over the window
             y, nature = np.zeros(len(y)), Nature(Kind.FLOORED, repeats=True)
         zero = -self.problem.responses[j].limit
-        surface, learnt, beyond_cliff = fit_surface(u, y, self.centre, nature, warm_start, zero)
+        surface, learnt, beyond_cliff = fit_surface(
+            u, y, self.centre, nature, warm_start, zero, streams=self.runs.streams
+        )
         self.surfaces.append(surface)
         self.warm_starts.append(learnt)
         self._cliffs[self.rows, j] = beyond_cliff & ((j == 0) | (y > 0))
@@ -192,10 +194,21 @@ class Metamodel:
         return draws
 
 
-def independent_rows(history: History, centre: Floats) -> Ints:
-    """The runs that succeeded; of those that share a seed, only the one nearest to `centre`."""
-    rows = np.flatnonzero(history.ok)
-    if np.all(np.diff(history.streams) > 0):
+def usable_rows(problem: Problem, history: History, centre: Floats) -> Ints:
+    """The runs that succeeded. A classic method gives one seed to a whole search, which leaves no
+    way to learn its effect: of those runs, only the one nearest to `centre` counts.
+    """
+    rows = distinct_runs(history)
+    if problem.learns_seed_effects or np.all(np.diff(history.streams) > 0):
         return rows
     rows = rows[np.argsort(np.square(history.u[rows] - centre).sum(axis=1), kind="stable")]
     return np.sort(rows[np.unique(history.streams[rows], return_index=True)[1]])
+
+
+def distinct_runs(history: History) -> Ints:
+    """The runs that succeeded, less any that repeats a seed at the same point."""
+    rows = np.flatnonzero(history.ok)
+    if np.all(np.diff(history.streams) > 0) or not len(rows):
+        return rows
+    keys = distinct_points(history.u[rows])[1] * (history.streams.max() + 1) + history.streams[rows]
+    return rows[np.sort(np.unique(keys, return_index=True)[1])]

@@ -6,6 +6,7 @@ import numpy as np
 
 from grsm.arrays import Bools, Floats, Ints
 from grsm.metamodel.basis import basis_for
+from grsm.metamodel.shared_seeds import SharedSeeds
 
 _MOST_WORK = 2e8  # points × terms² in a fit; beyond that the farthest points are left out
 _LEAST_POINTS_KEPT = 1500
@@ -22,14 +23,16 @@ class Observations:
     """Sums of squared deviations from each point's mean."""
     variances: Floats | None = None
     """The variance of each mean, where it is known and not to be estimated."""
+    shared: SharedSeeds | None = None
 
     @property
     def pure_freedom(self) -> float:
         """The degrees of freedom of pure error: the runs that repeat a point."""
         return float(np.sum(self.counts - 1))
 
-    def subset(self, kept: Bools) -> "Observations":
-        return Observations(self.u[kept], self.means[kept], self.counts[kept], self.squares[kept])
+    def subset(self, kept: Bools | Ints) -> "Observations":
+        arrays = (self.u[kept], self.means[kept], self.counts[kept], self.squares[kept])
+        return Observations(*arrays, shared=self.shared and self.shared.subset(kept))
 
 
 def distinct_points(u: Floats) -> tuple[Floats, Ints]:
@@ -47,7 +50,9 @@ def moments(points: Ints, y: Floats) -> tuple[Floats, Floats, Floats]:
     return counts, means, np.bincount(points, (y - means[points]) ** 2).astype(float)
 
 
-def pooled(u: Floats, y: Floats, centre: Floats) -> tuple[Observations, Ints]:
+def pooled(
+    u: Floats, y: Floats, centre: Floats, streams: Ints | None = None
+) -> tuple[Observations, Ints]:
     """Pool the runs by point, nearest first. Also gives each run's point; n if left out."""
     distinct, points = distinct_points(u)
     counts, means, squares = moments(points, y)
@@ -55,4 +60,5 @@ def pooled(u: Floats, y: Floats, centre: Floats) -> tuple[Observations, Ints]:
     kept = np.argsort(np.square(distinct - centre).sum(axis=1), kind="stable")[:most]
     place = np.full(len(distinct), len(kept))
     place[kept] = np.arange(len(kept))
-    return Observations(distinct[kept], means[kept], counts[kept], squares[kept]), place[points]
+    shared = None if streams is None else SharedSeeds.of(distinct, points, streams)
+    return Observations(distinct, means, counts, squares, None, shared).subset(kept), place[points]

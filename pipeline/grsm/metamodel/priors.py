@@ -69,6 +69,11 @@ NOISE_SLOPE = Normal(0.0, 2.0)
 SPIKY_NOISE_SLOPE = Normal(0.0, 0.15)
 """Tuned: where a few spikes make most of the noise, a free slope would follow their luck."""
 
+SEED_DECAYS = (Normal(-3.0, 3.0), Normal(-1.5, 2.5), Normal(-0.5, 2.5))
+"""Tuned: where seeds are seen to matter, runs 0.2 apart on one seed have a correlation near 0.9."""
+SEED_EVIDENCE = 2.3
+"""Tuned: the score above which they are seen to matter. A false alarm costs only CPU time."""
+
 EDGE_INTERCEPT_DEVIATION = 0.4
 """Derived: an edge passes through the window. Its latent value is about a distance."""
 EDGE_SHAPES = ((0.15, 0.1), (1.0, 1.0), (4.0, 4.0))
@@ -85,6 +90,8 @@ POWER = Normal(0.0, 0.5)
 
 LOG_VARIANCE_RANGE = (-45.0, 45.0)
 """Derived: keeps products of variances within a float's range."""
+SEED_DECAY_RANGE = (-20.0, 6.0)
+"""Derived: a block stays solvable, even where a seed adds the very same noise everywhere."""
 RELEVANCE_RANGE = (-8.0, 8.0)
 """Derived: the same, for a term with six factors."""
 BEND_RANGE = (-6.0, 6.0)
@@ -97,10 +104,12 @@ MOST_INFLATION = 2.0
 
 
 class Assumptions(NamedTuple):
-    """Which of two priors a fit takes."""
+    """Which priors a fit takes."""
 
     rough: bool = False
     spiky: bool = False
+    shared: bool = False
+    """Runs on one seed are correlated."""
 
 
 @dataclass(frozen=True)
@@ -124,6 +133,7 @@ def prior_for(k: int, assumed: Assumptions) -> Prior:
     lows, highs = Hyperparameters(low), Hyperparameters(high)
     lows.bend[:], highs.bend[:] = BEND_RANGE
     lows.power[:], highs.power[:] = POWER_RANGE
+    lows.seed[:], highs.seed[:] = SEED_DECAY_RANGE
     lows.relevance[:], highs.relevance[:] = RELEVANCE_RANGE
 
     basis = basis_for(k)
@@ -154,6 +164,7 @@ def _moments(k: int, assumed: Assumptions) -> tuple[Floats, Floats]:
     means.noise[0], deviations.noise[0] = NOISE
     means.noise[1:], deviations.noise[1:] = SPIKY_NOISE_SLOPE if assumed.spiky else NOISE_SLOPE
     means.nugget[:], deviations.nugget[:] = NUGGET if assumed.rough else NO_NUGGET
+    means.seed[:], deviations.seed[:] = zip(*SEED_DECAYS, strict=True)
     means.relevance[:], deviations.relevance[:] = RELEVANCE
     means.bend[:], deviations.bend[:] = BEND
     means.power[:], deviations.power[:] = POWER

@@ -41,18 +41,25 @@ class RegressionSurface(Surface):
     def at_points(self) -> AtPoints:
         """A point's own runs tell its remainder ρ, which the polynomial f leaves out.
 
-        With s the variance of their mean ȳ and w = ρ / (ρ + s), the best linear prediction is
-        f + w(ȳ − f). Its variance is ws + (1 − w)² Var f.
+        With r the remainder's variance, the best linear prediction is f + r · V⁻¹(ȳ − f). Without
+        shared seeds that is f + w(ȳ − f), where w is r's share of the variance of the mean ȳ.
         """
-        posterior, data = self.posterior, self.posterior.data
-        total = posterior.remainders + posterior.sampling
-        share, residuals = posterior.remainders / total, data.means - posterior.fitted
-        of_fit = np.square(self.features(data.u) @ self.root).sum(axis=1)
+        posterior, remainders = self.posterior, self.posterior.remainders
+        precisions = posterior.covariance.precisions
+        features = self.features(posterior.data.u)
+        weighted = posterior.covariance.whiten(posterior.covariance.whiten(features), True)
+        of_fit = np.square((features - remainders[:, None] * weighted) @ self.root).sum(axis=1)
+        own = remainders * precisions * posterior.unshared
         return AtPoints(
-            posterior.fitted + share * residuals,
-            np.sqrt(share * posterior.sampling + (1 - share) ** 2 * of_fit),
-            residuals / np.sqrt(total * np.maximum(1 - posterior.leverages(), 1e-6)),
+            posterior.fitted + remainders * posterior.pull,
+            np.sqrt(own + of_fit),
+            posterior.pull / np.sqrt(precisions * np.maximum(1 - posterior.leverages(), 1e-6)),
         )
+
+    def seed_correlation(self, distances: Floats) -> Floats:
+        if not self.posterior.assumed.shared:
+            return super().seed_correlation(distances)
+        return np.asarray(np.exp(-self.hyper.decays_at(distances).sum(axis=0)))
 
     def residuals(self) -> Floats:
         """Each run's residual, in standard deviations; 0 for a run left out of the fit."""
@@ -73,9 +80,11 @@ class RegressionSurface(Surface):
         It covers the points that the fit relies on in full, and at least the nearest quarter.
         """
         posterior, data = self.posterior, self.posterior.data
-        close = posterior.remainders < posterior.sampling
+        close = posterior.remainders < posterior.unshared
         close[: len(close) // 4] = True
-        misfit = np.sum(((data.means - posterior.fitted) ** 2 / posterior.sampling)[close])
+        # Each point's miss is what the others of its block leave unexplained.
+        misses = posterior.pull / posterior.covariance.precisions
+        misfit = np.sum((misses**2 / posterior.unshared)[close])
         freedom = np.sum(1 - posterior.leverages()[close])
         if self.link.kind == LinkKind.ODDS:
             pure, pure_freedom = 1.0, 1e9

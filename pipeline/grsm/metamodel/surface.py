@@ -43,6 +43,10 @@ class Surface(ABC):
     def noise(self, u: Floats) -> Floats:
         """The variance of one run, on the latent scale."""
 
+    def seed_correlation(self, distances: Floats) -> Floats:
+        """Of two runs on one seed that lie so far apart."""
+        return np.zeros(np.shape(distances))
+
     def features(self, u: Floats) -> Floats:
         return self.basis.evaluate(self.warping.apply(u))
 

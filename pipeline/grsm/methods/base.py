@@ -71,7 +71,7 @@ class Plan(Generic[S]):
     streams: Ints | None = None
     """For common random numbers: the `History.streams` value whose seed each run shares.
 
-    By default a run's stream is its row in the history, ``len(history) + i``, which is fresh.
+    By default a run's stream is fresh: its place among all runs, earlier data included.
     """
 
 

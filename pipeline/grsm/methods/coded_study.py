@@ -49,7 +49,7 @@ T = TypeVar("T")
 
 class CodedStudy:
     def __init__(self, study: Study, at: Mapping[str, float] | None, earlier: pa.Table) -> None:
-        self.problem = problem = Problem(study)
+        self.problem = problem = Problem(study, verifying=at is not None)
         self.method: Method[Any] = (
             METHODS[study.method.name](problem) if at is None else Verify(problem, at)
         )

@@ -9,6 +9,7 @@ from grsm.arrays import Floats
 from grsm.errors import StudyError
 from grsm.methods.adaptive import zoom
 from grsm.methods.adaptive.candidates import suspects
+from grsm.methods.adaptive.common_seeds import Design, first_block, streams_for
 from grsm.methods.adaptive.design import first_design, sequential_design
 from grsm.methods.adaptive.state import WindowedState
 from grsm.methods.adaptive.tuning import TUNING
@@ -47,9 +48,10 @@ class Verify(Method[WindowedState]):
         )
         if self.problem.study.tolerance is None and len(design) > 2 * space.k + 6:
             design[-2] = space.start  # the default tolerance is a share of the gain over the start
-        return Plan(
-            "first design", design, WindowedState(point=self._point.tolist()).in_window(window)
-        )
+        state = WindowedState(point=self._point.tolist()).in_window(window)
+        shared = Design(design, first_block(self.problem))
+        streams = streams_for(self.problem, shared, self._point, history, outlook)
+        return Plan("first design", design, state, streams)
 
     def step(
         self, state: WindowedState, history: History, outlook: Outlook, rng: np.random.Generator
@@ -71,7 +73,7 @@ class Verify(Method[WindowedState]):
                 poll = window.outward(np.vstack([needed, further]))[:remaining]
         if len(poll):
             rest = sequential_design(metamodel, fit.point, fit.optima, runs, rng, _SLOPE_WEIGHT)
-            design = np.vstack([poll, window.outward(rest)])[:runs]
+            design = np.vstack([poll, window.outward(rest.u)])[:runs]
             following = state.model_copy(update={"poll": poll[runs:].tolist()})
             return Step(findings, Plan(POLL_CONTINUED if state.poll else POLL, design, following))
 
@@ -82,13 +84,14 @@ class Verify(Method[WindowedState]):
                 metamodel, fit.point, fit.optima, TUNING.first_radius, surprise
             )
         new = zoom.moved(self.problem.space, window, self._point, factors)
-        design = zoom.design_in(
+        design, block = zoom.design_in(
             *(self.problem, history, new, self._point, metamodel, fit.optima),
             *(runs, rng, _SLOPE_WEIGHT, outlook.pending),
         )
         again = window.outward(suspects(metamodel))[: runs // 4]
         design[len(design) - len(again) :] = again
-        return Step(findings, Plan("verification", design, state.in_window(new)))
+        streams = streams_for(self.problem, Design(design, block), self._point, history, outlook)
+        return Step(findings, Plan("verification", design, state.in_window(new), streams))
 
     def assess(self, state: WindowedState | None, history: History, point: Floats) -> Assessment:
         state = state or WindowedState(point=self._point.tolist())

@@ -39,8 +39,9 @@ class Response:
 class Problem:
     """The coded inputs, and the responses: the objective first, then each output constraint."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, verifying: bool = False) -> None:
         self.study = study
+        self.learns_seed_effects = verifying or study.method.name == "adaptive"
         self.space = Space(study)
         objective = Response(study.objective, study.objective, -1.0 if study.maximize else 1.0, 0.0)
         self.responses = [objective] + [

@@ -80,6 +80,8 @@ class Study(Section):
     """Replications a round, which run in parallel."""
     seed: Whole = Field(default=0, ge=0, le=2**63 - 1)
     """Every replication's seed follows from this one."""
+    common_seeds: bool = True
+    """Whether points share seeds, as far as that is seen to help."""
     method: MethodOptions = AdaptiveOptions()
     """A method's name, or its name and options."""
     confidence: Number = Field(default=0.95, gt=0.5, lt=1)

@@ -10,7 +10,7 @@ from grsm.arrays import Floats
 from grsm.fields import Interval, Kkt, Limit, Observed, TestOutcome
 from grsm.metamodel.fitting import FIT_FAILURES, fit_surface
 from grsm.metamodel.kinds import Kind, nature_of
-from grsm.metamodel.multiresponse import independent_rows
+from grsm.metamodel.multiresponse import usable_rows
 from grsm.metamodel.observations import distinct_points, moments
 from grsm.problem.responses import HUGE, Response
 from grsm.problem.window import inside
@@ -65,7 +65,7 @@ def _intervals(assessment: Assessment, index: int | None) -> dict[str, Interval]
 def _extra_interval(assessment: Assessment, name: str, column: Floats) -> Interval | None:
     """For an output that the study does not use, by the same two witnesses."""
     history, point, alpha = assessment.history, assessment.point, assessment.alpha
-    rows = independent_rows(history, point)
+    rows = usable_rows(assessment.problem, history, point)
     rows = rows[(np.abs(column[rows]) < HUGE) & inside(history.u[rows])]
     runs, y = history[rows], column[rows]
     if not runs.at(point).any():
@@ -75,7 +75,7 @@ def _extra_interval(assessment: Assessment, name: str, column: Floats) -> Interv
     found = plain_column(u, points, y, nature, alpha)
     if assessment.fitted and nature.kind != Kind.EXACT and len(rows) >= len(point) + 3:
         with contextlib.suppress(*FIT_FAILURES):
-            surface = fit_surface(runs.u, y, point, nature, zero=0.0).surface
+            surface = fit_surface(runs.u, y, point, nature, zero=0.0, streams=runs.streams).surface
             found = with_fit(found, surface, points, alpha)[0]
     index = points[runs.at(point)][0]
     return Interval.spanning(*(float(end[index]) for end in (found.means, found.lows, found.highs)))

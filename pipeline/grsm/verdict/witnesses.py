@@ -13,7 +13,7 @@ from scipy.special import bdtr, expit, ndtri, stdtr, stdtrit
 from grsm.arrays import Bools, Floats, Ints
 from grsm.metamodel.kinds import Kind, Nature, natures_of
 from grsm.metamodel.links import LinkKind
-from grsm.metamodel.multiresponse import Metamodel, independent_rows
+from grsm.metamodel.multiresponse import Metamodel, distinct_runs, usable_rows
 from grsm.metamodel.observations import distinct_points
 from grsm.metamodel.regression import RegressionSurface
 from grsm.problem.history import History
@@ -90,13 +90,13 @@ def estimates_from(
     problem: Problem, history: History, centre: Floats, metamodel: Metamodel | None
 ) -> Estimates:
     """Without a `metamodel`, or with too few runs for one, all rests on the plain runs."""
-    rows = _distinct_runs(history)
+    rows = distinct_runs(history)
     runs, alpha = history[rows], 1 - problem.study.confidence
     u, points = distinct_points(runs.u)
     natures = (
         metamodel.natures
         if metamodel
-        else natures_of(problem, history[independent_rows(history, centre)])
+        else natures_of(problem, history[usable_rows(problem, history, centre)])
     )
     of_history = np.full(len(history), -1)
     of_history[history.ok] = distinct_points(history.u[history.ok])[1]
@@ -131,15 +131,6 @@ def estimates_from(
         np.array(plain).T,
         np.array(overruled).T,
     )
-
-
-def _distinct_runs(history: History) -> Ints:
-    """The runs that succeeded, less any that repeats a seed at the same point."""
-    rows = np.flatnonzero(history.ok)
-    if np.all(np.diff(history.streams) > 0):
-        return rows
-    keys = np.column_stack([distinct_points(history.u[rows])[1], history.streams[rows]])
-    return rows[np.sort(np.unique(keys, axis=0, return_index=True)[1])]
 
 
 def with_fit(

@@ -5,12 +5,15 @@ A run at a candidate with row c and noise variance v lowers the variance of a ta
 """
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from grsm.arrays import Floats, Ints
+
+_AGAIN = 1e-12  # the worth left to a candidate that has its seeds: it is the last resort
+_LEAST_LEFT = 1e-9  # of a variance, against rounding
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,8 @@ class Candidates:
     """(c,): the variance of the mean of the runs that one pick adds."""
     targets: Floats
     """(q, p): the quantities of interest, each scaled by the root of its worth."""
+    correlations: Floats
+    """(c, c): of the noise of two runs on one seed."""
 
     def given(self, rows: Floats) -> Self:
         """What is left to tell, once these (n, p) `rows` are measured with a variance of 1."""
@@ -36,11 +41,19 @@ class Candidates:
         return replace(self, candidates=self.candidates @ left, targets=self.targets @ left)
 
 
-def pick_points(responses: list[Candidates], forced: Ints, count: int, worth: Floats) -> Ints:
-    """Pick `count` candidates, with repeats, after the `forced` ones.
+class Picks(NamedTuple):
+    chosen: Ints
+    gain: float
+    """By how much they lower the targets' summed variance."""
+
+
+def pick_points(
+    responses: list[Candidates], forced: Ints, count: int, worth: Floats, block: int = 1
+) -> Picks:
+    """Pick `count` candidates after the `forced` ones. Each `block` of them shares its seeds.
 
     Each pick is the one that lowers the targets' summed variance most, times its `worth`: greedy
-    Bayesian A-optimality.
+    Bayesian A-optimality. A candidate may be picked again, unless seeds are shared.
     """
     rows = np.array([p.candidates for p in responses])
     targets = np.array([p.targets for p in responses])
@@ -48,22 +61,58 @@ def pick_points(responses: list[Candidates], forced: Ints, count: int, worth: Fl
     own_noise = np.array([p.noise for p in responses])
     noise, repeats = own_noise + remainders, np.zeros(len(worth))
     shared = rows @ targets.transpose(0, 2, 1)
-    picks = [int(pick) for pick in forced]
+    picks, gain, worth = [int(pick) for pick in forced], 0.0, worth.copy()
+    seeds = _Block(responses, rows, shared, noise)
     for turn in range(len(forced) + count):
-        total = np.einsum("rcp,rcp->rc", rows, rows) + noise
+        if turn <= len(forced) or (turn - len(forced)) % block == 0:
+            seeds = _Block(responses, rows, shared, noise)
+        total = np.einsum("rcp,rcp->rc", seeds.rows, seeds.rows) + seeds.noise
+        gains = np.sum(np.einsum("rcq,rcq->rc", seeds.shared, seeds.shared) / total, axis=0)
         if turn >= len(forced):
-            gains = np.einsum("rcq,rcq->rc", shared, shared) / total
-            picks.append(int(np.argmax(worth * gains.sum(axis=0))))
+            picks.append(int(np.argmax(worth * gains)))
         pick = picks[turn]
+        gain += gains[pick]
 
         # Potter's square-root update, which no rounding can make negative.
-        row, variance = rows[:, pick, :, None].copy(), total[:, pick, None, None]
-        with_pick = rows @ row
-        shared -= with_pick * (shared[:, pick, None] / variance)
-        rows -= with_pick / (variance + np.sqrt(variance * noise[:, pick, None, None])) * row.mT
+        row, variance = seeds.rows[:, pick, :, None].copy(), total[:, pick, None, None]
+        told = seeds.shared[:, pick, None] / variance
+        shrink = row.mT / (variance + np.sqrt(variance * seeds.noise[:, pick, None, None]))
+        if block > 1:
+            seeds.take(pick)
+            worth[pick] *= _AGAIN
+        for these, theirs in [(rows, shared), (seeds.rows, seeds.shared)][: 1 + (block > 1)]:
+            with_pick = these @ row
+            theirs -= with_pick * told
+            these -= with_pick * shrink
 
         # A repeat shares its point's remainder, and so adds less precision than the pick before.
         repeats[pick] += 1
         m, own, missed = repeats[pick], own_noise[:, pick], remainders[:, pick]
         noise[:, pick] = (own + m * missed) * (own + (m + 1) * missed) / own
-    return np.array(picks)
+    return Picks(np.array(picks), gain)
+
+
+class _Block:
+    """The candidates as further runs on the seeds of the open block.
+
+    Such a run tells what its noise has not in common with the block's runs so far. So each pick is
+    eliminated from the others, as in a Cholesky factorisation of the noise's covariance.
+    """
+
+    def __init__(
+        self, responses: list[Candidates], rows: Floats, shared: Floats, noise: Floats
+    ) -> None:
+        self._responses, self.rows, self.shared, self.noise = responses, rows, shared, noise
+        self._factors: list[Floats] = []
+
+    def take(self, pick: int) -> None:
+        covariances = np.array(
+            [np.sqrt(p.noise * p.noise[pick]) * p.correlations[pick] for p in self._responses]
+        )
+        for factor in self._factors:
+            covariances -= factor * factor[:, pick, None]
+        self._factors.append(covariances / np.sqrt(self.noise[:, pick, None]))
+        slopes = (covariances / self.noise[:, pick, None])[:, :, None]
+        self.rows = self.rows - slopes * self.rows[:, pick, None]
+        self.shared = self.shared - slopes * self.shared[:, pick, None]
+        self.noise = np.maximum(self.noise - self._factors[-1] ** 2, _LEAST_LEFT * self.noise)

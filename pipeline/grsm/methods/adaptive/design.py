@@ -5,11 +5,13 @@ the centre, and at the candidates around it that lower the expected loss most (`
 """
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from grsm.arrays import Floats
 from grsm.metamodel.multiresponse import Metamodel
 from grsm.metamodel.surface import Surface
 from grsm.methods.adaptive.a_optimality import Candidates, pick_points
+from grsm.methods.adaptive.common_seeds import Design, blocks_to_try, seeds_matter
 from grsm.methods.adaptive.tuning import TUNING
 from grsm.methods.base import Outlook
 from grsm.problem.space import Space
@@ -63,7 +65,7 @@ def sequential_design(
     rng: np.random.Generator,
     slope_weight: float,
     pending: Floats | None = None,
-) -> Floats:
+) -> Design:
     """Spend `runs` on what stands between `centre` and a proven optimum.
 
     That is the level of each binding constraint, whose error is paid for by backing off, and the
@@ -75,12 +77,14 @@ def sequential_design(
     picks = min(runs, _most_points(space.k))
     candidates = _candidates(metamodel, centre, optima, rng)
     targets = _targets(metamodel, centre, optima, slope_weight)
+    distances = cdist(candidates, candidates)
     responses = [
         Candidates(
             surface.features(candidates) @ surface.root,
             surface.remainder(candidates, centre),
             surface.noise(candidates) * picks / runs,
             target,
+            surface.seed_correlation(distances),
         )
         for surface, target in zip(metamodel.surfaces, targets, strict=True)
     ]
@@ -92,11 +96,20 @@ def sequential_design(
     worth = np.ones(len(candidates))
     if metamodel.failing_region is not None:
         worth = metamodel.failing_region.chance_inside(candidates) ** TUNING.failure_aversion
-    at_centre = int(TUNING.centre_share * picks + rng.random())
+    sizes, matter = blocks_to_try(metamodel), seeds_matter(metamodel)
+    share = TUNING.centre_share_with_seeds if matter else TUNING.centre_share
+    at_centre = int(share * picks + rng.random())
     if not metamodel.noise(centre).any():  # a repeat would tell nothing
         at_centre = min(at_centre, 2)
-    chosen = pick_points(responses, np.zeros(at_centre, dtype=int), picks - at_centre, worth)
-    return candidates[np.sort(chosen[np.arange(runs) % picks])]
+    forced, count = np.zeros(at_centre, dtype=int), picks - at_centre
+    sizes = sorted({max(min(size, count), 1) for size in sizes})
+    tried = {
+        size: pick_points(responses, forced, count, worth, size if matter else 1) for size in sizes
+    }
+    block = max(sizes, key=lambda size: tried[size].gain)
+    runs_at = np.sort(np.arange(runs) % picks)
+    chosen = tried[block].chosen[runs_at]
+    return Design(candidates[chosen[np.argsort(chosen > 0, kind="stable")]], block)
 
 
 def _pending_rows(surface: Surface, pending: Floats, centre: Floats) -> Floats:

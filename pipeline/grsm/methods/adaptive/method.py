@@ -15,6 +15,7 @@ from grsm.metamodel.multiresponse import Metamodel
 from grsm.methods.adaptive import zoom
 from grsm.methods.adaptive.answer import answer_from, incumbent_of
 from grsm.methods.adaptive.candidates import suspects
+from grsm.methods.adaptive.common_seeds import Design, first_block, streams_for
 from grsm.methods.adaptive.design import first_design, round_size
 from grsm.methods.adaptive.next_round import NextRound, polling
 from grsm.methods.adaptive.state import AdaptiveState
@@ -35,7 +36,9 @@ class Adaptive(Method[AdaptiveState]):
     def begin(
         self, point: Floats, history: History, outlook: Outlook, rng: np.random.Generator
     ) -> Plan[AdaptiveState]:
-        return self._first_round(point, self._first_size(outlook), rng, TUNING.first_width)
+        plan = self._first_round(point, self._first_size(outlook), rng, TUNING.first_width)
+        design = Design(plan.u, first_block(self.problem))
+        return replace(plan, streams=streams_for(self.problem, design, point, history, outlook))
 
     def retry(
         self, history: History, outlook: Outlook, rng: np.random.Generator

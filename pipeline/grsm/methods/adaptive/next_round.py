@@ -9,6 +9,7 @@ from grsm.arrays import Floats
 from grsm.metamodel.multiresponse import Metamodel
 from grsm.methods.adaptive import zoom
 from grsm.methods.adaptive.candidates import ladder, suspects
+from grsm.methods.adaptive.common_seeds import Design, streams_for
 from grsm.methods.adaptive.design import round_size
 from grsm.methods.adaptive.state import AdaptiveState
 from grsm.methods.adaptive.stopping import poll_for
@@ -57,13 +58,12 @@ class NextRound:
         warm_starts = state.warm_starts if window.is_sized_like(self._window) else []
         update = {"prediction": prediction, "stepped_in": self.outlook.round, "radius": radius}
         state = state.model_copy(update=update | {"warm_starts": warm_starts})
-        return Plan("search", self._search(window, candidate), state.in_window(window))
+        return self._search(window, candidate, state.in_window(window))
 
     def hold(self, state: AdaptiveState) -> Plan[AdaptiveState]:
         """More runs around the same centre, while those that will check the step are under way."""
-        design = self._search(self._window, self._candidates(max(self._runs // 3, 1), 1)[0])
         state = state.model_copy(update={"warm_starts": self.metamodel.warm_starts})
-        return Plan("search", design, state)
+        return self._search(self._window, self._candidates(max(self._runs // 3, 1), 1)[0], state)
 
     @property
     def is_last(self) -> bool:
@@ -138,9 +138,11 @@ class NextRound:
             np.vstack([poll, again, np.resize(rungs, (runs, poll.shape[1]))])
         )
 
-    def _search(self, window: Window, candidate: Floats) -> Floats:
+    def _search(
+        self, window: Window, candidate: Floats, state: AdaptiveState
+    ) -> Plan[AdaptiveState]:
         """Half of the centre's runs go to the `candidate`, and a few of the others to suspects."""
-        design = zoom.design_in(
+        design, block = zoom.design_in(
             self.problem,
             self.history,
             window,
@@ -163,8 +165,11 @@ class NextRound:
         again = self._window.outward(suspects(self.metamodel))
         again = again[[not self.outlook.pending.at(point).any() for point in again]]
         again = again[: len(others) // 2]
-        design[others[: len(again)]] = again
-        return design
+        design[others[len(others) - len(again) :]] = again
+        streams = streams_for(
+            self.problem, Design(design, block), design[central], self.history, self.outlook
+        )
+        return Plan("search", design, state, streams)
 
 
 def polling(design: Floats, state: AdaptiveState, study: Study) -> Plan[AdaptiveState]:

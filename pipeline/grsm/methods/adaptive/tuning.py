@@ -172,6 +172,20 @@ class Tuning:
     most_points: tuple[int, int, int] = (24, 2, 8)
     """Tuned: a round has up to max(24, 2k + 8) points and then replicates, to keep fits cheap."""
 
+    # Common random numbers.
+    trial_block: int = 4
+    """Tuned: the points that share a seed at first, to show whether that helps ..."""
+    trial_runs: int = 12
+    """Tuned: ... for this many times k + 2 runs. If it has not by then, only pairs do."""
+    seed_distance: float = 0.1
+    """Tuned: seeds matter if runs this far apart ..."""
+    least_correlation: float = 0.25
+    """Tuned: ... have more correlation than this."""
+    largest_block: tuple[int, int] = (6, 16)
+    """Derived: k + 2 points show a seed's slopes, and more tell little else; within these."""
+    centre_share_with_seeds: float = 0.15
+    """Tuned: for `centre_share` where seeds matter, since the centre's runs share none."""
+
     # The size of a round.
     round_growth: float = 0.15
     """Tuned: a round adds this share of the runs so far ..."""

@@ -9,6 +9,7 @@ import numpy as np
 from grsm.arrays import Floats
 from grsm.metamodel.multiresponse import Metamodel
 from grsm.metamodel.regression import WarmStart
+from grsm.methods.adaptive.common_seeds import Design, blocks_to_try
 from grsm.methods.adaptive.design import first_design, sequential_design
 from grsm.methods.adaptive.tuning import TUNING
 from grsm.problem.history import History
@@ -106,22 +107,22 @@ def design_in(
     rng: np.random.Generator,
     slope_weight: float,
     pending: History,
-) -> Floats:
+) -> Design:
     """A round around `point`, in the whole box's units. A new window needs a fit of its own."""
     centre = window.inward(point)
     if window is not metamodel.problem.space.window:
         seen = history.u[history.ok & inside(window.inward(history.u))]
         if len(seen) < len(point) + 3 or len(np.unique(seen, axis=0)) < len(point) + 2:
-            return window.outward(first_design(problem.space.zoomed(window), centre, runs, rng))
+            u = first_design(problem.space.zoomed(window), centre, runs, rng)
+            return Design(window.outward(u), blocks_to_try(metamodel)[-1])
         metamodel = fit_in(problem, history, window, point, [])
         draws = metamodel.draw(TUNING.design_draws, rng)
         optima = find_optima(metamodel, centre, draws, NEIGHBOURHOOD)
     coming = window.inward(pending.u)
-    return window.outward(
-        sequential_design(
-            metamodel, centre, optima, runs, rng, slope_weight, coming[inside(coming)]
-        )
+    u, block = sequential_design(
+        metamodel, centre, optima, runs, rng, slope_weight, coming[inside(coming)]
     )
+    return Design(window.outward(u), block)
 
 
 def _window(space: Space, point: Floats, widths: Floats) -> Window:

@@ -1,0 +1,95 @@
+"""The covariance V of the points' means around the polynomial.
+
+With sᵢ the sampling variance of a point's mean, and dᵢⱼ the distance between two points,
+
+    Vᵢᵢ = sᵢ + remainderᵢ,   Vᵢⱼ = √(sᵢsⱼ) · overlapᵢⱼ · correlation(dᵢⱼ).
+
+It is diagonal, but for the blocks of points that share seeds (`shared_seeds`).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from grsm.arrays import Floats, Ints
+from grsm.metamodel.hyperparameters import Hyperparameters
+from grsm.metamodel.shared_seeds import SharedSeeds
+
+
+class _Solved(NamedTuple):
+    rows: Ints
+    shared: Floats
+    """(b, m, m): the blocks of V, without their diagonals."""
+    decays: Floats
+    """(3, b, m, m): the terms of −log correlation."""
+    whitener: Floats
+    """(b, m, m): L⁻¹, where V = LLᵀ."""
+
+
+class Covariance:
+    def __init__(
+        self,
+        sampling: Floats,
+        remainders: Floats,
+        shared: SharedSeeds | None,
+        hyper: Hyperparameters,
+    ) -> None:
+        """Raises `LinAlgError` if rounding leaves a block without a root."""
+        total = sampling + remainders
+        self._scales = 1 / np.sqrt(total)
+        self._blocks: list[_Solved] = []
+        pivots, precisions = np.append(self._scales, 1), np.append(1 / total, 1)
+        for rows, overlaps, distances in shared.blocks if shared else []:
+            deviations, decays = np.append(np.sqrt(sampling), 0)[rows], hyper.decays_at(distances)
+            off = deviations[:, :, None] * deviations[:, None] * overlaps * np.exp(-decays.sum(0))
+            block = off + np.append(total, 1)[rows, None] * np.eye(rows.shape[1])
+            whitener = np.linalg.inv(np.linalg.cholesky(block))
+            pivots[rows] = np.diagonal(whitener, axis1=1, axis2=2)
+            precisions[rows] = np.square(whitener).sum(axis=1)
+            self._blocks.append(_Solved(rows, off, decays, whitener))
+        self.log_determinant = float(-2 * np.log(pivots).sum())
+        self.precisions: Floats = precisions[:-1]
+        """The diagonal of V⁻¹: one over each point's variance, given the others of its block."""
+
+    def whiten(self, columns: Floats, transposed: bool = False) -> Floats:
+        """L⁻¹ times an (n, q) array, or L⁻ᵀ."""
+        if not self._blocks:
+            return columns * self._scales[:, None]
+        padded = _padded(columns)
+        result = padded * np.append(self._scales, 0)[:, None]
+        for block in self._blocks:
+            whitener = block.whitener.mT if transposed else block.whitener
+            result[block.rows] = whitener @ padded[block.rows]
+        return np.asarray(result[:-1])
+
+    def solve(self, vector: Floats) -> Floats:
+        """V⁻¹ times it."""
+        return self.whiten(self.whiten(vector[:, None]), transposed=True)[:, 0]
+
+    def products(self, vector: Floats, noise_design: Floats) -> Floats:
+        """(n, 3 + q): ∂V · `vector`, off the diagonal, for `seed` and then for `noise`.
+
+        `noise_design` (n, q) is the derivative of each point's log sampling variance.
+        """
+        vector, design = np.append(vector, 0), _padded(noise_design)
+        result = np.zeros((len(vector), 3 + design.shape[1]))
+        for rows, shared, decays, _ in self._blocks:
+            own, rates = vector[rows, None], design[rows]
+            by_seed = -np.moveaxis(((shared * decays) @ own)[..., 0], 0, -1)
+            by_noise = (rates * (shared @ own) + shared @ (rates * own)) / 2
+            result[rows] = np.concatenate([by_seed, by_noise], axis=2)
+        return result[:-1]
+
+    def traces(self, absorbed: Floats, noise_design: Floats) -> Floats:
+        """tr(P ∂V) for the same, where P = V⁻¹ − `absorbed` · `absorbed`ᵀ."""
+        result, design = np.zeros(3 + noise_design.shape[1]), _padded(noise_design)
+        for rows, shared, decays, whitener in self._blocks:
+            taken = _padded(absorbed)[rows]
+            weighted = (whitener.mT @ whitener - taken @ taken.mT) * shared
+            result[:3] -= np.sum(weighted * decays, axis=(1, 2, 3))
+            result[3:] += np.einsum("bm,bmq->q", weighted.sum(axis=2), design[rows])
+        return result
+
+
+def _padded(columns: Floats) -> Floats:
+    return np.vstack([columns, np.zeros(columns.shape[1])])

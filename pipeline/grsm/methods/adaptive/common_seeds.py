@@ -1,0 +1,68 @@
+"""Common random numbers: how many points of a round share each seed, and which.
+
+Shared seeds sharpen differences between points, and blunt their common level. The centre and the
+candidates for the answer keep seeds of their own, as does any point that has been run before.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from grsm.arrays import Floats, Ints
+from grsm.metamodel.kinds import Kind
+from grsm.metamodel.multiresponse import Metamodel
+from grsm.metamodel.observations import distinct_points
+from grsm.methods.adaptive.tuning import TUNING
+from grsm.methods.base import Outlook
+from grsm.problem.history import History
+from grsm.problem.responses import Problem
+
+
+class Design(NamedTuple):
+    u: Floats
+    """A row for each run."""
+    block: int = 1
+    """So many distinct points in a row share their seeds."""
+
+
+def first_block(problem: Problem) -> int:
+    """The points that share a seed while it is not yet known whether that helps."""
+    return min(problem.space.k + 2, TUNING.trial_block) if problem.study.common_seeds else 1
+
+
+def seeds_matter(metamodel: Metamodel) -> bool:
+    distance = np.array(TUNING.seed_distance)
+    correlations = [surface.seed_correlation(distance) for surface in metamodel.surfaces]
+    return bool(np.max(correlations) > TUNING.least_correlation)
+
+
+def blocks_to_try(metamodel: Metamodel) -> list[int]:
+    """Sizes of a block. The fit learns no seed effect on an event, so none is shared then."""
+    problem, k = metamodel.problem, len(metamodel.centre)
+    by_chance = any(n.kind == Kind.EVENT or n.blurred for n in metamodel.natures)
+    if by_chance or not problem.study.common_seeds:
+        return [1]
+    if seeds_matter(metamodel):
+        return [1, 3, int(np.clip(k + 2, *TUNING.largest_block))]
+    return [first_block(problem) if len(metamodel.history) < TUNING.trial_runs * (k + 2) else 2]
+
+
+def streams_for(
+    problem: Problem, design: Design, own: Floats, history: History, outlook: Outlook
+) -> Ints:
+    """`Plan.streams`. The `own` points keep fresh seeds. All are in the whole box's units."""
+    streams = np.count_nonzero(history.rounds == 0) + outlook.asked + np.arange(len(design.u))
+    if design.block == 1:
+        return streams
+    taken = np.vstack([problem.space.repair(own), history.u, outlook.pending.u])
+    points = distinct_points(np.vstack([taken, problem.space.repair(design.u)]))[1]
+    seen, points = set(points[: len(taken)].tolist()), points[len(taken) :]
+    places: dict[int, int] = {}
+    repeats: dict[int, int] = {}
+    firsts: dict[tuple[int, int], int] = {}
+    for run, point in enumerate(points.tolist()):
+        if point not in seen:
+            block = places.setdefault(point, len(places)) // design.block
+            repeats[point] = repeats.get(point, 0) + 1
+            streams[run] = firsts.setdefault((block, repeats[point]), streams[run])
+    return streams
