@@ -1,5 +1,6 @@
 """Fit one measured response: choose its link, see if it is rough, and leave out any cliff."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +12,15 @@ from grsm.metamodel.kinds import Kind, Nature
 from grsm.metamodel.links import Link, links_to_try
 from grsm.metamodel.marginal_likelihood import Posterior
 from grsm.metamodel.observations import Observations, pooled
-from grsm.metamodel.priors import ROUGH_ODDS, SEED_EVIDENCE, Assumptions
+from grsm.metamodel.priors import LOCAL_NOISE_ODDS, ROUGH_ODDS, SEED_EVIDENCE, Assumptions
 from grsm.metamodel.regression import RegressionSurface, WarmStart
 
 FIT_FAILURES = (ArithmeticError, np.linalg.LinAlgError)
 """What a fit raises if it overflows, or if its equations cannot be solved."""
 
 _SHARED = " shared"  # ends the name of a fit with seed effects, which later fits then keep
+_POINTS_FOR_LOCAL_NOISE = 30  # three times the neighbours of a point
+_LOCAL_NOISE_PASSES = 2  # the first fit is bent to the noisy points, and so hides some of them
 _MISFIT = 0.03  # the p-value of the lack of fit below which a nugget is worth a second fit
 _MISFIT_BESIDE_SPIKES = 1e-6  # a few spikes at single runs give small p-values too
 
@@ -67,6 +70,35 @@ def fit_surface(
     return fit(~suspects | admitted, fitted.warm_start) if admitted.any() else fitted
 
 
+class _Fit(NamedTuple):
+    loss: float
+    posterior: Posterior
+    link: Link
+
+
+class _Attempts:
+    """Fits to one response under several assumptions, each from its own warm start."""
+
+    def __init__(self, centre: Floats, warm_start: WarmStart) -> None:
+        self._centre, self._warm_start = centre, warm_start
+        self.learnt: WarmStart = {}
+
+    def best(self, data: Observations, links: list[Link], assumed: Assumptions) -> _Fit:
+        return min((self._fit(data, link, assumed) for link in links), key=lambda fit: fit.loss)
+
+    def _fit(self, data: Observations, link: Link, assumed: Assumptions) -> _Fit:
+        name = link.kind.name + " rough" * assumed.rough + _SHARED * assumed.shared
+        own = name + " local" * (data.local_noise is not None)
+        starts = self._warm_start | self.learnt
+        posterior, loss = fit_through(
+            link, data, self._centre, assumed, starts.get(own) or self.learnt.get(name)
+        )
+        if not np.isfinite(loss):
+            return _Fit(np.inf, posterior, link)
+        self.learnt[own] = [*posterior.theta.tolist(), link.scale]
+        return _Fit(loss + ROUGH_ODDS * assumed.rough, posterior, link)
+
+
 def _likeliest(
     data: Observations,
     places: Ints,
@@ -76,36 +108,44 @@ def _likeliest(
     warm_start: WarmStart,
     zero: float | None,
 ) -> tuple[RegressionSurface, WarmStart]:
-    """The best link, and then with a nugget if the runs call for one. Without noise they may."""
-    learnt: WarmStart = {}
-
-    shared = data.shared is not None and any(_SHARED in name for name in warm_start)
-
-    def attempt(link: Link, rough: bool) -> tuple[float, Posterior, Link]:
-        name = link.kind.name + " rough" * rough + _SHARED * shared
-        assumed = Assumptions(rough, nature.spiky, shared)
-        posterior, loss = fit_through(link, data, centre, assumed, warm_start.get(name))
-        if np.isfinite(loss):
-            learnt[name] = [*posterior.theta.tolist(), link.scale]
-        return loss + ROUGH_ODDS * rough if np.isfinite(loss) else np.inf, posterior, link
-
+    """The best link; then seed effects, local noise and a nugget, if the runs call for them."""
+    attempts = _Attempts(centre, warm_start)
     links = links_to_try(data, y[places >= 0], zero, nature.levels)
-    loss, posterior, link = min((attempt(link, False) for link in links), key=lambda fit: fit[0])
-    if data.shared and not shared and np.isfinite(loss):
-        residuals = posterior.pull / np.sqrt(posterior.covariance.precisions)
-        if shared := data.shared.score(residuals) > SEED_EVIDENCE:
-            loss, posterior, link = min(
-                (attempt(link, False) for link in links), key=lambda fit: fit[0]
-            )
-    if not np.isfinite(loss):
+    shared = data.shared is not None and any(_SHARED in name for name in warm_start)
+    assumed = Assumptions(spiky=nature.spiky, shared=shared)
+    fit = attempts.best(data, links, assumed)
+    if np.isfinite(fit.loss) and not shared and _shows_seed_effects(fit.posterior):
+        assumed = assumed._replace(shared=True)
+        fit = attempts.best(data, links, assumed)
+    if np.isfinite(fit.loss) and nature.kind == Kind.NOISY and _shows_local_noise(fit.posterior):
+        for _ in range(_LOCAL_NOISE_PASSES):
+            data = replace(data, local_noise=fit.posterior.local_noise())
+            fit = attempts.best(data, [fit.link], assumed)
+    if not np.isfinite(fit.loss):
         raise FloatingPointError("no response surface fits the runs")
-    smooth = RegressionSurface(posterior, link, places, y)
-    if nature.kind == Kind.EVENT or len(data.u) < len(centre) + 3:
-        return smooth, learnt
+    surface = RegressionSurface(fit.posterior, fit.link, places, y)
+    if _may_be_rough(surface, nature):
+        rough = attempts.best(data, [fit.link], assumed._replace(rough=True))
+        if rough.loss < fit.loss:
+            surface = RegressionSurface(rough.posterior, rough.link, places, y)
+    return surface, attempts.learnt
+
+
+def _shows_seed_effects(posterior: Posterior) -> bool:
+    residuals = posterior.pull / np.sqrt(posterior.covariance.precisions)
+    shared = posterior.data.shared
+    return shared is not None and shared.score(residuals) > SEED_EVIDENCE
+
+
+def _shows_local_noise(posterior: Posterior) -> bool:
+    enough = len(posterior.data.u) >= _POINTS_FOR_LOCAL_NOISE
+    return enough and posterior.local_noise().gain() > LOCAL_NOISE_ODDS
+
+
+def _may_be_rough(smooth: RegressionSurface, nature: Nature) -> bool:
+    """Without noise it always may."""
+    if nature.kind == Kind.EVENT or len(smooth.posterior.data.u) < len(smooth.centre) + 3:
+        return False
     misfit = smooth.lack_of_fit()
     bar = _MISFIT_BESIDE_SPIKES if nature.spiky else _MISFIT
-    if nature.repeats or (misfit is not None and misfit[1] < bar):
-        rough_loss, posterior, link = attempt(link, True)
-        if rough_loss < loss:
-            return RegressionSurface(posterior, link, places, y), learnt
-    return smooth, learnt
+    return nature.repeats or (misfit is not None and misfit[1] < bar)

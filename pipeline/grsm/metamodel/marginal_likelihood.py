@@ -28,6 +28,7 @@ from grsm.arrays import Floats
 from grsm.metamodel.basis import PURE, basis_for
 from grsm.metamodel.covariance import Covariance
 from grsm.metamodel.hyperparameters import BLOCKS, LEAST_NOISE, Hyperparameters
+from grsm.metamodel.local_noise import MOST_REPEATS, LocalNoise
 from grsm.metamodel.observations import Observations
 from grsm.metamodel.priors import (
     MOST_INFLATION,
@@ -76,6 +77,8 @@ class Posterior:
         self._t = self.warping.apply(data.u)
         self._features = self.basis.evaluate(self._t)
         self.noise = self.hyper.noise_at(data.u - centre)
+        if data.local_noise is not None:
+            self.noise *= data.local_noise.factors
         self.sampling = self.noise / data.counts if data.variances is None else data.variances
         self.remainders = self.hyper.remainder_at(self._t)
         shared = data.shared if assumed.shared else None
@@ -126,6 +129,17 @@ class Posterior:
             return self.sampling
         left = 1 / self.covariance.precisions - self.remainders
         return np.clip(left, _LEAST_UNSHARED * self.sampling, self.sampling)
+
+    def local_noise(self) -> LocalNoise:
+        """What the misses of this fit show, beside its log-linear noise."""
+        data = self.data
+        repeats = np.minimum(data.counts - 1, MOST_REPEATS)
+        left = self.covariance.precisions * np.maximum(1 - self.leverages(), _LEAST_UNSHARED)
+        ratios = self.pull**2 / left + repeats * data.squares / self.noise / np.maximum(
+            data.counts - 1, 1
+        )
+        factors = 1.0 if data.local_noise is None else data.local_noise.factors
+        return LocalNoise(data.u, factors * ratios / (1 + repeats), 1 + repeats)
 
     def leverages(self) -> Floats:
         """The share of each point's precision that β takes up."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from grsm.arrays import Bools, Floats, Ints
 from grsm.metamodel.basis import basis_for
+from grsm.metamodel.local_noise import LocalNoise
 from grsm.metamodel.shared_seeds import SharedSeeds
 
 _MOST_WORK = 2e8  # points × terms² in a fit; beyond that the farthest points are left out
@@ -24,6 +25,7 @@ class Observations:
     variances: Floats | None = None
     """The variance of each mean, where it is known and not to be estimated."""
     shared: SharedSeeds | None = None
+    local_noise: LocalNoise | None = None
 
     @property
     def pure_freedom(self) -> float:

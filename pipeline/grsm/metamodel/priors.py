@@ -68,6 +68,8 @@ NOISE_SLOPE = Normal(0.0, 2.0)
 """Tuned: its change across an input's range."""
 SPIKY_NOISE_SLOPE = Normal(0.0, 0.15)
 """Tuned: where a few spikes make most of the noise, a free slope would follow their luck."""
+LOCAL_NOISE_ODDS = 5.0
+"""Tuned: the log odds against noise that changes too abruptly for that slope."""
 
 SEED_DECAYS = (Normal(-3.0, 3.0), Normal(-1.5, 2.5), Normal(-0.5, 2.5))
 """Tuned: where seeds are seen to matter, runs 0.2 apart on one seed have a correlation near 0.9."""

@@ -98,7 +98,8 @@ class RegressionSurface(Surface):
 
     def noise(self, u: Floats) -> Floats:
         if self.link.kind != LinkKind.ODDS:
-            return self.hyper.noise_at(u - self.centre)
+            local = self.posterior.data.local_noise
+            return self.hyper.noise_at(u - self.centre) * (local.factors_at(u) if local else 1)
         return 1 / binomial_variance(self.features(u) @ self.coefficients)
 
     def _skewness_allowance(self) -> float:

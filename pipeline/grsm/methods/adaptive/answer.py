@@ -8,14 +8,16 @@ from grsm.problem.history import History
 from grsm.problem.responses import Problem
 from grsm.problem.window import Window, inside
 from grsm.verdict.assessment import Assessment, assess, assess_best
+from grsm.verdict.local_optima import NEIGHBOURHOOD
 
 
 def answer_from(
     here: Assessment, incumbent: Incumbent | None, problem: Problem, history: History
 ) -> Assessment:
-    """The best point `here`, in the search's window, unless a better one lies outside that.
+    """The best point `here`, in the search's window, unless a better one was left behind.
 
-    A point outside is judged with a fit of its own. `problem` and `history` are the whole box's.
+    A point outside the window, or far away in it, is judged with a fit of its own.
+    `problem` and `history` are the whole box's.
     """
     window, rivals = here.problem.space.window, [here]
     if here.fit is None:
@@ -29,6 +31,7 @@ def answer_from(
         point = np.array(incumbent.point)
         index = here.estimates.index_of(window.inward(point))
         unheard = here.fitted is None or not inside(window.inward(point))
+        unheard = unheard or np.abs(window.inward(point) - here.point).max() > NEIGHBOURHOOD
         if (
             index is not None
             and unheard

@@ -19,7 +19,7 @@ from grsm.methods.adaptive.common_seeds import Design, first_block, streams_for
 from grsm.methods.adaptive.design import first_design, round_size
 from grsm.methods.adaptive.next_round import NextRound, polling
 from grsm.methods.adaptive.state import AdaptiveState
-from grsm.methods.adaptive.step import better_by_runs, next_centre, sounder_centre
+from grsm.methods.adaptive.step import better_by_runs, left_behind, next_centre, sounder_centre
 from grsm.methods.adaptive.stopping import stop_reason
 from grsm.methods.adaptive.trust_region import check_step, nearest_working, where_it_works
 from grsm.methods.adaptive.tuning import TUNING
@@ -64,8 +64,12 @@ class Adaptive(Method[AdaptiveState]):
             answer = answer.in_full()
 
         centre, stalled = next_centre(metamodel, radius, rng)
-        if (better := better_by_runs(metamodel, here.estimates, centre, stalled)) is not None:
-            metamodel = self._fit_around(window.outward(better), state.in_window(window), history)
+        better = better_by_runs(metamodel, here.estimates, centre, stalled)
+        better = (
+            left_behind(answer, metamodel, centre) if better is None else window.outward(better)
+        )
+        if better is not None:
+            metamodel = self._fit_around(better, state.in_window(window), history)
             centre, stalled = next_centre(metamodel, radius, rng)[0], False
         move = metamodel.problem.space.window.outward(centre) - np.array(state.point)
         findings = _with_step(Findings.of(answer), move, radius, window)

@@ -6,6 +6,7 @@ from grsm.arrays import Floats
 from grsm.metamodel.multiresponse import Metamodel
 from grsm.methods.adaptive.subproblem import Subproblem
 from grsm.methods.adaptive.tuning import TUNING
+from grsm.verdict.assessment import Assessment
 from grsm.verdict.witnesses import Estimates, estimates_from
 
 
@@ -58,6 +59,19 @@ def better_by_runs(
     if found.size and cautious[found[0]] < metamodel.predict(centre)[0][0]:
         return np.asarray(estimates.u[found[0]])
     return None
+
+
+def left_behind(answer: Assessment, metamodel: Metamodel, centre: Floats) -> Floats | None:
+    """The answer, in the whole box's units, if the search has strayed from it to somewhere worse.
+
+    No one run may show that beyond doubt, where the fit around the answer does.
+    """
+    if answer.fitted is None or answer.fitted.metamodel is metamodel or not answer.feasible:
+        return None
+    means, errors = metamodel.predict(centre)
+    error = np.hypot(errors[0], answer.estimates.errors[answer.index, 0])
+    strayed = means[0] - answer.objective > TUNING.strayed_margin * error
+    return answer.problem.space.window.outward(answer.point) if strayed else None
 
 
 def sounder_centre(metamodel: Metamodel, first_round: bool) -> Floats | None:

@@ -94,6 +94,8 @@ class Tuning:
     """Tuned: the centre stays where the model more likely works than not, so that it is run."""
     stuck_step: float = 0.25
     """Tuned: a step shorter than this share of the radius makes no headway towards feasibility."""
+    strayed_margin: float = 2.0
+    """Derived: the search goes back to an answer that beats its next centre by this much."""
     optimistic_margin: float = 2.0
     """Derived: a stuck search looks where a limit holds with a chance of at least about 2.5%."""
 
