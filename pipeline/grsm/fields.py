@@ -110,6 +110,9 @@ class ResultFields(Frozen):
     """The tolerance in force: the study's, or the default worked out from the runs."""
     limits: dict[str, Limit] = {}
     lack_of_fit: TestOutcome | None = None
+    seed_gain: dict[str, float] = {}
+    """For each output whose noise is seen to follow the seed: how many times the runs it would
+    take to know its slopes as well without shared seeds."""
     start: dict[str, int | float]
     start_outputs: dict[str, Interval] = {}
     reason: str | None = None

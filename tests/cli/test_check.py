@@ -105,3 +105,16 @@ def test_nodes_whose_outputs_differ_are_pointed_out(cost, warnings):
     report = "\n".join(_verdict_on_nodes(Study.from_dict(problem_t.settings()), tried))
     assert report.count("the nodes differ in cost under") == warnings
     assert report.endswith("works on 2 nodes.")
+
+
+@pytest.mark.parametrize(
+    ("noise", "words"),
+    [
+        ("random.Random(seed).random()", "is worth over 100 times the runs for cost, going by 12"),
+        ("random.Random(f'{seed} {x}').random()", "shows no clear gain"),
+    ],
+)
+def test_it_says_what_common_seeds_gain(grsm, noise, words):
+    body = f"return {{'cost': x['a'] + {noise}, 'load': 1}}"
+    assert words in grsm(body).stdout
+    assert "same seeds" not in grsm(body, "budget", "common_seeds: false\nbudget").stdout

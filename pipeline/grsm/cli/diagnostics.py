@@ -10,6 +10,7 @@ from contextlib import closing, contextmanager
 import numpy as np
 
 from grsm.cli.isolated_model import IsolatedModel
+from grsm.cli.seed_trial import try_common_seeds
 from grsm.cli.terminal import duration
 from grsm.errors import GrsmError
 from grsm.optimizer import Optimizer
@@ -48,6 +49,7 @@ def check_study(study: Study, address: str | None) -> Iterator[str]:
         runs = [run(0, x, first), run(1, x, second)]
         _require_a_success(study, runs)
         runs.append(run(0, x, first))
+        gain = try_common_seeds(study, run, runs[:2])
 
     labels = [f"seed {first}", f"seed {second}", f"seed {first} again"]
     yield from ("", *_table(study, labels, runs), "", _expected_duration(study, runs))
@@ -55,6 +57,7 @@ def check_study(study: Study, address: str | None) -> Iterator[str]:
     yield from (f"Warning: {warning}" for warning in warnings)
     if not warnings:
         yield "The outputs vary with the seed, and repeat under the same one."
+    yield from gain
 
 
 @contextmanager

@@ -61,6 +61,17 @@ class RegressionSurface(Surface):
             return super().seed_correlation(distances)
         return np.asarray(np.exp(-self.hyper.decays_at(distances).sum(axis=0)))
 
+    def seed_gain(self) -> float:
+        """By what factor the slopes' variance would be larger, had no runs shared a seed."""
+        shared, k = self.posterior, len(self.centre)
+        if not shared.assumed.shared:
+            return 1.0
+        unshared = Posterior(
+            shared.data, self.centre, shared.theta, shared.assumed._replace(shared=False)
+        )
+        variances = [np.square(fit.root[-k - 1 : -1]).sum() for fit in (unshared, shared)]
+        return float(variances[0] / variances[1])
+
     def residuals(self) -> Floats:
         """Each run's residual, in standard deviations; 0 for a run left out of the fit."""
         posterior = self.posterior

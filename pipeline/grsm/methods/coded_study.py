@@ -15,8 +15,9 @@ import pyarrow as pa
 import pydantic
 from threadpoolctl import ThreadpoolController
 
-from grsm.arrays import Floats
+from grsm.arrays import Floats, Ints
 from grsm.metamodel.fitting import FIT_FAILURES
+from grsm.metamodel.observations import distinct_points
 from grsm.methods.base import Method, State
 from grsm.methods.registry import METHODS
 from grsm.methods.verify import Verify
@@ -27,6 +28,8 @@ from grsm.study.schema import Study
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.censoring import unbiased_rounds
 from grsm.verdict.poll import POLL, POLL_CONTINUED, whole_polls
+
+_LARGEST_BLOCK = 150  # points of earlier data on one seed: a fit's work grows with its cube
 
 
 @cache
@@ -60,7 +63,7 @@ class CodedStudy:
             problem.space.encode(x),
             problem.respond(columns),
             np.zeros(count, dtype=np.int64),
-            np.arange(count),
+            _earlier_streams(problem, x, columns.get("seed")),
             np.zeros(count, dtype=np.int64),
         )
         self._seconds = np.full(count, np.nan)
@@ -149,6 +152,15 @@ class CodedStudy:
             return read(self.method.assess(self.state(asked), history, point).in_full())
         with np.errstate(all="ignore"):
             return read(self.method.assess_without_fit(history, point))
+
+
+def _earlier_streams(problem: Problem, x: Floats, seeds: Floats | None) -> Ints:
+    """Each row's stream is the first row with its seed, among a group of points."""
+    if seeds is None or not (problem.learns_seed_effects and len(x)):
+        return np.arange(len(x))
+    keys = np.column_stack([seeds, distinct_points(x)[1] // _LARGEST_BLOCK])
+    _, firsts, index = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    return firsts[index.ravel()]
 
 
 def _polls(rounds: list[Round]) -> list[int]:

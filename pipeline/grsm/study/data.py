@@ -22,7 +22,10 @@ _PLACES_SHOWN = 5
 @dataclass(frozen=True)
 class EarlierRuns:
     table: pa.Table
-    """A float64 column for each input and each of `Study.outputs`; only rows that can be used."""
+    """A float64 column for each input and each of `Study.outputs`; only rows that can be used.
+
+    If rows share seeds, a further column `seed` numbers those.
+    """
     notes: list[str]
     """For the user: how many rows were used, and why any were not."""
 
@@ -45,7 +48,25 @@ def load_earlier_runs(study: Study) -> EarlierRuns:
         raise study.error(_KEY, "\n".join([f"{study.data} has no row that can be used.", *reasons]))
     count = f"Using {usable.sum():,} of {len(usable):,} rows of {study.data} as earlier runs."
     table = pa.table({name: column[usable] for name, column in columns.items()})
+    if (seeds := _shared_seeds(study, rows, usable)) is not None:
+        table = table.append_column("seed", pa.array(seeds))
     return EarlierRuns(table, [count, *reasons])
+
+
+def _shared_seeds(study: Study, rows: Rows, usable: Bools) -> Floats | None:
+    """None if no seed comes twice, or if one gave two results at a point and so means nothing."""
+    if not rows.seeds:
+        return None
+    cells = np.array(rows.seeds)[usable]
+    seeds = np.unique(cells, return_inverse=True)[1]
+    seeds = np.where(cells == "", -1 - np.arange(len(cells)), seeds).astype(float)
+    if len(np.unique(seeds)) == len(seeds):
+        return None
+    runs = np.column_stack([seeds, rows.values[usable]])
+    repeatable = len(np.unique(runs[:, : 1 + len(study.inputs)], axis=0)) == len(
+        np.unique(runs, axis=0)
+    )
+    return seeds if repeatable else None
 
 
 def _data_file(study: Study, data: str) -> Path:

@@ -36,6 +36,8 @@ class Rows:
     place_name: str = "line"
     faults: dict[int, str] = field(default_factory=dict)
     """Why a row cannot be used, by its index."""
+    seeds: list[str] = field(default_factory=list)
+    """Each row's cell in a `seed` column, if the file has one."""
 
 
 def read_rows(path: Path, names: Sequence[str]) -> Rows:
@@ -81,7 +83,8 @@ def _parquet_rows(data: bytes, names: Sequence[str]) -> Rows:
         header = file.schema_arrow.names
         wanted = [header[index] for index in _columns(header, names)]
         status = [name for name in header if folded(name) == "status"][:1]
-        table = file.read(wanted + status)
+        seed = [name for name in header if folded(name) == "seed"][:1]
+        table = file.read(wanted + status + seed)
     except (pa.ArrowException, OSError) as error:
         raise TableError(f"is a damaged Parquet file: {error}") from None
     columns = []
@@ -92,7 +95,8 @@ def _parquet_rows(data: bytes, names: Sequence[str]) -> Rows:
             raise TableError(f"has {table[name].type} values in {name}, not numbers") from None
     states = table[status[0]].to_pylist() if status else []
     failed = {i: "the run failed" for i, state in enumerate(states) if _is_failure(str(state))}
-    return Rows(np.column_stack(columns), np.arange(1, len(table) + 1), "row", failed)
+    seeds = ["" if s is None else str(s) for s in table[seed[0]].to_pylist()] if seed else []
+    return Rows(np.column_stack(columns), np.arange(1, len(table) + 1), "row", failed, seeds)
 
 
 def _is_failure(status: str) -> bool:
@@ -101,7 +105,8 @@ def _is_failure(status: str) -> bool:
 
 def _text_rows(table: Table, names: Sequence[str]) -> Rows:
     columns = _columns(table.header, names)
-    status = columns_named("status", table.header)
+    status, seed = (columns_named(name, table.header)[:1] for name in ("status", "seed"))
+    seeds: list[str] = []
     width = len(table.header)
     numbers, lines, faults = _Numbers(table.delimiter), array("q"), {}
     for line, cells in table.rows():
@@ -123,7 +128,8 @@ def _text_rows(table: Table, names: Sequence[str]) -> Rows:
         if fault:
             faults[len(lines)] = fault
         lines.append(line)
-    return Rows(numbers.finish().reshape(-1, len(names)), np.array(lines), faults=faults)
+        seeds += [cells[column] for column in seed]
+    return Rows(numbers.finish().reshape(-1, len(names)), np.array(lines), "line", faults, seeds)
 
 
 class _Numbers:

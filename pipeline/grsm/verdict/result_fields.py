@@ -10,8 +10,9 @@ from grsm.arrays import Floats
 from grsm.fields import Interval, Kkt, Limit, Observed, TestOutcome
 from grsm.metamodel.fitting import FIT_FAILURES, fit_surface
 from grsm.metamodel.kinds import Kind, nature_of
-from grsm.metamodel.multiresponse import usable_rows
+from grsm.metamodel.multiresponse import Metamodel, usable_rows
 from grsm.metamodel.observations import distinct_points, moments
+from grsm.metamodel.regression import RegressionSurface
 from grsm.problem.responses import HUGE, Response
 from grsm.problem.window import inside
 from grsm.verdict import reasons
@@ -43,6 +44,7 @@ def result_fields(assessment: Assessment, outputs: dict[str, Floats]) -> dict[st
         "tolerance": assessment.tolerance,
         "kkt": kkt_fields(fit) if fit else Kkt(),
         "lack_of_fit": fit.lack_of_fit if fit else TestOutcome(name="lack_of_fit"),
+        "seed_gain": _seed_gains(fit.metamodel) if fit else {},
         "limits": _limits(assessment),
         "start_outputs": _intervals(assessment, assessment.estimates.index_of(space.start)),
         "reason": reasons.reason(assessment),
@@ -90,6 +92,14 @@ def _observed(at_answer: dict[str, Floats]) -> dict[str, Observed]:
             sd = unit * math.sqrt(squares[0] / (counts[0] - 1)) if len(y) > 1 else None
             observed[name] = Observed(mean=unit * float(means[0]), sd=sd)
     return observed
+
+
+def _seed_gains(metamodel: Metamodel) -> dict[str, float]:
+    return {
+        response.output: surface.seed_gain()
+        for response, surface in zip(metamodel.problem.responses, metamodel.surfaces, strict=False)
+        if isinstance(surface, RegressionSurface) and surface.posterior.assumed.shared
+    }
 
 
 def _limits(assessment: Assessment) -> dict[str, Limit]:

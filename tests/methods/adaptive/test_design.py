@@ -34,7 +34,7 @@ def test_the_first_design_is_orthogonal_around_a_repeated_centre(k):
 def design_for(metamodel, runs=20, seed=0):
     rng, centre = np.random.default_rng(seed), metamodel.centre
     optima = find_optima(metamodel, centre, metamodel.draw(32, rng), 0.25)
-    return sequential_design(metamodel, centre, optima, runs, rng, 0.005)
+    return sequential_design(metamodel, centre, optima, runs, rng, 0.005).u
 
 
 def test_three_runs_in_ten_go_to_the_centre():
@@ -74,7 +74,7 @@ def test_the_design_leaves_to_pending_runs_what_they_will_tell():
     optima = find_optima(metamodel, centre, metamodel.draw(32, rng), 0.25)
 
     def spread(pending):
-        design = sequential_design(metamodel, centre, optima, 24, rng, 0.005, pending)
+        design = sequential_design(metamodel, centre, optima, 24, rng, 0.005, pending).u
         return np.square(design - centre).sum(axis=0)
 
     along_x0 = np.tile([[0.2, 0.5], [0.35, 0.5], [0.65, 0.5], [0.8, 0.5]], (50, 1))

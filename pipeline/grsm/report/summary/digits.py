@@ -75,3 +75,8 @@ def _significant(value: float, digits: int) -> str:
     if not -4 <= int(exponent) < 9:
         return f"{mantissa}e{int(exponent)}"
     return f"{value:.{max(digits - 1 - int(exponent), 0)}f}"
+
+
+def format_gain(factor: float) -> str:
+    """A factor that is only roughly known."""
+    return "over 100" if factor > 100 else f"about {format_digits(factor, 1 + (factor < 3))}"

@@ -10,6 +10,7 @@ from grsm.report.summary.digits import (
     format_bound,
     format_confidence,
     format_digits,
+    format_gain,
     format_interval,
     format_number,
     format_share,
@@ -19,6 +20,7 @@ from grsm.study.limits import MAX_BUDGET
 
 _MOST_CAUSES = 8
 _MOST_SEEN = 6
+_NOTABLE_GAIN = 1.5
 _LONGEST_CAUSE = 200
 _STOPS = {
     "within_tolerance": "It stopped because the answer is within the tolerance.",
@@ -247,7 +249,7 @@ def _certainty(result: ResultFields) -> Section:
     elif result.tolerance and result.gap_bound is not None and result.verdict != "unconfirmed":
         tolerance = format_digits(result.tolerance, 3)
         sentences.append(f"The tolerance for calling that optimal is {tolerance}.")
-    sentences += _clean_runs(result)
+    sentences += _clean_runs(result) + _seed_gain(result)
     sentences += [result.reason] if result.reason else []
     if result.verdict == "optimal":
         sentences.append("Far from here, better settings are not ruled out.")
@@ -256,6 +258,17 @@ def _certainty(result: ResultFields) -> Section:
     if any(limit.holds and _straddles(result, limit) for limit in result.limits.values()):
         sentences.append("A limit is tested on one side only, so an interval may just cross it.")
     return Section(title, (), sentences)
+
+
+def _seed_gain(result: ResultFields) -> list[str]:
+    gains = [
+        f"{format_gain(gain)} times the runs for {name}"
+        for name, gain in result.seed_gain.items()
+        if gain >= _NOTABLE_GAIN
+    ]
+    return [
+        f"Comparing settings on the same seeds was worth {', '.join(gains[:_MOST_SEEN])}."
+    ] * bool(gains)
 
 
 def _clean_runs(result: ResultFields) -> list[str]:
