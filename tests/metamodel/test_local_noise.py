@@ -3,7 +3,7 @@ import pytest
 
 from tests.fits import surface_of
 
-CENTRE = np.array([0.4, 0.5])
+CENTRE = np.array([0.3, 0.5])
 
 
 def fit(deviations, seed=0, law="standard_normal"):
@@ -14,9 +14,9 @@ def fit(deviations, seed=0, law="standard_normal"):
 
 
 def test_the_noise_of_a_wall_stays_at_the_wall():
-    """It is 0.1, and 0.8 at both ends of the first input, which no log-linear law can follow."""
-    surface = fit(lambda u: np.where(np.abs(u[:, 0] - 0.5) > 0.35, 0.8, 0.1))
-    found = np.sqrt(surface.noise(np.array([CENTRE, [0.95, 0.5]]))) * surface.link.scale
+    """It is 0.1, and 0.8 in a band beside the centre, which no log-linear law can follow."""
+    surface = fit(lambda u: np.where(np.abs(u[:, 0] - 0.65) < 0.12, 0.8, 0.1))
+    found = np.sqrt(surface.noise(np.array([CENTRE, [0.65, 0.5]]))) * surface.link.scale
     assert found == pytest.approx([0.1, 0.8], rel=0.5)
 
 

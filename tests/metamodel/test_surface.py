@@ -32,7 +32,7 @@ def test_the_terms_derivatives_match_finite_differences(k):
         )
 
 
-ROUGH = Assumptions(rough=True, shared=True)
+ROUGH = Assumptions(rough=True)
 
 
 def random_fit(seed):

@@ -36,6 +36,7 @@ PURE = (Block.SEXTIC, Block.QUINTIC, Block.QUARTIC, Block.CUBIC, Block.SQUARE, B
 
 # The most inputs for which terms in several inputs are affordable, by their order.
 _MOST_INPUTS = {2: 30, 3: 5, 4: 3}
+_ONE = np.ones(1)
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,12 @@ class Basis:
             values[:count] *= padded[self.factors[:count, slot]]
         return values.T
 
+    def expand(self, t: Floats, rates: Floats) -> tuple[Floats, Floats]:
+        """The terms' values (p,) and gradients (p, k) at one point, where dt/du is `rates`."""
+        t = _off_zero(t)
+        values = np.concatenate([t, _ONE])[self.factors].prod(axis=1)
+        return values, values[:, None] * self.exponents * (rates / t)
+
 
 @cache
 def basis_for(k: int) -> Basis:
@@ -82,9 +89,7 @@ def basis_for(k: int) -> Basis:
 
 def expand(basis: Basis, warping: Warping, u: Floats) -> tuple[Floats, Floats]:
     """The terms' values (p,) and gradients (p, k) at one point."""
-    t = _off_zero(warping.apply(u))
-    values = np.append(t, 1.0)[basis.factors].prod(axis=1)
-    return values, values[:, None] * basis.exponents * (warping.derivatives(u)[0] / t)
+    return basis.expand(warping.apply(u), warping.derivatives(u)[0])
 
 
 def hessians(basis: Basis, warping: Warping, u: Floats) -> Floats:

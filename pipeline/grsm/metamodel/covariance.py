@@ -29,18 +29,20 @@ class _Solved(NamedTuple):
 class Covariance:
     def __init__(
         self,
-        sampling: Floats,
-        remainders: Floats,
+        total: Floats,
+        common: Floats,
         shared: SharedSeeds | None,
         hyper: Hyperparameters,
     ) -> None:
-        """Raises `LinAlgError` if rounding leaves a block without a root."""
-        total = sampling + remainders
+        """`total` is the diagonal, and `common` the part of it that a seed may explain.
+
+        Raises `LinAlgError` if rounding leaves a block without a root.
+        """
         self._scales = 1 / np.sqrt(total)
         self._blocks: list[_Solved] = []
         pivots, precisions = np.append(self._scales, 1), np.append(1 / total, 1)
         for rows, overlaps, distances in shared.blocks if shared else []:
-            deviations, decays = np.append(np.sqrt(sampling), 0)[rows], hyper.decays_at(distances)
+            deviations, decays = np.append(np.sqrt(common), 0)[rows], hyper.decays_at(distances)
             off = deviations[:, :, None] * deviations[:, None] * overlaps * np.exp(-decays.sum(0))
             block = off + np.append(total, 1)[rows, None] * np.eye(rows.shape[1])
             whitener = np.linalg.inv(np.linalg.cholesky(block))

@@ -13,7 +13,8 @@ from grsm.metamodel.links import Link, links_to_try
 from grsm.metamodel.marginal_likelihood import Posterior
 from grsm.metamodel.observations import Observations, pooled
 from grsm.metamodel.priors import LOCAL_NOISE_ODDS, ROUGH_ODDS, SEED_EVIDENCE, Assumptions
-from grsm.metamodel.regression import RegressionSurface, WarmStart
+from grsm.metamodel.regression import RegressionSurface, WarmStart, run_residuals
+from grsm.metamodel.shared_seeds import SharedSeeds, seed_score
 
 FIT_FAILURES = (ArithmeticError, np.linalg.LinAlgError)
 """What a fit raises if it overflows, or if its equations cannot be solved."""
@@ -51,11 +52,13 @@ def fit_surface(
     with far higher values are left out unless a fit to the others foresees them, or is no worse
     for having them.
     """
-    data, points = pooled(u, y, centre, streams if nature.kind == Kind.NOISY else None)
+    data, points = pooled(u, y, centre)
+    streams = np.arange(len(y)) if streams is None or nature.kind != Kind.NOISY else streams
 
     def fit(kept: Bools, warm_start: WarmStart) -> Fitted:
         places = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)[points]
-        surface, learnt = _likeliest(data.subset(kept), places, y, centre, nature, warm_start, zero)
+        runs = _Runs(places, y, streams)
+        surface, learnt = _likeliest(data.subset(kept), runs, centre, nature, warm_start, zero)
         return Fitted(surface, learnt, ~np.append(kept, True)[points])
 
     suspects = far_above(data, points, y, nature.spiky) & cliffs
@@ -68,6 +71,13 @@ def fit_surface(
         if (admitted == suspects).all() or does_no_harm(whole.surface, fitted.surface):
             return whole
     return fit(~suspects | admitted, fitted.warm_start) if admitted.any() else fitted
+
+
+class _Runs(NamedTuple):
+    places: Ints
+    """Each one's row in the observations; −1 if it is left out."""
+    y: Floats
+    streams: Ints
 
 
 class _Fit(NamedTuple):
@@ -87,7 +97,7 @@ class _Attempts:
         return min((self._fit(data, link, assumed) for link in links), key=lambda fit: fit.loss)
 
     def _fit(self, data: Observations, link: Link, assumed: Assumptions) -> _Fit:
-        name = link.kind.name + " rough" * assumed.rough + _SHARED * assumed.shared
+        name = link.kind.name + " rough" * assumed.rough + _SHARED * (data.shared is not None)
         own = name + " local" * (data.local_noise is not None)
         starts = self._warm_start | self.learnt
         posterior, loss = fit_through(
@@ -101,8 +111,7 @@ class _Attempts:
 
 def _likeliest(
     data: Observations,
-    places: Ints,
-    y: Floats,
+    runs: _Runs,
     centre: Floats,
     nature: Nature,
     warm_start: WarmStart,
@@ -110,12 +119,13 @@ def _likeliest(
 ) -> tuple[RegressionSurface, WarmStart]:
     """The best link; then seed effects, local noise and a nugget, if the runs call for them."""
     attempts = _Attempts(centre, warm_start)
-    links = links_to_try(data, y[places >= 0], zero, nature.levels)
-    shared = data.shared is not None and any(_SHARED in name for name in warm_start)
-    assumed = Assumptions(spiky=nature.spiky, shared=shared)
-    fit = attempts.best(data, links, assumed)
-    if np.isfinite(fit.loss) and not shared and _shows_seed_effects(fit.posterior):
-        assumed = assumed._replace(shared=True)
+    (places, y, streams), assumed = runs, Assumptions(spiky=nature.spiky)
+    links, used = links_to_try(data, y[places >= 0], zero, nature.levels), places >= 0
+    fit = (
+        None if any(_SHARED in name for name in warm_start) else attempts.best(data, links, assumed)
+    )
+    if fit is None or _shows_seed_effects(fit, runs):
+        data = replace(data, shared=SharedSeeds.of(data.u, places[used], streams[used]))
         fit = attempts.best(data, links, assumed)
     if np.isfinite(fit.loss) and nature.kind == Kind.NOISY and _shows_local_noise(fit.posterior):
         for _ in range(_LOCAL_NOISE_PASSES):
@@ -131,10 +141,11 @@ def _likeliest(
     return surface, attempts.learnt
 
 
-def _shows_seed_effects(posterior: Posterior) -> bool:
-    residuals = posterior.pull / np.sqrt(posterior.covariance.precisions)
-    shared = posterior.data.shared
-    return shared is not None and shared.score(residuals) > SEED_EVIDENCE
+def _shows_seed_effects(fit: _Fit, runs: _Runs) -> bool:
+    if not np.isfinite(fit.loss):
+        return False
+    residuals = run_residuals(fit.posterior, fit.link, runs.places, runs.y)
+    return seed_score(residuals, runs.streams) > SEED_EVIDENCE
 
 
 def _shows_local_noise(posterior: Posterior) -> bool:

@@ -1,8 +1,8 @@
 """Noise that changes too abruptly for the fit's own log-linear law, as it does at a wall.
 
-A point's variance is multiplied by a mean of the squared, standardised misses of its nearest
-neighbours. Its own runs take no part, so a high run never lowers its own weight, and the fitted
-mean of a skewed output stays unbiased.
+A point's variance is raised in proportion to a mean of the squared, standardised misses of its
+nearest neighbours. Its own runs take no part, so a high run never lowers its own weight, and the
+fitted mean of a skewed output stays unbiased.
 """
 
 from dataclasses import dataclass
@@ -15,6 +15,7 @@ from grsm.arrays import Floats
 
 _NEIGHBOURS = 10  # tuned: fewer follow single runs, and more blur a wall
 _PRIOR_RUNS = 2.0  # tuned: at the typical point's variance, towards which each mean is shrunk
+_BY_CHANCE = 1.3  # tuned: times the median of those means, up to which nothing is added
 _ROBUST_FREEDOM = 4.0  # of the Student's law that scores the factors, so that no one run decides
 _MEDIAN_SQUARE = 0.5  # about that of a squared normal variable
 MOST_REPEATS = 3
@@ -36,10 +37,18 @@ class LocalNoise:
     @cached_property
     def factors(self) -> Floats:
         """At the fit's own points, each from the others."""
-        return self._mean(self.u, slice(1, None))
+        return np.maximum(self._own_means / self._usual, 1)
 
     def factors_at(self, u: Floats) -> Floats:
-        return self._mean(u, slice(None))
+        return np.maximum(self._mean(u, slice(None)) / self._usual, 1)
+
+    @cached_property
+    def _own_means(self) -> Floats:
+        return self._mean(self.u, slice(1, None))
+
+    @cached_property
+    def _usual(self) -> float:
+        return float(_BY_CHANCE * np.median(self._own_means))
 
     def gain(self) -> float:
         """In the log likelihood of the misses, with each point's factor instead of one for all."""
@@ -52,7 +61,7 @@ class LocalNoise:
         return max(likelihood(s * self.factors) for s in scales) - max(map(likelihood, scales))
 
     def _mean(self, u: Floats, ranks: slice) -> Floats:
-        nearest = self._tree.query(u, min(_NEIGHBOURS + 1, len(self.u)))[1][:, ranks]
+        nearest = np.asarray(self._tree.query(u, min(_NEIGHBOURS + 1, len(self.u)))[1])[:, ranks]
         weights = self.weights[nearest]
         sums = np.sum(weights * self.ratios[nearest], axis=1)
         prior = _PRIOR_RUNS * np.median(self.ratios) / _MEDIAN_SQUARE

@@ -76,13 +76,13 @@ class Posterior:
         self.warping = self.hyper.warping(centre)
         self._t = self.warping.apply(data.u)
         self._features = self.basis.evaluate(self._t)
-        self.noise = self.hyper.noise_at(data.u - centre)
-        if data.local_noise is not None:
-            self.noise *= data.local_noise.factors
+        self._local_factors = 1.0 if data.local_noise is None else data.local_noise.factors
+        self.noise = self.hyper.noise_at(data.u - centre) * self._local_factors
         self.sampling = self.noise / data.counts if data.variances is None else data.variances
         self.remainders = self.hyper.remainder_at(self._t)
-        shared = data.shared if assumed.shared else None
-        self.covariance = Covariance(self.sampling, self.remainders, shared, self.hyper)
+        # What is local in the noise is each run's own, or its pattern would seem to reveal a seed.
+        common, shared = self.sampling / self._local_factors, data.shared
+        self.covariance = Covariance(self.sampling + self.remainders, common, shared, self.hyper)
         # Repeats on the same seeds as other points' repeats tell little more of the noise.
         self._repeats_worth = 1 / shared.companions if shared else np.ones(len(data.u))
         self._variances = np.exp(self._prior.term_design @ theta[: BLOCKS + k])
@@ -125,7 +125,7 @@ class Posterior:
     @cached_property
     def unshared(self) -> Floats:
         """The part of each point's `sampling` variance that its block does not explain."""
-        if not self.assumed.shared:
+        if self.data.shared is None:
             return self.sampling
         left = 1 / self.covariance.precisions - self.remainders
         return np.clip(left, _LEAST_UNSHARED * self.sampling, self.sampling)
@@ -138,8 +138,7 @@ class Posterior:
         ratios = self.pull**2 / left + repeats * data.squares / self.noise / np.maximum(
             data.counts - 1, 1
         )
-        factors = 1.0 if data.local_noise is None else data.local_noise.factors
-        return LocalNoise(data.u, factors * ratios / (1 + repeats), 1 + repeats)
+        return LocalNoise(data.u, self._local_factors * ratios / (1 + repeats), 1 + repeats)
 
     def leverages(self) -> Floats:
         """The share of each point's precision that β takes up."""

@@ -46,6 +46,7 @@ class Metamodel:
         self.runs = history[self.rows]
         self.surfaces: list[Surface] = []
         self.warm_starts: list[WarmStart] = []
+        self._latents: dict[bytes, Floats] = {}
         self._cliffs = np.zeros(history.y.shape, dtype=bool)
         limits = [
             self._fit(j, warm_start)
@@ -141,13 +142,16 @@ class Metamodel:
 
     def latent(self, point: Floats) -> tuple[Floats, Floats]:
         """Each response's mean and standard error."""
-        means, errors = np.array([s.latent(point[None]) for s in self.surfaces])[:, :, 0].T
+        if (key := point.tobytes()) not in self._latents:
+            self._latents[key] = np.array([s.latent(point[None]) for s in self.surfaces])[:, :, 0].T
+        means, errors = self._latents[key].copy()
         return means, errors
 
     def predict(self, point: Floats) -> tuple[Floats, Floats]:
         """`latent`, in the responses' own units."""
-        means, errors = np.array([s.predict(point) for s in self.surfaces])[:, :, 0].T
-        return means, errors
+        means, errors = self.latent(point)
+        outputs = [s.link.output(mean) for s, mean in zip(self.surfaces, means, strict=True)]
+        return np.array(outputs), errors * self.units(point)
 
     def units(self, point: Floats) -> Floats:
         """The change of each response for a change of 1 on its latent scale."""

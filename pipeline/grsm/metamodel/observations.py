@@ -25,6 +25,7 @@ class Observations:
     variances: Floats | None = None
     """The variance of each mean, where it is known and not to be estimated."""
     shared: SharedSeeds | None = None
+    """Where the fit is to allow for seed effects."""
     local_noise: LocalNoise | None = None
 
     @property
@@ -33,8 +34,7 @@ class Observations:
         return float(np.sum(self.counts - 1))
 
     def subset(self, kept: Bools | Ints) -> "Observations":
-        arrays = (self.u[kept], self.means[kept], self.counts[kept], self.squares[kept])
-        return Observations(*arrays, shared=self.shared and self.shared.subset(kept))
+        return Observations(self.u[kept], self.means[kept], self.counts[kept], self.squares[kept])
 
 
 def distinct_points(u: Floats) -> tuple[Floats, Ints]:
@@ -52,9 +52,7 @@ def moments(points: Ints, y: Floats) -> tuple[Floats, Floats, Floats]:
     return counts, means, np.bincount(points, (y - means[points]) ** 2).astype(float)
 
 
-def pooled(
-    u: Floats, y: Floats, centre: Floats, streams: Ints | None = None
-) -> tuple[Observations, Ints]:
+def pooled(u: Floats, y: Floats, centre: Floats) -> tuple[Observations, Ints]:
     """Pool the runs by point, nearest first. Also gives each run's point; n if left out."""
     distinct, points = distinct_points(u)
     counts, means, squares = moments(points, y)
@@ -62,5 +60,4 @@ def pooled(
     kept = np.argsort(np.square(distinct - centre).sum(axis=1), kind="stable")[:most]
     place = np.full(len(distinct), len(kept))
     place[kept] = np.arange(len(kept))
-    shared = None if streams is None else SharedSeeds.of(distinct, points, streams)
-    return Observations(distinct, means, counts, squares, None, shared).subset(kept), place[points]
+    return Observations(distinct, means, counts, squares).subset(kept), place[points]

@@ -110,8 +110,6 @@ class Assumptions(NamedTuple):
 
     rough: bool = False
     spiky: bool = False
-    shared: bool = False
-    """Runs on one seed are correlated."""
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """The surface of a response that is measured, and not merely passed or failed."""
 
+from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +40,7 @@ class RegressionSurface(Surface):
         if link.kind != LinkKind.ODDS:
             self.root[-1] *= self._skewness_allowance()  # the intercept's row
 
+    @cached_property
     def at_points(self) -> AtPoints:
         """A point's own runs tell its remainder ρ, which the polynomial f leaves out.
 
@@ -57,33 +60,21 @@ class RegressionSurface(Surface):
         )
 
     def seed_correlation(self, distances: Floats) -> Floats:
-        if not self.posterior.assumed.shared:
+        if self.posterior.data.shared is None:
             return super().seed_correlation(distances)
         return np.asarray(np.exp(-self.hyper.decays_at(distances).sum(axis=0)))
 
     def seed_gain(self) -> float:
         """By what factor the slopes' variance would be larger, had no runs shared a seed."""
         shared, k = self.posterior, len(self.centre)
-        if not shared.assumed.shared:
-            return 1.0
         unshared = Posterior(
-            shared.data, self.centre, shared.theta, shared.assumed._replace(shared=False)
+            replace(shared.data, shared=None), self.centre, shared.theta, shared.assumed
         )
         variances = [np.square(fit.root[-k - 1 : -1]).sum() for fit in (unshared, shared)]
         return float(variances[0] / variances[1])
 
     def residuals(self) -> Floats:
-        """Each run's residual, in standard deviations; 0 for a run left out of the fit."""
-        posterior = self.posterior
-        odds = self.link.kind == LinkKind.ODDS
-        variances = (
-            1 / binomial_variance(posterior.fitted)
-            if odds
-            else posterior.noise + posterior.remainders
-        )
-        errors = self._y - self.link.output(posterior.fitted)[self.points]
-        errors /= self.link.slope(posterior.fitted)[self.points]
-        return np.where(self.points >= 0, errors / np.sqrt(variances)[self.points], 0.0)
+        return run_residuals(self.posterior, self.link, self.points, self._y)
 
     def lack_of_fit(self) -> tuple[float, float] | None:
         """The F statistic against pure error, and its p-value.
@@ -127,3 +118,12 @@ class RegressionSurface(Surface):
         runs = max(float(self.noise(self.centre[None])[0] / (self.root[-1] @ self.root[-1])), 1.0)
         allowance = max(skewness, 0) * (2 * _MARGIN**2 + 1) / (6 * _MARGIN * np.sqrt(runs))
         return float(1 + min(allowance, 1.0))
+
+
+def run_residuals(posterior: Posterior, link: Link, points: Ints, y: Floats) -> Floats:
+    """Each run's residual, in standard deviations; 0 for a run left out of the fit."""
+    variances = posterior.noise + posterior.remainders
+    if link.kind == LinkKind.ODDS:
+        variances = 1 / binomial_variance(posterior.fitted)
+    errors = (y - link.output(posterior.fitted)[points]) / link.slope(posterior.fitted)[points]
+    return np.where(points >= 0, errors / np.sqrt(variances)[points], 0.0)

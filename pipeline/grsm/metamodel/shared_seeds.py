@@ -12,9 +12,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from grsm.arrays import Bools, Floats, Ints
+from grsm.arrays import Floats, Ints
 
 _PADDED_SIZES = (2, 4, 8, 16)  # blocks of like size are solved in one call
+_ROUNDING = 1e-6
 
 
 class Blocks(NamedTuple):
@@ -30,58 +31,65 @@ class Blocks(NamedTuple):
 @dataclass(frozen=True)
 class SharedSeeds:
     u: Floats
-    overlaps: sparse.csr_array
-    """(n, n), without its diagonal."""
+    pairs: Ints
+    """(2, q): the points that overlap, each pair both ways round."""
+    overlaps: Floats
 
     @classmethod
     def of(cls, u: Floats, points: Ints, streams: Ints) -> Self | None:
         """From each run's row of `u` and its stream. None if no two points share a seed."""
-        seeds = np.unique(streams, return_inverse=True)[1]
-        if seeds.max() + 1 == len(seeds):
+        distinct, seeds = np.unique(streams, return_inverse=True)
+        if len(distinct) == len(seeds):
             return None
-        weights = 1 / np.sqrt(np.bincount(points))[points]
-        runs = sparse.csr_array((weights, (points, seeds)))
-        upper = sparse.triu(runs @ runs.T, 1)
-        return cls(u, sparse.csr_array(upper + upper.T)) if upper.nnz else None
-
-    def subset(self, kept: Bools | Ints) -> Self | None:
-        overlaps = self.overlaps[kept][:, kept]
-        return type(self)(self.u[kept], overlaps) if overlaps.nnz else None
+        weights, order = 1 / np.sqrt(np.bincount(points)), np.argsort(points, kind="stable")
+        starts = np.append(0, np.cumsum(np.bincount(points)))
+        runs = sparse.csr_array((weights[points[order]], seeds[order], starts))
+        found = runs @ runs.T
+        pairs = np.array([np.repeat(np.arange(len(u)), np.diff(found.indptr)), found.indices])
+        apart = pairs[0] != pairs[1]
+        return cls(u, pairs[:, apart], found.data[apart]) if apart.any() else None
 
     @cached_property
     def companions(self) -> Floats:
         """(n,): about how many points have each of a point's seeds, itself included."""
-        return np.asarray(1 + self.overlaps.sum(axis=1))
+        return np.asarray(1 + np.bincount(self.pairs[0], self.overlaps, len(self.u)), float)
 
     @cached_property
     def blocks(self) -> list[Blocks]:
-        n, labels = len(self.u), connected_components(self.overlaps, directed=False)[1]
+        n = len(self.u)
+        graph = sparse.csr_array((self.overlaps, tuple(self.pairs)), shape=(n, n))
+        labels = connected_components(graph, directed=False)[1]
         sizes, order = np.bincount(labels), np.argsort(labels, kind="stable")
         places = np.empty(n, dtype=np.int64)
         places[order] = np.arange(n) - (np.cumsum(sizes) - sizes)[labels[order]]
         classes = np.searchsorted(_PADDED_SIZES, sizes)
-        pairs, found = self.overlaps.tocoo(), []
+        found = []
         for size_class in np.unique(classes[sizes > 1]):
             chosen = (classes == size_class) & (sizes > 1)
             numbers, size = np.cumsum(chosen) - 1, sizes[chosen].max()
             rows = np.full((chosen.sum(), size), n)
             members = np.flatnonzero(chosen[labels])
             rows[numbers[labels[members]], places[members]] = members
-            own = chosen[labels[pairs.row]]
-            i, j = pairs.row[own], pairs.col[own]
+            own = chosen[labels[self.pairs[0]]]
+            i, j = self.pairs[:, own]
             overlaps, distances = np.zeros((2, len(rows), size, size))
-            overlaps[numbers[labels[i]], places[i], places[j]] = pairs.data[own]
+            overlaps[numbers[labels[i]], places[i], places[j]] = self.overlaps[own]
             distances[numbers[labels[i]], places[i], places[j]] = np.linalg.norm(
                 self.u[i] - self.u[j], axis=1
             )
             found.append(Blocks(rows, overlaps, distances))
         return found
 
-    def score(self, residuals: Floats) -> float:
-        """The score statistic for a seed effect: about standard normal if there is none.
 
-        The `residuals` are clipped to one deviation, so that no few outliers decide.
-        """
-        signs = np.clip(residuals, -1, 1)
-        variance = 2 * signs**2 @ (self.overlaps.power(2) @ signs**2)
-        return float(signs @ (self.overlaps @ signs) / np.sqrt(variance + 1e-300))
+def seed_score(residuals: Floats, streams: Ints) -> float:
+    """The score statistic for a seed effect: about standard normal if there is none.
+
+    It sums the products of the standardised `residuals` of any two runs on one seed. They are
+    clipped to one deviation, so that no few outliers decide.
+    """
+    seeds, clipped = np.unique(streams, return_inverse=True)[1], np.clip(residuals, -1, 1)
+    products, squares = (
+        np.sum(np.bincount(seeds, values) ** 2) - np.sum(values**2)
+        for values in (clipped, clipped**2)
+    )
+    return float(products / np.sqrt(2 * squares)) if squares > _ROUNDING else 0.0

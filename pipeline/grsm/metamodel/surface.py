@@ -57,8 +57,9 @@ class Surface(ABC):
 
     def latent(self, u: Floats) -> tuple[Floats, Floats]:
         """Means and standard errors at (n, k) points."""
-        features = self.features(u)
-        variances = np.square(features @ self.root).sum(axis=1) + self.remainder(u)
+        t = self.warping.apply(u)
+        features = self.basis.evaluate(t)
+        variances = np.square(features @ self.root).sum(axis=1) + self.hyper.remainder_at(t)
         return features @ self.coefficients, np.sqrt(variances)
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
@@ -76,13 +77,13 @@ class Surface(ABC):
 
     def bound(self, u: Floats, z: float) -> tuple[float, Floats]:
         """The latent mean plus `z` standard errors at one point, and the gradient of that."""
-        values, gradients = self.expansion(u)
-        t = self.warping.apply(u)
+        t, rates = self.warping.apply(u), self.warping.derivatives(u)[0]
+        values, gradients = self.basis.expand(t, rates)
         spread, truncation = values @ self.root, self.hyper.truncation_at(t)
         error = np.sqrt(spread @ spread + truncation + self.roughness**2)
         weighted = t * np.exp(self.hyper.relevance)
         growth = self.basis.remainder_order * truncation / (weighted @ t + 1e-300)
         slope = (self.root @ spread) @ gradients
-        slope += growth * weighted * self.warping.derivatives(u)[0]
+        slope += growth * weighted * rates
         mean = values @ self.coefficients
         return float(mean + z * error), self.coefficients @ gradients + z * slope / error

@@ -58,8 +58,8 @@ def _shared_seeds(study: Study, rows: Rows, usable: Bools) -> Floats | None:
     if not rows.seeds:
         return None
     cells = np.array(rows.seeds)[usable]
-    seeds = np.unique(cells, return_inverse=True)[1]
-    seeds = np.where(cells == "", -1 - np.arange(len(cells)), seeds).astype(float)
+    numbers = np.unique(cells, return_inverse=True)[1]
+    seeds = np.where(cells == "", -1 - np.arange(len(cells)), numbers).astype(float)
     if len(np.unique(seeds)) == len(seeds):
         return None
     runs = np.column_stack([seeds, rows.values[usable]])

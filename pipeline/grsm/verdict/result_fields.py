@@ -98,7 +98,7 @@ def _seed_gains(metamodel: Metamodel) -> dict[str, float]:
     return {
         response.output: surface.seed_gain()
         for response, surface in zip(metamodel.problem.responses, metamodel.surfaces, strict=False)
-        if isinstance(surface, RegressionSurface) and surface.posterior.assumed.shared
+        if isinstance(surface, RegressionSurface) and surface.posterior.data.shared
     }
 
 

@@ -147,7 +147,7 @@ def with_fit(
     """
     rows = np.zeros(len(surface.posterior.data.u), dtype=np.int64)
     rows[surface.points[surface.points >= 0]] = points[surface.points >= 0]
-    means, errors, surprises = surface.at_points()
+    means, errors, surprises = surface.at_points
     link, freedom = surface.link, surface.degrees_of_freedom
     half = -stdtrit(freedom, alpha / 2) * errors
     by_fit = Column(

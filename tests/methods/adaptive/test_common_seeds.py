@@ -1,4 +1,4 @@
-"""Common random numbers, on models whose seed shifts the level, tilts the slopes, or does neither."""
+"""Common random numbers, on models whose seed shifts the level, the slopes, or neither."""
 
 from collections import Counter
 

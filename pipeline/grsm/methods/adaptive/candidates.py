@@ -80,7 +80,7 @@ def suspects(metamodel: Metamodel, deviations: float = TUNING.suspect_deviations
 def _possible_spikes(surface: RegressionSurface, deviations: float) -> list[Floats]:
     """The single run that the fit misses most, and a point whose two runs are far apart."""
     posterior, data, found = surface.posterior, surface.posterior.data, []
-    surprises = np.abs(surface.at_points().surprises) * (data.counts == 1)
+    surprises = np.abs(surface.at_points.surprises) * (data.counts == 1)
     # The remainder may have been raised to cover the very run that it should expose.
     raw = surprises * np.sqrt(1 + posterior.remainders / posterior.sampling)
     odd = (surprises > deviations) & (raw > TUNING.cliff_deviations)
