@@ -1,6 +1,6 @@
 """Kill real drivers with SIGKILL at random moments, and see what their studies lose.
 
-    python -m benchmarks.kills
+    python -m benchmarks.kills [--overlap]
 
 Each folder's driver is killed several times and started again: in start-up, amid its rounds, and
 while it writes its closing files. Drivers are forked from a process that has done the imports.
@@ -24,9 +24,10 @@ from grsm.runtime.journal.storage import JOURNAL, StoredJournal
 from grsm.runtime.placement import Placement
 from grsm.runtime.session import Session
 from grsm.tracking.store import NO_USAGE_REPORTS
+from tests import problem_t
 from tests.cluster import loopback_cluster
 from tests.fixtures import wait_until
-from tests.runtime.puppet import Puppet, answer, assert_one_whole_run, stored_seeds
+from tests.runtime.puppet import Puppet, answer, assert_one_whole_run
 
 FOLDERS = [
     ("serial", True),
@@ -38,6 +39,7 @@ FOLDERS = [
     *[("serial", False)] * 3,
 ]
 """Where each study runs, and whether it logs to MLflow."""
+OVERLAPPING = [("cluster", True)] * 4 + [("embedded", True)]
 BATCH = 16
 _FORKS = multiprocessing.get_context("forkserver")
 
@@ -62,6 +64,15 @@ def start_driver(puppet, placement):
     driver = _FORKS.Process(target=drive, args=(puppet.file, puppet.out, placement))
     driver.start()
     return driver
+
+
+def journalled_seeds(folder):
+    """In the order in which their runs were stored."""
+    if not (folder / JOURNAL).exists():
+        return []
+    record = StoredJournal(folder).record()
+    seeds = [seed for asked in record.rounds for seed in asked.seeds]
+    return [seeds[replication] for replication in record.outcomes["replication"].to_pylist()]
 
 
 def stage(puppet, calls_before):
@@ -91,24 +102,35 @@ def moments(kills, budget, start_up, rng):
     return plan[:kills]
 
 
+def is_sound(result):
+    """Every run once, and a point within the noise of T's optimum, whose load is 2 and cost 2."""
+    runs = result.replications()["replication"].to_pylist()
+    near = sum(result.x.values()) < 2.02 and problem_t.true_cost(result.x) < 2.3
+    return runs == list(range(result.budget)) and result.verdict == "feasible" and near
+
+
 def batter(puppet, placement, kills, rng, tally, where):
     """Kill one study again and again, let it finish, and compare it with an unbroken run."""
     expected, calls_when_stored = answer(puppet.unbroken), {}
     puppet.order("dawdle")
+    stored_before = []
     start_up = {"serial": 0.1, "cluster": 2.0, "embedded": 5.0}[where]
     for after_runs, delay in moments(kills, puppet.study.budget, start_up, rng):
         while not (killed_in := kill_once(puppet, placement, after_runs, delay)):
             delay /= 2  # it had already exited
         tally.kills[where, killed_in] += 1
-        calls, stored = puppet.calls(), stored_seeds(puppet.out)
+        calls, stored = puppet.calls(), journalled_seeds(puppet.out)
         calls_when_stored = {seed: calls[seed] for seed in stored} | calls_when_stored
         unstored = calls.keys() - stored
         tally.in_flight.append(len(unstored))
-        if unstored and not unstored <= set(StoredJournal(puppet.out).rounds[-1].seeds):
-            tally.faults.append(f"{where}: a run of a finished round was lost")
+        if stored[: len(stored_before)] != stored_before:
+            tally.faults.append(f"{where}: a stored run was lost")
+        stored_before = stored
     start_driver(puppet, placement).join()
     result, calls = grsm.Result.load(puppet.out), puppet.calls()
-    if answer(result) != expected:
+    if puppet.study.overlaps and not is_sound(result):
+        tally.faults.append(f"{where}: the answer is not sound: {result!r}")
+    if not puppet.study.overlaps and answer(result) != expected:
         tally.faults.append(f"{where}: the answer differs from the unbroken run's")
     if any(calls[seed] != count for seed, count in calls_when_stored.items()):
         tally.faults.append(f"{where}: a stored replication ran again")
@@ -116,7 +138,7 @@ def batter(puppet, placement, kills, rng, tally, where):
         assert_one_whole_run(placement.tracking_uri, result)
 
 
-def measure(folders, kills_each, budget, seed):
+def measure(folders, kills_each, budget, seed, overlap=False):
     rng, tally = random.Random(seed), Tally()
     heavy = ["grsm.runtime.session", "grsm.runtime.cluster.backend", "grsm.report.page"]
     _FORKS.set_forkserver_preload([*heavy, "pandas", "tests.cluster"])
@@ -125,7 +147,8 @@ def measure(folders, kills_each, budget, seed):
     with tempfile.TemporaryDirectory() as scratch, nodes as cluster:
         for number, (where, tracked) in enumerate(folders):
             (root := Path(scratch, str(number))).mkdir()
-            puppet = Puppet(root, name=f"t{number}", seed=number, budget=budget, batch=BATCH)
+            rounds = {"overlap": True, "batch": None} if overlap else {"batch": BATCH}
+            puppet = Puppet(root, name=f"t{number}", seed=number, budget=budget, **rounds)
             placement = Placement(
                 backend="serial" if where == "serial" else "ray",
                 workers=2 if where == "embedded" else None,
@@ -143,10 +166,11 @@ def main():
     parser.add_argument("--kills-each", type=int, default=10)
     parser.add_argument("--budget", type=int, default=320)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--overlap", action="store_true", help="five tracked studies on Ray")
     options = parser.parse_args()
     os.environ.update(QUIET | NO_USAGE_REPORTS)
-    folders = FOLDERS[: options.folders]
-    tally = measure(folders, options.kills_each, options.budget, options.seed)
+    folders = (OVERLAPPING if options.overlap else FOLDERS)[: options.folders]
+    tally = measure(folders, options.kills_each, options.budget, options.seed, options.overlap)
     stages = ("starting", "running", "closing")
     print("| driver | " + " | ".join(f"killed while {stage}" for stage in stages) + " |")
     print("|---|---|---|---|")

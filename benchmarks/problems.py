@@ -33,8 +33,6 @@ class Problem:
     whole: bool = False
     subject_to: tuple = ()
     """Constraints on the inputs."""
-    model: tuple | None = None
-    """The module and the class of one of SimOpt's problems."""
 
     @property
     def names(self):

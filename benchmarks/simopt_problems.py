@@ -29,13 +29,9 @@ def _stream_class():
     return Stream
 
 
-def simopt_class(module, name):
-    return getattr(import_module(f"simopt.models.{module}"), name)
-
-
 @cache
 def _instance(module, name):
-    return simopt_class(module, name)()
+    return getattr(import_module(f"simopt.models.{module}"), name)()
 
 
 def replicate(module, name, whole, x, seed):
@@ -52,7 +48,7 @@ def replicate(module, name, whole, x, seed):
 
 
 def simulation(name, model, box, start, budget, scored_on, best, whole=False, subject_to=()):
-    """`best` is the best point that any solver is known to have found."""
+    """`best` is the best point that is known."""
     noisy = partial(replicate, *model, whole)
 
     def truth(x):
@@ -60,7 +56,7 @@ def simulation(name, model, box, start, budget, scored_on, best, whole=False, su
         return np.mean([noisy(x, seed) for seed in seeds], axis=0)
 
     low, high = ([end] * len(start) for end in box)
-    extras = {"best": best, "whole": whole, "subject_to": subject_to, "model": model}
+    extras = {"best": best, "whole": whole, "subject_to": subject_to}
     return Problem(name, low, high, start, budget, truth, noisy, **extras)
 
 

@@ -17,6 +17,7 @@ from contextlib import chdir, contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import psutil
 import ray
 from ray._private import ray_constants
@@ -37,8 +38,8 @@ class Timing:
     start_up: float
     seconds: float
     closing: float
-    busy_seconds: float
     peak_bytes: int
+    busy_workers: float
 
     def __str__(self):
         apart = f"start-up {self.start_up:.1f} s, closing {self.closing:.1f} s"
@@ -74,7 +75,7 @@ def _is_actor(process):
     return False
 
 
-def time_grsm(budget, batch=None, **duration):
+def time_grsm(budget, batch=None, overlap=False, **duration):
     simulator = {"python": simulate, "args": duration}
     settings = problem_t.settings(budget=budget, batch=batch, tolerance=0, simulator=simulator)
     log, watch = logging.getLogger("grsm"), Watch()
@@ -82,15 +83,21 @@ def time_grsm(budget, batch=None, **duration):
     log.addHandler(watch)
     threading.Thread(target=watch.sample, daemon=True).start()
     called = time.time()
-    result = grsm.optimize(grsm.Study.from_dict(settings))
+    result = grsm.optimize(grsm.Study.from_dict(settings | {"overlap": overlap}))
     returned = time.time()
     watch.stopped.set()
     log.removeHandler(watch)
     assert (result.runs, result.failed) == (budget, 0) and watch.actors
     table = result.replications()
     first, last = table["started_at"].to_numpy().min(), watch.last_round_at
-    busy = table["run_seconds"].to_numpy().sum()
-    return Timing(budget, first - called, last - first, returned - last, busy, watch.peak_bytes)
+    busy = busy_workers(table["started_at"].to_numpy(), table["run_seconds"].to_numpy())
+    return Timing(budget, first - called, last - first, returned - last, watch.peak_bytes, busy)
+
+
+def busy_workers(starts, seconds):
+    """Their mean number, from the first run's start to the last one's."""
+    span = starts.max() - starts.min()
+    return float((np.minimum(starts + seconds, starts.max()) - starts).sum() / span)
 
 
 def time_bare_ray(rounds, batch, seconds=0.0):
@@ -101,25 +108,38 @@ def time_bare_ray(rounds, batch, seconds=0.0):
     return time.time() - began
 
 
-def time_tune(runs, seconds, most_seconds):
-    """A trial a replication, with actors reused and no loggers. Returns the runs and their time."""
+def time_tune(runs, workers, most_seconds, **duration):
+    """Optuna's TPE chooses a trial for each replication, with actors reused and no loggers.
+
+    Returns the runs that finished, their time, and the mean number of busy workers.
+    """
     os.environ.update(TUNE_DISABLE_AUTO_CALLBACK_LOGGERS="1", TUNE_GLOBAL_CHECKPOINT_S="3600")
     from ray import tune
+    from ray.tune.search.optuna import OptunaSearch
 
     def trial(config):
         began = time.time()
-        return simulate(POINT, config["seed"], seconds) | {"began": began, "ended": time.time()}
+        outputs = simulate(config, config["seed"], **duration)
+        merit = outputs["cost"] + 4 * max(outputs["load"] - 2, 0)  # Tune takes no constraints
+        return {"merit": merit, "began": began, "ended": time.time()}
 
     results = tune.Tuner(
         trial,
-        param_space={"seed": tune.randint(1, 2**31 - 1)},
+        param_space={"a": tune.uniform(-3, 3), "b": tune.uniform(-3, 3), "seed": 0},
         tune_config=tune.TuneConfig(
-            num_samples=runs, reuse_actors=True, time_budget_s=most_seconds
+            metric="merit",
+            mode="min",
+            search_alg=OptunaSearch(),
+            num_samples=runs,
+            max_concurrent_trials=workers,
+            reuse_actors=True,
+            time_budget_s=most_seconds,
         ),
         run_config=tune.RunConfig(storage_path=str(Path("tune").absolute()), verbose=0),
     ).fit()
     done = [result.metrics for result in results if "ended" in (result.metrics or {})]
-    return len(done), max(m["ended"] for m in done) - min(m["began"] for m in done)
+    began, ended = (np.array([metrics[key] for metrics in done]) for key in ("began", "ended"))
+    return len(done), ended.max() - began.min(), busy_workers(began, ended - began)
 
 
 @contextmanager
@@ -160,6 +180,7 @@ def instant(runs):
     with warm_ray(os.cpu_count(), 0.2):
         time_grsm(24)  # makes the MLflow store, and imports what the report needs
         tenth, whole = time_grsm(runs // 10), time_grsm(runs)
+        overlapped = time_grsm(runs, overlap=True)
         batch = min(1000, runs // 5)
         rounds = runs // 5 // batch
         bare_rate = rounds * batch / time_bare_ray(rounds, batch)
@@ -173,43 +194,54 @@ def instant(runs):
         f"× {whole.seconds / tenth.seconds:.1f}",
         "at most 12",
     )
-    row("peak memory of driver and actor", f"{whole.peak_bytes / 1e9:.2f} GB", "under 1.5 GB")
+    row(f"grsm, {runs:,} with overlap", overlapped)
+    peak = max(whole.peak_bytes, overlapped.peak_bytes)
+    row("peak memory of driver and actor, in either", f"{peak / 1e9:.2f} GB", "under 1 GB")
 
 
-def sleeping(workers, rounds, seconds, tune_seconds):
-    batch, fewer = 4 * workers, max(rounds // 4, 1)
+def sleeping(workers, rounds, seconds):
+    batch = 4 * workers
     with warm_ray(workers, seconds):
         bare = time_bare_ray(rounds, batch, seconds)
         ours = time_grsm(rounds * batch, batch, seconds=seconds)
-        row(f"bare Ray, {rounds} rounds of {batch} that sleep {seconds:g} s", f"{bare:.1f} s")
-        row("grsm, the same", ours)
-        row("grsm's time over bare Ray's", f"{ours.seconds / bare:.3f}", "at most 1.1")
-        uneven = time_grsm(fewer * batch, batch, seconds=seconds, sigma=1.0)
-        share = uneven.busy_seconds / (workers * uneven.seconds)
-        row(f"worker time used, {fewer} rounds of log-normal durations, σ = 1", f"{share:.0%}")
+    row(f"bare Ray, {rounds} rounds of {batch} that sleep {seconds:g} s", f"{bare:.1f} s")
+    row("grsm, the same", ours)
+    row("grsm's time over bare Ray's", f"{ours.seconds / bare:.3f}", "at most 1.1")
+
+
+def uneven(workers, runs, seconds, tune_seconds):
+    duration = {"seconds": seconds, "sigma": 1.0}
+    with warm_ray(workers, seconds):
+        for overlap in (True, False):
+            ours = time_grsm(runs, overlap=overlap, **duration)
+            busy = f"{ours}, workers {ours.busy_workers / workers:.0%} busy"
+            row(f"grsm, {runs} log-normal runs, {overlap=}", busy, "at least 85%" * overlap)
         if tune_seconds:
             with redirect_stdout(sys.stderr):
-                done, took = time_tune(rounds * batch, seconds, tune_seconds)
-            pace = f"{done:,} of {rounds * batch:,} runs in {took:.1f} s"
-            row(f"Ray Tune, the same sleeps, stopped after {tune_seconds:g} s at most", pace)
+                done, took, busy = time_tune(runs, workers, tune_seconds, **duration)
+            pace = f"{done} runs in {took:.1f} s, workers {busy / workers:.0%} busy"
+            row(f"Ray Tune with Optuna, for {tune_seconds:g} s at most", pace)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--only", choices=["instant", "sleeping"])
+    parser.add_argument("--only", choices=["instant", "sleeping", "uneven"])
     parser.add_argument("--runs", type=int, default=100_000, help="instant replications")
-    parser.add_argument("--workers", type=int, default=32, help="a round has four runs for each")
-    parser.add_argument("--rounds", type=int, default=24)
+    parser.add_argument("--workers", type=int, default=16)
+    parser.add_argument("--rounds", type=int, default=12, help="of four sleeping runs a worker")
+    parser.add_argument("--uneven-runs", type=int, default=400)
     parser.add_argument("--seconds", type=float, default=1.0)
-    parser.add_argument("--tune-seconds", type=float, default=90, help="0 leaves Ray Tune out")
+    parser.add_argument("--tune-seconds", type=float, default=120, help="0 leaves Ray Tune out")
     options = parser.parse_args()
     os.environ.pop("MLFLOW_TRACKING_URI", None)
     print("| what | measured | target |\n|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
-        if options.only != "sleeping":
+        if options.only in (None, "instant"):
             instant(options.runs)
-        if options.only != "instant":
-            sleeping(options.workers, options.rounds, options.seconds, options.tune_seconds)
+        if options.only in (None, "sleeping"):
+            sleeping(options.workers, options.rounds, options.seconds)
+        if options.only in (None, "uneven"):
+            uneven(options.workers, options.uneven_runs, options.seconds, options.tune_seconds)
 
 
 if __name__ == "__main__":

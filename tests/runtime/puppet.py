@@ -26,6 +26,7 @@ class Puppet:
         self.file = self.project / "study.yaml"
         model = {"python": "model.py:simulate", "args": {"strings": str(self.strings)}}
         self.settings = problem_t.settings(budget=32, batch=8, tolerance=0, seed=7)
+        self.settings["common_seeds"] = False  # so that a seed names one replication
         self.edit(simulator=model | (simulator or {}), **changes)
 
     def edit(self, **changes):
