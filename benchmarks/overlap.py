@@ -42,15 +42,18 @@ def speed(name, workers, overlap, planning_counts, seed):
 
 
 def congested(problem):
-    """A model whose run takes the longer, the higher the noise has made its outputs."""
-    start = np.array(problem.start, float)
-    noise = np.array([problem.noisy(start, seed) for seed in range(1, 400)]) - problem.truth(start)
-    deviations = noise.std(axis=0)
-    spread = np.std(np.sum(noise / deviations, axis=1))
+    """A model whose run takes the longer, the more its noise has raised the binding limits.
+
+    That is the worst case: the slow runs are those that would show a limit to be broken. Where none
+    binds, the objective's noise counts.
+    """
+    start, weights = np.array(problem.start, float), np.array([0.0, *problem.optimum[1]])
+    weights[0] = not weights.any()
+    spread = np.std([weights @ problem.noisy(start, seed) for seed in range(1, 400)])
 
     def simulate(trial):
         y = _outputs(problem, trial)
-        score = np.sum((y - problem.truth(np.array([*trial.x.values()]))) / deviations) / spread
+        score = weights @ (y - problem.truth(np.array([*trial.x.values()]))) / spread
         return dict(zip(problem.outputs, y, strict=True)), log_normal(score)
 
     return simulate

@@ -73,19 +73,18 @@ class Conclusion:
     def _verdict(self) -> tuple[dict[str, Any], Findings] | None:
         """The result's fields, and the same as findings; None if no run that counts succeeded."""
         coded, record, space = self.coded, self.record, self.coded.problem.space
-        rounds = coded.judged_rounds(record.rounds[: len(record.reports)], record.outcomes)
-        history = coded.history(rounds, record.outcomes)
+        history, replications = coded.judged(record.rounds[: len(record.reports)], record.outcomes)
         if not history.ok[history.rounds > 0].any():
             return None
-        outputs = coded.outputs(rounds, record.outcomes)
+        outputs, last = coded.outputs(replications, record.outcomes), history.rounds[-1] - 1
 
         def read(assessment: Assessment) -> tuple[dict[str, Any], Findings]:
             findings = Findings.of(assessment)
             x = space.named(space.settings(findings.point))
             return result_fields(assessment, outputs) | {"x": x}, findings
 
-        point = space.encode(space.unnamed(record.reports[len(rounds) - 1].x))
-        return coded.conclude(rounds[-1], history, point, read)
+        point = space.encode(space.unnamed(record.reports[last].x))
+        return coded.conclude(record.rounds[last], history, point, read)
 
 
 def _failures(outcomes: pa.Table) -> Counter[str]:

@@ -137,11 +137,16 @@ class Optimizer:
         for replication, count in Counter(told).items():
             if count > 1 or replication not in self._untold:
                 raise StudyError(f"trial {replication} was told already, or was never asked")
-        self._outcomes = pa.concat_tables([self._outcomes, outcomes])
         given_out = np.array([self._untold.pop(replication) for replication in told], dtype=float)
         lengths = outcomes["run_seconds"].to_numpy()
         lengths = np.where(np.isnan(lengths), now - given_out, lengths)
         self._pace.note(now, lengths[~np.isnan(lengths)].tolist(), len(told))
+        if self.study.overlaps or self.study.time_limit:  # then a verdict needs them
+            column = outcomes.schema.get_field_index("run_seconds")
+            outcomes = outcomes.set_column(
+                column, "run_seconds", pa.array(lengths, mask=np.isnan(lengths))
+            )
+        self._outcomes = pa.concat_tables([self._outcomes, outcomes])
 
     def set_budget(self, budget: int) -> None:
         """Change the budget. Open rounds finish as asked; a finished study may go on."""

@@ -1,7 +1,9 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from grsm.verdict.censoring import unbiased_rounds
+from grsm.verdict.censoring import judged_runs, unbiased_rounds
 from tests.fits import grid, history_of
 
 ROUNDS = np.repeat(np.arange(1, 11), 40)
@@ -30,3 +32,23 @@ def judged(missing, tied):
 )
 def test_rounds_count_as_far_as_their_missing_runs_cannot_bias_them(missing, tied, expected):
     assert judged(list(missing), tied) == expected
+
+
+def test_the_runs_that_count_have_an_unbiased_mean():
+    """Twenty workers are cut off after 120 runs have started, all a while ago."""
+    rng, u = np.random.default_rng(0), np.tile(grid(1, 10), (12, 1))
+    allowed = 4 + np.arange(120)[::-1] * 1.65 / 20
+    plain, judged = [], []
+    for _ in range(600):
+        asked = history_of(lambda _: 0, u[:1])[np.zeros(120, int)]
+        asked = replace(
+            asked, u=u, y=rng.standard_normal((120, 1)), rounds=1 + np.arange(120) // 12
+        )
+        noise = asked.y[:, 0].copy()
+        finished = np.exp(noise) < allowed
+        asked.y[~finished] = np.nan
+        kept = noise[judged_runs(asked, finished, np.where(finished, np.exp(noise), np.nan))]
+        plain.append(noise[finished].sum() / np.sqrt(finished.sum()))
+        judged.append(kept.sum() / np.sqrt(max(len(kept), 1)))
+    assert np.mean(plain) < -0.4
+    assert abs(np.mean(judged)) < 0.12

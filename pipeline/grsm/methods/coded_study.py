@@ -15,7 +15,7 @@ import pyarrow as pa
 import pydantic
 from threadpoolctl import ThreadpoolController
 
-from grsm.arrays import Floats, Ints
+from grsm.arrays import Bools, Floats, Ints
 from grsm.metamodel.fitting import FIT_FAILURES
 from grsm.metamodel.observations import distinct_points
 from grsm.methods.base import Method, State
@@ -26,7 +26,7 @@ from grsm.problem.responses import Problem
 from grsm.record import Round, asked_points, output_columns
 from grsm.study.schema import Study
 from grsm.verdict.assessment import Assessment
-from grsm.verdict.censoring import unbiased_rounds
+from grsm.verdict.censoring import judged_runs
 from grsm.verdict.poll import POLL, POLL_CONTINUED, whole_polls
 
 _LARGEST_BLOCK = 150  # points of earlier data on one seed: a fit's work grows with its cube
@@ -69,30 +69,32 @@ class CodedStudy:
         self._seconds = np.full(count, np.nan)
         self._finished = np.ones(count, dtype=bool)
 
-    def history(self, rounds: list[Round], outcomes: pa.Table) -> History:
-        """Earlier data, and the finished runs of these first `rounds`."""
-        return self.finished_and_pending(rounds, outcomes)[0]
-
     def finished_and_pending(
         self, rounds: list[Round], outcomes: pa.Table
     ) -> tuple[History, History]:
-        """A poll that is far from whole is marked only among the pending runs."""
+        """Earlier data and the finished runs of `rounds`, and the runs that are not in yet."""
         self._code(rounds, outcomes)
-        rows = slice(self._earlier + (rounds[-1].end if rounds else 0))
-        asked, finished = self._asked[rows], self._finished[rows]
-        whole = np.isin(asked.polls, whole_polls(asked.polls, finished))
-        return (
-            replace(asked, polls=asked.polls * whole)[finished],
-            replace(asked, polls=asked.polls * ~whole)[~finished],
-        )
+        return self._split(self._finished[: self._end(rounds)])
 
-    def judged_rounds(self, rounds: list[Round], outcomes: pa.Table) -> list[Round]:
-        """The first of `rounds`, as far as the runs that they still lack cannot bias a verdict."""
+    def judged(self, rounds: list[Round], outcomes: pa.Table) -> tuple[History, Ints]:
+        """The history that a verdict after `rounds` may rest on, and its own runs' replications."""
         self._code(rounds, outcomes)
-        rows = slice(self._earlier, self._earlier + (rounds[-1].end if rounds else 0))
-        return rounds[
-            : unbiased_rounds(self._asked[rows], self._finished[rows], self._seconds[rows])
-        ]
+        own = slice(self._earlier, self._end(rounds))
+        judged = judged_runs(self._asked[own], self._finished[own], self._seconds[own])
+        history = self._split(np.append(self._finished[: self._earlier], judged))[0]
+        return history, np.flatnonzero(judged)
+
+    def _end(self, rounds: list[Round]) -> int:
+        return self._earlier + (rounds[-1].end if rounds else 0)
+
+    def _split(self, known: Bools) -> tuple[History, History]:
+        """A poll that is far from whole is marked only among the runs that are not `known`."""
+        asked = self._asked[: len(known)]
+        whole = np.isin(asked.polls, whole_polls(asked.polls, known))
+        return (
+            replace(asked, polls=asked.polls * whole)[known],
+            replace(asked, polls=asked.polls * ~whole)[~known],
+        )
 
     def _code(self, rounds: list[Round], outcomes: pa.Table) -> None:
         """Each round and each outcome is coded only once."""
@@ -116,10 +118,10 @@ class CodedStudy:
             self._seconds[rows[fresh]] = told["run_seconds"].to_numpy()
             self._finished[rows[fresh]] = True
 
-    def outputs(self, rounds: list[Round], outcomes: pa.Table) -> dict[str, Floats]:
-        """Each output that the model returns, row for row with `history`; NaN where it is none."""
+    def outputs(self, replications: Ints, outcomes: pa.Table) -> dict[str, Floats]:
+        """Each output that the model returns: NaN for the earlier data, then in these runs."""
         index = outcomes["replication"].to_numpy()
-        rows = np.flatnonzero(index < rounds[-1].end)
+        rows = np.flatnonzero(np.isin(index, replications))
         own = self._outputs(outcomes.take(rows[np.argsort(index[rows])]))
         return {
             name: np.append(np.full(self._earlier, np.nan), column)

@@ -11,9 +11,9 @@ from grsm.verdict.feasibility import FEASIBILITY_SHARE, shown_broken
 from grsm.verdict.witnesses import Estimates
 
 _MARGIN = 0.5  # standard errors on a fitted objective, which keep the answer where it is known
-_SHARED = 1.5  # times the least error
+_SHARED = 1.5  # times the least error: so much is common to all points, and does not rank them
 _LONELY = 2.5  # with this many times the error of the best known points, a point counts as plain
-_DOUBT = 1e-6
+_DOUBT = 1e-6  # a risk nearer than this to 0 or 1 marks a point that is far from the limit
 _RISK_SLACK = 1.25  # where no point is safe, those with this many times the least risk compete
 
 
@@ -29,15 +29,7 @@ def best_supported(
     unseen = np.array([nature.unseen for nature in estimates.natures[1:]], dtype=bool)
     unseen &= estimates.risks.min(axis=0) > allowed
     risks = np.where(unseen, estimates.risks.min(axis=0), estimates.risks).sum(axis=1)
-    # Picking among plain means would favour the lucky, so they need more to count.
-    errors = estimates.errors[:, 1:]
-    noisy = np.array([nature.kind == Kind.NOISY for nature in estimates.natures[1:]], dtype=bool)
-    lonely = noisy & (errors > _LONELY * _near_the_limit(errors, estimates.risks))
-    alone = estimates.plain[:, 1:] | lonely
-    picked = 1 + alone * (alone.sum(axis=0) - 1)
-    cautious = np.sum(estimates.risks * picked, axis=1) + _risks_at_blurred_edges(
-        estimates, metamodel
-    )
+    cautious = _risks_when_picked(estimates) + _risks_at_blurred_edges(estimates, metamodel)
     margins = _margins(estimates)
     unknown = np.isinf(margins)
     scores = estimates.means[:, 0] + np.where(unknown, 0, margins)
@@ -49,12 +41,8 @@ def best_supported(
         return _least_violating(estimates, own)
     within = np.asarray(((estimates.means[:, 1:] <= 0) | unseen).all(axis=1))
     least = risks[possible].min()
-    tiers = (
-        cautious <= allowed,
-        risks <= allowed,
-        within & (risks <= _RISK_SLACK * least),
-        risks <= least,
-    )
+    safe, shown, likeliest = cautious <= allowed, risks <= allowed, risks <= least
+    tiers = (safe, shown, within & (risks <= _RISK_SLACK * least), likeliest)
     eligible = next(possible & tier for tier in tiers if np.any(possible & tier))
     if risks[eligible].min() > allowed and not within[eligible].any():
         return _least_violating(estimates, eligible)
@@ -64,6 +52,15 @@ def best_supported(
     safer = risks[best] <= allowed < risks[preferred] or not possible[preferred]
     better = eligible[estimates.clearly_better(preferred)].any()
     return best if safer or better else preferred
+
+
+def _risks_when_picked(estimates: Estimates) -> Floats:
+    """Picking among plain means would favour the lucky, so their risks count once for each."""
+    errors = estimates.errors[:, 1:]
+    noisy = np.array([nature.kind == Kind.NOISY for nature in estimates.natures[1:]], dtype=bool)
+    lonely = noisy & (errors > _LONELY * _near_the_limit(errors, estimates.risks))
+    alone = estimates.plain[:, 1:] | lonely
+    return np.asarray(np.sum(estimates.risks * (1 + alone * (alone.sum(axis=0) - 1)), axis=1))
 
 
 def _margins(estimates: Estimates) -> Floats:

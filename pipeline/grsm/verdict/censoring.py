@@ -2,7 +2,8 @@
 
 Slow runs are no random sample: a congested queue runs longer. If m of n runs are missing for their
 length, and the noise has the correlation ρ with the run time, a mean is off by about 2ρσm / n. Its
-standard error is σ / √n. So the bias is harmless while ρm is a small share of √n.
+standard error is σ / √n. So only those rounds count in which ρm is a small share of √n. What bias
+is left is offset as in a trimmed mean: as many of the quickest runs are left out too.
 """
 
 import numpy as np
@@ -12,11 +13,27 @@ from grsm.metamodel.observations import distinct_points, moments
 from grsm.problem.history import History
 
 _HARMLESS = 0.15  # times √n, which keeps the bias to 0.3 standard errors
+_AMONG = 30  # the quickest of so many runs is about as far below the mean as a cut one is above
+_FEWEST = 10  # runs for each that is left out
 _ERRORS = 2.0  # standard errors added to a measured correlation
 
 
+def judged_runs(asked: History, finished: Bools, seconds: Floats) -> Bools:
+    """Which of the study's own runs a verdict may use, given each finished one's length."""
+    if finished.all():
+        return finished
+    within = asked.rounds <= unbiased_rounds(asked, finished, seconds)
+    judged = within & finished
+    holes = np.count_nonzero(~finished[: np.flatnonzero(judged).max(initial=0)])
+    # One more slow run is what ends the judged ones.
+    trimmed = holes + (not judged[-1])
+    latest = np.flatnonzero(judged & asked.ok & (seconds > 0))[-_AMONG * trimmed :]
+    judged[latest[np.argsort(seconds[latest])[: min(trimmed, len(latest) // _FEWEST)]]] = False
+    return judged
+
+
 def unbiased_rounds(asked: History, finished: Bools, seconds: Floats) -> int:
-    """How many of the first rounds lack few enough runs. `asked` are all the study's own.
+    """How many of the first rounds lack few enough runs.
 
     Runs start in their order, so those after the last that has finished are not picked by length.
     """

@@ -24,7 +24,7 @@ from grsm.verdict.plain_runs import Column, plain_column
 _DISAGREEMENT = 0.001  # the chance that noise alone overrules a true fit, at one point
 _STEADY = 10  # degrees of freedom: with fewer, Student's law would excuse any disagreement
 _VAGUE = 4.0  # times the plain error, which a pooled noise seldom understates so much
-_RUNS_TO_BELIEVE = 4
+_RUNS_TO_BELIEVE = 4  # with fewer, one run in the tail of skewed noise decides a mean
 _CLEARLY = 0.01  # the chance that noise alone makes any of the points look clearly better
 
 

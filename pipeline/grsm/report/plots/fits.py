@@ -49,9 +49,9 @@ class Fits:
         self.answer_name = answer_name(result)
         answers = [space.encode(space.unnamed(report.x)) for report in record.reports]
         self.path = np.array([space.start, *answers] if record.at is None else [self.answer])
-        rounds = coded.judged_rounds(record.rounds[: len(record.reports)], record.outcomes)
-        self.history = coded.history(rounds, record.outcomes)
-        fit = coded.conclude(rounds[-1], self.history, self.answer, lambda verdict: verdict.fitted)
+        self.history = coded.judged(record.rounds[: len(record.reports)], record.outcomes)[0]
+        last = record.rounds[self.history.rounds[-1] - 1]
+        fit = coded.conclude(last, self.history, self.answer, lambda verdict: verdict.fitted)
         self._fit = None if fit is None else fit.metamodel
         self.fitted = fit is not None and result.objective in result.outputs
         """False if the verdict has no fit, as while the runs are too few."""
