@@ -15,6 +15,7 @@ from tests.fixtures import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^( *)```(\w*)\n(.*?)^\1```$", re.MULTILINE | re.DOTALL)
+CONTEXT = click.Context(main, **main.context_settings)  # a command keeps its first help option
 
 
 def text_of(page):
@@ -74,9 +75,10 @@ def test_shell_examples_parse(page, tmp_path, monkeypatch):
     for script in blocks(page, "sh"):
         subprocess.run(["bash", "-n"], input=script, text=True, check=True)
         for name, *arguments in grsm_commands(script):
-            command = main.get_command(click.Context(main), name)
+            command = main.get_command(CONTEXT, name)
             assert command, f"there is no grsm {name}"
-            command.make_context(name, arguments, default_map={"address": "from the environment"})
+            defaults = {"address": "from the environment"}
+            command.make_context(name, arguments, CONTEXT, default_map=defaults)
         for path in re.findall(r"\b(?:configs|docker|examples)/\S+", script):
             assert (ROOT / path).exists()
 
@@ -97,9 +99,8 @@ def test_the_readme_lists_every_page():
 
 def test_the_manual_names_every_command_and_flag():
     manual = "\n".join(map(text_of, PAGES))
-    context = click.Context(main)
-    for name in main.list_commands(context):
+    for name in main.list_commands(CONTEXT):
         assert f"grsm {name}" in manual
-        for parameter in main.get_command(context, name).params:
+        for parameter in main.get_command(CONTEXT, name).params:
             if isinstance(parameter, click.Option):
                 assert re.search(rf"{parameter.opts[0]}(?![\w-])", manual), (name, parameter.opts)

@@ -10,7 +10,7 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from grsm.tracking.messages import Ending, Progress, Update, cause_of
+from grsm.tracking.messages import FinalEntry, Progress, Update, cause_of
 
 _SECONDS_BETWEEN_RETRIES = 5.0
 _LAST_ATTEMPTS = 2
@@ -72,7 +72,7 @@ class ArtifactWriter:
             self._sizes[run_id, folder] = {file.path: file.file_size for file in files}
         return self._sizes[run_id, folder]
 
-    def _log_ending(self, run_id: str, ending: Ending) -> None:
+    def _log_ending(self, run_id: str, ending: FinalEntry) -> None:
         if ending.result is not None:
             result = ending.result | {"mlflow_run_id": run_id}
             self._log_text(run_id, "result.json", json.dumps(result, indent=2))

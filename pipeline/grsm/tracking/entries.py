@@ -15,7 +15,7 @@ from grsm.fields import ResultFields
 from grsm.record import RoundReport, StudyRecord
 from grsm.report.summary import as_text, format_number, summarize
 from grsm.tracking import tables
-from grsm.tracking.messages import FINAL_ROUND_METRIC, ROUND_METRIC, Ending, Step
+from grsm.tracking.messages import FINAL_ROUND_METRIC, ROUND_METRIC, FinalEntry, RoundEntry
 from grsm.version import __version__
 
 _LONGEST_NAME = 100  # two of them and a prefix stay within a key's 250 characters
@@ -97,14 +97,14 @@ def tags(record: StudyRecord, folder: Path, result: ResultFields | None) -> dict
     }
 
 
-def round_steps(record: StudyRecord, after: int, key: Keys) -> list[Step]:
+def round_steps(record: StudyRecord, after: int, key: Keys) -> list[RoundEntry]:
     """A step for each finished round whose number is above `after`."""
     reports = record.reports[after:]
     steps = []
     for report, timestamp in zip(reports, _finishing_times(record, reports), strict=True):
         design = tables.design_csv(list(record.study.inputs), record.rounds[report.number - 1])
         steps.append(
-            Step(
+            RoundEntry(
                 number=report.number,
                 timestamp=timestamp,
                 metrics=_finite(_round_metrics(report, key)),
@@ -116,15 +116,15 @@ def round_steps(record: StudyRecord, after: int, key: Keys) -> list[Step]:
 
 def ending(
     record: StudyRecord, result: ResultFields, folder: Path, files: Mapping[str, str], key: Keys
-) -> Ending:
+) -> FinalEntry:
     """The result, the tables, and the report's `files`."""
     step = None
     if result.x is not None:
         (timestamp,) = _finishing_times(record, record.reports[-1:])
         metrics = _finite(_result_metrics(result, key))
-        step = Step(number=result.rounds, timestamp=timestamp, metrics=metrics)
+        step = RoundEntry(number=result.rounds, timestamp=timestamp, metrics=metrics)
     parquet = folder / "replications.parquet"
-    return Ending(
+    return FinalEntry(
         status="KILLED"
         if result.stop_reason == "interrupted"
         else ("FAILED" if result.stop_reason == "failed" else "FINISHED"),

@@ -11,7 +11,7 @@ FINAL_ROUND_METRIC = "final_round"
 """Each of the two is logged last in its step, so its value tells which steps are complete."""
 
 
-class Step(BaseModel):
+class RoundEntry(BaseModel):
     """What is logged once, for one round."""
 
     number: int
@@ -21,9 +21,9 @@ class Step(BaseModel):
     files: dict[str, str] = {}
 
 
-class Ending(BaseModel):
+class FinalEntry(BaseModel):
     status: Literal["FINISHED", "KILLED", "FAILED"]
-    step: Step | None = None
+    step: RoundEntry | None = None
     result: dict[str, Any] | None = None
     files: dict[str, str] = {}
     """Artifacts, by name and text."""
@@ -40,8 +40,8 @@ class Update(BaseModel):
     run_id: str | None
     parameters: dict[str, str]
     tags: dict[str, str]
-    steps: list[Step]
-    ending: Ending | None = None
+    steps: list[RoundEntry]
+    ending: FinalEntry | None = None
 
 
 class Progress(BaseModel):

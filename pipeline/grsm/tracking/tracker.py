@@ -18,7 +18,7 @@ from typing import IO, Self, cast
 from grsm.record import StudyRecord
 from grsm.report.summary import resume_command, short_path
 from grsm.tracking import entries
-from grsm.tracking.messages import Ending, Progress, Update
+from grsm.tracking.messages import FinalEntry, Progress, Update
 from grsm.tracking.store import (
     EXPERIMENT_VARIABLE,
     NO_USAGE_REPORTS,
@@ -193,7 +193,7 @@ class Tracker:
         if result is not None:
             update.ending = entries.ending(record, result, folder, news.report_files or {}, keys)
         elif news.report_files is not None:
-            update.ending = Ending(status="FAILED")
+            update.ending = FinalEntry(status="FAILED")
         return update
 
     def _listen(self) -> None:

@@ -18,9 +18,9 @@ from grsm.tracking.artifacts import ArtifactWriter
 from grsm.tracking.messages import (
     FINAL_ROUND_METRIC,
     ROUND_METRIC,
-    Ending,
+    FinalEntry,
     Progress,
-    Step,
+    RoundEntry,
     Update,
     cause_of,
 )
@@ -133,7 +133,7 @@ class RunWriter:
         self._answered()
         return list(found)
 
-    def _log_steps(self, run_id: str, steps: list[Step]) -> None:
+    def _log_steps(self, run_id: str, steps: list[RoundEntry]) -> None:
         from mlflow.entities import Metric
 
         metrics = [
@@ -144,7 +144,7 @@ class RunWriter:
         self._client.log_batch(run_id, metrics)
         self._answered()
 
-    def _end(self, run: Run, key: str, ending: Ending) -> None:
+    def _end(self, run: Run, key: str, ending: FinalEntry) -> None:
         run_id = run.info.run_id
         if ending.step and ending.step.number > run.data.metrics.get(FINAL_ROUND_METRIC, -1):
             self._log_steps(run_id, [ending.step])
@@ -169,7 +169,7 @@ def _user() -> str:
         return "unknown"
 
 
-def _requests(steps: list[Step]) -> Iterator[list[Step]]:
+def _requests(steps: list[RoundEntry]) -> Iterator[list[RoundEntry]]:
     """Consecutive steps, as many at a time as one request holds."""
     most = max((len(step.metrics) for step in steps), default=1)
     size = max(_METRICS_A_REQUEST // most, 1)
