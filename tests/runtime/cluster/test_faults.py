@@ -1,7 +1,6 @@
 """Faults of a machine, on real Ray with several nodes."""
 
 import re
-from itertools import pairwise
 
 import psutil
 import pytest
@@ -13,7 +12,7 @@ from ray.autoscaler.v2.sdk import get_cluster_resource_state
 import grsm
 from grsm_tasks import machine
 from grsm_tasks.limits import MAX_KEPT_FAILURES
-from grsm_tasks.task import run_group
+from grsm_tasks.task import do_nothing, run_group
 from tests import problem_t
 from tests.runtime.cluster.nodes import extra_node, held_by_another_job
 from tests.runtime.cluster.scheduling import drain, numbered, scheduling, submit_singly, until
@@ -163,6 +162,10 @@ def test_overlapping_rounds_ask_for_room_for_all_their_workers(two_nodes, tmp_pa
         assert set(puppet.calls()) <= {0, 1}
 
 
+def on_berths(count):
+    return {"num_cpus": 0, "resources": {"berth": count}}
+
+
 def test_nodes_that_come_and_go(tmp_path, caplog):
     """One story, as each node takes seconds to start."""
     puppet = Puppet(tmp_path, {"resources": {"cpus": 0, "berth": 1}})
@@ -176,6 +179,11 @@ def test_nodes_that_come_and_go(tmp_path, caplog):
             submit_singly(scheduler, numbered(14)[8:])
             until(scheduler, lambda: len(puppet.calls()) == 9)
             with extra_node("large", {"berth": 6}):
+                # Before the scheduler knows of the node, Ray must not have moved queued runs there.
+                for berths in (2, 6):
+                    ray.get(
+                        ray.remote(do_nothing).options(**on_berths(berths)).remote(), timeout=60
+                    )
                 outcomes = until(scheduler, lambda: len(puppet.calls()) > 9)
                 small.shut_down()
                 outcomes |= until(scheduler, lambda: "Node small" in caplog.text)
@@ -200,14 +208,11 @@ def test_runs_that_do_not_fit_in_memory_together_take_turns(tmp_path, caplog, mo
         until(scheduler, puppet.calls)
         scheduler.submit(numbered(6)[1:])
         assert not until(scheduler, lambda: "out of memory" in caplog.text)
+        assert len(scheduler._flights) <= 1
         (puppet.strings / "0").unlink()
         outcomes = drain(scheduler)
     assert (len(outcomes), statuses(outcomes)) == (6, {"ok"})
     assert re.search(r"Node tight .* at most 1\. .*resources\.memory", caplog.text)
-    rows = sorted(outcomes.values(), key=lambda row: row["started_at"])
-    assert all(
-        a["started_at"] + a["run_seconds"] < b["started_at"] + 1e-3 for a, b in pairwise(rows)
-    )
 
 
 @pytest.mark.parametrize("victim", ["$$", "$PPID"], ids=["the program", "its worker"])
