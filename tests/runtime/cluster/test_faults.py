@@ -73,10 +73,10 @@ def test_crashes_and_hangs_on_one_node_are_its_own(
     puppet = Puppet(tmp_path, SEAT | {"timeout": timeout})
     puppet.order_seed(action, "right")
     with scheduling(puppet.study) as scheduler:
-        outcomes = {}
-        while "node right" not in caplog.text and statuses(outcomes) <= {"ok"}:
-            scheduler.submit(numbered(len(outcomes) + 2)[-2:])
-            outcomes |= drain(scheduler)
+        with held_by_another_job({"seat": 1, "desk": 1}):  # so that it starts on the right
+            scheduler.submit(numbered(1))
+            until(scheduler, puppet.calls)
+        outcomes = drain(scheduler)
     assert {(row["status"], row["attempts"]) for row in outcomes.values()} == {("ok", 1)}
     assert re.search(f"failed on node right .*{cause}", caplog.text)
 
