@@ -136,6 +136,7 @@ def _run_timed(
     if _loaded != [spec.token]:
         yield Started(first_attempt, max(spec.timeout, _LEAST_SECONDS_TO_LOAD))
         preload(spec)
+        outcome_table([Outcome(0)])  # the first imports pandas, which is no part of a run
         _loaded[:] = [spec.token]
     # One word covers the first attempts of a whole group: a word each would cost more than they do.
     allowed = spec.timeout + (GROUP_SECONDS if len(runs) > 1 else 0)
