@@ -99,7 +99,8 @@ def test_a_verdict_in_mid_study_does_not_rest_on_the_quick_runs():
     result = optimizer.result()
     rows = result.replications().to_pylist()
     there = [row for row in rows if result.x.items() <= row.items()]
-    assert result.runs > 140 and there
+    assert result.runs > 140 and there and result.runs_judged < 100
+    assert f"rests on {result.runs_judged} runs" in " ".join(str(result).split())
     assert min(row["round"] for row in there) <= whole_rounds
 
 
@@ -124,6 +125,34 @@ def test_a_run_that_never_ends_is_cut_off():
     result = cluster.solve(study(budget=80, time_limit="1h"), one_hangs)
     assert (result.verdict, result.stop_reason, result.runs) == ("feasible", "time_limit", 79)
     assert cluster.now <= 60 * MINUTE
+
+
+def test_many_runs_that_hang_leave_an_answer_without_claims():
+    def some_hang(trial):
+        outputs, length = congested(trial)
+        return outputs, 1e9 if trial.replication % 4 == 0 else length
+
+    result = Cluster(40).solve(study(budget=None, time_limit="20m"), some_hang)
+    assert (result.verdict, result.gap_bound) == ("unconfirmed", None)
+    assert "timeout" in result.reason and problem_t.true_cost(result.x) < 3
+
+
+def test_quick_failures_at_the_start_do_not_idle_the_workers():
+    optimizer = grsm.Optimizer(study(budget=400, common_seeds=False))
+    trials = optimizer.ask(16)
+    optimizer.tell(trials[:8], [None] * 8)
+    assert optimizer.ask(8) == []
+    tell(optimizer, trials[8:9])
+    assert len(optimizer.ask(9)) == 9
+
+
+def test_a_fit_to_the_first_run_alone_does_not_hide_the_noise_from_later_ones():
+    optimizer = grsm.Optimizer(study(budget=100, batch=2))
+    for _ in range(10):
+        tell(optimizer, optimizer.ask(1))
+        optimizer.plan(idle=1)
+    assert optimizer.reports[0].runs == 1
+    assert min(report.estimates["cost"].standard_error for report in optimizer.reports[-4:]) > 0.005
 
 
 def test_a_limit_too_short_for_any_run_says_so():

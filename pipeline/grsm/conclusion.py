@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from grsm.fields import StopReason
@@ -73,18 +74,34 @@ class Conclusion:
     def _verdict(self) -> tuple[dict[str, Any], Findings] | None:
         """The result's fields, and the same as findings; None if no run that counts succeeded."""
         coded, record, space = self.coded, self.record, self.coded.problem.space
-        history, replications = coded.judged(record.rounds[: len(record.reports)], record.outcomes)
+        history, judged = coded.judged(record.rounds[: len(record.reports)], record.outcomes)
         if not history.ok[history.rounds > 0].any():
             return None
+        replications = np.flatnonzero(judged.runs)
         outputs, last = coded.outputs(replications, record.outcomes), history.rounds[-1] - 1
 
         def read(assessment: Assessment) -> tuple[dict[str, Any], Findings]:
             findings = Findings.of(assessment)
             x = space.named(space.settings(findings.point))
-            return result_fields(assessment, outputs) | {"x": x}, findings
+            fields = result_fields(assessment, outputs) | {"x": x, "runs_judged": len(replications)}
+            return fields if judged.sound else _without_claims(fields), findings
 
         point = space.encode(space.unnamed(record.reports[last].x))
         return coded.conclude(record.rounds[last], history, point, read)
+
+
+def _without_claims(fields: dict[str, Any]) -> dict[str, Any]:
+    unsettled = {"holds": None, "rate_ruled_out": None}
+    return fields | {
+        "verdict": "unconfirmed",
+        "gap_bound": None,
+        "budget_needed": None,
+        "limits": {
+            text: limit.model_copy(update=unsettled) for text, limit in fields["limits"].items()
+        },
+        "reason": "Too many slow runs have not finished, and they may differ from the quick ones. "
+        "If they hang, give the simulator a timeout.",
+    }
 
 
 def _failures(outcomes: pa.Table) -> Counter[str]:

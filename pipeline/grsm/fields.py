@@ -94,6 +94,8 @@ class ResultFields(Frozen):
     """An upper confidence bound on what a nearby feasible point could still gain."""
     kkt: Kkt = Kkt()
     runs: int
+    runs_judged: int | None = None
+    """How many of `runs` the answer rests on. It is fewer while slower runs are missing."""
     failed: int
     rounds: int
     mlflow_run_id: str | None = None

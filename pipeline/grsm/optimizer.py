@@ -30,7 +30,7 @@ from grsm_tasks.outcomes import OUTCOME_SCHEMA, outcome_table, read_result
 log = logging.getLogger("grsm")
 
 _VERIFYING = 1
-_FAILURES_TO_GIVE_UP = 8  # even if half of all runs fail by chance, one study in 256 starts so
+_FAILURES_TO_GIVE_UP = 8  # seeds: even if half of all seeds fail, one study in 256 starts so
 _HORIZON = 20
 """A time limit counts as at most this many times the runs asked, so that rounds start small."""
 
@@ -56,6 +56,7 @@ class Optimizer:
         earlier: pa.Table | None = None,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
+        self._clock, self._began, self._pace = clock, clock(), Pace()
         self.study = study
         self.rounds: list[Round] = []
         self.reports: list[RoundReport] = []
@@ -65,7 +66,7 @@ class Optimizer:
         self._outcomes = OUTCOME_SCHEMA.empty_table()
         self._untold: dict[int, float | None] = {}
         """In their order, each with the time at which `ask` gave it out."""
-        self._clock, self._began, self._pace = clock, clock(), Pace()
+        self._any_success = False
         self._waits_for_all = False
         """The search would stop. Whether it does is settled once the slow runs are in too."""
         self._stop_reason: StopReason | None = None
@@ -137,6 +138,8 @@ class Optimizer:
         for replication, count in Counter(told).items():
             if count > 1 or replication not in self._untold:
                 raise StudyError(f"trial {replication} was told already, or was never asked")
+        if not self._any_success and "ok" in outcomes["status"].to_pylist():
+            self._any_success, self._waits_for_all = True, False  # it was about to give up
         given_out = np.array([self._untold.pop(replication) for replication in told], dtype=float)
         lengths = outcomes["run_seconds"].to_numpy()
         lengths = np.where(np.isnan(lengths), now - given_out, lengths)
@@ -243,7 +246,7 @@ class Optimizer:
     def _without_a_success(
         self, history: History, outlook: Outlook, rng: np.random.Generator
     ) -> Plan[Any] | StopReason:
-        method, failed = self._coded.method, len(self._outcomes)
+        method, failed = self._coded.method, len(np.unique(history.streams[history.rounds > 0]))
         if returned := list(output_columns(self._outcomes)):
             self.study.require_outputs(returned)
         if failed >= _FAILURES_TO_GIVE_UP or not outlook.remaining:

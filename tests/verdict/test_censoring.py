@@ -24,7 +24,7 @@ def judged(missing, tied):
         ([], True, 10),
         ([3], True, 10),
         (range(330, 400), True, 9),
-        (range(281, 400, 10), True, 7),
+        (range(281, 400, 10), True, 8),
         (range(281, 400, 10), False, 10),
         (range(1, 400, 2), False, 0),
         (range(400), True, 0),
@@ -47,7 +47,7 @@ def test_the_runs_that_count_have_an_unbiased_mean():
         noise = asked.y[:, 0].copy()
         finished = np.exp(noise) < allowed
         asked.y[~finished] = np.nan
-        kept = noise[judged_runs(asked, finished, np.where(finished, np.exp(noise), np.nan))]
+        kept = noise[judged_runs(asked, finished, np.where(finished, np.exp(noise), np.nan)).runs]
         plain.append(noise[finished].sum() / np.sqrt(finished.sum()))
         judged.append(kept.sum() / np.sqrt(max(len(kept), 1)))
     assert np.mean(plain) < -0.4

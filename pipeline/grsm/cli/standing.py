@@ -61,7 +61,7 @@ def as_text(status: Status) -> str:
 def _runs(status: Status) -> str:
     result = status.result
     budget = f" of {result.budget:,}" if status.has_budget else ""
-    text = f"{result.runs:,}{budget}, in {counted(result.rounds, 'finished round')}"
+    text = f"{result.runs:,}{budget}, in {counted(result.rounds, 'round')}"
     return f"{text}; {status.unfinished:,} more asked for" if status.unfinished else text
 
 

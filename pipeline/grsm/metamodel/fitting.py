@@ -138,7 +138,8 @@ def _likeliest(
         rough = attempts.best(data, [fit.link], assumed._replace(rough=True))
         if rough.loss < fit.loss:
             surface = RegressionSurface(rough.posterior, rough.link, places, y)
-    return surface, attempts.learnt
+    # Runs that all agree have no scale, and a fit that starts from theirs never finds the noise.
+    return surface, attempts.learnt if np.ptp(y[used]) > 0 else {}
 
 
 def _shows_seed_effects(fit: _Fit, runs: _Runs) -> bool:

@@ -26,7 +26,7 @@ from grsm.problem.responses import Problem
 from grsm.record import Round, asked_points, output_columns
 from grsm.study.schema import Study
 from grsm.verdict.assessment import Assessment
-from grsm.verdict.censoring import judged_runs
+from grsm.verdict.censoring import Judged, judged_runs
 from grsm.verdict.poll import POLL, POLL_CONTINUED, whole_polls
 
 _LARGEST_BLOCK = 150  # points of earlier data on one seed: a fit's work grows with its cube
@@ -76,13 +76,13 @@ class CodedStudy:
         self._code(rounds, outcomes)
         return self._split(self._finished[: self._end(rounds)])
 
-    def judged(self, rounds: list[Round], outcomes: pa.Table) -> tuple[History, Ints]:
-        """The history that a verdict after `rounds` may rest on, and its own runs' replications."""
+    def judged(self, rounds: list[Round], outcomes: pa.Table) -> tuple[History, Judged]:
+        """The history that a verdict after `rounds` may rest on, and which runs those are."""
         self._code(rounds, outcomes)
         own = slice(self._earlier, self._end(rounds))
         judged = judged_runs(self._asked[own], self._finished[own], self._seconds[own])
-        history = self._split(np.append(self._finished[: self._earlier], judged))[0]
-        return history, np.flatnonzero(judged)
+        history = self._split(np.append(self._finished[: self._earlier], judged.runs))[0]
+        return history, judged
 
     def _end(self, rounds: list[Round]) -> int:
         return self._earlier + (rounds[-1].end if rounds else 0)

@@ -89,11 +89,16 @@ class Driver:
     def _signalled(self) -> bool:
         return bool(self._signals and self._signals.received)
 
+    @property
+    def _time_is_up(self) -> bool:
+        limit = self._journal.study.time_limit
+        return limit is not None and self._journal.seconds >= deadline(limit)
+
     def _turn(self) -> None:
-        journal, backend, limit = self._journal, self._backend, self._journal.study.time_limit
-        if limit is not None and journal.seconds >= deadline(limit):
+        journal, backend = self._journal, self._backend
+        if self._time_is_up:
             self._end_runs()
-        idle = max(backend.idle, 0) if journal.study.overlaps else 0
+        idle = max(backend.idle, 0) if journal.study.overlaps and not self._ending else 0
         has_news = idle > self._unserved or bool(idle and self._untold)
         if not self._planning and (has_news or not backend.unfinished):
             outcomes = pa.concat_tables([OUTCOME_SCHEMA.empty_table(), *self._untold])
@@ -145,9 +150,9 @@ class Driver:
             self._backend.cancel()
 
     def _finish_runs_under_way(self) -> None:
-        """Until the end of the grace interrupts it."""
+        """Until the end of the grace interrupts it, or the time is up."""
         self._backend.withdraw()
-        while self._backend.unfinished:
+        while self._backend.unfinished and not self._time_is_up:
             self._store(self._backend.collect())
 
     def _say_what_is_lost(self) -> None:

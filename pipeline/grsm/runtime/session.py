@@ -15,6 +15,7 @@ from grsm.errors import GrsmError, StudyError
 from grsm.optimizer import Optimizer
 from grsm.record import StudyRecord
 from grsm.report.summary import counted, resume_command, short_path
+from grsm.report.summary.durations import duration
 from grsm.result import Result
 from grsm.runtime.driver import Backend, Driver
 from grsm.runtime.journal import folder as files
@@ -145,6 +146,11 @@ class Session:
         ctrl_c = math.inf if grace is None and self.at_terminal else grace or 0
         with self._backend(journal) as backend, signals.with_grace(ctrl_c, grace or 0):
             Driver(journal, backend, signals, after_wait, after_round).run()
+        if not has_run and journal.result and journal.result.stop_reason == "time_limit":
+            log.warning(
+                "No run fitted into the time limit: the study has run for %s. Raise --time-limit.",
+                duration(journal.seconds),
+            )
         warn_of_changed_files(journal)
 
     def _backend(self, journal: StoredJournal) -> AbstractContextManager[Backend]:

@@ -6,30 +6,41 @@ standard error is σ / √n. So only those rounds count in which ρm is a small 
 is left is offset as in a trimmed mean: as many of the quickest runs are left out too.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from grsm.arrays import Bools, Floats, Ints
 from grsm.metamodel.observations import distinct_points, moments
 from grsm.problem.history import History
 
-_HARMLESS = 0.15  # times √n, which keeps the bias to 0.3 standard errors
+_HARMLESS = 0.3  # times √n: a bias of up to 0.6 standard errors, before it is offset
+_ALWAYS_HARMLESS = 2  # runs, so that a small study survives a hung one or two
+_LEAST_SHARE = 0.25  # of the runs: a sure answer from fewer is worth less than a guess from all
 _AMONG = 30  # the quickest of so many runs is about as far below the mean as a cut one is above
 _FEWEST = 10  # runs for each that is left out
 _ERRORS = 2.0  # standard errors added to a measured correlation
 
 
-def judged_runs(asked: History, finished: Bools, seconds: Floats) -> Bools:
+class Judged(NamedTuple):
+    runs: Bools
+    sound: bool = True
+    """False if so many slow runs are missing that no claim can be made."""
+
+
+def judged_runs(asked: History, finished: Bools, seconds: Floats) -> Judged:
     """Which of the study's own runs a verdict may use, given each finished one's length."""
     if finished.all():
-        return finished
-    within = asked.rounds <= unbiased_rounds(asked, finished, seconds)
-    judged = within & finished
+        return Judged(finished)
+    judged = finished & (asked.rounds <= unbiased_rounds(asked, finished, seconds))
+    if judged.sum() < _LEAST_SHARE * finished.sum():
+        return Judged(finished, sound=False)
     holes = np.count_nonzero(~finished[: np.flatnonzero(judged).max(initial=0)])
     # One more slow run is what ends the judged ones.
     trimmed = holes + (not judged[-1])
     latest = np.flatnonzero(judged & asked.ok & (seconds > 0))[-_AMONG * trimmed :]
     judged[latest[np.argsort(seconds[latest])[: min(trimmed, len(latest) // _FEWEST)]]] = False
-    return judged
+    return Judged(judged)
 
 
 def unbiased_rounds(asked: History, finished: Bools, seconds: Floats) -> int:
@@ -44,7 +55,7 @@ def unbiased_rounds(asked: History, finished: Bools, seconds: Floats) -> int:
     lacking, had = np.cumsum(np.bincount(rounds, missing)), np.cumsum(np.bincount(rounds, ~missing))
     timed = asked.ok & (seconds > 0)
     correlation = _most_correlation(asked[timed], np.log(seconds[timed]))
-    allowed = np.maximum(_HARMLESS * np.sqrt(had) / correlation, 1)
+    allowed = np.maximum(_HARMLESS * np.sqrt(had) / correlation, _ALWAYS_HARMLESS)
     return int(np.flatnonzero((lacking <= allowed) & (had > 0)).max(initial=0))
 
 

@@ -79,3 +79,8 @@ def test_earlier_data_keep_their_seeds(tmp_path, heading, shared):
     optimizer = grsm.Optimizer(grsm.Study.from_dict(settings), at={"a": 2, "b": 2})
     cost = problem_t.drive(optimizer, simulate).outputs["cost"]
     assert (cost.high - cost.low > 1.2) == shared
+
+
+def test_a_study_gives_up_only_after_eight_seeds_have_failed():
+    runs = solve(lambda x, seed: None, batch=8).replications()
+    assert len(runs) == 16 and len(set(runs["seed"].to_pylist())) >= 8

@@ -92,6 +92,14 @@ def test_a_model_that_fails_everywhere_is_recorded_and_blames_no_node(two_nodes,
     assert not caplog.text
 
 
+def test_overlapping_rounds_give_up_on_a_model_that_fails_everywhere(two_nodes, tmp_path):
+    puppet = Puppet(tmp_path, SEAT, budget=None, time_limit="1h")
+    puppet.order("fail")
+    result = on_ray(puppet.study)
+    assert (result.stop_reason, list(result.failures)) == ("failed", ["RuntimeError: no licence"])
+    assert result.runs < 50
+
+
 def test_a_failure_does_not_wait_for_a_node_that_another_job_holds(
     two_nodes, tmp_path, monkeypatch
 ):

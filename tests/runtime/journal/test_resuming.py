@@ -141,14 +141,14 @@ def test_a_study_whose_runs_all_failed_starts_afresh(tmp_path, no_report, mended
     assert read_record(puppet.out).result.failed == 0
 
 
-def test_the_time_limit_counts_running_time_over_all_resumes(tmp_path, no_report):
+def test_the_time_limit_counts_running_time_over_all_resumes(tmp_path, no_report, caplog):
     puppet = Puppet(tmp_path, budget=16, time_limit="1h")
     grsm.optimize(puppet.study, backend="serial", out=puppet.out)
     assert 0 < read_record(puppet.out).seconds < 600
     append(puppet.out / JOURNAL, '{"event": "tick", "clock": 3590}\n')
     late = resume(puppet, budget=32)
     assert (late.runs, late.stop_reason) == (16, "time_limit")
-    assert "--time-limit" in str(late)
+    assert "--time-limit" in str(late) and "No run fitted" in caplog.text
     longer = resume(puppet, time_limit="2h", overlap=False)
     assert (longer.runs, longer.stop_reason, longer.time_limit) == (32, "budget", 7200)
     record = read_record(puppet.out)

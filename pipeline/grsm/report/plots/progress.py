@@ -90,7 +90,7 @@ def _draw(
         axes.plot(runs[-1], final.mean, label=answer_name(result), zorder=5, **canvas.ANSWER)
         extent.append(final.mean)
     mark_limits(axes, limits, min(extent), max(extent))
-    axes.set_xlim(-0.03 * runs[-1], 1.04 * runs[-1])
+    axes.set_xlim(-0.03 * runs[-1], 1.04 * max(runs[-1], 1))
     axes.set_xlabel("runs used")
     axes.set_ylabel(canvas.label(output))
     canvas.count_axis(axes.xaxis)

@@ -7,10 +7,11 @@ from grsm.report.summary.commands import resume_command
 from grsm.report.summary.digits import format_digits
 from grsm.report.summary.durations import duration, seconds_a_run
 from grsm.report.summary.layout import Section
-from grsm.study.limits import MAX_BUDGET
+from grsm.study.limits import MAX_BUDGET, MAX_TIME_LIMIT
 
 _TITLE = "What to do next"
 _MOST_MOVES = 8
+_SLACK = 1.25  # on the time that runs take, for the planning, the last run and the report
 _MODEST = 4  # times the budget, which halves the errors
 
 
@@ -107,5 +108,8 @@ def _resume(result: ResultFields, runs: int | None = None) -> str | None:
     """The command that allows so many `runs` in all, by raising whichever limit is in their way."""
     if result.folder is None or runs is None:
         return result.folder and resume_command(result.folder)
-    time_limit = result.time_limit and result.time_limit * runs / _runs_allowed(result)
+    time_limit = None
+    if result.time_limit:  # which a serial run may have overrun
+        used = max(result.time_limit, _SLACK * (seconds_a_run(result) or 0) * result.runs)
+        time_limit = min(used * runs / _runs_allowed(result), MAX_TIME_LIMIT)
     return resume_command(result.folder, runs if runs > result.budget else None, time_limit)

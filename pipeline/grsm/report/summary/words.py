@@ -84,7 +84,10 @@ def _effort(result: ResultFields) -> str:
     if result.earlier_runs:
         earlier = f", beside {counted(result.earlier_runs, 'earlier run')}"
     rounds = f" in {counted(result.rounds, 'round')}" if result.rounds else ""
-    return f"{who} used {runs}{rounds}{earlier}. {_STOPS[result.stop_reason]}"
+    effort = f"{who} used {runs}{rounds}{earlier}. {_STOPS[result.stop_reason]}"
+    if result.runs_judged in (None, result.runs):
+        return effort
+    return f"{effort} As slower runs are missing, the answer rests on {result.runs_judged:,} runs."
 
 
 def _settings(result: ResultFields, x: dict[str, int | float]) -> Section:

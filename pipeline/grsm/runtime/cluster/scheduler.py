@@ -66,8 +66,11 @@ class Scheduler:
 
     @property
     def load(self) -> int:
-        """The workers that the runs in flight take, and those that the waiting ones would."""
-        return len(self._flights) + self._backlog.ready
+        """The workers that the runs in flight take, and those that the waiting ones would.
+
+        Failures that are held back count too, or new runs would put off their verdict for good.
+        """
+        return len(self._flights) + len(self._backlog)
 
     def submit(self, runs: Iterable[Run]) -> None:
         """Queue runs behind those that wait already."""
