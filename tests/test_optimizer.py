@@ -76,7 +76,7 @@ def test_a_larger_budget_continues_a_finished_study():
     extended.set_budget(60)
     result = drive(extended)
     assert result.runs == 60 and result.replications().slice(0, 30) == before
-    assert len(set(result.replications()["seed"].to_pylist())) == 60
+    assert len({(r["a"], r["b"], r["seed"]) for r in result.replications().to_pylist()}) == 60
     with pytest.raises(grsm.StudyError, match="below the 60 runs"):
         extended.set_budget(59)
 

@@ -203,5 +203,5 @@ def test_a_candidate_on_a_limit_passes_the_paired_t_test_at_its_nominal_rate():
     for _ in range(1000):
         old, new = rng.normal([[[1, -1]], [[-50, 0]]], 0.1, (2, 3, 2))
         pair = Comparison(np.array([1, -1.2]), np.full(2, 0.1), new, new - old)
-        passed.append(by_paired_t(pair, Turn(None, 0, rng, 1)))
+        passed.append(by_paired_t(pair, Turn(None, 0, 0, rng, 1)))
     assert np.mean(passed) == pytest.approx(0.2, abs=0.04)
