@@ -82,7 +82,7 @@ def test_a_larger_budget_continues_a_finished_study():
 
 
 def test_when_every_run_fails_the_study_stops_after_one_round():
-    result = solve(lambda x, seed: None, budget=1000)
+    result = solve(lambda x, seed: None, budget=1000, common_seeds=False)
     assert (result.stop_reason, result.x, result.rounds) == ("failed", None, 1)
     assert result.failed == result.runs < 20
 

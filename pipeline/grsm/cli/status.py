@@ -19,7 +19,9 @@ from grsm.runtime.jobs.protocol import is_job_id
 @options.as_json
 @click.pass_context
 def status(context: click.Context, study: str, address: str | None, as_json: bool) -> None:
-    """Show how a study stands: the one in the folder DIR, or with --address the job ID.
+    """Show how a study stands, in a folder or as a job.
+
+    Give the folder DIR, or with --address the job ID.
 
     It changes nothing, and the study may be running.
     """

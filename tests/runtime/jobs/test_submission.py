@@ -220,7 +220,9 @@ def test_a_timeout_through_ray_client_is_refused_with_its_line(cluster, tmp_path
     with running([*server, "--host", "127.0.0.1", "--port", port, "--mode", "legacy"]):
         program = [sys.executable, "-c", THROUGH_RAY_CLIENT, f"ray://127.0.0.1:{port}"]
         study = Puppet(tmp_path, {"timeout": 60}).file
-        said = subprocess.run([*program, study, tracking_uri], capture_output=True, text=True)
+        said = subprocess.run(
+            [*program, study, tracking_uri], capture_output=True, text=True, timeout=240
+        )
     assert re.search(r"line \d+.*cannot be timed through Ray Client", said.stdout), said.stderr
     assert "untimed: ok" in said.stdout, said.stderr
 
@@ -242,7 +244,9 @@ def test_run_on_a_cluster_survives_the_loss_of_a_node(cluster, mlflow_server, tm
             messages = driver.communicate(timeout=240)[1].decode()
         finally:
             signal_each(node, signal.SIGKILL)
-    assert "is lost. Its replications run again" in messages and "(raylet)" not in messages
+    assert "is lost. Its replications run again" in messages and "(raylet)" not in messages, (
+        messages
+    )
     assert driver.returncode == 0, messages
     result = grsm.Result.load(puppet.out)
     assert answer(result) == answer(puppet.unbroken)

@@ -74,7 +74,7 @@ def test_reading_an_unfinished_study_changes_nothing_and_needs_no_lock(finished)
         (2, b'{"event": "round"}\n', "damaged"),
         (2, b"[]\n", "damaged"),
         (0, b'{"a": 1}\n', "not a journal"),
-        (0, b'{"format": 2, "grsm_version": "9.0"}\n', "grsm 9.0 in format 2.*Upgrade"),
+        (0, b'{"format": 9, "grsm_version": "9.0"}\n', "grsm 9.0 in format 9.*Upgrade"),
     ],
 )
 def test_a_journal_that_cannot_be_read_is_refused_and_left_alone(finished, line, text, message):

@@ -55,6 +55,10 @@ class Backlog:
     def ready(self) -> int:
         return len(self._new) + len(self._alone) + len(self._bound)
 
+    @property
+    def bound(self) -> Iterable[Task]:
+        return self._bound
+
     def add(self, runs: Iterable[Run]) -> None:
         self._new.extend(runs)
 

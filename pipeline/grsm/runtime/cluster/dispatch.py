@@ -87,7 +87,8 @@ class Dispatcher:
         """If the nodes have changed, recall what was meant for others."""
         if (room := self._capacity.room) == self._room:
             return
-        homes = {flight.task.home for flight in self.flights.values() if flight.task.home}
+        tasks = [*(flight.task for flight in self.flights.values()), *self._backlog.bound]
+        homes = {task.home for task in tasks if task.home}
         for node in homes.difference(self._capacity.nodes):  # its workers died before it did
             self._capacity.health.lost(node)
         self._room, self._remotes = room, {}

@@ -146,7 +146,7 @@ class Scheduler:
 
     def _give_up_silent_nodes(self) -> None:
         """Ray fails no task whose link stays open, even once the head has given its node up."""
-        live = set(self._capacity.nodes)
+        live = {*self._capacity.nodes, None}  # through Ray Client, a task's node is not known
         cut_off = [h for h, f in self._flights.items() if f.started and f.node not in live]
         for handle in without_news(cut_off):
             self._died(self._dispatcher.kill(handle), exceptions.NodeDiedError("it fell silent"))
@@ -251,7 +251,7 @@ class Scheduler:
     def _is_machines_fault(self, flight: Flight, node: Node, death: Exception) -> bool:
         """Whether the loss of its node, or what else ran there, explains a task's death."""
         if isinstance(death, _NODE_LOSSES) or node not in self._capacity.nodes:
-            if flight.started:
+            if flight.started or flight.task.home == node:  # its worker may have died first
                 self._health.lost(node)
             return True
         if not isinstance(death, exceptions.OutOfMemoryError):
