@@ -231,7 +231,7 @@ def main():
     parser.add_argument("--rounds", type=int, default=12, help="of four sleeping runs a worker")
     parser.add_argument("--uneven-runs", type=int, default=400)
     parser.add_argument("--seconds", type=float, default=1.0)
-    parser.add_argument("--tune-seconds", type=float, default=120, help="0 leaves Ray Tune out")
+    parser.add_argument("--tune-seconds", type=float, default=90, help="0 leaves Ray Tune out")
     options = parser.parse_args()
     os.environ.pop("MLFLOW_TRACKING_URI", None)
     print("| what | measured | target |\n|---|---|---|")
