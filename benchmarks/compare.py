@@ -1,6 +1,7 @@
 """grsm and its peers on equal budgets: python -m benchmarks.compare (needs the `peers` extra)."""
 
 import time
+from importlib import import_module
 
 import click
 import numpy as np
@@ -12,14 +13,19 @@ from benchmarks.peers import PEERS
 from benchmarks.problems import MAIN, feasible
 
 SOLVERS = ["grsm", *PEERS]
+SLOW = {
+    "Ax": [name for name, problem in MAIN.items() if len(problem.low) <= 7],
+    "BoTorch": [name for name, problem in MAIN.items() if problem.budget < 1000],
+}
+"""These take minutes a study, so they get other problems only when those are named."""
 FLOOR = 0.0005
 """A median regret counts as at least this in a geometric mean."""
 
 
 def experiment(name, solver, seed):
     problem = PROBLEMS[name].timed()
-    if solver == "BoTorch":
-        import botorch  # noqa: F401 (its import is not the method's own time)
+    if solver in SLOW:
+        import_module(solver.lower())  # that is not the method's own time
     optimizer = grsm.Optimizer(problem.study(seed=seed, tolerance=0))
     began = time.process_time()
     if solver == "grsm":
@@ -67,12 +73,13 @@ def table(rows, names, solvers):
         for name in names
     ]
     body += [total("geometric mean", names, regret), total("truly feasible", names, feasibility)]
-    if shared := [name for name in names if select(rows, name=name, solver="BoTorch")]:
-        body += [
-            total("where BoTorch ran: geometric mean", shared, regret),
-            total("truly feasible", shared, feasibility),
-            total("own CPU seconds a study", shared, seconds),
-        ]
+    for peer in SLOW:
+        if shared := [name for name in names if select(rows, name=name, solver=peer)]:
+            body += [
+                total(f"where {peer} ran: geometric mean", shared, regret),
+                total("truly feasible", shared, feasibility),
+                total("own CPU seconds a study", shared, seconds),
+            ]
     return markdown(["problem", "inputs", "budget", *solvers], body)
 
 
@@ -81,7 +88,7 @@ def plot(rows, names, solvers, path):
 
     figure = Figure(figsize=(7, 1.2 + 0.32 * len(names)), layout="constrained")
     axes = figure.subplots()
-    styles = zip("oDs^", ("#0072B2", "#E69F00", "#009E73", "#CC79A7"), strict=True)
+    styles = zip("ovDs^", ("#0072B2", "#D55E00", "#E69F00", "#009E73", "#CC79A7"), strict=True)
     for solver, (marker, colour) in zip(solvers, styles, strict=False):
         runs = [select(rows, name=name, solver=solver) for name in names]
         medians = [max(median(own), 1e-4) if own else np.nan for own in runs]
@@ -97,17 +104,17 @@ def plot(rows, names, solvers, path):
 @common_options
 @click.option("--solver", "solvers", multiple=True, type=click.Choice(SOLVERS), default=SOLVERS)
 @click.option("--seeds", default=30, show_default=True)
-@click.option("--slow-seeds", default=5, show_default=True, help="For BoTorch and Optuna.")
+@click.option("--slow-seeds", default=5, show_default=True, help="For Ax, BoTorch and Optuna.")
 def main(names, jobs, out, solvers, seeds, slow_seeds):
-    # BoTorch takes minutes a study: the other problems get it only when they are named.
-    affordable = names or [name for name in MAIN if MAIN[name].budget < 1000]
+    affordable = {} if names else SLOW
     names = names or list(PROBLEMS)
     cases = [
         {"name": name, "solver": solver, "seed": seed}
+        for seed in range(max(seeds, slow_seeds))
         for name in names
         for solver in solvers
-        if solver != "BoTorch" or name in affordable
-        for seed in range(slow_seeds if solver in ("BoTorch", "Optuna") else seeds)
+        if name in affordable.get(solver, names)
+        and seed < (slow_seeds if solver in (*SLOW, "Optuna") else seeds)
     ]
     rows = run_all(experiment, cases, out / "compare.jsonl", jobs)
     groups = ([name for name in names if name in group] for group in (MAIN, HELD_OUT))

@@ -1,5 +1,6 @@
 """Other optimisers on the same problems and budgets. Each returns its answer as a point."""
 
+import logging
 import time
 import warnings
 from contextlib import suppress
@@ -176,4 +177,44 @@ def _best_posterior_mean(model, runs):
     return min([*starts, *polished], key=rank)
 
 
-PEERS = {"BoTorch": botorch, "COBYQA": cobyqa, "Optuna": tpe}
+AX_POINTS, AX_BATCH = 50, 5
+
+
+def ax(problem, seed):
+    """Ax's `Client` with its defaults, from the start, on up to 50 points in batches of five.
+
+    It sees each point's mean, and infers the noise. Its answer is its own best parameterization.
+    """
+    import torch
+    from ax.api.client import Client
+    from ax.api.configs import RangeParameterConfig
+    from ax.exceptions.core import UserInputError
+
+    logging.disable(logging.WARNING)
+    warnings.simplefilter("ignore")
+    torch.set_num_threads(1)
+    torch.manual_seed(seed)
+    runs, replications = Runs(problem, seed), -(-problem.budget // AX_POINTS)
+    client = Client(random_seed=seed)
+    client.configure_experiment(
+        [
+            RangeParameterConfig(name, bounds=(0, 1), parameter_type="float")
+            for name in problem.names
+        ]
+    )
+    client.configure_optimization("-y0", [f"{name} <= 0" for name in problem.outputs[1:]])
+    start = dict(zip(problem.names, runs.start.tolist(), strict=True))
+    trials = {client.attach_trial(start): start}
+    while trials:
+        for index, point in trials.items():
+            y = runs.mean([point[name] for name in problem.names], replications)
+            client.complete_trial(index, dict(zip(problem.outputs, y.tolist(), strict=True)))
+        count = min(AX_BATCH, runs.left // replications)
+        trials = client.get_next_trials(count) if count else {}
+    with suppress(UserInputError):  # it has no answer if it finds no point feasible
+        best = client.get_best_parameterization()[0]
+        return runs.decode([best[name] for name in problem.names])
+    return runs.best_observed()
+
+
+PEERS = {"Ax": ax, "BoTorch": botorch, "COBYQA": cobyqa, "Optuna": tpe}

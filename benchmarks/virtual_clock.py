@@ -51,3 +51,16 @@ class Cluster:
         value = call()
         self.now += (time.process_time() - began) * self.planning_counts
         return value
+
+
+def solve(problem, study, workers=16):
+    """The result. If the study overlaps, that is on a cluster with log-normal run times."""
+    if not study.overlaps:
+        return problem.solve(grsm.Optimizer(study))
+    scores = np.random.default_rng(study.seed).standard_normal(study.budget)
+
+    def simulate(trial):
+        y = problem.noisy(np.array([*trial.x.values()], float), trial.seed)
+        return dict(zip(problem.outputs, y, strict=True)), log_normal(scores[trial.replication])
+
+    return Cluster(workers).solve(study, simulate)

@@ -78,7 +78,9 @@ def test_the_cost_follows_the_normal_likelihood_of_the_means():
     np.fill_diagonal(covariance, counts)
     covariance *= np.outer(np.sqrt(fit.noise) / counts, np.sqrt(fit.noise) / counts)
     covariance += np.diag(fit.remainders)
-    covariance += fit._features @ np.linalg.solve(fit._penalty, fit._features.T)
+    covariance += fit._features @ np.linalg.solve(
+        fit._penalised(np.eye(len(fit.root))), fit._features.T
+    )
     law = multivariate_normal(cov=covariance)
     expected = law.logpdf(fit.data.means) - law.logpdf(other.means)
     assert Posterior(

@@ -89,7 +89,7 @@ def basis_for(k: int) -> Basis:
 
 def expand(basis: Basis, warping: Warping, u: Floats) -> tuple[Floats, Floats]:
     """The terms' values (p,) and gradients (p, k) at one point."""
-    return basis.expand(warping.apply(u), warping.derivatives(u)[0])
+    return basis.expand(*warping.with_rates(u))
 
 
 def hessians(basis: Basis, warping: Warping, u: Floats) -> Floats:

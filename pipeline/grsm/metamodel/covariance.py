@@ -41,7 +41,9 @@ class Covariance:
         self._scales = 1 / np.sqrt(total)
         self._blocks: list[_Solved] = []
         pivots, precisions = np.append(self._scales, 1), np.append(1 / total, 1)
+        alone = np.ones(len(total) + 1, dtype=bool)
         for rows, overlaps, distances in shared.blocks if shared else []:
+            alone[rows] = False
             deviations, decays = np.append(np.sqrt(common), 0)[rows], hyper.decays_at(distances)
             off = deviations[:, :, None] * deviations[:, None] * overlaps * np.exp(-decays.sum(0))
             block = off + np.append(total, 1)[rows, None] * np.eye(rows.shape[1])
@@ -49,6 +51,7 @@ class Covariance:
             pivots[rows] = np.diagonal(whitener, axis1=1, axis2=2)
             precisions[rows] = np.square(whitener).sum(axis=1)
             self._blocks.append(_Solved(rows, off, decays, whitener))
+        self._alone = np.flatnonzero(alone[:-1])
         self.log_determinant = float(-2 * np.log(pivots).sum())
         self.precisions: Floats = precisions[:-1]
         """The diagonal of V⁻¹: one over each point's variance, given the others of its block."""
@@ -57,12 +60,12 @@ class Covariance:
         """L⁻¹ times an (n, q) array, or L⁻ᵀ."""
         if not self._blocks:
             return columns * self._scales[:, None]
-        padded = _padded(columns)
-        result = padded * np.append(self._scales, 0)[:, None]
+        result = _padded(columns)
         for block in self._blocks:
             whitener = block.whitener.mT if transposed else block.whitener
-            result[block.rows] = whitener @ padded[block.rows]
-        return np.asarray(result[:-1])
+            result[block.rows] = whitener @ result[block.rows]
+        result[self._alone] *= self._scales[self._alone, None]
+        return result[:-1]
 
     def solve(self, vector: Floats) -> Floats:
         """V⁻¹ times it."""
@@ -73,6 +76,8 @@ class Covariance:
 
         `noise_design` (n, q) is the derivative of each point's log sampling variance.
         """
+        if not self._blocks:
+            return np.zeros((len(vector), 3 + noise_design.shape[1]))
         vector, design = np.append(vector, 0), _padded(noise_design)
         result = np.zeros((len(vector), 3 + design.shape[1]))
         for rows, shared, decays, _ in self._blocks:
@@ -84,9 +89,12 @@ class Covariance:
 
     def traces(self, absorbed: Floats, noise_design: Floats) -> Floats:
         """tr(P ∂V) for the same, where P = V⁻¹ − `absorbed` · `absorbed`ᵀ."""
-        result, design = np.zeros(3 + noise_design.shape[1]), _padded(noise_design)
+        result = np.zeros(3 + noise_design.shape[1])
+        if not self._blocks:
+            return result
+        design, absorbed = _padded(noise_design), _padded(absorbed)
         for rows, shared, decays, whitener in self._blocks:
-            taken = _padded(absorbed)[rows]
+            taken = absorbed[rows]
             weighted = (whitener.mT @ whitener - taken @ taken.mT) * shared
             result[:3] -= np.sum(weighted * decays, axis=(1, 2, 3))
             result[3:] += np.einsum("bm,bmq->q", weighted.sum(axis=2), design[rows])
@@ -94,4 +102,6 @@ class Covariance:
 
 
 def _padded(columns: Floats) -> Floats:
-    return np.vstack([columns, np.zeros(columns.shape[1])])
+    padded = np.empty((len(columns) + 1, columns.shape[1]))
+    padded[:-1], padded[-1] = columns, 0
+    return padded

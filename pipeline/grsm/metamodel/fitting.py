@@ -20,6 +20,8 @@ FIT_FAILURES = (ArithmeticError, np.linalg.LinAlgError)
 """What a fit raises if it overflows, or if its equations cannot be solved."""
 
 _SHARED = " shared"  # ends the name of a fit with seed effects, which later fits then keep
+_CLEARED = "no cliff"  # in a warm start: the highest mean, and the points, when none was found
+_GROWTH = 1.6  # of the points, after which that is examined again; it takes a second fit
 _POINTS_FOR_LOCAL_NOISE = 30  # three times the neighbours of a point
 _LOCAL_NOISE_PASSES = 2  # the first fit is bent to the noisy points, and so hides some of them
 _MISFIT = 0.03  # the p-value of the lack of fit below which a nugget is worth a second fit
@@ -61,16 +63,24 @@ def fit_surface(
         surface, learnt = _likeliest(data.subset(kept), runs, centre, nature, warm_start, zero)
         return Fitted(surface, learnt, ~np.append(kept, True)[points])
 
+    warm_start = warm_start or {}
     suspects = far_above(data, points, y, nature.spiky) & cliffs
-    fitted = fit(~suspects, warm_start or {})
+    height, examined = warm_start.get(_CLEARED, (-np.inf, 0.0))
+    if suspects.any() and data.means.max() <= height and len(data.u) < _GROWTH * examined:
+        return _cleared(fit(np.ones_like(suspects), warm_start), [height, examined])
+    fitted = fit(~suspects, warm_start)
     if not suspects.any():
         return fitted
     admitted = suspects & explained(fitted.surface, data)
     if (admitted == suspects).all() or within_reason(data, suspects):
-        whole = fit(np.ones_like(suspects), warm_start or {})
+        whole = fit(np.ones_like(suspects), warm_start)
         if (admitted == suspects).all() or does_no_harm(whole.surface, fitted.surface):
-            return whole
+            return _cleared(whole, [float(data.means.max()), len(data.u)])
     return fit(~suspects | admitted, fitted.warm_start) if admitted.any() else fitted
+
+
+def _cleared(whole: Fitted, note: list[float]) -> Fitted:
+    return whole._replace(warm_start=whole.warm_start | {_CLEARED: note})
 
 
 class _Runs(NamedTuple):

@@ -53,12 +53,14 @@ class LocalNoise:
     def gain(self) -> float:
         """In the log likelihood of the misses, with each point's factor instead of one for all."""
 
-        def likelihood(factors: Floats | float) -> float:
-            tails = np.log1p(self.ratios / factors / _ROBUST_FREEDOM) * (_ROBUST_FREEDOM + 1)
-            return -float(self.weights @ (np.log(factors * np.ones(len(tails))) + tails)) / 2
+        scales = np.geomspace(0.05, 2, 12)[:, None]
 
-        scales = np.geomspace(0.05, 2, 12)
-        return max(likelihood(s * self.factors) for s in scales) - max(map(likelihood, scales))
+        def best_likelihood(factors: Floats) -> float:
+            variances = scales * factors
+            tails = np.log1p(self.ratios / variances / _ROBUST_FREEDOM) * (_ROBUST_FREEDOM + 1)
+            return -float(np.min((np.log(variances) + tails) @ self.weights)) / 2
+
+        return best_likelihood(self.factors) - best_likelihood(np.ones(1))
 
     def _mean(self, u: Floats, ranks: slice) -> Floats:
         nearest = np.asarray(self._tree.query(u, min(_NEIGHBOURS + 1, len(self.u)))[1])[:, ranks]

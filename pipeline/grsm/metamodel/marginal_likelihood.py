@@ -22,6 +22,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import solve_triangular
+from scipy.linalg.blas import dtrmm
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from grsm.arrays import Floats
@@ -44,7 +45,7 @@ _STEP_LENGTHS = (1.0, 0.35, 0.1)  # of a Newton step, tried in turn
 _LEAST_UNSHARED = 1e-9  # what rounding may leave of a difference
 _LONGEST_STEP = 4  # in any hyperparameter: farther off, the likelihood is not quadratic
 # Changes of the log posterior that are too small to matter: one foreseen, and one made.
-_LEAST_PREDICTED_GAIN, _LEAST_GAIN = 0.05, 0.1
+_LEAST_PREDICTED_GAIN, _LEAST_GAIN = 0.2, 0.4
 
 
 @dataclass(frozen=True)
@@ -91,9 +92,10 @@ class Posterior:
 
         self._weighted = self.covariance.whiten(self._features)
         whitened_means = self.covariance.whiten(data.means[:, None])[:, 0]
-        deviations = np.sqrt(self._variances)
-        self._penalty = self._prior.term_precision / np.outer(deviations, deviations)
-        self.root, failed = _inverse_root(self._weighted.T @ self._weighted + self._penalty)
+        self._scales = 1 / np.sqrt(self._variances)[:, None]
+        precision, (rows, columns, entries) = self._weighted.T @ self._weighted, self._prior.entries
+        precision[rows, columns] += entries * (self._scales[rows] * self._scales[columns])[:, 0]
+        self.root, failed = _inverse_root(precision)
         """Upper triangular, with Cov β = root · rootᵀ."""
         self.coefficients: Floats = self.root @ (self.root.T @ (whitened_means @ self._weighted))
         self.fitted: Floats = self._features @ self.coefficients
@@ -101,7 +103,7 @@ class Posterior:
         offset = theta - self._prior.mean
         deviance = (
             np.square(whitened_means - self._weighted @ self.coefficients).sum()
-            + self.coefficients @ self._penalty @ self.coefficients
+            + self.coefficients @ self._penalised(self.coefficients[:, None])[:, 0]
             - 2 * np.log(self.root.diagonal()).sum()
             + np.log(self._variances).sum()
             + self.covariance.log_determinant
@@ -112,6 +114,13 @@ class Posterior:
             deviance += self._repeats_worth @ within
         self.neg_log_posterior = np.inf if failed or np.isnan(deviance) else float(deviance / 2)
 
+    def _penalised(self, columns: Floats) -> Floats:
+        """B⁻¹ times a (p, q) array. Only the even powers' priors are correlated."""
+        product = columns * self._scales
+        even = self._prior.even
+        product[even] = self._prior.even_precision @ product[even]
+        return np.asarray(product * self._scales)
+
     @cached_property
     def pull(self) -> Floats:
         """V⁻¹(ȳ − f). Times a point's remainder variance, it estimates that point's remainder."""
@@ -120,7 +129,12 @@ class Posterior:
     @cached_property
     def influence(self) -> Floats:
         """(n, p): V⁻¹Φ · root, so that E β = root · influenceᵀ · ȳ."""
-        return self.covariance.whiten(self._weighted @ self.root, transposed=True)
+        return self.covariance.whiten(self._whitened, transposed=True)
+
+    @cached_property
+    def _whitened(self) -> Floats:
+        """L⁻¹Φ · root, where V = LLᵀ."""
+        return _times_triangle(self._weighted, self.root)
 
     @cached_property
     def unshared(self) -> Floats:
@@ -142,7 +156,8 @@ class Posterior:
 
     def leverages(self) -> Floats:
         """The share of each point's precision that β takes up."""
-        return np.asarray(np.square(self.influence).sum(axis=1) / self.covariance.precisions)
+        squares = np.einsum("np,np->n", self.influence, self.influence)
+        return np.asarray(squares / self.covariance.precisions)
 
     def with_inflated_variances(self) -> "Posterior":
         """With the terms' and the remainder's variances raised from the mode towards the mean.
@@ -176,7 +191,9 @@ class Posterior:
         level = self.root[:, -1] * self.root[-1, -1]
         weights = self.covariance.solve(self._features @ level)
         change = weights @ self._times_variance_rates(rates.variances, weights)
-        change[: BLOCKS + k] += (level * (self._penalty @ level)) @ self._prior.term_design
+        change[: BLOCKS + k] += (
+            level * self._penalised(level[:, None])[:, 0]
+        ) @ self._prior.term_design
         return root, float(2 * level[-1] ** 2 / (np.square(change @ theta_root).sum() + 1e-300))
 
     def _theta_root(self) -> Floats:
@@ -196,7 +213,7 @@ class Posterior:
         ridge = np.eye(len(PURE))
         gram = transposed @ powers * (1 + 1e-6 * ridge) + 1e-200 * ridge
         mimic = np.linalg.solve(
-            gram, transposed @ (by_log_t * np.array(self._warping_sensitivities()).T)
+            gram, transposed @ (by_log_t * np.array(self._warping_sensitivities).T)
         )
         rates = np.zeros((len(self.basis), k + 1))
         rates[pure, np.arange(k)[:, None]] = mimic[:, :, 0]
@@ -256,14 +273,15 @@ class Posterior:
     def _derivatives(self) -> _Derivatives:
         data, beta, design = self.data, self.coefficients, self._prior.term_design
         k = len(self.centre)
-        whitened, pull, noise_design = self._weighted @ self.root, self.pull, self._noise_design
-        covariance = self.root @ self.root.T
-        by_term = (1 - ((np.outer(beta, beta) + covariance) * self._penalty).sum(axis=1)) / 2
+        whitened, pull, noise_design = self._whitened, self.pull, self._noise_design
+        penalised_root = self._penalised(self.root)
+        spreads = np.einsum("pq,pq->p", self.root, penalised_root)
+        by_term = (1 - beta * self._penalised(beta[:, None])[:, 0] - spreads) / 2
 
         # How each point's variance, and the logarithm of its t, change with each hyperparameter.
         shares = self._t**2 * np.exp(self.hyper.relevance)
         shares *= self.basis.remainder_order / (shares.sum(axis=1, keepdims=True) + 1e-300)
-        by_bend, by_power = self._warping_sensitivities()
+        by_bend, by_power = self._warping_sensitivities
         truncations = self.hyper.truncation_at(self._t)
         variance_rates = np.column_stack(
             [
@@ -282,7 +300,9 @@ class Posterior:
             return np.column_stack([by_log_t * by_bend, (by_log_t * by_power).sum(axis=1)])
 
         mean_rates = through_warping(self._features @ (beta[:, None] * self.basis.exponents))
-        spread = (self.influence @ self.root.T * self._features) @ self.basis.exponents
+        spread = (
+            _times_triangle(self.influence, self.root, True) * self._features
+        ) @ self.basis.exponents
         working = self._times_variance_rates(variance_rates, pull)
         traces = (self.covariance.precisions * (1 - self.leverages())) @ variance_rates
         traces[self._seed_and_noise] += self.covariance.traces(self.influence, noise_design)
@@ -298,7 +318,7 @@ class Posterior:
         shrunk = self.root @ absorbed
         # A variance has half the information of what moves the mean, as the warping does.
         half = np.where(np.arange(len(gradient)) < len(gradient) - k - 1, np.sqrt(0.5), 1.0)
-        information = (left.T @ left + shrunk.T @ self._penalty @ shrunk) * np.outer(half, half)
+        information = (left.T @ left + shrunk.T @ self._penalised(shrunk)) * np.outer(half, half)
 
         noise = slice(BLOCKS + k + 5, BLOCKS + 2 * k + 6)
         within = self._repeats_worth * data.squares / self.noise
@@ -307,6 +327,7 @@ class Posterior:
         gradient += self._prior.precision @ (self.theta - self._prior.mean)
         return _Derivatives(gradient, information + self._prior.precision, variance_rates, absorbed)
 
+    @cached_property
     def _warping_sensitivities(self) -> tuple[Floats, Floats]:
         """∂ log t / ∂ bend and ∂ log t / ∂ power, each (n, k)."""
         bend, power = self.hyper.bend, self.warping.power
@@ -314,6 +335,11 @@ class Posterior:
         bent = Warping(self.centre, bend + _NUDGE, power).stretch(self.data.u)
         raised = Warping(self.centre, bend, power + _NUDGE).stretch(self.data.u)
         return (bent / stretch - 1) / _NUDGE, (raised / stretch - 1) / _NUDGE
+
+
+def _times_triangle(matrix: Floats, upper: Floats, transposed: bool = False) -> Floats:
+    """`matrix` · `upper`, or its transpose, in half the work of a full product."""
+    return np.asarray(dtrmm(1.0, upper, matrix.T, trans_a=not transposed).T)
 
 
 def _cholesky(matrix: Floats) -> tuple[Floats, bool]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grsm.arrays import Floats
+from grsm.arrays import Floats, Ints
 from grsm.metamodel.basis import Block, basis_for
 from grsm.metamodel.hyperparameters import BLOCKS, Hyperparameters
 
@@ -120,8 +120,12 @@ class Prior:
     precision: Floats
     low: Floats
     high: Floats
-    term_precision: Floats
-    """The inverse of the terms' prior correlations."""
+    even: Ints
+    """The terms whose priors are correlated."""
+    even_precision: Floats
+    """The inverse of their correlations."""
+    entries: tuple[Ints, Ints, Floats]
+    """The rows, columns and values that are not 0 in the inverse of all terms' correlations."""
     term_design: Floats
     """Maps the blocks and relevances to each term's log prior variance."""
 
@@ -143,7 +147,10 @@ def prior_for(k: int, assumed: Assumptions) -> Prior:
     correlation = EVEN_POWER_CORRELATION * (even & np.equal.outer(basis.blocks, basis.blocks))
     np.fill_diagonal(correlation, 1)
     precision = np.asarray(np.linalg.inv(covariance), float)
-    return Prior(mean, precision, low, high, np.linalg.inv(correlation), design)
+    inverse, terms = np.asarray(np.linalg.inv(correlation), float), np.flatnonzero(even)
+    rows, columns = np.nonzero(inverse)
+    entries = rows, columns, inverse[rows, columns]
+    return Prior(mean, precision, low, high, terms, inverse[np.ix_(terms, terms)], entries, design)
 
 
 def prior_mean(k: int, assumed: Assumptions) -> Floats:

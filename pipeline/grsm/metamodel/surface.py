@@ -77,7 +77,7 @@ class Surface(ABC):
 
     def bound(self, u: Floats, z: float) -> tuple[float, Floats]:
         """The latent mean plus `z` standard errors at one point, and the gradient of that."""
-        t, rates = self.warping.apply(u), self.warping.derivatives(u)[0]
+        t, rates = self.warping.with_rates(u)
         values, gradients = self.basis.expand(t, rates)
         spread, truncation = values @ self.root, self.hyper.truncation_at(t)
         error = np.sqrt(spread @ spread + truncation + self.roughness**2)

@@ -31,6 +31,13 @@ class Warping:
         logarithm = np.log1p(bent)
         return np.asarray(self._slope * logarithm / bent * exprel(self.power * logarithm))
 
+    def with_rates(self, u: Floats) -> tuple[Floats, Floats]:
+        """t and dt/du, from one logarithm: the solvers ask for both very often."""
+        bent = self._bent(u)
+        logarithm = np.log1p(bent)
+        stretch = self._slope * logarithm / bent * exprel(self.power * logarithm)
+        return (u - self.centre) * stretch, self._slope * np.exp((self.power - 1) * logarithm)
+
     def derivatives(self, u: Floats) -> tuple[Floats, Floats]:
         """dt/du and d²t/du²."""
         base = 1 + self._bent(u)
@@ -44,4 +51,4 @@ class Warping:
     def _bent(self, u: Floats) -> Floats:
         """κδ, kept off zero, and short of the pole for earlier data from outside the box."""
         bent = np.maximum(self.curvature * (u - self.centre), -0.9999)
-        return np.where(bent == 0, 1e-300, bent)
+        return np.asarray(bent + 1e-300)

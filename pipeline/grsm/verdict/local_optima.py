@@ -68,8 +68,9 @@ def find_optima(
     weights = np.append(1.0, np.zeros(outputs + linear))
     for _ in range(2 if outputs or (linear and space.log.any()) else 0):
         fitted = solve(slice(1), weights)
-        if np.isfinite(fitted.gains[0]):
-            weights[1:] = fitted.multipliers[0, : outputs + linear]
+        if not (np.isfinite(fitted.gains[0]) and fitted.multipliers[0, : outputs + linear].any()):
+            break
+        weights[1:] = fitted.multipliers[0, : outputs + linear]
     found = solve(slice(None), weights)
 
     steps, edges = np.zeros((count, space.k)), np.zeros((count, 2 * space.k))

@@ -14,6 +14,7 @@ from grsm.verdict.local_optima import LocalOptima
 
 _SHARE_OF_CHANGE = 0.01
 _SHARE_OF_NOISE = 0.1  # a smaller gain would take hundreds of runs to notice
+_COMPARED_AT = np.array(0.1)  # the distance of two points on one seed, whose noise then counts
 _MOST_OF_NOISE, _LEAST_OF_NOISE = 2.0, 1 / 3  # a few runs an input resolve the one, tens the other
 _EXACT_SHARE_OF_CHANGE, _EXACT_SHARE_OF_LEVEL = 1e-4, 1e-3
 _ROUNDING = 1e-14  # of the change, for an objective whose best value is 0
@@ -33,4 +34,5 @@ def default_tolerance(metamodel: Metamodel, point: Floats, optima: LocalOptima) 
     most = _MOST_OF_NOISE * deviation
     by_noise = max(most * (most / max(usual, most, 1e-300)), _LEAST_OF_NOISE * deviation)
     resolved = max(by_noise, exact, _ROUNDING * change)
-    return float(max(min(usual, resolved), _SHARE_OF_NOISE * noise[0]))
+    unshared = np.sqrt(1 - metamodel.surfaces[0].seed_correlation(_COMPARED_AT))
+    return float(max(min(usual, resolved), _SHARE_OF_NOISE * noise[0] * unshared))

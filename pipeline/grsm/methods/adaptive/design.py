@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from grsm.arrays import Floats
+from grsm.metamodel.kinds import Kind
 from grsm.metamodel.multiresponse import Metamodel
 from grsm.metamodel.surface import Surface
 from grsm.methods.adaptive.a_optimality import Candidates, pick_points
@@ -145,9 +146,9 @@ def _candidates(
     towards = np.vstack([towards, -towards])
     size = np.abs(towards).max(axis=1, keepdims=True)
     rows = np.vstack([rows, towards / (size + 1e-12)])
-    narrowest = np.clip(np.median(size), *TUNING.narrowest)
+    narrowest, widest = np.clip(np.median(size), *TUNING.narrowest), _widest(metamodel)
     offsets = rows * np.exp(
-        rng.uniform(np.log(narrowest), np.log(TUNING.overshoot * TUNING.widest), (len(rows), 1))
+        rng.uniform(np.log(narrowest), np.log(TUNING.overshoot * widest), (len(rows), 1))
     )
 
     # An input that some response sees on a bent scale is varied on that scale.
@@ -155,13 +156,24 @@ def _candidates(
     bend = np.take_along_axis(bends, np.abs(bends).argmax(axis=0)[None], 0)
     offsets = np.clip(
         np.expm1(np.clip(bend * offsets, -TUNING.most_warp, TUNING.most_warp)) / bend,
-        -TUNING.widest,
-        TUNING.widest,
+        -widest,
+        widest,
     )
     steps = space.steps(centre)
     stepped = (np.abs(offsets) < steps) & (rng.random(offsets.shape) < 0.5)
     offsets = np.where(stepped, np.sign(offsets) * steps, offsets)
     return np.vstack([centre, space.allowed_near(centre + offsets)])
+
+
+def _widest(metamodel: Metamodel) -> float:
+    """Far points tell most if the polynomial is right, and mislead if it is not.
+
+    That risk is not worth taking where shared seeds make near points as telling. Nor is it for an
+    event, whose runs are too crude to show that the polynomial is wrong.
+    """
+    if any(nature.kind == Kind.EVENT for nature in metamodel.natures):
+        return TUNING.widest_for_events
+    return TUNING.widest_with_seeds if seeds_matter(metamodel) else TUNING.widest
 
 
 def _targets(

@@ -18,13 +18,13 @@ from grsm.methods.adaptive.candidates import suspects
 from grsm.methods.adaptive.common_seeds import Design, first_block, streams_for
 from grsm.methods.adaptive.design import first_design, round_size
 from grsm.methods.adaptive.next_round import NextRound, polling
-from grsm.methods.adaptive.state import AdaptiveState
+from grsm.methods.adaptive.state import AdaptiveState, Incumbent
 from grsm.methods.adaptive.step import better_by_runs, left_behind, next_centre, sounder_centre
 from grsm.methods.adaptive.stopping import stop_reason
 from grsm.methods.adaptive.trust_region import check_step, nearest_working, where_it_works
 from grsm.methods.adaptive.tuning import TUNING
 from grsm.methods.base import Findings, Method, Outlook, Plan, Step
-from grsm.problem.history import History
+from grsm.problem.history import SAME, History
 from grsm.problem.window import Window, inside
 from grsm.verdict.assessment import Assessment, assess_best
 from grsm.verdict.poll import last_poll
@@ -96,8 +96,9 @@ class Adaptive(Method[AdaptiveState]):
             surprise = 0.0
         if state.poll:
             return Step(findings, polling(np.array(state.poll), following, self.problem.study))
+        stuck = answer.feasible and _is_at(state.incumbent, answer)
         next_round = NextRound(
-            self.problem, history, metamodel, centre, answer, radius, outlook, rng
+            self.problem, history, metamodel, centre, answer, radius, outlook, rng, stuck
         )
         return Step(findings, next_round.plan(following, surprise))
 
@@ -173,6 +174,11 @@ def _awaits_its_check(state: AdaptiveState, history: History, outlook: Outlook) 
     end, pending = np.array(state.point), outlook.pending
     awaited = np.sum(pending.at(end) & (pending.rounds == state.stepped_in))
     return bool(awaited > state.since_step(history).at(end).sum())
+
+
+def _is_at(incumbent: Incumbent | None, answer: Assessment) -> bool:
+    now = incumbent_of(answer).point
+    return incumbent is not None and np.allclose(incumbent.point, now, rtol=0, atol=SAME)
 
 
 def _unfinished(state: AdaptiveState, here: Assessment) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from grsm.arrays import Floats
 from grsm.metamodel.multiresponse import Metamodel
-from grsm.methods.adaptive import zoom
+from grsm.methods.adaptive import compass, zoom
 from grsm.methods.adaptive.candidates import ladder, suspects
 from grsm.methods.adaptive.common_seeds import Design, streams_for
 from grsm.methods.adaptive.design import round_size
@@ -38,6 +38,8 @@ class NextRound:
     radius: float
     outlook: Outlook
     rng: np.random.Generator
+    stuck: bool = False
+    """The answer is feasible, and the same as a round ago."""
 
     def plan(self, state: AdaptiveState, surprise: float) -> Plan[AdaptiveState]:
         """`surprise` is by how much the last round missed its prediction, as for the zoom."""
@@ -142,6 +144,7 @@ class NextRound:
         self, window: Window, candidate: Floats, state: AdaptiveState
     ) -> Plan[AdaptiveState]:
         """Half of the centre's runs go to the `candidate`, and a few of the others to suspects."""
+        probes, base = self._compass(state)
         design, block = zoom.design_in(
             self.problem,
             self.history,
@@ -149,7 +152,7 @@ class NextRound:
             self._point,
             self.metamodel,
             self._optima,
-            self._runs,
+            self._runs - len(probes),
             self.rng,
             TUNING.slope_weight,
             self.outlook.pending,
@@ -166,10 +169,22 @@ class NextRound:
         again = again[[not self.outlook.pending.at(point).any() for point in again]]
         again = again[: len(others) // 2]
         design[others[len(others) - len(again) :]] = again
-        streams = streams_for(
-            self.problem, Design(design, block), design[central], self.history, self.outlook
+        whole = Design(np.vstack([design, probes]), block)
+        streams = streams_for(self.problem, whole, design[central], self.history, self.outlook)
+        return Plan("search", whole.u, state.model_copy(update={"compass": base}), streams)
+
+    def _compass(self, state: AdaptiveState) -> tuple[Floats, list[float]]:
+        """The round's compass probes, and their base. They go on for as long as they help."""
+        point = self.answer.problem.space.window.outward(self.answer.point)
+        count, earlier = int(TUNING.compass_share * self._runs), np.array(state.compass or point)
+        moves = compass.helpful_moves(self.history, earlier)[: len(state.compass)]
+        if self.metamodel.noise(self.centre).any() or not (self.stuck or len(moves)):
+            return np.empty((0, len(point))), []
+        together = self.problem.space.repair(compass.combinations(earlier, moves))[:count]
+        single = compass.probes(
+            self.problem.space, point, self._window.widths, count - len(together), self.rng
         )
-        return Plan("search", design, state, streams)
+        return np.vstack([together, single]), point.tolist()
 
 
 def polling(design: Floats, state: AdaptiveState, study: Study) -> Plan[AdaptiveState]:

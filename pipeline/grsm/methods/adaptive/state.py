@@ -55,6 +55,8 @@ class AdaptiveState(WindowedState):
     surprised: bool = False
     """The round before contradicted the fit. Once may be cured by its runs; twice is the scale."""
     incumbent: Incumbent | None = None
+    compass: list[float] = []
+    """The point around which the round has compass probes, if it has any."""
 
     def since_step(self, history: History) -> History:
         """Release 1.0.0 has no `stepped_in`, and stepped in every round."""

@@ -155,6 +155,10 @@ class Tuning:
     """Tuned: limits on the least half-width, which follows the spread of the plausible optima."""
     widest: float = 0.33
     """Tuned: the greatest half-width."""
+    widest_with_seeds: float = 0.1
+    """Tuned: the same, where the noise follows the seed ..."""
+    widest_for_events: float = 0.14
+    """Tuned: ... and where an output is an event."""
     overshoot: float = 1.5
     """Tuned: widths are drawn up to this many times `widest`, so that it is often among them."""
     most_warp: float = 1.5
@@ -173,6 +177,16 @@ class Tuning:
     """Tuned: a candidate's worth is multiplied by this power of its chance of working."""
     most_points: tuple[int, int, int] = (24, 2, 8)
     """Tuned: a round has up to max(24, 2k + 8) points and then replicates, to keep fits cheap."""
+
+    # Compass search.
+    compass_share: float = 0.6
+    """Tuned: of a round's runs. The rest keep the fit going, which alone can show `optimal`."""
+    compass_reach: float = 0.2
+    """Tuned: the longest probe, as a share of the box ..."""
+    compass_windows: float = 50.0
+    """Tuned: ... and in windows, so that a box that is far too wide does not waste them all."""
+    compass_span: float = 100.0
+    """Tuned: the longest probe over the shortest."""
 
     # Common random numbers.
     trial_block: int = 4
