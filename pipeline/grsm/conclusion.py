@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
 from grsm.fields import StopReason
 from grsm.methods.base import Findings
 from grsm.methods.coded_study import CodedStudy
 from grsm.methods.round_report import round_report
+from grsm.problem.space import Space
 from grsm.record import RoundReport, StudyRecord
 from grsm.result import Result
 from grsm.verdict.assessment import Assessment
@@ -27,7 +27,8 @@ class Conclusion:
 
     def result(self, stop_reason: StopReason) -> Result:
         record, study, space = self.record, self.record.study, self.coded.problem.space
-        failures = _failures(record.outcomes)
+        replications = record.replications()
+        failures = _failures(replications)
         fields: dict[str, Any] = {"verdict": "unconfirmed", "x": None}
         if self._verdict is not None:
             fields = self._verdict[0]
@@ -48,10 +49,11 @@ class Conclusion:
             budget=study.budget,
             time_limit=study.time_limit,
             confidence=study.confidence,
-            start=space.named(space.settings(space.start)),
+            start=Space(study).named(space.settings(space.start)),
             failures=dict(sorted(failures.items(), key=lambda item: (-item[1], item[0]))),
+            combinations=space.domain.combinations,
             earlier_runs=len(record.earlier),
-        ).with_replications(record.replications())
+        ).with_replications(replications)
 
     def last_report(self) -> RoundReport:
         """With the verdict's answer and figures, beside the method's own step and tests."""
@@ -77,16 +79,18 @@ class Conclusion:
         history, judged = coded.judged(record.rounds[: len(record.reports)], record.outcomes)
         if not history.ok[history.rounds > 0].any():
             return None
-        replications = np.flatnonzero(judged.runs)
-        outputs, last = coded.outputs(replications, record.outcomes), history.rounds[-1] - 1
+        last = history.rounds[-1] - 1
 
         def read(assessment: Assessment) -> tuple[dict[str, Any], Findings]:
             findings = Findings.of(assessment)
-            x = space.named(space.settings(findings.point))
-            fields = result_fields(assessment, outputs) | {"x": x, "runs_judged": len(replications)}
+            x = space.choosing(assessment.problem.space.choice).named(
+                space.settings(findings.point)
+            )
+            fields = result_fields(assessment, coded.outputs(assessment.history, record.outcomes))
+            fields |= {"x": x, "runs_judged": int(judged.runs.sum())}
             return fields if judged.sound else _without_claims(fields), findings
 
-        point = space.encode(space.unnamed(record.reports[last].x))
+        point = space.point_of(record.reports[last].x)
         return coded.conclude(record.rounds[last], history, point, read)
 
 
@@ -104,6 +108,6 @@ def _without_claims(fields: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _failures(outcomes: pa.Table) -> Counter[str]:
-    pairs = zip(outcomes["status"].to_pylist(), outcomes["cause"].to_pylist(), strict=True)
+def _failures(runs: pa.Table) -> Counter[str]:
+    pairs = zip(runs["status"].to_pylist(), runs["cause"].to_pylist(), strict=True)
     return Counter(cause or status for status, cause in pairs if status != "ok")

@@ -62,6 +62,20 @@ class Limit(Frozen):
     rate_ruled_out: float | None = None
     """For an output that cannot pass its limit and broke it in no run at the answer: the share of
     breaking runs that so many clean ones rule out. None if that output has no noise."""
+    share_of_runs: float | None = None
+    """About what share of single runs at the answer meet the limit."""
+
+
+class Alternative(Frozen):
+    """Where the search from another start, or with other choices, stands."""
+
+    x: dict[str, Any]
+    outputs: dict[str, Interval]
+    feasible: bool | None
+    """True if shown to be, False if shown to break a limit, None if the runs cannot tell."""
+    ruled_out: bool
+    """Whether nothing near it can beat the answer by more than the tolerance."""
+    runs: int
 
 
 class Observed(Frozen):
@@ -84,7 +98,7 @@ class ResultFields(Frozen):
 
     verdict: Verdict
     stop_reason: StopReason
-    x: dict[str, int | float] | None
+    x: dict[str, Any] | None
     """None if no run succeeded."""
     outputs: dict[str, Interval] = {}
     runs_at_answer: int = 0
@@ -93,6 +107,14 @@ class ResultFields(Frozen):
     gap_bound: float | None = None
     """An upper confidence bound on what a nearby feasible point could still gain."""
     kkt: Kkt = Kkt()
+    alternatives: list[Alternative] = []
+    """With `starts` or choices: the other optima, the best first."""
+    starts: int = 1
+    """From how many places it searched."""
+    combinations: int = 1
+    """Of the inputs' choices ..."""
+    untried_choices: int = 0
+    """... and how many of those were not searched."""
     runs: int
     runs_judged: int | None = None
     """How many of `runs` the answer rests on. It is fewer while slower runs are missing."""
@@ -115,7 +137,7 @@ class ResultFields(Frozen):
     seed_gain: dict[str, float] = {}
     """For each output whose noise is seen to follow the seed: how many times the runs it would
     take to know its slopes as well without shared seeds."""
-    start: dict[str, int | float]
+    start: dict[str, Any]
     start_outputs: dict[str, Interval] = {}
     reason: str | None = None
     """In plain words, why the verdict is not `optimal`."""

@@ -24,6 +24,7 @@ from grsm.problem.seeds import seeds_for
 from grsm.record import FIT_FAILED, Round, RoundReport, StudyRecord, Trial, output_columns
 from grsm.result import Result
 from grsm.study.data import load_earlier_runs
+from grsm.study.given_point import checked_point
 from grsm.study.schema import Study
 from grsm_tasks.outcomes import OUTCOME_SCHEMA, outcome_table, read_result
 
@@ -52,7 +53,7 @@ class Optimizer:
         self,
         study: Study,
         *,
-        at: Mapping[str, float] | None = None,
+        at: Mapping[str, Any] | None = None,
         earlier: pa.Table | None = None,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
@@ -60,7 +61,7 @@ class Optimizer:
         self.study = study
         self.rounds: list[Round] = []
         self.reports: list[RoundReport] = []
-        self._at = None if at is None else dict(at)
+        self._at = None if at is None else checked_point(study, at)
         self._earlier = load_earlier_runs(study).table if earlier is None else earlier
         self._coded = CodedStudy(study, self._at, self._earlier)
         self._outcomes = OUTCOME_SCHEMA.empty_table()
@@ -78,8 +79,13 @@ class Optimizer:
         self = cls(record.study, at=record.at, earlier=record.earlier, clock=clock)
         self.rounds, self.reports = list(record.rounds), list(record.reports)
         self._began -= record.seconds
+        if record.amended_after:
+            self._coded = CodedStudy(self.study, self._at, self._earlier, record.amended_after)
         self._untold = dict.fromkeys(range(self._asked))
         self.tell_table(record.outcomes)
+        if record.amended_after:  # an open run that the study no longer allows is never made
+            applies = self._coded.applies(self.rounds, self._outcomes)
+            self._untold = dict.fromkeys(run for run in self._untold if applies[run])
         return self
 
     def record(self) -> StudyRecord:
@@ -88,6 +94,7 @@ class Optimizer:
             *(self.study, [*self.rounds], self._outcomes, self._earlier, [*self.reports]),
             at=self._at,
             seconds=self._seconds,
+            amended_after=self._coded.amended_after,
         )
 
     @property
@@ -128,7 +135,7 @@ class Optimizer:
         """Report some of the asked trials, in any order. None stands for a failed run."""
         if len(trials) != len(results):
             raise StudyError(f"tell got {len(trials)} trials but {len(results)} results")
-        required = self.study.outputs
+        required = self.study.statement.required
         pairs = zip(trials, results, strict=True)
         self.tell_table(outcome_table([read_result(t.replication, r, required) for t, r in pairs]))
 
@@ -156,7 +163,7 @@ class Optimizer:
         if budget < self._asked:
             raise StudyError(f"a budget of {budget} is below the {self._asked} runs already asked")
         self.study = self.study.replace(budget=budget)
-        self._coded = CodedStudy(self.study, self._at, self._earlier)
+        self._coded = CodedStudy(self.study, self._at, self._earlier, self._coded.amended_after)
         self._stop_reason, self._waits_for_all, self._concluded = None, False, None
 
     def result(self) -> Result:
@@ -185,7 +192,12 @@ class Optimizer:
         for replication in [] if self._stop_reason else replications:
             asked = self.rounds[bisect_right(firsts, replication) - 1]
             run = replication - asked.first
-            x = self._coded.problem.space.named(asked.points[asked.point_of_run[run]])
+            point = zip(
+                self.study.inputs.items(), asked.points[asked.point_of_run[run]], strict=True
+            )
+            x = {
+                name: value if spec.choices else spec.value(value) for (name, spec), value in point
+            }
             trials.append(Trial(replication, asked.number, x, asked.seeds[run]))
         return trials
 
@@ -194,7 +206,7 @@ class Optimizer:
         if limit is None:
             return remaining
         in_time = self._pace.runs_left(limit, self._seconds, len(self._untold))
-        horizon = _HORIZON * max(self._asked + idle, len(self.study.inputs) + 3)
+        horizon = _HORIZON * max(self._asked + idle, self._coded.problem.space.k + 3)
         return min(remaining, horizon, horizon if in_time is None else in_time and in_time + idle)
 
     def _advance(self, idle: int) -> None:
@@ -207,7 +219,8 @@ class Optimizer:
         rng = np.random.default_rng([self.study.seed, len(self.rounds)])
         self._outcomes = self._outcomes.combine_chunks()
         history, pending = self._coded.finished_and_pending(self.rounds, self._outcomes)
-        outlook = Outlook(len(self.rounds) + 1, self._asked, remaining, pending, idle)
+        fresh = len(self._earlier) + self._asked
+        outlook = Outlook(len(self.rounds) + 1, self._asked, remaining, pending, idle, fresh)
         step = self._step(history, outlook, rng)
         if isinstance(step.then, Plan) and remaining:
             self._report(step.findings, history, last=False)
@@ -227,7 +240,7 @@ class Optimizer:
             return Step(Findings(space.start), self._without_a_success(history, outlook, rng))
 
         state = self._coded.state(self.rounds[-1])
-        point = space.encode(space.unnamed(self.reports[-1].x)) if self.reports else space.start
+        point = space.repair(space.point_of(self.reports[-1].x)) if self.reports else space.start
         figures = {}
         if state is not None:
             try:
@@ -263,7 +276,8 @@ class Optimizer:
         problem, own = self._coded.problem, history[history.rounds > 0]
         report = round_report(problem, self.rounds[-1], len(own), int(np.sum(~own.ok)), findings)
         self.reports[report.number - 1 :], self._concluded = [report], None
-        was_run = own.ok[own.at(problem.space.encode(problem.space.unnamed(report.x)))].any()
+        there = own.at(problem.space.point_of(report.x))
+        was_run = own.ok[there & (own.choices == problem.space.choice_of(report.x))].any()
         if last or not was_run:
             self.reports[-1] = self._conclusion().last_report()
 
@@ -273,9 +287,10 @@ class Optimizer:
         return self._concluded
 
     def _open(self, plan: Plan[Any], remaining: int) -> None:
-        first = self._asked
-        x = self._coded.problem.space.settings(plan.u[:remaining])
-        points, point_of_run = np.unique(x, axis=0, return_inverse=True)
+        first, space = self._asked, self._coded.problem.space
+        x = space.settings(plan.u[:remaining])
+        choices = np.full(len(x), space.choice) if plan.choices is None else plan.choices[: len(x)]
+        points, point_of_run = np.unique(np.column_stack([x, choices]), axis=0, return_inverse=True)
         fresh = len(self._earlier) + first + np.arange(len(x))
         streams = fresh if plan.streams is None else plan.streams[:remaining]
         # Earlier data may come from a study with this seed, whose runs must not be drawn again.
@@ -287,10 +302,11 @@ class Optimizer:
                 number=len(self.rounds) + 1,
                 phase=plan.phase,
                 first=first,
-                points=points.tolist(),
+                points=[[*space.domain.settings(p[:-1], int(p[-1])).values()] for p in points],
                 point_of_run=point_of_run.ravel().tolist(),
                 streams=streams.tolist(),
                 seeds=seeds.tolist(),
+                searches=[] if plan.searches is None else plan.searches[: len(x)].tolist(),
                 state=plan.state.model_dump(mode="json"),
             )
         )

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from grsm.arrays import Floats, Ints
 from grsm.fields import ResultFields, TestOutcome
 from grsm.frozen import Frozen
+from grsm.study.inputs import Input, text_of
 from grsm.study.schema import Study
 from grsm_tasks.outcomes import OUTCOME_SCHEMA
 
@@ -23,7 +25,8 @@ class Trial:
     replication: int
     """Its place in the study, from 0."""
     round: int
-    x: dict[str, float]
+    x: dict[str, Any]
+    """Numbers; but an input with `choices` has one of those."""
     seed: int
 
 
@@ -35,11 +38,13 @@ class Round(Frozen):
     phase: str
     """What the round is for, in a few words."""
     first: int
-    points: list[list[float]]
+    points: list[list[Any]]
     """The distinct design points, in the user's units and the study's order of inputs."""
     point_of_run: list[int]
     streams: list[int]
     seeds: list[int]
+    searches: list[int] = []
+    """In a race, the search that asked for each run."""
     state: dict[str, Any]
     """The method's state when it asked. Only the method reads it."""
 
@@ -65,7 +70,7 @@ class RoundReport(Frozen):
     runs: int
     """Finished so far, failed runs included."""
     failed: int
-    x: dict[str, int | float]
+    x: dict[str, Any]
     """The method's current answer."""
     estimates: dict[str, Estimate]
     """Each output at `x`."""
@@ -94,19 +99,30 @@ class StudyRecord:
     """Warm-start runs: a column for each input and required output."""
     reports: list[RoundReport]
     result: ResultFields | None = None
-    at: dict[str, float] | None = None
+    at: dict[str, Any] | None = None
     """The point under test, if the study is a `verify`."""
     seconds: float = 0.0
     """For how long the study has run, over all resumes."""
+    amended_after: int = 0
+    """The rounds that were asked before the problem was last changed. Their states are void."""
 
     def replications(self) -> pa.Table:
         return replications_table(self.study, self.rounds, self.outcomes)
 
 
-def asked_points(rounds: list[Round], k: int) -> Floats:
-    """The (n, k) settings of every replication asked in `rounds`."""
-    points = (np.array(r.points, dtype=float)[r.point_of_run] for r in rounds)
-    return np.vstack([np.empty((0, k)), *points])
+def asked_codes(study: Study, rounds: list[Round]) -> dict[str, Floats]:
+    """For each input, its `Input.codes` in every replication asked in `rounds`."""
+    columns, index = _asked_columns(study, rounds)
+    return {name: spec.codes(columns[name])[index] for name, spec in study.inputs.items()}
+
+
+def _asked_columns(study: Study, rounds: list[Round]) -> tuple[dict[str, list[Any]], Ints]:
+    """Each input's values at the rounds' points, and the point of each replication."""
+    points = [point for asked in rounds for point in asked.points]
+    firsts = np.cumsum([0, *(len(asked.points) for asked in rounds)])
+    index = [first + np.array(r.point_of_run) for first, r in zip(firsts, rounds, strict=False)]
+    columns = {name: [point[i] for point in points] for i, name in enumerate(study.inputs)}
+    return columns, np.concatenate([np.zeros(0, dtype=np.int64), *index])
 
 
 def output_columns(outcomes: pa.Table) -> dict[str, Floats]:
@@ -122,7 +138,10 @@ def output_columns(outcomes: pa.Table) -> dict[str, Floats]:
 
 
 def replications_table(study: Study, rounds: list[Round], outcomes: pa.Table) -> pa.Table:
-    """One row a finished replication, in the order asked, with a column per input and output."""
+    """One row a finished replication, in the order asked, with a column per input and output.
+
+    A run has failed if a formula in use has no value in it.
+    """
     outcomes = outcomes.sort_by("replication")
     rows: Ints = outcomes["replication"].to_numpy()
     numbers = np.repeat([r.number for r in rounds], [len(r.seeds) for r in rounds])
@@ -133,12 +152,32 @@ def replications_table(study: Study, rounds: list[Round], outcomes: pa.Table) ->
         "seed": seeds.astype(np.int64)[rows],
         "status": outcomes["status"],
     }
-    x = asked_points(rounds, len(study.inputs))[rows]
-    for column, (name, spec) in zip(x.T, study.inputs.items(), strict=True):
-        columns[name] = column.astype(np.int64) if spec.integer else column
-    outputs = {name: np.full(len(rows), np.nan) for name in study.outputs}
-    for name, column in (outputs | output_columns(outcomes)).items():
+    values, index = _asked_columns(study, rounds)
+    for name, spec in study.inputs.items():
+        columns[name] = _input_column(spec, values[name]).take(index[rows])
+    codes = {name: column[rows] for name, column in asked_codes(study, rounds).items()}
+    outputs, faults = study.statement.completed(codes, output_columns(outcomes))
+    for name, column in (
+        {name: np.full(len(rows), np.nan) for name in study.outputs} | outputs
+    ).items():
         columns.setdefault(name, pa.array(column, mask=np.isnan(column)))
     for name in OUTCOME_SCHEMA.names[2:-1]:
         columns[name] = outcomes[name]
+    for cause, where in faults.items():
+        if (failed := where & (columns["status"].to_numpy() == "ok")).any():
+            for name, value in (("status", "failed"), ("cause", cause)):
+                columns[name] = pc.if_else(failed, value, columns[name])
     return pa.table(columns)
+
+
+def _input_column(spec: Input, values: list[Any]) -> pa.Array:
+    """Choices of several kinds become texts."""
+    kinds = {isinstance(v, bool) + 2 * isinstance(v, str) for v in (*values, *(spec.choices or ()))}
+    if kinds - {0}:
+        return pa.array(
+            values if kinds == {1} else [*map(text_of, values)],
+            pa.bool_() if kinds == {1} else pa.string(),
+        )
+    numbers = np.array(values, dtype=float)
+    whole = all(isinstance(c, int) for c in spec.choices) if spec.choices else spec.is_whole
+    return pa.array(numbers.astype(np.int64) if whole and np.all(numbers % 1 == 0) else numbers)

@@ -27,13 +27,15 @@ class ModelSpec:
     folder: str
     """The folder that the model's paths are relative to."""
     required: tuple[str, ...]
-    """The outputs that every replication must return, the objective first."""
+    """The outputs that every replication must return."""
     python: str | Callable[..., Any] | None = None
     command: Command | None = None
     args: Mapping[str, Any] = field(default_factory=dict)
     timeout: float | None = None
     """Seconds for each attempt."""
     retries: int = 0
+    optional: tuple[str, ...] = ()
+    """Further outputs that the study uses or keeps, if a replication returns them."""
     failures_folder: str | None = None
     """Where a failed command's folder and stderr are kept; None keeps nothing."""
     token: str = field(default_factory=lambda: uuid.uuid4().hex, compare=False, repr=False)

@@ -17,6 +17,7 @@ from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 
@@ -28,7 +29,7 @@ from grsm_tasks.python_model import preload
 from grsm_tasks.replicate import replicate, worker_id
 from grsm_tasks.spec import ModelSpec
 
-Run = tuple[int, dict[str, float], int]
+Run = tuple[int, dict[str, Any], int]
 """A replication's place in the study, its inputs and its seed."""
 
 GROUP_SECONDS = 1.0

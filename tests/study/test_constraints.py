@@ -7,10 +7,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import grsm
-from grsm.study.constraints import parse_constraint
+from grsm.study.constraints import Vocabulary, parse_constraints
 from tests import problem_t
 
 seeded = settings(max_examples=300, derandomize=True, deadline=None)
+KNOWN = Vocabulary(inputs=[*"abcsq", "cap"], fixed={"cap": 4.0})
+
+
+def parse_constraint(text):
+    [constraint] = parse_constraints(text, KNOWN)
+    return constraint
 
 
 @pytest.mark.parametrize(
@@ -40,10 +46,22 @@ def test_parse(text, terms, limit):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("a == 1", "equality"),
-        ("0 <= a <= 1", "two constraints"),
-        ("a * b <= 1", "linear"),
-        ("cost/day <= 1", "backticks"),
+        ("load == 1", "equality must be linear and on inputs"),
+        ("a * b == 1", "equality must be linear"),
+        ("a = 1", "needs one of"),
+        ("0 <= a >= 1", "point one way"),
+        ("0 <= a <= b <= 1", "two signs"),
+        ("1 <= load <= 0.5", "lower end"),
+        ("a ^ 2 <= 1", r"\*\*"),
+        ("sin(a) + b <= 1", "the functions are"),
+        ("ln(a) <= 1", "the functions are"),
+        ("load <= 90%", "not a number"),
+        ("load <= 0,9", "not 0,9"),
+        ("max(a) + load <= 1", "two or more"),
+        ("P(load) + a >= 0.5", r"as in P\(wait"),
+        ("a <= sqrt(-1)", "root of a negative"),
+        ("a" + "**a" * 50 + " <= 1", "levels"),
+        ("a+" * 10_000 + "a <= 1", "characters"),
         ("a / 0 <= 1", "zero"),
         ("a <=", "missing"),
         ("(a <= 1", "not closed"),
@@ -80,16 +98,19 @@ def test_a_parsed_constraint_agrees_with_python(left, right, operator):
 
 @seeded
 @given(
-    st.lists(st.sampled_from([*"ab1.e+-*/()` <>=≥٣", "<=", ">=", "1e999"])).map("".join) | st.text()
+    st.lists(
+        st.sampled_from([*"ab1.e+-*/()` <>=≥٣", "<=", ">=", "1e999", "max(", "P(", ",", "**"])
+    ).map("".join)
+    | st.text()
 )
 def test_any_text_gives_a_constraint_or_a_sentence(text):
     try:
-        constraint = parse_constraint(text)
+        constraints = parse_constraints(text, KNOWN)
     except ValueError as error:
         assert str(error).endswith(".")
     else:
-        assert constraint.terms
-        assert all(map(math.isfinite, [constraint.limit, *constraint.terms.values()]))
+        assert all(c.terms for c in constraints)
+        assert all(math.isfinite(n) for c in constraints for n in [c.limit, *c.terms.values()])
 
 
 @seeded

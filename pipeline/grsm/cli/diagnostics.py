@@ -6,6 +6,8 @@ import statistics
 import textwrap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +18,7 @@ from grsm.errors import GrsmError
 from grsm.optimizer import Optimizer
 from grsm.problem.seeds import seeds_for
 from grsm.problem.space import Space
-from grsm.report.summary import counted, short_path
+from grsm.report.summary import counted, format_setting, short_path
 from grsm.study.command import unused_names
 from grsm.study.data import load_earlier_runs
 from grsm.study.requirements import are_installed, read_requirements
@@ -41,11 +43,16 @@ def check_study(study: Study, address: str | None) -> Iterator[str]:
     space = Space(study)
     x = space.named(space.settings(space.start))
     first, second = seeds_for([study.seed], np.arange(2)).tolist()
-    yield f"Running the model at {listed(f'{name} = {value:.6g}' for name, value in x.items())}."
+    settings = (f"{name} = {format_setting(value, 6)}" for name, value in x.items())
+    yield f"Running the model at {listed(settings)}."
     if address:
         yield from _check_nodes(study, address, (0, x, first))
         return
-    with _local_model(study) as run:
+    with _local_model(study) as model:
+
+        def run(replication: int, x: Mapping[str, Any], seed: int) -> Outcome:
+            return _completed(study, x, model(replication, x, seed))
+
         runs = [run(0, x, first), run(1, x, second)]
         _require_a_success(study, runs)
         runs.append(run(0, x, first))
@@ -58,6 +65,18 @@ def check_study(study: Study, address: str | None) -> Iterator[str]:
     if not warnings:
         yield "The outputs vary with the seed, and repeat under the same one."
     yield from gain
+
+
+def _completed(study: Study, x: Mapping[str, Any], outcome: Outcome) -> Outcome:
+    """With the values of the study's formulas. It has failed if one in use has none."""
+    if outcome.status != "ok":
+        return outcome
+    statement, returned = study.statement, {n: np.array([v]) for n, v in outcome.outputs.items()}
+    columns, faults = statement.completed(statement.region.domain.codes_of(x), returned)
+    outputs = {name: float(column[0]) for name, column in columns.items()}
+    if cause := next((cause for cause, where in faults.items() if where[0]), None):
+        return replace(outcome, status="failed", cause=cause)
+    return replace(outcome, outputs=outputs)
 
 
 @contextmanager
@@ -81,7 +100,7 @@ def _check_nodes(study: Study, address: str, run: Run) -> Iterator[str]:
         if isinstance(result, str):
             yield f"{node.name}: not tried, as {result}"
             continue
-        tried[node.name] = result
+        tried[node.name] = result = _completed(study, run[1], result)
         if result.status == "ok":
             outputs = listed(f"{name} {result.outputs[name]:.6g}" for name in study.outputs)
             yield f"{node.name}: {outputs}, in {_seconds(result.run_seconds or 0)}"

@@ -24,6 +24,8 @@ def try_common_seeds(
     """Run the start and a point near it on the same seeds. `at_start` has the first two seeds'."""
     if not study.common_seeds or any(outcome.status != "ok" for outcome in at_start):
         return []
+    if study.statement.region.domain.is_a_point:
+        return []
     if all(at_start[0].outputs[name] == at_start[1].outputs[name] for name in study.outputs):
         return []
     pair_seconds = 2 * max(outcome.run_seconds or 0 for outcome in at_start)

@@ -1,5 +1,6 @@
 """``grsm verify``."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +12,22 @@ from grsm.cli.sitting import conduct
 
 def _read_point(
     _ctx: click.Context, _param: click.Parameter, settings: tuple[str, ...]
-) -> dict[str, float]:
+) -> list[str]:
+    for setting in settings:
+        if "=" not in setting.strip("= "):
+            raise click.BadParameter(f"{setting} is not NAME=VALUE")
+    return list(settings)
+
+
+def _point(settings: list[str], inputs: Collection[str]) -> dict[str, str]:
+    """Both a name and a choice may hold an equals sign."""
     point = {}
     for setting in settings:
-        name, _, number = (part.strip() for part in setting.rpartition("="))
-        try:
-            value = float(number if name else "")
-        except ValueError:
-            raise click.BadParameter(f"{setting} is not NAME=NUMBER") from None
-        if name in point:
-            raise click.BadParameter(f"{name} is given twice")
-        point[name] = value
+        cuts = [i for i, letter in enumerate(setting) if letter == "="]
+        cut = next((i for i in reversed(cuts) if setting[:i].strip() in inputs), cuts[-1])
+        if (name := setting[:cut].strip()) in point:
+            raise click.BadParameter(f"{name} is given twice", param_hint="--at")
+        point[name] = setting[cut + 1 :].strip()
     return point
 
 
@@ -29,7 +35,7 @@ def _read_point(
 @options.study_file
 @click.option(
     "--at",
-    metavar="NAME=NUMBER",
+    metavar="NAME=VALUE",
     multiple=True,
     required=True,
     callback=_read_point,
@@ -38,11 +44,12 @@ def _read_point(
 @options.together(options.out, options.effort, options.seed, options.placement)
 def verify(
     study_file: Path,
-    at: dict[str, float],
+    at: list[str],
     out: Path | None,
     seed: int | None,
     **rest: Any,
 ) -> None:
     """Test whether a given point is feasible and optimal."""
     study = options.load_study(study_file, seed=seed, **options.taken_effort(rest))
-    conduct(lambda session: session.start(study, at, out), **rest)
+    point = _point(at, study.inputs)
+    conduct(lambda session: session.start(study, point, out), **rest)

@@ -54,7 +54,7 @@ class Nature:
 
 def natures_of(problem: Problem, runs: History) -> list[Nature]:
     pairs = zip(problem.responses, runs.y.T, strict=True)
-    return [nature_of(response, runs, y, problem.space.integer) for response, y in pairs]
+    return [nature_of(response, runs, y, problem.space.discrete) for response, y in pairs]
 
 
 def nature_of(response: Response, runs: History, y: Floats, integer: Bools) -> Nature:
@@ -64,21 +64,24 @@ def nature_of(response: Response, runs: History, y: Floats, integer: Bools) -> N
     repeats = _agree(counts, means + response.limit, squares)
     low, high = float(y.min()), float(y.max())
     is_limit = response.label != response.output
+    if response.quantile:
+        return Nature(Kind.NOISY)
     on_lattice = repeats and high > low and _on_lattice(runs.u[:, integer], y, response)
     if is_limit and low == 0 and not (on_lattice and np.sum(means == 0) < 3 and _varies(y)):
         blurred = bool(np.any((means > 0) & (np.bincount(points, y == 0) > 0)))
         blurred |= not repeats and bool(np.all(y == np.round(y)))  # a count may be 0 by luck
         return Nature(Kind.FLOORED, repeats=repeats, blurred=blurred)
+    if response.exact and repeats and high == low:
+        return Nature(Kind.EXACT, repeats=True)
     if high == low and is_limit and (levels := _unseen_event(response, low)):
         return Nature(Kind.EVENT, levels, repeats, unseen=low < 0)
     two_values = high > low and bool(np.all((y == low) | (y == high)))
     if two_values and repeats and is_limit and low < 0 < high and not on_lattice:
         sides = np.bincount(means > 0, counts - 1, 2)
-        if sides[0] >= _AGREEING_PASSES and sides[1] >= _AGREEING_FAILS:
+        if response.exact or (sides[0] >= _AGREEING_PASSES and sides[1] >= _AGREEING_FAILS):
             return Nature(Kind.FLOORED, (low, high), repeats)
-    if two_values and (
-        not repeats or np.isclose((high - low) / abs(response.factor), (1, 100)).any()
-    ):
+    is_flag = np.isclose((high - low) / abs(response.factor), (1, 100)).any() and not response.exact
+    if two_values and (is_flag or not repeats):
         return Nature(Kind.EVENT, (low, high), repeats)
 
     # Counts agree by luck, and a share that is saturated agrees only there.
@@ -87,7 +90,7 @@ def nature_of(response: Response, runs: History, y: Floats, integer: Bools) -> N
     telling = np.sum((counts - 1)[~flat | (high == low)])
     outputs = response.in_user_units(means)
     needed = _AGREEING_RUNS if np.any(np.abs(outputs - np.round(outputs, 3)) < 1e-12) else 1
-    if repeats and telling >= needed:
+    if repeats and (telling >= needed or response.exact):
         return Nature(Kind.EXACT, repeats=True, on_lattice=on_lattice)
     # The latest runs are where the search is. Far from there, the noise itself may be larger.
     distances = np.square(runs.u - np.median(runs.u[len(y) // 2 :], axis=0)).sum(axis=1)

@@ -67,10 +67,12 @@ class Metamodel:
             return 0.0
         if nature.kind == Kind.FLOORED:  # and met all over the window
             y, nature = np.zeros(len(y)), Nature(Kind.FLOORED, repeats=True)
-        zero = -self.problem.responses[j].limit
+        response = self.problem.responses[j]
         surface, learnt, beyond_cliff = fit_surface(
-            u, y, self.centre, nature, warm_start, zero, streams=self.runs.streams
+            u, y, self.centre, nature, warm_start, response.zero, streams=self.runs.streams
         )
+        if response.quantile:
+            surface.widen_level(response.quantile.level_error)
         self.surfaces.append(surface)
         self.warm_starts.append(learnt)
         self._cliffs[self.rows, j] = beyond_cliff & ((j == 0) | (y > 0))

@@ -40,6 +40,12 @@ class RegressionSurface(Surface):
         if link.kind != LinkKind.ODDS:
             self.root[-1] *= self._skewness_allowance()  # the intercept's row
 
+    def widen_level(self, error: float) -> None:
+        """Add a standard error, in the output's units, that all the runs have in common."""
+        own = float(np.linalg.norm(self.root[-1]))
+        self.root[-1] *= np.hypot(own, error / self.link.slope(self.coefficients[-1])) / own
+        self.__dict__.pop("at_points", None)
+
     @cached_property
     def at_points(self) -> AtPoints:
         """A point's own runs tell its remainder ρ, which the polynomial f leaves out.

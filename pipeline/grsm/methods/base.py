@@ -52,6 +52,10 @@ class Outlook:
     """Where rounds overlap: the runs that were asked and are not in yet, with NaN for `y`."""
     idle: int = 0
     """Where rounds overlap: the workers that wait for a run."""
+    first_stream: int = 0
+    """The fresh stream of its first run. The others' follow."""
+    size: int = 0
+    """In a race, the runs that a search gets in this round. It then neither polls nor stops."""
 
     @property
     def budget(self) -> int:
@@ -73,6 +77,9 @@ class Plan(Generic[S]):
 
     By default a run's stream is fresh: its place among all runs, earlier data included.
     """
+    choices: Ints | None = None
+    """Each run's combination of choices; by default the space's own."""
+    searches: Ints | None = None
 
 
 @dataclass(frozen=True)
@@ -90,6 +97,8 @@ class Findings:
     step_size: float | None = None
     tests: list[TestOutcome] = field(default_factory=list)
     figures: dict[str, float] = field(default_factory=dict)
+    problem: Problem | None = None
+    """If it has other choices or responses than the study's own."""
 
     @classmethod
     def of(cls, assessment: Assessment) -> Self:
@@ -108,6 +117,7 @@ class Findings:
             None if fit is None else fit.metamodel.slopes(assessment.point) / window.widths,
             tests=[] if fit is None else [fit.kkt_test, fit.lack_of_fit],
             figures={name: float(value) for name, value in figures.items() if value is not None},
+            problem=assessment.problem,
         )
 
 

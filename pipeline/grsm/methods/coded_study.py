@@ -18,12 +18,12 @@ from threadpoolctl import ThreadpoolController
 from grsm.arrays import Bools, Floats, Ints
 from grsm.metamodel.fitting import FIT_FAILURES
 from grsm.metamodel.observations import distinct_points
-from grsm.methods.base import Method, State
-from grsm.methods.registry import METHODS
-from grsm.methods.verify import Verify
+from grsm.methods.base import State
+from grsm.methods.registry import method_for
 from grsm.problem.history import History
 from grsm.problem.responses import Problem
-from grsm.record import Round, asked_points, output_columns
+from grsm.record import Round, asked_codes, output_columns
+from grsm.study.data import earlier_columns
 from grsm.study.schema import Study
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.censoring import Judged, judged_runs
@@ -51,23 +51,25 @@ T = TypeVar("T")
 
 
 class CodedStudy:
-    def __init__(self, study: Study, at: Mapping[str, float] | None, earlier: pa.Table) -> None:
-        self.problem = problem = Problem(study, verifying=at is not None)
-        self.method: Method[Any] = (
-            METHODS[study.method.name](problem) if at is None else Verify(problem, at)
-        )
-        columns = {name: earlier[name].to_numpy() for name in earlier.column_names}
-        x, count = np.column_stack([columns[name] for name in problem.space.names]), len(earlier)
-        self._earlier = count
-        self._asked = History(
-            problem.space.encode(x),
-            problem.respond(columns),
-            np.zeros(count, dtype=np.int64),
-            _earlier_streams(problem, x, columns.get("seed")),
-            np.zeros(count, dtype=np.int64),
-        )
+    """Runs that no longer apply, since the study was amended, are left out of all that it gives."""
+
+    def __init__(
+        self, study: Study, at: Mapping[str, Any] | None, earlier: pa.Table, amended_after: int = 0
+    ) -> None:
+        problem = Problem(study, verifying=at is not None)
+        self.problem = problem if at is None else problem.choosing(problem.space.choice_of(at))
+        self.method = method_for(self.problem, at)
+        self.amended_after, self._given = amended_after, at is not None
+        self._earlier = count = len(earlier)
+        self._codes, columns = earlier_columns(study, earlier)
+        seeds = columns.pop("seed", None)
+        self._asked, self._applies = self._without_results(self._codes, 0)
+        streams = _earlier_streams(self.problem, self._asked.u, seeds)
+        self._asked = replace(self._asked, streams=streams)
         self._seconds = np.full(count, np.nan)
         self._finished = np.ones(count, dtype=bool)
+        self._fill(np.arange(count), columns, np.ones(count, dtype=bool))
+        self._applies &= self._asked.ok
 
     def finished_and_pending(
         self, rounds: list[Round], outcomes: pa.Table
@@ -79,64 +81,106 @@ class CodedStudy:
     def judged(self, rounds: list[Round], outcomes: pa.Table) -> tuple[History, Judged]:
         """The history that a verdict after `rounds` may rest on, and which runs those are."""
         self._code(rounds, outcomes)
-        own = slice(self._earlier, self._end(rounds))
-        judged = judged_runs(self._asked[own], self._finished[own], self._seconds[own])
-        history = self._split(np.append(self._finished[: self._earlier], judged.runs))[0]
-        return history, judged
+        known = self._finished[: self._end(rounds)].copy()
+        own = self._earlier + np.flatnonzero(self._applies[self._earlier : len(known)])
+        judged = judged_runs(self._asked[own], known[own], self._seconds[own])
+        known[own] = judged.runs
+        return self._split(known)[0], judged
+
+    def applies(self, rounds: list[Round], outcomes: pa.Table) -> Bools:
+        """For each replication of `rounds`, whether it belongs to the study as that is now."""
+        self._code(rounds, outcomes)
+        return self._applies[self._earlier : self._end(rounds)]
+
+    def outputs(self, history: History, outcomes: pa.Table) -> dict[str, Floats]:
+        """Each output that the model returns, in these runs. Earlier data have NaN."""
+        own, index = history.rounds > 0, outcomes["replication"].to_numpy()
+        order = np.argsort(index)
+        rows = order[np.searchsorted(index, history.places[own] - self._earlier, sorter=order)]
+        codes = {name: column[history.places[own]] for name, column in self._codes.items()}
+        study = self.problem.study
+        outputs = study.statement.completed(codes, output_columns(outcomes.take(rows)))[0]
+        return {
+            name: np.append(
+                np.full(np.count_nonzero(~own), np.nan), np.where(history.ok[own], column, np.nan)
+            )
+            for name, column in (dict.fromkeys(study.outputs, np.nan) | outputs).items()
+            if name not in study.inputs
+        }
 
     def _end(self, rounds: list[Round]) -> int:
         return self._earlier + (rounds[-1].end if rounds else 0)
 
     def _split(self, known: Bools) -> tuple[History, History]:
         """A poll that is far from whole is marked only among the runs that are not `known`."""
-        asked = self._asked[: len(known)]
+        asked, applies = self._asked[: len(known)], self._applies[: len(known)]
         whole = np.isin(asked.polls, whole_polls(asked.polls, known))
         return (
-            replace(asked, polls=asked.polls * whole)[known],
-            replace(asked, polls=asked.polls * ~whole)[~known],
+            replace(asked, polls=asked.polls * whole)[known & applies],
+            replace(asked, polls=asked.polls * ~whole)[~known & applies],
         )
 
     def _code(self, rounds: list[Round], outcomes: pa.Table) -> None:
         """Each round and each outcome is coded only once."""
-        known, space = self._asked, self.problem.space
-        if new := rounds[known.rounds.max(initial=0) :]:
-            sizes = [len(asked.seeds) for asked in new]
-            self._asked = History(
-                np.vstack([known.u, space.encode(asked_points(new, space.k))]),
-                np.vstack([known.y, np.full((sum(sizes), known.y.shape[1]), np.nan)]),
-                np.append(known.rounds, np.repeat([asked.number for asked in new], sizes)),
-                np.concatenate([known.streams, *(asked.streams for asked in new)]),
-                np.append(known.polls, np.repeat(_polls(rounds)[-len(new) :], sizes)),
+        if new := rounds[self._asked.rounds.max(initial=0) :]:
+            codes, sizes = asked_codes(self.problem.study, new), [len(r.seeds) for r in new]
+            runs, applies = self._without_results(codes, len(self._asked))
+            numbers = np.repeat([asked.number for asked in new], sizes)
+            runs = replace(
+                runs,
+                rounds=numbers,
+                streams=np.concatenate([asked.streams for asked in new]),
+                polls=np.repeat(_polls(rounds)[-len(new) :], sizes)
+                * (numbers > self.amended_after),
+                searches=np.concatenate([r.searches or [0] * len(r.seeds) for r in new]),
             )
-            self._seconds = np.append(self._seconds, np.full(sum(sizes), np.nan))
-            self._finished = np.append(self._finished, np.zeros(sum(sizes), dtype=bool))
+            self._asked = self._asked.followed_by(runs)
+            self._codes = {name: np.append(self._codes[name], codes[name]) for name in codes}
+            self._applies = np.append(self._applies, applies | (numbers > self.amended_after))
+            self._seconds = np.append(self._seconds, np.full(len(runs), np.nan))
+            self._finished = np.append(self._finished, np.zeros(len(runs), dtype=bool))
         rows = self._earlier + outcomes["replication"].to_numpy()
         fresh = np.flatnonzero(~np.append(self._finished, True)[np.minimum(rows, len(self._asked))])
         if fresh.size:
-            told = outcomes.take(fresh)
-            self._asked.y[rows[fresh]] = self.problem.respond(self._outputs(told))
-            self._seconds[rows[fresh]] = told["run_seconds"].to_numpy()
-            self._finished[rows[fresh]] = True
+            told, rows = outcomes.take(fresh), rows[fresh]
+            columns, ok = output_columns(told), told["status"].to_numpy() == "ok"
+            self._fill(rows, columns, ok)
+            self._seconds[rows], self._finished[rows] = told["run_seconds"].to_numpy(), True
+            # A run that succeeded lacks an output only if the study did not need it then.
+            for name in self.problem.study.statement.required:
+                lacking = ok & np.isnan(columns.get(name, np.nan))
+                self._applies[rows] &= ~lacking | (self._asked.rounds[rows] > self.amended_after)
 
-    def outputs(self, replications: Ints, outcomes: pa.Table) -> dict[str, Floats]:
-        """Each output that the model returns: NaN for the earlier data, then in these runs."""
-        index = outcomes["replication"].to_numpy()
-        rows = np.flatnonzero(np.isin(index, replications))
-        own = self._outputs(outcomes.take(rows[np.argsort(index[rows])]))
-        return {
-            name: np.append(np.full(self._earlier, np.nan), column)
-            for name, column in own.items()
-            if name not in self.problem.study.inputs
-        }
+    def _without_results(self, codes: dict[str, Floats], first: int) -> tuple[History, Bools]:
+        """Runs at these settings, as earlier data; and whether the study allows each."""
+        problem, space, domain = self.problem, self.problem.space, self.problem.space.domain
+        choices = domain.combination(codes)
+        with np.errstate(all="ignore"):
+            applies = domain.allows(codes) & ((choices == space.choice) | (not self._given))
+        u = space.encode(np.clip(np.nan_to_num(domain.points(codes)), space.low, space.high))
+        places, zeros = first + np.arange(len(u)), np.zeros(len(u), dtype=np.int64)
+        y, margins = (
+            np.full((len(u), len(n)), np.nan) for n in (problem.responses, problem.chances)
+        )
+        return History(u, y, zeros, places, zeros, places, choices, zeros, margins), applies
 
-    def _outputs(self, outcomes: pa.Table) -> dict[str, Floats]:
-        ok = outcomes["status"].to_numpy() == "ok"
-        columns = {name: np.full(len(ok), np.nan) for name in self.problem.study.outputs}
-        columns |= output_columns(outcomes)
-        return {name: np.where(ok, column, np.nan) for name, column in columns.items()}
+    def _fill(self, rows: Ints, returned: dict[str, Floats], ok: Bools) -> None:
+        """Enter these runs' outputs. One that lacks a response has failed."""
+        statement, missing = self.problem.study.statement, np.full(len(rows), np.nan)
+        codes = {name: column[rows] for name, column in self._codes.items()}
+        outputs = (
+            dict.fromkeys(statement.outputs, missing) | statement.completed(codes, returned)[0]
+        )
+        y = self.problem.respond(outputs)
+        failed = (~ok | np.isnan(y).any(axis=1))[:, None]
+        self._asked.y[rows] = np.where(failed, np.nan, y)
+        margins = self.problem.margins(outputs | statement.numbers(codes), len(rows))
+        self._asked.margins[rows] = np.where(failed, np.nan, margins)
 
     def state(self, asked: Round) -> State | None:
-        """The method's state, or None if another release wrote it in another form."""
+        """The method's state; None if it is another problem's, or in another release's form."""
+        if asked.number <= self.amended_after:
+            return None
         try:
             state: State = self.method.state_type.model_validate(asked.state)
         except pydantic.ValidationError:

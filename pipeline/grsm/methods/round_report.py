@@ -19,23 +19,25 @@ def round_report(
     problem: Problem, asked: Round, runs: int, failed: int, found: Findings
 ) -> RoundReport:
     """`runs` have finished so far, of which so many `failed`."""
-    space = problem.space
+    seen = found.problem or problem
+    space = problem.space.choosing(seen.space.choice)
     slope = space.slope(found.point)
 
     def by_input(values: Floats) -> dict[str, float]:
         pairs = zip(space.names, values.tolist(), strict=True)
-        return {name: value for name, value in pairs if math.isfinite(value)}
+        return {name: value for name, value in pairs if name and math.isfinite(value)}
 
     estimates, gradients = {}, {}
-    for j, response in enumerate(problem.responses):
-        if found.means is not None and math.isfinite(found.means[j]):
-            errors = found.standard_errors
+    for j, response in enumerate(seen.responses):
+        mean = math.nan if found.means is None else float(found.means[j])
+        rate, errors = response.user_slope(np.nan_to_num(mean)), found.standard_errors
+        if math.isfinite(mean):
             estimates[response.output] = Estimate(
-                mean=response.in_user_units(found.means[j]),
-                standard_error=None if errors is None else finite(errors[j] / abs(response.factor)),
+                mean=response.in_user_units(mean),
+                standard_error=None if errors is None else finite(float(errors[j]) * abs(rate)),
             )
         if found.gradients is not None:
-            gradients[response.output] = by_input(found.gradients[j] / response.factor / slope)
+            gradients[response.output] = by_input(found.gradients[j] * rate / slope)
     return RoundReport(
         number=asked.number,
         phase=asked.phase,

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from grsm.arrays import Floats
-from grsm.errors import StudyError
 from grsm.methods.adaptive import zoom
 from grsm.methods.adaptive.candidates import suspects
 from grsm.methods.adaptive.common_seeds import Design, first_block, streams_for
@@ -17,9 +18,9 @@ from grsm.methods.base import Findings, Method, Outlook, Plan, Step
 from grsm.problem.history import History
 from grsm.problem.responses import Problem
 from grsm.problem.window import inside
-from grsm.study.spelling import did_you_mean
 from grsm.verdict.assessment import Assessment, assess, assess_without_fit
 from grsm.verdict.poll import POLL, POLL_CONTINUED, least_poll, poll_design
+from grsm.verdict.rivals import Rivals
 
 _ROUNDS = 6
 _SLOPE_WEIGHT = 0.1  # more than in a search, since the KKT test rests on the slopes
@@ -34,14 +35,16 @@ class Verify(Method[WindowedState]):
 
     state_type = WindowedState
 
-    def __init__(self, problem: Problem, at: Mapping[str, float]) -> None:
+    def __init__(self, problem: Problem, at: Mapping[str, Any]) -> None:
         super().__init__(problem)
-        self._point = problem.space.repair(problem.space.encode(_checked(problem, at)))
+        self._point = problem.space.repair(problem.space.point_of(at))
 
     def begin(
         self, point: Floats, history: History, outlook: Outlook, rng: np.random.Generator
     ) -> Plan[WindowedState]:
         space, runs = self.problem.space, self._batch(outlook)
+        if space.domain.is_a_point:
+            return Plan("verification", np.tile(self._point, (runs, 1)), WindowedState(point=[0.5]))
         window = zoom.first_window(space, self._point)
         design = window.outward(
             first_design(space.zoomed(window), window.inward(self._point), runs, rng)
@@ -96,41 +99,23 @@ class Verify(Method[WindowedState]):
     def assess(self, state: WindowedState | None, history: History, point: Floats) -> Assessment:
         state = state or WindowedState(point=self._point.tolist())
         window = state.window
-        if not inside(window.inward(history.u[history.ok])).any():
+        if (
+            self.problem.space.domain.is_a_point
+            or not inside(window.inward(history.u[history.ok])).any()
+        ):
             return self.assess_without_fit(history, point)
         metamodel = zoom.fit_in(self.problem, history, window, self._point, state.warm_starts)
-        return assess(metamodel, metamodel.centre, given=True)
+        return self._among_choices(assess(metamodel, metamodel.centre, given=True))
 
     def assess_without_fit(self, history: History, point: Floats) -> Assessment:
-        return assess_without_fit(self.problem, history, self._point, given=True)
+        return self._among_choices(
+            assess_without_fit(self.problem, history, self._point, given=True)
+        )
+
+    def _among_choices(self, assessment: Assessment) -> Assessment:
+        others = self.problem.space.domain.combinations - 1
+        return replace(assessment, rivals=Rivals(untried_choices=others))
 
     def _batch(self, outlook: Outlook) -> int:
         runs = max(self.problem.space.k + 3, math.ceil(outlook.budget / _ROUNDS))
         return min(self.problem.study.batch or runs, outlook.remaining)
-
-
-def _checked(problem: Problem, at: Mapping[str, float]) -> Floats:
-    """The point in the order of the inputs, if it may be simulated."""
-    space = problem.space
-    for name in at:
-        if name not in space.names:
-            hint = did_you_mean(str(name), space.names) or f" They are {', '.join(space.names)}."
-            raise StudyError(f"at: {name!r} is not one of the study's inputs.{hint}")
-    if missing := [name for name in space.names if name not in at]:
-        raise StudyError(f"at: no value for {', '.join(missing)}; every input needs one")
-    for name, low, high, integer in zip(
-        space.names, space.low, space.high, space.integer, strict=True
-    ):
-        try:
-            value = float(at[name])
-        except (TypeError, ValueError):
-            raise StudyError(f"at: {name} must be a number, not {at[name]!r}") from None
-        if not low <= value <= high:
-            raise StudyError(f"at: {name} = {value:g} is outside its range, {low:g} to {high:g}")
-        if integer and not value.is_integer():
-            raise StudyError(f"at: {name} is an integer input, and {value:g} is not whole")
-    x = space.unnamed(at)
-    excess = space.region.excess(x) / space.region.ranges
-    if np.any(excess > 1e-12):
-        raise StudyError(f"at: this point breaks {space.labels[int(np.argmax(excess))]}")
-    return x

@@ -1,6 +1,6 @@
 """The runs so far, in coded units."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Self
 
 import numpy as np
@@ -10,6 +10,10 @@ from grsm.problem.window import Window
 
 SAME = 2e-15
 """Coded points that are nearer than this differ only by rounding."""
+
+
+def _not_given() -> Ints:
+    return np.zeros(0, dtype=np.int64)
 
 
 @dataclass(frozen=True)
@@ -26,13 +30,32 @@ class History:
     polls: Ints
     """For a run of a poll around an answer, the round in which that poll began; else 0."""
 
+    places: Ints = field(default_factory=_not_given)
+    """Each run's place among all that were asked, earlier data included."""
+    choices: Ints = field(default_factory=_not_given)
+    """The number of its combination of choices."""
+    searches: Ints = field(default_factory=_not_given)
+    """In a race, the number of the search that asked for it; else 0."""
+    margins: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    """(n, m): for each of `Problem.chances`, by how much the run missed that event."""
+
+    def __post_init__(self) -> None:
+        count = len(self.u)
+        if len(self.margins) != count:
+            object.__setattr__(self, "margins", np.zeros((count, 0)))
+        for name in ("places", "choices", "searches"):
+            if len(getattr(self, name)) != count:
+                object.__setattr__(self, name, np.arange(count) * (name == "places"))
+
     def __len__(self) -> int:
         return len(self.u)
 
     def __getitem__(self, rows: Bools | Ints | slice) -> Self:
-        return type(self)(
-            self.u[rows], self.y[rows], self.rounds[rows], self.streams[rows], self.polls[rows]
-        )
+        return type(self)(*(getattr(self, each.name)[rows] for each in fields(self)))
+
+    def followed_by(self, later: Self) -> Self:
+        pairs = ((getattr(self, each.name), getattr(later, each.name)) for each in fields(self))
+        return type(self)(*map(np.concatenate, pairs))
 
     @property
     def ok(self) -> Bools:

@@ -1,38 +1,39 @@
-"""Coded units: the inputs as a unit cube, and the points in it that may be simulated.
+"""Coded units: the free inputs as a unit cube, and the points in it that may be simulated.
 
 ``x`` is a point in the user's units and ``u`` the same point in [0, 1]ᵏ, coded linearly or, for a
-``log`` input, by its logarithm. Functions take one point (k,) or many (n, k).
+``log`` input, by its logarithm. Functions take one point (k,) or many (n, k). The other inputs
+follow from these and from the space's `choice`, as `grsm.study.domain` says.
 
 A search that has zoomed in works in a space whose unit cube is only a *window* of the box.
 """
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
 from grsm.arrays import Bools, Floats
-from grsm.problem.region import Region
 from grsm.problem.window import Window
+from grsm.study.nearest import nearest_allowed
 from grsm.study.schema import Study
 
 _FINE = 0.02  # of an input's range
-_WHOLE = 1e-6  # what coding may add to a whole number
+_ON_GRID = 1e-6  # of a step: what coding may add to a discrete input's value
+_FEW = 8  # values: so few may be codes in no true order, and cost little to try
 
 
 class Space:
-    """The box, its integer inputs, and the `region` that the input constraints allow."""
+    """The box, its discrete inputs, and the `region` that the input constraints allow."""
 
     def __init__(self, study: Study) -> None:
-        inputs = list(study.inputs.values())
-        self.names = list(study.inputs)
-        self.k = len(inputs)
-        self.low: Floats = np.array([i.low for i in inputs], dtype=float)
-        self.high: Floats = np.array([i.high for i in inputs], dtype=float)
-        self.integer: Bools = np.array([i.integer for i in inputs])
-        self.log: Bools = np.array([i.log for i in inputs])
-        self.region = Region(study, self.low, self.high, self.integer)
+        self.region, self._anchors = study.statement.region, study.statement.anchors
+        self.domain, self.grid = self.region.domain, self.region.grid
+        self.names = list(self.domain.free)
+        self.k = len(self.names)
+        self.low, self.high, self.log = self.region.low, self.region.high, self.region.log
+        self.discrete = self.grid.discrete
         self.labels = [
             *self.region.labels,
             *(f"{name} >= {low:.15g}" for name, low in zip(self.names, self.low, strict=True)),
@@ -44,15 +45,22 @@ class Space:
         self.window = Window.whole(self.k)
         """The part of the box that the unit cube stands for."""
 
-        middle = self.decode(np.full(self.k, 0.5))
-        start = [m if i.start is None else i.start for i, m in zip(inputs, middle, strict=True)]
-        self.start: Floats = self.repair(self.encode(np.array(start, dtype=float)))
+        start, choice = self.domain.start(self.decode(np.full(self.k, 0.5)))
+        self.start: Floats = self.repair(self.encode(np.clip(start, self.low, self.high)))
+        self.choice = choice
+        """The combination of choices that its points have; at first, the start's."""
+
+    def choosing(self, choice: int) -> "Space":
+        space = copy.copy(self)
+        space.choice = choice
+        return space
 
     def zoomed(self, window: Window) -> "Space":
         """The same inputs, coded so that `window` is the unit cube."""
         whole = self._whole or self
         space = copy.copy(whole)
         space._whole, space.window, space.start = whole, window, window.inward(whole.start)
+        space.choice = self.choice
         space._origin = whole._origin + window.low * whole._span
         space._span = whole._span * window.widths
         space.region = whole.region.measured_by(
@@ -79,25 +87,43 @@ class Space:
         return np.where(self.log, self.decode(u), 1.0) * self._span
 
     def steps(self, u: Floats) -> Floats:
-        """The coded length of a step of 1 in each integer input; 0 for the others."""
-        return np.where(self.integer, 1 / self.slope(u), 0.0)
+        """The coded length of a step in each discrete input; 0 for the others."""
+        return self.grid.spacing(self.decode(u)) / self.slope(u)
 
     def coarse(self, u: Floats) -> Bools:
-        """The integer inputs whose steps are too large to pass for continuous."""
+        """The discrete inputs whose steps are too large to pass for continuous."""
         return self.steps(u) >= _FINE
 
     def neighbours(self, u: Floats) -> list[Floats]:
         """The points of the box that differ from `u` by one step in one or two `coarse` inputs."""
-        x, steps = self.settings(u), np.eye(self.k)[self.coarse(u)]
+        grid, steps = self.grid, np.eye(self.k)[self.coarse(u)]
         moves = [*steps, *(a + sign * b for a, b in combinations(steps, 2) for sign in (-1, 1))]
-        points = (x + sign * move for move in moves for sign in (-1, 1))
-        return [self.encode(p) for p in points if np.all((self.low <= p) & (p <= self.high))]
+        here = self._places(self.settings(u))
+        places = (here + sign * move for move in moves for sign in (-1, 1))
+        within = (
+            p for p in places if np.all(((grid.first <= p) & (p <= grid.last))[self.discrete])
+        )
+        return [self.encode(grid.at(p)) for p in within]
+
+    def each_of_few_values(self, u: Floats) -> Floats:
+        """The allowed points that differ from `u` in one input that has only a few values."""
+        grid, points = self.grid, [np.empty((0, self.k))]
+        for i in np.flatnonzero(self.discrete & (grid.last - grid.first < _FEW)):
+            here, values = (
+                self._places(self.settings(u)),
+                np.arange(grid.first[i], grid.last[i] + 1),
+            )
+            others = np.tile(here, (len(values), 1))
+            others[:, i] = values
+            points.append(grid.at(others[values != here[i]]))
+        x = self._projected(np.vstack(points))
+        return self.encode(x[self.region.allows(x)])
 
     def floor_and_ceiling(self, u: Floats, index: int) -> Floats:
-        """The coded values of the whole numbers on either side of one input of `u`."""
-        x = np.tile(self.decode(u), (2, 1))
-        x[:, index] = np.floor(x[0, index] + 1e-9), np.ceil(x[0, index] - 1e-9)
-        return np.unique(self.encode(self._rounded(x))[:, index])
+        """The coded values on either side of one discrete input of `u`."""
+        places = np.tile(self.grid.places(self.decode(u)), (2, 1))
+        places[:, index] = np.floor(places[0, index] + 1e-9), np.ceil(places[0, index] - 1e-9)
+        return np.unique(self.encode(self._rounded(self.grid.at(places)))[:, index])
 
     def settings(self, u: Floats) -> Floats:
         """The points in the user's units, each moved to the nearest that may be simulated.
@@ -109,7 +135,9 @@ class Space:
         broken = ~self.region.allows(x)
         if broken.any():
             distinct, index = np.unique(wanted[broken], axis=0, return_inverse=True)
-            nearest = np.array([self.region.nearest(row) for row in distinct])
+            nearest = np.array(
+                [nearest_allowed(self.region, row, self._anchors) for row in distinct]
+            )
             x[broken] = self._tidied(nearest)[index.ravel()]
         return x.reshape(np.shape(u))
 
@@ -125,27 +153,40 @@ class Space:
     def excess(self, u: Floats) -> Floats:
         """``value − limit`` in the user's units, for each of `labels`: at most 0 where it holds."""
         x = self.decode(u)
-        x = np.where(self.integer & (np.abs(x - np.round(x)) < _WHOLE), np.round(x), x)
+        if self.discrete.any():
+            nearest = self.grid.nearest(x)
+            x = np.where(np.abs(x - nearest) < _ON_GRID * self.grid.finest, nearest, x)
         return np.concatenate([self.region.excess(x), self.low - x, x - self.high], -1)
 
     def excess_gradients(self, u: Floats) -> Floats:
         """The gradient of each `excess` at one point, in coded units, as rows."""
-        rows: Floats = np.vstack([self.region.matrix, -np.eye(self.k), np.eye(self.k)])
-        return rows * self.slope(u)
+        rows = np.vstack([self.region.gradients(self.decode(u)), -np.eye(self.k), np.eye(self.k)])
+        return np.asarray(rows * self.slope(u))
 
-    def excess_curvatures(self, u: Floats) -> Floats:
-        """The Hessians' diagonals, for the input constraints: they curve in a `log` input."""
-        return self.region.matrix * self.slope(u) * self._span * self.log
+    def excess_curvature(self, u: Floats, weights: Floats) -> Floats:
+        """The Hessian of a weighted sum of the input constraints. A `log` input bends them too."""
+        x, slope = self.decode(u), self.slope(u)
+        by_coding = np.diag(weights @ self.region.gradients(x) * slope * self._span * self.log)
+        return np.asarray(self.region.curvature(x, weights) * np.outer(slope, slope) + by_coding)
 
-    def named(self, x: Floats | Sequence[float]) -> dict[str, float]:
-        """One point as the model receives it: integer inputs are `int`."""
-        return {
-            name: round(value) if integer else float(value)
-            for name, value, integer in zip(self.names, x, self.integer, strict=True)
-        }
+    def named(self, x: Floats) -> dict[str, Any]:
+        """One point as the model receives it, with every input."""
+        return self.domain.settings(x, self.choice)
 
-    def unnamed(self, x: Mapping[str, float]) -> Floats:
-        return np.array([x[name] for name in self.names], dtype=float)
+    def unnamed(self, x: Mapping[str, Any]) -> Floats:
+        return self.domain.points(self.domain.codes_of(x)).ravel()
+
+    def point_of(self, x: Mapping[str, Any]) -> Floats:
+        """In coded units. Settings from before a change of the ranges are moved into them."""
+        return self.encode(np.clip(self.unnamed(x), self.low, self.high))
+
+    def choice_of(self, x: Mapping[str, Any]) -> int:
+        """The space's own, if a choice of these settings is no longer on offer."""
+        choice = int(self.domain.combination(self.domain.codes_of(x))[0])
+        return self.choice if choice < 0 else choice
+
+    def _places(self, x: Floats) -> Floats:
+        return np.where(self.discrete, np.round(self.grid.places(x)), x)
 
     def _projected(self, x: Floats) -> Floats:
         """A projection that ends too near a limit to be rounded is made again, from beyond it."""
@@ -164,11 +205,10 @@ class Space:
         return scaled
 
     def _rounded(self, x: Floats) -> Floats:
-        """Whole numbers where asked for, and elsewhere no trace of the coding's rounding error."""
+        """On the grid where asked for, and elsewhere no trace of the coding's rounding error."""
         size = np.where(self.log, np.maximum(x, self.low), self.high - self.low)
         digits = 13 - np.floor(np.log10(size))
         with np.errstate(over="ignore", invalid="ignore"):
             tidy = np.round(x * 10**digits) / 10**digits
         tidy = np.where((digits >= 0) & (digits <= 22), tidy, x)
-        whole = np.clip(np.round(x), np.ceil(self.low), np.floor(self.high))
-        return np.where(self.integer, whole, np.clip(tidy, self.low, self.high))
+        return np.where(self.discrete, self.grid.nearest(x), np.clip(tidy, self.low, self.high))

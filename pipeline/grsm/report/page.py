@@ -18,6 +18,7 @@ from grsm.errors import GrsmError
 from grsm.fields import ResultFields
 from grsm.files import write_atomically
 from grsm.record import StudyRecord
+from grsm.report.plots.alternatives import alternative_plots
 from grsm.report.plots.canvas import Plot, svg_of, thinned
 from grsm.report.plots.effects import effect_plots
 from grsm.report.plots.fits import Fits
@@ -25,7 +26,7 @@ from grsm.report.plots.health import failure_plots, residual_plots, worker_plots
 from grsm.report.plots.maps import map_plots
 from grsm.report.plots.progress import progress_plots
 from grsm.report.plots.rounds import round_plots
-from grsm.report.summary import as_html, format_digits, format_number, summarize
+from grsm.report.summary import as_html, format_number, format_setting, summarize
 from grsm.version import __version__
 
 _MOST_ROUNDS = 100
@@ -73,6 +74,7 @@ def _chapters(record: StudyRecord, result: ResultFields, replications: pa.Table)
     fits = cache(lambda: Fits(record, result, x))
     return [
         _chapter("How the answer developed", lambda: progress_plots(record, result)),
+        _chapter("The alternatives", lambda: alternative_plots(result, x)),
         _chapter("Where the runs went", lambda: map_plots(fits())),
         _chapter("What each input does", lambda: effect_plots(fits())),
         _chapter("The method, round by round", lambda: round_plots(record, result)),
@@ -118,7 +120,7 @@ def _rounds_table(record: StudyRecord) -> list[list[str]]:
             format_number(estimate.mean, estimate.standard_error) if estimate else ""
             for estimate in map(report.estimates.get, outputs)
         ]
-        settings = [format_digits(value, 6) for value in report.x.values()]
+        settings = [format_setting(value, 6) for value in report.x.values()]
         rows.append([str(report.number), report.phase, str(report.runs), *estimates, *settings])
     return rows
 

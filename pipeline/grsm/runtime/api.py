@@ -3,6 +3,7 @@
 import signal
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from grsm.errors import StudyError
 from grsm.result import Result
@@ -49,7 +50,7 @@ def optimize(
 
 def verify(
     study: Study,
-    at: Mapping[str, float],
+    at: Mapping[str, Any],
     *,
     backend: BackendName = "ray",
     out: str | Path | None = None,
@@ -105,7 +106,7 @@ def _grace(grace: float | str | None) -> float | None:
 
 
 def _start(
-    study: Study, at: Mapping[str, float] | None, out: str | Path | None, placement: Placement
+    study: Study, at: Mapping[str, Any] | None, out: str | Path | None, placement: Placement
 ) -> Result:
     if not isinstance(study, Study):
         raise StudyError(

@@ -75,7 +75,7 @@ class Session:
     """Called at a signal: the grace that its sender asks for, in place of the placement's."""
     began: float = dataclasses.field(default_factory=time.monotonic)
 
-    def in_memory(self, study: Study, at: Mapping[str, float] | None) -> Ending:
+    def in_memory(self, study: Study, at: Mapping[str, Any] | None) -> Ending:
         """Run a study serially, and write nothing."""
         record = first_record(study, at)
         journal = Journal(Opening(study, Provenance(), record.earlier, record.at))
@@ -83,7 +83,7 @@ class Session:
         Driver(journal, SerialBackend(journal, model_spec(study))).run()
         return Ending(_result(files.with_result(journal.record(), None)))
 
-    def start(self, study: Study, at: Mapping[str, float] | None, out: Path | None) -> Ending:
+    def start(self, study: Study, at: Mapping[str, Any] | None, out: Path | None) -> Ending:
         """Run a new study in the folder `out`, or by default in a new one."""
         record = first_record(study, at)
         with files.claimed(out and Path(with_home(out)), study.name) as folder:
@@ -169,7 +169,7 @@ class Session:
         return nullcontext()
 
 
-def first_record(study: Study, at: Mapping[str, float] | None) -> StudyRecord:
+def first_record(study: Study, at: Mapping[str, Any] | None) -> StudyRecord:
     """Find every fault that can be found before a folder is made or Ray starts."""
     check_model(study)
     earlier = load_earlier_runs(study)

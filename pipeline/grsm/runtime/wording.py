@@ -4,7 +4,7 @@ import logging
 import re
 
 from grsm.record import RoundReport
-from grsm.report.summary import format_number
+from grsm.report.summary import format_number, format_setting
 from grsm.study.schema import Study
 
 log = logging.getLogger("grsm")
@@ -30,7 +30,7 @@ def round_line(study: Study, report: RoundReport) -> str:
     if estimates:
         parts.append(", ".join(estimates) + (" (off limits)" if report.feasible is False else ""))
     if len(report.x) <= _MOST_INPUTS and report.failed < report.runs:
-        parts.append("at " + ", ".join(f"{n} {format_number(v)}" for n, v in report.x.items()))
+        parts.append("at " + ", ".join(f"{n} {format_setting(v, 4)}" for n, v in report.x.items()))
     return "   ".join(parts)
 
 

@@ -78,7 +78,7 @@ def command_files(study: Study, simulator: Simulator) -> list[Path]:
 
 
 def _example_values(study: Study, simulator: Simulator) -> dict[str, Any]:
-    inputs = {name: 1 if spec.integer else 1.0 for name, spec in study.inputs.items()}
+    inputs = {name: spec.value(0) for name, spec in study.inputs.items()}
     return {**inputs, **simulator.args, "seed": 1}
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from grsm.study.locations import Key, Locations, SettingError
@@ -17,11 +18,15 @@ _SYNONYMS = {
     **dict.fromkeys(["initial", "default", "x0"], "start"),
     **dict.fromkeys(["parameters", "variables", "factors"], "inputs"),
     **{"constraints": "subject_to", "objective": "minimize", "model": "simulator"},
+    **dict.fromkeys(["options", "categories", "levels"], "choices"),
     **{"runs": "budget", "replications": "budget", "type": "integer"},
 }
 _EXPECTED = {
     "string_type": "text",
     "list_type": "a list",
+    "tuple_type": "a list",
+    "too_long": "no longer than the limit of {max_length:,}",
+    "string_too_long": "no longer than the limit of {max_length:,} characters",
     "dict_type": "keys with values",
     "model_type": "keys with values",
     "model_attributes_type": "a name, or keys with values",
@@ -97,16 +102,16 @@ def _explained(key: Key, found: ErrorDetails) -> tuple[Key, str]:
 def _unknown_key(root: type[BaseModel], place: Key) -> tuple[str, str | None]:
     """What to say of an unknown key, and the key that was probably meant."""
     name = str(place[-1])
-    known = list(_section_at(root, place[:-1]).model_fields)
+    known = list(_fields(_section_at(root, place[:-1])))
     meant = _SYNONYMS[name] if _SYNONYMS.get(name) in known else near_match(name, known)
     homes = [
         f"method: {section.model_fields['name'].default}" if key == "method" else key
         for key, section in _sections_below(root)
-        if name in section.model_fields
+        if name in _fields(section)
     ]
     if name.partition(":")[0] in known:
         return "a colon needs a space after it.", name.partition(":")[0]
-    if name in root.model_fields:
+    if name in _fields(root):
         return "there is no such key here; it belongs at the top level, unindented.", None
     if homes:
         return f"there is no such key here; it belongs under {' or '.join(homes)}.", None
@@ -114,18 +119,23 @@ def _unknown_key(root: type[BaseModel], place: Key) -> tuple[str, str | None]:
     return f"there is no such key. {advice}", meant
 
 
+def _fields(section: type[BaseModel]) -> dict[str, FieldInfo]:
+    """By their keys in a study."""
+    return {field.alias or name: field for name, field in section.model_fields.items()}
+
+
 def _section_at(root: type[BaseModel], place: Key) -> type[BaseModel]:
     sections = [root]
     for part in place:
         if len(sections) > 1:  # a union of methods, and `part` is the method's name
             sections = [s for s in sections if s.model_fields["name"].default == part] or sections
-        elif isinstance(part, str) and (field := sections[0].model_fields.get(part)):
+        elif isinstance(part, str) and (field := _fields(sections[0]).get(part)):
             sections = list(_sections_in(field.annotation)) or sections
     return sections[0]
 
 
 def _sections_below(section: type[BaseModel]) -> Iterator[tuple[str, type[BaseModel]]]:
-    for key, field in section.model_fields.items():
+    for key, field in _fields(section).items():
         for inner in _sections_in(field.annotation):
             yield key, inner
             yield from _sections_below(inner)

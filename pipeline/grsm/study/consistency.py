@@ -1,18 +1,16 @@
 """Checks across a study's keys: its names, its constraints and its start."""
 
 import math
-import re
 
-from grsm.study.constraints import Constraint
+from grsm.study.constraints import check_spelling
+from grsm.study.formula.tree import Event, names_in
 from grsm.study.limits import MAX_NAME_CHARACTERS, MAX_OUTPUTS
 from grsm.study.locations import Key, SettingError
-from grsm.study.room import breaks, first_crowding
-from grsm.study.spelling import did_you_mean, listed
+from grsm.study.room import first_crowding
+from grsm.study.spelling import listed
 from grsm.study.statement import Statement
 from grsm_tasks.outcomes import RESERVED_COLUMNS
 from grsm_tasks.text import is_plain
-
-_FUNCTION_OF = re.compile(r"(?:abs|exp|ln|log\d*|sqrt)\((.+)\)|(.+?)\s*(?:\^.+|[²³])")
 
 
 def check_consistency(study: Statement) -> None:
@@ -21,12 +19,13 @@ def check_consistency(study: Statement) -> None:
         raise SettingError(("minimize",), "name the output to optimise, with minimize or maximize.")
     if study.minimize is not None and study.maximize is not None:
         raise SettingError(("maximize",), "a study has minimize or maximize, not both.")
-    for index, text in enumerate(study.subject_to):
-        if text in study.subject_to[:index]:
-            raise SettingError(("subject_to", index), "this constraint is given twice.")
-    for constraint in study.output_constraints:
-        _check_output_constraint(study, constraint)
+    texts: set[str] = set()
+    for constraint in study.constraints:
+        if constraint.text in texts:
+            raise SettingError(study.key_of(constraint), "this constraint is given twice.")
+        texts.add(constraint.text)
     _check_names(study)
+    _check_formulas(study)
     _check_output_ranges(study)
     _check_input_constraints(study)
 
@@ -36,7 +35,9 @@ def _check_names(study: Statement) -> None:
         message = f"a study is limited to {MAX_OUTPUTS} outputs, and this names {len(outputs)}."
         raise SettingError(study.key_of_output(outputs[MAX_OUTPUTS]), message)
     keys: dict[Key, str] = {("inputs", name): name for name in study.inputs}
-    for key, name in (keys | {study.key_of_output(name): name for name in outputs}).items():
+    keys |= {("outputs", name): name for name in study.declared}
+    returned = [(study.key_of_output(name), name) for name in study.sources(outputs)]
+    for key, name in [*keys.items(), *returned]:
         if name in RESERVED_COLUMNS:
             raise SettingError(
                 key,
@@ -53,31 +54,36 @@ def _check_names(study: Statement) -> None:
             f"{study.objective} is an input, and the objective must be an output with a name of "
             f"its own. Have the model return it as, say, {study.objective}_used.",
         )
+    for name in study.declared.keys() & study.inputs.keys():
+        raise SettingError(("outputs", name), f"{name} is an input; give the output another name.")
     for name in study.command_args:
         if name in (*study.inputs, "seed"):
             message = f"{{{name}}} already stands for an input or the seed; choose another name."
             raise SettingError(("simulator", "args", name), message)
 
 
-def _check_output_constraint(study: Statement, constraint: Constraint) -> None:
-    key = study.key_of(constraint)
-    others = [name for name in constraint.terms if name not in study.inputs]
-    for name in (name for name in others if f"`{name}`" not in constraint.text):
-        inner = _FUNCTION_OF.fullmatch(name)
-        if inner and (inner[1] or inner[2]) in study.inputs:
-            message = "constraints on inputs are linear; have the model return"
-            raise SettingError(key, f"{message} {name} as an output.")
-        if len(constraint.terms) > 1 and re.match(r"[\d.$€£=]", name):
-            raise SettingError(
-                key, f"{name!r} is not a number; write 0.9 and 2*s, not 90%, 0,9 or 2s."
-            )
-    if len(constraint.terms) > 1:
-        raise SettingError(
-            key,
-            f"{others[0]} is not an input.{did_you_mean(others[0], study.inputs)} A constraint "
-            "limits either a sum of inputs or one output: have the model return a combination as "
-            "one output, and put a name that holds + or - in backticks.",
-        )
+def _check_formulas(study: Statement) -> None:
+    uses = [(study.key_of(c), c.names, c in study.input_constraints) for c in study.constraints]
+    for name, output in study.declared.items():
+        if output.formula:
+            key, names = ("outputs", name, "formula"), names_in(study.derived[name].formula)
+            uses.append((key, names, False))
+            try:
+                check_spelling(names, output.formula, study.vocabulary, alone=False)
+            except ValueError as error:
+                raise SettingError(key, str(error)) from None
+    for place, names, on_inputs in uses:
+        for name in names:
+            choices = study.inputs[name].choices if name in study.inputs else None
+            if choices and (on_inputs or any(isinstance(choice, str) for choice in choices)):
+                raise SettingError(
+                    place,
+                    f"{name} has choices, which cannot take part in this. If they are numbers in "
+                    "an order, list them as values.",
+                )
+    if not study.required:
+        message = "this is a formula of the inputs alone, so the study has nothing to simulate."
+        raise SettingError(study.key_of_output(study.objective), message)
 
 
 def _check_output_ranges(study: Statement) -> None:
@@ -86,6 +92,11 @@ def _check_output_ranges(study: Statement) -> None:
         [(name, factor)] = constraint.terms.items()
         low, high = ranges.get(name, (-math.inf, math.inf))
         limit = constraint.limit / factor
+        derived = study.derived.get(name)
+        is_chance = derived and isinstance(derived.formula, Event) and not derived.may_be_returned
+        if is_chance and not 0 <= limit <= 1:
+            message = f"a chance lies between 0 and 1; write 95% as 0.95, not {limit:.15g}."
+            raise SettingError(study.key_of(constraint), message)
         low, high = ranges[name] = (
             (low, min(high, limit)) if factor > 0 else (max(low, limit), high)
         )
@@ -97,11 +108,17 @@ def _check_output_ranges(study: Statement) -> None:
 def _check_input_constraints(study: Statement) -> None:
     if crowding := first_crowding(study.inputs, study.input_constraints):
         raise SettingError(study.key_of(crowding[0]), crowding[1])
+    domain = study.region.domain
+    if domain.is_a_point and domain.combinations == 1:
+        raise SettingError(("inputs",), "every input is fixed, so there is nothing to optimise.")
     # An input without a start is moved to fit, so only what the user gave can be at fault.
-    start = {name: i.start for name, i in study.inputs.items() if i.start is not None}
+    start = {
+        n: float(i.codes([i.start])[0]) for n, i in study.inputs.items() if i.start is not None
+    }
+    start |= domain.fixed
     for constraint in study.input_constraints:
-        if constraint.terms.keys() <= start.keys() and breaks(constraint, start):
-            point = listed(f"{name} = {start[name]:.15g}" for name in constraint.terms)
+        if start.keys() >= set(constraint.names) and constraint.is_broken(start):
+            point = listed(f"{name} = {start[name]:.15g}" for name in constraint.names)
             raise SettingError(
                 study.key_of(constraint),
                 f"the start ({point}) breaks {constraint.text}, which every simulated point must "

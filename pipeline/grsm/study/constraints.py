@@ -1,32 +1,34 @@
-"""Constraints as the user writes them, parsed into linear inequalities.
+"""What a line of `subject_to` means: one or two constraints, on the inputs or on an output."""
 
-    constraint = sum ("<=" | ">=") sum
-    sum        = product {("+" | "-") product}
-    product    = factor {("*" | "/") factor}
-    factor     = {"+" | "-"} (number | name | "`" any text "`" | "(" sum ")")
-
-A name is any text without an operator, so ``wait[min]``, ``fill@95%`` and ``mean wait`` are names.
-"""
-
+import contextlib
 import math
 import re
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 
-_LONGEST = 20_000
-_DEEPEST = 20
-_COMPARISONS = {"<=": 1.0, "≤": 1.0, ">=": -1.0, "≥": -1.0}
-_IN_NAME = r"(?:(?!<=|>=)[^-+*/()`≤≥−])"
-_TOKEN = re.compile(
-    r"\s*(?:(?P<operator><=|>=|[-+*/()≤≥−])"
-    r"|`(?P<quoted>(?:[^`]|``)+)`"
-    r"|(?P<number>(?:[0-9](?:_?[0-9])*+\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?+)"
-    r"(?=\s*(?:<=|>=|[-+*/()≤≥−]|$))"
-    r"|(?P<name>(?:[0-9.]++[eE][-+](?=[0-9]))?"  # 1e-3x is one faulty word, not 1e minus 3x
-    rf"{_IN_NAME}(?:{_IN_NAME}|\({_IN_NAME}*+\))*+))"
+import numpy as np
+
+from grsm.arrays import Bools, Floats
+from grsm.study.formula.parser import Comparison, parse_comparisons, parse_formula
+from grsm.study.formula.tree import (
+    FUNCTIONS,
+    Chain,
+    Evaluation,
+    Formula,
+    Linear,
+    difference,
+    linear,
+    names_in,
 )
+from grsm.study.spelling import listed
 
-_Linear = dict[str | None, float]
-"""Each name's coefficient, with the constant under None."""
+_ROUNDING = 1e-12
+_NOT_A_NUMBER = re.compile(r"[\d.$€£=]")
+_POWER_OF = re.compile(r"(.+?)\s*(?:\^.+|[²³])")
+_LOGARITHM_OF = re.compile(r"(?:ln|log\d+)\((.+)\)")
+_OTHER_FUNCTION_OF = re.compile(
+    r"(?:a?(?:sin|cos|tan)h?|floor|ceil|round|pow|sum)\((.+?)(?:,.*)?\)"
+)
 
 
 @dataclass(frozen=True)
@@ -36,107 +38,155 @@ class Constraint:
     text: str
     terms: dict[str, float]
     limit: float
+    formula: Formula | None = None
+    """If given, the one term stands for this."""
+    may_be_returned: bool = False
+    """The one term, such as ``abs(err)``, is the formula only if the model does not return it."""
+    strict: bool = False
+    equality: bool = False
+    line: int = 0
+    """Its place in `subject_to`."""
+
+    @property
+    def names(self) -> list[str]:
+        """The inputs and outputs that it rests on."""
+        return list(self.terms) if self.formula is None else names_in(self.formula)
+
+    def excess(self, x: Mapping[str, Floats | float]) -> Floats:
+        """Of one on the inputs: the left side less the limit; NaN where a formula has no value."""
+        return np.asarray(sum(self._parts(x)) - self.limit)
+
+    def is_broken(self, x: Mapping[str, Floats | float]) -> Bools:
+        """At each point, by more than rounding can explain."""
+        excess, rounding = self.excess(x), _ROUNDING * sum(map(np.abs, self._parts(x)))
+        if self.strict:
+            return np.asarray(~(excess < 0))
+        return np.asarray(~((np.abs(excess) if self.equality else excess) <= rounding))
+
+    def _parts(self, x: Mapping[str, Floats | float]) -> list[Floats | float]:
+        if self.formula is not None:
+            x = dict.fromkeys(self.terms, Evaluation(x).value(self.formula))
+        return [factor * x[name] for name, factor in self.terms.items()]
 
 
-def parse_constraint(text: str) -> Constraint:
-    """Parse ``fill_rate >= 0.9`` or ``s + 2*q <= 2400``; raise ValueError if it is neither."""
-    tokens = _tokens(text)
-    places = [i for i, (kind, t) in enumerate(tokens) if kind == "operator" and t in _COMPARISONS]
-    if not places:
-        is_equality = "=" in text and not re.search("[<>]", text)
-        advice = " For an equality, give a lower and an upper limit." if is_equality else ""
-        raise ValueError(f"a constraint compares with <= or >=, as in fill_rate >= 0.9.{advice}")
-    if len(places) > 1:
-        raise ValueError("a constraint has one <= or >=; write a range as two constraints.")
-    left, right = _Side(tokens[: places[0]]).parse(), _Side(tokens[places[0] + 1 :]).parse()
-    excess = _scaled(_added(left, _scaled(right, -1)), _COMPARISONS[tokens[places[0]][1]])
-    if not all(map(math.isfinite, excess.values())):
-        raise ValueError("a number in this constraint is too large.")
-    terms = {name: factor for name, factor in excess.items() if name is not None and factor}
-    if not terms:
-        raise ValueError("this constraint depends on no input or output.")
-    return Constraint(text, terms, 0.0 - excess.get(None, 0.0))
+@dataclass(frozen=True)
+class Vocabulary:
+    """What is known of a study's names."""
+
+    inputs: Collection[str] = ()
+    fixed: Mapping[str, float] | None = None
+    outputs: Collection[str] = ()
+    """Those that the study declares."""
 
 
-def _tokens(text: str) -> list[tuple[str, str]]:
-    if len(text) > _LONGEST:
-        raise ValueError(f"a constraint is limited to {_LONGEST:,} characters.")
-    text, position, tokens = text.strip(), 0, []
-    while position < len(text):
-        match = _TOKEN.match(text, position)
-        if not match or not (word := match[str(match.lastgroup)]).strip():
-            raise ValueError("a name in backticks is empty or not closed.")
-        if match.lastgroup == "quoted":
-            tokens.append(("name", word.replace("``", "`")))
-        else:
-            tokens.append((str(match.lastgroup), word.strip().replace("−", "-")))
-        position = match.end()
-    return tokens
+def parse_constraints(text: str, known: Vocabulary) -> list[Constraint]:
+    """Raises `ValueError`. A line that release 1.0.0 accepts keeps its meaning."""
+    plain = _with_plain_names(text, known)
+    try:
+        comparisons = parse_comparisons(text)
+        found = [_constraint(each, known) for each in comparisons]
+        if len(found) > 1 and _is_empty(*found):
+            raise ValueError("the range's lower end must be below its upper end.")
+    except ValueError:
+        if plain is None:
+            raise
+        return [plain]
+    if plain is None or (
+        len(found) > 1 and not set(plain.terms) <= {*known.inputs, *known.outputs}
+    ):
+        for constraint in found:
+            alone = constraint.formula is None and len(constraint.terms) == 1
+            check_spelling(constraint.names, text, known, alone)
+        return found if len(found) > 1 else [replace(found[0], text=text)]
+    check_spelling(plain.names, text, known, alone=True)
+    name = next(iter(plain.terms), "")
+    if name and name not in (*known.inputs, *known.outputs) and f"`{name}`" not in text:
+        with contextlib.suppress(ValueError):
+            if not isinstance(formula := parse_formula(name), str | float):
+                on_inputs = set(names_in(formula)) <= set(known.inputs)
+                return [replace(plain, formula=formula, may_be_returned=not on_inputs)]
+    return [plain]
 
 
-class _Side:
-    """One side of a constraint, by recursive descent."""
+def check_spelling(names: list[str], text: str, known: Vocabulary, alone: bool) -> None:
+    """Refuse what looks like a faulty number or input, or a function that formulas lack.
 
-    def __init__(self, tokens: list[tuple[str, str]]) -> None:
-        self._ahead = [("end", ""), *reversed(tokens)]
-
-    def parse(self) -> _Linear:
-        value = self._sum(0)
-        kind, word = self._ahead[-1]
-        if kind != "end":
-            raise ValueError(
-                f"{word!r} is not expected here. Multiply with *, and put a name that holds "
-                "an operator or a bracket in backticks."
-            )
-        return value
-
-    def _sum(self, depth: int) -> _Linear:
-        total = self._product(depth)
-        while sign := self._take("+", "-"):
-            total = _added(total, _scaled(self._product(depth), float(f"{sign}1")))
-        return total
-
-    def _product(self, depth: int) -> _Linear:
-        value = self._factor(depth)
-        while operator := self._take("*", "/"):
-            other = self._factor(depth)
-            if operator == "*" and value.keys() == {None}:
-                value, other = other, value
-            if other.keys() != {None}:
+    A name that is `alone` in its constraint may be any output's.
+    """
+    functions = [_LOGARITHM_OF] if alone else [_LOGARITHM_OF, _OTHER_FUNCTION_OF]
+    for name in names:
+        if name in known.inputs or name in known.outputs or f"`{name}`" in text:
+            continue
+        if (power := _POWER_OF.fullmatch(name)) and (power[1] in known.inputs or not alone):
+            raise ValueError(f"write a power with **, as in {power[1][:60]}**2.")
+        for pattern in functions:
+            if (call := pattern.fullmatch(name)) and (call[1] in known.inputs or not alone):
                 raise ValueError(
-                    f"a constraint must be linear. If the {operator} is part of a name, put the "
-                    "name in backticks; otherwise have the model return the quantity as an output."
+                    f"{name[:60]} is no formula: the functions are {listed(FUNCTIONS)}. If it is "
+                    "an output's name, put it in backticks."
                 )
-            if operator == "/" and not other[None]:
-                raise ValueError("this constraint divides by zero.")
-            value = _scaled(value, other[None] if operator == "*" else 1 / other[None])
-        return value
-
-    def _factor(self, depth: int) -> _Linear:
-        sign = 1.0
-        while operator := self._take("+", "-"):
-            sign *= float(f"{operator}1")
-        if self._take("("):
-            if depth == _DEEPEST:
-                raise ValueError(f"brackets are limited to {_DEEPEST} levels.")
-            inner = self._sum(depth + 1)
-            if not self._take(")"):
-                raise ValueError("a bracket is not closed.")
-            return _scaled(inner, sign)
-        kind, word = self._ahead.pop()
-        if kind not in ("number", "name"):
-            where = f"before {word!r}" if word else "on one side"
-            raise ValueError(f"a number or a name is missing {where}; a constraint is linear.")
-        return {None: sign * float(word)} if kind == "number" else {word: sign}
-
-    def _take(self, *operators: str) -> str | None:
-        kind, word = self._ahead[-1]
-        return self._ahead.pop()[1] if kind == "operator" and word in operators else None
+        if not alone and (meant := [n for n in known.inputs if n.casefold() == name.casefold()]):
+            raise ValueError(
+                f"{name} is not an input. Did you mean {meant[0]}? If it is an output's name, put "
+                "it in backticks."
+            )
+        if not alone and _NOT_A_NUMBER.match(name):
+            raise ValueError(
+                f"{name[:60]!r} is not a number; write 0.9 and 2*s, not 90% or 2s. If it is an "
+                "output's name, put it in backticks."
+            )
 
 
-def _added(first: _Linear, second: _Linear) -> _Linear:
-    return first | {name: first.get(name, 0.0) + factor for name, factor in second.items()}
+def _with_plain_names(text: str, known: Vocabulary) -> Constraint | None:
+    """The line as a limit on one name, or on a sum of inputs, if it can be read so."""
+    try:
+        [comparison] = parse_comparisons(text, plain_names=True)
+        found = _constraint(comparison, known)
+    except ValueError:
+        return None
+    return replace(found, text=text) if found.formula is None else None
 
 
-def _scaled(value: _Linear, by: float) -> _Linear:
-    return {name: factor * by for name, factor in value.items()}
+def _constraint(comparison: Comparison, known: Vocabulary) -> Constraint:
+    left, operator, right = comparison
+    sign, fixed = -1.0 if operator[0] == ">" else 1.0, known.fixed or {}
+    both = difference(left.formula, right.formula)
+    text, terms, formula = f"{left.text} {operator} {right.text}", linear(both, fixed), None
+    names = set(names_in(both) if terms is None else [n for n, v in terms.items() if n and v])
+    if not (names or fixed.keys() & names_in(both)):
+        raise ValueError("this constraint depends on no input or output.")
+    on_inputs = names <= set(known.inputs)
+    if operator == "==" and not (on_inputs and terms is not None):
+        raise ValueError(
+            "an equality must be linear and on inputs alone, as a + b == 1 is. Otherwise give a "
+            "range, as in 0.99 <= load <= 1.01."
+        )
+    if terms is None or not (on_inputs or len(names) == 1):
+        terms, formula = _as_one_term(comparison, fixed)
+    if not all(map(math.isfinite, terms.values())):
+        raise ValueError("a number in this constraint is too large.")
+    return Constraint(
+        text,
+        {name: sign * factor for name, factor in terms.items() if name is not None and factor},
+        0.0 - sign * terms.get(None, 0.0),
+        formula,
+        strict=len(operator) == 1,
+        equality=operator == "==",
+    )
+
+
+def _as_one_term(comparison: Comparison, fixed: Mapping[str, float]) -> tuple[Linear, Formula]:
+    """The side that varies, or the difference of both, under its own text as a name."""
+    left, _, right = comparison
+    for side, other, sign in ((left, right, 1.0), (right, left, -1.0)):
+        if (bound := linear(other.formula, fixed)) is not None and bound.keys() == {None}:
+            return {side.text: sign, None: -sign * bound[None]}, side.formula
+    is_sum = isinstance(right.formula, Chain) and right.formula.rest[0][0] in "+-"
+    name = f"{left.text} - ({right.text})" if is_sum else f"{left.text} - {right.text}"
+    return {name: 1.0}, difference(left.formula, right.formula)
+
+
+def _is_empty(first: Constraint, second: Constraint) -> bool:
+    """Whether the two halves of a range leave nothing between them."""
+    opposite = first.terms == {name: -factor for name, factor in second.terms.items()}
+    return opposite and bool(first.terms) and -first.limit >= second.limit

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from grsm.arrays import Bools, Floats
 from grsm.study.data_files import Rows, read_rows
-from grsm.study.room import breaks
+from grsm.study.inputs import Input, Value, text_of
 from grsm.study.schema import Study
 from grsm.study.spelling import missing_file
 from grsm_tasks.paths import with_home
@@ -18,13 +18,15 @@ from grsm_tasks.tables import TableError
 _KEY = ("data",)
 _PLACES_SHOWN = 5
 
+Columns = dict[str, Floats]
+
 
 @dataclass(frozen=True)
 class EarlierRuns:
     table: pa.Table
-    """A float64 column for each input and each of `Study.outputs`; only rows that can be used.
+    """A column for each input and each output that was read; only rows that can be used.
 
-    If rows share seeds, a further column `seed` numbers those.
+    Choices are texts, and all else is float64. If rows share seeds, a column `seed` numbers those.
     """
     notes: list[str]
     """For the user: how many rows were used, and why any were not."""
@@ -32,41 +34,100 @@ class EarlierRuns:
 
 def load_earlier_runs(study: Study) -> EarlierRuns:
     """Read the study's `data:`. Without that key the table has no rows."""
-    names = [*study.inputs, *study.outputs]
     if study.data is None:
+        names = [*study.inputs, *study.statement.required]
         return EarlierRuns(pa.schema([(name, pa.float64()) for name in names]).empty_table(), [])
     try:
-        rows = read_rows(_data_file(study, study.data), names)
+        rows, codes, outputs = _read(study, _data_file(study, study.data))
     except OSError as error:
         raise study.error(_KEY, f"{study.data} cannot be read: {error.strerror}.") from None
     except TableError as error:
         end = "" if str(error).endswith((".", "?")) else "."
         raise study.error(_KEY, f"{study.data} {error}{end}") from None
-    columns = dict(zip(names, rows.values.T, strict=True))
-    usable, reasons = _sift(study, rows, columns)
+    usable, reasons = _sift(study, rows, codes, outputs)
     if not usable.any():
         raise study.error(_KEY, "\n".join([f"{study.data} has no row that can be used.", *reasons]))
     count = f"Using {usable.sum():,} of {len(usable):,} rows of {study.data} as earlier runs."
-    table = pa.table({name: column[usable] for name, column in columns.items()})
-    if (seeds := _shared_seeds(study, rows, usable)) is not None:
+    codes, outputs = ({n: column[usable] for n, column in c.items()} for c in (codes, outputs))
+    columns = {name: _stored(spec, codes[name]) for name, spec in study.inputs.items()}
+    table = pa.table(columns | outputs)
+    if (
+        seeds := _shared_seeds(np.array(rows.texts.get("seed", [])), usable, codes, outputs)
+    ) is not None:
         table = table.append_column("seed", pa.array(seeds))
     return EarlierRuns(table, [count, *reasons])
 
 
-def _shared_seeds(study: Study, rows: Rows, usable: Bools) -> Floats | None:
+def earlier_columns(study: Study, earlier: pa.Table) -> tuple[Columns, Columns]:
+    """From `EarlierRuns.table`: the inputs' codes, and the other columns."""
+    codes = {
+        name: spec.codes(earlier[name].to_pylist())
+        if spec.fixed is None or name in earlier.column_names
+        else np.full(len(earlier), spec.fixed)
+        for name, spec in study.inputs.items()
+    }
+    others = [name for name in earlier.column_names if name not in codes]
+    return codes, {name: earlier[name].to_numpy() for name in others}
+
+
+def _stored(spec: Input, codes: Floats) -> Floats | list[str]:
+    return [text_of(spec.value(code)) for code in codes] if spec.choices else spec.on_grid(codes)
+
+
+def _read(study: Study, path: Path) -> tuple[Rows, Columns, Columns]:
+    """A formula's operands are read or, if the file lacks them, a column of its own name."""
+    statement = study.statement
+    numbers = [
+        name for name, spec in study.inputs.items() if not spec.choices and spec.fixed is None
+    ]
+    texts = ["seed", *(name for name in study.inputs if name not in numbers), *_fixed_args(study)]
+    ways = [statement.sources(study.outputs, stop_at_returned=stop) for stop in (True, False)]
+    errors = []
+    for outputs in dict.fromkeys(map(tuple, [*ways, study.outputs])):
+        try:
+            rows = read_rows(path, [*numbers, *outputs], texts)
+            break
+        except TableError as error:
+            errors.append(error)
+    else:
+        raise errors[0]
+    columns = dict(zip([*numbers, *outputs], rows.values.T, strict=True))
+    for name, spec in study.inputs.items():
+        if spec.fixed is not None:
+            same = _matches(rows, name, spec.fixed)
+            columns[name] = np.where(same, spec.fixed, np.inf)
+        elif spec.choices and name not in rows.texts:
+            raise TableError(f"has no column {name}")
+        elif spec.choices:
+            columns[name] = spec.codes(rows.texts[name])
+    return rows, {name: columns[name] for name in study.inputs}, {n: columns[n] for n in outputs}
+
+
+def _fixed_args(study: Study) -> dict[str, Value]:
+    """The model's plain `args`. Rows that had other values of them describe another model."""
+    args = study.simulator.args if study.simulator else {}
+    taken = {"seed", *study.inputs, *study.statement.sources(study.outputs), *study.outputs}
+    return {n: value for n, value in args.items() if isinstance(value, Value) and n not in taken}
+
+
+def _matches(rows: Rows, name: str, value: Value) -> Bools:
+    """The rows whose cell in that column is `value`; all of them, if there is no such column."""
+    if name not in rows.texts:
+        return np.ones(len(rows.places), dtype=bool)
+    return np.asarray(Input.model_construct(choices=(value,)).codes(rows.texts[name]) == 0)
+
+
+def _shared_seeds(cells: Floats, usable: Bools, codes: Columns, outputs: Columns) -> Floats | None:
     """None if no seed comes twice, or if one gave two results at a point and so means nothing."""
-    if not rows.seeds:
+    if not len(cells):
         return None
-    cells = np.array(rows.seeds)[usable]
-    numbers = np.unique(cells, return_inverse=True)[1]
-    seeds = np.where(cells == "", -1 - np.arange(len(cells)), numbers).astype(float)
+    numbers = np.unique(cells[usable], return_inverse=True)[1]
+    seeds = np.where(cells[usable] == "", -1 - np.arange(len(numbers)), numbers).astype(float)
     if len(np.unique(seeds)) == len(seeds):
         return None
-    runs = np.column_stack([seeds, rows.values[usable]])
-    repeatable = len(np.unique(runs[:, : 1 + len(study.inputs)], axis=0)) == len(
-        np.unique(runs, axis=0)
-    )
-    return seeds if repeatable else None
+    asked = np.column_stack([seeds, *codes.values()])
+    runs = np.column_stack([asked, *outputs.values()])
+    return seeds if len(np.unique(asked, axis=0)) == len(np.unique(runs, axis=0)) else None
 
 
 def _data_file(study: Study, data: str) -> Path:
@@ -81,12 +142,12 @@ def _data_file(study: Study, data: str) -> Path:
     return path
 
 
-def _sift(study: Study, rows: Rows, columns: dict[str, Floats]) -> tuple[Bools, list[str]]:
+def _sift(study: Study, rows: Rows, codes: Columns, outputs: Columns) -> tuple[Bools, list[str]]:
     """The rows that can be used, and a line for each reason why others cannot."""
     usable = np.ones(len(rows.places), dtype=bool)
     reasons = []
     with np.errstate(all="ignore"):
-        for reason, applies in _objections(study, rows, columns):
+        for reason, applies in _objections(study, rows, codes, outputs):
             if len(places := rows.places[usable & applies]):
                 shown = ", ".join(map(str, places[:_PLACES_SHOWN]))
                 more = ", …" if len(places) > _PLACES_SHOWN else ""
@@ -97,22 +158,17 @@ def _sift(study: Study, rows: Rows, columns: dict[str, Floats]) -> tuple[Bools, 
 
 
 def _objections(
-    study: Study, rows: Rows, columns: dict[str, Floats]
+    study: Study, rows: Rows, codes: Columns, outputs: Columns
 ) -> Iterator[tuple[str, Bools]]:
     by_fault: dict[str, list[int]] = {}
     for index, fault in rows.faults.items():
         by_fault.setdefault(fault, []).append(index)
     for fault, indices in by_fault.items():
         yield fault, np.bincount(indices, minlength=len(rows.places)) > 0
-    for name, column in columns.items():
+    ranging = {n: c for n, c in codes.items() if n in study.statement.region.domain.free}
+    for name, column in (ranging | outputs).items():
         yield f"{name} has no finite value", ~np.isfinite(column)
-    for name, spec in study.inputs.items():
-        x = columns[name]
-        yield (
-            f"{name} is outside {spec.low:.15g} to {spec.high:.15g}",
-            (x < spec.low) | (x > spec.high),
-        )
-        if spec.integer:
-            yield f"{name} is not whole", x != np.round(x)
-    for constraint in study.input_constraints:
-        yield f"the point breaks {constraint.text}", breaks(constraint, columns)
+    for name, value in _fixed_args(study).items():
+        yield f"{name} is not {text_of(value)}, as in args", ~_matches(rows, name, value)
+    yield from study.statement.region.domain.objections(codes)
+    yield from study.statement.completed(codes, outputs)[1].items()

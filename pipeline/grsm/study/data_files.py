@@ -36,23 +36,23 @@ class Rows:
     place_name: str = "line"
     faults: dict[int, str] = field(default_factory=dict)
     """Why a row cannot be used, by its index."""
-    seeds: list[str] = field(default_factory=list)
-    """Each row's cell in a `seed` column, if the file has one."""
+    texts: dict[str, list[str]] = field(default_factory=dict)
+    """The cells of each column that was asked for as text, if the file has it."""
 
 
-def read_rows(path: Path, names: Sequence[str]) -> Rows:
+def read_rows(path: Path, names: Sequence[str], texts: Sequence[str] = ()) -> Rows:
     """The file's contents decide how it is read. Raises `TableError` and `OSError`."""
     if path.stat().st_size > MAX_DATA_BYTES:
         raise TableError(f"is over the limit of {MAX_DATA_BYTES // MB} MB")
     data = path.read_bytes()
     if data.startswith(b"PAR1"):
-        return _parquet_rows(data, names)
+        return _parquet_rows(data, names, texts)
     for start, advice in _OTHER_FORMATS.items():
         if data.startswith(start):
             raise TableError(advice)
     table = find_table(data, names)
     _require_few_rows(table.text.rstrip().count("\n") + 1 - table.header_line)
-    return _text_rows(table, names)
+    return _text_rows(table, names, texts)
 
 
 def _require_few_rows(count: int) -> None:
@@ -74,7 +74,7 @@ def _columns(header: Sequence[str], names: Sequence[str]) -> list[int]:
     return [columns[0] for columns in found]
 
 
-def _parquet_rows(data: bytes, names: Sequence[str]) -> Rows:
+def _parquet_rows(data: bytes, names: Sequence[str], texts: Sequence[str]) -> Rows:
     import pyarrow.parquet as pq
 
     try:
@@ -83,8 +83,8 @@ def _parquet_rows(data: bytes, names: Sequence[str]) -> Rows:
         header = file.schema_arrow.names
         wanted = [header[index] for index in _columns(header, names)]
         status = [name for name in header if folded(name) == "status"][:1]
-        seed = [name for name in header if folded(name) == "seed"][:1]
-        table = file.read(wanted + status + seed)
+        as_text = {name: header[i] for name, i in _text_columns(header, names, texts).items()}
+        table = file.read([*wanted, *status, *as_text.values()])
     except (pa.ArrowException, OSError) as error:
         raise TableError(f"is a damaged Parquet file: {error}") from None
     columns = []
@@ -95,18 +95,29 @@ def _parquet_rows(data: bytes, names: Sequence[str]) -> Rows:
             raise TableError(f"has {table[name].type} values in {name}, not numbers") from None
     states = table[status[0]].to_pylist() if status else []
     failed = {i: "the run failed" for i, state in enumerate(states) if _is_failure(str(state))}
-    seeds = ["" if s is None else str(s) for s in table[seed[0]].to_pylist()] if seed else []
-    return Rows(np.column_stack(columns), np.arange(1, len(table) + 1), "row", failed, seeds)
+    cells = {
+        name: ["" if cell is None else str(cell) for cell in table[column].to_pylist()]
+        for name, column in as_text.items()
+    }
+    return Rows(np.column_stack(columns), np.arange(1, len(table) + 1), "row", failed, cells)
+
+
+def _text_columns(
+    header: Sequence[str], names: Sequence[str], texts: Sequence[str]
+) -> dict[str, int]:
+    found = {name: columns_named(name, header, [*names, *texts]) for name in texts}
+    return {name: columns[0] for name, columns in found.items() if columns}
 
 
 def _is_failure(status: str) -> bool:
     return status.lower().replace(" ", "_") in _FAILED
 
 
-def _text_rows(table: Table, names: Sequence[str]) -> Rows:
+def _text_rows(table: Table, names: Sequence[str], texts: Sequence[str]) -> Rows:
     columns = _columns(table.header, names)
-    status, seed = (columns_named(name, table.header)[:1] for name in ("status", "seed"))
-    seeds: list[str] = []
+    status = columns_named("status", table.header)[:1]
+    as_text = _text_columns(table.header, names, texts)
+    read: dict[str, list[str]] = {name: [] for name in as_text}
     width = len(table.header)
     numbers, lines, faults = _Numbers(table.delimiter), array("q"), {}
     for line, cells in table.rows():
@@ -117,7 +128,7 @@ def _text_rows(table: Table, names: Sequence[str]) -> Rows:
             fault = "more cells than the header has; is a decimal comma not in quotes?"
         elif len(cells) < width and table.delimiter == " ":
             fault = "fewer cells than the header has"
-        elif _SUMMARY.fullmatch(cells[0]):
+        elif _SUMMARY.fullmatch(cells[0]) and 0 not in as_text.values():
             fault = "a total or an average, not a run"
         cells += [""] * (width - len(cells))
         if status and _is_failure(cells[status[0]]):
@@ -128,8 +139,9 @@ def _text_rows(table: Table, names: Sequence[str]) -> Rows:
         if fault:
             faults[len(lines)] = fault
         lines.append(line)
-        seeds += [cells[column] for column in seed]
-    return Rows(numbers.finish().reshape(-1, len(names)), np.array(lines), "line", faults, seeds)
+        for name, column in as_text.items():
+            read[name].append(cells[column])
+    return Rows(numbers.finish().reshape(-1, len(names)), np.array(lines), "line", faults, read)
 
 
 class _Numbers:

@@ -29,8 +29,14 @@ def study_schema() -> dict[str, Any]:
 
     pair = {"type": "array", "items": number, "minItems": 2, "maxItems": 2}
     keys["inputs"]["additionalProperties"] = {
-        "anyOf": [keys["inputs"]["additionalProperties"], pair]
+        "anyOf": [keys["inputs"]["additionalProperties"], pair, number]
     }
+    given = {"not": {"type": "null"}}
+    sections["Input"]["oneOf"] = [
+        {"required": keys, "properties": dict.fromkeys(keys, given)}
+        for keys in (["low", "high"], ["values"], ["choices"])
+    ]
+    sections["Output"]["type"] = ["object", "null"]
     keys["inputs"] |= {"minProperties": 1, "maxProperties": MAX_INPUTS}
     keys["subject_to"] |= {"type": ["array", "string", "null"], "maxItems": MAX_CONSTRAINTS}
     sections["Simulator"]["properties"]["files"]["type"] = ["array", "string"]

@@ -5,6 +5,11 @@ from grsm_tasks.limits import MB
 MAX_INPUTS = 200
 MAX_OUTPUTS = 100
 MAX_CONSTRAINTS = 1_000
+MAX_FORMULA_CHARACTERS = 20_000
+MAX_FORMULA_NESTING = 20
+MAX_VALUES = 10_000  # of an input
+MAX_SEARCHES = 1_000  # the starts, times the combinations of choices
+MAX_DESCRIPTION_CHARACTERS = 5_000
 MAX_BUDGET = 10_000_000
 MAX_RETRIES = 100
 MIN_TIME_LIMIT = 10  # seconds; Ray takes about half of that to start

@@ -5,7 +5,7 @@ import re
 from datetime import timedelta
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, WithJsonSchema
+from pydantic import BeforeValidator, PlainValidator, WithJsonSchema
 
 _SECONDS = {
     name: seconds
@@ -37,7 +37,7 @@ def parse_duration(text: str) -> float:
     raise ValueError(f"{text[:60]!r} is not a duration; write it like 90s, 10m or 1h30m.")
 
 
-def _number(value: Any) -> float:
+def as_number(value: Any) -> float:
     try:
         if isinstance(value, bool):
             raise TypeError
@@ -55,7 +55,7 @@ def _number(value: Any) -> float:
 def _whole(value: Any) -> int:
     if isinstance(value, str) and re.fullmatch(r"[1-9][0-9]{0,2}\.[0-9]{3}", value):
         raise ValueError(f"{value} is ambiguous; write a whole number without separators.")
-    if not (number := _number(value)).is_integer():
+    if not (number := as_number(value)).is_integer():
         raise ValueError(f"must be a whole number, not {value}.")
     return value if isinstance(value, int) else int(number)
 
@@ -63,10 +63,26 @@ def _whole(value: Any) -> int:
 def as_seconds(value: Any) -> float:
     if isinstance(value, timedelta):
         return value.total_seconds()
-    return _number(parse_duration(value) if isinstance(value, str) else value)
+    return as_number(parse_duration(value) if isinstance(value, str) else value)
 
 
-Number = Annotated[float, BeforeValidator(_number)]
+def _tolerance(value: Any) -> float | str | None:
+    """A share stays a text, such as ``1%``."""
+    if value is None:
+        return None
+    is_share = isinstance(value, str) and value.strip().endswith("%")
+    amount = as_number(value.strip()[:-1].strip() if is_share else value)
+    if amount < 0 or (is_share and amount >= 100):
+        raise ValueError(f"must be at least 0{' and below 100%' * is_share}, not {value}.")
+    return f"{amount:.15g}%" if is_share and amount else amount
+
+
+Tolerance = Annotated[
+    float | str | None,
+    PlainValidator(_tolerance),
+    WithJsonSchema({"type": ["number", "string", "null"], "minimum": 0, "pattern": "% *$"}),
+]
+Number = Annotated[float, BeforeValidator(as_number)]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Duration = Annotated[
     float,

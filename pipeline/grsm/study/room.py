@@ -1,4 +1,4 @@
-"""Whether the input constraints leave room to search in."""
+"""Whether the input constraints leave room to search in, and if not, which are at odds."""
 
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
@@ -7,49 +7,78 @@ import numpy as np
 
 from grsm.arrays import Bools, Floats
 from grsm.study.constraints import Constraint
+from grsm.study.domain import Domain, NoRoomError
 from grsm.study.inputs import Input
+from grsm.study.nearest import find_anchors, needs_a_search
+from grsm.study.region import Region
 
 _ROUNDING = 1e-12
 _THINNEST = 1e-7  # the least room that counts, as a share of a constraint's range over the box
 _SOLVER_SECONDS = 5
+_MOST_NAMED = 8
 
 _NO_POINT = "no point between the inputs' low and high meets this constraint{together}."
 _NO_WHOLE_POINT = (
-    "no point with whole values of the integer inputs meets this constraint{together}."
+    "no point with whole values, or the inputs' steps, meets this constraint{together}."
 )
-_NO_ROOM = (
-    "no room to search in is left by this constraint{together}. For an equality, drop one input "
-    "and let the model work it out from the others."
-)
-
-
-def breaks(constraint: Constraint, x: Mapping[str, Floats | float]) -> Bools:
-    """Whether each point breaks an input constraint by more than rounding can explain."""
-    parts = np.array([factor * x[name] for name, factor in constraint.terms.items()])
-    return np.asarray(parts.sum(axis=0) - constraint.limit > _ROUNDING * abs(parts).sum(axis=0))
+_NONE_FOUND = "no point was found that meets this constraint{together}."
+_NO_ROOM = "no room to search in is left by this constraint{together}. Write an equality with ==."
 
 
 def first_crowding(
     inputs: Mapping[str, Input], constraints: Sequence[Constraint]
 ) -> tuple[Constraint, str] | None:
-    """The first constraint that, with those before it, leaves no point or no interior, and why."""
-    if not constraints:
-        return None
-    matrix = np.array([[c.terms.get(name, 0.0) for name in inputs] for c in constraints])
-    limits = np.array([c.limit for c in constraints])
-    low = np.array([np.ceil(i.low) if i.integer else i.low for i in inputs.values()])
-    high = np.array([np.floor(i.high) if i.integer else i.high for i in inputs.values()])
-    integer = np.array([i.integer for i in inputs.values()])
+    """The first constraint that, with those before it, leaves no point or no interior, and why.
 
-    def fault(count: int) -> str | None:
-        with np.errstate(all="ignore"):
-            return _fault(matrix[:count], limits[:count], low, high, integer)
-
-    if not fault(len(constraints)):
+    The reason names the others that it takes, each of which is found by bisection.
+    """
+    if not constraints or not _objection(inputs, constraints):
         return None
-    index = bisect_left(range(1, len(constraints)), True, key=lambda n: fault(n) is not None)
-    together = ", together with those above it" if index else ""
-    return constraints[index], str(fault(index + 1)).format(together=together)
+    rest, at_odds = list(constraints), list[Constraint]()
+    while rest and len(at_odds) <= _MOST_NAMED and not (at_odds and _objection(inputs, at_odds)):
+        count = bisect_left(
+            range(1, len(rest)), True, key=lambda n: bool(_objection(inputs, rest[:n] + at_odds))
+        )
+        rest, at_odds = rest[:count], [rest[count], *at_odds]
+    why = _objection(inputs, at_odds)
+    others = [constraint.text[:200] for constraint in at_odds[:-1]] + ["others"] * (why is None)
+    together = f" together with {' and '.join(others)}" if others else ""
+    return at_odds[-1], (why or _NO_POINT).replace("{together}", together)
+
+
+def _objection(inputs: Mapping[str, Input], constraints: Sequence[Constraint]) -> str | None:
+    with np.errstate(all="ignore"):
+        try:
+            region = Region(Domain(inputs, constraints))
+        except NoRoomError as error:
+            return str(error)
+        for constraint, value in region.constants:
+            excess, rounding = value - constraint.limit, _ROUNDING * abs(value)
+            if excess >= 0 if constraint.strict else excess > rounding:
+                return _NO_POINT
+        return _linear_fault(region) or (
+            _searched_fault(region) if needs_a_search(region) else None
+        )
+
+
+def _linear_fault(region: Region) -> str | None:
+    """In units of each input's step. A list of values counts as continuous."""
+    if not len(region.matrix):
+        return None
+    grid, specs = region.grid, region.domain.free.values()
+    stepped = np.array([spec.spacing > 0 for spec in specs])
+    origins = np.array([spec.bounds[0] if spec.step else 0.0 for spec in specs])
+    low, high = np.where(stepped, grid.first, grid.low), np.where(stepped, grid.last, grid.high)
+    limits = region.limits - region.matrix @ origins
+    return _fault(region.matrix * grid.steps, limits, low, high, stepped)
+
+
+def _searched_fault(region: Region) -> str | None:
+    if not len(anchors := find_anchors(region)):
+        return _NONE_FOUND
+    shakes = np.random.default_rng(0).standard_normal((64, *anchors.shape)) * ~region.grid.discrete
+    sizes = np.abs(anchors) + _THINNEST * region.widths * ~region.log
+    return None if region.allows(anchors + _THINNEST * sizes * shakes).any() else _NO_ROOM
 
 
 def _fault(matrix: Floats, limits: Floats, low: Floats, high: Floats, integer: Bools) -> str | None:

@@ -1,5 +1,6 @@
 """The study: what to vary, what to minimise, within which limits and budget."""
 
+import math
 import os
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
@@ -10,6 +11,7 @@ from typing import Annotated, Any, Self
 from pydantic import (
     AfterValidator,
     BeforeValidator,
+    ConfigDict,
     Field,
     PrivateAttr,
     ValidationError,
@@ -20,32 +22,31 @@ from pydantic import (
 from grsm.errors import StudyError
 from grsm.study.complaints import describe_errors
 from grsm.study.consistency import check_consistency
-from grsm.study.constraints import Constraint, parse_constraint
+from grsm.study.constraints import Constraint
 from grsm.study.inputs import Input
 from grsm.study.limits import (
     MAX_BUDGET,
     MAX_CONSTRAINTS,
+    MAX_DESCRIPTION_CHARACTERS,
     MAX_INPUTS,
     MAX_NAME_CHARACTERS,
+    MAX_SEARCHES,
     MAX_TIME_LIMIT,
     MIN_TIME_LIMIT,
 )
 from grsm.study.locations import Key, Locations, SettingError
 from grsm.study.options import AdaptiveOptions, MethodOptions, Section
-from grsm.study.quantities import Duration, Number, Whole
+from grsm.study.outputs import Output
+from grsm.study.quantities import Duration, Number, Tolerance, Whole
 from grsm.study.simulator_section import PathText, Simulator
 from grsm.study.spelling import did_you_mean, listed
 from grsm.study.statement import Statement
 from grsm.study.yaml_file import read_study_file
+from grsm_tasks.limits import MAX_RETURNED_OUTPUTS
 from grsm_tasks.paths import with_home
 from grsm_tasks.text import is_plain
 
 _LEAST_WAVES = 6  # of runs in a budget: with fewer, a search would have too few chances to learn
-
-
-def _parsable(text: str) -> str:
-    parse_constraint(text)
-    return text.strip()
 
 
 def _without_backticks(value: Any) -> Any:
@@ -58,18 +59,26 @@ _OutputName = Annotated[str, BeforeValidator(_without_backticks)]
 class Study(Section):
     """What to vary and to optimise, within which limits and budget."""
 
+    model_config = ConfigDict(serialize_by_alias=True)
+
     name: str = "study"
     """Names the study's folder and its MLflow run; by default, the file's name."""
+    description: str | None = Field(default=None, max_length=MAX_DESCRIPTION_CHARACTERS)
+    """What the study is about, for the report."""
     simulator: Simulator | None = None
     """The model to run."""
     inputs: dict[str, Input]
     """The settings to optimise, by name."""
+    declared_outputs: dict[str, Output] | None = Field(
+        default=None, alias="outputs", max_length=MAX_RETURNED_OUTPUTS
+    )
+    """Where outputs come from, and their labels. Only these and those in use are then kept."""
     minimize: _OutputName | None = None
     """The output whose expected value is to be least."""
     maximize: _OutputName | None = None
     """The output whose expected value is to be greatest."""
-    subject_to: list[Annotated[str, AfterValidator(_parsable)]] = Field(default=[])
-    """Limits on one expected output (fill_rate >= 0.9) or a sum of inputs (s + q <= 2400)."""
+    subject_to: list[Annotated[str, AfterValidator(str.strip)]] = Field(default=[])
+    """Limits on outputs (fill_rate >= 0.9, P(wait <= 15) >= 0.95) or on inputs (s + q <= 2400)."""
     budget: Whole = Field(ge=1, le=MAX_BUDGET)
     """The most replications to run, failed ones included. It is optional with a time_limit."""
     time_limit: Duration | None = None
@@ -86,8 +95,10 @@ class Study(Section):
     """A method's name, or its name and options."""
     confidence: Number = Field(default=0.95, gt=0.5, lt=1)
     """Of the verdict and the intervals."""
-    tolerance: Number | None = Field(default=None, ge=0)
-    """Stop once provably this close to the optimum, in the objective's units. 0 never does."""
+    tolerance: Tolerance = None
+    """Stop once provably this close to the optimum: in the objective's units, or 1% of it."""
+    starts: Whole = Field(default=1, ge=1, le=MAX_SEARCHES)
+    """Look for a better optimum from this many places."""
     data: PathText | None = None
     """Earlier runs to start from: a CSV, TSV or Parquet file, or an earlier study's folder."""
 
@@ -117,7 +128,8 @@ class Study(Section):
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with other values for some top-level keys."""
-        return self._validated(dict(self) | changes, self._locations.without(changes))
+        keys = {type(self).model_fields[name].alias or name: value for name, value in self}
+        return self._validated(keys | changes, self._locations.without(changes))
 
     def error(self, key: Key, message: str) -> StudyError:
         """An error about `key`, such as ``("subject_to", 0)``, that names its file and line."""
@@ -125,16 +137,25 @@ class Study(Section):
 
     def require_outputs(self, returned: Sequence[str]) -> None:
         """Raise if the study names an output that is not among those the model `returned`."""
-        for name in self.outputs:
-            if name not in returned:
+        statement = self._statement
+        needed = statement.sources(self.outputs, stop_at_returned=True)
+        for name in needed:
+            if name not in returned and not set(statement.sources([name])) <= set(returned):
                 # A constraint on a misspelt input is taken for one on an output.
                 inputs = [] if name == self.objective else list(self.inputs)
-                unused = [other for other in returned if other not in self.outputs]
+                unused = [other for other in returned if other not in needed]
+                hint = did_you_mean(name, [*unused, *inputs])
+                if whole := [other for other in unused if other in statement.derived]:
+                    hint = f" For its output {whole[0]}, put that name in backticks."
                 raise self.error(
-                    self._statement.key_of_output(name),
-                    f"the model returns no {name}.{did_you_mean(name, [*unused, *inputs])} "
-                    f"It returns {listed(returned)}.",
+                    statement.key_of_output(name),
+                    f"the model returns no {name}.{hint} It returns {listed(returned)}.",
                 )
+
+    @property
+    def statement(self) -> Statement:
+        """What its inputs, outputs and constraints mean together."""
+        return self._statement
 
     @property
     def path(self) -> Path | None:
@@ -177,7 +198,7 @@ class Study(Section):
 
     @property
     def outputs(self) -> list[str]:
-        """The outputs that every replication must return, the objective first."""
+        """The objective, then the outputs that have limits."""
         return list(self._statement.outputs)
 
     @classmethod
@@ -251,9 +272,17 @@ class Study(Section):
                 f"method {self.method.name} needs each stage whole before it plans the next, so "
                 "its rounds cannot overlap. Leave out overlap, or use `method: adaptive`.",
             )
+        searches = self.starts * math.prod(len(i.choices or [0]) for i in self.inputs.values())
+        if searches > MAX_SEARCHES:
+            raise SettingError(
+                ("starts",) if self.starts > 1 else ("inputs",),
+                f"each start with each combination of choices is a search of its own. That makes "
+                f"{searches:,}, and a study is limited to {MAX_SEARCHES:,}.",
+            )
         args = self.simulator.args if self.simulator and self.simulator.command else {}
         self._statement = _checked(
-            tuple(self.inputs.items()),
+            tuple((name, spec, repr(spec.choices)) for name, spec in self.inputs.items()),
+            tuple((self.declared_outputs or {}).items()),
             self.minimize,
             self.maximize,
             tuple(self.subject_to),
@@ -264,13 +293,18 @@ class Study(Section):
 
 @lru_cache(maxsize=32)
 def _checked(
-    inputs: tuple[tuple[str, Input], ...],
+    inputs: tuple[tuple[str, Input, str], ...],
+    declared: tuple[tuple[str, Output], ...],
     minimize: str | None,
     maximize: str | None,
     subject_to: tuple[str, ...],
     command_args: tuple[str, ...],
 ) -> Statement:
-    """Checked once, however often the study is copied or read back: the check may solve MILPs."""
-    statement = Statement(dict(inputs), minimize, maximize, subject_to, command_args)
+    """Checked once, however often the study is copied or read back: the check may solve MILPs.
+
+    Each input comes with its choices as text, since 1, 1.0 and True are equal keys of a cache.
+    """
+    specs = {name: spec for name, spec, _ in inputs}
+    statement = Statement(specs, dict(declared), minimize, maximize, subject_to, command_args)
     check_consistency(statement)
     return statement

@@ -13,7 +13,8 @@ def model_spec(study: Study) -> ModelSpec:
     simulator = _simulator(study)
     return ModelSpec(
         folder=str(study.folder),
-        required=tuple(study.outputs),
+        required=tuple(study.statement.required),
+        optional=tuple(study.statement.optional),
         python=simulator.python,
         command=command.command_of(study, simulator) if simulator.command else None,
         args=simulator.args,

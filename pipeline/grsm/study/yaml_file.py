@@ -28,7 +28,10 @@ _INTEGER = re.compile(r"[-+]?[0-9](?:_?[0-9]){0,399}")
 _OTHER_BASE = re.compile(r"0x[0-9a-fA-F]{1,64}|0o[0-7]{1,64}")
 _FLOAT = re.compile(r"[-+]?(?:[0-9](?:_?[0-9])*(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 # Where a value is kept as it was typed: a command's 010 is not 10, nor a budget of 1.000 one run.
-_AS_TYPED = {"name", "minimize", "maximize", "data", "budget", "time_limit", "simulator.command"}
+_AS_TYPED = {
+    *("name", "description", "minimize", "maximize", "data", "budget", "time_limit"),
+    "simulator.command",
+}
 _SPACE_LIKE = "\t\u00a0\u2007\u202f\u3000"
 _ODD_SPACING = re.compile(rf"^[ {_SPACE_LIKE}]+|(?<=[-:,])[{_SPACE_LIKE}]+|[{_SPACE_LIKE}]+(?=#)")
 
@@ -203,7 +206,9 @@ class _Reader:
 
 def _has_fixed_keys(key: Key) -> bool:
     """Whether the keys below `key` are ours, which may be in any letter case, or the user's."""
-    return key in {(), ("simulator",), ("method",)} or (len(key) == 2 and key[0] == "inputs")
+    return key in {(), ("simulator",), ("method",)} or (
+        len(key) == 2 and key[0] in ("inputs", "outputs")
+    )
 
 
 def _syntax_message(path: Path, text: str, error: Exception) -> str:

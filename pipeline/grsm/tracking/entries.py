@@ -8,12 +8,15 @@ import time
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from textwrap import indent
+from typing import Any
 
 import numpy as np
 
 from grsm.fields import ResultFields
 from grsm.record import RoundReport, StudyRecord
 from grsm.report.summary import as_text, format_number, summarize
+from grsm.study.inputs import text_of
+from grsm.study.schema import Study
 from grsm.tracking import tables
 from grsm.tracking.messages import FINAL_ROUND_METRIC, ROUND_METRIC, FinalEntry, RoundEntry
 from grsm.version import __version__
@@ -94,6 +97,10 @@ def tags(record: StudyRecord, folder: Path, result: ResultFields | None) -> dict
         "mlflow.source.name": "grsm",
         "mlflow.source.type": "LOCAL",
         "mlflow.note.content": summary[:_LONGEST_VALUE],
+    } | {
+        f"final_choice/{_allowed(name)}": text_of(value)
+        for name, value in ((result and result.x) or {}).items()
+        if record.study.inputs[name].choices
     }
 
 
@@ -107,7 +114,7 @@ def round_steps(record: StudyRecord, after: int, key: Keys) -> list[RoundEntry]:
             RoundEntry(
                 number=report.number,
                 timestamp=timestamp,
-                metrics=_finite(_round_metrics(report, key)),
+                metrics=_finite(_round_metrics(record.study, report, key)),
                 files={f"design/round_{report.number:04}.csv": design},
             )
         )
@@ -121,7 +128,7 @@ def ending(
     step = None
     if result.x is not None:
         (timestamp,) = _finishing_times(record, record.reports[-1:])
-        metrics = _finite(_result_metrics(result, key))
+        metrics = _finite(_result_metrics(record.study, result, key))
         step = RoundEntry(number=result.rounds, timestamp=timestamp, metrics=metrics)
     parquet = folder / "replications.parquet"
     return FinalEntry(
@@ -140,9 +147,9 @@ def ending(
     )
 
 
-def _round_metrics(report: RoundReport, key: Keys) -> dict[str, float | None]:
+def _round_metrics(study: Study, report: RoundReport, key: Keys) -> dict[str, float | None]:
     metrics: dict[str, float | None] = {key(name): v for name, v in report.figures.items()}
-    metrics |= {f"input/{key(name)}": value for name, value in report.x.items()}
+    metrics |= {f"input/{key(name)}": value for name, value in _numbers(study, report.x).items()}
     metrics |= {f"search_direction/{key(name)}": value for name, value in report.direction.items()}
     for name, estimate in report.estimates.items():
         metrics[f"estimate/{key(name)}"] = estimate.mean
@@ -161,13 +168,17 @@ def _round_metrics(report: RoundReport, key: Keys) -> dict[str, float | None]:
     }
 
 
-def _result_metrics(result: ResultFields, key: Keys) -> dict[str, float | None]:
+def _result_metrics(study: Study, result: ResultFields, key: Keys) -> dict[str, float | None]:
     metrics: dict[str, float | None] = {}
-    metrics |= {f"final_input/{key(name)}": value for name, value in (result.x or {}).items()}
+    metrics |= {
+        f"final_input/{key(name)}": value for name, value in _numbers(study, result.x or {}).items()
+    }
     for name, interval in result.outputs.items():
         metrics[f"final_output/{key(name)}"] = interval.mean
         metrics[f"final_output_low/{key(name)}"] = interval.low
         metrics[f"final_output_high/{key(name)}"] = interval.high
+    for text, limit in result.limits.items():
+        metrics[f"final_share_of_runs/{key(text)}"] = limit.share_of_runs
     for text, worth in result.kkt.multipliers.items():
         metrics[f"final_multiplier/{key(text)}"] = worth.mean
     return metrics | {
@@ -176,6 +187,14 @@ def _result_metrics(result: ResultFields, key: Keys) -> dict[str, float | None]:
         "final_kkt_p_value": result.kkt.p_value,
         "final_shown_feasible": result.verdict in ("optimal", "feasible"),
         FINAL_ROUND_METRIC: result.rounds,
+    }
+
+
+def _numbers(study: Study, x: Mapping[str, Any]) -> dict[str, float]:
+    """A choice that is a text counts as its place in the list, from 0."""
+    return {
+        name: study.inputs[name].codes([value])[0] if isinstance(value, str) else float(value)
+        for name, value in x.items()
     }
 
 

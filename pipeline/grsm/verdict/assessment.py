@@ -4,7 +4,7 @@ The risk 1 − confidence is split between the two claims of `optimal`: that eve
 and that no nearby feasible point gains more than the tolerance.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -22,6 +22,8 @@ from grsm.verdict.best_point import best_supported
 from grsm.verdict.feasibility import FEASIBILITY_SHARE
 from grsm.verdict.fit_at_point import FitAtPoint
 from grsm.verdict.poll import poll_stands
+from grsm.verdict.rivals import Rivals
+from grsm.verdict.tolerance import given_tolerance, tolerance_at_a_point
 from grsm.verdict.witnesses import Estimates, estimates_from
 
 
@@ -37,6 +39,12 @@ class Assessment:
     """None if no fit could be made. The plain runs then give a weaker verdict."""
     given: bool = False
     """The user chose the point, and no search."""
+    rivals: Rivals = field(default_factory=Rivals)
+
+    @property
+    def is_alone(self) -> bool:
+        """Whether its choices leave no other point, so that there is nothing to fit or to poll."""
+        return self.problem.space.domain.is_a_point
 
     @property
     def alpha(self) -> float:
@@ -84,7 +92,11 @@ class Assessment:
             return "infeasible"
         if not self.feasible:
             return "unconfirmed"
-        return "optimal" if self.settled and not self.held_by_failures else "feasible"
+        return (
+            "optimal"
+            if self.settled and not (self.held_by_failures or self.rivals.contest)
+            else "feasible"
+        )
 
     @property
     def settled(self) -> bool:
@@ -111,7 +123,7 @@ class Assessment:
     @cached_property
     def poll_stands(self) -> bool | None:
         """Whether a poll around the point bore out the fit; None if there has been none."""
-        return None if self.fitted is None else poll_stands(self.fitted)
+        return (self.is_alone or None) if self.fitted is None else poll_stands(self.fitted)
 
     @property
     def overruled(self) -> Bools:
@@ -127,7 +139,12 @@ class Assessment:
 
     @property
     def tolerance(self) -> float | None:
-        return self.fit.tolerance if self.fit else self.problem.study.tolerance
+        if self.fit:
+            return self.fit.tolerance
+        if self.is_alone and self.index is not None:
+            return tolerance_at_a_point(self.problem, self.history.succeeded().y[:, 0])
+        level = 0.0 if self.index is None else self.objective
+        return given_tolerance(self.problem.study, level)
 
     @cached_property
     def better(self) -> int | None:
@@ -140,8 +157,10 @@ class Assessment:
     @cached_property
     def gap_bound(self) -> float | None:
         """The fit's, raised by as much as the runs show the point to be worse than it thinks."""
-        if self.fitted is None or self.index is None or self.broken.size:
+        if self.index is None or self.broken.size:
             return None
+        if self.fitted is None:
+            return 0.0 if self.is_alone else None
         means = self.estimates.means[:, 0]
         unforeseen = means[self.index] - self.fitted.metamodel.predict(self.point)[0][0]
         bound = self.fitted.gap_bound + max(unforeseen, 0)

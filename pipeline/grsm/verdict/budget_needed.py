@@ -18,7 +18,7 @@ def budget_needed(assessment: Assessment) -> int | None:
     fit, bound, tolerance = assessment.fitted, assessment.gap_bound, assessment.tolerance
     if assessment.verdict in ("optimal", "infeasible") or not tolerance or assessment.index is None:
         return None
-    if assessment.settled:
+    if assessment.settled or assessment.is_alone:
         return None
     runs, k = len(assessment.history), len(assessment.point)
     if fit is None or bound is None:

@@ -14,7 +14,7 @@ from grsm.verdict.feasibility import FEASIBILITY_SHARE
 from grsm.verdict.kinks import kink_allowance
 from grsm.verdict.lack_of_fit import lack_of_fit
 from grsm.verdict.local_optima import NEIGHBOURHOOD, LocalOptima, find_optima
-from grsm.verdict.tolerance import default_tolerance
+from grsm.verdict.tolerance import working_tolerance
 
 _PRELIMINARY_DRAWS = 64
 _DRAWS_IN_TAIL = 5  # beyond the gap bound, so that its quantile is steady
@@ -36,19 +36,19 @@ class FitAtPoint:
 
     @cached_property
     def tolerance(self) -> float:
-        given = self.metamodel.problem.study.tolerance
-        return (
-            default_tolerance(self.metamodel, self.point, self.optima) if given is None else given
-        )
+        return 0.0 if self.metamodel.problem.study.tolerance == 0 else self._scale
+
+    @cached_property
+    def _scale(self) -> float:
+        return working_tolerance(self.metamodel, self.point, self.optima)
 
     @cached_property
     def gap_bound(self) -> float:
         """Where the objective is rough, a point nearby may lie below the polynomial by chance."""
         roughness = self.metamodel.surfaces[0].roughness * self.metamodel.units(self.point)[0]
         bound = optimality_gap.gap_bound(self.gaps, self._gap_risk)
-        scale = self.tolerance or default_tolerance(self.metamodel, self.point, self.optima)
         kink = kink_allowance(
-            self.metamodel, self.point, self.optima.weights, scale, not self.preliminary
+            self.metamodel, self.point, self.optima.weights, self._scale, not self.preliminary
         )
         return float(bound + max(-ndtri(self._gap_risk) * roughness, kink))
 

@@ -54,7 +54,7 @@ def find_optima(
 
     def solve(which: slice, weights: Floats) -> Solutions:
         curvature = np.tensordot(weights[: 1 + outputs], hessians[:, which], 1)
-        curvature += np.diag(weights[1 + outputs :] @ space.excess_curvatures(point))
+        curvature += space.excess_curvature(point, weights[1 + outputs :])
         curvature = curvature[:, free][:, :, free]
         return solve_programmes(
             gradients[0, which][:, free],
@@ -66,7 +66,7 @@ def find_optima(
         )
 
     weights = np.append(1.0, np.zeros(outputs + linear))
-    for _ in range(2 if outputs or (linear and space.log.any()) else 0):
+    for _ in range(2 if outputs or space.region.formulas or (linear and space.log.any()) else 0):
         fitted = solve(slice(1), weights)
         if not (np.isfinite(fitted.gains[0]) and fitted.multipliers[0, : outputs + linear].any()):
             break

@@ -15,6 +15,8 @@ def kkt_fields(fit: FitAtPoint) -> Kkt:
     labels |= dict(enumerate(problem.space.labels, outputs))
     binding = [index for index in fit.binding.tolist() if index in labels]
     per_unit = units[0] / np.append(units[1:], np.ones(len(problem.space.labels)))
+    for j, response in enumerate(problem.responses[1:]):
+        per_unit[j] /= abs(response.user_slope(0.0) * response.factor)  # 1, but for a quantile
     solved = np.isfinite(optima.gains)
     multipliers = {}
     # With nothing feasible nearby, a limit has no multiplier.
@@ -24,8 +26,10 @@ def kkt_fields(fit: FitAtPoint) -> Kkt:
             rates = optima.multipliers[solved, index] * per_unit[index]
             ends = np.quantile(rates[1:], [fit.alpha / 2, 1 - fit.alpha / 2])
             multipliers[labels[index]] = Interval.spanning(float(rates[0]), *ends.tolist())
+    # No run leaves an equality, so nothing shows what moving it would be worth.
+    equalities = [c.text for c in problem.study.input_constraints if c.equality]
     return Kkt(
-        binding=[labels[index] for index in binding],
+        binding=[*(labels[index] for index in binding), *equalities],
         multipliers=multipliers,
         **fit.kkt_test.model_dump(exclude={"name"}),
     )

@@ -63,6 +63,10 @@ def poll_design(fit: FitAtPoint) -> Poll:
     repeats = int(np.clip(np.ceil((noise / loss) ** 2), 1, _MOST_REPEATS))
     near = axes * np.maximum(np.tile(_near_distances(fit, loss), 2)[:, None], steps)
     needed = np.tile(np.vstack([np.zeros(k), near]), (repeats, 1))
+    # An input with few values may be a code for things in no order, which no fit can foresee.
+    others = space.each_of_few_values(centre) - centre
+    others = others[np.any(np.abs(others) > np.maximum(1.5 * steps[:k, 0], _NEAR[0]), axis=1)]
+    needed = np.vstack([needed, np.tile(others, (max(repeats, 2), 1))])
 
     normals = np.vstack([metamodel.gradients(centre)[1:], space.excess_gradients(centre)])
     normals = normals[optima.multipliers[0] > 0]

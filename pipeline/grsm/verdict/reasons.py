@@ -6,6 +6,8 @@ from grsm.verdict.assessment import Assessment
 from grsm.verdict.fit_at_point import FitAtPoint
 
 _NARROW = 0.4  # the ratio of the gap's low to its high quantile, above which it is well known
+_MOST_NAMED = 3
+_NO_TOLERANCE = "A tolerance of 0 cannot be proved, so the whole budget went to the search."
 
 
 def reason(assessment: Assessment) -> str | None:
@@ -21,6 +23,14 @@ def reason(assessment: Assessment) -> str | None:
         if assessment.given:
             return f"This point breaks {broken}."
         return f"No point was found that meets {broken}; this is the least violating one."
+    if (
+        verdict == "feasible"
+        and assessment.rivals.contest
+        and (assessment.settled or assessment.is_alone)
+    ):
+        return _other_choices(assessment)
+    if assessment.is_alone:
+        return _unshown(assessment) if verdict == "unconfirmed" else _NO_TOLERANCE
     if assessment.fit is None:
         return "No fit could be made here, so this rests on the plain runs alone."
     if fit is None:
@@ -28,13 +38,12 @@ def reason(assessment: Assessment) -> str | None:
     if assessment.in_doubt.any():
         return "One run was far higher than the rest, and may be part of the mean."
     if verdict == "unconfirmed":
-        riskiest = responses[1 + int(np.argmax(assessment.risks))]
-        return f"The runs do not show that {riskiest.label} holds here."
+        return _unshown(assessment)
     if assessment.overruled.any():
         output = responses[int(np.argmax(assessment.overruled))].output
         return f"The runs here contradict the fit of {output}, so only they are believed."
     if assessment.problem.study.tolerance == 0:
-        return "A tolerance of 0 cannot be proved, so the whole budget went to the search."
+        return _NO_TOLERANCE
     if assessment.held_by_failures:
         return "The fit promises better points only where the model fails or blows up."
     if assessment.within_tolerance and assessment.poll_stands is False:
@@ -46,6 +55,20 @@ def reason(assessment: Assessment) -> str | None:
     if clearly_improvable(assessment, fit):
         return "A nearby point is better by more than the tolerance."
     return "The runs are too few to rule out a nearby point that is better by the tolerance."
+
+
+def _unshown(assessment: Assessment) -> str:
+    riskiest = assessment.problem.responses[1 + int(np.argmax(assessment.risks))]
+    return f"The runs do not show that {riskiest.label} holds here."
+
+
+def _other_choices(assessment: Assessment) -> str:
+    if assessment.given:
+        return "Nothing nearby is better, but a check does not try the other choices."
+    if names := assessment.rivals.open_choices:
+        more = f", and {len(names) - _MOST_NAMED:,} more" * (len(names) > _MOST_NAMED)
+        return f"Other choices are not ruled out: {'; '.join(names[:_MOST_NAMED])}{more}."
+    return "The runs were too few to try every combination of choices."
 
 
 def clearly_improvable(assessment: Assessment, fit: FitAtPoint) -> bool:

@@ -21,6 +21,7 @@ from grsm.verdict.budget_needed import budget_needed
 from grsm.verdict.feasibility import shown_to_hold
 from grsm.verdict.multipliers import kkt_fields
 from grsm.verdict.plain_runs import plain_column, rate_ruled_out
+from grsm.verdict.single_runs import share_of_runs
 from grsm.verdict.witnesses import with_fit
 
 _MOST_EXTRAS = 30  # outputs beyond these are in the replications table, but get no interval
@@ -31,10 +32,14 @@ def result_fields(assessment: Assessment, outputs: dict[str, Floats]) -> dict[st
     space, fit = assessment.problem.space, assessment.fitted
     extras = [name for name in outputs if name not in assessment.problem.study.outputs]
     at_answer = assessment.history.at(assessment.point) & assessment.history.ok
-    intervals = _intervals(assessment, assessment.index)
+    intervals = intervals_at(assessment, assessment.index)
     for name in extras[:_MOST_EXTRAS]:
         if interval := _extra_interval(assessment, name, outputs[name]):
             intervals[name] = interval
+    rivals, at_start = (
+        assessment.rivals,
+        intervals_at(assessment, assessment.estimates.index_of(space.start)),
+    )
     return {
         "verdict": assessment.verdict,
         "outputs": intervals,
@@ -46,20 +51,26 @@ def result_fields(assessment: Assessment, outputs: dict[str, Floats]) -> dict[st
         "lack_of_fit": fit.lack_of_fit if fit else TestOutcome(name="lack_of_fit"),
         "seed_gain": _seed_gains(fit.metamodel) if fit else {},
         "limits": _limits(assessment),
-        "start_outputs": _intervals(assessment, assessment.estimates.index_of(space.start)),
+        "start_outputs": at_start if rivals.start_outputs is None else rivals.start_outputs,
+        "alternatives": rivals.alternatives,
+        "starts": rivals.starts,
+        "untried_choices": rivals.untried_choices,
         "reason": reasons.reason(assessment),
         "budget_needed": budget_needed(assessment),
         "move": _move(assessment),
     }
 
 
-def _intervals(assessment: Assessment, index: int | None) -> dict[str, Interval]:
+def intervals_at(assessment: Assessment, index: int | None) -> dict[str, Interval]:
+    """Of the study's outputs, at one of the points that were run."""
     if index is None:
         return {}
     estimates = assessment.estimates
     ends = np.array([estimates.means[index], estimates.lows[index], estimates.highs[index]]).T
     return {
-        response.output: Interval.spanning(*response.in_user_units(row).tolist())
+        response.output: Interval.spanning(
+            *np.where(np.isinf(row), row, response.in_user_units(row)).tolist()
+        )
         for response, row in zip(assessment.problem.responses, ends, strict=True)
     }
 
@@ -73,7 +84,12 @@ def _extra_interval(assessment: Assessment, name: str, column: Floats) -> Interv
     if not runs.at(point).any():
         return None
     u, points = distinct_points(runs.u)
-    nature = nature_of(Response(name, name, 1.0, 0.0), runs, y, assessment.problem.space.integer)
+    exact = (
+        name in (declared := assessment.problem.study.statement.declared) and declared[name].exact
+    )
+    nature = nature_of(
+        Response(name, name, 1.0, 0.0, exact), runs, y, assessment.problem.space.discrete
+    )
     found = plain_column(u, points, y, nature, alpha)
     if assessment.fitted and nature.kind != Kind.EXACT and len(rows) >= len(point) + 3:
         with contextlib.suppress(*FIT_FAILURES):
@@ -112,9 +128,10 @@ def _limits(assessment: Assessment) -> dict[str, Limit]:
         limits[response.label] = Limit(
             output=response.output,
             sense="<=" if response.factor > 0 else ">=",
-            limit=response.in_user_units(0.0),
+            limit=response.limit / response.factor + 0.0,
             holds=False if j in assessment.broken else True if j in held else None,
             rate_ruled_out=rate,
+            share_of_runs=share_of_runs(assessment, 1 + j),
         )
     return limits
 
@@ -129,5 +146,7 @@ def _move(assessment: Assessment) -> dict[str, float] | None:
         fitted = fit.optima.objectives[0] - max(fit.optima.gains[0], 0)
         if assessment.estimates.highs[better, 0] < fit.metamodel.surfaces[0].link.output(fitted):
             target = assessment.estimates.u[better]
-    move = space.settings(target) - space.settings(point)
-    return dict(zip(space.names, move.tolist(), strict=True))
+    there, here = (space.named(space.settings(u)) for u in (target, point))
+    return {
+        n: float(there[n] - here[n]) for n in here if n in (*space.names, *space.domain.dependent)
+    }

@@ -10,6 +10,8 @@ import numpy as np
 
 from grsm.arrays import Floats
 from grsm.metamodel.multiresponse import Metamodel
+from grsm.problem.responses import Problem
+from grsm.study.schema import Study
 from grsm.verdict.local_optima import LocalOptima
 
 _SHARE_OF_CHANGE = 0.01
@@ -20,13 +22,36 @@ _EXACT_SHARE_OF_CHANGE, _EXACT_SHARE_OF_LEVEL = 1e-4, 1e-3
 _ROUNDING = 1e-14  # of the change, for an objective whose best value is 0
 
 
+def given_tolerance(study: Study, level: float) -> float | None:
+    """The study's own, where the objective is `level`."""
+    if isinstance(study.tolerance, str):
+        return abs(level) * float(study.tolerance.removesuffix("%")) / 100
+    return study.tolerance
+
+
+def working_tolerance(metamodel: Metamodel, point: Floats, optima: LocalOptima) -> float:
+    """The tolerance; but the default, if the study's is 0 and so gives no scale."""
+    given = given_tolerance(metamodel.problem.study, float(metamodel.predict(point)[0][0]))
+    return given or default_tolerance(metamodel, point, optima)
+
+
+def tolerance_at_a_point(problem: Problem, objective: Floats) -> float:
+    """Where only choices vary, from the objective in the runs of one of them."""
+    level = float(objective.mean())
+    if (given := given_tolerance(problem.study, level)) is not None:
+        return given
+    change = 0.0 if problem.start_level is None else abs(problem.start_level - level)
+    least = max(_SHARE_OF_NOISE * float(objective.std()), _ROUNDING * abs(level), 1e-300)
+    return max(_SHARE_OF_CHANGE * change, least)
+
+
 def default_tolerance(metamodel: Metamodel, point: Floats, optima: LocalOptima) -> float:
     """The noise of one run is the Lagrangian's, so that of a binding limit counts too."""
     runs = metamodel.history.succeeded()
     distances = np.abs(runs.u - metamodel.problem.space.start).sum(axis=1)
     at_start = runs.y[distances <= distances.min() * (1 + 1e-9), 0].mean()
-    level = metamodel.predict(point)[0][0]
-    change = abs(at_start - level)
+    level, elsewhere = metamodel.predict(point)[0][0], metamodel.problem.start_level
+    change = abs((at_start if elsewhere is None else elsewhere) - level)
 
     noise = metamodel.noise(point) * metamodel.units(point)[0]
     exact = min(_EXACT_SHARE_OF_CHANGE * change, _EXACT_SHARE_OF_LEVEL * abs(level))

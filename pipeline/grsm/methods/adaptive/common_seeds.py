@@ -51,7 +51,7 @@ def streams_for(
     problem: Problem, design: Design, own: Floats, history: History, outlook: Outlook
 ) -> Ints:
     """`Plan.streams`. The `own` points keep fresh seeds. All are in the whole box's units."""
-    streams = np.count_nonzero(history.rounds == 0) + outlook.asked + np.arange(len(design.u))
+    streams = outlook.first_stream + np.arange(len(design.u))
     if design.block == 1:
         return streams
     taken = np.vstack([problem.space.repair(own), history.u, outlook.pending.u])

@@ -24,12 +24,12 @@ from grsm.verdict.local_optima import LocalOptima
 def round_size(study: Study, outlook: Outlook, rough: bool = False) -> int:
     """Small while the search travels, larger once it has arrived, and last `answer_runs`."""
     budget, remaining = outlook.budget, outlook.remaining
-    if study.batch:
-        return min(study.batch, remaining)
+    if batch := outlook.size or study.batch:
+        return min(batch, remaining)
     searching = remaining - answer_runs(budget, rough)
     if searching < 2:  # the centre, and one other point
         return remaining
-    least = min(len(study.inputs) + 3, max(budget // TUNING.fewest_rounds, 2))
+    least = min(len(study.statement.region.low) + 3, max(budget // TUNING.fewest_rounds, 2))
     smallest, largest = (budget / rounds for rounds in TUNING.rounds_in_budget)
     grown: int = round(np.clip(TUNING.round_growth * outlook.asked, smallest, largest))
     runs = max(least, grown, outlook.idle)

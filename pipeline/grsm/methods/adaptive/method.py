@@ -7,6 +7,7 @@ the reasons.
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,8 +31,17 @@ from grsm.verdict.assessment import Assessment, assess_best
 from grsm.verdict.poll import last_poll
 
 
+class _Look(NamedTuple):
+    metamodel: Metamodel
+    radius: float
+    here: Assessment
+    """Of the best point in the fit's window."""
+    answer: Assessment
+
+
 class Adaptive(Method[AdaptiveState]):
     state_type = AdaptiveState
+    _latest: tuple[AdaptiveState, History, _Look] | None = None
 
     def begin(
         self, point: Floats, history: History, outlook: Outlook, rng: np.random.Generator
@@ -57,12 +67,8 @@ class Adaptive(Method[AdaptiveState]):
             if held := self._held(state, history, outlook, rng):
                 return held
             state = state.model_copy(update={"prediction": None})
-        metamodel, radius = self._checked_fit(state, history)
-        window, here = metamodel.problem.space.window, assess_best(metamodel)
-        answer = answer_from(here, state.incumbent, self.problem, history)
-        if answer.feasible and last_poll(answer.history, answer.point):
-            answer = answer.in_full()
-
+        metamodel, radius, here, answer = self._look(state, history)
+        window = metamodel.problem.space.window
         centre, stalled = next_centre(metamodel, radius, rng)
         better = better_by_runs(metamodel, here.estimates, centre, stalled)
         better = (
@@ -75,8 +81,9 @@ class Adaptive(Method[AdaptiveState]):
         findings = _with_step(Findings.of(answer), move, radius, window)
 
         stalled_rounds = state.stalled_rounds + 1 if stalled else 0
+        goes_on = outlook.size or (outlook.remaining and _unfinished(state, here))
         if reason := stop_reason(
-            settled=answer.settled and not (outlook.remaining and _unfinished(state, here)),
+            settled=not goes_on and answer.settled,
             optimal=answer.verdict == "optimal",
             stalled_rounds=stalled_rounds,
             tolerance=self.problem.study.tolerance,
@@ -120,13 +127,25 @@ class Adaptive(Method[AdaptiveState]):
     def assess(self, state: AdaptiveState | None, history: History, point: Floats) -> Assessment:
         if state is None:
             return super().assess(state, history, point)
-        here = assess_best(self._checked_fit(state, history)[0])
-        return answer_from(here, state.incumbent, self.problem, history)
+        return self._look(state, history).answer
+
+    def _look(self, state: AdaptiveState, history: History) -> _Look:
+        """A race assesses a search and then steps it, on the same runs."""
+        if not (self._latest and self._latest[0] is state and self._latest[1] is history):
+            metamodel, radius = self._checked_fit(state, history)
+            here = assess_best(metamodel)
+            answer = answer_from(here, state.incumbent, self.problem, history)
+            if answer.feasible and last_poll(answer.history, answer.point):
+                answer = answer.in_full()
+            self._latest = state, history, _Look(metamodel, radius, here, answer)
+        return self._latest[2]
 
     def _first_size(self, outlook: Outlook) -> int:
         study = self.problem.study
         first = replace(outlook, asked=0)
-        return study.batch or max(round_size(study, first), self.problem.space.k + 3)
+        return (
+            outlook.size or study.batch or max(round_size(study, first), self.problem.space.k + 3)
+        )
 
     def _first_round(
         self, point: Floats, runs: int, rng: np.random.Generator, width: float

@@ -16,7 +16,7 @@ from grsm.methods.adaptive.stopping import poll_for
 from grsm.methods.adaptive.trust_region import Prediction
 from grsm.methods.adaptive.tuning import TUNING
 from grsm.methods.base import Outlook, Plan
-from grsm.problem.history import History
+from grsm.problem.history import SAME, History
 from grsm.problem.responses import Problem
 from grsm.problem.window import Window
 from grsm.study.schema import Study
@@ -165,13 +165,25 @@ class NextRound:
         design[at_centre[(len(at_centre) + 1) // 2 :]] = (
             self._window.outward(candidate) if lucky is None else lucky
         )
-        again = self._window.outward(suspects(self.metamodel))
+        again = np.vstack([self._window.outward(suspects(self.metamodel)), self._untried()])
         again = again[[not self.outlook.pending.at(point).any() for point in again]]
         again = again[: len(others) // 2]
         design[others[len(others) - len(again) :]] = again
         whole = Design(np.vstack([design, probes]), block)
         streams = streams_for(self.problem, whole, design[central], self.history, self.outlook)
         return Plan("search", whole.u, state.model_copy(update={"compass": base}), streams)
+
+    def _untried(self) -> Floats:
+        """Two runs beside the centre for a value of an input with few, which no run has had."""
+        points = self.problem.space.each_of_few_values(self._point)
+        runs = np.vstack([self.history.u, self.outlook.pending.u])
+        changed = (np.abs(points - self._point) > SAME) & self.problem.space.discrete
+        new = [
+            p
+            for p, i in zip(points, changed.argmax(axis=1), strict=True)
+            if np.all(np.abs(runs[:, i] - p[i]) > SAME)
+        ]
+        return np.repeat(np.reshape(new, (-1, len(self._point))), 2, axis=0)
 
     def _compass(self, state: AdaptiveState) -> tuple[Floats, list[float]]:
         """The round's compass probes, and their base. They go on for as long as they help."""

@@ -13,7 +13,7 @@ from grsm.verdict.feasibility import fitted_risks
 from grsm.verdict.fit_at_point import FitAtPoint
 from grsm.verdict.local_optima import LocalOptima
 from grsm.verdict.poll import least_poll, poll_design, poll_stands
-from grsm.verdict.tolerance import default_tolerance
+from grsm.verdict.tolerance import working_tolerance
 
 
 def poll_for(
@@ -26,9 +26,9 @@ def poll_for(
     study, least, remaining = metamodel.problem.study, least_poll(len(centre)), outlook.remaining
     if study.tolerance == 0 or metamodel.too_few_runs or remaining < least:
         return None
-    if outlook.pending.polls.any():
+    if outlook.pending.polls.any() or outlook.size:
         return None
-    tolerance = study.tolerance or default_tolerance(metamodel, centre, optima)
+    tolerance = working_tolerance(metamodel, centre, optima)
     tolerance *= TUNING.late_poll if remaining < 2 * least + answer_runs(outlook.budget) else 1
     if metamodel.problem.space.coarse(candidate).any():
         # Fractions of a whole number gain nothing. The full bound tries whole moves one by one.
@@ -52,7 +52,12 @@ def poll_for(
 
 
 def stop_reason(
-    *, settled: bool, optimal: bool, stalled_rounds: int, tolerance: float | None, remaining: int
+    *,
+    settled: bool,
+    optimal: bool,
+    stalled_rounds: int,
+    tolerance: float | str | None,
+    remaining: int,
 ) -> StopReason | None:
     """None means to go on. An answer may be `settled` and not optimal, where the model fails."""
     if settled:

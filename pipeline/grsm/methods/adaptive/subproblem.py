@@ -33,6 +33,9 @@ class Subproblem:
         region = self._space.region
         gradients = self._space.excess_gradients(around)[: len(region)]
         self._input_slopes: Floats = np.abs(gradients).sum(axis=1)
+        # A formula may be level here, and then only its value gives a scale.
+        formulas = slice(len(region.matrix), len(region))
+        self._input_slopes[formulas] += np.abs(self._space.excess(around)[formulas]) + 1e-300
 
         # Each bound is divided by its slope, so that its value reads as a distance.
         slopes = np.array([np.linalg.norm(s.bound(around, 0)[1]) for s, _, _ in parts])
@@ -58,14 +61,14 @@ class Subproblem:
         reach = np.maximum(radius, space.steps(self._around))
         low, high = np.maximum(self._around - reach, 0), np.minimum(self._around + reach, 1)
         best = self._relaxed(self._around if guess is None else guess, low, high)
-        if space.integer.any():
+        if space.discrete.any():
             best = self._improved(self._rounded(best, low, high), low, high)
         return min(space.repair(best), self._around, key=self._rank)
 
     def _rounded(self, point: Floats, low: Floats, high: Floats) -> Floats:
         """Round one integer input at a time, up or down, and let the inputs left make up for it."""
         low, high = low.copy(), high.copy()
-        for i in np.flatnonzero(self._space.integer).tolist():
+        for i in np.flatnonzero(self._space.discrete).tolist():
             options = []
             for value in self._space.floor_and_ceiling(point, i):
                 low[i] = high[i] = value
@@ -76,7 +79,7 @@ class Subproblem:
 
     def _improved(self, point: Floats, low: Floats, high: Floats) -> Floats:
         """Move to the best whole-number neighbour for as long as there is a better one."""
-        whole = self._space.integer
+        whole = self._space.discrete
         affordable = whole.all() or whole.sum() <= TUNING.most_mixed_integers
         for _ in range(TUNING.lattice_moves if affordable else 0):
             options = [

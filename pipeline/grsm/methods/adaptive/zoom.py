@@ -17,7 +17,7 @@ from grsm.problem.responses import Problem
 from grsm.problem.space import Space
 from grsm.problem.window import Window, inside
 from grsm.verdict.local_optima import NEIGHBOURHOOD, LocalOptima, find_optima
-from grsm.verdict.tolerance import default_tolerance
+from grsm.verdict.tolerance import working_tolerance
 
 _QUARTER = 0.25
 _NO_SIGNAL = 1e-9  # of an output's spread: what rounding leaves of a constant
@@ -41,7 +41,7 @@ def zoom_factors(
     step, unit = np.abs(centre - metamodel.centre), metamodel.units(centre)[0]
     signals, noise = _signals(metamodel, optima)
     spiky = any(nature.spiky for nature in metamodel.natures)
-    tolerance = metamodel.problem.study.tolerance or default_tolerance(metamodel, centre, optima)
+    tolerance = working_tolerance(metamodel, centre, optima)
     roughness = optima.weights @ [surface.roughness for surface in metamodel.surfaces]
     misfit = max(surprise, roughness * unit) > TUNING.material_misfit * tolerance
     error = float(np.linalg.norm(optima.weights * metamodel.latent(centre)[1]))

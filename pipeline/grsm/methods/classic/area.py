@@ -15,7 +15,7 @@ _SMALLEST = 1e-6
 
 def spans(space: Space, point: Floats, length: float) -> Floats:
     """`length` for each input, but at least one whole step for an integer."""
-    return np.maximum(length, np.where(space.integer, 1 / space.slope(point), 0))
+    return np.maximum(length, space.steps(point))
 
 
 def can_halve(space: Space, point: Floats, area: float, first_area: float) -> bool:

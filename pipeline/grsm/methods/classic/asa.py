@@ -97,7 +97,7 @@ class Asa(StagedMethod[AsaState]):
         move = self._target(state, turn, fit) - here
         length = min(float(np.linalg.norm(move)), state.reach)
         if state.holds_integers:
-            move = np.where(self.space.integer, 0, move)
+            move = np.where(self.space.discrete, 0, move)
         move = area.whole_move(self.space, here, unit(move) * length)
         if np.any(np.abs(move) > state.area / 2 + area.SAME):
             replications = max(state.replications // 2, 2)
@@ -123,7 +123,7 @@ class Asa(StagedMethod[AsaState]):
         move = state.here - origin
         length = float(np.linalg.norm(move))
         moved = length > area.SAME
-        holds = self.is_mixed and not (state.holds_integers or move[self.space.integer].any())
+        holds = self.is_mixed and not (state.holds_integers or move[self.space.discrete].any())
         if moved and (state.last_move is None or move @ state.last_move > 0):
             state = state.replace(reach=max(state.reach, 2 * length))
         elif not holds:

@@ -92,7 +92,7 @@ class Examination:
                 responses.append(j)
         rows, distances = input_limits(space, fit.centre)
         exact = rows[distances <= np.abs(rows) @ half_widths]
-        free = np.flatnonzero(~space.integer)
+        free = np.flatnonzero(~space.discrete)
         gradients = np.vstack([fit.gradients[responses], exact])[:, free]
         entries = (space.k * np.array(responses)[:, None] + free).ravel()
         estimated, gradient_dof = fit.gradient_covariance(self.equal_variances)

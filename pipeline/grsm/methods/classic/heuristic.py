@@ -88,7 +88,7 @@ class Heuristic(StagedMethod[GrsmState]):
         assert state.means is not None and state.gradients is not None
         here = state.here
         holds = self.is_mixed and bool(state.replications) and not state.holds_integers
-        free = ~(self.space.integer & holds)
+        free = ~(self.space.discrete & holds)
         direction, step = interior_step(
             self.space, here, state.means, state.gradients, state.area, free
         )

@@ -55,7 +55,7 @@ def back_off(
     move *= min(1, reach / length)
     enough = np.maximum(excess + gradients @ move, 0) + 0.1 * excess.max()
     # Rounding an integer input can undo its part of the move; a longer move makes up for that.
-    while space.integer.any() and np.linalg.norm(move) < 1:
+    while space.discrete.any() and np.linalg.norm(move) < 1:
         if np.all(excess + gradients @ (space.repair(point + move) - point) <= enough):
             break
         move *= 1.5

@@ -133,7 +133,7 @@ def _new_point(
     space: Space, target: Floats, known: Floats, rng: np.random.Generator
 ) -> Floats | None:
     """An allowed point at `target` that is not `known`. Integers at a half round either way."""
-    nudges = rng.choice([-0.01, 0.01], (8, space.k)) if space.integer.any() else np.zeros((1, 1))
+    nudges = rng.choice([-0.01, 0.01], (8, space.k)) if space.discrete.any() else np.zeros((1, 1))
     points = space.repair(target + nudges * spans(space, target.clip(0, 1), 0))
     return next((point for point in points if not same_point(known, point).any()), None)
 

@@ -23,6 +23,7 @@ from grsm.stats.designs import resolution_three
 from grsm.stats.regression import PolynomialFit
 from grsm.stats.significance import Decision
 from grsm.stats.steps import unit
+from grsm.study.locations import Key
 from grsm.verdict.assessment import assess
 from grsm.verdict.feasibility import FEASIBILITY_SHARE, fitted_risks
 from grsm.verdict.fit_at_point import FitAtPoint
@@ -151,6 +152,20 @@ class Turn:
         )
 
 
+def _refuse_what_needs_adaptive(problem: Problem) -> None:
+    study, formulas = problem.study, problem.space.region.formulas
+    lacks: list[tuple[Key, str]] = [
+        *(
+            (("inputs", name, "choices"), "compare choices")
+            for name in problem.space.domain.choices
+        ),
+        *[(("starts",), "race several starts")] * (study.starts > 1),
+        *((study.statement.key_of(c), "follow an input constraint that curves") for c in formulas),
+    ]
+    for key, task in lacks:
+        raise study.error(key, f"method {study.method.name} cannot {task}. Use `method: adaptive`.")
+
+
 M = TypeVar("M", bound=ClassicState)
 
 
@@ -163,9 +178,10 @@ class StagedMethod(Method[M]):
         super().__init__(problem)
         self.space = problem.space
         self.alpha = 1 - problem.study.confidence
-        self.is_mixed = bool(self.space.integer.any() and not self.space.integer.all())
+        self.is_mixed = bool(self.space.discrete.any() and not self.space.discrete.all())
         self.rows = resolution_three(self.space.k)
         study = problem.study
+        _refuse_what_needs_adaptive(problem)
         if study.budget <= len(self.rows):
             raise study.error(
                 ("budget",),

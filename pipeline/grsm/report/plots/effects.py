@@ -13,6 +13,7 @@ from grsm.report.plots.fits import Fits
 from grsm.report.plots.maps import input_axis
 from grsm.report.plots.progress import mark_limits
 from grsm.report.summary import format_confidence
+from grsm.study.spelling import listed
 
 _MOST_CURVES = 8
 _MOST_PANELS = 3
@@ -36,11 +37,13 @@ def effect_plots(fits: Fits) -> list[Plot]:
         if fits.space.k > 2
     ]
     confidence = format_confidence(fits.problem.study.confidence)
+    dependent = fits.space.domain.dependent
+    follow = f", and {listed(dependent)} with it" if dependent else ""
     curves = [
         Plot(
             f"effect_of_{i + 1}_{fits.space.names[i]}",
             f"The effect of {fits.space.names[i]}",
-            f"The fit and its {confidence} band as only {fits.space.names[i]} changes.",
+            f"The fit and its {confidence} band as only {fits.space.names[i]} changes{follow}.",
             partial(_draw_curves, fits, i),
             panels=len(outputs),
             height=1.25 if len(outputs) > 1 else 2.1,

@@ -1,5 +1,7 @@
 """A study's runs and the verdict's fits to them: what the maps, effects and residuals show."""
 
+from typing import Any
+
 import numpy as np
 
 from grsm.arrays import Bools, Floats
@@ -39,19 +41,18 @@ def answer_name(result: ResultFields) -> str:
 class Fits:
     """Points are in coded units, and outputs in the user's. Earlier data come first."""
 
-    def __init__(
-        self, record: StudyRecord, result: ResultFields, x: dict[str, int | float]
-    ) -> None:
-        coded = CodedStudy(record.study, record.at, record.earlier)
+    def __init__(self, record: StudyRecord, result: ResultFields, x: dict[str, Any]) -> None:
+        coded = CodedStudy(record.study, record.at, record.earlier, record.amended_after)
         self.problem, self.space = coded.problem, coded.problem.space
         space, self.result = self.space, result
-        self.answer = space.encode(space.unnamed(x))
+        self.answer = space.point_of(x)
         self.answer_name = answer_name(result)
-        answers = [space.encode(space.unnamed(report.x)) for report in record.reports]
+        answers = [space.point_of(report.x) for report in record.reports]
         self.path = np.array([space.start, *answers] if record.at is None else [self.answer])
-        self.history = coded.judged(record.rounds[: len(record.reports)], record.outcomes)[0]
-        last = record.rounds[self.history.rounds[-1] - 1]
-        fit = coded.conclude(last, self.history, self.answer, lambda verdict: verdict.fitted)
+        history = coded.judged(record.rounds[: len(record.reports)], record.outcomes)[0]
+        last = record.rounds[history.rounds[-1] - 1]
+        fit = coded.conclude(last, history, self.answer, lambda verdict: verdict.fitted)
+        self.history = history[history.choices == space.choice_of(x)]
         self._fit = None if fit is None else fit.metamodel
         self.fitted = fit is not None and result.objective in result.outputs
         """False if the verdict has no fit, as while the runs are too few."""
@@ -80,8 +81,11 @@ class Fits:
         """The fitted mean and its standard error at (n, k) points."""
         j = self._place(output)
         means, errors = self._surface(j).predict(self._in_window(u))
-        response = self.problem.responses[j]
-        return (means + response.limit) / response.factor, errors / abs(response.factor)
+        assert self._fit is not None
+        in_user_units = self._fit.problem.responses[j].in_user_units
+        return in_user_units(means), np.abs(
+            in_user_units(means + errors) - in_user_units(means - errors)
+        ) / 2
 
     def residuals(self, output: str) -> Floats:
         """In standard deviations, for the runs that the fit uses, in their order."""
@@ -112,7 +116,7 @@ class Fits:
         reach = np.maximum(
             1.3 * np.quantile(np.abs(later - self.answer), 0.9, axis=0), 0.02 * self.window.widths
         )
-        whole_steps = np.where(self.space.integer, 1.5 / self.space.slope(self.answer), 0)
+        whole_steps = 1.5 * self.space.steps(self.answer)
         reach = np.maximum(reach, whole_steps)
         return np.maximum(self.answer - reach, self.window.low), np.minimum(
             self.answer + reach, self.window.high

@@ -58,7 +58,7 @@ def input_axis(axes: Axes, which: str, space: Space, i: int, window: Corners) ->
     low, high = (float(space.decode(corner)[i]) for corner in window)
     if space.log[i]:
         canvas.log_axis(axes, which, low, high)
-    elif space.integer[i]:
+    elif space.domain.free[space.names[i]].is_whole:
         canvas.count_axis(axes.xaxis if which == "x" else axes.yaxis)
     axes.set(**{f"{which}lim": (low, high), f"{which}label": canvas.label(space.names[i])})
 

@@ -29,7 +29,7 @@ def next_steps(result: ResultFields) -> Section:
     if result.method == "verify" and not result.outputs:
         return Section(_TITLE, (), ["Mend the cause of the failures, or check other settings."])
     if result.verdict == "optimal":
-        advice = "Use these settings. To look farther afield, run a study from another start."
+        advice = "Use these settings. To look farther afield, give the study more starts."
         return Section(_TITLE, (), [advice])
     if result.method == "verify":
         return _after_verify(result)

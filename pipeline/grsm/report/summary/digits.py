@@ -3,6 +3,8 @@
 import math
 from decimal import ROUND_CEILING, Context
 
+from grsm.study.inputs import Value, text_of
+
 _DEFAULT_DIGITS = 4
 _MOST_DIGITS = 15
 
@@ -32,6 +34,11 @@ def format_digits(value: float, digits: int = _MOST_DIGITS) -> str:
         return "0"
     mantissa, e, exponent = _significant(value, digits).partition("e")
     return (mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa) + e + exponent
+
+
+def format_setting(value: Value, digits: int = _MOST_DIGITS) -> str:
+    """An input's value. A choice or a whole number is shown as it is."""
+    return format_digits(value, digits) if isinstance(value, float) else text_of(value)
 
 
 def format_interval(mean: float, low: float, high: float) -> tuple[str, str, str]:

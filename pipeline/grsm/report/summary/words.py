@@ -2,6 +2,7 @@
 
 import math
 import re
+from typing import Any
 
 from grsm.fields import Interval, Limit, ResultFields
 from grsm.report.summary.advice import gap_tells_nothing, next_steps
@@ -13,15 +14,19 @@ from grsm.report.summary.digits import (
     format_gain,
     format_interval,
     format_number,
+    format_setting,
     format_share,
 )
 from grsm.report.summary.layout import Section, Summary
 from grsm.study.limits import MAX_BUDGET
+from grsm.study.spelling import listed
 
 _MOST_CAUSES = 8
 _MOST_SEEN = 6
 _NOTABLE_GAIN = 1.5
 _LONGEST_CAUSE = 200
+_MOST_ALTERNATIVES = 8
+_MOST_RUNS = 0.9  # a share of single runs that needs no remark
 _STOPS = {
     "within_tolerance": "It stopped because the answer is within the tolerance.",
     "budget": "It stopped because the budget is spent.",
@@ -40,6 +45,7 @@ def summarize(result: ResultFields) -> Summary:
             _settings(result, result.x),
             _outputs(result),
             _binding_limits(result),
+            _alternatives(result, result.x),
             _certainty(result),
         ]
     return Summary(
@@ -51,10 +57,13 @@ def _headline(result: ResultFields) -> str:
     if result.x is None:
         return f"No answer{'' if result.failed else ' yet'}. {result.reason or ''}".rstrip()
     these = "the given settings" if result.method == "verify" else "these settings"
-    meet = f"{these} meet every limit"
+    meet = f"{these} meet every limit on average"
     if result.verdict == "optimal":
         margin = f" by more than {format_bound(result.gap_bound)}" if result.gap_bound else ""
         best = f"nothing nearby improves {result.objective}{margin}"
+        if _has_choices(result):
+            margin = f"by more than {format_bound(result.tolerance or 0)}"
+            best = f"no other choice and nothing nearby improves {result.objective} {margin}"
         return f"Optimal: {meet}, and {best}." if result.limits else f"Optimal: {best}."
     if result.verdict == "feasible":
         usable = meet if result.limits else f"{these} can be used"
@@ -90,9 +99,9 @@ def _effort(result: ResultFields) -> str:
     return f"{effort} As slower runs are missing, the answer rests on {result.runs_judged:,} runs."
 
 
-def _settings(result: ResultFields, x: dict[str, int | float]) -> Section:
+def _settings(result: ResultFields, x: dict[str, Any]) -> Section:
     if result.method == "verify":
-        rows = [[name, format_digits(value)] for name, value in x.items()]
+        rows = [[name, format_setting(value)] for name, value in x.items()]
         return Section("Settings checked", [["input", "value"], *rows])
     rows = []
     for name, value in x.items():
@@ -102,12 +111,14 @@ def _settings(result: ResultFields, x: dict[str, int | float]) -> Section:
     return Section(title, [["input", "value", "at the start"], *rows])
 
 
-def _setting(value: float, other: float) -> str:
+def _setting(value: Any, other: Any) -> str:
     """Five digits, or more where the first of them are the same for `other`."""
+    if not (isinstance(value, float) and isinstance(other, float)):
+        return format_setting(value)
     digits, size = 5, abs(value)
     while 0 < 10 * abs(value - other) < size and digits < 12:
         digits, size = digits + 1, size / 10
-    return str(value) if isinstance(value, int) else format_digits(value, digits)
+    return format_digits(value, digits)
 
 
 def _outputs(result: ResultFields) -> Section:
@@ -120,8 +131,17 @@ def _outputs(result: ResultFields) -> Section:
     return Section(
         "Outputs at these settings",
         [header, *rows] if rows else (),
-        [*_seen(result), *_gain(result)],
+        [*_single_runs(result), *_seen(result), *_gain(result)],
     )
+
+
+def _single_runs(result: ResultFields) -> list[str]:
+    shares = [
+        limit.share_of_runs for limit in result.limits.values() if not limit.output.startswith("P(")
+    ]
+    if min(filter(None, shares), default=1) > _MOST_RUNS:
+        return []
+    return ["A limit on an average says little of single runs; P(...) can limit their share."]
 
 
 def _seen(result: ResultFields) -> list[str]:
@@ -145,7 +165,10 @@ def _seen(result: ResultFields) -> list[str]:
 
 def _standing(limit: Limit) -> str:
     side = "at most" if limit.sense == "<=" else "at least"
-    return f"{side} {format_digits(limit.limit)}: {_STANDING[limit.holds]}"
+    standing = f"{side} {format_digits(limit.limit)}: {_STANDING[limit.holds]}"
+    if limit.share_of_runs is None or limit.output.startswith("P("):
+        return standing
+    return f"{standing} ({round(100 * limit.share_of_runs)}% of single runs)"
 
 
 def _estimate(interval: Interval) -> tuple[str, str]:
@@ -203,11 +226,11 @@ def _binding_limits(result: ResultFields) -> Section:
         return Section(title, (), ["None: relaxing a limit would gain nothing."] if free else [])
     rows = []
     for text in result.kkt.binding:
-        step = _small_step(result, text)
         worth = result.kkt.multipliers.get(text)
         if worth is None:
             rows.append([text, "", "not known", ""])
             continue
+        step = _small_step(result, text)
         scaled = {end: value * step for end, value in worth if value is not None}
         rows.append([text, format_digits(step), *_estimate(worth.model_copy(update=scaled))])
     gain = f"{'lowers' if result.goal == 'minimize' else 'raises'} {result.objective} by"
@@ -224,13 +247,41 @@ def _small_step(result: ResultFields, text: str) -> float:
         interval = result.outputs.get(limit.output)
         sizes = [limit.limit or (100 * _half_width(interval) if interval else 0.0)]
     else:
-        x = result.x or {}
+        x = {name: v for name, v in (result.x or {}).items() if not isinstance(v, str)}
         named = [name for name in x if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text)]
         sizes = [x[name] for name in named]
         sizes = sizes if any(sizes) else [result.start[name] for name in named]
     size = max(map(abs, sizes), default=0) or 10
     step = float(f"1e{math.floor(math.log10(size) + 1e-9) - 1}")
     return max(step, 1.0) if all(isinstance(size, int) for size in sizes) else step
+
+
+def _has_choices(result: ResultFields) -> bool:
+    return result.combinations > 1
+
+
+def _alternatives(result: ResultFields, x: dict[str, Any]) -> Section:
+    """Where the other searches stand, and how widely the study looked."""
+    rows, sentences = [], []
+    for other in result.alternatives[:_MOST_ALTERNATIVES]:
+        changed = [f"{n} {format_setting(v, 3)}" for n, v in other.x.items() if v != x[n]]
+        estimate = other.outputs.get(result.objective)
+        standing = "ruled out" if other.ruled_out else "still open"
+        standing = "breaks a limit" if other.feasible is False else standing
+        rows.append([listed(changed), *(_estimate(estimate) if estimate else ("", "")), standing])
+    if result.starts > 1:
+        sentences.append(
+            f"It searched from {result.starts:,} starts; searches that met were joined."
+        )
+    if _has_choices(result) and result.method != "verify":
+        tried = result.combinations - result.untried_choices
+        share = f"{tried:,} of the" if result.untried_choices else "all"
+        sentences.append(f"It searched with {share} {result.combinations:,} choices.")
+    if more := len(result.alternatives) - len(rows):
+        sentences.append(f"The result lists {more:,} more.")
+    interval = f"{format_confidence(result.confidence)} interval"
+    header = ["settings that differ", result.objective, interval, "standing"]
+    return Section("Alternatives", [header, *rows] if rows else (), sentences)
 
 
 def _certainty(result: ResultFields) -> Section:
@@ -255,7 +306,8 @@ def _certainty(result: ResultFields) -> Section:
     sentences += _clean_runs(result) + _seed_gain(result)
     sentences += [result.reason] if result.reason else []
     if result.verdict == "optimal":
-        sentences.append("Far from here, better settings are not ruled out.")
+        beyond = "Beyond the places that were searched" if result.starts > 1 else "Far from here"
+        sentences.append(f"{beyond}, better settings are not ruled out.")
     elif result.kkt.rejected:
         sentences.append("A test of the slopes says that this is not the exact optimum.")
     if any(limit.holds and _straddles(result, limit) for limit in result.limits.values()):

@@ -26,7 +26,7 @@ class Opening:
     study: Study
     provenance: Provenance
     earlier: pa.Table
-    at: dict[str, float] | None
+    at: dict[str, Any] | None
 
 
 class Amendment(Frozen):
@@ -65,7 +65,7 @@ def encode(event: Opening | Event, clock: float = 0.0) -> bytes:
             "study": event.study.to_dict(),
             "source": event.provenance.model_dump(),
             "earlier": event.earlier.to_pydict(),
-            "at": event.at and {name: float(value) for name, value in event.at.items()},
+            "at": event.at,
         }
     elif isinstance(event, Frozen):
         fields = {"event": _NAMES[type(event)], **event.model_dump()}
@@ -78,7 +78,12 @@ def encode(event: Opening | Event, clock: float = 0.0) -> bytes:
 
 def decode_opening(fields: dict[str, Any], folder: Path) -> Opening:
     provenance = Provenance.model_validate(fields["source"])
-    earlier = {name: pa.array(values, pa.float64()) for name, values in fields["earlier"].items()}
+    earlier = {
+        name: pa.array(
+            values, pa.string() if values and isinstance(values[0], str) else pa.float64()
+        )
+        for name, values in fields["earlier"].items()
+    }
     study = Study.from_dict(fields["study"], provenance.locate(folder))
     return Opening(study, provenance, pa.table(earlier), fields["at"])
 

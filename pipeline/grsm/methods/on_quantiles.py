@@ -1,0 +1,57 @@
+"""Any method that zooms, with its limits on chances turned into limits on quantiles."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from grsm.arrays import Floats
+from grsm.metamodel.quantiles import on_quantiles
+from grsm.methods.adaptive.state import WindowedState
+from grsm.methods.base import Method, Outlook, Plan, Step
+from grsm.problem.history import History
+from grsm.problem.responses import Problem
+from grsm.verdict.assessment import Assessment
+
+W = TypeVar("W", bound=WindowedState)
+
+
+def with_quantiles(build: Callable[[Problem], Method[W]], problem: Problem) -> Method[W]:
+    return _OnQuantiles(build, problem) if problem.chances else build(problem)
+
+
+class _OnQuantiles(Method[W]):
+    def __init__(self, build: Callable[[Problem], Method[W]], problem: Problem) -> None:
+        super().__init__(problem)
+        self._build, self._plain = build, build(problem)
+        self.state_type = self._plain.state_type
+        self._latest: tuple[W, History, tuple[Method[W], History]] | None = None
+
+    def begin(
+        self, point: Floats, history: History, outlook: Outlook, rng: np.random.Generator
+    ) -> Plan[W]:
+        return self._plain.begin(point, history, outlook, rng)
+
+    def retry(self, history: History, outlook: Outlook, rng: np.random.Generator) -> Plan[W]:
+        return self._plain.retry(history, outlook, rng)
+
+    def step(
+        self, state: W, history: History, outlook: Outlook, rng: np.random.Generator
+    ) -> Step[W]:
+        method, history = self._inner(state, history)
+        return method.step(state, history, outlook, rng)
+
+    def assess(self, state: W | None, history: History, point: Floats) -> Assessment:
+        around: Any = state or self.state_type(point=point.tolist())
+        method, history = self._inner(around, history)
+        return method.assess(state, history, point)
+
+    def assess_without_fit(self, history: History, point: Floats) -> Assessment:
+        return self._plain.assess_without_fit(history, point)
+
+    def _inner(self, state: W, history: History) -> tuple[Method[W], History]:
+        """A race assesses a search and then steps it, on the same runs."""
+        if not (self._latest and self._latest[0] is state and self._latest[1] is history):
+            problem, runs = on_quantiles(self.problem, history, state.window, np.array(state.point))
+            self._latest = state, history, (self._build(problem), runs)
+        return self._latest[2]

@@ -1,0 +1,1 @@
+"""A race between searches on one budget: from several starts, and with each of the choices."""

@@ -1,0 +1,103 @@
+"""One search within one step of a race: its runs, its method, and what those make of them."""
+
+import contextlib
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from grsm.arrays import Floats
+from grsm.metamodel.fitting import FIT_FAILURES
+from grsm.methods.adaptive.method import Adaptive
+from grsm.methods.adaptive.state import AdaptiveState
+from grsm.methods.base import Findings, Method, Outlook, Plan
+from grsm.methods.on_quantiles import with_quantiles
+from grsm.methods.race.single_point import SinglePoint
+from grsm.methods.race.standing import Standing
+from grsm.methods.race.state import Search
+from grsm.methods.race.tuning import FAILURES_TO_GIVE_UP
+from grsm.problem.history import History
+from grsm.problem.responses import Problem
+from grsm.verdict.assessment import Assessment
+
+
+class Entrant:
+    def __init__(
+        self, problem: Problem, search: Search, began: int, history: History, pending: History
+    ) -> None:
+        self.search, self._problem = search, problem.choosing(search.choice)
+        self.history, self.pending = (runs[search.owns(runs, began)] for runs in (history, pending))
+        self.asked = int(np.sum(self.history.rounds > 0)) + len(self.pending)
+        self.findings: Findings | None = None
+        """Of its step, once it has taken one."""
+
+    @cached_property
+    def _method(self) -> Method[AdaptiveState]:
+        if self._problem.space.domain.is_a_point:
+            return SinglePoint(self._problem)
+        return with_quantiles(Adaptive, self._problem)
+
+    @cached_property
+    def has_a_success(self) -> bool:
+        return bool(self.history.ok[self.history.rounds > 0].any())
+
+    @property
+    def has_begun(self) -> bool:
+        return self.search.state is not None
+
+    @property
+    def is_hopeless(self) -> bool:
+        only_fails = (
+            not self.has_a_success and self.asked - len(self.pending) >= FAILURES_TO_GIVE_UP
+        )
+        return self.search.hopeless or only_fails
+
+    @cached_property
+    def assessment(self) -> Assessment:
+        """It needs a success."""
+        state = self.search.state
+        point = np.array(state.point) if state else self.history.succeeded().u[-1]
+        with contextlib.suppress(*FIT_FAILURES):
+            if state is not None or len(self.history) > len(point) + 2:
+                assessment = self._method.assess(state, self.history, point)
+                Standing.of(assessment)  # whose figures may fail too
+                return assessment
+        with np.errstate(all="ignore"):
+            return self._method.assess_without_fit(self.history, point)
+
+    @cached_property
+    def standing(self) -> Standing | None:
+        known = self.search.standing
+        if not self.has_a_success or (known and known.runs == len(self.history)):
+            return known
+        return Standing.of(self.assessment)
+
+    def updated(self) -> Search:
+        return self.search.model_copy(update={"standing": self.standing})
+
+    def plan(
+        self, answer: Floats, outlook: Outlook, rng: np.random.Generator
+    ) -> Plan[AdaptiveState] | None:
+        """Its next runs, or None if it has stopped. `answer` is the race's."""
+        outlook = replace(outlook, asked=self.asked, pending=self.pending)
+        state, origin = self.search.state, np.array(self.search.origin or answer)
+        plan: Plan[AdaptiveState] | None = None
+        if state and self.has_a_success:
+            try:
+                step = self._method.step(state, self.history, outlook, rng)
+            except FIT_FAILURES:
+                origin = np.array(self.standing.point) if self.standing else origin
+            else:
+                self.findings = step.findings
+                if not isinstance(step.then, Plan):
+                    stalled = step.then == "stalled" and not (
+                        self.standing and self.standing.feasible
+                    )
+                    self.search = self.search.model_copy(update={"hopeless": stalled})
+                    return None
+                plan = step.then
+        elif state and not len(self.pending) and not self._problem.space.domain.is_a_point:
+            plan = self._method.retry(self.history, outlook, rng)
+        plan = plan or self._method.begin(origin, self.history, outlook, rng)
+        self.search = self.updated().model_copy(update={"state": plan.state})
+        return plan

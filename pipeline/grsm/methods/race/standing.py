@@ -1,0 +1,79 @@
+"""Where a search stands, and whether it is ruled out. Values are in the responses' units."""
+
+import math
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import ndtri
+
+from grsm.fields import Alternative, Interval
+from grsm.frozen import Frozen
+from grsm.methods.race.tuning import HOPELESS_RISK, RULING_MARGIN
+from grsm.problem.responses import HUGE
+from grsm.verdict.assessment import Assessment
+from grsm.verdict.result_fields import intervals_at
+
+
+class Standing(Frozen):
+    """What is not known is `HUGE`, since a state holds only finite numbers."""
+
+    runs: int
+    """The finished ones that it rests on."""
+    point: list[float]
+    x: dict[str, Any]
+    outputs: dict[str, Interval]
+    objective: float
+    error: float
+    """A standard error, widened as Student's law asks."""
+    feasible: bool | None
+    risk: float
+    gap_bound: float
+    promise: float
+    """The objective at the best point nearby that the fit takes for feasible."""
+    tolerance: float
+    out_of_reach: bool
+    """It surely breaks a limit, and has no input to mend that with."""
+
+    @classmethod
+    def of(cls, assessment: Assessment) -> Self:
+        space, estimates, index = assessment.problem.space, assessment.estimates, assessment.index
+        width = math.inf if index is None else estimates.highs[index, 0] - estimates.lows[index, 0]
+        feasible = False if assessment.broken.size else assessment.feasible or None
+        promise = math.inf if feasible is False else assessment.objective
+        if (fit := assessment.fitted) and np.isfinite(fit.optima.gains[0]):
+            latent = fit.optima.objectives[0] - fit.optima.gains[0]
+            promise = float(fit.metamodel.surfaces[0].link.output(latent))
+            promise += max(assessment.objective - fit.metamodel.predict(fit.point)[0][0], 0)
+        bound = assessment.gap_bound
+        return cls(
+            runs=len(assessment.history),
+            point=space.window.outward(assessment.point).tolist(),
+            x=space.named(space.settings(assessment.point)),
+            outputs=intervals_at(assessment, index),
+            objective=min(assessment.objective, HUGE),
+            error=min(width / -ndtri(assessment.alpha / 2) / 2, HUGE),
+            feasible=feasible,
+            risk=float(assessment.risks.sum()),
+            gap_bound=HUGE if bound is None else bound,
+            promise=min(promise, HUGE),
+            tolerance=assessment.tolerance or 0.0,
+            out_of_reach=assessment.is_alone and bool(np.any(assessment.risks > HOPELESS_RISK)),
+        )
+
+    @property
+    def as_an_answer(self) -> tuple[int, float]:
+        """The least is the race's answer: the best cautious bound among those shown feasible."""
+        if self.feasible:
+            return 0, self.objective + min(self.error, abs(self.objective) + HUGE / 2)
+        return 1 + (self.feasible is False), self.risk
+
+    def rules_out(self, rival: Self) -> bool:
+        """Whether even the rival's optimistic bound gains no more than the tolerance on this."""
+        if rival.out_of_reach or not self.feasible or rival.gap_bound >= HUGE:
+            return rival.out_of_reach
+        margin = RULING_MARGIN * math.hypot(self.error, rival.error)
+        return rival.objective - rival.gap_bound - margin >= self.objective - self.tolerance
+
+    def alternative(self, ruled_out: bool) -> Alternative:
+        shown = self.model_dump(include={"x", "outputs", "feasible", "runs"})
+        return Alternative(**shown, ruled_out=ruled_out)

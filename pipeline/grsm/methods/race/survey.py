@@ -1,0 +1,48 @@
+"""The survey: single runs all over the box, whose best and most separate points become starts."""
+
+import warnings
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.stats import qmc
+
+from grsm.arrays import Floats
+from grsm.problem.history import History
+from grsm.problem.space import Space
+
+_OVERSAMPLING = 8  # so that a small region is filled with points of its own, not with projections
+
+
+def survey_points(space: Space, seed: int, count: int) -> Floats:
+    """The first `count` of a scrambled Sobol sequence, as far as the input constraints allow."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # that the count is no power of 2
+        sobol = qmc.Sobol(space.k, rng=seed)
+        u = sobol.random(count * (_OVERSAMPLING if len(space.region) else 1))
+    allowed = space.region.allows(space.region.decoded(u))
+    return np.asarray(u[np.argsort(~allowed, kind="stable")[:count]])
+
+
+def starts_from(runs: History, start: Floats, count: int) -> Floats:
+    """Up to `count` points that are likely to lie in different basins, the best first.
+
+    First come those that beat their nearest neighbours, as in topographical global optimisation.
+    Then come the next best that lie apart from them and from the study's own `start`.
+    """
+    runs = runs.succeeded()
+    u, first = np.unique(runs.u, axis=0, return_index=True)
+    if not len(u):
+        return u
+    y, k = runs.y[first], u.shape[1]
+    violations = np.maximum(y[:, 1:], 0) / (np.abs(y[:, 1:]).mean(axis=0) + 1e-300)
+    order = np.lexsort([y[:, 0], violations.sum(axis=1)])
+    ranks = np.argsort(order)
+    distances, nearest = KDTree(u).query(u, [*range(1, min(k + 3, len(u)) + 1)])
+    is_lowest = ranks <= ranks[nearest].min(axis=1)
+    apart, chosen = float(np.median(np.asarray(distances)[:, -1])), [start]
+    for index in sorted(order, key=lambda i: not is_lowest[i]):
+        if len(chosen) > count:
+            break
+        if is_lowest[index] or np.linalg.norm(chosen - u[index], axis=1).min() >= apart:
+            chosen.append(u[index])
+    return np.array(chosen[1:]).reshape(-1, k)

@@ -1,0 +1,38 @@
+"""From a quantile of an event's margin back to the chance of that event."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from grsm.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class QuantileScale:
+    """Where the quantile is y, a run's margin is y + d, and the runs have shown the law of d."""
+
+    offsets: Floats
+    """Some values of d, rising ..."""
+    scores: Floats
+    """... and the normal score of the chance that d is below each."""
+    level_error: float
+    """The standard error that the quantile has from the law's shape, beside that of its fit."""
+    zero: float | None
+
+    def share_meeting(self, y: Any) -> Any:
+        return ndtr(self._score(-np.asarray(y)))[()]
+
+    def density(self, y: float) -> float:
+        """By how much `share_meeting` falls for each unit of y."""
+        half = float(np.ptp(self.offsets)) / len(self.offsets)
+        return float(self.share_meeting(y - half) - self.share_meeting(y + half)) / (2 * half)
+
+    def _score(self, d: Floats) -> Floats:
+        """Beyond the ends, the line through the outer thirds goes on."""
+        offsets, scores, third = self.offsets, self.scores, len(self.offsets) // 3
+        below = (scores[third] - scores[0]) / (offsets[third] - offsets[0])
+        above = (scores[-1] - scores[-1 - third]) / (offsets[-1] - offsets[-1 - third])
+        beyond = below * np.minimum(d - offsets[0], 0) + above * np.maximum(d - offsets[-1], 0)
+        return np.asarray(np.interp(d, offsets, scores) + beyond)

@@ -1,0 +1,33 @@
+"""Outputs that are worked out from each run's other outputs and its inputs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from grsm.arrays import Bools, Floats
+from grsm.study.formula.tree import Evaluation, Formula, names_in
+
+
+@dataclass(frozen=True)
+class Derived:
+    name: str
+    formula: Formula
+    may_be_returned: bool = False
+    """A value that the model returns under this very name comes first."""
+
+    def column(self, known: Mapping[str, Floats], count: int) -> tuple[Floats, dict[str, Bools]]:
+        """Its value in `count` runs, and by cause the runs in which it has none.
+
+        Where an operand is missing, as in earlier data, a column of its own name stands in.
+        """
+        missing = np.full(count, np.nan)
+        operands = {name: known.get(name, missing) for name in names_in(self.formula)}
+        evaluation, own = Evaluation(operands), known.get(self.name, missing)
+        value = evaluation.value(self.formula) + np.zeros(count)
+        lacking = np.asarray(np.isnan([np.zeros(count), *operands.values()]).any(axis=0))
+        value = np.where(lacking | (self.may_be_returned & np.isfinite(own)), own, value)
+        faults = {f"{self.name} {fault}": where for fault, where in evaluation.faults.items()}
+        if self.may_be_returned:
+            faults[f"the model returned no {self.name}"] = lacking
+        return value, {cause: where & np.isnan(value) for cause, where in faults.items()}

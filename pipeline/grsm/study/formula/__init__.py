@@ -1,0 +1,1 @@
+"""The one formula language, of constraints and of `formula:` outputs. It is parsed, never run."""

@@ -1,0 +1,198 @@
+"""From text to a `Formula`, by recursive descent. All that is wrong raises a `ValueError`.
+
+    comparison = sum {("<=" | ">=" | "<" | ">" | "==") sum}
+    sum        = product {("+" | "-") product}
+    product    = signed {("*" | "/") signed}
+    signed     = {"+" | "-"} atom ["**" signed]
+    atom       = number | name | "`" any text "`" | "(" sum ")"
+               | function "(" sum {"," sum} ")" | "P(" comparison ")"
+
+A name is any text without an operator, so ``wait[min]``, ``v(c)`` and ``mean wait`` are names.
+"""
+
+import math
+import re
+from collections.abc import Callable
+from itertools import pairwise
+from typing import NamedTuple
+
+from grsm.study.formula.tree import FUNCTIONS, Call, Chain, Event, Formula, Inequality
+from grsm.study.limits import MAX_FORMULA_CHARACTERS, MAX_FORMULA_NESTING
+
+_SAME_AS = {"≤": "<=", "≥": ">=", "−": "-"}
+_COMPARISONS = ("<=", ">=", "<", ">", "==")
+_BACKTICKS = "put a name that holds an operator, a comma or a bracket in backticks."
+
+
+def _token_pattern(operators: str, functions: str) -> re.Pattern[str]:
+    in_name = rf"(?:(?!{operators})[^`])"
+    return re.compile(
+        rf"\s*(?:(?P<operator>{operators})"
+        r"|`(?P<quoted>(?:[^`]|``)+)`"
+        r"|(?P<number>(?:[0-9](?:_?[0-9])*+\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?+)"
+        rf"(?=\s*(?:{operators}|$))"
+        rf"|(?P<function>{functions})(?=\s*\()"
+        r"|(?P<name>(?:[0-9.]++[eE][-+](?=[0-9]))?"  # 1e-3x is one faulty word, not 1e minus 3x
+        rf"{in_name}(?:{in_name}|\((?:{in_name}|,)*+\))*+))"
+    )
+
+
+_TOKEN = _token_pattern(r"<=|>=|==|\*\*|[-+*/()≤≥−<>,]", "|".join([*FUNCTIONS, "P"]))
+_TOKEN_OF_PLAIN_NAMES = _token_pattern(r"<=|>=|[-+*/()≤≥−]", "(?!)")
+
+
+class Side(NamedTuple):
+    formula: Formula
+    text: str
+
+
+class Comparison(NamedTuple):
+    left: Side
+    operator: str
+    right: Side
+
+
+class _Token(NamedTuple):
+    kind: str
+    word: str
+    start: int
+    end: int
+
+
+def parse_formula(text: str) -> Formula:
+    parser = _Parser(text, _TOKEN)
+    formula = parser.sum(0)
+    parser.finish()
+    return formula
+
+
+def parse_comparisons(text: str, plain_names: bool = False) -> list[Comparison]:
+    """One comparison, or the two of a range.
+
+    With `plain_names` there are no functions, and only ``<=`` and ``>=`` compare. So ``abs(err)``
+    and ``wait>15`` are names, as they are in the studies of release 1.0.0.
+    """
+    parser = _Parser(text, _TOKEN_OF_PLAIN_NAMES if plain_names else _TOKEN)
+    comparisons = parser.comparisons(0)
+    parser.finish()
+    return comparisons
+
+
+def inequality(comparison: Comparison) -> Inequality:
+    left, operator, right = comparison
+    lesser, greater = (right, left) if operator[0] == ">" else (left, right)
+    return Inequality(lesser.formula, greater.formula, strict=len(operator) == 1)
+
+
+def _tokens(text: str, pattern: re.Pattern[str]) -> list[_Token]:
+    if len(text) > MAX_FORMULA_CHARACTERS:
+        raise ValueError(f"a formula is limited to {MAX_FORMULA_CHARACTERS:,} characters.")
+    position, end, tokens = 0, len(text.rstrip()), []
+    while position < end:
+        match = pattern.match(text, position, end)
+        if not match or not (word := match[str(match.lastgroup)]).strip():
+            raise ValueError("a name in backticks is empty or not closed.")
+        kind = str(match.lastgroup)
+        word = word.replace("``", "`") if kind == "quoted" else word.strip()
+        word = _SAME_AS.get(word, word) if kind == "operator" else word
+        tokens.append(_Token(kind, word, position, match.end()))
+        position = match.end()
+    return [*tokens, _Token("end", "", end, end)]
+
+
+class _Parser:
+    def __init__(self, text: str, pattern: re.Pattern[str]) -> None:
+        self._text, self._ahead = text, _tokens(text, pattern)[::-1]
+
+    def finish(self) -> None:
+        if (token := self._ahead[-1]).kind == "end":
+            return
+        advice = f"Multiply with *, and {_BACKTICKS}"
+        if token.word in _COMPARISONS:
+            advice = "Only a constraint compares, or P(...)."
+        elif token.word == ",":
+            advice = f"Write 0.9 and 1000, not 0,9 and 1,000, and {_BACKTICKS}"
+        raise ValueError(f"{token.word[:60]!r} is not expected here. {advice}")
+
+    def comparisons(self, depth: int) -> list[Comparison]:
+        sides, operators = [self._side(depth)], []
+        while operator := self._take(*_COMPARISONS):
+            operators.append(operator)
+            sides.append(self._side(depth))
+        if not operators:
+            if not depth:
+                self.finish()
+            example = "P(wait <= 15)" if depth else "fill_rate >= 0.9"
+            raise ValueError(f"this needs one of <=, >=, <, > and ==, as in {example}.")
+        if len(operators) > 1 and sorted(o[0] for o in operators) not in (["<"] * 2, [">"] * 2):
+            raise ValueError("a range has two signs that point one way, as 0.6 <= load <= 0.9 has.")
+        return [Comparison(a, o, b) for o, (a, b) in zip(operators, pairwise(sides), strict=True)]
+
+    def sum(self, depth: int) -> Formula:
+        return self._chain(lambda: self._chain(lambda: self._signed(depth), "*", "/"), "+", "-")
+
+    def _side(self, depth: int) -> Side:
+        start = self._ahead[-1].start
+        formula = self.sum(depth)
+        return Side(formula, self._text[start : self._ahead[-1].start].strip())
+
+    def _chain(self, operand: Callable[[], Formula], *operators: str) -> Formula:
+        first, rest = operand(), []
+        while operator := self._take(*operators):
+            rest.append((operator, operand()))
+        return Chain(first, tuple(rest)) if rest else first
+
+    def _signed(self, depth: int) -> Formula:
+        if depth > MAX_FORMULA_NESTING:
+            raise ValueError(f"brackets and powers are limited to {MAX_FORMULA_NESTING} levels.")
+        negative = False
+        while sign := self._take("+", "-"):
+            negative ^= sign == "-"
+        value = self._atom(depth)
+        if self._take("**"):
+            value = Chain(value, (("**", self._signed(depth + 1)),))
+        if not negative:
+            return value
+        return -value if isinstance(value, float) else Chain(-1.0, (("*", value),))
+
+    def _atom(self, depth: int) -> Formula:
+        if self._take("("):
+            return self._closed(self.sum(depth + 1))
+        kind, word, *_ = self._ahead[-1]
+        if kind in ("end", "operator"):
+            where = f"before {word!r}" if word else "at the end"
+            raise ValueError(f"a number or a name is missing {where}.")
+        self._ahead.pop()
+        if kind == "function":
+            self._take("(")
+            return self._event(depth + 1) if word == "P" else self._call(word, depth + 1)
+        if kind == "number" and math.isinf(float(word)):
+            raise ValueError(f"the number {word[:60]} is too large.")
+        return float(word) if kind == "number" else word
+
+    def _call(self, function: str, depth: int) -> Formula:
+        arguments = [self.sum(depth)]
+        while self._take(","):
+            arguments.append(self.sum(depth))
+        if (len(arguments) > 1) != (function in ("min", "max")):
+            needs = "one argument" if len(arguments) > 1 else "two or more arguments"
+            raise ValueError(f"{function} takes {needs}. If it is part of a name, use backticks.")
+        return self._closed(Call(function, tuple(arguments)))
+
+    def _event(self, depth: int) -> Formula:
+        comparisons = self.comparisons(depth)
+        if comparisons[0].operator == "==":
+            left, _, right = comparisons[0]
+            comparisons = [Comparison(left, operator, right) for operator in ("<=", ">=")]
+        return self._closed(Event(tuple(map(inequality, comparisons))))
+
+    def _closed(self, formula: Formula) -> Formula:
+        if not self._take(")"):
+            if self._ahead[-1].word not in _COMPARISONS:
+                self.finish()
+            raise ValueError("a bracket is not closed.")
+        return formula
+
+    def _take(self, *operators: str) -> str | None:
+        kind, word, *_ = self._ahead[-1]
+        return self._ahead.pop().word if kind == "operator" and word in operators else None

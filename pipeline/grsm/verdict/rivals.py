@@ -1,0 +1,21 @@
+"""The other searches of a race, as far as the verdict on its answer needs them."""
+
+from dataclasses import dataclass, field
+
+from grsm.fields import Alternative, Interval
+
+
+@dataclass(frozen=True)
+class Rivals:
+    alternatives: list[Alternative] = field(default_factory=list)
+    open_choices: list[str] = field(default_factory=list)
+    """In words, the other choices that were searched and are not ruled out."""
+    untried_choices: int = 0
+    starts: int = 1
+    start_outputs: dict[str, Interval] | None = None
+    """If the answer's own search may not have run the study's start."""
+
+    @property
+    def contest(self) -> bool:
+        """Whether another choice may yet be better by more than the tolerance."""
+        return bool(self.open_choices or self.untried_choices)
