@@ -13,6 +13,7 @@ from grsm.methods.coded_study import CodedStudy
 from grsm.methods.round_report import round_report
 from grsm.problem.space import Space
 from grsm.record import RoundReport, StudyRecord
+from grsm.report.summary.naming import descriptive_fields
 from grsm.result import Result
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.result_fields import result_fields
@@ -38,6 +39,7 @@ class Conclusion:
             fields["reason"] = "No round has finished."
         return Result(
             **fields,
+            **descriptive_fields(study),
             stop_reason=stop_reason,
             runs=len(record.outcomes),
             failed=failures.total(),

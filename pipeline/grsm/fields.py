@@ -13,6 +13,7 @@ from grsm.frozen import Frozen
 
 Verdict = Literal["optimal", "feasible", "unconfirmed", "infeasible"]
 StopReason = Literal["within_tolerance", "budget", "time_limit", "stalled", "failed", "interrupted"]
+Kind = Literal["fixed", "stepped", "choice", "share"]
 
 
 class Interval(Frozen):
@@ -123,6 +124,16 @@ class ResultFields(Frozen):
     mlflow_run_id: str | None = None
 
     name: str
+    description: str | None = None
+    labels: dict[str, str] = {}
+    units: dict[str, str] = {}
+    """Both by input or output. Every number of a result is in the unit that the study gives."""
+    kinds: dict[str, Kind] = {}
+    """Of the inputs that are no plain range, and of the outputs that are a ``P(...)``."""
+    named_outputs: list[str] = []
+    """Those that the study names. A model may return many more."""
+    equalities: list[str] = []
+    """They hold in every run, so they bind and have no multiplier."""
     method: str
     objective: str
     goal: Literal["minimize", "maximize"]

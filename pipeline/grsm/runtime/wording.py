@@ -2,36 +2,71 @@
 
 import logging
 import re
+from statistics import NormalDist
 
+from grsm.fields import Interval
 from grsm.record import RoundReport
-from grsm.report.summary import format_number, format_setting
+from grsm.report.summary import one_line
+from grsm.report.summary.naming import Naming
+from grsm.report.summary.prefixes import NO_BREAK
 from grsm.study.schema import Study
 
 log = logging.getLogger("grsm")
 
-_MOST_OUTPUTS = 3
+_MOST_LIMITS = 2
 _MOST_INPUTS = 3
 
 
-def round_line(study: Study, report: RoundReport) -> str:
-    """``round 3   96/400 runs   cost 651, fill_rate 0.912   at s 1104, q 61.5``."""
+def round_line(study: Study, report: RoundReport, seconds: float | None = None) -> str:
+    """``round  3   96/400 runs   0:01:05   cost 651 (640 to 662)   gap 31   at s 1104``."""
+    naming = Naming.of(study)
     runs = f"{report.runs:>{len(str(study.budget))}}/{study.budget} runs"
     if not study.has_budget:
         runs = f"{report.runs:>4} runs"
+    gap = report.figures.get("gap_bound")
+    varied = {name: x for name, x in report.x.items() if naming.kinds.get(name) != "fixed"}
+    placed = 0 < len(varied) <= _MOST_INPUTS and report.failed < report.runs
     parts = [
         f"round {report.number:>2}",
         f"{runs} ({report.failed} failed)" if report.failed else runs,
+        "" if seconds is None else _clock(seconds),
+        _objective(study, report, naming),
+        "" if gap is None else f"gap {naming.rounded(study.objective, gap, 2)}",
+        _broken_limits(study, report, naming),
+        f"at {', '.join(naming.settings(varied, 4))}" if placed else "",
     ]
-    estimates = [
-        f"{name} {format_number(estimate.mean, estimate.standard_error)}"
-        for name in study.outputs[:_MOST_OUTPUTS]
-        if (estimate := report.estimates.get(name))
+    return one_line("   ".join(filter(None, parts))).replace(NO_BREAK, " ")
+
+
+def _clock(seconds: float) -> str:
+    minutes, second = divmod(round(seconds), 60)
+    hours, minute = divmod(minutes, 60)
+    return f"{hours}:{minute:02}:{second:02}"
+
+
+def _objective(study: Study, report: RoundReport, naming: Naming) -> str:
+    name = study.objective
+    if (estimate := report.estimates.get(name)) is None:
+        return ""
+    mean, error = estimate.mean, estimate.standard_error
+    if error is None:
+        return f"{naming.label(name)} {naming.measured(name, mean)}"
+    half = NormalDist().inv_cdf((1 + study.confidence) / 2) * error
+    middle, ends = naming.estimate(name, Interval.spanning(mean, mean - half, mean + half))
+    return f"{naming.label(name)} {middle} ({ends})"
+
+
+def _broken_limits(study: Study, report: RoundReport, naming: Naming) -> str:
+    if report.feasible is not False:
+        return ""
+    broken = [
+        naming.limit(each.text, name, "<=" if factor > 0 else ">=", each.limit / factor)
+        for each in study.output_constraints
+        for name, factor in each.terms.items()
+        if (estimate := report.estimates.get(name)) and factor * estimate.mean > each.limit
     ]
-    if estimates:
-        parts.append(", ".join(estimates) + (" (off limits)" if report.feasible is False else ""))
-    if len(report.x) <= _MOST_INPUTS and report.failed < report.runs:
-        parts.append("at " + ", ".join(f"{n} {format_setting(v, 4)}" for n, v in report.x.items()))
-    return "   ".join(parts)
+    more = f" and {len(broken) - _MOST_LIMITS} more" if len(broken) > _MOST_LIMITS else ""
+    return f"breaks {', '.join(broken[:_MOST_LIMITS]) or 'a limit'}{more}"
 
 
 def plain_name(name: str) -> str:

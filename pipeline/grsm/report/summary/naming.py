@@ -1,0 +1,131 @@
+"""Inputs, outputs and their numbers as people read them: with labels, units and prefixes."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+from grsm.fields import Interval, Kind, ResultFields
+from grsm.report.summary.digits import format_digits, format_interval, format_number
+from grsm.report.summary.prefixes import PERCENT, Scale, scale_for
+from grsm.study.formula.tree import Event
+from grsm.study.inputs import Input, text_of
+from grsm.study.schema import Study
+
+_EXACT = 15  # digits
+_ALL_BUT_EXACT = 1e-9  # an interval's width, as a share of its mean
+_SIDES = {"<=": "at most", ">=": "at least"}
+
+
+@dataclass(frozen=True)
+class Naming:
+    labels: Mapping[str, str]
+    units: Mapping[str, str]
+    kinds: Mapping[str, Kind]
+
+    @classmethod
+    def of(cls, source: ResultFields | Study) -> Self:
+        fields = descriptive_fields(source) if isinstance(source, Study) else dict(source)
+        return cls(fields["labels"], fields["units"], fields["kinds"])
+
+    @cached_property
+    def _uses(self) -> Counter[str]:
+        return Counter(self.labels.values())
+
+    def is_share(self, name: str) -> bool:
+        return self.kinds.get(name) == "share"
+
+    def label(self, name: str) -> str:
+        """Where two have the same label, their names tell them apart."""
+        if label := self.labels.get(name):
+            return self.label_and_name(name) if self._uses[label] > 1 else label
+        if self.is_share(name) and name.startswith("P(") and name.endswith(")"):
+            return f"runs with {name[2:-1].strip()}"
+        return name
+
+    def label_and_name(self, name: str) -> str:
+        """For an input, which the reader must find again in the model."""
+        label = self.labels.get(name, name)
+        return label if label.casefold() == name.casefold() else f"{label} ({name})"
+
+    def heading(self, name: str) -> str:
+        """For a column of numbers in the study's own unit."""
+        unit = self.units.get(name)
+        return f"{self.label(name)} ({unit})" if unit else self.label(name)
+
+    def scale(self, name: str, value: float) -> Scale:
+        return PERCENT if self.is_share(name) else scale_for(self.units.get(name, ""), value)
+
+    def amount(self, name: str, value: float, shown: Callable[[float], str] = format_digits) -> str:
+        scale = self.scale(name, value)
+        return scale.after(shown(scale(value)))
+
+    def rounded(self, name: str, value: float, digits: int) -> str:
+        return self.amount(name, value, lambda scaled: format_digits(scaled, digits))
+
+    def measured(self, name: str, value: float, uncertainty: float | None = None) -> str:
+        """To the second digit of the `uncertainty`."""
+        scale = self.scale(name, max(abs(value), uncertainty or 0))
+        return scale.after(format_number(scale(value), uncertainty and scale(uncertainty)))
+
+    def estimate(self, name: str, interval: Interval) -> tuple[str, str]:
+        """The mean and the interval's ends, all to the same decimal place."""
+        mean, low, high = interval.mean, interval.low, interval.high
+        if low is None or high is None:
+            return self.measured(name, mean), "too few runs"
+        if high - low <= _ALL_BUT_EXACT * abs(mean):
+            return self.rounded(name, mean, 9), "all but exact"
+        scale = self.scale(name, max(abs(mean), (high - low) / 2))
+        middle, *ends = format_interval(scale(mean), scale(low), scale(high))
+        return scale.after(middle), scale.after(" to ".join(ends))
+
+    def setting(self, name: str, value: Any, digits: int = _EXACT) -> str:
+        """An input's value. Only one from a plain range is rounded, as others would be invalid."""
+        if isinstance(value, str | bool):
+            return text_of(value)
+        if isinstance(value, int) and self.scale(name, value).size == 1:
+            return self.amount(name, value, str)
+        exact = name in self.kinds or isinstance(value, int)
+        return self.rounded(name, value, _EXACT if exact else digits)
+
+    def settings(self, x: Mapping[str, Any], digits: int) -> list[str]:
+        """Each as ``Green time 42 s``. Choices come first, as they tell points apart best."""
+        names = sorted(x, key=lambda name: self.kinds.get(name) != "choice")
+        return [f"{self.label(name)} {self.setting(name, x[name], digits)}" for name in names]
+
+    def demand(self, name: str, sense: str, limit: float) -> str:
+        """``at most 15 s``."""
+        return f"{_SIDES[sense]} {self.amount(name, limit)}"
+
+    def limit(self, text: str, name: str, sense: str, limit: float) -> str:
+        """A limit on one name: as it is written, unless a label or a unit says more."""
+        if self.label(name) == name and name not in self.units:
+            return text
+        joint = ":" if self.is_share(name) else ""
+        return f"{self.label(name)}{joint} {self.demand(name, sense, limit)}"
+
+
+def descriptive_fields(study: Study) -> dict[str, Any]:
+    """The fields that say what a study's inputs and outputs are, and how to show them."""
+    statement = study.statement
+    described = {**statement.declared, **study.inputs}
+    kinds = {name: kind for name, spec in study.inputs.items() if (kind := _kind_of(spec))}
+    shares = [name for name, each in statement.derived.items() if isinstance(each.formula, Event)]
+    named = [*study.outputs, *statement.declared, *statement.sources(study.outputs)]
+    return {
+        "description": study.description,
+        "labels": {name: spec.label for name, spec in described.items() if spec.label},
+        "units": {name: spec.unit for name, spec in described.items() if spec.unit},
+        "kinds": kinds | dict.fromkeys(shares, "share"),
+        "named_outputs": list(dict.fromkeys(named)),
+        "equalities": [each.text for each in statement.input_constraints if each.equality],
+    }
+
+
+def _kind_of(spec: Input) -> Kind | None:
+    if spec.choices:
+        return "choice"
+    if spec.fixed is not None:
+        return "fixed"
+    return "stepped" if spec.spacing or spec.values else None
