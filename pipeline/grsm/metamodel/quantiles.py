@@ -32,6 +32,8 @@ _NEAR, _NEAREST = 0.75, 0.3  # the shares of those runs that show the law, and t
 _CONTRADICTION = 0.002  # the chance that luck alone makes the nearest runs contradict it
 _TAIL_RUNS = 10  # beyond fewer runs than this, the tail is extrapolated as an exponential one
 _NORMAL_MEAN_DEVIATION = float(np.sqrt(2 / np.pi))
+_SKEWNESS_SHARE = 0.6  # of the Cornish–Fisher term, which alone overshoots for common skewed laws
+_HEAVIER_TAIL = 0.15  # tuned: covers how log-normal and Student tails outgrow an exponential one
 _KNOTS = 13
 
 
@@ -78,9 +80,14 @@ def law_of(residuals: Floats, share: float, seeds: int) -> Law:
     excess, reach = float(np.mean(e[e >= wider] - wider)), np.log(beyond / tail)
     seen = float(np.quantile(e, 1 - beyond)) + excess * reach
     variance = excess**2 * (1 - beyond + reach**2) / (seeds * beyond)
+    # Runs that lack their share of high values also seem surer of it, the more so the fewer.
+    variance *= 1 + _TAIL_RUNS / (seeds * beyond)
+    skewness = float(np.mean((e - e.mean()) ** 3) / e.std() ** 3)
+    expected = normal + _SKEWNESS_SHARE * np.clip(skewness, 0, 3) * (normal**2 - 1) / 6
     weight = doubt / (doubt + variance)
-    quantile = sign * (weight * seen + (1 - weight) * normal)
-    return Law(quantile, weight * variance, float(np.abs(e).mean()))
+    quantile = sign * (weight * seen + (1 - weight) * expected)
+    heavier = (_HEAVIER_TAIL * excess * reach**2) ** 2
+    return Law(quantile, weight * variance + heavier, float(np.abs(e).mean()))
 
 
 def _as_quantile(

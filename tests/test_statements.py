@@ -1,0 +1,246 @@
+"""Problems stated as they are: kinds of input, equalities, formulas, ranges and shares."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import grsm
+from grsm.problem.space import Space
+from tests import problem_t
+from tests.problem_t import drive, solve
+
+
+def noise(x, seed, deviation=0.05):
+    return np.random.default_rng([seed, *repr(x).encode()]).normal(0, deviation)
+
+
+def study(inputs, *limits, **keys):
+    settings = {"inputs": inputs, "minimize": "cost", "subject_to": list(limits), "budget": 80}
+    return grsm.Study.from_dict(settings | keys)
+
+
+def solved(cost, *arguments, **keys):
+    def model(x, seed):
+        return {"cost": cost(**x) + noise(x, seed)}
+
+    result = drive(grsm.Optimizer(study(*arguments, **keys)), model)
+    return result, result.replications().to_pydict()
+
+
+@pytest.mark.parametrize("method", ["adaptive", "rsm"])
+def test_shares_add_up_to_one_at_every_point(method):
+    def cost(a, b, c):
+        return 10 * ((a - 0.8) ** 2 + (b - 0.5) ** 2 + (c + 0.3) ** 2)
+
+    result, runs = solved(cost, {n: [0, 1] for n in "abc"}, "a + b + c == 1", method=method)
+    assert np.sum([runs[n] for n in "abc"], axis=0) == pytest.approx(1, abs=1e-11)
+    assert min(min(runs[n]) for n in "abc") >= 0
+    assert [*result.start.values()] == pytest.approx([1 / 3] * 3)
+    assert [*result.x.values()] == pytest.approx([0.65, 0.35, 0], abs=0.05)
+    if method == "adaptive":
+        assert {"a + b + c == 1", "c >= 0"} == set(result.kkt.binding)
+        assert result.kkt.multipliers["c >= 0"].mean == pytest.approx(9, rel=0.25)
+
+
+def test_a_product_of_inputs_holds_and_has_its_multiplier():
+    """The least of 32/n + 32/m is 64/√L at n·m = L, which falls by 32/L^1.5."""
+    result, runs = solved(lambda n, m: 32 / n + 32 / m, {"n": [1, 12], "m": [1, 12]}, "n * m <= 32")
+    assert max(np.multiply(runs["n"], runs["m"])) <= 32
+    assert result.x["n"] == pytest.approx(math.sqrt(32), abs=0.4)
+    assert result.kkt.multipliers["n * m <= 32"].mean == pytest.approx(32**-0.5, rel=0.15)
+
+
+@pytest.mark.parametrize("integer", [False, True])
+def test_a_strict_order_has_no_ties(integer):
+    inputs = {name: {"low": 0, "high": 9, "integer": integer} for name in "ab"}
+    result, runs = solved(lambda a, b: (a - 6) ** 2 + (b - 3) ** 2, inputs, "a < b", budget=50)
+    assert all(np.less(runs["a"], runs["b"]))
+    assert [*result.x.values()] == pytest.approx([4, 5] if integer else [4.5, 4.5], abs=0.2)
+
+
+def test_a_range_a_fixed_limit_and_a_tolerance_in_percent():
+    inputs = problem_t.settings()["inputs"] | {"cap": 2}
+    result = solve(inputs=inputs, subject_to=["-3 <= load <= cap"], tolerance="10%", budget=150)
+    assert {text: x.limit for text, x in result.limits.items()} == {
+        "-3 <= load": -3,
+        "load <= cap": 2,
+    }
+    assert result.x["cap"] == 2 and type(result.x["cap"]) is int
+    assert result.tolerance == pytest.approx(0.1 * result.outputs["cost"].mean, rel=0.02)
+    assert problem_t.true_cost(result.x) < 2.2 and result.verdict == "optimal"
+
+
+def test_a_formula_with_outputs_holds_on_average():
+    result = solve(subject_to=["load <= 3 - a"], outputs={"twice": {"formula": "2 * cost"}})
+    assert 2.85 < 2 * result.x["a"] + result.x["b"] < 3
+    runs = result.replications().to_pydict()
+    assert runs["load - (3 - a)"] == pytest.approx(np.add(runs["load"], runs["a"]) - 3)
+    assert runs["twice"] == pytest.approx(2 * np.array(runs["cost"]))
+    assert result.kkt.multipliers["load <= 3 - a"].mean == pytest.approx(1.2, rel=0.15)
+
+
+def test_a_division_by_zero_fails_its_run():
+    def model(x, seed):
+        return {"spent": 1 + x["a"] ** 2 + noise(x, seed), "sold": float(seed % 4 > 0)}
+
+    outputs = {"cost": {"formula": "spent / sold"}}
+    result = drive(grsm.Optimizer(study({"a": [-1, 2]}, outputs=outputs, budget=40)), model)
+    runs = result.replications().to_pydict()
+    assert result.failures == {"cost divides by zero": runs["sold"].count(0)} and result.failed
+    assert runs["status"] == ["ok" if sold else "failed" for sold in runs["sold"]]
+    assert result.x["a"] == pytest.approx(0, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    "name", ["v(c)", "abs(err)", "max(q)", "P(wait<15)", "wait>15", "a,b", "log(x,2)"]
+)
+def test_a_name_that_release_1_0_0_accepts_is_still_an_output(name):
+    def model(x, seed):
+        outputs = problem_t.simulate(x, seed)
+        return {"cost/day": outputs["cost"], name: outputs["load"], "err": 0, "wait": 0}
+
+    result = solve(model, minimize="cost/day", subject_to=[f"{name} <= 2"], budget=20)
+    assert result.x == solve(budget=20).x and [*result.outputs][:2] == ["cost/day", name]
+
+
+def test_such_a_name_is_a_formula_if_the_model_returns_its_parts():
+    result = solve(subject_to=["abs(load) <= 2"], budget=10)
+    runs = result.replications().to_pydict()
+    assert runs["abs(load)"] == pytest.approx(np.abs(runs["load"])) and not result.failed
+
+
+def test_steps_catalogue_sizes_and_a_fixed_input():
+    inputs = {
+        "lot": {"low": 0, "high": 500, "step": 25},
+        "pipe": {"values": [50, 65, 80, 100, 125, 200]},
+        "gap": {"low": 0.1, "high": 0.9, "step": 0.1},
+        "shift": {"low": 7.5, "high": 7.5},
+    }
+
+    def cost(lot, pipe, gap, shift):
+        return ((lot - 170) / 25) ** 2 + ((pipe - 85) / 15) ** 2 + (10 * gap - 3) ** 2
+
+    result, runs = solved(cost, inputs, budget=100)
+    assert result.x == {"lot": 175, "pipe": 80, "gap": 0.3, "shift": 7.5}
+    assert [*map(type, result.x.values())] == [int, int, float, float]
+    assert set(runs["gap"]) <= {i / 10 for i in range(1, 10)}
+
+
+def test_each_of_a_few_whole_values_is_tried():
+    levels = [1.0, 5.0, 3.0, 5.0, 6.0]
+    inputs = {"rule": {"low": 0, "high": 4, "integer": True}, "a": [-1, 1]}
+    result, runs = solved(lambda rule, a: levels[rule] + a**2, inputs)
+    assert set(runs["rule"]) == {0, 1, 2, 3, 4} and result.x["rule"] == 0
+
+
+def test_the_share_of_single_runs_that_meet_a_limit():
+    result = solve(subject_to=["load <= 2", "load >= 1.8"], budget=200, tolerance=0)
+    load = result.x["a"] + result.x["b"]
+    shares = [limit.share_of_runs for limit in result.limits.values()]
+    assert shares == pytest.approx(
+        [stats.norm.cdf(2, load, 0.1), stats.norm.sf(1.8, load, 0.1)], abs=0.1
+    )
+    assert 0.5 < shares[0] < 0.8
+
+
+def test_rows_with_other_fixed_values_or_choices_are_left_out(tmp_path, caplog):
+    from grsm.study.data import load_earlier_runs
+
+    rows = [
+        "a,b,n,rule,cost",
+        "0,2,8,fifo,1",
+        "1,0,8,fifo,2",
+        "1,2.0,9,fifo,3",
+        "1,2,8,lifo,4",
+        "1,2,8,SPT,5",
+    ]
+    (tmp_path / "runs.csv").write_text("\n".join(rows))
+    inputs = {"a": [0, 1], "n": 8, "rule": {"choices": ["fifo", "spt"]}}
+    simulator = {"python": problem_t.simulate, "args": {"b": 2}}
+    earlier = load_earlier_runs(study(inputs, data=str(tmp_path / "runs.csv"), simulator=simulator))
+    assert earlier.table.select(["rule", "cost"]).to_pydict() == {
+        "rule": ["fifo", "spt"],
+        "cost": [1, 5],
+    }
+    reasons = [note.partition("): ")[2] for note in earlier.notes[1:]]
+    assert reasons == ["b is not 2, as in args", "n is not 8", "rule is not one of fifo, spt"]
+
+
+KINDS = [
+    {"low": 0, "high": 6},
+    {"low": 0.01, "high": 6, "log": True},
+    {"low": 0, "high": 6, "integer": True},
+    {"low": 0.5, "high": 6, "step": 0.25},
+    {"values": [0.5, 1, 2, 3.5, 6]},
+]
+LIMITS = [
+    "a + b + c == 7", "a - b == 1", "a * b <= 6", "a < b", "b + 2*c <= 9", "max(a, c) >= 3",
+    "(a - 3)**2 + (c - 3)**2 >= 4", "sqrt(b - 1) < c", "2 <= a * c <= 9", "a / (b - 1) <= 2",
+]  # fmt: skip
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_no_point_breaks_an_inputs_kind_or_a_constraint(seed):
+    rng, accepted = np.random.default_rng(seed), 0
+    for _ in range(12):
+        inputs = {name: KINDS[rng.integers(len(KINDS))] for name in "abc"}
+        limits = rng.choice(LIMITS, 2, replace=False).tolist()
+        try:
+            space = Space(study(inputs, *limits))
+        except grsm.StudyError:
+            continue
+        accepted += 1
+        for x in map(space.named, space.settings(rng.uniform(-0.2, 1.2, (8, space.k)))):
+            for name, spec in inputs.items():
+                assert (
+                    x[name] in spec["values"] if "values" in spec else spec["low"] <= x[name] <= 6
+                )
+                assert x[name] % spec.get("step", 1) == 0 or not spec.keys() & {"step", "integer"}
+            for text in limits:
+                left, equality, right = text.partition("==")
+                test = f"abs({left} - {right}) < 1e-10" if equality else text
+                assert eval(test, {"sqrt": math.sqrt}, x), (inputs, limits, x)
+    assert accepted >= 8
+
+
+@pytest.mark.parametrize(
+    ("limits", "expected"),
+    [
+        (
+            ["a <= 1", "c <= 2", "b <= 1", "a + b >= 2.5"],
+            "[3]: no point .* with a <= 1 and b <= 1.$",
+        ),
+        (["a + b == 5", "c <= 2", "a <= 1"], r"[2]: no point .* together with a \+ b == 5.$"),
+        (["a * b >= 4", "c <= 2", "a + b <= 3"], r"[2]: no point was found .* with a \* b >= 4.$"),
+        (["a + b == 1", "2*a + 2*b == 3"], "[1]: no point meets this equality together with a"),
+        (["a < b", "b < a"], "[1]: no point .* together with a < b"),
+        (["a == 1", "b == 1", "c == 1"], "nothing to optimise"),
+        (["P(wait <= 1) >= 95"], "[0]: a chance lies between 0 and 1"),
+    ],
+)
+def test_constraints_that_leave_no_room_name_those_at_odds(limits, expected):
+    with pytest.raises(grsm.StudyError, match=expected.replace("[", r"\[")):
+        study({name: [0, 3] for name in "abc"}, *limits)
+
+
+@pytest.mark.parametrize(
+    ("spec", "words"),
+    [
+        ({"values": []}, "values: this list is empty"),
+        ({"values": [1, 2, 1]}, r"values\[2\]: 1.0 is given twice"),
+        ({"values": [1, "x"]}, "'x' is not a number"),
+        ({"values": [1, 2], "low": 0}, "low: an input with values has no low"),
+        ({"values": [1, 2], "start": 1.5}, "start: 1.5 is not one of 1, 2"),
+        ({"choices": ["fifo", None]}, "not an empty value"),
+        ({"choices": ["fifo", "spt"], "start": "fif"}, "Did you mean fifo"),
+        ({"choices": "fifo"}, "must be a list"),
+        ({"low": 0, "high": 1, "step": 2}, "longer than the range"),
+        ({"low": 0, "high": 9, "step": 2, "start": 3}, "3 is not 0 plus a multiple of 2"),
+        ({"low": 0}, "high: this key is missing"),
+    ],
+)
+def test_a_faulty_input_is_named(spec, words):
+    with pytest.raises(grsm.StudyError, match=f"inputs.x.*{words}"):
+        study({"a": [0, 1], "x": spec})
