@@ -173,8 +173,8 @@ def _places(schema, path, node=None):
     if not properties:
         inner += [(path, choice) for choice in [*node.get("anyOf", ()), *node.get("oneOf", ())]]
     for place, value in inner:
-        if isinstance(value, dict):
-            yield from _places(schema, place, value)
+        if isinstance(value, dict) or value is True:  # True allows any value
+            yield from _places(schema, place, {} if value is True else value)
 
 
 def _values(node):

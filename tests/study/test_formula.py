@@ -60,8 +60,8 @@ def test_nothing_of_python_is_reached():
 
 
 def test_an_error_names_the_line(tmp_path):
-    text = "inputs: {a: [0, 1]}\nminimize: x\nbudget: 9\noutputs:\n  x: {formula: y + 1}\n  y: {formula: 2 * x}"
-    (tmp_path / "s.yaml").write_text(text)
+    keys = "inputs: {a: [0, 1]}\nminimize: x\nbudget: 9\noutputs:\n"
+    (tmp_path / "s.yaml").write_text(keys + "  x: {formula: y + 1}\n  y: {formula: 2 * x}")
     with pytest.raises(
         grsm.StudyError, match=r"line [56]: outputs.[xy].formula: .* rests on itself"
     ):

@@ -79,8 +79,8 @@ def test_verify_finds_a_point_infeasible():
     [
         ({"a": 1}, "no value for b"),
         ({"a": 1, "b": 1, "B": 1}, "'B' is not one of"),
-        ({"a": 4, "b": 0}, "a = 4 is outside its range"),
-        ({"a": float("nan"), "b": 0}, "a = nan is outside"),
+        ({"a": 4, "b": 0}, "a is outside -3 to 3"),
+        ({"a": float("nan"), "b": 0}, "a must be a number"),
         ({"a": "x", "b": 0}, "a must be a number"),
         ({"a": 2, "b": 0}, "breaks a - b <= 1"),
     ],

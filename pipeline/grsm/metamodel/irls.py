@@ -52,9 +52,9 @@ def fit_through(
     # A trial step may overflow. Its posterior is then 0, and the step is not taken.
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         if link.kind != LinkKind.PLAIN:
-            fit, latent = _reweighted(link, data, posterior, theta, _PASSES[warm])
+            fit, latent = _reweighted(link, data, posterior, theta, warm)
             return fit, fit.neg_log_posterior + float(data.counts @ np.log(link.slope(latent)))
-        fit = posterior(link.latent(data.means), theta).improved(_NEWTON_STEPS[warm])
+        fit = posterior(link.latent(data.means), theta).improved(_NEWTON_STEPS[warm], warm)
         return fit, fit.neg_log_posterior + data.counts.sum() * np.log(link.scale)
 
 
@@ -71,16 +71,16 @@ def _reweighted(
     data: Observations,
     posterior: Callable[[Floats, Floats], Posterior],
     theta: Floats,
-    passes: int,
+    warm: bool,
 ) -> tuple[Posterior, Floats]:
     """Iteratively reweighted least squares, with θ improved between the passes."""
     start = data.means
     if link.kind == LinkKind.ODDS:
         start = (data.means * data.counts + link.output(0.0)) / (data.counts + 1)
     latent = link.latent(start)
-    for _ in range(passes):
+    for _ in range(_PASSES[warm]):
         if link.kind == LinkKind.LOG:  # the logarithms of the means are a good start already
-            theta = posterior(latent, theta).improved(4).theta
+            theta = posterior(latent, theta).improved(4, warm).theta
         for _ in range(_MOST_REWEIGHTINGS):
             fit = posterior(latent, theta)
             # Each point's own latent value includes its share of the remainder.
@@ -88,7 +88,7 @@ def _reweighted(
             latent = latent + np.clip(change, -_LONGEST_CHANGE, _LONGEST_CHANGE)
             if np.max(change**2 / fit.sampling) < _SETTLED:
                 break
-        better = fit.improved(2)
+        better = fit.improved(2, warm)
         if better is fit:
             return fit, latent
         theta = better.theta

@@ -45,7 +45,8 @@ _STEP_LENGTHS = (1.0, 0.35, 0.1)  # of a Newton step, tried in turn
 _LEAST_UNSHARED = 1e-9  # what rounding may leave of a difference
 _LONGEST_STEP = 4  # in any hyperparameter: farther off, the likelihood is not quadratic
 # Changes of the log posterior that are too small to matter: one foreseen, and one made.
-_LEAST_PREDICTED_GAIN, _LEAST_GAIN = 0.2, 0.4
+_LEAST_PREDICTED_GAIN, _LEAST_GAIN = 0.05, 0.1
+_WARM_LENIENCE = 4  # times those, for a fit that goes on from the last round's and will in the next
 
 
 @dataclass(frozen=True)
@@ -220,12 +221,12 @@ class Posterior:
         rates[pure, k] = mimic[:, :, 1]
         return rates
 
-    def improved(self, iterations: int) -> "Posterior":
+    def improved(self, iterations: int, warm: bool = False) -> "Posterior":
         """Take Newton steps in θ until its posterior stops rising."""
-        fit = self
+        fit, lenience = self, _WARM_LENIENCE if warm else 1
         for _ in range(iterations):
             step, predicted = fit._newton_step()
-            if predicted < _LEAST_PREDICTED_GAIN:
+            if predicted < lenience * _LEAST_PREDICTED_GAIN:
                 break
             for length in _STEP_LENGTHS:
                 theta = np.clip(fit.theta + length * step, fit._prior.low, fit._prior.high)
@@ -236,7 +237,7 @@ class Posterior:
             else:
                 break
             fit, gained = trial, fit.neg_log_posterior - trial.neg_log_posterior
-            if gained < _LEAST_GAIN:
+            if gained < lenience * _LEAST_GAIN:
                 break
         return fit
 

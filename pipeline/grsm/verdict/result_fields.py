@@ -142,6 +142,11 @@ def _move(assessment: Assessment) -> dict[str, float] | None:
     if assessment.verdict == "optimal" or fit is None:
         return None
     target, better = point + fit.optima.steps[0], assessment.better
+    predict = fit.metamodel.predict
+    for neighbour in space.neighbours(point):  # the fitted optimum holds the coarse inputs
+        means, allowed = predict(neighbour)[0], np.all(space.excess(neighbour) <= 0)
+        if allowed and np.all(means[1:] <= 0) and means[0] < predict(target)[0][0]:
+            target = neighbour
     if better is not None:
         fitted = fit.optima.objectives[0] - max(fit.optima.gains[0], 0)
         if assessment.estimates.highs[better, 0] < fit.metamodel.surfaces[0].link.output(fitted):
