@@ -2,7 +2,8 @@
 
 python -m benchmarks.limits [CASE ...]
 
-The last cases are no refusals: the largest data file, a program that prints 1 GB before its
+The last cases are no refusals: the largest data file, an XML file and a time series of 100 MB,
+a program that prints 1 GB before its
 result, and the cost of a replication of a Python model that does nothing.
 """
 
@@ -84,9 +85,16 @@ def _with_args(args: str) -> _Case:
     return _using(_study(simulator=f"{{command: x, args: {args}}}"))
 
 
-def _running(script: str, more: str = "") -> _Case:
+def _running(script: str, more: str = "", **changes: str) -> _Case:
     simulator = f"{{command: sh file, {more}}}"
-    return _using(_study(simulator=simulator), lambda path: path.write_text(script))
+    return _using(_study(simulator=simulator, **changes), lambda path: path.write_text(script))
+
+
+def _reading(source: str, lines: str, size: int, head: str = "", tail: str = "") -> _Case:
+    """A program that writes `lines` over and over, to a file of about `size` bytes."""
+    count = size // (len(lines) + 1)
+    script = f"(echo '{head}'; yes '{lines}' | head -n {count}; echo '{tail}') > out"
+    return _running(script, outputs=f"{{cost: {{file: out, {source}}}}}")
 
 
 def _rows(count: int) -> Callable[[Path], object]:
@@ -120,6 +128,7 @@ def printing(size: int) -> _Case:
 
 
 _ALIASES = ", ".join(f"k{i + 1}: &k{i + 1} [{_many(f'*k{i}', 9)}]" for i in range(9))
+_TRIP = '<trip id="east.1234" depart="1234.00" lanes="2" loss="12.25" stops="1"/>'
 _DEEP = limits.MAX_STUDY_NESTING - 1
 _RETURNING_MANY = (
     "def f(x, seed):\n"
@@ -151,10 +160,25 @@ REFUSALS: dict[str, _Case] = {
     "output-file": _running(
         f"head -c {model_limits.MAX_OUTPUT_FILE_BYTES + 1} /dev/zero > out", "output_file: out"
     ),
+    "streamed-file": _running(
+        f"truncate -s {model_limits.MAX_STREAMED_FILE_BYTES + 1} out",
+        outputs="{cost: {file: out, column: 1}}",
+    ),
+    "whole-xml": _reading("xpath: 'count(//trip)'", _TRIP, 11 * MB, "<trips>", "</trips>"),
     "printed": _running(f"head -c {model_limits.MAX_PRINTED_BYTES + 1} /dev/zero"),
 }
 CASES = REFUSALS | {
     "largest-data": _using(_study(data="file"), _rows(limits.MAX_DATA_ROWS)),
+    "xml-100-MB": _reading(
+        "xpath: '/trips/trip[@lanes > 1]/@loss', reduce: p95",
+        _TRIP,
+        100 * MB,
+        "<trips>",
+        "</trips>",
+    ),
+    "series-100-MB": _reading(
+        "column: queue, skip: 100, reduce: p95", "1234.5,17,12.25,0.875", 100 * MB, "t,n,queue,load"
+    ),
     "prints-1-GB": printing(1_000 * MB),
     "instant-model": _instant_model,
 }

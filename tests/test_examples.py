@@ -48,3 +48,36 @@ def test_compiled_pump(tmp_path):
     assert result.failed == 0
     assert breakdown_rate < 0.52
     assert cost < 1.1 * costs[breakdowns <= 0.5].min()
+
+
+def needs(program):
+    reason = f"{program} is not on PATH; on Debian, apt install {program}"
+    return pytest.mark.skipif(not shutil.which(program), reason=reason)
+
+
+@needs("ngspice")
+def test_ngspice_amplifier():
+    study = grsm.Study.load(EXAMPLES / "amplifier" / "study.yaml").replace(budget=60)
+    result = grsm.optimize(study, backend="serial")
+    spec = model_spec(study)
+    start, *fresh = (
+        replicate(spec, 0, x, seed).outputs
+        for seed, x in enumerate([result.start, *[result.x] * 10], 1)
+    )
+    assert result.failed == 0
+    assert list(start) == ["power", "gain", "bandwidth"]
+    assert len({run["gain"] for run in fresh}) == 10
+    assert fmean(run["gain"] for run in fresh) > 21.7
+    assert fmean(run["power"] for run in fresh) < 0.8 * start["power"]
+
+
+@needs("sumo")
+def test_sumo_crossing():
+    study = grsm.Study.load(EXAMPLES / "crossing" / "study.yaml").replace(budget=12)
+    result = grsm.optimize(study, backend="serial")
+    assert result.failed == 0
+    spec = model_spec(study)
+    short, long = (
+        replicate(spec, 0, {"main_green": green, "side_green": 20}, 1).outputs for green in (30, 60)
+    )
+    assert short["side_wait"] < long["side_wait"] - 20

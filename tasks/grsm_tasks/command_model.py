@@ -13,27 +13,36 @@ from typing import Any
 from grsm_tasks.failures import AttemptError, crash_cause, generalized, timeout_cause
 from grsm_tasks.limits import MAX_PRINTED_BYTES, MB
 from grsm_tasks.outcomes import read_outputs
-from grsm_tasks.output_file import read_output_file
+from grsm_tasks.outputs.errors import NotFoundError, OutputError
+from grsm_tasks.outputs.listing import Listing
+from grsm_tasks.outputs.reader import OutputReader, Reading
 from grsm_tasks.paths import exists, is_file
 from grsm_tasks.placeholders import fill, read_template
-from grsm_tasks.printed import PrintedOutputs, stated_number
 from grsm_tasks.process import Execution, run_program
 from grsm_tasks.scratch import anchored, files_to_stage, keep, stage
-from grsm_tasks.spec import Command, ModelSpec
+from grsm_tasks.spec import Command, ModelSpec, Source
 
 _COMPLAINT = re.compile(r"error|exception|fatal|fail|abort|cannot|not found|no such", re.I)
 _SHOWN_BYTES = 3_000
 
 
 def run_command(
-    spec: ModelSpec, command: Command, x: Mapping[str, float], seed: int, keep_in: Path | None
+    spec: ModelSpec,
+    command: Command,
+    x: Mapping[str, float],
+    seed: int,
+    keep_in: Path | None,
+    survey: list[str],
 ) -> dict[str, float]:
-    """The program's outputs. Raises `AttemptError`, after leaving the evidence in `keep_in`."""
+    """The program's outputs. Raises `AttemptError`, after leaving the evidence in `keep_in`.
+
+    If the spec asks for a survey, its lines are put in `survey`, whether the run fails or not.
+    """
     try:
         with tempfile.TemporaryDirectory(prefix="grsm-", ignore_cleanup_errors=True) as scratch:
             attempt = _Attempt(spec, command, {**spec.args, **x, "seed": seed}, Path(scratch))
             try:
-                return attempt.outputs()
+                return attempt.outputs(survey)
             except AttemptError as error:
                 if keep_in is not None:
                     with suppress(OSError):  # a full disk must not hide the model's own failure
@@ -55,20 +64,36 @@ class _Attempt:
     scratch: Path
     arguments: list[str] = field(default_factory=list)
     run: Execution = field(default_factory=Execution)
+    shows_stdout: bool = True
 
-    def outputs(self) -> dict[str, float]:
+    def outputs(self, survey: list[str]) -> dict[str, float]:
         self._prepare()
-        required, output_file = self.spec.required, self.command.output_file
-        printed = PrintedOutputs(required, self.values)
-        on_stdout = None if output_file else printed.feed
-        self.run = run_program(self.arguments, self.scratch, self.spec.timeout, on_stdout)
+        reader = OutputReader(self.spec, self.command.output_file, self.values)
+        listing = Listing(self.spec, self.scratch, self.values)
+        self.run = run_program(self.arguments, self.scratch, self.spec.timeout, reader.feed)
         self._require_clean_exit()
-        if not output_file:
-            return _numbers(printed.finish() or self._bare_number(), required)
-        if not (self.scratch / output_file).is_file():
-            raise AttemptError(f"the program wrote no {output_file}")
-        stated = read_output_file(self.scratch / output_file, required, self.values)
-        return _numbers(stated, required)
+        stdout = bytes(self.run.stdout)
+        reading = reader.finish(self.scratch, stdout)
+        if self.spec.survey:
+            survey[:] = listing.of_unused(stdout, reading)
+        return self._numbers(reading, listing)
+
+    def _numbers(self, reading: Reading, listing: Listing) -> dict[str, float]:
+        outputs, cause = read_outputs(reading.outputs, self.spec.required)
+        for name in self.spec.required:
+            if fault := reading.faults.get(name):
+                remark = self._remark(fault, self.spec.source_of(name), listing)
+                raise AttemptError(fault.cause, remark, outputs=outputs)
+        if cause:
+            raise AttemptError(cause, outputs=outputs)
+        return outputs
+
+    def _remark(self, fault: OutputError, source: Source, listing: Listing) -> str:
+        """What the program printed says little about a file that it did write."""
+        self.shows_stdout = not (source.file and is_file(self.scratch / source.file))
+        if not isinstance(fault, NotFoundError):
+            return fault.remark
+        return listing.of_place(source, bytes(self.run.stdout))
 
     def records(self) -> dict[str, bytes]:
         return {
@@ -79,7 +104,7 @@ class _Attempt:
 
     def detail(self, remark: str | None) -> str:
         """The end of what the program said, and advice if it missed a file beside the study."""
-        said = self._text(self.run.stderr) or self._text(self.run.stdout)
+        said = self._text(self.run.stderr) or self._text(self.run.stdout) * self.shows_stdout
         words = dict.fromkeys(re.findall(r"[\w./-]+\.\w+", said))
         missed = [
             f"{name} is beside the study but not in the folder where the program runs: "
@@ -87,7 +112,7 @@ class _Attempt:
             for name in words
             if is_file(Path(self.spec.folder, name))
             and not exists(self.scratch / name)
-            and name != self.command.output_file
+            and name not in (self.command.output_file, *self.command.source_files)
             and not any(word.endswith(name) for word in self.arguments)
         ]
         return "\n".join(filter(None, [said, remark, *missed[:3]]))
@@ -121,28 +146,6 @@ class _Attempt:
             said = generalized((complaints or lines or [""])[-1])
             raise AttemptError(f"exit status {status}: {said}".removesuffix(": "))
 
-    def _bare_number(self) -> dict[str, str]:
-        """A program with one output may print that number and nothing else."""
-        text = self.run.stdout.decode(errors="replace").strip().removeprefix("[1] ")
-        is_bare = len(self.spec.required) == 1 and stated_number(text) is not None
-        return {self.spec.required[0]: text} if is_bare else {}
-
     def _text(self, stream: bytearray) -> str:
         text = stream[-_SHOWN_BYTES:].decode(errors="replace").strip()
         return text.replace(str(self.scratch), ".")
-
-
-def _numbers(stated: Mapping[str, str], required: tuple[str, ...]) -> dict[str, float]:
-    numbers = {name: stated_number(text) for name, text in stated.items()}
-    outputs, cause = read_outputs(numbers, required)
-    for name in required:
-        if name in stated and numbers[name] is None:
-            remark = f"{name} = {stated[name][:100]}"
-            if re.fullmatch(r"[-+]?\d{1,3},\d{3}", stated[name]):
-                remark += (
-                    " may have a decimal comma or a thousands separator: print it with a point."
-                )
-            raise AttemptError(f"{name} is not a number", remark, outputs=outputs)
-    if cause:
-        raise AttemptError(cause, outputs=outputs)
-    return outputs

@@ -4,7 +4,9 @@ MB = 1_000_000
 
 MAX_RETURNED_OUTPUTS = 1_000
 MAX_PRINTED_BYTES = 4_000 * MB
-MAX_OUTPUT_FILE_BYTES = 10 * MB
+MAX_OUTPUT_FILE_BYTES = 10 * MB  # of one that is read whole
+MAX_STREAMED_FILE_BYTES = 1_000 * MB
+MAX_RANKED_VALUES = 20_000_000  # a median or a percentile holds them all, at 8 bytes each
 MAX_TEMPLATE_BYTES = 50 * MB
 
 # A file or folder beyond either of these is linked into a scratch folder instead of copied.

@@ -50,6 +50,8 @@ class Outcome:
     """``host:pid``."""
     outputs: Mapping[str, float] = field(default_factory=dict)
     """Every number that the model returned, also in a failed run. NaN stands for all not finite."""
+    survey: Sequence[str] = ()
+    """With `ModelSpec.survey`, lines for the user on a program's outputs. No table carries them."""
 
 
 def outcome_table(outcomes: Sequence[Outcome]) -> pa.Table:

@@ -23,17 +23,28 @@ def replicate(spec: ModelSpec, replication: int, x: Mapping[str, float], seed: i
     """
     started_at, clock = time.time(), time.perf_counter()
     status: Status
+    survey: list[str] = []
     outputs: Mapping[str, float]
     for attempts in range(1, spec.retries + 2):
         try:
-            outputs = _attempt(spec, replication, x, seed, is_last=attempts > spec.retries)
+            outputs = _attempt(spec, replication, x, seed, attempts > spec.retries, survey)
             status, cause, detail = "ok", None, None
             break
         except AttemptError as error:
             status, cause, detail, outputs = error.status, error.cause, error.detail, error.outputs
     seconds = time.perf_counter() - clock
+    outputs = _kept(spec, outputs)
     return Outcome(
-        replication, status, cause, detail, attempts, started_at, seconds, worker_id(), outputs
+        replication,
+        status,
+        cause,
+        detail,
+        attempts,
+        started_at,
+        seconds,
+        worker_id(),
+        outputs,
+        survey,
     )
 
 
@@ -41,11 +52,23 @@ def worker_id() -> str:
     return f"{_HOST}:{os.getpid()}"
 
 
+def _kept(spec: ModelSpec, outputs: Mapping[str, float]) -> Mapping[str, float]:
+    """A run that lacks a required output keeps all, so that a misspelt name can be pointed out."""
+    if spec.sources is None or not all(name in outputs for name in spec.required):
+        return outputs
+    return {name: outputs[name] for name in (*spec.required, *spec.optional) if name in outputs}
+
+
 def _attempt(
-    spec: ModelSpec, replication: int, x: Mapping[str, float], seed: int, is_last: bool
+    spec: ModelSpec,
+    replication: int,
+    x: Mapping[str, float],
+    seed: int,
+    is_last: bool,
+    survey: list[str],
 ) -> dict[str, float]:
     if spec.command is None:
         return call_function(spec, x, seed)
     folder = spec.failures_folder if is_last else None
     keep_in = folder_of(folder, replication) if folder else None
-    return run_command(spec, spec.command, x, seed, keep_in)
+    return run_command(spec, spec.command, x, seed, keep_in, survey)

@@ -94,7 +94,8 @@ def keep(scratch: Path, target: Path, records: Mapping[str, bytes]) -> None:
 
 
 def _written_files(command: Command) -> set[Path]:
-    return {Path(name) for name in (*command.templates, command.output_file) if name}
+    names = (*command.templates, command.output_file, *command.source_files)
+    return {Path(name) for name in names if name}
 
 
 def _is_small(source: Path) -> bool:

@@ -5,6 +5,37 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from grsm_tasks.prefixes import Convention
+
+SELECTORS = ("xpath", "path", "column", "pattern")
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a program leaves one output. Without one of the `SELECTORS`, it is found by name."""
+
+    file: str | None = None
+    xpath: str | None = None
+    path: str | None = None
+    column: str | int | None = None
+    pattern: str | None = None
+    skip: int = 0
+    reduce: str | None = None
+    unit: str | None = None
+    prefixes: Convention | None = None
+
+    @property
+    def kind(self) -> str | None:
+        return next((key for key in SELECTORS if getattr(self, key) is not None), None)
+
+    @property
+    def selector(self) -> str:
+        return f"the {self.kind} {getattr(self, str(self.kind))}"
+
+    @property
+    def place(self) -> str:
+        return self.file or "what the program prints"
+
 
 @dataclass(frozen=True)
 class Command:
@@ -18,6 +49,8 @@ class Command:
     """Files and folders that the program expects to find where it runs."""
     output_file: str | None = None
     """The file that the program writes its outputs to; None if it prints them."""
+    source_files: tuple[str, ...] = ()
+    """Further files that it writes outputs to."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +69,14 @@ class ModelSpec:
     retries: int = 0
     optional: tuple[str, ...] = ()
     """Further outputs that the study uses or keeps, if a replication returns them."""
+    sources: Mapping[str, Source] | None = None
+    """The study's `outputs:`. With them, only `required` and `optional` outputs are kept."""
+    survey: bool = False
+    """Whether to list all the numbers that a program leaves, in `Outcome.survey`."""
     failures_folder: str | None = None
     """Where a failed command's folder and stderr are kept; None keeps nothing."""
     token: str = field(default_factory=lambda: uuid.uuid4().hex, compare=False, repr=False)
     """A process loads the model once for each token, so the next study sees an edited file."""
+
+    def source_of(self, name: str) -> Source:
+        return (self.sources or {}).get(name, Source())

@@ -2,15 +2,17 @@
 
 import csv
 import re
-import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
+from typing import Any
 
+from grsm_tasks.headings import is_summary, squeezed, without_unit
+from grsm_tasks.numerals import read_number
 from grsm_tasks.text import decode
 
-_DELIMITERS = (",", ";", "\t", "|", " ")
+DELIMITERS = (",", ";", "\t", "|", " ")
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "gbk", "cp949", "cp850", "mac_roman")
 _HEADER_WITHIN_LINES = 200
 _HEADER_CHARACTERS = 50_000
@@ -33,6 +35,20 @@ class Table:
         """Each row below the header that is not empty: its line, and its cells."""
         return split_rows(self.text, self.delimiter, self.header_line + 1)
 
+    def has_row_names(self) -> bool:
+        """Whether each row begins with a name that has no heading, as R's write.table has it."""
+        rows = list(islice(self.rows(), _HEADER_WITHIN_LINES))
+        rows = [row for row in rows if not is_summary(row[1][0])]
+        names = [cells[0] for _, cells in rows if len(cells) == len(self.header) + 1]
+        if not self.header or 2 * len(names) <= len(rows) or len(set(names)) < len(names):
+            return False
+        lines = [line[0].strip(" \n") for line in islice(_LINE.finditer(self.text), rows[0][0])]
+        if lines[self.header_line - 1].endswith(self.delimiter):
+            return False  # it is the last column that has no heading
+        # Between commas, a decimal comma gives each row one more cell too.
+        are_names = all(name.isdigit() or read_number(name, ".") is None for name in names)
+        return are_names and (self.delimiter != "," or lines[-1].startswith('"'))
+
 
 def find_table(data: bytes, names: Sequence[str]) -> Table:
     """The table whose header holds most of `names`.
@@ -48,33 +64,23 @@ def find_table(data: bytes, names: Sequence[str]) -> Table:
     return best
 
 
-def columns_named(name: str, header: Sequence[str], others: Sequence[str] = ()) -> list[int]:
-    """The columns called `name`; failing that, those so called but for letter case and spacing.
-
-    A column that has exactly the name of one of the `others` is theirs.
-    """
-    exact = [i for i, cell in enumerate(header) if cell == name]
-    wanted = folded(name)
-    return exact or [i for i, c in enumerate(header) if c not in others and folded(c) == wanted]
-
-
-def folded(name: str) -> str:
-    """The name without the differences that a person would not count."""
-    name = unicodedata.normalize("NFKC", name).casefold()
-    return " ".join(name.replace("_", " ").lstrip("#").split())
-
-
-def split_rows(text: str, delimiter: str, start: int = 1) -> Iterator[tuple[int, list[str]]]:
-    """The line and the trimmed cells of each row that is not empty, from line `start` on."""
-    lines = (match[0] for match in islice(_LINE.finditer(text), start - 1, None))
+def cell_reader(lines: Iterable[str], delimiter: str, has_comments: bool = False) -> Any:
+    """A `csv.reader`, which gives no cells for a line that is a comment."""
+    if has_comments:
+        lines = ("" if line[0] == "#" else line for line in lines)
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip().removeprefix("# ") for line in lines)
     else:
         padded = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
         lines = (padded.sub('"', line) if '" ' in line else line for line in lines)
     # Unless the reader is strict, a stray quote swallows the rows after it without a word.
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-    line = start
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+
+
+def split_rows(text: str, delimiter: str, start: int = 1) -> Iterator[tuple[int, list[str]]]:
+    """The line and the trimmed cells of each row that is not empty, from line `start` on."""
+    lines = (match[0] for match in islice(_LINE.finditer(text), start - 1, None))
+    reader, line = cell_reader(lines, delimiter), start
     try:
         for row in reader:
             cells = [(c if c.isascii() else c.translate(_INVISIBLE)).strip() for c in row]
@@ -91,15 +97,27 @@ def _best_header(text: str, names: Sequence[str]) -> Table:
     """A title may hold the names too, so spaces count as a delimiter only where no other does."""
     best, best_score = Table(text, ",", [], 0), (0, False, 0)
     for number, line in enumerate(islice(_LINE.finditer(text), _HEADER_WITHIN_LINES), 1):
-        for delimiter in _DELIMITERS:
+        for delimiter in DELIMITERS:
             with suppress(TableError):
                 for _, cells in split_rows(line[0][:_HEADER_CHARACTERS], delimiter):
+                    cells = _with_units_joined(cells) if delimiter == " " else cells
                     score = (_count_named(cells, names), delimiter != " ", len(cells))
                     if score > best_score:
                         best, best_score = Table(text, delimiter, cells, number), score
     return best
 
 
+def _with_units_joined(cells: list[str]) -> list[str]:
+    """Between spaces, ``green [s]`` is one heading."""
+    joined: list[str] = []
+    for cell in cells:
+        if joined and without_unit(f"x {cell}") == "x":
+            joined[-1] += f" {cell}"
+        else:
+            joined.append(cell)
+    return joined
+
+
 def _count_named(header: Sequence[str], names: Sequence[str]) -> int:
-    cells = set(map(folded, header))
-    return sum(folded(name) in cells for name in names)
+    cells = {squeezed(form) for cell in header for form in (cell, without_unit(cell))}
+    return sum(squeezed(name) in cells for name in names)

@@ -2,6 +2,8 @@
 
 import codecs
 import re
+from pathlib import Path
+from typing import TextIO
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -10,6 +12,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_HEAD_BYTES = 500_000
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 
@@ -25,6 +28,23 @@ def decode(data: bytes, code_page: str = "utf-8", errors: str = "replace") -> st
     # Files that were joined have a mark at each seam; DOS ended its files with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\0\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def head_of(path: Path) -> bytes:
+    """The start of a file, in whole lines where it has any."""
+    with path.open("rb") as file:
+        head = file.read(_HEAD_BYTES)
+    is_cut = len(head) == _HEAD_BYTES and not _wide_encoding(head)
+    return head[: head.rfind(b"\n") + 1] or head if is_cut else head
+
+
+def open_text(path: Path) -> TextIO:
+    """A file of any length, as `decode` would read its start."""
+    head = head_of(path)
+    if not (encoding := _wide_encoding(head)):
+        is_utf8 = head.startswith(codecs.BOM_UTF8) or "\ufffd" not in head.decode(errors="replace")
+        encoding = "utf-8-sig" if is_utf8 else "cp1252"
+    return path.open(encoding=encoding, errors="replace")
 
 
 def encodable(text: str) -> str:

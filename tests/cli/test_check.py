@@ -118,3 +118,16 @@ def test_it_says_what_common_seeds_gain(grsm, noise, words):
     body = f"return {{'cost': x['a'] + {noise}, 'load': 1}}"
     assert words in grsm(body).stdout
     assert "same seeds" not in grsm(body, "budget", "common_seeds: false\nbudget").stdout
+
+
+def test_a_programs_numbers_are_listed_with_the_lines_to_paste(grsm, tmp_path):
+    (tmp_path / "sim.sh").write_text("""echo '<a c="3" d="4"/>' > o.xml; echo load = 1""")
+    python, command = "simulator:\n  python: model.py:simulate", "simulator:\n  command: sh sim.sh"
+    c, d = (f"  {n}: {{file: o.xml, xpath: '/a/@{n}'}}" for n in "cd")
+    ran = grsm(old=python, new=command)
+    assert ran.exit_code == 2
+    assert f"{c}  # 3\n{d}  # 4\n" in ran.stdout
+    outputs = f"outputs:\n{c.replace('c:', 'cost:')}\n  e: {{file: e.txt}}\n"
+    ran = grsm(old=python, new=outputs + command)
+    assert ran.exit_code == 0
+    assert f"outputs:\n{d}  # 4\nNot read: the program wrote no e.txt." in ran.stdout

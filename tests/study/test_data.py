@@ -1,4 +1,7 @@
+import io
+
 import numpy as np
+import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -31,6 +34,16 @@ LAYOUTS = {
     "an index": "id,load,cost,b,a\n0,-0.5,1234.5,-1,0.5\n1,3.25,-3,2,1.25\nMean,1.4,615,0.5,0.9",
     "numpy": "# a b cost load\n5.0e-01 -1.0e+00 1.2345e+03 -5.0e-01\n1.25 2 -3 3.25\n",
     "r": '"a" "b" "cost" "load"\n"1" 0.5 -1 1234.5 -0.5\n"2" 1.25 2 -3 3.25\n',
+    "r with named rows": '"a" "b" "cost" "load"\n"x7" 0.5 -1 1234.5 -0.5\n"x3" 1.25 2 -3 3.25\n',
+    "r with commas": '"a","b","cost","load"\n"7",0.5,-1,1234.5,-0.5\n"3",1.25,2,-3,3.25\n',
+    "r without quotes": "a\tb\tcost\tload\n7\t0.5\t-1\t1234.5\t-0.5\n3\t1.25\t2\t-3\t3.25\n",
+    "units": CLEAN.replace("a,b,cost,load", "a [s],B (m/s),Cost(EUR),Lo ad[-]"),
+    "units between spaces": "a [s] b cost (EUR) load\n0.5 -1 1234.5 -0.5\n1.25 2 -3 3.25\n",
+    "a row of units": CLEAN.replace("note\n", "note\ns,m/s,EUR,-,\n"),
+    "summaries": "id,a,b,cost,load\n1,0.5,-1,1234.5,-0.5\n2,1.25,2,-3,3.25\n\n"
+    "count,2,2,2,2\nMin,0.5,-1,-3,-0.5\n25%,1,1,1,1\nMax.,1.25,2,1234.5,3.25\nSD,1,1,1,1\n",
+    "a summary labelled on the right": CLEAN + "1.25,2,1234.5,3.25,max\n",
+    "someone called Max": "who,a,b,cost,load\nMax,0.5,-1,1234.5,-0.5\nMax,1.25,2,-3,3.25\n",
 }
 
 
@@ -83,7 +96,8 @@ def test_names_that_differ_only_in_case_keep_their_columns(load):
         (CLEAN.replace("note", "cost"), "which one column is cost"),
         (CLEAN.replace("Müller", '"Müller'), "stray quote.* on line 2"),
         ("", "is empty"),
-        (b"PK\x03\x04", "save the sheet as CSV"),
+        (b"PK\x03\x04", "damaged workbook"),
+        (b"\xd0\xcf\x11\xe0", "save it as plain .xlsx or CSV"),
         (b"PAR1", "damaged"),
     ],
 )
@@ -108,6 +122,47 @@ def test_every_row_is_accounted_for(load):
         "  2 left out (lines 7, 8): b is outside -3 to 3",
         "  1 left out (line 10): the point breaks a <= b",
     ]
+
+
+def test_summary_rows_are_left_out_with_a_note(load):
+    assert load(LAYOUTS["summaries"].replace("id,", "seed,")).notes[1] == (
+        "  5 left out (lines 5, 6, 7, 8, 9): a total, an average or another summary, not a run"
+    )
+
+
+def test_units_in_headings_are_converted_to_the_studys(load):
+    settings = {
+        "inputs": {"green": {"low": 0, "high": 90, "unit": "s", "integer": True}},
+        "outputs": {"timeLoss": {"unit": "s"}},
+        "minimize": "timeLoss",
+        "subject_to": ["load <= 2"],
+    }
+    earlier = load("green [min],Time Loss (ms),load [kg]\n1.1,950,1\n", **settings)
+    assert earlier.table.to_pylist() == [{"green": 66, "timeLoss": 0.95, "load": 1}]
+    assert earlier.notes[1] == "  green is converted from min to s"
+    assert "load is marked kg there" in earlier.notes[3]
+    with pytest.raises(grsm.StudyError, match="kg cannot be converted to s"):
+        load("green [kg],timeLoss,load\n1,1,1\n", **settings)
+
+
+def workbook(**sheets):
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(saved)
+    return saved.getvalue()
+
+
+def test_a_workbook_gives_the_clean_rows(load):
+    header = [None, "A", "b\n(m)", "Cost", "load"]
+    runs = [["Runs, March"], [], header, [1, 0.5, -1, 1234.5, -0.5], [2, "1.25", 2, -3, 3.25]]
+    earlier = load(workbook(notes=[["cost", "is in EUR"]], runs=[*runs, ["Max", 1, 2, 3, 4]]))
+    assert earlier.table.to_pylist() == ROWS
+    assert "(row 6)" in earlier.notes[1]
+    with pytest.raises(grsm.StudyError, match="several sheets, march, april"):
+        load(workbook(march=runs, april=runs))
 
 
 def test_parquet(load):

@@ -7,7 +7,7 @@ import textwrap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -54,12 +54,16 @@ def check_study(study: Study, address: str | None) -> Iterator[str]:
             return _completed(study, x, model(replication, x, seed))
 
         runs = [run(0, x, first), run(1, x, second)]
-        _require_a_success(study, runs)
+        if all(run.status != "ok" for run in runs):
+            yield from runs[0].survey
+            _explain_failure(study, runs)
         runs.append(run(0, x, first))
         gain = try_common_seeds(study, run, runs[:2])
 
     labels = [f"seed {first}", f"seed {second}", f"seed {first} again"]
-    yield from ("", *_table(study, labels, runs), "", _expected_duration(study, runs))
+    survey = next(run.survey for run in runs if run.status == "ok")
+    yield from ("", *_table(study, labels, runs), "", *survey, *[""] * bool(survey))
+    yield _expected_duration(study, runs)
     warnings = [*_failures(labels, runs), *_seed_warnings(study, runs), *_others(study, x, runs)]
     yield from (f"Warning: {warning}" for warning in warnings)
     if not warnings:
@@ -83,7 +87,7 @@ def _completed(study: Study, x: Mapping[str, Any], outcome: Outcome) -> Outcome:
 def _local_model(study: Study) -> Iterator[Callable[[int, Mapping[str, float], int], Outcome]]:
     """Without Ray, unless that is needed to install the requirements."""
     if are_installed(read_requirements(study)):
-        with closing(IsolatedModel(model_spec(study))) as model:
+        with closing(IsolatedModel(replace(model_spec(study), survey=True))) as model:
             yield model.run
     else:
         from grsm.runtime.cluster.trial import model_on_ray
@@ -131,10 +135,9 @@ def _require_known_outputs(study: Study, runs: Sequence[Outcome]) -> None:
         study.require_outputs(returned)
 
 
-def _require_a_success(study: Study, runs: Sequence[Outcome]) -> None:
-    if all(run.status != "ok" for run in runs):
-        _require_known_outputs(study, runs)
-        raise GrsmError(f"both replications failed: {_explained(runs[0])}")
+def _explain_failure(study: Study, runs: Sequence[Outcome]) -> NoReturn:
+    _require_known_outputs(study, runs)
+    raise GrsmError(f"both replications failed: {_explained(runs[0])}")
 
 
 def _explained(run: Outcome) -> str:
@@ -202,6 +205,10 @@ def _differing(study: Study, one: Outcome, other: Outcome) -> list[str]:
     return [name for name in study.outputs if not math.isclose(a[name], b[name], rel_tol=1e-12)]
 
 
+def _is_never_given(name: str, runs: Sequence[Outcome]) -> bool:
+    return all(math.isnan(run.outputs.get(name, math.nan)) for run in runs)
+
+
 def _others(study: Study, x: Mapping[str, float], runs: Sequence[Outcome]) -> Iterator[str]:
     simulator = study.simulator
     if simulator and simulator.command and (unused := unused_names(study, simulator)):
@@ -210,6 +217,8 @@ def _others(study: Study, x: Mapping[str, float], runs: Sequence[Outcome]) -> It
     longest = max((run.run_seconds or 0) / run.attempts for run in runs)
     if simulator and simulator.timeout and longest * _TIMEOUT_HEADROOM > simulator.timeout:
         yield f"a replication took over half of the timeout of {simulator.timeout:g} s."
+    if missing := [n for n in study.statement.declared if _is_never_given(n, runs)]:
+        yield f"no run gave {listed(missing)}, which outputs declares."
     if clashes := [n for n in x if any(run.outputs.get(n, x[n]) != x[n] for run in runs)]:
         yield (
             f"the model returns {listed(clashes)}, which also names an input. Tables and "

@@ -28,8 +28,13 @@ _LOOKS_LIKE_PLACEHOLDER = re.compile(
 def command_of(study: Study, simulator: Simulator) -> Command:
     line = simulator.command or []
     arguments = _split(study, simulator, line) if isinstance(line, str) else line
+    written = tuple(output.file for output in study.statement.declared.values() if output.file)
     return Command(
-        tuple(arguments), simulator.templates, tuple(simulator.files), simulator.output_file
+        tuple(arguments),
+        simulator.templates,
+        tuple(simulator.files),
+        simulator.output_file,
+        written,
     )
 
 

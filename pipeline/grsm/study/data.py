@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from grsm.arrays import Bools, Floats
-from grsm.study.data_files import Rows, read_rows
+from grsm.study.data_files import Rows, in_units, read_rows
 from grsm.study.inputs import Input, Value, text_of
 from grsm.study.schema import Study
 from grsm.study.spelling import missing_file
@@ -55,7 +55,7 @@ def load_earlier_runs(study: Study) -> EarlierRuns:
         seeds := _shared_seeds(np.array(rows.texts.get("seed", [])), usable, codes, outputs)
     ) is not None:
         table = table.append_column("seed", pa.array(seeds))
-    return EarlierRuns(table, [count, *reasons])
+    return EarlierRuns(table, [count, *reasons, *_unit_notes(study, rows)])
 
 
 def earlier_columns(study: Study, earlier: pa.Table) -> tuple[Columns, Columns]:
@@ -68,6 +68,15 @@ def earlier_columns(study: Study, earlier: pa.Table) -> tuple[Columns, Columns]:
     }
     others = [name for name in earlier.column_names if name not in codes]
     return codes, {name: earlier[name].to_numpy() for name in others}
+
+
+def _unit_notes(study: Study, rows: Rows) -> Iterator[str]:
+    specs = study.inputs | study.statement.declared
+    for name, unit in rows.units.items():
+        if not (name in specs and specs[name].unit):
+            yield f"  {name} is marked {unit} there, and is taken as it is: the study gives no unit"
+        elif unit != specs[name].unit:
+            yield f"  {name} is converted from {unit} to {specs[name].unit}"
 
 
 def _stored(spec: Input, codes: Floats) -> Floats | list[str]:
@@ -91,6 +100,8 @@ def _read(study: Study, path: Path) -> tuple[Rows, Columns, Columns]:
             errors.append(error)
     else:
         raise errors[0]
+    units = {name: spec.unit for name, spec in (study.inputs | statement.declared).items()}
+    rows = in_units(rows, [*numbers, *outputs], units)
     columns = dict(zip([*numbers, *outputs], rows.values.T, strict=True))
     for name, spec in study.inputs.items():
         if spec.fixed is not None:

@@ -1,30 +1,37 @@
-"""The wanted columns of a CSV, TSV or Parquet file, as numbers."""
+"""The wanted columns of a CSV, TSV, Excel or Parquet file, as numbers."""
 
-import math
-import re
 from array import array
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
 from grsm.arrays import Floats, Ints
+from grsm.study.cells import CellNumbers, SummaryRows
 from grsm.study.limits import MAX_DATA_BYTES, MAX_DATA_ROWS
 from grsm.study.spelling import did_you_mean, listed
+from grsm.study.workbooks import sheets_of
+from grsm_tasks.headings import (
+    columns_headed,
+    columns_named,
+    folded,
+    squeezed,
+    unit_of,
+    units_in_row,
+)
 from grsm_tasks.limits import MB
-from grsm_tasks.numerals import read_number
-from grsm_tasks.tables import Table, TableError, columns_named, find_table, folded
+from grsm_tasks.tables import Table, TableError, find_table
+from grsm_tasks.units import UnitError, converted
 
 _OTHER_FORMATS = {
-    b"PK\x03\x04": "is a workbook or a zip archive; save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "is an Excel workbook; save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "is an .xls workbook, or has a password; save it as plain .xlsx or CSV",
     b"\x1f\x8b": "is compressed; unpack it",
 }
 _FAILED = {"failed", "timed_out", "crashed", "fail", "error", "pruned", "abandoned"}
-_SUMMARY = re.compile(r"(?:grand |sub)?(?:totals?|sum|mean|average|avg|median|std)\b.{0,10}", re.I)
-_CURRENCY = re.compile(r"^([-+(]?)\s*[$€£¥]\s*|\s*[$€£¥]$")
+_NOT_A_RUN = "a total, an average or another summary, not a run"
 
 
 @dataclass
@@ -38,6 +45,8 @@ class Rows:
     """Why a row cannot be used, by its index."""
     texts: dict[str, list[str]] = field(default_factory=dict)
     """The cells of each column that was asked for as text, if the file has it."""
+    units: dict[str, str] = field(default_factory=dict)
+    """The unit that the file gives for a name, in its heading or in a row below that."""
 
 
 def read_rows(path: Path, names: Sequence[str], texts: Sequence[str] = ()) -> Rows:
@@ -47,12 +56,41 @@ def read_rows(path: Path, names: Sequence[str], texts: Sequence[str] = ()) -> Ro
     data = path.read_bytes()
     if data.startswith(b"PAR1"):
         return _parquet_rows(data, names, texts)
+    if data.startswith(b"PK\x03\x04"):
+        return replace(_text_rows(_sheet(data, names), names, texts), place_name="row")
     for start, advice in _OTHER_FORMATS.items():
         if data.startswith(start):
             raise TableError(advice)
-    table = find_table(data, names)
-    _require_few_rows(table.text.rstrip().count("\n") + 1 - table.header_line)
-    return _text_rows(table, names, texts)
+    return _text_rows(find_table(data, names), names, texts)
+
+
+def in_units(rows: Rows, names: Sequence[str], wanted: Mapping[str, str | None]) -> Rows:
+    """The rows, with each column that has a unit in the `wanted` one. Raises `TableError`."""
+    values = rows.values.copy()
+    for place, name in enumerate(names):
+        if (unit := rows.units.get(name)) and (target := wanted.get(name)):
+            try:
+                column = converted(rows.values[:, place], unit, target)
+            except UnitError as error:
+                raise TableError(f"gives {name} another unit than the study: {error}") from None
+            if not np.array_equal(column, values[:, place], equal_nan=True):
+                # Rounding in the factor must not take a value past a bound, or off a whole number.
+                values[:, place] = [float(f"{value:.15g}") for value in column]
+    return replace(rows, values=values)
+
+
+def _sheet(data: bytes, names: Sequence[str]) -> Table:
+    """The one sheet that has the names; failing that, the one that has most of them."""
+    tables = {title: find_table(text, names) for title, text in sheets_of(data).items()}
+    counts = {
+        title: sum(bool(columns_headed(name, table.header)) for name in names)
+        for title, table in tables.items()
+    }
+    if not tables:
+        raise TableError("has no visible sheet")
+    if len(fitting := [title for title in tables if counts[title] == len(names)]) > 1:
+        raise TableError(f"has the columns on several sheets, {listed(fitting)}; keep only one")
+    return tables[max(tables, key=lambda title: (counts[title], len(tables[title].header)))]
 
 
 def _require_few_rows(count: int) -> None:
@@ -63,7 +101,7 @@ def _require_few_rows(count: int) -> None:
 def _columns(header: Sequence[str], names: Sequence[str]) -> list[int]:
     if not header:
         raise TableError("is empty")
-    found = [columns_named(name, header, names) for name in names]
+    found = [columns_headed(name, header, names) for name in names]
     for name, columns in zip(names, found, strict=True):
         if not columns:
             others = [cell for cell in header if cell not in names]
@@ -99,13 +137,20 @@ def _parquet_rows(data: bytes, names: Sequence[str], texts: Sequence[str]) -> Ro
         name: ["" if cell is None else str(cell) for cell in table[column].to_pylist()]
         for name, column in as_text.items()
     }
-    return Rows(np.column_stack(columns), np.arange(1, len(table) + 1), "row", failed, cells)
+    places, units = np.arange(1, len(table) + 1), _units(names, wanted)
+    return Rows(np.column_stack(columns), places, "row", failed, cells, units)
+
+
+def _units(names: Sequence[str], headings: Sequence[str]) -> dict[str, str]:
+    """Brackets that belong to the name itself, as in wait[min], give no unit to convert from."""
+    pairs = zip(names, headings, strict=True)
+    return {n: unit_of(h, n) for n, h in pairs if unit_of(h, n) and squeezed(h) != squeezed(n)}
 
 
 def _text_columns(
     header: Sequence[str], names: Sequence[str], texts: Sequence[str]
 ) -> dict[str, int]:
-    found = {name: columns_named(name, header, [*names, *texts]) for name in texts}
+    found = {name: columns_headed(name, header, [*names, *texts]) for name in texts}
     return {name: columns[0] for name, columns in found.items() if columns}
 
 
@@ -114,22 +159,32 @@ def _is_failure(status: str) -> bool:
 
 
 def _text_rows(table: Table, names: Sequence[str], texts: Sequence[str]) -> Rows:
+    _require_few_rows(table.text.rstrip().count("\n") + 1 - table.header_line)
     columns = _columns(table.header, names)
+    units = _units(names, [table.header[column] for column in columns])
+    _, first = next(table.rows(), (0, []))
+    if below := units_in_row(first):
+        units = {
+            n: below[c] for n, c in zip(names, columns, strict=True) if below[c:][:1] > [""]
+        } | units
     status = columns_named("status", table.header)[:1]
     as_text = _text_columns(table.header, names, texts)
     read: dict[str, list[str]] = {name: [] for name in as_text}
-    width = len(table.header)
-    numbers, lines, faults = _Numbers(table.delimiter), array("q"), {}
-    for line, cells in table.rows():
+    width, has_row_names = len(table.header), table.has_row_names()
+    numbers, lines, faults = CellNumbers(table.delimiter), array("q"), {}
+    # A choice may be called min, so its column has no labels.
+    summaries = SummaryRows({column for name, column in as_text.items() if name != "seed"}, columns)
+    for line, cells in islice(table.rows(), bool(below), None):
+        row_name = cells.pop(0) if has_row_names and len(cells) > width else ""
         fault = None
-        if len(cells) == width + 1 and table.delimiter in " \t" and cells[0] == str(len(lines) + 1):
-            del cells[0]  # R numbers its rows, in a column without a heading
         if len(cells) > width:
             fault = "more cells than the header has; is a decimal comma not in quotes?"
         elif len(cells) < width and table.delimiter == " ":
             fault = "fewer cells than the header has"
-        elif _SUMMARY.fullmatch(cells[0]) and 0 not in as_text.values():
-            fault = "a total or an average, not a run"
+        elif has_row_names and not row_name:
+            fault = "fewer cells than the other rows have"
+        if summaries.is_total(row_name, cells):
+            fault = _NOT_A_RUN
         cells += [""] * (width - len(cells))
         if status and _is_failure(cells[status[0]]):
             fault = "the run failed"
@@ -141,53 +196,6 @@ def _text_rows(table: Table, names: Sequence[str], texts: Sequence[str]) -> Rows
         lines.append(line)
         for name, column in as_text.items():
             read[name].append(cells[column])
-    return Rows(numbers.finish().reshape(-1, len(names)), np.array(lines), "line", faults, read)
-
-
-class _Numbers:
-    """Reads cells either way, until the whole file has shown which decimal mark it uses."""
-
-    def __init__(self, delimiter: str) -> None:
-        self._delimiter = delimiter
-        self._with_point, self._with_comma = array("d"), array("d")
-        self._marks: set[str] = set()
-        self._ambiguous: dict[str, str] = {}
-
-    def add(self, cell: str, line: int) -> bool:
-        """Whether the cell holds a number."""
-        text = _without_accounting(cell)
-        point = read_number(text, ".")
-        comma = read_number(text, ",") if "." in text or "," in text else point
-        if point is not None and comma is not None:
-            if point != comma and not math.isnan(point):
-                self._ambiguous.setdefault("," if "," in text else ".", f"{cell} on line {line}")
-        elif point is not None:
-            self._marks.add(".")
-            comma = point
-        elif comma is not None:
-            self._marks.add(",")
-            point = comma
-        self._with_point.append(math.nan if point is None else point)
-        self._with_comma.append(math.nan if comma is None else comma)
-        return point is not None
-
-    def finish(self) -> Floats:
-        # With no other sign, 1.234 is taken as it looks, except after Europe's semicolons.
-        is_plain = not self._marks and "," not in self._ambiguous and self._delimiter != ";"
-        if self._ambiguous and len(self._marks) != 1 and not is_plain:
-            raise TableError(
-                f"has {next(iter(self._ambiguous.values()))}, which may have a decimal mark or a "
-                "thousands separator. Save it with commas between cells, a decimal point and no "
-                "thousands separators"
-            )
-        return np.array(self._with_comma if self._marks == {","} else self._with_point)
-
-
-def _without_accounting(cell: str) -> str:
-    """``($1,200)`` as ``-1,200``. An apostrophe or ="…" is how a sheet keeps a number as text."""
-    if cell[:1].isdigit() and cell[-1].isdigit():
-        return cell
-    text = _CURRENCY.sub(r"\1", cell.removeprefix("=").strip("'\""))
-    if text.startswith("(") and text.endswith(")"):
-        return f"-{text[1:-1].strip()}"
-    return f"-{text[:-1]}" if text.endswith("-") else text
+    faults |= dict.fromkeys(summaries.at_the_end(faults), _NOT_A_RUN)
+    values = numbers.finish().reshape(-1, len(names))
+    return Rows(values, np.array(lines), "line", faults, read, units)

@@ -6,6 +6,7 @@ from pydantic.json_schema import GenerateJsonSchema
 
 from grsm.study.limits import MAX_CONSTRAINTS, MAX_INPUTS
 from grsm.study.schema import Study
+from grsm_tasks.prefixes import PLAIN_PREFIXES
 
 # Pydantic leaves its own keywords on a number that has a validator in front.
 _KEYWORDS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
@@ -27,9 +28,14 @@ def study_schema() -> dict[str, Any]:
     for reference in names.values():
         sections[reference.rpartition("/")[2]].setdefault("required", []).append("name")
 
-    pair = {"type": "array", "items": number, "minItems": 2, "maxItems": 2}
+    prefixed = {"type": "string", "pattern": f"^[-+]?[0-9.]+({'|'.join(PLAIN_PREFIXES)})$"}
+    amount, ranges = {"anyOf": [number, prefixed]}, sections["Input"]["properties"]
+    for key in ("low", "high", "step"):
+        ranges[key]["anyOf"].append(prefixed)
+    ranges["values"]["anyOf"][0]["items"] = amount
+    pair = {"type": "array", "items": amount, "minItems": 2, "maxItems": 2}
     keys["inputs"]["additionalProperties"] = {
-        "anyOf": [keys["inputs"]["additionalProperties"], pair, number]
+        "anyOf": [keys["inputs"]["additionalProperties"], pair, amount]
     }
     given = {"not": {"type": "null"}}
     sections["Input"]["oneOf"] = [

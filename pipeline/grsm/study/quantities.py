@@ -7,6 +7,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, PlainValidator, WithJsonSchema
 
+from grsm_tasks.prefixes import AMBIGUOUS_PREFIXES, PLAIN_PREFIXES, power_of, scaled
+
 _SECONDS = {
     name: seconds
     for seconds, names in [
@@ -20,6 +22,8 @@ _SECONDS = {
 }
 _AMOUNT = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?"
 _PART = re.compile(rf"({_AMOUNT})\s*([a-z]+)\s*")
+PREFIX = "|".join([*PLAIN_PREFIXES, *AMBIGUOUS_PREFIXES])
+_PREFIXED = re.compile(rf"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+))({PREFIX})")
 _CLOCK = re.compile(r"([0-9]+):([0-5][0-9]):([0-5][0-9])")
 
 
@@ -37,7 +41,23 @@ def parse_duration(text: str) -> float:
     raise ValueError(f"{text[:60]!r} is not a duration; write it like 90s, 10m or 1h30m.")
 
 
+def with_prefix(text: str) -> float | None:
+    """The number that ``10k`` or ``2Meg`` is; None for other text. ``5m`` raises `ValueError`."""
+    if not (found := _PREFIXED.fullmatch(text.strip().replace("−", "-"))):
+        return None
+    digits, prefix = found.groups()
+    if (power := power_of(prefix)) is None:
+        forms = {"m": "{0}e-3 or {0}", "M": "{0}Meg or {0}e-3", "K": "{0}k or {0}"}[prefix]
+        meanings = AMBIGUOUS_PREFIXES[prefix]
+        raise ValueError(
+            f"in {text[:60]}, {prefix} may be {meanings}; write {forms.format(digits)}."
+        )
+    return scaled(float(digits), power)
+
+
 def as_number(value: Any) -> float:
+    if isinstance(value, str) and (prefixed := with_prefix(value)) is not None:
+        value = prefixed
     try:
         if isinstance(value, bool):
             raise TypeError

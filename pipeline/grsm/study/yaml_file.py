@@ -15,6 +15,7 @@ from ruamel.yaml.error import YAMLError
 from grsm.errors import StudyError
 from grsm.study.limits import MAX_STUDY_BYTES, MAX_STUDY_NESTING, MAX_STUDY_VALUES
 from grsm.study.locations import Key, Locations
+from grsm.study.quantities import with_prefix
 from grsm.study.spelling import missing_file
 from grsm_tasks.limits import MB
 from grsm_tasks.text import decode
@@ -189,6 +190,11 @@ class _Reader:
             return int(text)
         if _OTHER_BASE.fullmatch(text):
             return int(text, 0)
+        if len(key) == 2 and key[0] == "inputs":  # a fixed input
+            try:
+                word = word if (number := with_prefix(text)) is None else number
+            except ValueError as error:
+                raise self._error(event, key, str(error)) from None
         return float(text) if _FLOAT.fullmatch(text) else word
 
     def _text(self, event: Any, key: Key) -> str:

@@ -8,6 +8,7 @@
                | function "(" sum {"," sum} ")" | "P(" comparison ")"
 
 A name is any text without an operator, so ``wait[min]``, ``v(c)`` and ``mean wait`` are names.
+A number may end in a prefix, as ``10k`` and ``2Meg`` do.
 """
 
 import math
@@ -18,27 +19,29 @@ from typing import NamedTuple
 
 from grsm.study.formula.tree import FUNCTIONS, Call, Chain, Event, Formula, Inequality
 from grsm.study.limits import MAX_FORMULA_CHARACTERS, MAX_FORMULA_NESTING
+from grsm.study.quantities import PREFIX, as_number
 
 _SAME_AS = {"≤": "<=", "≥": ">=", "−": "-"}
 _COMPARISONS = ("<=", ">=", "<", ">", "==")
 _BACKTICKS = "put a name that holds an operator, a comma or a bracket in backticks."
 
 
-def _token_pattern(operators: str, functions: str) -> re.Pattern[str]:
+def _token_pattern(operators: str, functions: str, prefix: str) -> re.Pattern[str]:
     in_name = rf"(?:(?!{operators})[^`])"
     return re.compile(
         rf"\s*(?:(?P<operator>{operators})"
         r"|`(?P<quoted>(?:[^`]|``)+)`"
         r"|(?P<number>(?:[0-9](?:_?[0-9])*+\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?+)"
         rf"(?=\s*(?:{operators}|$))"
+        rf"|(?P<prefixed>(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:{prefix}))(?=\s*(?!\()(?:{operators}|$))"
         rf"|(?P<function>{functions})(?=\s*\()"
         r"|(?P<name>(?:[0-9.]++[eE][-+](?=[0-9]))?"  # 1e-3x is one faulty word, not 1e minus 3x
         rf"{in_name}(?:{in_name}|\((?:{in_name}|,)*+\))*+))"
     )
 
 
-_TOKEN = _token_pattern(r"<=|>=|==|\*\*|[-+*/()≤≥−<>,]", "|".join([*FUNCTIONS, "P"]))
-_TOKEN_OF_PLAIN_NAMES = _token_pattern(r"<=|>=|[-+*/()≤≥−]", "(?!)")
+_TOKEN = _token_pattern(r"<=|>=|==|\*\*|[-+*/()≤≥−<>,]", "|".join([*FUNCTIONS, "P"]), PREFIX)
+_TOKEN_OF_PLAIN_NAMES = _token_pattern(r"<=|>=|[-+*/()≤≥−]", "(?!)", "(?!)")
 
 
 class Side(NamedTuple):
@@ -76,6 +79,12 @@ def parse_comparisons(text: str, plain_names: bool = False) -> list[Comparison]:
     comparisons = parser.comparisons(0)
     parser.finish()
     return comparisons
+
+
+def prefixed_numbers(text: str) -> list[tuple[str, str]]:
+    """The digits and the prefix of each number like ``10k``."""
+    words = (found["prefixed"] for found in _TOKEN.finditer(text) if found["prefixed"])
+    return [(word.removesuffix(prefix := word.lstrip("0123456789.")), prefix) for word in words]
 
 
 def inequality(comparison: Comparison) -> Inequality:
@@ -166,6 +175,8 @@ class _Parser:
         if kind == "function":
             self._take("(")
             return self._event(depth + 1) if word == "P" else self._call(word, depth + 1)
+        if kind == "prefixed":
+            return as_number(word)
         if kind == "number" and math.isinf(float(word)):
             raise ValueError(f"the number {word[:60]} is too large.")
         return float(word) if kind == "number" else word

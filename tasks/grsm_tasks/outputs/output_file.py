@@ -2,14 +2,17 @@
 
 import re
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from itertools import islice, zip_longest
 from pathlib import Path
 
-from grsm_tasks.failures import AttemptError
+from grsm_tasks.headings import columns_headed, columns_named, unit_of
 from grsm_tasks.limits import MAX_OUTPUT_FILE_BYTES, MAX_RETURNED_OUTPUTS, MB
-from grsm_tasks.printed import PrintedOutputs, with_required_names
-from grsm_tasks.tables import Table, TableError, columns_named, find_table, split_rows
+from grsm_tasks.outputs.errors import OutputError
+from grsm_tasks.outputs.printed import PrintedOutputs, with_required_names
+from grsm_tasks.tables import Table, TableError, find_table, split_rows
 from grsm_tasks.text import decode
+from grsm_tasks.units import UNIT
 
 # Also what stands where a number went wrong, such as Fortran's asterisks.
 _NUMBER_LIKE = re.compile(r"[-+−]?(?:[.,]?\d[\d.,\s'+#dexp%-]*|nan?|inf(?:inity)?|\*+)", re.I)
@@ -20,7 +23,7 @@ def read_output_file(
 ) -> dict[str, str]:
     """Each output's value as it was written. The file's contents decide how it is read."""
     if path.stat().st_size > MAX_OUTPUT_FILE_BYTES:
-        raise AttemptError(f"the output file is over the limit of {MAX_OUTPUT_FILE_BYTES // MB} MB")
+        raise OutputError(f"the output file is over the limit of {MAX_OUTPUT_FILE_BYTES // MB} MB")
     data = path.read_bytes()
     stated = PrintedOutputs(required, echoes).read(decode(data, "cp1252"))
     if stated.keys() >= set(required):
@@ -30,7 +33,7 @@ def read_output_file(
     except TableError as error:
         values = {}
         if not stated:
-            raise AttemptError(f"the output file {error}") from None
+            raise OutputError(f"the output file {error}") from None
     values = {name: v for name, v in values.items() if name not in echoes or name in required}
     values = with_required_names(values, required)
     return max(stated, values, key=lambda found: (len(found.keys() & required), bool(found)))
@@ -38,6 +41,7 @@ def read_output_file(
 
 def _table_values(table: Table, required: Sequence[str]) -> dict[str, str]:
     """A header above one row of values, or a row for each output."""
+    table, units = _with_plain_headings(table, required)
     if _numeric(table.header) or not _holds_any(table.header, required):
         named = _values_by_row(table, required)
         if _holds_any(list(named), required) or len(named) > 1:
@@ -49,7 +53,19 @@ def _table_values(table: Table, required: Sequence[str]) -> dict[str, str]:
         raise TableError("has more values than names; does it use decimal commas?")
     if any(table.header.count(name) > 1 for name in required):
         raise TableError("has two columns of the same name")
-    return dict(zip_longest(table.header, data[0], fillvalue="")) if data else {}
+    values = dict(zip_longest(table.header, data[0], fillvalue="")) if data else {}
+    return {name: f"{value} {units.get(name, '')}".strip() for name, value in values.items()}
+
+
+def _with_plain_headings(table: Table, required: Sequence[str]) -> tuple[Table, dict[str, str]]:
+    """The table with ``delay`` for ``Delay [ms]``, and the units that its header loses so."""
+    header, units = list(table.header), {}
+    for name in required:
+        found = columns_headed(name, table.header, required)
+        if len(found) == 1 and not columns_named(name, table.header, required):
+            unit = unit_of(header[found[0]], name)
+            header[found[0]], units[name] = name, unit if re.fullmatch(UNIT, unit) else ""
+    return replace(table, header=header), units
 
 
 def _values_by_row(table: Table, required: Sequence[str]) -> dict[str, str]:

@@ -4,9 +4,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from grsm_tasks.failures import AttemptError
-from grsm_tasks.output_file import read_output_file
-from grsm_tasks.printed import PrintedOutputs, stated_number
+from grsm_tasks.outputs.errors import OutputError
+from grsm_tasks.outputs.output_file import read_output_file
+from grsm_tasks.outputs.printed import PrintedOutputs
+from grsm_tasks.outputs.quantities import stated_number
 from tests.saved_forms import SAVED_FORMS
 
 REQUIRED = ("cost", "fill_rate")
@@ -62,7 +63,7 @@ def test_outputs_are_found_among_chatter(text):
         "cost = 1\ncost = ******",
         "cost = 1,234",
         "cost = 12 345",
-        "cost = 1.5k",
+        "cost = 1.5M",
     ],
 )
 def test_nothing_is_taken_for_what_it_is_not(text):
@@ -112,7 +113,7 @@ def test_any_file_gives_values_or_a_clear_error(tmp_path_factory, data):
     path.write_bytes(data)
     try:
         values = read_output_file(path, REQUIRED)
-    except AttemptError as error:
+    except OutputError as error:
         assert error.cause.startswith("the output file ")
     else:
         assert all(isinstance(stated_number(value), float | None) for value in values.values())
@@ -148,5 +149,5 @@ def test_output_files_in_every_saved_form(tmp_path, text):
 )
 def test_an_ambiguous_table_is_refused(tmp_path, text, words):
     (tmp_path / "out").write_text(text)
-    with pytest.raises(AttemptError, match=words):
+    with pytest.raises(OutputError, match=words):
         read_output_file(tmp_path / "out", REQUIRED)

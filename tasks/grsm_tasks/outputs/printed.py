@@ -9,8 +9,8 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
-from grsm_tasks.numerals import printed_number
-from grsm_tasks.tables import columns_named, folded
+from grsm_tasks.headings import columns_named, folded
+from grsm_tasks.outputs.quantities import with_unit
 
 _WINDOW_BYTES = 2_000_000
 _OVERLAP_BYTES = 250_000
@@ -37,7 +37,7 @@ _STATEMENT = re.compile(
 _BEFORE_MENTION = (
     r"""(?:^|[\]:,;|{(]|\.\.|\s-|[=:][ \t]{0,40}[-+.\d][^\s=:]{0,40}[ \t])[ \t]{0,80}["']?"""
 )
-_AFTER_MENTION = rf"""(?=["']?[ \t.]{{0,80}}[=:][ \t]*(?:np\.\w+\()?{_VALUE})"""
+_AFTER_MENTION = rf"""(?=["']?[ \t.]{{0,80}}[=:][ \t]*(?:np\.\w+\()?{_VALUE}(?P<rest>.{{0,80}}))"""
 
 
 class PrintedOutputs:
@@ -63,7 +63,7 @@ class PrintedOutputs:
             self._pending = bytearray(b"\0" + window[-_OVERLAP_BYTES:])
 
     def finish(self) -> dict[str, str]:
-        """Each output's value as it was printed."""
+        """Each output's value as it was printed, with its unit."""
         return self.read(self._pending.decode(errors="replace"))
 
     def read(self, text: str) -> dict[str, str]:
@@ -112,7 +112,7 @@ class PrintedOutputs:
         name = line["name"].rstrip().rstrip(". ")
         if line["rest"].strip() and not _NUMERIC.match(line["value"]):
             return
-        self._note(name, line["value"])
+        self._note(name, with_unit(line["value"], line["rest"][:80]))
         if name == self._required[0]:
             self._result_object = None
         if name in self._required and "=" in line["rest"]:
@@ -140,10 +140,8 @@ def with_required_names(values: Mapping[str, str], required: Sequence[str]) -> d
     return dict(zip(names, values.values(), strict=True))
 
 
-def stated_number(value: str) -> float | None:
-    """The number in a stated value, without the punctuation around it."""
-    text = value.strip("\"'").removesuffix("%").strip()
-    return None if " " in text else printed_number(text)
+def without_colour(text: str) -> str:
+    return _COLOUR.sub("", text)
 
 
 def _simplified(data: bytes) -> bytes:
@@ -151,7 +149,7 @@ def _simplified(data: bytes) -> bytes:
 
 
 def _cleaned(text: str) -> str:
-    return _R_PRINT.sub(r"\1", _COLOUR.sub("", text).replace("\r", "\n"))
+    return _R_PRINT.sub(r"\1", without_colour(text).replace("\r", "\n"))
 
 
 def _split_at_objects(text: str) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -193,7 +191,7 @@ def _flattened(found: Mapping[str, Any], depth: int = _MAX_NESTING) -> Iterator[
 def _mentions(text: str, names: Sequence[str], echoes: Collection[str]) -> dict[str, str]:
     pattern = f"{_BEFORE_MENTION}(?P<name>{'|'.join(map(re.escape, names))}){_AFTER_MENTION}"
     mentioned = {
-        match["name"]: match["value"]
+        match["name"]: with_unit(match["value"], match["rest"])
         for match in re.finditer(pattern, text, re.MULTILINE | re.IGNORECASE)
         if match["name"] not in echoes and _NUMERIC.match(match["value"])
     }

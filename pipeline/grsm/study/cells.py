@@ -1,0 +1,98 @@
+"""The cells of a data file: their numbers, and the labels of rows that are no runs."""
+
+import math
+import re
+from array import array
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+
+import numpy as np
+
+from grsm.arrays import Floats
+from grsm_tasks.headings import is_summary
+from grsm_tasks.numerals import read_number
+from grsm_tasks.tables import TableError
+
+_CURRENCY = re.compile(r"^([-+(]?)\s*[$€£¥]\s*|\s*[$€£¥]$")
+_TOTAL = re.compile(r"(?:grand |sub)?(?:totals?|sum|mean|average|avg|median|std)\b.{0,10}", re.I)
+
+
+class SummaryRows:
+    """Is shown each row in turn. A total may stand anywhere, and other summaries only at the end.
+
+    Higher up, Max or N may well be a name, and so it may at the end if a run above has it too.
+    """
+
+    def __init__(self, choices: Collection[int], numbers: Collection[int]) -> None:
+        self._choices, self._numbers = choices, numbers
+        self._labels: dict[int, str] = {}
+        self._count = 0
+
+    def is_total(self, row_name: str, cells: Sequence[str]) -> bool:
+        for place, cell in enumerate([row_name, *cells], -1):
+            may_label = place not in self._choices and (place < 1 or place not in self._numbers)
+            if cell and may_label and is_summary(cell):
+                self._labels[self._count] = cell
+                break
+        self._count += 1
+        first = row_name or "".join(cells[:1] if 0 not in self._choices else [])
+        return _TOTAL.fullmatch(first) is not None
+
+    def at_the_end(self, faulty: Collection[int]) -> Iterator[int]:
+        """The summaries below the last run, by their index."""
+        labels = self._labels
+        counts = Counter(labels.values())
+        for index in reversed(range(self._count)):
+            if index in labels and counts[labels[index]] == 1 and index:
+                yield index
+            elif index not in faulty:
+                return
+
+
+class CellNumbers:
+    """Reads cells either way, until the whole file has shown which decimal mark it uses."""
+
+    def __init__(self, delimiter: str) -> None:
+        self._delimiter = delimiter
+        self._with_point, self._with_comma = array("d"), array("d")
+        self._marks: set[str] = set()
+        self._ambiguous: dict[str, str] = {}
+
+    def add(self, cell: str, line: int) -> bool:
+        """Whether the cell holds a number."""
+        text = _without_accounting(cell)
+        point = read_number(text, ".")
+        comma = read_number(text, ",") if "." in text or "," in text else point
+        if point is not None and comma is not None:
+            if point != comma and not math.isnan(point):
+                self._ambiguous.setdefault("," if "," in text else ".", f"{cell} on line {line}")
+        elif point is not None:
+            self._marks.add(".")
+            comma = point
+        elif comma is not None:
+            self._marks.add(",")
+            point = comma
+        self._with_point.append(math.nan if point is None else point)
+        self._with_comma.append(math.nan if comma is None else comma)
+        return point is not None
+
+    def finish(self) -> Floats:
+        # With no other sign, 1.234 is taken as it looks, except after Europe's semicolons.
+        is_plain = not self._marks and "," not in self._ambiguous and self._delimiter != ";"
+        if self._ambiguous and len(self._marks) != 1 and not is_plain:
+            raise TableError(
+                f"has {next(iter(self._ambiguous.values()))}, which may have a decimal mark or a "
+                "thousands separator. Save it with commas between cells, a decimal point and no "
+                "thousands separators"
+            )
+        return np.array(self._with_comma if self._marks == {","} else self._with_point)
+
+
+def _without_accounting(cell: str) -> str:
+    """``($1,200)`` as ``-1,200``. An apostrophe or ="…" is how a sheet keeps a number as text."""
+    if cell[:1].isdigit() and cell[-1].isdigit():
+        return cell
+    text = _CURRENCY.sub(r"\1", cell.removeprefix("=").strip("'\""))
+    if text.startswith("(") and text.endswith(")"):
+        return f"-{text[1:-1].strip()}"
+    return f"-{text[:-1]}" if text.endswith("-") else text

@@ -1,0 +1,82 @@
+"""The words of a table: its headings with their units, and the labels of its summary rows."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from grsm_tasks.numerals import printed_number
+from grsm_tasks.units import UNIT
+
+# With a space before it, or in square brackets: v(c) is a name, and has no unit.
+_UNIT_AT_END = re.compile(r"(?<=\S)(?:\s*\[([^\[\]]{1,30})\]|\s+\(([^()]{1,30})\))$")
+_ATTACHED_BRACKET = re.compile(r"(?<=\w\w)\(([^()]{1,30})\)$")
+_NO_UNIT = ("-", "1")
+_SUMMARY = re.compile(
+    r"(?:(?:grand |sub)?(?:totals?|sum|mean|average|avg|median|std)\b.{0,10}"
+    r"|(?:min(?:imum)?|max(?:imum)?|count|n|sd|se|sem|stdev(?:\.?[sp])?|stddev|var(?:iance)?|range"
+    r"|standard (?:deviation|error)|q[1-3]|(?:25|50|75)%|(?:1st|3rd) qu|summe|gesamt|mittelwert"
+    r"|anzahl|moyenne|somme|promedio)[.: ]*)",
+    re.IGNORECASE,
+)
+
+
+def folded(name: str) -> str:
+    """The name without the differences that a person would not count."""
+    name = unicodedata.normalize("NFKC", name).casefold()
+    return " ".join(name.replace("_", " ").lstrip("#").split())
+
+
+def columns_named(name: str, header: Sequence[str], others: Sequence[str] = ()) -> list[int]:
+    """The columns called `name`; failing that, those so called but for letter case and spacing.
+
+    A column that has exactly the name of one of the `others` is theirs.
+    """
+    exact = [i for i, cell in enumerate(header) if cell == name]
+    wanted = folded(name)
+    return exact or [i for i, c in enumerate(header) if c not in others and folded(c) == wanted]
+
+
+def columns_headed(name: str, header: Sequence[str], others: Sequence[str] = ()) -> list[int]:
+    """`columns_named`; failing that, those like ``Time Loss (s)`` or ``time.loss`` for timeLoss."""
+    free = [(i, cell) for i, cell in enumerate(header) if cell not in others]
+    return (
+        columns_named(name, header, others)
+        or [i for i, cell in free if without_unit(cell) == name]
+        or [i for i, cell in free if squeezed(cell) == squeezed(name)]
+        or [i for i, cell in free if squeezed(without_unit(cell)) == squeezed(name)]
+    )
+
+
+def squeezed(name: str) -> str:
+    """`folded`, and with nothing between its words. R writes dots there."""
+    return re.sub(r" |(?<=[^\W\d])[.-](?=[^\W\d])", "", folded(name))
+
+
+def without_unit(heading: str) -> str:
+    found = _unit_in(heading)
+    return heading[: found.start()] if found else heading
+
+
+def unit_of(heading: str, name: str) -> str:
+    """What stands in brackets at the end of `name`'s heading. In vdb(out), that is the name's."""
+    is_whole = squeezed(heading) == squeezed(name)
+    found = _UNIT_AT_END.search(heading) if is_whole else _unit_in(heading)
+    unit = found[found.lastindex or 0].strip() if found else ""
+    return "" if unit in _NO_UNIT else unit
+
+
+def units_in_row(cells: Sequence[str]) -> list[str]:
+    """Each column's unit, if the row holds nothing but units; else an empty list."""
+    units = ["" if (unit := cell.strip("[]()")) in _NO_UNIT else unit for cell in cells]
+    given = [unit for unit in units if unit]
+    are_units = all(re.fullmatch(f"(?:1/)?{UNIT}", u) and printed_number(u) is None for u in given)
+    return units if given and are_units and "1" not in cells else []
+
+
+def is_summary(label: str) -> bool:
+    """Whether a row with this label sums up the others."""
+    return _SUMMARY.fullmatch(label) is not None
+
+
+def _unit_in(heading: str) -> re.Match[str] | None:
+    return _UNIT_AT_END.search(heading) or _ATTACHED_BRACKET.search(heading)

@@ -1,0 +1,57 @@
+"""Values from a JSON or JSON Lines file, by a path like ``totals.cost`` or ``days[*].wait``."""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from grsm_tasks.limits import MAX_OUTPUT_FILE_BYTES, MB
+from grsm_tasks.outputs.errors import OutputError
+from grsm_tasks.outputs.series import Series
+from grsm_tasks.text import decode
+
+_DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+_SPACE = re.compile(r"\s*")
+_INDEX = re.compile(r"\[(\*|-?\d{1,9})\]|(\*|-?\d{1,9})(?=$|[.\[])")
+_KEY_END = re.compile(r"(?=$|[.\[])")
+
+
+def read_json(path: Path, file: str, wanted: Sequence[Series]) -> None:
+    """Give each series its values. Raises `OutputError` for a fault of the file."""
+    for document in documents(path, file):
+        for series in wanted:
+            for value in _at(document, re.sub(r"^\$(?=[.\[])", "", str(series.source.path))):
+                series.add("null" if value is None else str(value))
+
+
+def documents(path: Path, file: str) -> Iterator[Any]:
+    """With numbers left as text."""
+    if path.stat().st_size > MAX_OUTPUT_FILE_BYTES:
+        raise OutputError(f"{file} is over the limit of {MAX_OUTPUT_FILE_BYTES // MB} MB for JSON")
+    text, position = decode(path.read_bytes(), "cp1252").strip(), 0
+    while position < len(text):
+        try:
+            document, position = _DECODER.raw_decode(text, position)
+        except (ValueError, RecursionError) as error:
+            raise OutputError(f"{file} is cut short, or is not valid JSON", str(error)) from None
+        yield document
+        position += len(space[0]) if (space := _SPACE.match(text, position)) else 0
+
+
+def _at(node: Any, path: str) -> Iterator[Any]:
+    """The values at `path`. A list stands for its items, and a key may itself hold dots."""
+    path = path.removeprefix(".")
+    index = _INDEX.match(path)
+    place, rest = (index[1] or index[2], path[index.end() :]) if index else ("*", path)
+    if isinstance(node, list):
+        items = node if place == "*" else node[int(place) :][: abs(int(place)) <= len(node)]
+        for item in items:
+            yield from _at(item, rest)
+    elif not isinstance(node, dict):
+        yield from [] if path else [node]
+    elif keys := [end.start() for end in _KEY_END.finditer(path) if path[: end.start()] in node]:
+        yield from _at(node[path[: keys[-1]]], path[keys[-1] :])
+    elif index and place == "*":
+        for item in node.values():
+            yield from _at(item, rest)

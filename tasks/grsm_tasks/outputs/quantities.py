@@ -1,0 +1,142 @@
+"""A value as a program states it: 950 ms, 693.6n, 1 h 30 min."""
+
+import re
+from typing import NamedTuple
+
+from grsm_tasks.numerals import printed_number
+from grsm_tasks.outputs.errors import OutputError
+from grsm_tasks.prefixes import AMBIGUOUS_PREFIXES, power_of, scaled
+from grsm_tasks.spec import Source
+from grsm_tasks.units import UNIT, UnitError, are_convertible, converted, is_unit
+
+_NUMBER = r"[-+−]?(?:\d(?:[\d.,]*\d)?\.?|\.\d+)(?:[eEdD][-+]?\d+)?"
+_PART = re.compile(rf"((?>{_NUMBER}))(\s*)({UNIT})\s*")
+_CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)")
+# A word is no unit if it begins the next pair, as at= does, or a remark, as in "3 in 5 steps".
+_WORD = rf"(?!(?:in|at|a|as|are)[ \t]+\S)(?:{UNIT})(?![_]|[ \t]*[=:])"
+_AFTER_VALUE = re.compile(
+    rf"(?:[ \t]*(?:±|\+/?-)[ \t]*{_NUMBER})?"
+    rf"(?:[ \t]+(?P<words>{_WORD}(?:[ \t]+(?>{_NUMBER})[ \t]*{_WORD})*)(?!\w)"
+    rf"|[ \t]+[(\[](?P<bracketed>{UNIT})[)\]])"
+)
+
+
+class Quantity(NamedTuple):
+    number: float
+    unit: str = ""
+    """As it was printed, if the study declares none."""
+
+
+class _Part(NamedTuple):
+    number: float
+    unit: str
+    is_attached: bool
+
+
+def with_unit(value: str, after: str) -> str:
+    """A printed value, with the unit that the rest of its line begins with, if it does."""
+    found = _AFTER_VALUE.match(after)
+    return f"{value} {found['words'] or found['bracketed']}" if found else value
+
+
+def stated_number(text: str) -> float | None:
+    """The number in a value that the study does not name, whatever its unit."""
+    if not (parts := _parts(text)):
+        return None
+    number, unit, is_attached = parts[0]
+    if not is_attached or unit == "%":
+        return number
+    return None if (power := power_of(unit)) is None else scaled(number, power)
+
+
+def read_quantity(name: str, text: str, source: Source) -> Quantity:
+    """In the source's unit, if it has one. Raises `OutputError`."""
+    shown = f"{name} = {text[:100]}"
+    if not (parts := _parts(text)):
+        if re.fullmatch(r"[-+]?\d{1,3},\d{3}(?: .*)?", text):
+            shown += " may have a decimal comma or a thousands separator: print it with a point."
+        raise OutputError(f"{name} is not a number", shown)
+    try:
+        if terms := _terms_of_a_sum(parts):
+            return _summed(terms, source)
+        return _single(parts[0], source)
+    except UnitError as error:
+        raise OutputError(f"{name} {error}", shown) from None
+
+
+def _parts(text: str) -> list[_Part]:
+    text = text.strip().strip("\"'").strip()
+    first, _, rest = text.partition(" ")
+    if (number := printed_number(first)) is not None and re.fullmatch(f"(?:{UNIT})?", rest):
+        return [_Part(number, rest, False)]
+    if clock := _CLOCK.fullmatch(text):
+        text = "{} h {} min {} s".format(*clock.groups())
+    parts, position = [], 0
+    while position < len(text):
+        found = _PART.match(text, position)
+        if not found or (number := printed_number(found[1])) is None:
+            return []
+        parts.append(_Part(number, found[3], not found[2]))
+        position = found.end()
+    return parts
+
+
+def _terms_of_a_sum(parts: list[_Part]) -> list[_Part]:
+    """The parts of 1 h 30 min or 5 ft 3 in; none for 3 s 12 runs."""
+    if len(parts) < 2:
+        return []
+    if {"d", "h", "s"} & {part.unit for part in parts}:
+        parts = [part._replace(unit="min") if part.unit == "m" else part for part in parts]
+    terms = parts[:1]
+    for part in parts[1:]:
+        last = terms[-1].unit
+        if not are_convertible(last, part.unit) or converted(1.0, last, part.unit) <= 1:
+            break
+        terms.append(part)
+    return terms if len(terms) > 1 else []
+
+
+def _summed(terms: list[_Part], source: Source) -> Quantity:
+    if not source.unit:
+        units = " and ".join(term.unit for term in terms)
+        raise UnitError(f"is printed in {units}; declare its unit under outputs")
+    total = sum(_converted(abs(term.number), term.unit, source.unit) for term in terms)
+    return Quantity(-total if str(terms[0].number)[0] == "-" else total)
+
+
+def _single(part: _Part, source: Source) -> Quantity:
+    number, unit, is_attached = part
+    if not unit:
+        return Quantity(number)
+    if is_attached and (power := _power(unit, source)) is not None:
+        return Quantity(scaled(number, power))
+    if source.unit:
+        return Quantity(_converted(number, unit, source.unit))
+    if is_attached and unit != "%" and not is_unit(unit):
+        raise UnitError("is not a number")
+    return Quantity(number, unit)
+
+
+def _power(suffix: str, source: Source) -> int | None:
+    """Of a suffix that is a prefix alone. The declared unit may settle what m and K are."""
+    if source.prefixes:
+        return power_of(suffix, source.prefixes)
+    if suffix == source.unit:
+        return None
+    if suffix not in AMBIGUOUS_PREFIXES:
+        return power_of(suffix)
+    rivals = {"m": ("m", "s"), "K": ("K",)}.get(suffix)
+    if rivals and source.unit and not any(are_convertible(r, source.unit) for r in rivals):
+        return power_of(suffix, "si")
+    raise UnitError(
+        f"ends in {suffix}, which may be {AMBIGUOUS_PREFIXES[suffix]}; under outputs, give it "
+        "prefixes: si or prefixes: spice, or a pattern that leaves the letter out"
+    )
+
+
+def _converted(number: float, unit: str, wanted: str) -> float:
+    try:
+        result = converted(number, unit, wanted)
+    except UnitError:
+        raise UnitError(f"is in {unit}, which cannot be converted to its unit, {wanted}") from None
+    return number if result == number else float(f"{result:.15g}")  # less the factor's rounding

@@ -1,0 +1,108 @@
+"""The values that a source gives, one at a time, and the one number that they are reduced to."""
+
+import math
+from array import array
+
+import numpy as np
+
+from grsm_tasks.limits import MAX_RANKED_VALUES
+from grsm_tasks.outputs.errors import NotFoundError, OutputError
+from grsm_tasks.outputs.quantities import Quantity, read_quantity
+from grsm_tasks.outputs.steady_units import SteadyUnit
+from grsm_tasks.spec import Source
+from grsm_tasks.units import UnitError, converted
+
+REDUCTIONS = ("first", "last", "min", "max", "sum", "mean", "median")
+"""Besides these there are percentiles, such as p95."""
+
+_BLOCK = 65_536
+
+
+class Series:
+    """Only a median or a percentile holds all the values. A fault waits for `result`."""
+
+    def __init__(self, name: str, source: Source, steady: SteadyUnit) -> None:
+        self.name, self.source, self._steady = name, source, steady
+        self.reduce = source.reduce or ("last" if source.pattern else None)
+        self.fault: OutputError | None = None
+        self.unit = ""
+        """Of the bare numbers, as a column's heading gives it."""
+        self._count = 0
+        self._takes_one = self.reduce in (None, "first", "last")
+        self._taken: str | float = math.nan
+        self._block, self._ranked = array("d"), array("d")
+        self._sum, self._min, self._max = 0.0, math.inf, -math.inf
+
+    def add(self, value: str | float) -> None:
+        self._count += 1
+        if self._count <= self.source.skip or self.fault:
+            return
+        if self._takes_one:
+            if self.reduce == "last" or self._count == self.source.skip + 1:
+                self._taken = value
+            return
+        try:
+            self._block.append(value if isinstance(value, float) else self._number(value))
+            if len(self._block) == _BLOCK:
+                self._fold()
+        except OutputError as error:
+            remark = f"Value {self._count:,} in {self.source.place}: {error.remark}"
+            self.fault = OutputError(error.cause, remark)
+
+    def result(self) -> float:
+        """Raises `OutputError`."""
+        source, count = self.source, self._count - self.source.skip
+        if self.fault:
+            raise self.fault
+        if not self._count:
+            raise NotFoundError(f"{self.name}: {source.place} has nothing for {source.selector}")
+        if count < 1:
+            cause = f"{self.name}: {source.place} has no value left after skip: {source.skip}"
+            raise OutputError(cause, f"It has {self._count:,}.")
+        if self.reduce is None and count > 1:
+            raise OutputError(
+                f"{self.name}: {source.place} has several values for {source.selector}",
+                f"It has {count:,}. Add reduce: with one of {', '.join(REDUCTIONS)} or p95.",
+            )
+        if self._takes_one:
+            taken = self._taken
+            self._block.append(taken if isinstance(taken, float) else self._number(taken))
+        self._fold()
+        return self._reduced(count)
+
+    def _reduced(self, count: int) -> float:
+        if self._ranked:
+            percent = 50.0 if self.reduce == "median" else float(str(self.reduce)[1:])
+            with np.errstate(invalid="ignore"):
+                ranked = np.frombuffer(self._ranked)
+                return float(np.percentile(ranked, percent, overwrite_input=True))
+        plain = {"min": self._min, "max": self._max, "mean": self._sum / count}
+        return plain.get(str(self.reduce), self._sum)
+
+    def _number(self, text: str) -> float:
+        try:
+            quantity = Quantity(float(text))
+        except ValueError:
+            quantity = read_quantity(self.name, text, self.source)
+        if self.source.unit or self.unit:
+            return quantity.number
+        return self._steady.number_of(quantity)
+
+    def _fold(self) -> None:
+        values, self._block = np.array(self._block), array("d")
+        if self.unit and self.source.unit:
+            try:
+                values = converted(values, self.unit, self.source.unit)
+            except UnitError as error:
+                raise OutputError(f"{self.name}: in {self.source.place}, {error}") from None
+        elif self.unit:
+            self._steady.number_of(Quantity(1.0, self.unit))
+        if self.reduce == "median" or str(self.reduce).startswith("p"):
+            if len(self._ranked) + len(values) > MAX_RANKED_VALUES:
+                limit = f"{MAX_RANKED_VALUES:,} values"
+                raise OutputError(f"{self.name}: {self.reduce} is limited to {limit}")
+            self._ranked.frombytes(values.tobytes())
+        with np.errstate(invalid="ignore", over="ignore"):
+            self._sum += float(values.sum())
+        self._min = float(values.min(initial=self._min))
+        self._max = float(values.max(initial=self._max))

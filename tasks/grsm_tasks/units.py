@@ -1,0 +1,97 @@
+"""Units of measure. Pint takes most of a second to load, so only a conversion loads it."""
+
+import functools
+import re
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grsm_tasks.prefixes import power_of
+
+_SYMBOL = r"(?:[^\W\d_²³¹]|[°%‰€$£¥]){1,30}+(?:[²³]|\^-?[1-4]|[23](?![\w.,]))?+"
+UNIT = rf"{_SYMBOL}(?:[/*·]{_SYMBOL}){{0,4}}+"
+"""A pattern for what may be a unit. Pint evaluates arithmetic, so it is given nothing else."""
+
+_Values = TypeVar("_Values", float, NDArray[np.float64])
+_CURRENCIES = {"€": "EUR", "$": "USD", "£": "GBP", "¥": "JPY"}
+
+
+class UnitError(ValueError):
+    """One unit cannot be converted to the other."""
+
+
+def converted(values: _Values, unit: str, wanted: str) -> _Values:
+    """`values` of `unit`, in the `wanted` one. Raises `UnitError`."""
+    if _spelling(unit) == _spelling(wanted):
+        return values
+    source, target = _parsed(unit), _parsed(wanted)
+    if source is not None and target is not None:
+        if source.dimensionality == target.dimensionality:
+            result: _Values = _registry().convert(values, source, target)
+            return result
+    elif (power := _power_between(unit, wanted)) is not None:
+        return values * float(10**power)
+    raise UnitError(f"{unit} cannot be converted to {wanted}")
+
+
+def are_convertible(unit: str, other: str) -> bool:
+    try:
+        converted(1.0, unit, other)
+    except UnitError:
+        return False
+    return True
+
+
+def is_unit(word: str) -> bool:
+    """Whether the word is a known unit or a currency, and so no mere remark."""
+    is_currency = word in _CURRENCIES or word in _CURRENCIES.values()
+    return is_currency or _parsed(word) is not None
+
+
+def are_different(unit: str, other: str) -> bool:
+    """Whether a number means something else in one than in the other. Either may be empty."""
+    if _spelling(unit) == _spelling(other):
+        return False
+    if not (unit and other):
+        return is_unit(unit or other)
+    if are_convertible(unit, other):
+        return converted(1.0, unit, other) != 1.0
+    return is_unit(unit) and is_unit(other)
+
+
+def _spelling(unit: str) -> str:
+    """The same for € and EUR, and for vehicle and Vehicles. In short symbols each letter counts."""
+    unit = _CURRENCIES.get(unit, unit)
+    return unit.lower().removesuffix("s") if len(unit) > 5 else unit
+
+
+def _power_between(unit: str, wanted: str) -> int | None:
+    """For units that Pint does not know, such as kEUR and EUR."""
+    for longer, shorter, sign in ((unit, wanted, 1), (wanted, unit, -1)):
+        if _spelling(longer[1:]) == _spelling(shorter) and (power := power_of(longer[0], "si")):
+            return sign * power
+    return None
+
+
+@functools.lru_cache(maxsize=1_000)
+def _parsed(unit: str) -> Any:
+    """Pint's unit, or None."""
+    if not re.fullmatch(rf"(?:1/)?{UNIT}", unit):
+        return None
+    text = re.sub(r"(?<=[^\W\d])([23])", r"^\1", unit)
+    text = re.sub("(?i:ohms?)", "ohm", re.sub("^(?:Meg|MEG)(?!a|A)", "M", text))
+    # Letter case tells mega from milli, so it is dropped only from words: SEC, Minutes.
+    for spelling in [text, text.lower()] if len(text) > 2 and text[0] != "M" else [text]:
+        try:
+            return _registry().parse_units(spelling)
+        except Exception:  # Pint's parser raises many kinds for what is no unit
+            continue
+    return _parsed(unit.lower()) if unit.lower() != unit and unit[:3].lower() == "min" else None
+
+
+@functools.cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry()

@@ -1,0 +1,90 @@
+import subprocess
+import sys
+
+import pytest
+
+
+@pytest.mark.parametrize(
+    ("printed", "declared", "value"),
+    [
+        ("y = 950 ms", {"unit": "s"}, 0.95),
+        ("y = 1.02 s", {"unit": "ms"}, 1020),
+        ("y=950ms z=3", {"unit": "s"}, 0.95),
+        ("[info] y: 950 ms, z: 3", {"unit": "s"}, 0.95),
+        ('{"y": "950 msec"}', {"unit": "s"}, 0.95),
+        ("y = 950 +/- 3 ms", {"unit": "s"}, 0.95),
+        ("y = 950 (ms)", {"unit": "s"}, 0.95),
+        ("950 ms", {"unit": "s"}, 0.95),
+        ("y = 1 h 30 min", {"unit": "min"}, 90),
+        ("y = -1h30m", {"unit": "min"}, -90),
+        ("y = 1:30:00", {"unit": "min"}, 90),
+        ("y = 2 MINUTES 12 runs", {"unit": "s"}, 120),
+        ("y = 3 in 5 steps", {"unit": "m"}, 3),
+        ("y = 1.2 at= 3e-3", {"unit": "V"}, 1.2),
+        ("y = 100 °C", {"unit": "K"}, 373.15),
+        ("y = 36 km/h", {"unit": "m/s"}, 10),
+        ("y = 2 m3", {"unit": "l"}, 2000),
+        ("y = 4.7kOhm", {"unit": "Ω"}, 4700),
+        ("y = 2 kEUR", {"unit": "€"}, 2000),
+        ("y = 1 vehicle", {"unit": "vehicles"}, 1),
+        ("y= 693.648n", {}, 693.648e-9),
+        ("y= 693.648n", {"unit": "s"}, 693.648e-9),
+        ("y = 2Meg", {}, 2e6),
+        ("y = 5m", {"unit": "V"}, 0.005),
+        ("y = 5m", {"unit": "m"}, 5),
+        ("y = 5M", {"prefixes": "spice"}, 0.005),
+        ("y = 5M", {"prefixes": "si"}, 5e6),
+        ("y = 3.1 min", {}, 3.1),
+        ("y = 95%", {}, 95),
+        ("took 2 min in all", {"pattern": "took (.*) in all", "unit": "s"}, 120),
+    ],
+)
+def test_a_printed_value_is_read_in_the_declared_unit(program, printed, declared, value):
+    outcome = program.run(program.spec({"y": declared}), printed)
+    assert (outcome.cause, outcome.outputs) == (None, {"y": value})
+
+
+@pytest.mark.parametrize(
+    ("printed", "declared", "words"),
+    [
+        ("y = 5M", {}, "mega or, as in SPICE, milli"),
+        ("y = 5m", {"unit": "s"}, "milli, metres or minutes"),
+        ("y = 300K", {}, "kilo or kelvin"),
+        ("y = 1 h 30 min", {}, "printed in h and min; declare its unit"),
+        ("y = 3 kg", {"unit": "s"}, "in kg, which cannot be converted to its unit, s"),
+        ("y = 3 USD", {"unit": "EUR"}, "in USD, which cannot be converted"),
+        ("y = 3xyz", {}, "y is not a number"),
+    ],
+)
+def test_what_could_be_misread_fails_the_run(program, printed, declared, words):
+    assert words in program.run(program.spec({"y": declared}), printed).cause
+
+
+def test_a_change_of_an_undeclared_unit_is_an_error_that_names_both(program):
+    spec = program.spec()
+    values = ["950 ms", "0", "960 msec", "1.02 s", "970 ms"]
+    causes = [program.run(spec, f"y = {value}").cause for value in values]
+    change = "y is printed in ms and in s; declare its unit under outputs"
+    assert causes == [None, None, None, change, change]
+
+
+def test_a_changing_remark_is_no_unit(program):
+    spec = program.spec()
+    values = ["1 converged", "2 stalled", "3"]
+    assert [program.run(spec, f"y = {value}").outputs["y"] for value in values] == [1, 2, 3]
+
+
+def test_a_unit_in_the_heading_of_an_output_file(program):
+    spec = program.spec({"y": {"unit": "s"}}, simulator={"output_file": "out"})
+    assert program.run(spec, files={"out": "n,Y [ms]\n3,950\n"}).outputs == {"y": 0.95}
+
+
+def test_a_worker_loads_no_library_that_its_study_does_not_need():
+    code = (
+        "import sys; from grsm_tasks.task import ModelSpec, replicate\n"
+        "from grsm_tasks.spec import Command, Source\n"
+        "command, sources = Command(('echo', 'y = 3 ms')), {'y': Source(unit='ms')}\n"
+        "spec = ModelSpec('.', ('y',), command=command, sources=sources)\n"
+        "print(replicate(spec, 0, {}, 1).outputs, {'pint', 'lxml'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "{'y': 3.0} set()\n"
