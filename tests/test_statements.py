@@ -94,7 +94,18 @@ def test_a_division_by_zero_fails_its_run():
 
 
 @pytest.mark.parametrize(
-    "name", ["v(c)", "abs(err)", "max(q)", "P(wait<15)", "wait>15", "a,b", "log(x,2)"]
+    "name",
+    [
+        "v(c)",
+        "abs(err)",
+        "max(q)",
+        "P(wait<15)",
+        "wait>15",
+        "a,b",
+        "log(x,2)",
+        "stock<demand",
+        "P(a>b)",
+    ],
 )
 def test_a_name_that_release_1_0_0_accepts_is_still_an_output(name):
     def model(x, seed):
@@ -244,3 +255,22 @@ def test_constraints_that_leave_no_room_name_those_at_odds(limits, expected):
 def test_a_faulty_input_is_named(spec, words):
     with pytest.raises(grsm.StudyError, match=f"inputs.x.*{words}"):
         study({"a": [0, 1], "x": spec})
+
+
+def test_a_returned_chance_is_believed_though_its_operand_is_returned_too():
+    def model(x, seed):
+        return {"cost": noise(x, seed) - x["a"], "P(wait>15)": x["a"] / 100, "wait": noise(x, seed)}
+
+    result = drive(grsm.Optimizer(study({"a": [0, 9]}, "P(wait>15) <= 0.03", budget=40)), model)
+    assert 2.8 < result.x["a"] <= 3
+
+
+def test_a_chance_may_be_in_percent():
+    [limit] = study({"a": [0, 9]}, "100 * P(wait <= 3) >= 90").output_constraints
+    assert (limit.terms, limit.limit) == ({"P(wait <= 3)": -100}, -90)
+
+
+def test_steps_that_meet_a_formula_but_for_rounding_are_allowed():
+    inputs = {name: {"low": 0, "high": 1, "step": 0.1} for name in "ab"}
+    space = Space(study(inputs, "a * b <= 0.02"))
+    assert space.settings(np.array([0.1, 0.2])).tolist() == [0.1, 0.2]

@@ -262,7 +262,8 @@ class Optimizer:
         method, failed = self._coded.method, len(np.unique(history.streams[history.rounds > 0]))
         if returned := list(output_columns(self._outcomes)):
             self.study.require_outputs(returned)
-        if failed >= _FAILURES_TO_GIVE_UP or not outlook.remaining:
+        hopeless = failed >= _FAILURES_TO_GIVE_UP and method.has_tried_enough(history)
+        if hopeless or not outlook.remaining:
             return "failed" if failed else "budget"
         if failed:
             return method.retry(history, outlook, rng)

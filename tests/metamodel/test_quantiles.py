@@ -83,4 +83,6 @@ def test_a_study_meets_its_chance_and_prices_it(limit):
     shown = result.outputs[found.output]
     assert shown.low < (truth if ">=" in limit else 1 - truth) < shown.high
     slope = 4.82**2 / 12 * 0.4 / stats.norm.pdf(1.2816)
-    assert result.kkt.multipliers[limit].mean == pytest.approx(slope, rel=0.5)
+    assert (
+        slope / 3 < result.kkt.multipliers[limit].low < slope < result.kkt.multipliers[limit].high
+    )

@@ -48,6 +48,7 @@ def test_parse(text, terms, limit):
     [
         ("load == 1", "equality must be linear and on inputs"),
         ("a * b == 1", "equality must be linear"),
+        ("load =< 8", "equals sign last"),
         ("a = 1", "needs one of"),
         ("0 <= a >= 1", "point one way"),
         ("0 <= a <= b <= 1", "two signs"),

@@ -128,8 +128,12 @@ def _as_quantile(
     # The fit of these values has the error of the mean and the spread. The shape's is the rest.
     in_the_fit = np.var(e[near] + c * np.abs(e[near])) / seeds if seeds >= _TAIL_RUNS else 0.0
     error = deviation * np.sqrt(max(law.variance - in_the_fit, law.variance / 4))
+    # A spacing of order statistics is as sure as the root of the runs within it.
+    slope_error = float(1 / np.sqrt(2 * seeds * min(chance.share, 1 - chance.share) + 4))
     offsets, scores = _knots(e[near], seeds, law, chance.share)
-    return values, QuantileScale(deviation * offsets, scores, float(error), chance.zero)
+    return values, QuantileScale(
+        deviation * offsets, scores, float(error), slope_error, chance.zero
+    )
 
 
 def _contradict(independent: Floats, law: Law, chance: Chance) -> bool:

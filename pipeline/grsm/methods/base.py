@@ -155,6 +155,10 @@ class Method(ABC, Generic[S]):
         """Plan another first round, since every run so far has failed."""
         return self.begin(self.problem.space.start, history, outlook, rng)
 
+    def has_tried_enough(self, history: History) -> bool:
+        """Whether a study may give up, if these runs have all failed and are many."""
+        return True
+
     def assess(self, state: S | None, history: History, point: Floats) -> Assessment:
         """The verdict after the step from `state`, whose answer was `point`.
 

@@ -174,7 +174,7 @@ class CodedStudy:
         y = self.problem.respond(outputs)
         failed = (~ok | np.isnan(y).any(axis=1))[:, None]
         self._asked.y[rows] = np.where(failed, np.nan, y)
-        margins = self.problem.margins(outputs | statement.numbers(codes), len(rows))
+        margins = self.problem.margins(outputs | statement.numbers(codes), returned, len(rows))
         self._asked.margins[rows] = np.where(failed, np.nan, margins)
 
     def state(self, asked: Round) -> State | None:

@@ -8,6 +8,8 @@ from scipy.special import ndtr
 
 from grsm.arrays import Floats
 
+_SMOOTHING = 0.8  # deviations each way: a slope between nearer quantiles is mostly their noise
+
 
 @dataclass(frozen=True, eq=False)
 class QuantileScale:
@@ -19,6 +21,8 @@ class QuantileScale:
     """... and the normal score of the chance that d is below each."""
     level_error: float
     """The standard error that the quantile has from the law's shape, beside that of its fit."""
+    density_error: float
+    """The standard error of the logarithm of `density` at the limit."""
     zero: float | None
 
     def share_meeting(self, y: Any) -> Any:
@@ -26,8 +30,9 @@ class QuantileScale:
 
     def density(self, y: float) -> float:
         """By how much `share_meeting` falls for each unit of y."""
-        half = float(np.ptp(self.offsets)) / len(self.offsets)
-        return float(self.share_meeting(y - half) - self.share_meeting(y + half)) / (2 * half)
+        half = _SMOOTHING * float(np.ptp(self.offsets) / np.ptp(self.scores))
+        below, here, above = self._score(-y + half * np.array([-1.0, 0.0, 1.0]))
+        return float(np.exp(-(here**2) / 2) / np.sqrt(2 * np.pi) * (above - below) / (2 * half))
 
     def _score(self, d: Floats) -> Floats:
         """Beyond the ends, the line through the outer thirds goes on."""

@@ -2,7 +2,7 @@
 
 import contextlib
 import copy
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Self, TypeVar
 
@@ -117,11 +117,18 @@ class Problem:
         y[np.abs(y) <= _ROUNDING * np.abs([r.limit for r in self.responses])] = 0
         return np.clip(y, -HUGE, HUGE)
 
-    def margins(self, columns: Mapping[str, Floats], count: int) -> Floats:
-        """(n, m): for each of `chances`, from the runs' outputs and inputs. NaN where unknown."""
+    def margins(
+        self, columns: Mapping[str, Floats], returned: Collection[str], count: int
+    ) -> Floats:
+        """(n, m): for each of `chances`, from the runs' outputs and inputs. NaN where unknown.
+
+        That is also so if the model has `returned` an output under the chance's own name.
+        """
         margins = np.full((count, len(self.chances)), np.nan)
         for column, chance in zip(margins.T, self.chances, strict=True):
-            if columns.keys() >= set(names_in(chance.margin)):
+            derived = self.study.statement.derived[self.responses[chance.response].output]
+            is_its_own = derived.may_be_returned and derived.name in returned
+            if not is_its_own and columns.keys() >= set(names_in(chance.margin)):
                 column[:] = Evaluation(columns).value(chance.margin)
         return np.asarray(np.clip(margins, -HUGE, HUGE))
 

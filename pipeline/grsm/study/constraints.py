@@ -5,15 +5,17 @@ import math
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from itertools import permutations
 
 import numpy as np
 
 from grsm.arrays import Bools, Floats
-from grsm.study.formula.parser import Comparison, parse_comparisons, parse_formula
+from grsm.study.formula.parser import Comparison, Side, parse_comparisons, parse_formula
 from grsm.study.formula.tree import (
     FUNCTIONS,
     Chain,
     Evaluation,
+    Event,
     Formula,
     Linear,
     difference,
@@ -58,10 +60,17 @@ class Constraint:
 
     def is_broken(self, x: Mapping[str, Floats | float]) -> Bools:
         """At each point, by more than rounding can explain."""
-        excess, rounding = self.excess(x), _ROUNDING * sum(map(np.abs, self._parts(x)))
+        excess, rounding = self.excess(x), _ROUNDING * self.size(x)
         if self.strict:
             return np.asarray(~(excess < 0))
         return np.asarray(~((np.abs(excess) if self.equality else excess) <= rounding))
+
+    def size(self, x: Mapping[str, Floats | float]) -> Floats:
+        """Of what is compared, as a scale for rounding errors."""
+        parts = self._parts(x)
+        if isinstance(self.formula, Chain) and self.formula.rest[0][0] in "+-":
+            parts.append(Evaluation(x).value(self.formula.first))
+        return np.asarray(sum(map(np.abs, parts)))
 
     def _parts(self, x: Mapping[str, Floats | float]) -> list[Floats | float]:
         if self.formula is not None:
@@ -91,9 +100,9 @@ def parse_constraints(text: str, known: Vocabulary) -> list[Constraint]:
         if plain is None:
             raise
         return [plain]
-    if plain is None or (
-        len(found) > 1 and not set(plain.terms) <= {*known.inputs, *known.outputs}
-    ):
+    if plain is None or (len(found) > 1 and _is_a_range(comparisons, plain, known)):
+        if re.search("=[<>]", re.sub("`[^`]*`", "", text)):
+            raise ValueError("write <= or >=, with the equals sign last.")
         for constraint in found:
             alone = constraint.formula is None and len(constraint.terms) == 1
             check_spelling(constraint.names, text, known, alone)
@@ -104,8 +113,20 @@ def parse_constraints(text: str, known: Vocabulary) -> list[Constraint]:
         with contextlib.suppress(ValueError):
             if not isinstance(formula := parse_formula(name), str | float):
                 on_inputs = set(names_in(formula)) <= set(known.inputs)
+                if on_inputs and isinstance(formula, Event):  # inputs leave nothing to chance
+                    return [plain]
                 return [replace(plain, formula=formula, may_be_returned=not on_inputs)]
     return [plain]
+
+
+def _is_a_range(comparisons: list[Comparison], plain: Constraint, known: Vocabulary) -> bool:
+    """``0.6 < load <= 0.9`` is one. In ``stock<demand <= 0.03``, an output is so named."""
+    if set(plain.terms) <= {*known.inputs, *known.outputs}:
+        return False
+    sides = [
+        side for each in comparisons if len(each.operator) == 1 for side in (each.left, each.right)
+    ]
+    return any(set(names_in(side.formula)) <= set(known.inputs) for side in sides)
 
 
 def check_spelling(names: list[str], text: str, known: Vocabulary, alone: bool) -> None:
@@ -180,10 +201,21 @@ def _as_one_term(comparison: Comparison, fixed: Mapping[str, float]) -> tuple[Li
     left, _, right = comparison
     for side, other, sign in ((left, right, 1.0), (right, left, -1.0)):
         if (bound := linear(other.formula, fixed)) is not None and bound.keys() == {None}:
-            return {side.text: sign, None: -sign * bound[None]}, side.formula
+            factor, varying = _without_its_factor(side)
+            return {varying.text: sign * factor, None: -sign * bound[None]}, varying.formula
     is_sum = isinstance(right.formula, Chain) and right.formula.rest[0][0] in "+-"
     name = f"{left.text} - ({right.text})" if is_sum else f"{left.text} - {right.text}"
     return {name: 1.0}, difference(left.formula, right.formula)
+
+
+def _without_its_factor(side: Side) -> tuple[float, Side]:
+    """``100 * P(...)`` is a limit on that chance too."""
+    if isinstance(chain := side.formula, Chain) and [o for o, _ in chain.rest] == ["*"]:
+        for factor, event in permutations([chain.first, chain.rest[0][1]]):
+            if isinstance(factor, float) and factor and isinstance(event, Event):
+                text = side.text[side.text.index("P") : side.text.rindex(")") + 1]
+                return factor, Side(event, text)
+    return 1.0, side
 
 
 def _is_empty(first: Constraint, second: Constraint) -> bool:

@@ -46,6 +46,10 @@ class Domain:
         self._factors = affine[:, free] if free else np.zeros((count, 1))
         self._constants = affine[:, -1]
 
+    def is_discrete(self, name: str) -> bool:
+        spec = self.inputs[name]
+        return bool(spec.spacing or spec.values or name in self.fixed)
+
     def row(self, terms: Mapping[str, float]) -> tuple[Floats, float]:
         """A sum of inputs, as the factors of the free ones and a constant."""
         factors = self._dense(terms)

@@ -132,7 +132,9 @@ class Region:
         for constraint in formulas or self.formulas:
             excess = constraint.excess(columns) + np.zeros(x.shape[:-1])
             if constraint.strict:
-                excess += MARGIN * abs(constraint.limit) + np.finfo(float).tiny
+                excess += MARGIN * constraint.size(columns) + np.finfo(float).tiny
+            elif all(self.domain.is_discrete(name) for name in constraint.names):
+                excess = np.where(np.abs(excess) <= _ROUNDING * constraint.size(columns), 0, excess)
             found.append(np.where(np.abs(excess) < _NO_VALUE, excess, _NO_VALUE))
         return np.stack(found, axis=-1)
 

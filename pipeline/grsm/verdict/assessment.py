@@ -142,7 +142,8 @@ class Assessment:
         if self.fit:
             return self.fit.tolerance
         if self.is_alone and self.index is not None:
-            return tolerance_at_a_point(self.problem, self.history.succeeded().y[:, 0])
+            own = self.history.succeeded()
+            return tolerance_at_a_point(self.problem, own.y[own.at(self.point), 0])
         level = 0.0 if self.index is None else self.objective
         return given_tolerance(self.problem.study, level)
 

@@ -24,6 +24,11 @@ def kkt_fields(fit: FitAtPoint) -> Kkt:
         surface = metamodel.surfaces[1 + index] if index < outputs else None
         if not isinstance(surface, EdgeSurface) or surface.measured:
             rates = optima.multipliers[solved, index] * per_unit[index]
+            if index < len(problem.responses) - 1 and (
+                scale := problem.responses[1 + index].quantile
+            ):
+                errors = np.random.default_rng(0).normal(0, scale.density_error, len(rates) - 1)
+                rates[1:] *= np.exp(errors)
             ends = np.quantile(rates[1:], [fit.alpha / 2, 1 - fit.alpha / 2])
             multipliers[labels[index]] = Interval.spanning(float(rates[0]), *ends.tolist())
     # No run leaves an equality, so nothing shows what moving it would be worth.

@@ -26,7 +26,7 @@ def reason(assessment: Assessment) -> str | None:
     if (
         verdict == "feasible"
         and assessment.rivals.contest
-        and (assessment.settled or assessment.is_alone)
+        and (assessment.within_tolerance or assessment.is_alone)
     ):
         return _other_choices(assessment)
     if assessment.is_alone:
@@ -64,7 +64,7 @@ def _unshown(assessment: Assessment) -> str:
 
 def _other_choices(assessment: Assessment) -> str:
     if assessment.given:
-        return "Nothing nearby is better, but a check does not try the other choices."
+        return "Nothing nearby seems better, but a check does not try the other choices."
     if names := assessment.rivals.open_choices:
         more = f", and {len(names) - _MOST_NAMED:,} more" * (len(names) > _MOST_NAMED)
         return f"Other choices are not ruled out: {'; '.join(names[:_MOST_NAMED])}{more}."

@@ -21,20 +21,21 @@ def share_of_runs(assessment: Assessment, j: int) -> float | None:
     if nature.kind == Kind.EVENT and nature.levels and nature.levels[0] <= 0 < nature.levels[1]:
         return float(np.clip((nature.levels[1] - mean) / np.ptp(nature.levels), 0, 1))
     own = history.y[history.at(assessment.point) & history.ok, j]
-    fit = assessment.fitted
+    fit, is_strict = assessment.fitted, assessment.problem.study.output_constraints[j - 1].strict
+    meets = np.less if is_strict else np.less_equal
     if fit is None or nature.kind != Kind.NOISY or len(own) >= _ENOUGH:
-        return float(np.mean(own <= 0))
+        return float(np.mean(meets(own, 0)))
     metamodel, surface = fit.metamodel, fit.metamodel.surfaces[j]
     assert isinstance(surface, RegressionSurface)
     near = (np.abs(metamodel.runs.u - fit.point).max(axis=1) <= NEIGHBOURHOOD) & (
         surface.points >= 0
     )
     if not near.any():
-        return float(np.mean(own <= 0))
+        return float(np.mean(meets(own, 0)))
     deviation = metamodel.noise(fit.point)[j] * metamodel.units(fit.point)[j]
     runs = mean + deviation * surface.residuals()[near]
     # A count meets its limit up to the middle between two whole numbers.
     response, y = assessment.problem.responses[j], metamodel.runs.y[:, j]
     if np.allclose(outputs := response.in_user_units(y), np.round(outputs), rtol=0, atol=1e-9):
         runs = response.factor * np.round(response.in_user_units(runs)) - response.limit
-    return float(np.mean(runs <= 0))
+    return float(np.mean(meets(runs, 0)))

@@ -177,3 +177,40 @@ def test_a_check_of_one_choice_does_not_call_it_optimal():
 def test_a_classic_method_refuses_before_any_run(inputs, keys, words):
     with pytest.raises(grsm.StudyError, match=words):
         grsm.Optimizer(study(inputs, method="rsm", **keys))
+
+
+def test_a_few_runs_that_agree_do_not_pass_for_an_exact_choice():
+    def model(x, seed):
+        return {
+            "cost": float(np.random.default_rng([seed, x["c"]]).random() < [0.3, 0.2, 0.02][x["c"]])
+        }
+
+    for seed in range(8):
+        result = drive(grsm.Optimizer(study({"c": {"choices": [0, 1, 2]}}, seed=seed)), model)
+        assert result.x["c"] == 2 or result.verdict != "optimal"
+        assert result.outputs["cost"].high > 0
+
+
+@pytest.mark.parametrize("keys", [{"batch": 10}, {"starts": 2}])
+@pytest.mark.parametrize("choices", [["fifo", "spt"], ["spt", "fifo"]])
+def test_a_choice_that_fails_where_it_begins_is_tried_elsewhere(keys, choices):
+    def model(x, seed):
+        return None if x["rule"] == "spt" and x["a"] < 0.8 else dispatch(x, seed)
+
+    inputs = {"a": {"low": -3, "high": 3, "start": -2}, "rule": {"choices": choices}}
+    assert drive(grsm.Optimizer(study(inputs, budget=120, **keys)), model).x["rule"] == "spt"
+
+
+def test_a_first_choice_that_always_fails_does_not_end_the_study():
+    def model(x, seed):
+        return None if x["rule"] == "fifo" else dispatch(x, seed)
+
+    assert drive(grsm.Optimizer(study(WITH_RULES, batch=12, budget=120)), model).x["rule"] == "spt"
+
+
+def test_earlier_runs_say_which_choice_to_search_first(tmp_path):
+    rows = [(a, rule) for rule in RULES for a in range(-3, 4)]
+    lines = [f"{a},{rule},{dispatch({'a': a, 'rule': rule}, 0)['cost']}" for a, rule in rows]
+    (tmp_path / "runs.csv").write_text("\n".join(["a,rule,cost", *lines]))
+    first = grsm.Optimizer(study(WITH_RULES, data=str(tmp_path / "runs.csv"), budget=15)).ask()
+    assert first[0].x["rule"] == "spt" and first[0].x["a"] == pytest.approx(2, abs=1)

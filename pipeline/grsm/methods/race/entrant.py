@@ -12,10 +12,10 @@ from grsm.methods.adaptive.method import Adaptive
 from grsm.methods.adaptive.state import AdaptiveState
 from grsm.methods.base import Findings, Method, Outlook, Plan
 from grsm.methods.on_quantiles import with_quantiles
-from grsm.methods.race.single_point import SinglePoint
+from grsm.methods.race.single_point import SinglePoint, among_choices
 from grsm.methods.race.standing import Standing
 from grsm.methods.race.state import Search
-from grsm.methods.race.tuning import FAILURES_TO_GIVE_UP
+from grsm.methods.race.tuning import FAILURES_TO_GIVE_UP, ROUNDS_TO_GIVE_UP
 from grsm.problem.history import History
 from grsm.problem.responses import Problem
 from grsm.verdict.assessment import Assessment
@@ -27,6 +27,7 @@ class Entrant:
     ) -> None:
         self.search, self._problem = search, problem.choosing(search.choice)
         self.history, self.pending = (runs[search.owns(runs, began)] for runs in (history, pending))
+        self._all_runs = history
         self.asked = int(np.sum(self.history.rounds > 0)) + len(self.pending)
         self.findings: Findings | None = None
         """Of its step, once it has taken one."""
@@ -47,20 +48,22 @@ class Entrant:
 
     @property
     def is_hopeless(self) -> bool:
-        only_fails = (
-            not self.has_a_success and self.asked - len(self.pending) >= FAILURES_TO_GIVE_UP
-        )
-        return self.search.hopeless or only_fails
+        """Failures alone make it so only once it has also tried elsewhere in the box."""
+        rounds = self.history.rounds[self.history.rounds > 0]
+        tried = len(rounds) >= FAILURES_TO_GIVE_UP and len(np.unique(rounds)) >= ROUNDS_TO_GIVE_UP
+        return self.search.hopeless or (tried and not self.has_a_success)
 
     @cached_property
     def assessment(self) -> Assessment:
         """It needs a success."""
         state = self.search.state
         point = np.array(state.point) if state else self.history.succeeded().u[-1]
+        if self._problem.space.domain.is_a_point:
+            return among_choices(self._problem, self._all_runs, point)
         with contextlib.suppress(*FIT_FAILURES):
             if state is not None or len(self.history) > len(point) + 2:
                 assessment = self._method.assess(state, self.history, point)
-                Standing.of(assessment)  # whose figures may fail too
+                Standing.of(assessment, 0)  # whose figures may fail too
                 return assessment
         with np.errstate(all="ignore"):
             return self._method.assess_without_fit(self.history, point)
@@ -68,9 +71,10 @@ class Entrant:
     @cached_property
     def standing(self) -> Standing | None:
         known = self.search.standing
-        if not self.has_a_success or (known and known.runs == len(self.history)):
+        is_current = known and known.runs == len(self.history)
+        if not self.has_a_success or (is_current and not self._problem.space.domain.is_a_point):
             return known
-        return Standing.of(self.assessment)
+        return Standing.of(self.assessment, len(self.history))
 
     def updated(self) -> Search:
         return self.search.model_copy(update={"standing": self.standing})
@@ -82,7 +86,10 @@ class Entrant:
         outlook = replace(outlook, asked=self.asked, pending=self.pending)
         state, origin = self.search.state, np.array(self.search.origin or answer)
         plan: Plan[AdaptiveState] | None = None
-        if state and self.has_a_success:
+        if self._problem.space.domain.is_a_point:  # by itself, it has only its limits to settle
+            if not outlook.size and self.standing and self.standing.feasible is not None:
+                return None
+        elif state and self.has_a_success:
             try:
                 step = self._method.step(state, self.history, outlook, rng)
             except FIT_FAILURES:
@@ -96,7 +103,7 @@ class Entrant:
                     self.search = self.search.model_copy(update={"hopeless": stalled})
                     return None
                 plan = step.then
-        elif state and not len(self.pending) and not self._problem.space.domain.is_a_point:
+        elif state and not len(self.pending):
             plan = self._method.retry(self.history, outlook, rng)
         plan = plan or self._method.begin(origin, self.history, outlook, rng)
         self.search = self.updated().model_copy(update={"state": plan.state})

@@ -9,7 +9,7 @@ from grsm.fields import Interval
 from grsm.methods.race.entrant import Entrant
 from grsm.methods.race.standing import Standing
 from grsm.methods.race.state import RaceState, Search
-from grsm.methods.race.tuning import MEETING_DISTANCE
+from grsm.methods.race.tuning import LEAST_PLAIN_RUNS, MEETING_DISTANCE
 from grsm.problem.history import History
 from grsm.problem.responses import Problem
 from grsm.study.inputs import text_of
@@ -53,8 +53,10 @@ class Field:
             return True
         if entrant is self.leader or not (leading and entrant.standing):
             return False
-        judged = entrant.has_begun or self.problem.space.domain.is_a_point
-        return judged and leading.rules_out(entrant.standing)
+        least = LEAST_PLAIN_RUNS if self.problem.space.domain.is_a_point else 0
+        if not entrant.has_begun or min(leading.runs, entrant.standing.runs) < least:
+            return False
+        return leading.rules_out(entrant.standing)
 
     def with_rivals(self, assessment: Assessment) -> Assessment:
         """The leader's `assessment`, with what the others add to it."""
@@ -90,7 +92,11 @@ class Field:
         """From the search that began there, whenever it has new runs."""
         for entrant in self.entrants:
             fresh = entrant.standing is not entrant.search.standing
-            if 1 in entrant.search.numbers and fresh:
+            if (
+                entrant.search.inherits
+                and entrant.search.choice == self.problem.space.choice
+                and fresh
+            ):
                 assessment = entrant.assessment
                 index = assessment.estimates.index_of(assessment.problem.space.start)
                 return intervals_at(assessment, index) or self._state.start_outputs

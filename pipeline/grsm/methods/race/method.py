@@ -12,7 +12,7 @@ from grsm.methods.race.entrant import Entrant
 from grsm.methods.race.field import Field
 from grsm.methods.race.schedule import Heat, heats, least_round
 from grsm.methods.race.state import RaceState, Search
-from grsm.methods.race.survey import starts_from, survey_points
+from grsm.methods.race.survey import best_by_choice, starts_from, survey_points
 from grsm.problem.history import History
 from grsm.verdict.assessment import Assessment, assess_without_fit
 from grsm.verdict.rivals import Rivals
@@ -49,6 +49,10 @@ class Race(Method[RaceState]):
         u = np.where(space.domain.is_a_point, 0.5, rng.random((size, space.k)))
         choices = (space.choice + outlook.asked + np.arange(size)) % space.domain.combinations
         return Plan("survey", u, state, choices=choices)
+
+    def has_tried_enough(self, history: History) -> bool:
+        tried = len(np.unique(history.choices[history.rounds > 0]))
+        return tried >= min(self.problem.space.domain.combinations, tuning.FAILURES_TO_GIVE_UP)
 
     def step(
         self, state: RaceState, history: History, outlook: Outlook, rng: np.random.Generator
@@ -105,16 +109,21 @@ class Race(Method[RaceState]):
         return Plan("survey", u, state.model_copy(update={"surveyed": state.surveyed + count}))
 
     def _entered(self, state: RaceState, history: History) -> RaceState:
-        """With a search for each choice, from the start and from each that the survey suggests."""
+        """With a search for each choice, from the start and from each that the survey suggests.
+
+        Choices that earlier runs favour come first, and begin at the best of those.
+        """
         space, survey = self.problem.space, history[history.rounds >= state.began]
         others = starts_from(survey, np.array(state.point), self.problem.study.starts - 1).tolist()
-        choices = dict.fromkeys([space.choice, *range(space.domain.combinations)])
+        known = best_by_choice(history[history.rounds < state.began])
+        choices = dict.fromkeys([*known, space.choice, *range(space.domain.combinations)])
+        firsts = {next(iter(choices)): state.point} | known
         places = [(choice, origin) for choice in choices for origin in [None, *others]]
         searches = [
             Search(
                 numbers=[number],
                 choice=choice,
-                origin=state.point if number == 1 else origin,
+                origin=origin or firsts.get(choice),
                 inherits=origin is None,
             )
             for number, (choice, origin) in enumerate(places, 1)

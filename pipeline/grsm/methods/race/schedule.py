@@ -97,11 +97,13 @@ def _waiting(field: Field) -> list[Entrant]:
 
 
 def _is_first_choice(field: Field, entrant: Entrant) -> bool:
-    return entrant.search.choice == field.problem.space.choice
+    return entrant.search.choice == field.entrants[0].search.choice
 
 
 def _lags(leader: Entrant, rivals: list[Entrant]) -> bool:
     """Whether the leader's own error is a good part of what keeps a rival in the race."""
+    if leader.asked < tuning.LEAST_PLAIN_RUNS:
+        return not leader.is_hopeless
     errors = [rival.standing.error for rival in rivals if rival.standing]
     if leader.is_hopeless or not (leader.standing and errors):
         return False

@@ -1,5 +1,7 @@
 """The search of a study in which only choices vary: it can but run its one point again."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from grsm.arrays import Floats
@@ -7,9 +9,20 @@ from grsm.methods.adaptive.state import AdaptiveState
 from grsm.methods.base import Findings, Method, Outlook, Plan, Step
 from grsm.methods.race.tuning import ROUND_GROWTH
 from grsm.problem.history import History
-from grsm.verdict.assessment import Assessment
+from grsm.problem.responses import Problem
+from grsm.verdict.assessment import Assessment, assess_without_fit
 
 _LEAST_RUNS = 4
+
+
+def among_choices(problem: Problem, history: History, point: Floats) -> Assessment:
+    """The verdict on the problem's own choice, with the other choices' runs as far points.
+
+    So those too show each output's kind and noise: five zeros in a row need not be exact.
+    """
+    others = (history.choices != problem.space.choice) * (history.choices + 1)
+    spread_out = replace(history, u=point + others[:, None])
+    return replace(assess_without_fit(problem, spread_out, point, given=True), given=False)
 
 
 class SinglePoint(Method[AdaptiveState]):
@@ -25,12 +38,8 @@ class SinglePoint(Method[AdaptiveState]):
     def step(
         self, state: AdaptiveState, history: History, outlook: Outlook, rng: np.random.Generator
     ) -> Step[AdaptiveState]:
-        """By itself, it has only its feasibility to settle."""
         point = np.array(state.point)
-        assessment = self.assess(state, history, point)
-        if not outlook.size and (assessment.feasible or assessment.broken.size):
-            return Step(Findings.of(assessment), "within_tolerance")
-        return Step(Findings.of(assessment), self.begin(point, history, outlook, rng))
+        return Step(Findings(point), self.begin(point, history, outlook, rng))
 
     def assess(self, state: AdaptiveState | None, history: History, point: Floats) -> Assessment:
         return self.assess_without_fit(history, point)

@@ -35,7 +35,7 @@ class Standing(Frozen):
     """It surely breaks a limit, and has no input to mend that with."""
 
     @classmethod
-    def of(cls, assessment: Assessment) -> Self:
+    def of(cls, assessment: Assessment, runs: int) -> Self:
         space, estimates, index = assessment.problem.space, assessment.estimates, assessment.index
         width = math.inf if index is None else estimates.highs[index, 0] - estimates.lows[index, 0]
         feasible = False if assessment.broken.size else assessment.feasible or None
@@ -46,7 +46,7 @@ class Standing(Frozen):
             promise += max(assessment.objective - fit.metamodel.predict(fit.point)[0][0], 0)
         bound = assessment.gap_bound
         return cls(
-            runs=len(assessment.history),
+            runs=runs,
             point=space.window.outward(assessment.point).tolist(),
             x=space.named(space.settings(assessment.point)),
             outputs=intervals_at(assessment, index),

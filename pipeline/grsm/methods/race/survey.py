@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.stats import qmc
 
-from grsm.arrays import Floats
+from grsm.arrays import Floats, Ints
 from grsm.problem.history import History
 from grsm.problem.space import Space
 
@@ -23,6 +23,20 @@ def survey_points(space: Space, seed: int, count: int) -> Floats:
     return np.asarray(u[np.argsort(~allowed, kind="stable")[:count]])
 
 
+def _best_first(y: Floats) -> Ints:
+    """By how far runs break the limits, and then by their objective."""
+    violations = np.maximum(y[:, 1:], 0) / (np.abs(y[:, 1:]).mean(axis=0) + 1e-300)
+    return np.asarray(np.lexsort([y[:, 0], violations.sum(axis=1)]))
+
+
+def best_by_choice(runs: History) -> dict[int, list[float]]:
+    """Each choice's best point among the `runs`, in their order of merit."""
+    runs, best = runs.succeeded(), dict[int, list[float]]()
+    for row in _best_first(runs.y) if len(runs) else []:
+        best.setdefault(int(runs.choices[row]), runs.u[row].tolist())
+    return best
+
+
 def starts_from(runs: History, start: Floats, count: int) -> Floats:
     """Up to `count` points that are likely to lie in different basins, the best first.
 
@@ -33,9 +47,7 @@ def starts_from(runs: History, start: Floats, count: int) -> Floats:
     u, first = np.unique(runs.u, axis=0, return_index=True)
     if not len(u):
         return u
-    y, k = runs.y[first], u.shape[1]
-    violations = np.maximum(y[:, 1:], 0) / (np.abs(y[:, 1:]).mean(axis=0) + 1e-300)
-    order = np.lexsort([y[:, 0], violations.sum(axis=1)])
+    k, order = u.shape[1], _best_first(runs.y[first])
     ranks = np.argsort(order)
     distances, nearest = KDTree(u).query(u, [*range(1, min(k + 3, len(u)) + 1)])
     is_lowest = ranks <= ranks[nearest].min(axis=1)

@@ -24,5 +24,9 @@ RULING_MARGIN = 2.5
 """Derived: in standard errors. Only the best rival can be ruled out wrongly, but in any round."""
 HOPELESS_RISK = 0.999
 """Derived: where only choices vary, one that so surely breaks a limit stays out of the race."""
-FAILURES_TO_GIVE_UP = 8
-"""Derived: as for a whole study."""
+LEAST_PLAIN_RUNS = 16
+"""Tuned: of a choice without a fit, before it is ruled out; fewer hide a skewed tail."""
+FAILURES_TO_GIVE_UP = 16
+"""Tuned: twice a whole study's, as giving up a search clears the way for `optimal` ..."""
+ROUNDS_TO_GIVE_UP = 3
+"""Derived: ... and in so many rounds, of which the later ones reach all over the box."""
