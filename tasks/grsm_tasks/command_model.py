@@ -49,6 +49,10 @@ def run_command(
                         keep(attempt.scratch, keep_in, attempt.records())
                 detail = attempt.detail(error.detail)
                 raise AttemptError(error.cause, detail, error.status, error.outputs) from None
+    except ImportError as error:
+        raise AttemptError(
+            f"reading the outputs needs {error.name}, which this node lacks"
+        ) from None
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or str(error)
         raise AttemptError(

@@ -2,6 +2,7 @@
 
 import functools
 import re
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -27,7 +28,7 @@ def converted(values: _Values, unit: str, wanted: str) -> _Values:
         return values
     source, target = _parsed(unit), _parsed(wanted)
     if source is not None and target is not None:
-        if source.dimensionality == target.dimensionality:
+        with suppress(TypeError, ArithmeticError, AttributeError):  # the bases of Pint's errors
             result: _Values = _registry().convert(values, source, target)
             return result
     elif (power := _power_between(unit, wanted)) is not None:
@@ -81,10 +82,11 @@ def _parsed(unit: str) -> Any:
         return None
     text = re.sub(r"(?<=[^\W\d])([23])", r"^\1", unit)
     text = re.sub("(?i:ohms?)", "ohm", re.sub("^(?:Meg|MEG)(?!a|A)", "M", text))
+    registry = _registry()
     # Letter case tells mega from milli, so it is dropped only from words: SEC, Minutes.
     for spelling in [text, text.lower()] if len(text) > 2 and text[0] != "M" else [text]:
         try:
-            return _registry().parse_units(spelling)
+            return registry.parse_units(spelling)
         except Exception:  # Pint's parser raises many kinds for what is no unit
             continue
     return _parsed(unit.lower()) if unit.lower() != unit and unit[:3].lower() == "min" else None

@@ -61,7 +61,7 @@ def check_study(study: Study, address: str | None) -> Iterator[str]:
         gain = try_common_seeds(study, run, runs[:2])
 
     labels = [f"seed {first}", f"seed {second}", f"seed {first} again"]
-    survey = next(run.survey for run in runs if run.status == "ok")
+    survey = runs[0].survey
     yield from ("", *_table(study, labels, runs), "", *survey, *[""] * bool(survey))
     yield _expected_duration(study, runs)
     warnings = [*_failures(labels, runs), *_seed_warnings(study, runs), *_others(study, x, runs)]

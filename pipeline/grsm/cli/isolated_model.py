@@ -7,6 +7,7 @@ import sys
 import threading
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 
@@ -79,6 +80,7 @@ def _serve(spec: ModelSpec, pipe: Connection) -> None:
         pipe.send(None)
         while True:
             pipe.send(replicate(spec, *pipe.recv()))
+            spec = replace(spec, survey=False)  # it takes time, and one is enough
 
 
 def _end_with_parent() -> None:

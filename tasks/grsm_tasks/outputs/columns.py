@@ -5,9 +5,10 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 from grsm_tasks.headings import columns_headed, is_summary, unit_of, units_in_row
-from grsm_tasks.numerals import printed_number, read_number
+from grsm_tasks.numerals import read_number
 from grsm_tasks.outputs.errors import NotFoundError, OutputError
 from grsm_tasks.outputs.series import Series
 from grsm_tasks.tables import DELIMITERS, Table, TableError, cell_reader, find_table, split_rows
@@ -16,6 +17,12 @@ from grsm_tasks.text import decode, head_of, open_text
 _LONGEST_LINE = 1_000_000
 _SAMPLE_ROWS = 200
 _FROM_THE_TOP = re.compile(r"(?:.*\n){0,200}")
+
+
+class _Column(NamedTuple):
+    place: int
+    series: Series
+    has_decimal_commas: bool
 
 
 def read_columns(path: Path, file: str, wanted: Sequence[Series]) -> None:
@@ -29,14 +36,25 @@ def read_columns(path: Path, file: str, wanted: Sequence[Series]) -> None:
         raise OutputError(f"{file} is no table", f"It {error}.") from None
     units = units_in_row(sample[0]) if sample else []
     found = [(_place(table, series, units), series) for series in wanted]
-    if columns := [(place, series) for place, series in found if place is not None]:
-        has_commas = table.delimiter != "," and any(
-            read_number(cell, ".") is None and read_number(cell, ",") is not None
-            for cells in sample
-            for cell in cells
-        )
-        rows = _rows(path, file, table, has_units=bool(units))
-        _read(rows, columns, has_commas, table.has_row_names())
+    shift = table.has_row_names()
+    columns = [
+        _Column(place + shift, series, _has_decimal_commas(table, sample, place + shift))
+        for place, series in found
+        if place is not None
+    ]
+    if columns:
+        _read(_rows(path, file, table, has_units=bool(units)), columns)
+
+
+def _has_decimal_commas(table: Table, sample: Sequence[list[str]], place: int) -> bool:
+    """Whether some cell can only be read so, and none of this column's only with a point."""
+    cells = (cell for row in sample for cell in row)
+    own = (row[place] for row in sample if place < len(row))
+    return (
+        table.delimiter != ","
+        and any(_has_comma(cell) and read_number(cell, ".") is None for cell in cells)
+        and not any(read_number(c, ",") is None and read_number(c, ".") is not None for c in own)
+    )
 
 
 def table_of_numbers(head: bytes) -> Table:
@@ -116,24 +134,20 @@ def _first_width(cells: list[str], table: Table) -> int:
     return len(cells)
 
 
-def _read(
-    rows: Iterator[list[str]], columns: Sequence[tuple[int, Series]], has_commas: bool, shift: int
-) -> None:
+def _read(rows: Iterator[list[str]], columns: Sequence[_Column]) -> None:
     for cells in rows:
         is_total = cells[0][:1].isalpha() and is_summary(cells[0])
-        for place, series in columns:
-            if place + shift >= len(cells) or (is_total and series.reduce not in (None, "last")):
+        for place, series, has_commas in columns:
+            if place >= len(cells) or (is_total and series.reduce not in (None, "last")):
                 continue
-            if cell := cells[place + shift].strip():
+            if cell := cells[place].strip():
                 series.add(_value(cell, has_commas))
 
 
 def _value(cell: str, has_commas: bool) -> str | float:
-    if has_commas and "," in cell:
-        number = read_number(cell, ",")
-    else:
-        try:
-            return float(cell)
-        except ValueError:
-            number = printed_number(cell)
-    return cell if number is None else number
+    if has_commas and (number := read_number(cell, ",")) is not None:
+        return number
+    try:
+        return float(cell)
+    except ValueError:
+        return cell

@@ -21,8 +21,11 @@ def read_json(path: Path, file: str, wanted: Sequence[Series]) -> None:
     """Give each series its values. Raises `OutputError` for a fault of the file."""
     for document in documents(path, file):
         for series in wanted:
-            for value in _at(document, re.sub(r"^\$(?=[.\[])", "", str(series.source.path))):
-                series.add("null" if value is None else str(value))
+            try:
+                for value in _at(document, re.sub(r"^\$(?=[.\[])", "", str(series.source.path))):
+                    series.add("null" if value is None else str(value))
+            except RecursionError:
+                raise OutputError(f"{file} is nested too deeply") from None
 
 
 def documents(path: Path, file: str) -> Iterator[Any]:

@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from dataclasses import replace
 
 import numpy as np
 
@@ -83,7 +84,8 @@ class Series:
         try:
             quantity = Quantity(float(text))
         except ValueError:
-            quantity = read_quantity(self.name, text, self.source)
+            source = replace(self.source, unit=self.unit) if self.unit else self.source
+            quantity = read_quantity(self.name, text, source)
         if self.source.unit or self.unit:
             return quantity.number
         return self._steady.number_of(quantity)

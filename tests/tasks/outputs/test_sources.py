@@ -3,13 +3,18 @@ import json
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from lxml import etree
 from ruamel.yaml import YAML
 
 import grsm
 from grsm.study.simulator import check_model, model_spec
 from grsm_tasks.outputs import series, xml_file
+from grsm_tasks.outputs.reader import OutputReader
+from grsm_tasks.outputs.survey import survey_file
 from grsm_tasks.replicate import replicate
+from grsm_tasks.spec import ModelSpec, Source
 from tests.saved_forms import SAVED_FORMS
 
 XML = """<?xml version="1.0"?>
@@ -44,6 +49,9 @@ SERIES = "time,queue,delay [ms]\n0,100,1\n1,1.5,2\n2,2.5,\n3,8,6\n"
         (SERIES + "Total,112,9\n", {"column": "queue", "reduce": "max"}, 100),
         (SERIES + SERIES, {"column": "queue", "reduce": "min"}, 1.5),
         ("t;w\ns;ms\n0;1,5\n1;2,500\n", {"column": "w", "reduce": "sum", "unit": "s"}, 0.004),
+        ("t;w\n0;1,5\n1;12.000\n", {"column": "w", "reduce": "last"}, 12000),
+        ("t;w\n0,5;0.5\n1;1.250\n", {"column": "w", "reduce": "last"}, 1.25),
+        ("t,w [ms]\n0,950 ms\n", {"column": "w", "unit": "s"}, 0.95),
         (" 0.0e0  1.5e0 \n 1.0e0  2.5e0 \n", {"column": 2, "reduce": "mean"}, 2),
         (
             "# t vdb(out)\n0 1\n# restart\n1 3\n",
@@ -127,6 +135,30 @@ def test_a_failure_names_the_file_and_shows_what_it_holds(program, contents, sou
     outcome = program.read(contents, **source)
     assert cause in outcome.cause
     assert detail in (outcome.failure_detail or "")
+
+
+_PIECES = [*'{}[]":=,;#\t\n 1.-\0é', "w", "<w>", "</w>", " ms", " h ", "°C/s", "dB", "1e999", "&a;"]
+
+
+@settings(max_examples=200, derandomize=True, deadline=None)
+@given(st.lists(st.sampled_from(_PIECES)).map("".join).map(str.encode) | st.binary())
+def test_any_file_gives_values_or_clear_faults(tmp_path_factory, data):
+    folder = tmp_path_factory.getbasetemp()
+    (folder / "noise").write_bytes(data)
+    selectors = [
+        ("xpath", "//w"),
+        ("xpath", "/w[1]"),
+        ("path", "w"),
+        ("column", "w"),
+        ("column", 2),
+    ]
+    sources = {
+        f"y{i}": Source("noise", reduce="median", unit="s", **{key: value})
+        for i, (key, value) in enumerate([*selectors, ("pattern", "(1.*)")])
+    }
+    spec = ModelSpec(".", tuple(sources), sources=sources)
+    assert OutputReader(spec, None, ()).finish(folder, b"").outputs.keys() == sources.keys()
+    assert all("\n" not in sighting.line for sighting in survey_file(folder, "noise", ()))
 
 
 def test_past_a_limit_the_run_fails(program, monkeypatch):
