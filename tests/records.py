@@ -19,7 +19,8 @@ STARTED = 1_700_000_000.0
 def advance(optimizer, model=problem_t.simulate, rounds=np.inf):
     """Run some rounds or all, and return the record. Two workers take a second for each run."""
     while rounds and not optimizer.done:
-        outcomes = [_outcome(trial, model, optimizer.study.outputs) for trial in optimizer.ask()]
+        required = optimizer.study.statement.required
+        outcomes = [_outcome(trial, model, required) for trial in optimizer.ask()]
         optimizer.tell_table(outcome_table(outcomes))
         rounds -= 1
     result = optimizer.result()
@@ -77,3 +78,48 @@ def with_a_tempting_earlier_run():
     points = [{"a": -1.0, "b": -1.0}] * 5 + [{"a": 2.0, "b": 2.0}]
     rows = [x | problem_t.simulate(x, seed) for seed, x in enumerate(points)]
     return record_of(earlier=pa.Table.from_pylist(rows))
+
+
+RULES = {"fifo": 3.0, "=shortest <b>": 0.0, "edd": 1.5}
+ODD_LABEL = "=Wear <i>$1$"
+DESCRIPTION = "# The <script>north</script> line\n\nIn [spring](http://localhost/)."
+
+
+def _line(x, seed):
+    noise = np.random.default_rng([seed, *repr(x).encode()]).normal(0, 0.1, 3)
+    gap = 1e6 * x["gap"]
+    cost = 9 + RULES[x["rule"]] + ((gap - 20) / 10) ** 2 + ((x["lot"] - 100) / 200) ** 2
+    outputs = {"cost": cost + noise[0], "wear": 1e-6 * (gap + 5 * noise[1])}
+    return outputs | {"drift": -2.7734e-5 * (1 + noise[2])}
+
+
+@cache
+def with_labels_and_choices():
+    """An input of each kind, and labels that mean something to HTML, TeX or a spreadsheet."""
+    return record_of(
+        _line,
+        description=DESCRIPTION,
+        inputs={
+            "gap": {"low": 5e-6, "high": 4e-5, "unit": "m", "label": "Roller gap"},
+            "lot": {"low": 25, "high": 500, "step": 25},
+            "rule": {"choices": [*RULES], "label": "Rule"},
+            "shift": 8,
+        },
+        outputs={
+            "cost": {"unit": "EUR", "label": "Weekly cost"},
+            "wear": {"unit": "m", "label": ODD_LABEL},
+            "drift": {},
+        },
+        subject_to=["wear <= 1.8e-5"],
+        starts=2,
+        budget=150,
+    )
+
+
+@cache
+def with_only_choices():
+    def model(x, seed):
+        return _line({"gap": 1e-5, "lot": 100 + 200 * x["large"]} | x, seed)
+
+    inputs = {"rule": {"choices": [*RULES]}, "large": {"choices": [True, False]}}
+    return record_of(model, inputs=inputs, subject_to=["wear <= 1.8e-5"], tolerance=0.5, budget=80)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from datetime import date
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -66,6 +67,14 @@ SHAPES = {
         lambda: records.record_of(
             inputs={name: {"low": -3, "high": 3, "integer": True} for name in "ab"},
             subject_to=["a - b <= 0", "load <= 2.5", "load >= -1"],
+        ),
+        FULL,
+    ),
+    "labels, choices, starts": (records.with_labels_and_choices, FULL | {"alternatives"}),
+    "only choices": (records.with_only_choices, {"progress", "alternatives", "workers"}),
+    "an equality and a chance": (
+        lambda: records.record_of(
+            bowl, inputs=box(3), subject_to=["x0 + x1 + x2 == 1", "P(cost <= 3) >= 0.8"]
         ),
         FULL,
     ),
@@ -182,3 +191,20 @@ def test_worker_use_leaves_out_a_pause():
     (plot,) = worker_plots(dataclasses.replace(record, outcomes=outcomes).replications())
     assert "2 workers simulated for 40 seconds within 20 seconds" in plot.caption
     assert np.allclose(panels(plot)[0].patches[0].get_data().values, 2)
+
+
+def test_the_page_has_the_date_of_the_runs_and_the_other_outputs_last(tmp_path, monkeypatch):
+    monkeypatch.setattr("grsm.report.page._chapters", lambda *arguments: [])
+    record = records.record_of(subject_to=[], budget=12)
+    page = write_report(record, tmp_path / "report.html")["report.html"]
+    summary, rest = page.split("For the record")
+    assert f'<time datetime="{date.fromtimestamp(records.STARTED + 5)}">' in summary
+    assert "<td>load</td>" in rest and "<td>load</td>" not in summary
+
+
+def test_an_axis_has_its_label_and_ticks_in_the_prefix_that_it_names():
+    (axes,) = panels(map_plots(fits_of(records.with_labels_and_choices()))[0])
+    assert axes.get_xlabel() == "Roller gap (µm)"
+    ticks = axes.get_xticks()
+    shown = axes.xaxis.get_major_formatter().format_ticks(ticks)
+    assert [float(text.replace("−", "-")) for text in shown] == pytest.approx(1e6 * ticks)

@@ -1,5 +1,6 @@
 """The report and the MLflow UI, as headless Chromium shows them."""
 
+import re
 import shutil
 import subprocess
 from urllib.parse import urlsplit
@@ -22,6 +23,22 @@ OFFLINE = [
     "--no-first-run",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
+CUT_OFF = """svgs => svgs.flatMap(svg => [...svg.querySelectorAll("text")].filter(text => {
+    const inner = text.getBoundingClientRect(), outer = svg.getBoundingClientRect();
+    return inner.left < outer.left - 1 || inner.right > outer.right + 1
+        || inner.top < outer.top - 1 || inner.bottom > outer.bottom + 1;
+}).map(text => text.textContent))"""
+BROKEN_NUMBERS = r"""root => {
+    const walker = document.createTreeWalker(root, NodeFilter.SHOW_TEXT), broken = [];
+    while (walker.nextNode())
+        for (const number of walker.currentNode.data.matchAll(/-?\d[\d.e-]*\d(\u00a0\S+)?/g)) {
+            const range = new Range();
+            range.setStart(walker.currentNode, number.index);
+            range.setEnd(walker.currentNode, number.index + number[0].length);
+            if (range.getClientRects().length > 1) broken.push(number[0]);
+        }
+    return broken;
+}"""
 
 pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="there is no chromium on PATH to drive")
 
@@ -62,12 +79,22 @@ def test_the_report_shows_the_answer_and_odd_names_as_text(page, tmp_path):
 
     page.set_viewport_size({"width": 360, "height": 740})
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
-    cut_off = """svgs => svgs.flatMap(svg => [...svg.querySelectorAll("text")].filter(text => {
-        const inner = text.getBoundingClientRect(), outer = svg.getBoundingClientRect();
-        return inner.left < outer.left - 1 || inner.right > outer.right + 1
-            || inner.top < outer.top - 1 || inner.bottom > outer.bottom + 1;
-    }).map(text => text.textContent))"""
-    assert page.locator("svg").evaluate_all(cut_off) == []
+    assert page.locator("svg").evaluate_all(CUT_OFF) == []
+
+
+def test_labels_stay_text_and_no_number_breaks_at_any_width(page, tmp_path):
+    path = tmp_path / "report.html"
+    write_report(records.with_labels_and_choices(), path)
+    page.goto(path.as_uri())
+    assert page.locator("a, b, i, script").count() == 0
+    assert "\n\n".join(page.locator(".description").all_inner_texts()) == records.DESCRIPTION
+    assert records.ODD_LABEL in page.locator(".summary td").all_inner_texts()
+    assert f"{records.ODD_LABEL} (µm)" in page.locator("svg text").all_text_contents()
+    assert page.locator("svg").evaluate_all(CUT_OFF) == []
+    for width in (320, 360, 420, 740, 1100):
+        page.set_viewport_size({"width": width, "height": 740})
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert page.locator(".summary").evaluate(BROKEN_NUMBERS) == []
 
 
 def test_grsm_ui_lands_on_the_runs_and_a_run_shows_its_study(page, tracking_uri, tmp_path):
@@ -88,7 +115,10 @@ def test_grsm_ui_lands_on_the_runs_and_a_run_shows_its_study(page, tracking_uri,
         page.goto(link)
         page.get_by_role("link", name=f"adaptive, seed 0: {record.result.verdict}").click()
         description = page.locator("code", has_text="Outputs at these settings").text_content()
-        assert description.split() == str(record.result).split()
+        assert " ".join(description.split()).endswith(" ".join(str(record.result).split()))
+        assert (
+            page.get_by_role("link", name=re.compile(r"^\w+\/")).first.inner_text() == "answer/1_1"
+        )
 
         page.get_by_role("tab", name="Model metrics").click()
         page.get_by_text("estimate/1_1").first.wait_for()

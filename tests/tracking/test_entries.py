@@ -1,5 +1,6 @@
 import csv
 import io
+import re
 
 import pytest
 from hypothesis import given, settings
@@ -7,6 +8,8 @@ from hypothesis import strategies as st
 from mlflow.utils.validation import _validate_metric_name
 
 from grsm.tracking import entries, tables
+from grsm.tracking.keys import Keys
+from grsm.tracking.metrics import answer_keys
 from grsm.tracking.store import TrackedRun, tracked_run, tracking_uri_for
 from tests import records
 
@@ -16,27 +19,27 @@ NAMES = st.text() | st.text("a./ []_2") | st.text("ab", min_size=120)
 @settings(derandomize=True, max_examples=100, deadline=None)
 @given(st.lists(NAMES, unique=True, max_size=6))
 def test_any_names_become_distinct_keys_that_mlflow_accepts(names):
-    key = entries.Keys(names)
+    key = Keys(names)
     assert len({key(name) for name in names}) == len(names)
     for name in names:
         _validate_metric_name(f"gradient/{key(name)}/{key(name)}")
 
 
 def test_a_valid_name_keeps_its_key():
-    key = entries.Keys(["wait[min]", "wait_min"])
+    key = Keys(["wait[min]", "wait_min"])
     assert [key("wait_min"), key("wait[min]")] == ["wait_min", "wait_min_2"]
     assert key("fill_rate >= 0.9") == "fill_rate at least 0.9"
 
 
 def test_a_steps_time_is_when_its_last_run_ended():
     record = records.plain()
-    steps = entries.round_steps(record, 1, entries.Keys([]))
+    steps = entries.round_steps(record, 1, Keys([]))
     ends = [records.STARTED + (report.runs + 1) // 2 for report in record.reports[1:]]
     assert [step.timestamp for step in steps] == [1000 * end for end in ends]
 
 
 def test_no_metric_shows_an_infeasible_earlier_run_as_the_best(tmp_path):
-    record, key = records.with_a_tempting_earlier_run(), entries.Keys([])
+    record, key = records.with_a_tempting_earlier_run(), Keys([])
     final = entries.ending(record, record.result, tmp_path, {}, key).step
     for step in entries.round_steps(record, 0, key):
         assert (step.metrics["input/a"], step.metrics["input/b"]) != (2, 2)
@@ -92,3 +95,33 @@ def test_a_password_comes_from_the_environment_again(here, monkeypatch):
 def test_a_damaged_run_file_counts_as_none(here, content):
     (here / "mlflow.json").write_text(content)
     assert tracked_run(here) is None
+
+
+def test_the_answer_leads_the_metrics_and_the_description(tmp_path):
+    record = records.with_labels_and_choices()
+    metrics = entries.round_steps(record, 0, Keys([]))[-1].metrics
+    leading = ["Weekly cost in EUR", "Wear _i_1_ in m", "Roller gap in m", "lot"]
+    assert list(metrics)[:4] == [f"answer/{name}" for name in leading]
+    assert min(name for name in metrics if "/" in name).startswith("answer/")
+    assert metrics["answer/Roller gap in m"] == record.result.x["gap"]
+    assert metrics["input/rule"] == list(records.RULES).index(record.result.x["rule"])
+
+    tags = entries.tags(record, tmp_path, record.result)
+    assert tags["final_choice/rule"] == "=shortest <b>"
+    lines = tags["mlflow.note.content"].splitlines()
+    assert all(line.startswith("    ") for line in lines if line)
+    opening = " ".join(" ".join(lines[:3]).split())
+    assert re.search(r"Weekly cost [\d.]+ EUR .* at Rule = =shortest <b>, .* µm", opening)
+
+
+def test_two_names_with_one_label_keep_a_metric_each():
+    study = records.optimizer_for(outputs={"cost": {"label": "load"}}).study
+    assert len(set(answer_keys(study).values())) == 4
+
+
+def test_labels_and_choices_stay_text_in_the_tables():
+    record = records.with_labels_and_choices()
+    rows = {r["name"]: r for r in csv.DictReader(io.StringIO(tables.answer_csv(record.result)))}
+    assert (rows["wear"]["label"], rows["wear"]["unit"]) == (f"'{records.ODD_LABEL}", "m")
+    assert rows["rule"]["value"] == "'=shortest <b>"
+    assert float(rows["gap"]["value"]) == record.result.x["gap"]

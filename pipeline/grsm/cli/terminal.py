@@ -107,14 +107,17 @@ class _Pace:
 
     def describe(self, study: "Study", runs: int, seconds: float) -> str:
         left = (study.time_limit or math.inf) - seconds
-        if self._stored is None:
+        if self._stored is None:  # the backend starts after this first call
             self._stored = runs
-        elif self._first is None:
+            return "starting"
+        if self._first is None:
             self._first = (seconds, runs) if runs > self._stored else None
         elif runs > self._first[1]:
             seconds_a_run = (seconds - self._first[0]) / (runs - self._first[1])
             left = min(left, seconds_a_run * (study.budget - runs))
         text = f"{runs}/{study.budget} runs" if study.has_budget else f"{runs} runs"
+        if runs == self._stored:
+            text += ", waiting for the first to finish" if not runs else ", waiting for the next"
         return text if math.isinf(left) else f"{text}, up to {duration(left)} left"
 
     def print_now_and_then(self, study: "Study", runs: int, seconds: float) -> None:

@@ -4,7 +4,8 @@ import io
 import logging
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import cache
 from pathlib import Path
 
@@ -27,6 +28,11 @@ from grsm.report.plots.maps import map_plots
 from grsm.report.plots.progress import progress_plots
 from grsm.report.plots.rounds import round_plots
 from grsm.report.summary import as_html, format_number, format_setting, summarize
+from grsm.report.summary.binding import limit_in_words
+from grsm.report.summary.layout import html_table, html_text
+from grsm.report.summary.naming import Naming
+from grsm.report.summary.outputs import estimate_rows, other_outputs
+from grsm.study.inputs import text_of
 from grsm.version import __version__
 
 _MOST_ROUNDS = 100
@@ -50,13 +56,17 @@ def write_report(record: StudyRecord, path: Path) -> dict[str, str]:
     # The fits are small, and BLAS's threads would only wait for each other.
     with threadpool_limits(1, "blas"):
         chapters = _chapters(record, result, replications)
+    naming, others = Naming.of(result), other_outputs(result)
     page = _template().render(
         result=result,
-        constraints=record.study.subject_to,
-        summary=as_html(summarize(result)),
+        date=_date(replications),
+        aim=_aim(record, result, naming),
+        summary=as_html(replace(summarize(result), description=None)),
+        other_outputs=others and html_table(estimate_rows(result, naming, others)),
+        answer=_answer(result),
         chapters=[chapter for chapter in chapters if chapter.pictures or chapter.errors],
         tracebacks=_tracebacks(result, replications),
-        rounds=_rounds_table(record),
+        rounds=_rounds_table(record, naming),
         settings=_settings(record),
         version=__version__,
     )
@@ -65,6 +75,28 @@ def write_report(record: StudyRecord, path: Path) -> dict[str, str]:
     for plot, svg in (picture for chapter in chapters for picture in chapter.pictures):
         files[f"plots/{re.sub(r'[^A-Za-z0-9]+', '_', plot.name)[:60].strip('_')}.svg"] = svg
     return files
+
+
+def _date(replications: pa.Table) -> date:
+    """Of the last run, so that a report that is written again keeps it."""
+    started = pc.max(replications["started_at"]).as_py()
+    return date.fromtimestamp(started) if started else date.today()
+
+
+def _aim(record: StudyRecord, result: ResultFields, naming: Naming) -> str:
+    limits = [
+        limit_in_words(result, each.text, naming) for each in record.study.statement.constraints
+    ]
+    keeping = f", keeping {' and '.join(limits)}" if limits else ""
+    return f"Aim: {result.goal} the average {naming.label(result.objective)}{keeping}."
+
+
+def _answer(result: ResultFields) -> list[str]:
+    """At full precision, and in the study's own units."""
+    return [
+        f"{name} = {text_of(value)} {result.units.get(name, '')}".rstrip()
+        for name, value in (result.x or {}).items()
+    ]
 
 
 def _chapters(record: StudyRecord, result: ResultFields, replications: pa.Table) -> list[_Chapter]:
@@ -111,9 +143,11 @@ def _tracebacks(result: ResultFields, replications: pa.Table) -> list[dict[str, 
     return examples
 
 
-def _rounds_table(record: StudyRecord) -> list[list[str]]:
+def _rounds_table(record: StudyRecord, naming: Naming) -> list[list[str]]:
     outputs = record.study.outputs
-    rows = [["round", "purpose", "runs used", *outputs, *record.study.inputs]]
+    rows = [
+        ["round", "purpose", "runs used", *map(naming.heading, [*outputs, *record.study.inputs])]
+    ]
     for i in thinned(len(record.reports), _MOST_ROUNDS):
         report = record.reports[i]
         estimates = [
@@ -136,4 +170,5 @@ def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
+    environment.filters["escape_keeping_numbers"] = html_text
     return environment.from_string(Path(__file__).with_name("page.html.j2").read_text("utf-8"))

@@ -6,9 +6,8 @@ from statistics import NormalDist
 
 from grsm.fields import Interval
 from grsm.record import RoundReport
-from grsm.report.summary import one_line
+from grsm.report.summary.layout import one_line, plain
 from grsm.report.summary.naming import Naming
-from grsm.report.summary.prefixes import NO_BREAK
 from grsm.study.schema import Study
 
 log = logging.getLogger("grsm")
@@ -18,14 +17,17 @@ _MOST_INPUTS = 3
 
 
 def round_line(study: Study, report: RoundReport, seconds: float | None = None) -> str:
-    """``round  3   96/400 runs   0:01:05   cost 651 (640 to 662)   gap 31   at s 1104``."""
+    """``round  3   96/400 runs   0:01:05   cost 651 (640 to 662)   gap 31   at s = 1104``."""
     naming = Naming.of(study)
     runs = f"{report.runs:>{len(str(study.budget))}}/{study.budget} runs"
     if not study.has_budget:
         runs = f"{report.runs:>4} runs"
-    gap = report.figures.get("gap_bound")
     varied = {name: x for name, x in report.x.items() if naming.kinds.get(name) != "fixed"}
-    placed = 0 < len(varied) <= _MOST_INPUTS and report.failed < report.runs
+    choices = {name: x for name, x in varied.items() if naming.kinds.get(name) == "choice"}
+    # The gap is to settings nearby, and choices alone have none.
+    gap = report.figures.get("gap_bound") if varied != choices else None
+    shown = varied if len(varied) <= _MOST_INPUTS else choices
+    placed = 0 < len(shown) <= _MOST_INPUTS and report.failed < report.runs
     parts = [
         f"round {report.number:>2}",
         f"{runs} ({report.failed} failed)" if report.failed else runs,
@@ -33,9 +35,9 @@ def round_line(study: Study, report: RoundReport, seconds: float | None = None) 
         _objective(study, report, naming),
         "" if gap is None else f"gap {naming.rounded(study.objective, gap, 2)}",
         _broken_limits(study, report, naming),
-        f"at {', '.join(naming.settings(varied, 4))}" if placed else "",
+        f"at {', '.join(naming.settings(shown, 4))}" if placed else "",
     ]
-    return one_line("   ".join(filter(None, parts))).replace(NO_BREAK, " ")
+    return plain(one_line("   ".join(filter(None, parts))))
 
 
 def _clock(seconds: float) -> str:

@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
+from grsm.fields import ResultFields
 from grsm.record import Round, StudyRecord
 
 MOST_ROWS = 100_000
@@ -24,6 +25,17 @@ def design_csv(names: Sequence[str], asked: Round) -> str:
 def replications_csv(record: StudyRecord) -> str:
     table = record.replications().drop_columns("failure_detail").slice(0, MOST_ROWS)
     return _csv(table.column_names, zip(*(c.to_pylist() for c in table.columns), strict=True))
+
+
+def answer_csv(result: ResultFields) -> str:
+    """The settings and the outputs there, with what the study calls them."""
+    rows: list[tuple[str, str, object, float | None, float | None]]
+    rows = [("input", name, value, None, None) for name, value in (result.x or {}).items()]
+    rows += [("output", name, y.mean, y.low, y.high) for name, y in result.outputs.items()]
+    return _csv(
+        ["role", "name", "label", "unit", "value", "low", "high"],
+        ([role, n, result.labels.get(n), result.units.get(n), *rest] for role, n, *rest in rows),
+    )
 
 
 def rounds_csv(record: StudyRecord) -> str:

@@ -18,6 +18,7 @@ from typing import IO, Self, cast
 from grsm.record import StudyRecord
 from grsm.report.summary import resume_command, short_path
 from grsm.tracking import entries
+from grsm.tracking.keys import Keys
 from grsm.tracking.messages import FinalEntry, Progress, Update
 from grsm.tracking.store import (
     EXPERIMENT_VARIABLE,
@@ -173,12 +174,12 @@ class Tracker:
                 if news.report_files is None and not self._news.empty():
                     continue
                 study = news.record.study
-                keys = keys or entries.Keys([*study.inputs, *study.outputs])
+                keys = keys or Keys([*study.inputs, *study.outputs])
                 pipe.write(self._update(news, sent, keys).model_dump_json().encode() + b"\n")
                 pipe.flush()
                 sent = max(sent, len(news.record.reports))
 
-    def _update(self, news: _News, sent: int, keys: entries.Keys) -> Update:
+    def _update(self, news: _News, sent: int, keys: Keys) -> Update:
         record, folder = news.record, self._folder
         result = None if news.report_files is None else record.result
         update = Update(

@@ -1,9 +1,12 @@
 """The summary, on results written by hand."""
 
+import re
+
 import pyarrow as pa
 import pytest
 
 from grsm import Result
+from grsm.report.summary import as_text, summarize
 
 
 def interval(mean, half):
@@ -54,7 +57,7 @@ def words(**changes):
         (
             {},
             [
-                "Optimal: these settings meet every limit",
+                "Optimal: these settings meet every limit on average",
                 "improves cost by more than 13.9.",
                 "used 372 of its 400 runs in 19 rounds",
                 "s 1052.1 2000 n 3 5",
@@ -80,7 +83,7 @@ def words(**changes):
             | {"method": "verify", "move": {"s": -41.3, "n": 0}, "kkt": {"rejected": True}},
             ["the given settings", "s 1052.123456", "not the exact optimum", "lower s by 41."],
         ),
-        (INFEASIBLE | {"method": "verify"}, ["Infeasible: the given settings break fill >= 0.9."]),
+        (INFEASIBLE | {"method": "verify"}, ["the given settings break fill >= 0.9 on average."]),
         ({"goal": "maximize"}, ["raises cost by"]),
         ({"start_outputs": {"cost": interval(645, 9)}}, ["could be noise"]),
         (
@@ -141,3 +144,125 @@ def test_the_next_budget_is_modest_and_comes_with_its_gain_and_its_time():
 def test_a_gap_bound_that_tells_nothing_is_not_quoted():
     text = words(**FEASIBLE, gap_bound=123_000)
     assert "do not yet tell how much better cost could be" in text and "123000" not in text
+
+
+def limit_met_by(share, output="fill"):
+    found = {"output": output, "sense": ">=", "limit": 0.9, "holds": True, "share_of_runs": share}
+    return {f"{output} >= 0.9": found}
+
+
+def other(rule, cost, **standing):
+    found = {"x": {"s": 900.0, "n": 3, "rule": rule}, "outputs": {"cost": interval(cost, 20)}}
+    return found | {"feasible": True, "ruled_out": True, "runs": 30} | standing
+
+
+CHOICES = {
+    "x": {"s": 1052.123456, "n": 3, "rule": "spt"},
+    "start": {"s": 2000.0, "n": 3, "rule": "fifo"},
+    "kinds": {"rule": "choice", "n": "fixed"},
+    "combinations": 4,
+    "alternatives": [other("edd", 700), other(True, 500, feasible=False)],
+}
+CHANCE = "P(wait <= 3)"
+IN_METRES = {
+    "labels": {"cost": "Wear", "s": "Gap"},
+    "units": {"cost": "m", "s": "mm"},
+    "outputs": {"cost": interval(1.78e-5, 1.2e-6)},
+    "start_outputs": {},
+    "gap_bound": 4e-7,
+    "tolerance": 5e-7,
+    "x": {"s": 0.05, "n": 3},
+    "kkt": binding("s >= 0.05", 2e-4),
+}
+
+
+@pytest.mark.parametrize(
+    ("changes", "phrases", "absent"),
+    [
+        ({"limits": limit_met_by(0.42)}, ["met (42% of runs meet it)", "P(...)"], []),
+        ({"limits": limit_met_by(0.0)}, ["under 1% of runs", "P(...)"], []),
+        ({"limits": limit_met_by(1.0)}, ["over 99% of runs"], ["P(...)"]),
+        ({"limits": {}, "kkt": {}}, ["Optimal: on average, nothing nearby"], ["every limit"]),
+        (
+            {
+                "limits": limit_met_by(0.95, CHANCE),
+                "kinds": {CHANCE: "share"},
+                "outputs": {"cost": interval(643, 2), CHANCE: interval(0.95, 0.021)},
+                "kkt": binding(f"{CHANCE} >= 0.9", 2000),
+            },
+            ["runs with wait <= 3 95.0% 92.9 to 97.1% at least 90%: met", "1% 20.0 16.0 to 24.0"],
+            ["on average", "of runs meet it"],
+        ),
+        (  # a power, and no probability
+            {"limits": limit_met_by(0.6, "P(out)"), "outputs": {"P(out)": interval(0.95, 0.02)}},
+            ["P(out) 0.950", "60% of runs meet it"],
+            [],
+        ),
+        (
+            {"kkt": {"binding": ["s + n == 9"]}, "equalities": ["s + n == 9"]},
+            ["Every run has s + n == 9, so the runs cannot tell what changing that would gain."],
+            ["These rates", "gain nothing"],
+        ),
+        (
+            CHOICES,
+            [
+                "no other choice and nothing nearby improves cost by more than 15.",
+                "n 3 fixed rule spt fifo",
+                "rule = edd, s = 900 700 680 to 720 ruled out",
+                "rule = true, s = 900 500 480 to 520 breaks a limit",
+                "tried all 4 choices",
+            ],
+            [],
+        ),
+        (
+            CHOICES
+            | FEASIBLE
+            | {"alternatives": [other("edd", 650, ruled_out=False)], "untried_choices": 2},
+            ["still open", "tried 2 of the 4 choices", "might settle the alternatives"],
+            ["no other choice"],
+        ),
+        (
+            CHOICES | {"kinds": {"s": "fixed", "n": "choice", "rule": "choice"}},
+            ["and no other choice improves cost", "4 combinations of choices"],
+            ["nearby", "more starts", "Far from here"],
+        ),
+        ({"starts": 6}, ["from 6 starts. None led to another optimum."], ["Far from here"]),
+        ({"x": {"s": 1234.56, "n": 3}, "kinds": {"s": "stepped"}}, ["s 1234.56 2000"], []),
+        (
+            IN_METRES,
+            [
+                "improves Wear by more than 400 nm.",
+                "Gap (s) 50 µm 2000 mm",
+                "Wear 17.8 µm 16.6 to 19.0 µm minimize",
+                "Gap at least 50 µm 1 µm 200 nm 160 to 240 nm",
+            ],
+            ["e-"],
+        ),
+        ({"labels": {"cost": "Loss", "fill": "Loss"}}, ["Loss (cost) 643", "Loss (fill) 0.9"], []),
+        ({"description": "North\n\x1b[2J" + "x " * 900}, ["The study North [2Jx", "x ..."], []),
+        (
+            {
+                "outputs": {name: interval(5, 1) for name in ("cost", "fill", "Total DRAM", "own")},
+                "named_outputs": ["cost", "fill", "own"],
+            },
+            ["own 5.0", "has 1 other output."],
+            ["DRAM"],
+        ),
+    ],
+)
+def test_it_shows_the_problem_as_it_was_stated(changes, phrases, absent):
+    text = words(**changes)
+    assert [phrase for phrase in phrases if phrase not in text] == [], text
+    assert [phrase for phrase in absent if phrase in text] == [], text
+
+
+@pytest.mark.parametrize("width", range(30, 100, 7))
+def test_no_line_ends_between_a_number_and_its_unit(width):
+    text = as_text(summarize(Result(**OPTIMAL | IN_METRES)), width)
+    assert not re.search(r"^ *[µnm]m\b", text, flags=re.MULTILINE)
+
+
+def test_a_long_cell_is_wrapped_to_the_terminal():
+    far = other("the rule with the longest name of them all", 700)
+    text = str(Result(**OPTIMAL | CHOICES | {"alternatives": [far], "limits": limit_met_by(0.5)}))
+    assert max(map(len, text.splitlines())) <= 80 and "s = 900" in text

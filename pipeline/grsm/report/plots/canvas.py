@@ -4,6 +4,7 @@ import contextlib
 import io
 import math
 import re
+import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -13,12 +14,15 @@ import matplotlib
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis
 from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, LogLocator, MaxNLocator, NullLocator
 
 from grsm.arrays import Ints
 from grsm.report.summary import format_digits, one_line
+from grsm.report.summary.layout import plain
+from grsm.report.summary.naming import Naming
+from grsm.report.summary.prefixes import Scale
 
 # Okabe and Ito's colours for the colour-blind. For print, shape or hatching always goes with them.
 BLUE, VERMILION, GREEN, ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"
@@ -51,6 +55,7 @@ _STYLE: dict[Any, Any] = {
 }
 _WIDTH = 4.4  # inches, as are all lengths here; the text is still legible at a phone's width
 _LEGEND_LETTERS = 72
+_LONGEST_UNIT = 12
 _LEGEND_ROW = 0.21
 
 
@@ -112,8 +117,26 @@ def svg_of(plot: Plot) -> str:
 
 def label(text: str, most: int = 30) -> str:
     """The user's text, short enough for an axis or a legend."""
-    text = one_line(text)
+    text = plain(one_line(text))
     return text if len(text) <= most else f"{text[: most - 1]}…"
+
+
+def name_axis(axis: Axis, naming: Naming, name: str, most: int = 30, before: str = "") -> None:
+    """Label an axis whose range is set, and give its ticks the prefix that suits that range.
+
+    A label of more than `most` letters takes a second line on a y axis.
+    """
+    scale = naming.scale(name, float(np.abs(axis.get_view_interval()).max()))
+    axis.set_major_formatter(_Ticks(axis.get_scale() == "linear", scale))
+    text, unit = before + naming.label(name), label(scale.unit, _LONGEST_UNIT)
+    unit = f" ({unit})" if unit else ""
+    if isinstance(axis, XAxis):
+        lines = [label(text, most) + unit]
+    else:
+        first, *rest = textwrap.wrap(one_line(text) + unit, most, break_on_hyphens=False) or [""]
+        last = " ".join(rest)
+        lines = [first, last if len(last) <= most else label(last, max(most - len(unit), 2)) + unit]
+    axis.set_label_text("\n".join(filter(None, lines)))
 
 
 def count_axis(axis: Axis) -> None:
@@ -141,11 +164,11 @@ def thinned(count: int, most: int) -> Ints:
 class _Ticks(Formatter):
     """Each tick as a number of its own, with no offset or factor in a corner to be overlooked."""
 
-    def __init__(self, linear: bool = True) -> None:
-        self._linear = linear
+    def __init__(self, linear: bool = True, scale: Scale | None = None) -> None:
+        self._linear, self._scale = linear, scale or Scale()
 
     def __call__(self, x: float, pos: int | None = None) -> str:
-        return format_digits(x, 12).replace("-", "−")
+        return format_digits(self._scale(x), 12).replace("-", "−")
 
     def format_ticks(self, values: list[float]) -> list[str]:
         noise = 1e-9 * np.ptp(values) if len(values) and self._linear else 0
@@ -154,7 +177,7 @@ class _Ticks(Formatter):
 
 def _margin_for_ticks(axes: Axes) -> float:
     ticks = axes.yaxis.get_major_formatter().format_ticks(list(axes.yaxis.get_majorticklocs()))
-    return 0.078 * max(map(len, ticks), default=0) + (0.2 if axes.get_ylabel() else 0)
+    return 0.078 * max(map(len, ticks), default=0) + 0.2 * len(axes.get_ylabel().splitlines())
 
 
 def _add_legend(figure: Figure, panels: Sequence[Axes]) -> float:

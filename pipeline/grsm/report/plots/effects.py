@@ -23,13 +23,13 @@ _MOST_BARS = 50
 def effect_plots(fits: Fits) -> list[Plot]:
     if not fits.fitted:
         return []
-    outputs = fits.outputs[:_MOST_PANELS]
+    outputs, label = fits.outputs[:_MOST_PANELS], fits.naming.label
     span = "its range" if fits.window.widths.min() == 1 else "the range that the fit covers"
     rankings = [
         Plot(
             f"effects_{place}_{output}",
-            f"What moves {output}",
-            f"The fitted change in {output} when one input rises by a tenth of {span}.",
+            f"What moves {label(output)}",
+            f"The fitted change in {label(output)} when one input rises by a tenth of {span}.",
             partial(_draw_ranking, fits, output),
             height=0.5 + 0.2 * min(fits.space.k, _MOST_BARS),
         )
@@ -38,12 +38,13 @@ def effect_plots(fits: Fits) -> list[Plot]:
     ]
     confidence = format_confidence(fits.problem.study.confidence)
     dependent = fits.space.domain.dependent
-    follow = f", and {listed(dependent)} with it" if dependent else ""
+    follow = f", and {listed(map(label, dependent))} with it" if dependent else ""
+    held = f", with {fits.choices}" if fits.choices else ""
     curves = [
         Plot(
             f"effect_of_{i + 1}_{fits.space.names[i]}",
-            f"The effect of {fits.space.names[i]}",
-            f"The fit and its {confidence} band as only {fits.space.names[i]} changes{follow}.",
+            f"The effect of {fits.label(i)}",
+            f"The fit and its {confidence} band as only {fits.label(i)} changes{follow}{held}.",
             partial(_draw_curves, fits, i),
             panels=len(outputs),
             height=1.25 if len(outputs) > 1 else 2.1,
@@ -59,10 +60,10 @@ def _draw_ranking(fits: Fits, output: str, axes: Axes) -> None:
     axes.barh(range(len(order)), effects[order], height=0.65, color=canvas.BLUE)
     axes.axvline(0, color=canvas.INK, lw=0.8)
     axes.set_yticks(range(len(order)))
-    names = [canvas.label(fits.space.names[i], 18) for i in order]
+    names = [canvas.label(fits.label(i), 18) for i in order]
     axes.yaxis.set_major_formatter(FixedFormatter(names))
     axes.set_ylim(len(order) - 0.4, -0.6)
-    axes.set_xlabel(f"change in {canvas.label(output)}")
+    canvas.name_axis(axes.xaxis, fits.naming, output, before="change in ")
 
 
 def _draw_curves(fits: Fits, i: int, *panels: Axes) -> None:
@@ -81,6 +82,6 @@ def _draw_curves(fits: Fits, i: int, *panels: Axes) -> None:
         axes.plot(*answer, label=fits.answer_name, clip_on=False, zorder=5, **canvas.ANSWER)
         reach = np.minimum(half, 2 * np.median(half))
         mark_limits(axes, fits.limits_on(output), np.min(means - reach), np.max(means + reach))
-        axes.set_ylabel(canvas.label(output, 16 if len(panels) > 1 else 30))
+        canvas.name_axis(axes.yaxis, fits.naming, output, 16 if len(panels) > 1 else 28)
         axes.locator_params(axis="y", nbins=4)
-    input_axis(panels[-1], "x", fits.space, i, window)
+    input_axis(panels[-1], "x", fits, i, window)

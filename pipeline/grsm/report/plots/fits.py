@@ -12,6 +12,7 @@ from grsm.methods.coded_study import CodedStudy
 from grsm.problem.responses import Response
 from grsm.problem.window import inside
 from grsm.record import StudyRecord
+from grsm.report.summary.naming import Naming
 
 Corners = tuple[Floats, Floats]
 """The low and high corner of a box, in coded units."""
@@ -46,8 +47,15 @@ class Fits:
         self.problem, self.space = coded.problem, coded.problem.space
         space, self.result = self.space, result
         self.answer = space.point_of(x)
-        self.answer_name = answer_name(result)
-        answers = [space.point_of(report.x) for report in record.reports]
+        self.answer_name, self.naming = answer_name(result), Naming.of(result)
+        chosen = {name: value for name, value in x.items() if result.kinds.get(name) == "choice"}
+        self.choices = ", ".join(self.naming.settings(chosen, 3))
+        """The answer's, in words: the fits are to the runs with these alone."""
+        answers = [
+            space.point_of(report.x)
+            for report in record.reports
+            if space.choice_of(report.x) == space.choice_of(x)
+        ]
         self.path = np.array([space.start, *answers] if record.at is None else [self.answer])
         history = coded.judged(record.rounds[: len(record.reports)], record.outcomes)[0]
         last = record.rounds[history.rounds[-1] - 1]
@@ -55,9 +63,13 @@ class Fits:
         self.history = history[history.choices == space.choice_of(x)]
         self._fit = None if fit is None else fit.metamodel
         self.fitted = fit is not None and result.objective in result.outputs
-        """False if the verdict has no fit, as while the runs are too few."""
+        """False if the verdict has no fit, as while the runs are too few or only choices vary."""
         self.window = self._fit.problem.space.window if self._fit else space.window
         self.outputs = [name for name in outputs_shown(record, result) if self._is_measured(name)]
+
+    def label(self, i: int) -> str:
+        """Of input `i`."""
+        return self.naming.label(self.space.names[i])
 
     def _is_measured(self, output: str) -> bool:
         """An output that only passes or fails has an edge on the map, but no curve."""

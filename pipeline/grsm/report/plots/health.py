@@ -65,7 +65,7 @@ def _draw_residuals(fits: Fits, *panels: Axes) -> None:
         axes.plot(shown + 1, residuals[shown], "o", color=canvas.BLUE, ms=2.8, mew=0)
         reach = 1.1 * np.abs(residuals[shown]).max(initial=3)
         axes.set_ylim(-reach, reach)
-        axes.set_ylabel(canvas.label(output, 16))
+        axes.set_ylabel(canvas.label(fits.naming.label(output), 16))
     panels[-1].set_xlabel("the runs in the fit, in their order")
     canvas.count_axis(panels[-1].xaxis)
 

@@ -9,11 +9,9 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.ticker import MaxNLocator
 
 from grsm.arrays import Bools, Floats
-from grsm.problem.space import Space
 from grsm.report.plots import canvas
 from grsm.report.plots.canvas import Plot
 from grsm.report.plots.fits import Corners, Fits
-from grsm.report.summary import format_digits
 
 Pair = tuple[int, int]
 
@@ -26,9 +24,10 @@ _SHADES = LinearSegmentedColormap.from_list("shades", ["#f2f8fc", "#a9cfe8"])
 def map_plots(fits: Fits) -> list[Plot]:
     if fits.space.k < 2 or not fits.fitted:
         return []
-    names = fits.space.names
+    objective = fits.naming.label(fits.outputs[0])
+    held = f" with {fits.choices}" if fits.choices else ""
     contours = (
-        f"Contours of the fitted {fits.outputs[0]}, paler where it is better. "
+        f"Contours of the fitted {objective}{held}, paler where it is better. "
         "Hatching marks settings that break a limit. Where the fit is unsure, the map is blank."
     )
     views: list[tuple[str, str, str, Pair, Corners]] = []
@@ -43,7 +42,7 @@ def map_plots(fits: Fits) -> list[Plot]:
         order = fits.inputs_by_influence()
         pairs = list(zip(order[::2], [*order[1::2], order[0]], strict=False))[:_MOST_SLICES]
         for place, (i, j) in enumerate(map(sorted, pairs), 1):
-            title = f"Slice along {canvas.label(names[i], 16)} and {canvas.label(names[j], 16)}"
+            title = f"Slice along {' and '.join(canvas.label(fits.label(n), 14) for n in (i, j))}"
             caption = "The other inputs are held at the answer; along the path, they varied too."
             caption = f"{contours} {caption}" if place == 1 else caption
             views.append((f"map_{place}", title, caption, (i, j), fits.covered()))
@@ -53,14 +52,16 @@ def map_plots(fits: Fits) -> list[Plot]:
     ]
 
 
-def input_axis(axes: Axes, which: str, space: Space, i: int, window: Corners) -> None:
+def input_axis(axes: Axes, which: str, fits: Fits, i: int, window: Corners) -> None:
     """Let the x or the y axis show the window's range of input `i`, in the user's units."""
+    space, axis = fits.space, axes.xaxis if which == "x" else axes.yaxis
     low, high = (float(space.decode(corner)[i]) for corner in window)
     if space.log[i]:
         canvas.log_axis(axes, which, low, high)
     elif space.domain.free[space.names[i]].is_whole:
-        canvas.count_axis(axes.xaxis if which == "x" else axes.yaxis)
-    axes.set(**{f"{which}lim": (low, high), f"{which}label": canvas.label(space.names[i])})
+        canvas.count_axis(axis)
+    axes.set(**{f"{which}lim": (low, high)})
+    canvas.name_axis(axis, fits.naming, space.names[i])
 
 
 def _draw(fits: Fits, pair: Pair, window: Corners, axes: Axes) -> None:
@@ -68,8 +69,8 @@ def _draw(fits: Fits, pair: Pair, window: Corners, axes: Axes) -> None:
     sides = np.meshgrid(*(np.linspace(window[0][i], window[1][i], _GRID) for i in pair))
     u[:, pair] = np.column_stack([side.ravel() for side in sides])
     grid = fits.space.decode(u)[:, pair].T.reshape(2, _GRID, _GRID)
-    input_axis(axes, "x", fits.space, pair[0], window)
-    input_axis(axes, "y", fits.space, pair[1], window)
+    input_axis(axes, "x", fits, pair[0], window)
+    input_axis(axes, "y", fits, pair[1], window)
     known = _draw_objective(axes, fits, u, grid)
     _draw_limits(axes, fits, u, grid, known)
     _draw_runs(axes, fits, pair, window)
@@ -93,7 +94,12 @@ def _draw_objective(axes: Axes, fits: Fits, u: Floats, grid: Floats) -> Bools:
         axes.contourf(*grid, heights, levels, cmap=shades)
         lines = axes.contour(*grid, heights, levels, colors=canvas.BLUE, linewidths=0.5)
         noise = 1e-9 * np.ptp(levels)
-        axes.clabel(lines, fmt=lambda v: format_digits(v * (abs(v) > noise), 10), fontsize=8)
+
+        def height(level: float) -> str:
+            shown = fits.naming.rounded(objective.output, level * (abs(level) > noise), 10)
+            return canvas.label(shown, 20)
+
+        axes.clabel(lines, fmt=height, fontsize=8)
     return known
 
 

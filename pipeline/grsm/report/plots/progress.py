@@ -12,7 +12,8 @@ from grsm.record import RoundReport, StudyRecord
 from grsm.report.plots import canvas
 from grsm.report.plots.canvas import Plot
 from grsm.report.plots.fits import answer_name, outputs_shown
-from grsm.report.summary import format_confidence, format_digits
+from grsm.report.summary import format_confidence
+from grsm.report.summary.naming import Naming
 
 _MOST_ROUNDS = 300
 _MOST_MARKED_ROUNDS = 40
@@ -20,7 +21,7 @@ _MOST_MARKED_ROUNDS = 40
 
 def progress_plots(record: StudyRecord, result: ResultFields) -> list[Plot]:
     limits = Problem(record.study).responses[1:]
-    plots = []
+    naming, plots = Naming.of(result), []
     for place, output in enumerate(outputs_shown(record, result), 1):
         reports = [report for report in record.reports if output in report.estimates]
         if not reports:
@@ -29,14 +30,14 @@ def progress_plots(record: StudyRecord, result: ResultFields) -> list[Plot]:
         if output == result.objective:
             aim = "lower is better" if result.goal == "minimize" else "higher is better"
         else:
-            aim = " and ".join(map(_demand, own_limits))
+            aim = " and ".join(_demand(limit, naming) for limit in own_limits)
         shown = [reports[i] for i in canvas.thinned(len(reports), _MOST_ROUNDS)]
         plots.append(
             Plot(
                 f"progress_{place}_{output}",
-                f"{canvas.label(output, 20)}: {aim}",
-                f"The estimate of {output} at the answer as it stood after each round, and its "
-                f"{format_confidence(result.confidence)} band.",
+                f"{canvas.label(naming.label(output), 20)}: {aim}",
+                f"The estimate of {naming.label(output)} at the answer as it stood after each "
+                f"round, and its {format_confidence(result.confidence)} band.",
                 partial(_draw, output, shown, own_limits, result),
             )
         )
@@ -55,8 +56,8 @@ def mark_limits(axes: Axes, limits: list[Response], low: float, high: float) -> 
     axes.set_ylim(low, high)
 
 
-def _demand(limit: Response) -> str:
-    return f"at {'most' if limit.factor > 0 else 'least'} {format_digits(limit.in_user_units(0.0))}"
+def _demand(limit: Response, naming: Naming) -> str:
+    return naming.demand(limit.output, "<=" if limit.factor > 0 else ">=", limit.in_user_units(0.0))
 
 
 def _draw(
@@ -92,5 +93,5 @@ def _draw(
     mark_limits(axes, limits, min(extent), max(extent))
     axes.set_xlim(-0.03 * runs[-1], 1.04 * max(runs[-1], 1))
     axes.set_xlabel("runs used")
-    axes.set_ylabel(canvas.label(output))
+    canvas.name_axis(axes.yaxis, Naming.of(result), output, 28)
     canvas.count_axis(axes.xaxis)

@@ -10,6 +10,7 @@ from grsm.fields import ResultFields, TestOutcome
 from grsm.record import RoundReport, StudyRecord
 from grsm.report.plots import canvas
 from grsm.report.plots.canvas import Plot
+from grsm.report.summary.naming import Naming
 
 Made = list[tuple[int, TestOutcome]]
 """A test's outcomes, each with its round."""
@@ -31,16 +32,16 @@ _HYPOTHESES = {
 
 def round_plots(record: StudyRecord, result: ResultFields) -> list[Plot]:
     reports = [record.reports[i] for i in canvas.thinned(len(record.reports), _MOST_ROUNDS)]
-    plots = []
+    objective, plots = Naming.of(result).label(result.objective), []
     if any(report.step_size for report in reports):
         caption = "How far the search moved in each round; 1 is the whole range of an input."
         plots.append(Plot("step_sizes", "Step sizes", caption, partial(_draw_steps, reports)))
     if any(report.figures.get("gap_bound", 0) > 0 for report in reports):
         caption = (
-            f"The most that settings nearby could still improve {result.objective}, as far "
+            f"The most that settings nearby could still improve {objective}, as far "
             "as the runs show. An answer is optimal once this is within the tolerance."
         )
-        draw = partial(_draw_gap, reports, result.tolerance or 0.0)
+        draw = partial(_draw_gap, reports, result)
         plots.append(Plot("gap_bound", "Room for improvement", caption, draw))
     return plots + _test_plots(reports)
 
@@ -81,8 +82,8 @@ def _draw_steps(reports: list[RoundReport], axes: Axes) -> None:
     _by_round(axes, reports)
 
 
-def _draw_gap(reports: list[RoundReport], tolerance: float, axes: Axes) -> None:
-    numbers = [report.number for report in reports]
+def _draw_gap(reports: list[RoundReport], result: ResultFields, axes: Axes) -> None:
+    numbers, tolerance = [report.number for report in reports], result.tolerance or 0.0
     figures = np.array(
         [(r.figures.get("gap_bound", 0), r.figures.get("tolerance", tolerance)) for r in reports]
     ).T
@@ -90,6 +91,7 @@ def _draw_gap(reports: list[RoundReport], tolerance: float, axes: Axes) -> None:
     low, high = np.nanmin(figures) / 1.3, np.nanmax(figures) * 1.3
     canvas.log_axis(axes, "y", low, high)
     axes.set_ylim(low, high)
+    canvas.name_axis(axes.yaxis, Naming.of(result), result.objective, 28, "gain in ")
     axes.plot(numbers, gaps, "o-", color=canvas.BLUE, ms=3, label="gap bound")
     if np.isfinite(tolerances).any():
         axes.plot(numbers, tolerances, "--", color=canvas.VERMILION, lw=1.2, label="tolerance")

@@ -4,9 +4,10 @@ import math
 
 from grsm.fields import ResultFields
 from grsm.report.summary.commands import resume_command
-from grsm.report.summary.digits import format_digits
 from grsm.report.summary.durations import duration, seconds_a_run
+from grsm.report.summary.headline import only_choices_vary
 from grsm.report.summary.layout import Section
+from grsm.report.summary.naming import Naming
 from grsm.study.limits import MAX_BUDGET, MAX_TIME_LIMIT
 
 _TITLE = "What to do next"
@@ -15,7 +16,7 @@ _SLACK = 1.25  # on the time that runs take, for the planning, the last run and 
 _MODEST = 4  # times the budget, which halves the errors
 
 
-def next_steps(result: ResultFields) -> Section:
+def next_steps(result: ResultFields, naming: Naming) -> Section:
     if result.stop_reason == "interrupted":
         advice = "Unless it is still running, continue it. No finished run is repeated."
         return Section(_TITLE, (), [advice], _resume(result))
@@ -29,10 +30,11 @@ def next_steps(result: ResultFields) -> Section:
     if result.method == "verify" and not result.outputs:
         return Section(_TITLE, (), ["Mend the cause of the failures, or check other settings."])
     if result.verdict == "optimal":
-        advice = "Use these settings. To look farther afield, give the study more starts."
-        return Section(_TITLE, (), [advice])
+        farther = ["To look farther afield, give the study more starts."]
+        steps = ["Use these settings.", *([] if only_choices_vary(result) else farther)]
+        return Section(_TITLE, (), steps)
     if result.method == "verify":
-        return _after_verify(result)
+        return _after_verify(result, naming)
     if result.verdict == "infeasible":
         advice = "Relax the broken limit, widen the inputs' ranges, or start somewhere else."
         if result.stop_reason not in ("budget", "time_limit"):
@@ -47,12 +49,13 @@ def next_steps(result: ResultFields) -> Section:
     if result.stop_reason == "stalled" and result.method != "adaptive":
         more = "To go further, run the study from here with method: adaptive."
         return Section(_TITLE, (), [use, more])
-    return _more_runs(result, [use])
+    return _more_runs(result, naming, [use])
 
 
-def _after_verify(result: ResultFields) -> Section:
+def _after_verify(result: ResultFields, naming: Naming) -> Section:
     moves = [
-        f"{'raise' if change > 0 else 'lower'} {name} by {format_digits(abs(change), 2)}"
+        f"{'raise' if change > 0 else 'lower'} {naming.label(name)} "
+        f"by {naming.rounded(name, abs(change), 2)}"
         for name, change in (result.move or {}).items()
         if change
     ]
@@ -63,10 +66,10 @@ def _after_verify(result: ResultFields) -> Section:
         sentences.append(f"To get closer to the optimum: {'; '.join(moves)}.")
     if result.verdict == "infeasible" or result.kkt.rejected:
         return Section(_TITLE, (), [*sentences, "To search for better settings, use grsm run."])
-    return _more_runs(result, sentences)
+    return _more_runs(result, naming, sentences)
 
 
-def _more_runs(result: ResultFields, sentences: list[str]) -> Section:
+def _more_runs(result: ResultFields, naming: Naming, sentences: list[str]) -> Section:
     """A modest budget, what it may buy, and how long it may take."""
     needed, made = result.budget_needed or 0, result.runs + result.earlier_runs
     allowed = _runs_allowed(result)
@@ -74,11 +77,14 @@ def _more_runs(result: ResultFields, sentences: list[str]) -> Section:
         return Section(_TITLE, (), [*sentences, "More runs are unlikely to change the answer."])
     modest = max(_MODEST * allowed, 10 * (len(result.start) + 3))
     budget = min(needed, modest) if needed > allowed else 2 * allowed
+    is_contested = result.untried_choices or not all(o.ruled_out for o in result.alternatives)
     if budget == needed:
         gain = "show that they are optimal" if result.verdict == "feasible" else "settle it"
+    elif is_contested and (result.gap_bound or 0) <= (result.tolerance or 0):
+        gain = "settle the alternatives"
     elif result.gap_bound and result.verdict == "feasible" and not gap_tells_nothing(result):
         bound = result.gap_bound * math.sqrt(made / (budget + result.earlier_runs))
-        gain = f"narrow the possible gain to about {format_digits(bound, 2)}"
+        gain = f"narrow the possible gain to about {naming.rounded(result.objective, bound, 2)}"
     else:
         gain = "sharpen the answer"
     sentences = [*sentences, f"A budget of {budget:,} runs in all might {gain}."]

@@ -6,8 +6,18 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
+from itertools import zip_longest
+
+from grsm.report.summary.prefixes import NO_BREAK
 
 Rows = Sequence[Sequence[str]]
+
+_WIDTH = 80
+_LONGEST_DESCRIPTION = 300  # in plain text; the report has all of it
+_NARROWEST_COLUMN = 18  # to which a table's words are wrapped, where it is too wide
+_INDENT, _GAP = "  ", "   "
+_NUMBER = re.compile(rf"(?<![\w.])(-?\d[\d.,]*(?:e[-+]?\d+)?(?:{NO_BREAK}\S+)?)")
+_BREAKABLE = re.compile(f"[-+{NO_BREAK}]")  # browsers end a line inside 2.7e-5 or 3 km/h
 
 
 @dataclass(frozen=True)
@@ -28,44 +38,56 @@ class Summary:
     effort: str
     """What was run, and why it ended."""
     sections: Sequence[Section]
+    description: str | None = None
+    """The study's, in the user's words."""
 
 
-def as_text(summary: Summary, width: int = 80) -> str:
-    def wrapped(text: str, indent: str = "") -> list[str]:
-        return textwrap.wrap(
-            one_line(text),
-            max(width, 20),
-            initial_indent=indent,
-            subsequent_indent=indent,
-            break_long_words=False,
-            break_on_hyphens=False,
-        )
-
-    lines = wrapped(summary.headline) + wrapped(summary.effort)
+def as_text(summary: Summary, width: int = _WIDTH) -> str:
+    lines = paragraph(summary.headline, width) + paragraph(summary.effort, width)
+    if summary.description:
+        about = " ".join(summary.description.split())
+        about = about[:_LONGEST_DESCRIPTION] + "..." * (len(about) > _LONGEST_DESCRIPTION)
+        lines += ["", "The study", *paragraph(about, width, _INDENT)]
     for section in summary.sections:
-        lines += ["", section.title, *_aligned(section.table)]
-        lines += wrapped(" ".join(section.sentences), "  ")
+        lines += ["", section.title, *_aligned(section.table, width)]
+        lines += paragraph(" ".join(section.sentences), width, _INDENT)
         if section.command:
             lines.append(f"    {one_line(section.command)}")
-    return "\n".join(lines)
+    return plain("\n".join(lines))
+
+
+def paragraph(text: str, width: int = _WIDTH, indent: str = "") -> list[str]:
+    return textwrap.wrap(
+        one_line(text),
+        max(width, 20),
+        initial_indent=indent,
+        subsequent_indent=indent,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def plain(text: str) -> str:
+    """With ordinary spaces between numbers and their units, once the lines are set."""
+    return text.replace(NO_BREAK, " ")
 
 
 def as_html(summary: Summary) -> str:
     """A fragment without styles, so that it takes those of the notebook or page around it."""
+    about = [summary.description] if summary.description else []
     parts = [
-        f'<p class="headline"><strong>{escape(summary.headline)}</strong></p>',
+        *(f'<p class="description">{html_text(text)}</p>' for text in about),
+        f'<p class="headline"><strong>{html_text(summary.headline)}</strong></p>',
         f'<p class="effort">{escape(summary.effort)}</p>',
     ]
     for section in summary.sections:
-        parts.append(f"<section><h3>{section.title}</h3>")
+        parts.append(
+            f'<section class="{section.title.split()[0].lower()}"><h3>{section.title}</h3>'
+        )
         if section.table:
-            header, *rows = section.table
-            body = "".join(_html_row(row, "td") for row in rows)
-            parts.append(
-                f"<table><thead>{_html_row(header, 'th')}</thead><tbody>{body}</tbody></table>"
-            )
+            parts.append(html_table(section.table))
         if section.sentences:
-            parts.append(f"<p>{escape(' '.join(section.sentences))}</p>")
+            parts.append(f"<p>{html_text(' '.join(section.sentences))}</p>")
         if section.command:
             parts.append(f"<pre>{escape(section.command)}</pre>")
         parts.append("</section>")
@@ -73,18 +95,53 @@ def as_html(summary: Summary) -> str:
     return f'<div class="summary tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
+def html_text(text: str) -> str:
+    """Escaped, with each number and its unit kept on one line."""
+    parts = map(escape, _NUMBER.split(text))
+    return "".join(
+        f'<span style="white-space: nowrap">{part}</span>'
+        if place % 2 and _BREAKABLE.search(part)
+        else part
+        for place, part in enumerate(parts)
+    )
+
+
+def html_table(table: Rows) -> str:
+    header, *rows = table
+    body = "".join(_html_row(row, "td") for row in rows)
+    return f"<table><thead>{_html_row(header, 'th')}</thead><tbody>{body}</tbody></table>"
+
+
 def _html_row(cells: Sequence[str], tag: str) -> str:
-    return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
+    return f"<tr>{''.join(f'<{tag}>{html_text(cell)}</{tag}>' for cell in cells)}</tr>"
 
 
-def _aligned(table: Rows) -> list[str]:
+def _aligned(table: Rows, width: int) -> list[str]:
+    """In columns. Where they are wider than `width`, the longest cells go on in the next line."""
     rows = [[one_line(cell) for cell in row] for row in table]
-    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+    natural = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+    room = width - len(_INDENT) - len(_GAP) * (len(natural) - 1)
+    most = max(natural, default=0)
+    while most > _NARROWEST_COLUMN and sum(min(each, most) for each in natural) > room:
+        most -= 1
+    lines = [
+        line
+        for row in rows
+        for line in zip_longest(*(_cell_lines(cell, most) for cell in row), fillvalue="")
+    ]
+    widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
 
     def padded(cell: str, width: int) -> str:
         return cell + " " * (width - _width(cell))
 
-    return [f"  {'   '.join(map(padded, row, widths))}".rstrip() for row in rows]
+    return [(_INDENT + _GAP.join(map(padded, line, widths))).rstrip() for line in lines]
+
+
+def _cell_lines(cell: str, width: int) -> list[str]:
+    lines = textwrap.wrap(
+        cell, max(width, 1), subsequent_indent=" ", break_long_words=False, break_on_hyphens=False
+    )
+    return lines or [""]
 
 
 def _width(text: str) -> int:

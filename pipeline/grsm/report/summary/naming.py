@@ -90,9 +90,9 @@ class Naming:
         return self.rounded(name, value, _EXACT if exact else digits)
 
     def settings(self, x: Mapping[str, Any], digits: int) -> list[str]:
-        """Each as ``Green time 42 s``. Choices come first, as they tell points apart best."""
+        """Each as ``Green time = 42 s``. Choices come first, as they tell points apart best."""
         names = sorted(x, key=lambda name: self.kinds.get(name) != "choice")
-        return [f"{self.label(name)} {self.setting(name, x[name], digits)}" for name in names]
+        return [f"{self.label(name)} = {self.setting(name, x[name], digits)}" for name in names]
 
     def demand(self, name: str, sense: str, limit: float) -> str:
         """``at most 15 s``."""

@@ -109,6 +109,7 @@ def ray_backend(journal: Journal, spec: ModelSpec, placement: Placement) -> Iter
         capacity = Capacity(journal.study, placement.workers, placement.wait_for_nodes, connection)
         capacity.wait_for_requirements()
         scheduler = Scheduler(spec, assignment_of(spec, journal.study, connection), capacity)
+        log.info("Starting the optimiser and the workers.")
         backend = RayBackend(journal, scheduler, capacity)
         try:
             yield backend

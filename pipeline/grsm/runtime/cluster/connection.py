@@ -103,7 +103,9 @@ class _OwnRay:
         undo.enter_context(internals.switched_off("worker", "_worker_logs_enabled"))
         undo.callback(ray.shutdown, wait_for_processes=True)  # which prints what it has held back
         if cluster := _cluster_to_join(address):
+            log.info("Connecting to the Ray cluster.")
             return head.in_background(lambda: _join(cluster, study))
+        log.info("Starting Ray on this machine.")
         return self._thread.submit(_start_embedded, study, workers, undo)
 
 

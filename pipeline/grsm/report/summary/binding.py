@@ -1,0 +1,76 @@
+"""The limits that hold the answer back, and what relaxing each would gain."""
+
+import math
+import re
+
+from grsm.fields import ResultFields
+from grsm.report.summary.digits import format_confidence, format_digits
+from grsm.report.summary.layout import Section
+from grsm.report.summary.naming import Naming
+from grsm.report.summary.outputs import half_width
+
+_TITLE = "Limits that hold the answer back"
+_BOUND = re.compile(r"(.+) ([<>]=) (-?\d[\d.]*(?:e[-+]?\d+)?)")
+
+
+def binding_limits(result: ResultFields, naming: Naming) -> Section:
+    objective = result.outputs.get(result.objective)
+    if result.verdict == "infeasible" or objective is None or objective.low is None:
+        return Section(_TITLE)
+    rows = [_row(result, t, naming) for t in result.kkt.binding if t not in result.equalities]
+    sentences = ["These rates hold for small changes only."] if any(r[1] for r in rows) else []
+    if result.equalities:
+        sentences.append(
+            f"Every run has {' and '.join(result.equalities)}, so the runs cannot tell what "
+            "changing that would gain."
+        )
+    # With choices, a limit may be what rules a better one out.
+    elif not rows and result.verdict == "optimal" and result.limits and result.combinations == 1:
+        sentences.append("None: relaxing a limit would gain nothing.")
+    verb = "lowers" if result.goal == "minimize" else "raises"
+    gain = f"{verb} {naming.label(result.objective)} by"
+    header = ["limit", "relaxed by", gain, f"{format_confidence(result.confidence)} interval"]
+    return Section(_TITLE, [header, *rows] if rows else (), sentences)
+
+
+def limit_in_words(result: ResultFields, text: str, naming: Naming) -> str:
+    single = _on_one_name(result, text)
+    return naming.limit(text, *single) if single else text
+
+
+def _on_one_name(result: ResultFields, text: str) -> tuple[str, str, float] | None:
+    """The name, the sense and the number, of a limit on an output or of an input's bound."""
+    if limit := result.limits.get(text):
+        return limit.output, limit.sense, limit.limit
+    bound = _BOUND.fullmatch(text)
+    return (bound[1], bound[2], float(bound[3])) if bound and bound[1] in result.start else None
+
+
+def _row(result: ResultFields, text: str, naming: Naming) -> list[str]:
+    words, worth = limit_in_words(result, text, naming), result.kkt.multipliers.get(text)
+    if worth is None:
+        return [words, "", "not known", ""]
+    step, single = _small_step(result, text, naming), _on_one_name(result, text)
+    gain = worth.model_copy(update={end: v * step for end, v in worth if v is not None})
+    relaxed = naming.amount(single[0], step) if single else format_digits(step)
+    return [words, relaxed, *naming.estimate(result.objective, gain)]
+
+
+def _small_step(result: ResultFields, text: str, naming: Naming) -> float:
+    """A power of ten that is a plausible change of the limit: 0.01 for a limit of 0.9.
+
+    A whole unit would be nonsense for a fill rate, or for an input of the order of 1e-15.
+    """
+    if (limit := result.limits.get(text)) and naming.is_share(limit.output):
+        sizes = [min(10 * min(limit.limit, 1 - limit.limit), 0.1) or 0.1]
+    elif limit:
+        interval = result.outputs.get(limit.output)
+        sizes = [limit.limit or (100 * half_width(interval) if interval else 0.0)]
+    else:
+        x = {name: v for name, v in (result.x or {}).items() if not isinstance(v, str)}
+        named = [name for name in x if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text)]
+        sizes = [x[name] for name in named]
+        sizes = sizes if any(sizes) else [result.start[name] for name in named]
+    size = max(map(abs, sizes), default=0) or 10
+    step = float(f"1e{math.floor(math.log10(size) + 1e-9) - 1}")
+    return max(step, 1.0) if all(isinstance(size, int) for size in sizes) else step

@@ -1,0 +1,93 @@
+"""The summary's opening: the verdict in one sentence, and what it took."""
+
+from grsm.fields import ResultFields
+from grsm.report.summary.digits import counted, format_bound
+from grsm.report.summary.naming import Naming
+from grsm.study.limits import MAX_BUDGET
+
+_MOST_IN_BRIEF = 8
+_STOPS = {
+    "within_tolerance": "It stopped because the answer is within the tolerance.",
+    "budget": "It stopped because the budget is spent.",
+    "time_limit": "It stopped because its time is up.",
+    "stalled": "It stopped because the method could make no more progress.",
+    "failed": "It stopped because its runs failed.",
+    "interrupted": "The study has not finished, so this is the answer so far.",
+}
+
+
+def headline(result: ResultFields, naming: Naming) -> str:
+    if result.x is None:
+        return f"No answer{'' if result.failed else ' yet'}. {result.reason or ''}".rstrip()
+    these = "the given settings" if result.method == "verify" else "these settings"
+    average = on_average(result, naming)
+    meet = f"{these} meet every limit{average}"
+    if result.verdict == "optimal":
+        best = _nothing_better(result, naming)
+        return f"Optimal: {meet}, and {best}." if result.limits else f"Optimal: on average, {best}."
+    if result.verdict == "feasible":
+        if result.limits:
+            return f"Feasible: {meet}, but they are not shown to be the best."
+        return f"Feasible: {these} can be used, but they are not shown to be the best on average."
+    if result.verdict == "unconfirmed":
+        judged = result.limits and result.outputs
+        doubt = f"do not show that {meet}" if judged else f"cannot yet judge {these}"
+        return f"Unconfirmed: the runs {doubt}."
+    broken = " and ".join(
+        naming.limit(text, limit.output, limit.sense, limit.limit)
+        for text, limit in result.limits.items()
+        if limit.holds is False
+    )
+    if result.method == "verify":
+        return f"Infeasible: the given settings break {broken or 'a limit'}{average}."
+    return (
+        f"Infeasible: no settings were found that meet every limit{average}. "
+        f"These come closest, and still break {broken or 'a limit'}."
+    )
+
+
+def on_average(result: ResultFields, naming: Naming) -> str:
+    """The words that qualify "every limit", unless all limits are on single runs."""
+    averages = any(not naming.is_share(limit.output) for limit in result.limits.values())
+    return " on average" if averages else ""
+
+
+def only_choices_vary(result: ResultFields) -> bool:
+    """Then there is no "nearby"."""
+    return all(result.kinds.get(name) in ("choice", "fixed") for name in result.start)
+
+
+def _nothing_better(result: ResultFields, naming: Naming) -> str:
+    rivals, gap = "nothing nearby", result.gap_bound
+    if result.combinations > 1:
+        rivals = "no other choice" + ("" if only_choices_vary(result) else " and nothing nearby")
+        gap = result.tolerance
+    margin = f" by more than {naming.amount(result.objective, gap, format_bound)}" if gap else ""
+    return f"{rivals} improves {naming.label(result.objective)}{margin}"
+
+
+def effort(result: ResultFields) -> str:
+    who = "The check" if result.method == "verify" else f"The {result.method} method"
+    runs = f"{result.runs:,} of its {counted(result.budget, 'run')}"
+    if result.time_limit is not None and result.budget == MAX_BUDGET:
+        runs = counted(result.runs, "run")
+    earlier = ""
+    if result.earlier_runs:
+        earlier = f", beside {counted(result.earlier_runs, 'earlier run')}"
+    rounds = f" in {counted(result.rounds, 'round')}" if result.rounds else ""
+    used = f"{who} used {runs}{rounds}{earlier}. {_STOPS[result.stop_reason]}"
+    if result.runs_judged in (None, result.runs):
+        return used
+    return f"{used} As slower runs are missing, the answer rests on {result.runs_judged:,} runs."
+
+
+def answer_in_brief(result: ResultFields, naming: Naming) -> str:
+    """The verdict, the objective and the settings, for a place that shows only a few lines."""
+    varied = {name: x for name, x in (result.x or {}).items() if result.kinds.get(name) != "fixed"}
+    brief = f"{result.verdict.capitalize()}:"
+    if found := result.outputs.get(result.objective):
+        mean, ends = naming.estimate(result.objective, found)
+        brief += f" {naming.label(result.objective)} {mean} on average ({ends})"
+    settings = naming.settings(varied, 5)
+    more = f" and {len(settings) - _MOST_IN_BRIEF:,} more" * (len(settings) > _MOST_IN_BRIEF)
+    return f"{brief} at {', '.join(settings[:_MOST_IN_BRIEF])}{more}."

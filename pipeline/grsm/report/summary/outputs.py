@@ -1,0 +1,125 @@
+"""The outputs at the answer: their estimates, their limits, and the gain since the start."""
+
+from collections.abc import Iterable
+
+from grsm.fields import Interval, Limit, ResultFields
+from grsm.report.summary.digits import counted, format_confidence, format_share
+from grsm.report.summary.layout import Section
+from grsm.report.summary.naming import Naming
+
+MOST_LISTED = 6
+"""Of the outputs in one sentence."""
+
+_MOST_RUNS = 0.9  # a share of single runs that needs no remark
+_STANDING = {True: "met", False: "broken", None: "not settled"}
+
+
+def outputs(result: ResultFields, naming: Naming) -> Section:
+    others = other_outputs(result)
+    named = [name for name in result.outputs if name not in others]
+    goals = ["goal", *(_goal(result, name, naming) for name in named)]
+    rows = zip(estimate_rows(result, naming, named), goals, strict=True)
+    sentences = [*_gain(result, naming), *_seen(result, naming), *_single_runs(result, naming)]
+    if others:
+        sentences.append(f"The end of the report has {counted(len(others), 'other output')}.")
+    table = [[*row, goal] for row, goal in rows] if named else ()
+    return Section("Outputs at these settings", table, sentences)
+
+
+def other_outputs(result: ResultFields) -> list[str]:
+    """Those that the model returns, and the study does not name."""
+    named = {*_in_use(result), *result.named_outputs}
+    return [name for name in result.outputs if name not in named]
+
+
+def estimate_rows(result: ResultFields, naming: Naming, names: Iterable[str]) -> list[list[str]]:
+    """With a header."""
+    rows = [[naming.label(name), *naming.estimate(name, result.outputs[name])] for name in names]
+    return [["output", "average", f"{format_confidence(result.confidence)} interval"], *rows]
+
+
+def half_width(interval: Interval) -> float:
+    return ((interval.high or 0.0) - (interval.low or 0.0)) / 2
+
+
+def breaks(value: float | None, limit: Limit) -> bool:
+    if value is None:
+        return False
+    return value > limit.limit if limit.sense == "<=" else value < limit.limit
+
+
+def _in_use(result: ResultFields) -> list[str]:
+    limited = (limit.output for limit in result.limits.values())
+    return list(dict.fromkeys([result.objective, *limited]))
+
+
+def _goal(result: ResultFields, name: str, naming: Naming) -> str:
+    aims: list[str] = [result.goal] if name == result.objective else []
+    aims += [_standing(limit, naming) for limit in result.limits.values() if limit.output == name]
+    return "; ".join(aims)
+
+
+def _standing(limit: Limit, naming: Naming) -> str:
+    standing = f"{naming.demand(limit.output, limit.sense, limit.limit)}: {_STANDING[limit.holds]}"
+    if limit.share_of_runs is None or naming.is_share(limit.output):
+        return standing
+    percent = round(100 * limit.share_of_runs)
+    share = {0: "under 1", 100: "over 99"}.get(percent, percent)  # as it is only an estimate
+    return f"{standing} ({share}% of runs meet it)"
+
+
+def _single_runs(result: ResultFields, naming: Naming) -> list[str]:
+    """For a limit that is met, and yet broken by many runs."""
+    misleading = any(
+        limit.holds and limit.share_of_runs is not None and limit.share_of_runs < _MOST_RUNS
+        for limit in result.limits.values()
+        if not naming.is_share(limit.output)
+    )
+    remark = (
+        "Single runs can break a limit that is met on average; "
+        "a limit written with P(...) would bound how often."
+    )
+    return [remark] if misleading else []
+
+
+def _seen(result: ResultFields, naming: Naming) -> list[str]:
+    """What the runs at the answer gave, with no help from the fit."""
+    figures, shares, runs = [], [], result.runs_at_answer
+    for name in _in_use(result)[:MOST_LISTED]:
+        if (seen := result.observed.get(name)) is None:
+            continue
+        if naming.is_share(name) and name != result.objective:
+            shares.append(f"Of these, {naming.label(name)}: {round(seen.mean * runs):,}.")
+            continue
+        spread = f" (s.d. {naming.rounded(name, seen.sd, 2)})" if seen.sd else ""
+        mean = naming.measured(name, seen.mean, seen.sd or None)
+        figures.append(f"{naming.label(name)} {mean}{spread}")
+    if not figures:
+        return []
+    if runs == 1:
+        return [f"The one run at exactly these settings gave {', '.join(figures)}."]
+    return [f"The {runs:,} runs at exactly these settings averaged {', '.join(figures)}.", *shares]
+
+
+def _gain(result: ResultFields, naming: Naming) -> list[str]:
+    name = result.objective
+    before, after = result.start_outputs.get(name), result.outputs.get(name)
+    searched = result.method != "verify" and result.x != result.start
+    if before is None or after is None or not searched or result.verdict == "infeasible":
+        return []
+    if (change := abs(after.mean - before.mean)) == 0:
+        return []
+    amount = naming.measured(name, change, change)
+    if before.mean > 0 and after.mean > 0 and not naming.is_share(name):
+        amount += f" ({format_share(change / before.mean)})"
+    first = naming.measured(name, before.mean, max(change, half_width(before)))
+    sentences = [
+        f"At the start, {naming.label(name)} was about {first}; "
+        f"here it is {'higher' if after.mean > before.mean else 'lower'} by {amount}."
+    ]
+    if None in (before.low, after.low) or change < half_width(before) + half_width(after):
+        sentences.append("A difference of that size could be noise.")
+    at_start = [(result.start_outputs.get(x.output), x) for x in result.limits.values()]
+    if any(interval and breaks(interval.mean, limit) for interval, limit in at_start):
+        sentences.append("The start appears to break a limit.")
+    return sentences

@@ -1,0 +1,82 @@
+"""A run's metrics. MLflow lists them as first logged, and charts their groups by the alphabet."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from grsm.fields import ResultFields
+from grsm.record import RoundReport
+from grsm.report.summary.naming import Naming
+from grsm.study.schema import Study
+from grsm.tracking.keys import Keys
+from grsm.tracking.messages import FINAL_ROUND_METRIC, ROUND_METRIC
+
+
+def answer_keys(study: Study) -> dict[str, str]:
+    """For the group that leads the run's page: the outputs in use, then the numbers that vary."""
+    naming = Naming.of(study)
+    varied = [name for name in study.inputs if naming.kinds.get(name) not in ("fixed", "choice")]
+    key, found = Keys([]), dict[str, str]()
+    for name in (*study.outputs, *varied):
+        unit = naming.units.get(name, "").replace("/", " per ").replace("%", "percent")
+        words = naming.label(name) + (f" in {unit}" if unit else "")
+        is_taken = f"answer/{key(words)}" in found.values()
+        found[name] = f"answer/{key(f'{words} {name}' if is_taken else words)}"
+    return found
+
+
+def round_metrics(
+    study: Study, report: RoundReport, key: Keys, leading: Mapping[str, str]
+) -> dict[str, float]:
+    """`leading` are the study's `answer_keys`."""
+    answer = {name: estimate.mean for name, estimate in report.estimates.items()} | report.x
+    metrics: dict[str, float | None] = {k: answer.get(name) for name, k in leading.items()}
+    metrics |= {"estimates_meet_limits": report.feasible, "runs_used": report.runs}
+    metrics |= {f"input/{key(name)}": value for name, value in _numbers(study, report.x).items()}
+    metrics |= {f"search_direction/{key(name)}": value for name, value in report.direction.items()}
+    for name, estimate in report.estimates.items():
+        metrics[f"estimate/{key(name)}"] = estimate.mean
+        metrics[f"standard_error/{key(name)}"] = estimate.standard_error
+    for output, slopes in report.gradients.items():
+        metrics |= {f"gradient/{key(output)}/{key(name)}": v for name, v in slopes.items()}
+    for test in report.tests:
+        for field in ("statistic", "p_value", "rejected"):
+            metrics[f"test/{key(test.name)}/{field}"] = getattr(test, field)
+    metrics |= {key(name): value for name, value in report.figures.items()}
+    metrics |= {"step_size": report.step_size, "failed_runs": report.failed}
+    return _finite(metrics | {ROUND_METRIC: report.number})
+
+
+def result_metrics(study: Study, result: ResultFields, key: Keys) -> dict[str, float]:
+    metrics: dict[str, float | None] = {}
+    metrics |= {
+        f"final_input/{key(name)}": value for name, value in _numbers(study, result.x or {}).items()
+    }
+    for name, interval in result.outputs.items():
+        metrics[f"final_output/{key(name)}"] = interval.mean
+        metrics[f"final_output_low/{key(name)}"] = interval.low
+        metrics[f"final_output_high/{key(name)}"] = interval.high
+    for text, limit in result.limits.items():
+        metrics[f"final_share_of_runs/{key(text)}"] = limit.share_of_runs
+    for text, worth in result.kkt.multipliers.items():
+        metrics[f"final_multiplier/{key(text)}"] = worth.mean
+    metrics |= {
+        "final_gap_bound": result.gap_bound,
+        "final_runs_at_answer": result.runs_at_answer,
+        "final_kkt_p_value": result.kkt.p_value,
+        "final_shown_feasible": result.verdict in ("optimal", "feasible"),
+        FINAL_ROUND_METRIC: result.rounds,
+    }
+    return _finite(metrics)
+
+
+def _numbers(study: Study, x: Mapping[str, Any]) -> dict[str, float]:
+    """A choice that is a text counts as its place in the list, from 0."""
+    return {
+        name: study.inputs[name].codes([value])[0] if isinstance(value, str) else float(value)
+        for name, value in x.items()
+    }
+
+
+def _finite(metrics: Mapping[str, float | None]) -> dict[str, float]:
+    return {k: float(v) for k, v in metrics.items() if v is not None and math.isfinite(v)}
