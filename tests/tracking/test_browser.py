@@ -121,7 +121,7 @@ def test_grsm_ui_lands_on_the_runs_and_a_run_shows_its_study(page, tracking_uri,
         )
 
         page.get_by_role("tab", name="Model metrics").click()
-        page.get_by_text("estimate/1_1").first.wait_for()
+        page.get_by_text("answer/1_1").first.wait_for()
 
         page.get_by_role("tab", name="Artifacts").click()
         page.get_by_text("report.html").first.click()

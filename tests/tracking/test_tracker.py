@@ -89,7 +89,7 @@ def test_every_round_reads_back(tracking_uri, tmp_path, method):
     assert float(run.data.params["inputs.a.low"]) == -3
     assert run.data.metrics["final_output/cost"] == result.outputs["cost"].mean
     assert run.data.tags["verdict"] == result.verdict
-    assert run.data.tags["mlflow.note.content"].split() == str(result).split()
+    assert run.data.tags["mlflow.note.content"].partition("\n\n")[2].split() == str(result).split()
     assert run.info.run_name.startswith(f"{method}, seed 3: {result.verdict}")
     assert json.loads(artifact(run, "result.json")) == result.to_dict() | {
         "mlflow_run_id": tracker.run_id

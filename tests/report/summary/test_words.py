@@ -190,7 +190,10 @@ IN_METRES = {
                 "outputs": {"cost": interval(643, 2), CHANCE: interval(0.95, 0.021)},
                 "kkt": binding(f"{CHANCE} >= 0.9", 2000),
             },
-            ["runs with wait <= 3 95.0% 92.9 to 97.1% at least 90%: met", "1% 20.0 16.0 to 24.0"],
+            [
+                "runs with wait <= 3 95.0% 92.9 to 97.1% at least 90%: met",
+                "wait <= 3 in at least 90% of runs 1% 20.0 16.0 to 24.0",
+            ],
             ["on average", "of runs meet it"],
         ),
         (  # a power, and no probability

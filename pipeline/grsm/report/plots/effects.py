@@ -76,7 +76,8 @@ def _draw_curves(fits: Fits, i: int, *panels: Axes) -> None:
     for axes, output in zip(panels, fits.outputs, strict=False):
         means, errors = fits.predict(output, u)
         half = z * errors
-        axes.fill_between(x, means - half, means + half, color=canvas.BLUE, alpha=0.18, lw=0)
+        band = fits.naming.possible(output, np.array([means - half, means + half]))
+        axes.fill_between(x, band[0], band[1], color=canvas.BLUE, alpha=0.18, lw=0)
         axes.plot(x, means, color=canvas.BLUE, label="fit")
         answer = fits.space.decode(fits.answer)[i], fits.result.outputs[output].mean
         axes.plot(*answer, label=fits.answer_name, clip_on=False, zorder=5, **canvas.ANSWER)

@@ -73,7 +73,9 @@ def _draw(
     half = NormalDist().inv_cdf((1 + result.confidence) / 2) * errors
     broken = np.array([report.feasible is False for report in reports])
 
-    axes.fill_between(runs, means - half, means + half, color=canvas.BLUE, alpha=0.18, lw=0)
+    naming = Naming.of(result)
+    band = naming.possible(output, np.array([means - half, means + half]))
+    axes.fill_between(runs, band[0], band[1], color=canvas.BLUE, alpha=0.18, lw=0)
     marker = "o" if len(runs) <= _MOST_MARKED_ROUNDS else ""
     axes.plot(runs, means, color=canvas.BLUE, marker=marker, ms=3, label="estimate")
     if broken.any():
@@ -82,7 +84,7 @@ def _draw(
     # The first rounds' bands may be vast, and would flatten the rest.
     usual = np.quantile(half[np.isfinite(half)], 0.7) if np.isfinite(half).any() else 0.0
     reach = np.fmin(np.nan_to_num(half), 1.5 * usual)
-    extent = [*(means - reach), *(means + reach)]
+    extent = [*naming.possible(output, np.append(means - reach, means + reach))]
     if (first := result.start_outputs.get(output)) and result.method != "verify":
         axes.plot([0, runs[0]], [first.mean, means[0]], color=canvas.BLUE, ls=":")
         axes.plot(0, first.mean, label="start", **canvas.START)
@@ -93,5 +95,5 @@ def _draw(
     mark_limits(axes, limits, min(extent), max(extent))
     axes.set_xlim(-0.03 * runs[-1], 1.04 * max(runs[-1], 1))
     axes.set_xlabel("runs used")
-    canvas.name_axis(axes.yaxis, Naming.of(result), output, 28)
+    canvas.name_axis(axes.yaxis, naming, output, 28)
     canvas.count_axis(axes.xaxis)

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
+
+from grsm.arrays import Floats
 from grsm.fields import Interval, Kind, ResultFields
 from grsm.report.summary.digits import format_digits, format_interval, format_number
 from grsm.report.summary.prefixes import PERCENT, Scale, scale_for
@@ -40,9 +43,12 @@ class Naming:
         """Where two have the same label, their names tell them apart."""
         if label := self.labels.get(name):
             return self.label_and_name(name) if self._uses[label] > 1 else label
-        if self.is_share(name) and name.startswith("P(") and name.endswith(")"):
-            return f"runs with {name[2:-1].strip()}"
-        return name
+        return f"runs with {event}" if (event := self._event(name)) else name
+
+    def _event(self, name: str) -> str | None:
+        """What stands inside a ``P(...)`` that has no name of its own."""
+        is_bare = self.is_share(name) and name.startswith("P(") and name not in self.labels
+        return name[2:-1].strip() if is_bare and name.endswith(")") else None
 
     def label_and_name(self, name: str) -> str:
         """For an input, which the reader must find again in the model."""
@@ -56,6 +62,10 @@ class Naming:
 
     def scale(self, name: str, value: float) -> Scale:
         return PERCENT if self.is_share(name) else scale_for(self.units.get(name, ""), value)
+
+    def possible(self, name: str, values: Floats) -> Floats:
+        """A band around a share ends at 0 and at 1."""
+        return np.clip(values, 0, 1) if self.is_share(name) else values
 
     def amount(self, name: str, value: float, shown: Callable[[float], str] = format_digits) -> str:
         scale = self.scale(name, value)
@@ -102,8 +112,8 @@ class Naming:
         """A limit on one name: as it is written, unless a label or a unit says more."""
         if self.label(name) == name and name not in self.units:
             return text
-        joint = ":" if self.is_share(name) else ""
-        return f"{self.label(name)}{joint} {self.demand(name, sense, limit)}"
+        demand, event = self.demand(name, sense, limit), self._event(name)
+        return f"{event} in {demand} of runs" if event else f"{self.label(name)} {demand}"
 
 
 def descriptive_fields(study: Study) -> dict[str, Any]:
