@@ -14,10 +14,10 @@ from grsm.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from grsm.errors import GrsmError, StudyError
-    from grsm.optimizer import Optimizer
     from grsm.record import Trial
     from grsm.result import Result
     from grsm.runtime.api import optimize, resume, verify
+    from grsm.runtime.ask_and_tell import Optimizer
     from grsm.study.schema import Study
 
 __all__ = [
@@ -34,7 +34,7 @@ __all__ = [
 
 _HOMES = {
     "GrsmError": "errors",
-    "Optimizer": "optimizer",
+    "Optimizer": "runtime.ask_and_tell",
     "Result": "result",
     "Study": "study.schema",
     "StudyError": "errors",

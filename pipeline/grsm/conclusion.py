@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from grsm.fields import StopReason
@@ -35,6 +36,8 @@ class Conclusion:
             fields = self._verdict[0]
         elif failures and failures.total() == len(record.outcomes):
             fields["reason"] = "No run has succeeded."
+        elif record.amended_after and record.reports:
+            fields["reason"] = "No run that applies to the amended study has succeeded."
         else:
             fields["reason"] = "No round has finished."
         return Result(
@@ -54,7 +57,7 @@ class Conclusion:
             start=Space(study).named(space.settings(space.start)),
             failures=dict(sorted(failures.items(), key=lambda item: (-item[1], item[0]))),
             combinations=space.domain.combinations,
-            earlier_runs=len(record.earlier),
+            earlier_runs=self.coded.earlier_runs,
         ).with_replications(replications)
 
     def last_report(self) -> RoundReport:
@@ -81,7 +84,9 @@ class Conclusion:
         history, judged = coded.judged(record.rounds[: len(record.reports)], record.outcomes)
         if not history.ok[history.rounds > 0].any():
             return None
-        last = history.rounds[-1] - 1
+        last = min(max(history.rounds[-1], record.amended_after), len(record.reports)) - 1
+        applies = coded.applies(record.rounds, record.outcomes)
+        set_aside = int(np.sum(~applies[record.outcomes["replication"].to_numpy()]))
 
         def read(assessment: Assessment) -> tuple[dict[str, Any], Findings]:
             findings = Findings.of(assessment)
@@ -89,7 +94,9 @@ class Conclusion:
                 space.settings(findings.point)
             )
             fields = result_fields(assessment, coded.outputs(assessment.history, record.outcomes))
-            fields |= {"x": x, "runs_judged": int(judged.runs.sum())}
+            fields |= {"x": x, "runs_judged": int(judged.runs.sum()) + set_aside}
+            if record.amended_after and space.domain.choices:  # it began again with other choices
+                fields["start_outputs"] = {}
             return fields if judged.sound else _without_claims(fields), findings
 
         point = space.point_of(record.reports[last].x)

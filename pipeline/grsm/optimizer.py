@@ -11,12 +11,14 @@ from typing import Any, Self
 import numpy as np
 import pyarrow as pa
 
+from grsm.arrays import Floats
 from grsm.conclusion import Conclusion
 from grsm.errors import StudyError
 from grsm.fields import StopReason
 from grsm.metamodel.fitting import FIT_FAILURES
 from grsm.methods.base import Findings, Outlook, Plan, Step
 from grsm.methods.coded_study import CodedStudy, strict_arithmetic
+from grsm.methods.registry import method_for
 from grsm.methods.round_report import round_report
 from grsm.pace import Pace, deadline
 from grsm.problem.history import History
@@ -37,13 +39,7 @@ _HORIZON = 20
 
 
 class Optimizer:
-    """Runs a study on a scheduler of your own. It never calls the model.
-
-        optimizer = grsm.Optimizer(study)
-        while not optimizer.done:
-            trials = optimizer.ask()
-            optimizer.tell(trials, [simulate(t.x, t.seed) for t in trials])
-        optimizer.result()
+    """A study in memory. `grsm.Optimizer` adds its folder.
 
     With `at`, the budget goes to judging that one point instead of searching. `earlier` holds
     warm-start runs, in place of the study's `data:`. A `time_limit` counts from now, by `clock`.
@@ -57,36 +53,38 @@ class Optimizer:
         earlier: pa.Table | None = None,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        self._clock, self._began, self._pace = clock, clock(), Pace()
-        self.study = study
-        self.rounds: list[Round] = []
-        self.reports: list[RoundReport] = []
-        self._at = None if at is None else checked_point(study, at)
-        self._earlier = load_earlier_runs(study).table if earlier is None else earlier
-        self._coded = CodedStudy(study, self._at, self._earlier)
+        at = None if at is None else checked_point(study, at)
+        earlier = load_earlier_runs(study).table if earlier is None else earlier
+        self._clock = clock
+        self._load(StudyRecord(study, [], OUTCOME_SCHEMA.empty_table(), earlier, [], at=at))
+
+    @classmethod
+    def restore(cls, record: StudyRecord, *, clock: Callable[[], float] = time.monotonic) -> Self:
+        """Continue from a record. Its open rounds are finished as they were asked."""
+        self = cls(record.study, at=record.at, earlier=record.earlier, clock=clock)
+        self._load(record)
+        return self
+
+    def _load(self, record: StudyRecord) -> None:
+        self._began, self._pace = self._clock() - record.seconds, Pace()
+        self.study = record.study
+        self.rounds: list[Round] = list(record.rounds)
+        self.reports: list[RoundReport] = list(record.reports)
+        self._at, self._earlier = record.at, record.earlier
+        self._coded = CodedStudy(self.study, self._at, self._earlier, record.amended_after)
         self._outcomes = OUTCOME_SCHEMA.empty_table()
-        self._untold: dict[int, float | None] = {}
+        self._untold: dict[int, float | None] = dict.fromkeys(range(self._asked))
         """In their order, each with the time at which `ask` gave it out."""
         self._any_success = False
         self._waits_for_all = False
         """The search would stop. Whether it does is settled once the slow runs are in too."""
         self._stop_reason: StopReason | None = None
         self._concluded: Conclusion | None = None
-
-    @classmethod
-    def restore(cls, record: StudyRecord, *, clock: Callable[[], float] = time.monotonic) -> Self:
-        """Continue from a record. Its open rounds are finished as they were asked."""
-        self = cls(record.study, at=record.at, earlier=record.earlier, clock=clock)
-        self.rounds, self.reports = list(record.rounds), list(record.reports)
-        self._began -= record.seconds
-        if record.amended_after:
-            self._coded = CodedStudy(self.study, self._at, self._earlier, record.amended_after)
-        self._untold = dict.fromkeys(range(self._asked))
-        self.tell_table(record.outcomes)
+        if self.rounds:
+            self._take(record.outcomes)
         if record.amended_after:  # an open run that the study no longer allows is never made
             applies = self._coded.applies(self.rounds, self._outcomes)
             self._untold = dict.fromkeys(run for run in self._untold if applies[run])
-        return self
 
     def record(self) -> StudyRecord:
         """Everything so far, from which `restore` continues."""
@@ -102,6 +100,11 @@ class Optimizer:
         """Whether the study has ended. Once every trial is told, this works out the next round."""
         if self.rounds or not self.study.overlaps:  # or else `ask` will tell how many workers wait
             self.plan()
+        return self.has_stopped
+
+    @property
+    def has_stopped(self) -> bool:
+        """`done`, without working out a round."""
         return self._stop_reason is not None
 
     def ask(self, count: int | None = None) -> list[Trial]:
@@ -141,6 +144,9 @@ class Optimizer:
 
     def tell_table(self, outcomes: pa.Table) -> None:
         """`tell`, for the Arrow table that the replication tasks return."""
+        self._take(outcomes)
+
+    def _take(self, outcomes: pa.Table) -> None:
         told, now = outcomes["replication"].to_pylist(), self._seconds
         for replication, count in Counter(told).items():
             if count > 1 or replication not in self._untold:
@@ -168,8 +174,11 @@ class Optimizer:
 
     def result(self) -> Result:
         """The answer and its verdict. Before the end, from the rounds finished so far."""
-        stop_reason = (self._stop_reason if self.done else None) or "interrupted"
-        return self._conclusion().result(stop_reason)
+        return self.result_so_far() if self.done else self._conclusion().result("interrupted")
+
+    def result_so_far(self) -> Result:
+        """`result`, without working out a round."""
+        return self._conclusion().result(self._stop_reason or "interrupted")
 
     def concluded_reports(self) -> list[RoundReport]:
         """`reports`, of which the last has the figures of `result`, also before the end."""
@@ -242,6 +251,8 @@ class Optimizer:
         state = self._coded.state(self.rounds[-1])
         point = space.repair(space.point_of(self.reports[-1].x)) if self.reports else space.start
         figures = {}
+        if len(self.rounds) == self._coded.amended_after:
+            return self._after_an_amendment(history, point, outlook, rng)
         if state is not None:
             try:
                 with strict_arithmetic():
@@ -256,11 +267,27 @@ class Optimizer:
             plan = method.begin(restart, history, outlook, rng) if outlook.remaining else None
         return Step(replace(findings, figures=findings.figures | figures), plan or "budget")
 
+    def _after_an_amendment(
+        self, history: History, point: Floats, outlook: Outlook, rng: np.random.Generator
+    ) -> Step[Any]:
+        """The search starts again, from the best point of the new problem among the stored runs."""
+        findings = self._coded.conclude(self.rounds[-1], history, point, Findings.of)
+        if not outlook.remaining:
+            return Step(findings, "budget")
+        problem = self._coded.problem
+        choice = (findings.problem or problem).space.choice  # a race tries its first choice first
+        method = method_for(problem.choosing(choice), self._at)
+        with np.errstate(all="ignore"):
+            return Step(findings, method.begin(findings.point, history, outlook, rng))
+
     def _without_a_success(
         self, history: History, outlook: Outlook, rng: np.random.Generator
     ) -> Plan[Any] | StopReason:
-        method, failed = self._coded.method, len(np.unique(history.streams[history.rounds > 0]))
-        if returned := list(output_columns(self._outcomes)):
+        method, amended_after = self._coded.method, self._coded.amended_after
+        failed = len(np.unique(history.streams[history.rounds > amended_after]))
+        first = self.rounds[amended_after - 1].end if amended_after else 0
+        since = self._outcomes.filter(self._outcomes["replication"].to_numpy() >= first)
+        if returned := list(output_columns(since)):
             self.study.require_outputs(returned)
         hopeless = failed >= _FAILURES_TO_GIVE_UP and method.has_tried_enough(history)
         if hopeless or not outlook.remaining:
@@ -275,7 +302,8 @@ class Optimizer:
         if not self.rounds:
             return
         problem, own = self._coded.problem, history[history.rounds > 0]
-        report = round_report(problem, self.rounds[-1], len(own), int(np.sum(~own.ok)), findings)
+        runs, failed = len(self._outcomes), int(np.sum(~own.ok))
+        report = round_report(problem, self.rounds[-1], runs, failed, findings)
         self.reports[report.number - 1 :], self._concluded = [report], None
         there = own.at(problem.space.point_of(report.x))
         was_run = own.ok[there & (own.choices == problem.space.choice_of(report.x))].any()

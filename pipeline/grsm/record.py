@@ -106,6 +106,11 @@ class StudyRecord:
     amended_after: int = 0
     """The rounds that were asked before the problem was last changed. Their states are void."""
 
+    @property
+    def asked(self) -> int:
+        """The runs that were asked for, whatever became of them."""
+        return self.rounds[-1].end if self.rounds else 0
+
     def replications(self) -> pa.Table:
         return replications_table(self.study, self.rounds, self.outcomes)
 

@@ -7,12 +7,17 @@ import sys
 import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from grsm.cli import options, terminal
 from grsm.cli.sitting import exit_status, show_ending
+from grsm.errors import StudyError
 from grsm.runtime.jobs.protocol import NO_DRIVER, RESULT_MARK, Request, Tracking, as_log_lines
+
+if TYPE_CHECKING:
+    from grsm.study.schema import Study
 
 _SECONDS_TO_COLLECT = 1800
 """For how long a printed folder stays in the log, if `grsm fetch` never says that it has it."""
@@ -20,7 +25,6 @@ _SECONDS_TO_COLLECT = 1800
 
 def _run_study(request: Request, study_file: Path) -> int:
     from grsm.runtime.jobs.stopping import asked_grace, forget_stop
-    from grsm.runtime.journal.provenance import AMENDABLE
     from grsm.runtime.journal.storage import JOURNAL
     from grsm.runtime.placement import Placement
     from grsm.runtime.session import Session
@@ -35,8 +39,10 @@ def _run_study(request: Request, study_file: Path) -> int:
         afterwards.callback(forget_stop, folder)
         session = Session(placement, progress=progress, asked_grace=lambda: asked_grace(folder))
         if (folder / JOURNAL).exists():
-            effort = {key: getattr(study, key) for key in AMENDABLE}
-            ending = session.resume(folder, study, effort, request.allow_changes)
+            study, flags = _resubmitted(request, study)
+            ending = session.resume(folder, study, flags, request.allow_changes, request.amend)
+        elif request.amend:
+            raise StudyError(f"there is no study to amend in {folder}. Check --id and --storage.")
         else:
             ending = session.start(study, None, folder)
     show_ending(ending.result, ending.tracking_note)
@@ -47,6 +53,19 @@ def _run_study(request: Request, study_file: Path) -> int:
     if ending.signal:
         return 128 + ending.signal
     return 1 if exit_status(ending.result) == 1 else 0  # an infeasible answer is no failed job
+
+
+def _resubmitted(request: Request, study: "Study") -> tuple["Study", dict[str, Any]]:
+    """The effort is as submitted. A `--tolerance` outlasts its job, as it does a sitting."""
+    from grsm.runtime.journal.provenance import EFFORT
+    from grsm.runtime.journal.storage import StoredJournal
+
+    flags = {key: getattr(study, key) for key in EFFORT}
+    flags["tolerance"] = request.overrides.get("tolerance")
+    if flags["tolerance"] is None:
+        before = StoredJournal(request.folder()).provenance
+        study = study.replace(tolerance=before.overridden(study).tolerance)
+    return study, flags
 
 
 def _set_tracking_variables(tracking: Tracking, storage: Path) -> None:

@@ -68,7 +68,10 @@ overlap = click.option(
     default=None,
     help="Keep every worker busy; the answer then depends on timing.",
 )
-effort = together(budget, time_limit, overlap)
+tolerance = click.option(
+    "--tolerance", metavar="GAP", help="Stop once provably this near the optimum, such as 2 or 1%."
+)
+effort = together(budget, time_limit, overlap, tolerance)
 grace = click.option(
     "--grace",
     metavar="TIME",
@@ -84,6 +87,9 @@ wait_for_nodes = click.option(
 )
 allow_changes = click.option(
     "--allow-changes", is_flag=True, help="Continue although the model or study file has changed."
+)
+amend = click.option(
+    "--amend", is_flag=True, help="Take the study file's changes, and keep the runs that apply."
 )
 as_json = click.option(
     "--json", "as_json", is_flag=True, help="Print JSON, and only that, to stdout."
@@ -123,4 +129,4 @@ def load_study(path: Path, **overrides: Any) -> "Study":
 
 def taken_effort(flags: dict[str, Any]) -> dict[str, Any]:
     """Remove the values of the `effort` options from `flags`."""
-    return {key: flags.pop(key) for key in ("budget", "time_limit", "overlap")}
+    return {key: flags.pop(key) for key in ("budget", "time_limit", "overlap", "tolerance")}

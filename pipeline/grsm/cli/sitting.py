@@ -25,10 +25,14 @@ def conduct(sitting: Callable[["Session"], "Ending"], as_json: bool, **placement
         ending = sitting(
             Session(Placement(**placement), progress=progress, at_terminal=at_terminal)
         )
-    show_ending(ending.result, ending.tracking_note)
+    if not ending.waiting:
+        show_ending(ending.result, ending.tracking_note)
+    elif ending.tracking_note:
+        click.echo(ending.tracking_note, err=True)
     if as_json:
         click.echo(ending.result.model_dump_json(indent=2))
-    sys.exit(128 + ending.signal if ending.signal else exit_status(ending.result))
+    status = 0 if ending.waiting else exit_status(ending.result)
+    sys.exit(128 + ending.signal if ending.signal else status)
 
 
 def exit_status(result: "Result") -> int:

@@ -14,7 +14,9 @@ from grsm.report.summary import (
 )
 from grsm.report.summary.digits import format_interval
 from grsm.report.summary.durations import duration
+from grsm.runtime.journal.folder import ask_command
 from grsm.runtime.journal.status import Status, Workers
+from grsm.study.inputs import Value, text_of
 
 _MOST_HOSTS = 4
 _MOST_CAUSES = 3
@@ -30,6 +32,7 @@ def as_dict(status: Status) -> dict[str, Any]:
         "driver": driver and {"host": driver.host, "pid": driver.pid},
         "runs": result.runs,
         "unfinished": status.unfinished,
+        "set_aside": status.set_aside,
         "failed": result.failed,
         "failures": result.failures,
         "seconds": status.seconds,
@@ -46,7 +49,7 @@ def as_text(status: Status) -> str:
     sections = {
         "runs": [_runs(status)],
         "time": _time(status),
-        "answer": _answer(result, so_far=status.state in ("running", "stopped")),
+        "answer": _answer(result, so_far=status.state in ("running", "waiting", "stopped")),
         "workers": _workers(status.workers),
         "failures": _failures(result),
     }
@@ -55,6 +58,8 @@ def as_text(status: Status) -> str:
         lines += [f"  {'' if n else title:<10}{line}" for n, line in enumerate(section)]
     if status.state in ("stopped", "failed"):
         lines.append(f"Continue with: {resume_command(folder)}")
+    if status.state == "waiting":
+        lines.append(f"List its open runs with: {ask_command(folder)}")
     return "\n".join(lines)
 
 
@@ -62,6 +67,8 @@ def _runs(status: Status) -> str:
     result = status.result
     budget = f" of {result.budget:,}" if status.has_budget else ""
     text = f"{result.runs:,}{budget}, in {counted(result.rounds, 'round')}"
+    if status.set_aside:
+        text += f"; {status.set_aside:,} set aside by an amendment"
     return f"{text}; {status.unfinished:,} more asked for" if status.unfinished else text
 
 
@@ -76,12 +83,16 @@ def _answer(result: ResultFields, so_far: bool) -> Iterator[str]:
     if result.x is None:
         yield "none yet" if so_far else "none"
         return
-    yield ", ".join(f"{name} {format_number(value)}" for name, value in result.x.items())
+    yield ", ".join(f"{name} {_setting(value)}" for name, value in result.x.items())
     used = {result.objective, *(limit.output for limit in result.limits.values())}
     for name, interval in result.outputs.items():
         if name in used:
             yield f"{name} {_estimate(interval)}"
     yield f"verdict{' so far' if so_far else ''}: {result.verdict}"
+
+
+def _setting(value: Value) -> str:
+    return text_of(value) if isinstance(value, str | bool) else format_number(value)
 
 
 def _estimate(interval: Interval) -> str:

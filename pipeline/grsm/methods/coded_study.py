@@ -70,6 +70,7 @@ class CodedStudy:
         self._finished = np.ones(count, dtype=bool)
         self._fill(np.arange(count), columns, np.ones(count, dtype=bool))
         self._applies &= self._asked.ok
+        self.earlier_runs = int(self._applies.sum())
 
     def finished_and_pending(
         self, rounds: list[Round], outcomes: pa.Table
@@ -146,10 +147,12 @@ class CodedStudy:
             columns, ok = output_columns(told), told["status"].to_numpy() == "ok"
             self._fill(rows, columns, ok)
             self._seconds[rows], self._finished[rows] = told["run_seconds"].to_numpy(), True
-            # A run that succeeded lacks an output only if the study did not need it then.
+            # A run that succeeded lacks an output only if the study did not need it then, and one
+            # that failed has them all only if it lacked one that the study needs no more.
+            whole = np.ones(len(rows), dtype=bool)
             for name in self.problem.study.statement.required:
-                lacking = ok & np.isnan(columns.get(name, np.nan))
-                self._applies[rows] &= ~lacking | (self._asked.rounds[rows] > self.amended_after)
+                whole &= np.isfinite(columns.get(name, np.nan))
+            self._applies[rows] &= (ok == whole) | (self._asked.rounds[rows] > self.amended_after)
 
     def _without_results(self, codes: dict[str, Floats], first: int) -> tuple[History, Bools]:
         """Runs at these settings, as earlier data; and whether the study allows each."""

@@ -75,7 +75,9 @@ def resume(
     budget: int | None = None,
     time_limit: float | str | None = None,
     overlap: bool | None = None,
+    tolerance: float | str | None = None,
     study: Study | None = None,
+    amend: bool = False,
     allow_changes: bool = False,
     backend: BackendName = "ray",
     workers: int | None = None,
@@ -90,15 +92,17 @@ def resume(
         budget: A new total, which lets a finished study go on.
         time_limit: Likewise, for the running time.
         overlap: Whether the rounds overlap from now on.
+        tolerance: A new one, such as 2 or "1%".
         study: The study, if its file has moved or its model is a function of this program.
+        amend: Take the study's new limits, ranges and so on, and keep the runs that still apply.
         allow_changes: Continue although the model or the study file has changed.
 
     The other options are those of `optimize`. Tracking goes on where the study was tracked before.
     """
     placement = Placement(backend, workers, address, tracking_uri, wait_for_nodes, _grace(grace))
     session = Session(placement, tracked=backend == "ray")
-    flags = {"budget": budget, "time_limit": time_limit, "overlap": overlap}
-    return _finished(session.resume(Path(folder), study, flags, allow_changes))
+    flags = {"budget": budget, "time_limit": time_limit, "overlap": overlap, "tolerance": tolerance}
+    return _finished(session.resume(Path(folder), study, flags, allow_changes, amend))
 
 
 def _grace(grace: float | str | None) -> float | None:

@@ -17,12 +17,15 @@ from grsm.record import StudyRecord
 from grsm.report.summary import counted, resume_command, short_path
 from grsm.report.summary.durations import duration
 from grsm.result import Result
+from grsm.runtime.closing import tracker_for, with_run_id, write_page
 from grsm.runtime.driver import Backend, Driver
 from grsm.runtime.journal import folder as files
+from grsm.runtime.journal.catching_up import catch_up
 from grsm.runtime.journal.events import Opening, Tick
 from grsm.runtime.journal.lock import locked
 from grsm.runtime.journal.provenance import Provenance
 from grsm.runtime.journal.resuming import (
+    Wishes,
     has_only_failed,
     note_written_files,
     prepare_to_continue,
@@ -44,7 +47,7 @@ from grsm.runtime.wording import log
 from grsm.study.data import load_earlier_runs
 from grsm.study.schema import Study
 from grsm.study.simulator import check_model, model_spec
-from grsm.tracking.store import RUN_FILE, RUNS, tracked_run, tracking_uri_for
+from grsm.tracking.store import RUN_FILE
 from grsm.tracking.tracker import Tracker
 from grsm_tasks.paths import with_home
 
@@ -61,6 +64,8 @@ class Ending:
     signal: int | None = None
     """The signal that cut the study short."""
     tracking_note: str | None = None
+    waiting: bool = False
+    """The study goes on once its user asks for runs and tells them."""
 
 
 @dataclass(frozen=True)
@@ -92,28 +97,36 @@ class Session:
                 return self._carry_on(journal)
 
     def resume(
-        self, folder: Path, study: Study | None, flags: Mapping[str, Any], allow_changes: bool
+        self,
+        folder: Path,
+        study: Study | None,
+        flags: Mapping[str, Any],
+        allow_changes: bool,
+        amend: bool = False,
     ) -> Ending:
-        """Continue a study. If it has finished, only bring its files and MLflow up to date.
-
-        `flags` are new values, or None, for the keys that may change, such as the budget.
-        """
+        """Continue a study. If it has finished, only bring its files and MLflow up to date."""
+        wishes = Wishes(study, flags, allow_changes, amend)
         folder = Path(with_home(folder)).absolute()
         journal_path(folder)
         with locked(folder):
             journal = StoredJournal(folder)
-            if has_only_failed(journal):
-                _start_afresh(journal, study_to_try_again(journal, study, flags))
+            if has_only_failed(journal) and (journal.result or not journal.ask_and_tell):
+                _start_afresh(journal, study_to_try_again(journal, wishes))
             else:
-                prepare_to_continue(journal, study, flags, allow_changes)
+                prepare_to_continue(journal, wishes)
             return self._carry_on(journal)
 
     def _carry_on(self, journal: StoredJournal) -> Ending:
         patience = None if journal.result is None else _PATIENCE_TO_CATCH_UP
-        with StopSignals(self.asked_grace) as signals, self._tracker(journal.folder) as tracker:
+        with (
+            StopSignals(self.asked_grace) as signals,
+            tracker_for(journal.folder, self.placement.tracking_uri, self.tracked) as tracker,
+        ):
             with _showing_the_way_on(journal):
                 try:
-                    if journal.result is None:
+                    if journal.result is None and journal.ask_and_tell:
+                        _plan_for_the_user(journal)
+                    elif journal.result is None:
                         self._run(journal, tracker, signals)
                 except KeyboardInterrupt:
                     signals.received = signals.received or signal.SIGINT
@@ -121,7 +134,8 @@ class Session:
                     log.warning("Stopping. Continue with: %s", resume_command(journal.folder))
                     journal = _reopened(journal)
                 record = _close(journal, tracker, patience, signals)
-            return Ending(_result(record), signals.received, tracker.note if tracker else None)
+            note, waiting = tracker.note if tracker else None, journal.ask_and_tell
+            return Ending(_result(record), signals.received, note, waiting and not journal.result)
 
     def _run(self, journal: StoredJournal, tracker: Tracker | None, signals: StopSignals) -> None:
         has_run = False
@@ -162,31 +176,38 @@ class Session:
 
         return ray_backend(journal, spec, self.placement)
 
-    def _tracker(self, folder: Path) -> AbstractContextManager[Tracker | None]:
-        uri = self.placement.tracking_uri
-        if self.tracked or uri or tracked_run(folder):
-            return Tracker(tracking_uri_for(uri, RUNS, folder), folder)
-        return nullcontext()
-
 
 def first_record(study: Study, at: Mapping[str, Any] | None) -> StudyRecord:
     """Find every fault that can be found before a folder is made or Ray starts."""
     check_model(study)
+    return record_without_a_model(study, at)
+
+
+def record_without_a_model(study: Study, at: Mapping[str, Any] | None) -> StudyRecord:
     earlier = load_earlier_runs(study)
     for note in earlier.notes:
         log.info("%s", note)
     return Optimizer(study, at=at, earlier=earlier.table).record()
 
 
+def _plan_for_the_user(journal: StoredJournal) -> None:
+    optimizer = Optimizer.restore(journal.record())
+    optimizer.plan()
+    catch_up(journal, optimizer)
+    if journal.result is None:
+        log.info("It waits for your runs. List them with: %s", files.ask_command(journal.folder))
+
+
 def _start_afresh(journal: StoredJournal, study: Study) -> None:
     """The failed runs cost the new attempt nothing. Their MLflow run stays as it ended."""
-    folder, record = journal.folder, first_record(study, journal.record().at)
+    folder, record = journal.folder, record_without_a_model(study, journal.record().at)
     log.info("No run had succeeded (%s failed), so the study starts afresh.", journal.runs)
     shutil.rmtree(folder / files.FAILURES, ignore_errors=True)
     with writing(folder):
         for name in (RUN_FILE, "result.json", "replications.parquet", "report.html"):
             (folder / name).unlink(missing_ok=True)
-    journal.start_afresh(Opening(study, Provenance.of(study, folder), record.earlier, record.at))
+    source = Provenance.of(study, folder)
+    journal.start_afresh(Opening(study, source, record.earlier, record.at, journal.ask_and_tell))
 
 
 def _reopened(interrupted: StoredJournal) -> StoredJournal:
@@ -231,19 +252,13 @@ def _close(
     record = files.with_result(journal.record(), folder)
     files.write_tables(record, folder)
     try:
-        from grsm.report.page import write_report
-
-        with writing(folder / "report.html"):
-            pictures = write_report(record, folder / "report.html")
+        pictures = write_page(record, folder)
         if tracker:
             tracker.close(record, pictures, patience)
     except KeyboardInterrupt:
         signals.received = signals.received or signal.SIGINT
         log.warning("To finish the report and the MLflow run: %s", resume_command(folder))
-    if tracker and tracker.run_id != _result(record).mlflow_run_id:
-        record = files.with_result(record, folder)
-        files.write_tables(record, folder)
-    return record
+    return with_run_id(record, folder, tracker)
 
 
 def _result(record: StudyRecord) -> Result:

@@ -11,7 +11,9 @@ import itertools
 import os
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
+from math import isclose, nan
 from typing import TYPE_CHECKING
 
 from grsm.tracking.artifacts import ArtifactWriter
@@ -31,6 +33,11 @@ if TYPE_CHECKING:
     from mlflow.entities import Run
 
 KEY_TAG = "grsm.key"
+_AMENDED = "amended."
+_MAY_CHANGE = (
+    *("inputs", "outputs", "minimize", "maximize", "subject_to", "starts"),
+    *("tolerance", "confidence", "batch", "description", "time_limit", "overlap"),
+)
 _METRICS_A_REQUEST = 1000
 _SECONDS_BETWEEN_UPDATES = 1.0
 _SECONDS_BETWEEN_RETRIES = 5.0
@@ -89,10 +96,14 @@ class RunWriter:
             )
         info = run.info
         self._report(Progress(run_id=info.run_id, experiment_id=info.experiment_id))
-        # A parameter cannot be changed, so one that is there stays, as the budget does on resume.
+        # A parameter cannot be changed, so one that is there stays, and a tag has its new value.
         new = [Param(*item) for item in update.parameters.items() if item[0] not in run.data.params]
         if new:
             self._client.log_batch(info.run_id, params=new)
+        for name, first in run.data.params.items():
+            tag, value = (_AMENDED + name)[:250], update.parameters.get(name, "not set")
+            if name.partition(".")[0] in _MAY_CHANGE and value != run.data.tags.get(tag, first):
+                self._client.set_tag(info.run_id, tag, value)
         if info.status != "RUNNING" and update.ending is None:
             self._client.update_run(info.run_id, status="RUNNING")
         self._answered()
@@ -146,8 +157,15 @@ class RunWriter:
 
     def _end(self, run: Run, key: str, ending: FinalEntry) -> None:
         run_id = run.info.run_id
-        if ending.step and ending.step.number > run.data.metrics.get(FINAL_ROUND_METRIC, -1):
-            self._log_steps(run_id, [ending.step])
+        step, logged = ending.step, run.data.metrics
+        if step and step.number > logged.get(FINAL_ROUND_METRIC, -1):
+            self._log_steps(run_id, [step])
+        elif step and (
+            new := {k: v for k, v in step.metrics.items() if not isclose(v, logged.get(k, nan))}
+        ):
+            # An amendment has changed the result, in no new round. Of one step, the latest counts.
+            now = max(round(1000 * time.time()), step.timestamp + 1)
+            self._log_steps(run_id, [step.model_copy(update={"metrics": new, "timestamp": now})])
         # A slow server may have created a run for a request that had been given up and repeated.
         for other in self._runs_with_key(run.info.experiment_id, key):
             if other.info.run_id != run_id:

@@ -5,6 +5,7 @@ to the best point that the fits support, and designs the next round there. docs/
 the reasons.
 """
 
+import contextlib
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grsm.arrays import Floats
+from grsm.metamodel.fitting import FIT_FAILURES
 from grsm.metamodel.multiresponse import Metamodel
 from grsm.methods.adaptive import zoom
 from grsm.methods.adaptive.answer import answer_from, incumbent_of
@@ -30,6 +32,8 @@ from grsm.problem.window import Window, inside
 from grsm.verdict.assessment import Assessment, assess_best
 from grsm.verdict.poll import last_poll
 
+_AT_THE_START = 0.005  # of the box: what rounding in a data file may add
+
 
 class _Look(NamedTuple):
     metamodel: Metamodel
@@ -46,9 +50,29 @@ class Adaptive(Method[AdaptiveState]):
     def begin(
         self, point: Floats, history: History, outlook: Outlook, rng: np.random.Generator
     ) -> Plan[AdaptiveState]:
-        plan = self._first_round(point, self._first_size(outlook), rng, TUNING.first_width)
+        size, had = self._first_size(outlook), _first_runs_in_data(point, history)
+        if had > self.problem.space.k + 2 and (onward := self._onward(history, outlook, rng)):
+            return onward
+        plan = self._first_round(point, had + size, rng, TUNING.first_width)
+        plan = replace(plan, u=plan.u[had:])
         design = Design(plan.u, first_block(self.problem))
         return replace(plan, streams=streams_for(self.problem, design, point, history, outlook))
+
+    def _onward(
+        self, history: History, outlook: Outlook, rng: np.random.Generator
+    ) -> Plan[AdaptiveState] | None:
+        """The round that would follow if the earlier data were this study's first round."""
+        runs = replace(history, rounds=np.ones_like(history.rounds))
+        with contextlib.suppress(*FIT_FAILURES):
+            best = self.assess(None, runs, self.problem.space.start).point
+            window = zoom.first_window(self.problem.space, best)
+            state = AdaptiveState(point=best.tolist()).in_window(window)
+            plan = self.step(
+                state, runs, replace(outlook, size=self._first_size(outlook)), rng
+            ).then
+            if isinstance(plan, Plan):  # an incumbent must be one of the study's own runs
+                return replace(plan, state=plan.state.model_copy(update={"incumbent": None}))
+        return None
 
     def retry(
         self, history: History, outlook: Outlook, rng: np.random.Generator
@@ -184,6 +208,13 @@ class Adaptive(Method[AdaptiveState]):
             point = nearest_working(point, history, window.widths)
             window = zoom.moved(self.problem.space, window, point)
         return zoom.fit_in(self.problem, history, window, point, state.warm_starts)
+
+
+def _first_runs_in_data(point: Floats, history: History) -> int:
+    """The earlier runs, if they hold the start: they then come from a search like this one."""
+    only_earlier = len(history) and not history.rounds.any()
+    holds_start = only_earlier and np.abs(history.u - point).max(axis=1).min() <= _AT_THE_START
+    return len(history) if holds_start else 0
 
 
 def _awaits_its_check(state: AdaptiveState, history: History, outlook: Outlook) -> bool:

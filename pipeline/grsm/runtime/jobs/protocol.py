@@ -43,6 +43,7 @@ class Request:
     workers: int | None = None
     wait_for_nodes: bool = False
     allow_changes: bool = False
+    amend: bool = False
     grace: float | None = None
 
     def entrypoint(self) -> str:

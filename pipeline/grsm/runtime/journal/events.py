@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 import pyarrow as pa
 import pydantic_core
+from pydantic import Field
 
 from grsm.frozen import Frozen
 from grsm.record import Round, RoundReport
@@ -27,11 +28,17 @@ class Opening:
     provenance: Provenance
     earlier: pa.Table
     at: dict[str, Any] | None
+    ask_and_tell: bool = False
+    """Its user makes the runs, so grsm never calls its model."""
 
 
 class Amendment(Frozen):
     settings: dict[str, Any]
     """New values for some of the study's keys."""
+    restarts: bool = False
+    """The problem has changed, so the method's states until now are void."""
+    flags: list[str] = Field(default_factory=list)
+    """The keys of `settings` that a flag gave."""
 
 
 class Tick(Frozen):
@@ -66,6 +73,7 @@ def encode(event: Opening | Event, clock: float = 0.0) -> bytes:
             "source": event.provenance.model_dump(),
             "earlier": event.earlier.to_pydict(),
             "at": event.at,
+            "ask_and_tell": event.ask_and_tell,
         }
     elif isinstance(event, Frozen):
         fields = {"event": _NAMES[type(event)], **event.model_dump()}
@@ -85,7 +93,8 @@ def decode_opening(fields: dict[str, Any], folder: Path) -> Opening:
         for name, values in fields["earlier"].items()
     }
     study = Study.from_dict(fields["study"], provenance.locate(folder))
-    return Opening(study, provenance, pa.table(earlier), fields["at"])
+    ask_and_tell = bool(fields.get("ask_and_tell"))
+    return Opening(study, provenance, pa.table(earlier), fields["at"], ask_and_tell)
 
 
 def decode(kind: str, lines: list[dict[str, Any]]) -> list[Event]:

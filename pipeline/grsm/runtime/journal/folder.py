@@ -3,11 +3,13 @@
 import dataclasses
 import io
 import itertools
+import shlex
 import shutil
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TypeVar
 
 import pyarrow.parquet as pq
 
@@ -16,12 +18,14 @@ from grsm.fields import ResultFields
 from grsm.files import write_atomically
 from grsm.optimizer import Optimizer
 from grsm.record import StudyRecord
-from grsm.report.summary import resume_command
+from grsm.report.summary import resume_command, short_path
 from grsm.runtime.journal.lock import is_unused, locked
 from grsm.runtime.journal.storage import JOURNAL, StoredJournal, writing
 from grsm.runtime.wording import plain_name
 from grsm.tracking.store import RUNS, tracked_run
 from grsm_tasks.paths import with_home
+
+R = TypeVar("R", bound=ResultFields)
 
 FAILURES = "failures"
 """The subfolder that keeps the files of a command's failed runs."""
@@ -42,11 +46,17 @@ def with_result(record: StudyRecord, folder: Path | None) -> StudyRecord:
         record = dataclasses.replace(record, reports=optimizer.concluded_reports())
     else:
         result = record.result.with_replications(record.replications())
-    if folder is not None:
-        run = tracked_run(folder)
-        place = {"folder": str(folder), "mlflow_run_id": run.run_id if run else None}
-        result = result.model_copy(update=place)
-    return dataclasses.replace(record, result=result)
+    return dataclasses.replace(record, result=placed(result, folder) if folder else result)
+
+
+def placed(result: R, folder: Path) -> R:
+    run = tracked_run(folder)
+    place = {"folder": str(folder), "mlflow_run_id": run.run_id if run else None}
+    return result.model_copy(update=place)
+
+
+def ask_command(folder: str | Path) -> str:
+    return shlex.join(["grsm", "ask", short_path(folder)])
 
 
 @contextmanager

@@ -21,10 +21,10 @@ from grsm_tasks.paths import is_script
 
 _FUNCTION = "the function's code"
 _WRITTEN_BY_MODELS = {".log", ".out", ".err", ".tmp"}
-AMENDABLE = ("budget", "time_limit", "overlap")
+EFFORT = ("budget", "time_limit", "overlap")
 """The study's keys that take a new value on resume."""
 _FREE_TO_CHANGE = (
-    *AMENDABLE,
+    *EFFORT,
     "simulator.timeout",
     "simulator.retries",
     "simulator.resources",
@@ -42,6 +42,8 @@ class Provenance(Frozen):
     settings: dict[str, Any] = Field(default_factory=dict)
     overrides: list[str] = Field(default_factory=list)
     """The keys of `settings` that were given otherwise than by the file, as by ``--seed``."""
+    in_file: dict[str, Any] = Field(default_factory=dict)
+    """What the file had for those keys."""
     digests: dict[str, str] = Field(default_factory=dict)
     """The SHA-256 of each file of the model."""
     written: list[str] = Field(default_factory=list)
@@ -53,12 +55,14 @@ class Provenance(Frozen):
         if study.path is not None:
             with contextlib.suppress(StudyError):
                 in_file = Study.load(study.path).to_dict()
+        overrides = differing_keys(settings, in_file)
         return cls(
             folder=str(study.folder),
             relative_folder=os.path.relpath(study.folder.resolve(), study_folder.resolve()),
             file=study.path.name if study.path else None,
             settings=settings,
-            overrides=differing_keys(settings, in_file),
+            overrides=overrides,
+            in_file={key: in_file[key] for key in overrides},
             digests=dict(sorted(_digests(study, written))),
             written=sorted(written),
         )
@@ -94,11 +98,15 @@ class Provenance(Frozen):
         return self.overridden(Study.load(path))
 
     def overridden(self, study: Study) -> Study:
-        return study.replace(**{key: self.settings[key] for key in self.overrides})
+        """A flag's value stands, until the file gives that key a new one."""
+        edited = differing_keys(self.in_file, study.to_dict())
+        return study.replace(**{k: self.settings[k] for k in self.overrides if k not in edited})
 
 
 @dataclass(frozen=True)
 class Change:
+    key: str | None
+    """The study's top-level key; None for a file of the model."""
     text: str
     harmless: bool
     """Whether the runs made before it and those made after it still belong together."""
@@ -110,6 +118,7 @@ def changes(before: Provenance, now: Provenance) -> list[Change]:
     new = dict(_leaves(now.settings))
     found = [
         Change(
+            key.partition(".")[0],
             f"{key} was {old.get(key, 'not set')}, is now {new.get(key, 'not set')}",
             harmless=key == "name" or key.startswith(_FREE_TO_CHANGE),
         )
@@ -118,9 +127,9 @@ def changes(before: Provenance, now: Provenance) -> list[Change]:
     ]
     for name, digest in before.digests.items():
         if name in now.digests and now.digests[name] != digest:
-            found.append(Change(f"{name} has changed", harmless=False))
+            found.append(Change(None, f"{name} has changed", harmless=False))
         elif name not in now.digests and name != _FUNCTION and _FUNCTION not in now.digests:
-            found.append(Change(f"{name} is gone, or no longer used", harmless=False))
+            found.append(Change(None, f"{name} is gone, or no longer used", harmless=False))
     return found
 
 
@@ -149,7 +158,7 @@ def _digests(study: Study, written: Collection[str]) -> Iterator[tuple[str, str]
         with contextlib.suppress(OSError, TypeError):  # a builtin, or typed at a prompt
             yield _FUNCTION, hashlib.sha256(inspect.getsource(function).encode()).hexdigest()
         return
-    for path in files_used_by_model(study):
+    for path in files_used_by_model(study) if study.simulator else []:
         name = _name(path, study)
         if path.is_file() and path.suffix not in _WRITTEN_BY_MODELS and name not in written:
             with contextlib.suppress(OSError), path.open("rb") as file:

@@ -1,13 +1,20 @@
 """Bringing a stored study and today's study file, model and budget into agreement."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from grsm.errors import StudyError
-from grsm.optimizer import Optimizer
 from grsm.report.summary import short_path
-from grsm.runtime.journal.events import Amendment, Event
-from grsm.runtime.journal.provenance import AMENDABLE, Change, Provenance, changes, differing_keys
+from grsm.runtime.journal.amending import (
+    AMENDABLE,
+    checked_amendment,
+    differences,
+    in_stored_order,
+    outputs_read_otherwise,
+)
+from grsm.runtime.journal.events import Event
+from grsm.runtime.journal.provenance import EFFORT, Change, Provenance, changes, differing_keys
 from grsm.runtime.journal.storage import StoredJournal
 from grsm.runtime.wording import log
 from grsm.study.schema import Study
@@ -15,37 +22,87 @@ from grsm.study.simulator import check_model
 from grsm.study.spelling import listed
 
 
-def prepare_to_continue(
-    journal: StoredJournal, given: Study | None, flags: Mapping[str, Any], allow_changes: bool
-) -> None:
-    """Journal any new settings or simulator. Raises, with nothing written, if they cannot apply.
+@dataclass(frozen=True)
+class Wishes:
+    """What the user asks of a resumed study."""
 
-    `given` stands in for the study file that the journal names. `flags` are values for `AMENDABLE`
-    keys, or None.
-    """
-    flagged = any(value is not None for value in flags.values())
-    study = given or _reloaded(journal, needed=journal.result is None or flagged)
-    amended = _amended(journal, study, flags)
-    provenance = Provenance.of(study, journal.folder, journal.provenance.written)
+    study: Study | None = None
+    """In place of the study file that the journal names."""
+    flags: Mapping[str, Any] = field(default_factory=dict)
+    """Values, or None, for the `EFFORT` keys and the tolerance."""
+    allow_changes: bool = False
+    amend: bool = False
+
+    @property
+    def flagged(self) -> dict[str, Any]:
+        return {key: value for key, value in self.flags.items() if value is not None}
+
+
+def prepare_to_continue(journal: StoredJournal, wishes: Wishes) -> None:
+    """Journal any new settings or simulator. Raises, with nothing written, if they cannot apply."""
+    needed = journal.result is None or bool(wishes.flagged) or wishes.amend
+    found = wishes.study or _reloaded(journal, needed, wishes.amend)
+    study = in_stored_order(found, journal.study)
+    settings = _new_settings(journal, study, wishes)
+    provenance = Provenance.of(found, journal.folder, journal.provenance.written)
     changed = changes(journal.provenance, provenance)
-    if journal.result is not None and not amended and given is None:
-        if serious := [change for change in changed if not change.harmless]:
-            log.warning("Since this study ran:%s", _indented(serious))
+    if journal.result is not None and not settings and wishes.study is None:
+        _require_consent(journal, [c for c in changed if c.key in AMENDABLE], wishes)
+        if changed:
+            log.warning("Changed since this study ran:%s", _indented(changed))
+        _say_what_is_not_in_effect(journal, study, wishes)
         return
-    _require_model(study, given is not None)
-    _require_same_study(journal, changed, allow_changes)
-    events: list[Event] = [provenance] if provenance != journal.provenance else []
-    if amended:
-        Optimizer.restore(journal.record()).set_budget(journal.study.replace(**amended).budget)
-        events.append(Amendment(settings=amended))
-    journal.append(*events)
-    stored = journal.study.to_dict()
+    if not journal.ask_and_tell:
+        _require_model(study, wishes.study is not None)
+    if wishes.amend:
+        changed += [
+            Change(None, f"the output {name} is read in another way", harmless=False)
+            for name in outputs_read_otherwise(journal.study, study)
+        ]
+    _require_consent(journal, changed, wishes)
+    events, notes = _amendment(journal, study, settings, wishes, changed)
+    journal.append(*events, *([provenance] if provenance != journal.provenance else []))
+    if changed:
+        log.warning("Changed since the study last ran:%s", _indented(changed))
+    for note in notes:
+        log.warning("%s", note)
+    _say_what_is_not_in_effect(journal, study, wishes)
+    journal.study = _as_stored(study, journal.study)
+
+
+def _as_stored(study: Study, stored: Study) -> Study:
+    """The stored settings, in a study that knows its file's lines and may hold a function."""
+    settings = stored.to_dict()
+    kept = {key: settings[key] for key in differing_keys(settings, study.to_dict())}
+    kept.pop("simulator", None)
+    return study.replace(**kept)
+
+
+def _amendment(
+    journal: StoredJournal,
+    study: Study,
+    settings: dict[str, Any],
+    wishes: Wishes,
+    changed: list[Change],
+) -> tuple[list[Event], list[str]]:
+    if not settings:
+        return [], []
+    values, stored = study.to_dict(), journal.study.to_dict()
+    # A key that has the file's value is left as it is, so that an error names its line.
+    own = {key: value for key, value in settings.items() if value != values[key]}
     kept = {
         key: stored[key]
-        for key in differing_keys(stored, provenance.settings)
-        if key != "simulator"
+        for key in differing_keys(stored, values)
+        if key not in (*settings, "simulator")
     }
-    journal.study = study.replace(**kept)  # which knows its file's lines, and may hold a function
+    same_model = all(c.harmless or c.key not in (None, "simulator") for c in changed)
+    event, notes = checked_amendment(
+        journal.record(), study.replace(**kept | own), settings, same_model
+    )
+    event = event.model_copy(update={"flags": [key for key in settings if key in wishes.flagged]})
+    if amended := [key for key in settings if key in AMENDABLE]:
+        notes = [" ".join([f"Amended: {listed(amended)}.", *notes])]
+    return [event], notes
 
 
 def has_only_failed(journal: StoredJournal) -> bool:
@@ -54,29 +111,34 @@ def has_only_failed(journal: StoredJournal) -> bool:
     )
 
 
-def study_to_try_again(
-    journal: StoredJournal, given: Study | None, flags: Mapping[str, Any]
-) -> Study:
+def study_to_try_again(journal: StoredJournal, wishes: Wishes) -> Study:
     """With no run that succeeded there is nothing to stay comparable with, so any change counts."""
-    study = given or _reloaded(journal, needed=True)
-    _require_model(study, given is not None)
-    stored = {key: getattr(journal.study, key) for key in AMENDABLE}
-    return study.replace(**stored | _amended(journal, study, flags))
+    study = wishes.study or _reloaded(journal, needed=True)
+    if not journal.ask_and_tell:
+        _require_model(study, wishes.study is not None)
+    stored = {key: getattr(journal.study, key) for key in (*EFFORT, *journal.flagged)}
+    return study.replace(**stored | _edited(journal, study, [*stored]) | wishes.flagged)
 
 
-def _amended(journal: StoredJournal, study: Study, flags: Mapping[str, Any]) -> dict[str, Any]:
-    """The new values that flags or the study file give. A flag's value outlasts its sitting."""
+def _edited(journal: StoredJournal, study: Study, keys: list[str]) -> dict[str, Any]:
+    """Of these keys, the values that the study file has got since it was last read."""
     before = journal.provenance.settings
-    wanted = {
-        key: getattr(study, key) for key in AMENDABLE if getattr(study, key) != before.get(key)
-    }
-    wanted |= {key: value for key, value in flags.items() if value is not None}
-    checked = journal.study.replace(**wanted)
-    return {
-        key: getattr(checked, key)
-        for key in wanted
-        if getattr(checked, key) != getattr(journal.study, key)
-    }
+    return {key: getattr(study, key) for key in keys if getattr(study, key) != before.get(key)}
+
+
+def _not_taken(journal: StoredJournal, study: Study) -> dict[str, Any]:
+    """The file's values that an amendment would take. A flag's value outlasts its sitting."""
+    standing = journal.flagged - _edited(journal, study, [*journal.flagged]).keys()
+    return {k: v for k, v in differences(journal.study, study).items() if k not in standing}
+
+
+def _new_settings(journal: StoredJournal, study: Study, wishes: Wishes) -> dict[str, Any]:
+    """The new values that flags or the study file give."""
+    wanted = _edited(journal, study, [*EFFORT]) | wishes.flagged
+    checked, stored = journal.study.replace(**wanted).to_dict(), journal.study.to_dict()
+    taken = _not_taken(journal, study) if wishes.amend else {}
+    taken |= {key: checked[key] for key in wanted}
+    return {key: taken[key] for key in differing_keys(taken, stored)}
 
 
 def note_written_files(journal: StoredJournal) -> None:
@@ -98,7 +160,7 @@ def warn_of_changed_files(journal: StoredJournal) -> None:
         )
 
 
-def _reloaded(journal: StoredJournal, needed: bool) -> Study:
+def _reloaded(journal: StoredJournal, needed: bool, amend: bool = False) -> Study:
     try:
         study = journal.provenance.reload(journal.folder)
     except StudyError as error:
@@ -106,6 +168,11 @@ def _reloaded(journal: StoredJournal, needed: bool) -> Study:
             raise
         log.warning("The study file has changed, and is no longer valid: %s", error)
         study = None
+    if study is None and amend:
+        raise StudyError(
+            f"there is no study file to amend {short_path(journal.folder)} from. Name one with "
+            "--study, or give grsm.resume the changed study."
+        )
     return study or Study.from_dict(journal.provenance.settings, journal.study.folder)
 
 
@@ -124,22 +191,36 @@ def _require_model(study: Study, was_given: bool) -> None:
         raise StudyError(f"{error}\nIf the study file has moved, name it with --study.") from None
 
 
-def _require_same_study(journal: StoredJournal, changed: list[Change], allowed: bool) -> None:
-    if not allowed and not all(change.harmless for change in changed):
-        raise StudyError(
-            f"{short_path(journal.folder)} was run with another study file or model:"
-            f"{_indented(changed)}\n"
+def _require_consent(journal: StoredJournal, changed: list[Change], wishes: Wishes) -> None:
+    taken = {*wishes.flagged, *(AMENDABLE if wishes.amend else ())}
+    serious = [change for change in changed if not (change.harmless or change.key in taken)]
+    if wishes.allow_changes or not serious:
+        return
+    advice = []
+    if amendable := dict.fromkeys(c.key for c in serious if c.key in AMENDABLE):
+        advice.append(
+            f"--amend takes the new {listed(amendable)}, and keeps every run that still applies. "
+            "--allow-changes alone continues with the stored settings."
+        )
+    if any(change.key not in AMENDABLE for change in serious):
+        advice.append(
             "New runs might not be comparable with the stored ones. Undo the change, or start a "
             "new study. If the model's outputs are unaffected, --allow-changes continues with the "
-            "new simulator and the study's other settings as they were."
+            "new simulator, and with the stored seed, method and data."
         )
-    if changed:
-        log.warning("Changed since the study last ran:%s", _indented(changed))
-    if not all(change.harmless for change in changed):
-        log.warning(
-            "Of a study file's changes, only those to %s take effect.",
-            listed([*AMENDABLE, "simulator"]),
-        )
+    raise StudyError(
+        f"{short_path(journal.folder)} was run with another study file or model:"
+        f"{_indented(changed)}\n" + "\n".join(advice)
+    )
+
+
+def _say_what_is_not_in_effect(journal: StoredJournal, study: Study, wishes: Wishes) -> None:
+    """At every sitting, for as long as the file says one thing and the study does another."""
+    if amendable := [key for key in _not_taken(journal, study) if key not in wishes.flagged]:
+        log.warning("Not in effect without --amend: the new %s.", listed(amendable))
+    differing = differing_keys(study.to_dict(), journal.study.to_dict())
+    if fixed := [key for key in differing if key not in (*AMENDABLE, *EFFORT, "simulator")]:
+        log.warning("Not in effect: the new %s. A study keeps what it began with.", listed(fixed))
 
 
 def _indented(changed: list[Change]) -> str:

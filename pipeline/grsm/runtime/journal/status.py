@@ -12,13 +12,14 @@ import pyarrow.compute as pc
 
 from grsm.fields import ResultFields
 from grsm.record import StudyRecord
+from grsm.runtime.journal.amending import Tally
 from grsm.runtime.journal.folder import with_result
 from grsm.runtime.journal.lock import Owner, running_owner
 from grsm.runtime.journal.storage import JOURNAL, StoredJournal
 from grsm.runtime.wording import round_line
 from grsm_tasks.paths import with_home
 
-State = Literal["running", "stopped", "finished", "failed"]
+State = Literal["running", "waiting", "stopped", "finished", "failed"]
 _CLOCK_SLACK_SECONDS = 0.001  # a run's start and its length are read from two clocks
 
 
@@ -41,6 +42,8 @@ class Status:
     """The running time, over all resumes."""
     unfinished: int
     """The runs that were asked for and are not in."""
+    set_aside: int
+    """The finished runs that do not apply since the study was amended."""
     has_budget: bool
     progress: str | None
     """The line on the latest round."""
@@ -52,16 +55,18 @@ class Status:
 def read_status(folder: Path) -> Status:
     folder = Path(with_home(folder)).absolute()
     driver = running_owner(folder)  # first, or a study that ends meanwhile would seem stopped
-    record = StoredJournal(folder).record()
+    journal = StoredJournal(folder)
+    record = journal.record()
     result = with_result(record, folder).result
     assert result is not None
     seconds = record.seconds + (_unrecorded(folder, driver) if driver and not record.result else 0)
-    asked = sum(len(asked.seeds) for asked in record.rounds)
+    tally = Tally.of(record)
     return Status(
-        _state(record, driver),
+        "waiting" if journal.ask_and_tell and not record.result else _state(record, driver),
         driver,
         seconds,
-        0 if record.result else asked - len(record.outcomes),
+        0 if record.result else record.asked - len(record.outcomes) - tally.withdrawn,
+        tally.set_aside,
         record.study.has_budget,
         round_line(record.study, record.reports[-1]) if record.reports else None,
         _workers(record.outcomes, record.seconds),

@@ -43,6 +43,10 @@ class Journal:
         self.rounds: list[Round] = []
         self.result: Result | None = None
         self.runs = 0
+        self.ask_and_tell = opening.ask_and_tell
+        self.flagged: set[str] = set()
+        """The keys whose value a flag of `resume` gave."""
+        self._amended_after = 0
         self._opening = opening
         self._reports: list[RoundReport] = []
         self._closed_rounds = OUTCOME_SCHEMA.empty_table()
@@ -53,6 +57,10 @@ class Journal:
         """For how long the study has run, over all resumes."""
         since = self._running_since
         return self._seconds + (0 if since is None else time.monotonic() - since)
+
+    def set_clock(self, seconds: float) -> None:
+        """For a study that keeps its own running time."""
+        self._seconds = seconds
 
     def start_clock(self, since: float) -> None:
         """The study has been running since this `time.monotonic`."""
@@ -72,6 +80,7 @@ class Journal:
             self.result,
             self._opening.at,
             self.seconds,
+            self._amended_after,
         )
 
     def _apply(self, event: Event) -> None:
@@ -82,6 +91,9 @@ class Journal:
             self._reports[event.number - 1 :] = [event]
         elif isinstance(event, Amendment):
             self.study, self.result = self.study.replace(**event.settings), None
+            self.flagged = self.flagged - event.settings.keys() | {*event.flags}
+            if event.restarts:
+                self._amended_after = len(self.rounds)
         elif isinstance(event, Provenance):
             self.study = self.study.replace(simulator=event.settings["simulator"])
             self.provenance = event
@@ -128,6 +140,13 @@ class StoredJournal(Journal):
     def append(self, *events: Event) -> None:
         self._write(b"".join(encode(event, self.seconds) for event in events))
         super().append(*events)
+
+    @property
+    def is_current(self) -> bool:
+        """Whether the file holds no more than this has read or written."""
+        with contextlib.suppress(OSError):
+            return self._path.stat().st_size == self._size
+        return False
 
     def start_afresh(self, opening: Opening) -> None:
         """Set aside all that the journal holds. Its lines stay."""

@@ -1,0 +1,17 @@
+"""Journalling a study that has no driver, because its user asks for runs and tells them."""
+
+from grsm.optimizer import Optimizer
+from grsm.runtime.journal.events import Event
+from grsm.runtime.journal.storage import Journal
+
+
+def catch_up(journal: Journal, optimizer: Optimizer) -> None:
+    """Append, in one write, all that the optimiser holds and the journal does not."""
+    told = optimizer.record().outcomes.slice(journal.runs)
+    events: list[Event] = [told] if len(told) else []
+    for opened in optimizer.rounds[len(journal.rounds) :]:
+        events += [*optimizer.reports[max(opened.number - 2, 0) : opened.number - 1], opened]
+    if optimizer.has_stopped and (events or journal.result is None):
+        events += [*optimizer.concluded_reports()[-1:], optimizer.result_so_far()]
+    if events:
+        journal.append(*events)

@@ -1,0 +1,172 @@
+"""Runs that are made elsewhere: an optimiser that outlives its process, and its two commands."""
+
+import csv
+import io
+import json
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+import grsm
+from grsm.runtime.journal.folder import read_record
+from grsm.runtime.journal.storage import JOURNAL
+from tests.fixtures import call_grsm
+from tests.releases.model import simulate as simulate_with_failures
+from tests.runtime.puppet import answer, assert_one_whole_run
+
+pytestmark = pytest.mark.usefixtures("no_report")
+
+SETTINGS = {
+    "inputs": {"a": [-3, 3], "b": [-3, 3]},
+    "minimize": "cost",
+    "subject_to": ["load <= 2"],
+    "budget": 18,
+    "batch": 6,
+}
+
+
+def study(**changes):
+    return grsm.Study.from_dict(SETTINGS | changes)
+
+
+def simulate(x, seed):
+    return simulate_with_failures(x, seed, fails_one_in=1e9)
+
+
+def tell(optimizer, trials):
+    optimizer.tell(trials, [simulate(trial.x, trial.seed) for trial in trials])
+
+
+def finish(optimizer):
+    while not optimizer.done:
+        tell(optimizer, optimizer.ask())
+    return optimizer.result()
+
+
+def filled_sheet():
+    rows = list(csv.DictReader(io.StringIO(call_grsm("ask", "lab").stdout)))
+    for row in rows:
+        outputs = simulate({name: float(row[name]) for name in "ab"}, row["seed"])
+        row |= {name: outputs[name] for name in ("cost", "load")}
+    return rows
+
+
+def hand_in(rows, without=()):
+    with Path("sheet.csv").open("w") as file:
+        names = [name for name in rows[0] if name not in without]
+        writer = csv.DictWriter(file, names, extrasaction="ignore")
+        writer.writeheader()
+        writer.writerows(rows)
+    return call_grsm("tell", "lab", "sheet.csv")
+
+
+@pytest.fixture
+def sheet():
+    grsm.Optimizer(study(), out="lab")
+    return filled_sheet()
+
+
+def test_an_optimizer_that_is_opened_for_every_few_runs_gives_the_same_answer():
+    grsm.Optimizer(study(), out="lab")
+    while trials := (optimizer := grsm.Optimizer.open("lab")).ask():
+        tell(optimizer, trials[:4])
+    assert answer(optimizer.result()) == answer(finish(grsm.Optimizer(study())))
+    assert grsm.Result.load("lab").x == optimizer.result().x
+    optimizer.set_budget(24)
+    assert finish(grsm.Optimizer.open("lab")).runs == 24
+
+
+def test_two_optimizers_take_turns_and_no_run_is_stored_twice():
+    one, other = grsm.Optimizer(study(), out="lab"), grsm.Optimizer.open("lab")
+    trials = one.ask()
+    tell(other, trials[:2])
+    with pytest.raises(grsm.StudyError, match="told already"):
+        tell(one, trials)
+    assert one.ask() == trials[2:]
+    assert len(read_record("lab").outcomes) == 2
+
+
+@pytest.mark.parametrize("batch", [3, 6])
+def test_an_optimizer_rebuilt_each_day_from_its_data_moves_on(batch):
+    rows = []
+    while len(rows) < 36:
+        if rows:
+            pq.write_table(pa.Table.from_pylist(rows), "runs.parquet")
+        today = study(budget=60, batch=batch, data="runs.parquet" if rows else None)
+        rows += [t.x | simulate(t.x, t.seed) for t in grsm.Optimizer(today).ask()]
+    assert min(abs(row["a"] - 1) + abs(row["b"] - 1) for row in rows) < 0.2
+
+
+def test_a_study_is_asked_and_told_to_its_end_in_one_mlflow_run(tracking_uri):
+    Path("study.yaml").write_text(json.dumps(SETTINGS | {"budget": 12}))
+    first = call_grsm("ask", "study.yaml", "--out", "lab", "--tracking-uri", tracking_uri)
+    assert first.stdout.startswith("replication,seed,a,b,cost,load,status\n0,")
+    assert "grsm ask lab" in call_grsm("ask", "study.yaml", "--out", "lab").stderr
+    assert call_grsm("status", "lab").stdout.startswith("lab: waiting")
+    while rows := filled_sheet():
+        told = hand_in(rows)
+    assert "Report: " in told.stderr
+    result = grsm.Result.load("lab")
+    assert result.x == finish(grsm.Optimizer(study(budget=12))).x
+    assert_one_whole_run(tracking_uri, result)
+
+
+@pytest.mark.parametrize("without", [(), ("a", "b", "seed"), ("replication", "seed")])
+def test_rows_match_by_number_or_by_rounded_settings_and_only_once(sheet, without):
+    rows = [row | {"a": f"{float(row['a']) + 0.004:.3f}"} for row in sheet[3:0:-1]]
+    assert hand_in(rows, without).exit_code == 0
+    stored = read_record("lab").replications()
+    assert stored["cost"].to_pylist() == [row["cost"] for row in sheet[1:4]]
+    assert "was told already" in hand_in(rows, without).stderr
+
+
+def test_a_repeated_point_does_not_take_the_same_row_again(sheet):
+    assert (sheet[0]["a"], sheet[0]["b"]) == (sheet[-1]["a"], sheet[-1]["b"])
+    codes = [hand_in([sheet[i]], ("replication", "seed")).exit_code for i in (0, 0, -1)]
+    assert codes == [0, 2, 0]
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        ({"replication": 99}, "no replication 99 was asked for"),
+        ({"a": 2.5}, "replication 5 was not asked with a 2.5"),
+        ({"seed": 1}, "replication 5 was not asked with seed 1"),
+        ({"replication": "", "a": 2.5}, "no run was asked with these settings"),
+        ({"replication": 0, "seed": ""}, "replication 0 is also in line 2"),
+        ({"cost": ""}, "cost is empty"),
+        ({"load": "high"}, "load is not a number"),
+    ],
+)
+def test_nothing_of_a_file_with_a_bad_row_is_stored(sheet, cells, message):
+    journal = Path("lab", JOURNAL).read_bytes()
+    refused = hand_in([*sheet[:5], sheet[5] | cells])
+    assert refused.exit_code == 2
+    assert f"line 7: {message}" in refused.stderr
+    assert Path("lab", JOURNAL).read_bytes() == journal
+
+
+def test_blank_rows_stay_open_and_failed_ones_are_stored(sheet):
+    blank = {"cost": "", "load": ""}
+    rows = [sheet[0], sheet[1] | blank | {"status": "failed"}, sheet[2] | {"cost": "NaN"}]
+    told = hand_in([*rows, *(row | blank for row in sheet[3:])])
+    assert "Stored 3 runs, 2 of them failed" in told.stderr
+    assert [row["replication"] for row in filled_sheet()] == ["3", "4", "5"]
+
+
+def test_choices_stay_text_in_the_sheet_and_come_back():
+    inputs = SETTINGS["inputs"] | {"rule": {"choices": ["=x", "y"]}, "lid": {"choices": [True]}}
+    grsm.Optimizer(study(inputs=inputs), out="lab")
+    rows = filled_sheet()
+    assert (rows[0]["rule"], rows[0]["lid"]) == ("'=x", "true")
+    assert hand_in([rows[0] | {"lid": "TRUE"}], ("replication",)).exit_code == 0
+
+
+def test_resume_amends_such_a_study_without_a_model(sheet):
+    hand_in(sheet)
+    changed = study(inputs={"a": [-3, 0], "b": [-3, 3]})
+    assert grsm.resume("lab", study=changed, amend=True, backend="serial").runs == 6
+    rows = filled_sheet()
+    assert rows and all(float(row["a"]) <= 0 for row in rows)
