@@ -164,6 +164,14 @@ def test_choices_stay_text_in_the_sheet_and_come_back():
     assert hand_in([rows[0] | {"lid": "TRUE"}], ("replication",)).exit_code == 0
 
 
+def test_ask_says_that_an_edit_of_the_study_file_is_not_in_effect():
+    Path("study.yaml").write_text(json.dumps(SETTINGS))
+    grsm.Optimizer(grsm.Study.load("study.yaml"), out="lab")
+    assert "Not in effect" not in call_grsm("ask", "lab").stderr
+    Path("study.yaml").write_text(json.dumps(SETTINGS | {"subject_to": []}))
+    assert "new subject_to. Use: grsm resume lab --amend" in call_grsm("ask", "lab").stderr
+
+
 def test_resume_amends_such_a_study_without_a_model(sheet):
     hand_in(sheet)
     changed = study(inputs={"a": [-3, 0], "b": [-3, 3]})

@@ -60,4 +60,5 @@ def _begun(file: Path, out: Path | None, uri: str | None, overrides: dict[str, A
     if out and (out / JOURNAL).exists():
         raise StudyError(f"{out} already holds a study. For its open runs: {ask_command(out)}")
     earlier = record_without_a_model(study, None).earlier
+    Optimizer(study, earlier=earlier).plan()  # a method's refusal must leave no folder behind
     return Optimizer(study, out=out, tracking_uri=tracking_uri_for(uri, RUNS), earlier=earlier)

@@ -19,6 +19,7 @@ from grsm.runtime.journal.catching_up import catch_up
 from grsm.runtime.journal.events import Amendment, Opening
 from grsm.runtime.journal.lock import locked
 from grsm.runtime.journal.provenance import Provenance
+from grsm.runtime.journal.resuming import warn_of_edits
 from grsm.runtime.journal.storage import StoredJournal, create_journal, writing
 from grsm.runtime.wording import log
 from grsm.study.schema import Study
@@ -72,6 +73,7 @@ class Optimizer(optimizer.Optimizer):
     ) -> Self:
         """Continue the study in `folder`. The trials that were not told are still open."""
         journal = StoredJournal(Path(with_home(folder)).absolute())
+        warn_of_edits(journal)
         record = journal.record()
         self = cls(record.study, at=record.at, earlier=record.earlier, clock=clock)
         self._tracking_uri = tracking_uri

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from grsm.errors import StudyError
-from grsm.report.summary import short_path
+from grsm.report.summary import resume_command, short_path
 from grsm.runtime.journal.amending import (
     AMENDABLE,
     checked_amendment,
@@ -103,6 +103,15 @@ def _amendment(
     if amended := [key for key in settings if key in AMENDABLE]:
         notes = [" ".join([f"Amended: {listed(amended)}.", *notes])]
     return [event], notes
+
+
+def warn_of_edits(journal: StoredJournal) -> None:
+    """For a study that goes on without `prepare_to_continue`, and so as it is stored."""
+    study = in_stored_order(_reloaded(journal, needed=False), journal.study)
+    if edited := _new_settings(journal, study, Wishes(amend=True)):
+        command = resume_command(journal.folder)
+        log.warning("Not in effect: the file's new %s. Use: %s --amend", listed(edited), command)
+    _say_what_is_fixed(journal, study)
 
 
 def has_only_failed(journal: StoredJournal) -> bool:
@@ -218,6 +227,10 @@ def _say_what_is_not_in_effect(journal: StoredJournal, study: Study, wishes: Wis
     """At every sitting, for as long as the file says one thing and the study does another."""
     if amendable := [key for key in _not_taken(journal, study) if key not in wishes.flagged]:
         log.warning("Not in effect without --amend: the new %s.", listed(amendable))
+    _say_what_is_fixed(journal, study)
+
+
+def _say_what_is_fixed(journal: StoredJournal, study: Study) -> None:
     differing = differing_keys(study.to_dict(), journal.study.to_dict())
     if fixed := [key for key in differing if key not in (*AMENDABLE, *EFFORT, "simulator")]:
         log.warning("Not in effect: the new %s. A study keeps what it began with.", listed(fixed))

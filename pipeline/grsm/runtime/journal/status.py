@@ -60,6 +60,8 @@ def read_status(folder: Path) -> Status:
     result = with_result(record, folder).result
     assert result is not None
     seconds = record.seconds + (_unrecorded(folder, driver) if driver and not record.result else 0)
+    if journal.ask_and_tell and record.study.time_limit is None:
+        seconds = 0.0  # its runs' time is not known
     tally = Tally.of(record)
     return Status(
         "waiting" if journal.ask_and_tell and not record.result else _state(record, driver),
