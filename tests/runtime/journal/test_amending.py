@@ -79,6 +79,7 @@ def project(finished, tmp_path):
     ],
 )
 def test_the_search_goes_on_to_the_new_optimum(project, caplog, changes, best):
+    caplog.set_level("INFO", "grsm")
     before = read_record(project.out).replications()
     project.edit(**changes)
     result = project.resume(amend=True, budget=56)

@@ -136,6 +136,7 @@ def _require_known_outputs(record: StudyRecord, study: Study) -> None:
 
 
 def _consequences(amended: StudyRecord) -> list[str]:
+    """The runs that are kept, and then a line for each loss."""
     tally, runs = Tally.of(amended), len(amended.outcomes)
     spent = amended.asked >= amended.study.budget
     is_open = amended.asked - runs > tally.withdrawn
@@ -147,8 +148,8 @@ def _consequences(amended: StudyRecord) -> list[str]:
     lines = [f"Runs that still apply: {runs - tally.set_aside:,} of {runs:,}."]
     if tally.set_aside:
         lines.append(f"Set aside, and kept in the folder: {counted(tally.set_aside, 'run')}.")
-    if earlier := len(amended.earlier):
-        lines.append(f"Earlier runs that do: {earlier - tally.earlier_set_aside:,} of {earlier:,}.")
+    if tally.earlier_set_aside:
+        lines.append(f"Set aside from the data: {counted(tally.earlier_set_aside, 'earlier run')}.")
     if tally.withdrawn:
         lines.append(
             f"Charged to the budget, and no longer made: {counted(tally.withdrawn, 'run')}."

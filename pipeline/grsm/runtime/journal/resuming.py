@@ -63,9 +63,12 @@ def prepare_to_continue(journal: StoredJournal, wishes: Wishes) -> None:
     events, notes = _amendment(journal, study, settings, wishes, changed)
     journal.append(*events, *([provenance] if provenance != journal.provenance else []))
     if changed:
-        log.warning("Changed since the study last ran:%s", _indented(changed))
-    for note in notes:
-        log.warning("%s", note)
+        say = log.info if wishes.amend and not wishes.allow_changes else log.warning
+        say("Changed since the study last ran:%s", _indented(changed))
+    if amended := [key for key in settings if key in AMENDABLE]:
+        log.info("%s", " ".join([f"Amended: {listed(amended)}.", *notes[:1]]))
+    for loss in notes[1:]:
+        log.warning("%s", loss)
     _say_what_is_not_in_effect(journal, study, wishes)
     journal.study = _as_stored(study, journal.study)
 
@@ -100,8 +103,6 @@ def _amendment(
         journal.record(), study.replace(**kept | own), settings, same_model
     )
     event = event.model_copy(update={"flags": [key for key in settings if key in wishes.flagged]})
-    if amended := [key for key in settings if key in AMENDABLE]:
-        notes = [" ".join([f"Amended: {listed(amended)}.", *notes])]
     return [event], notes
 
 
