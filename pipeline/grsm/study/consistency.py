@@ -3,9 +3,11 @@
 import math
 
 from grsm.study.constraints import check_spelling
+from grsm.study.formula.parser import prefixed_numbers
 from grsm.study.formula.tree import Event, names_in
 from grsm.study.limits import MAX_NAME_CHARACTERS, MAX_OUTPUTS
 from grsm.study.locations import Key, SettingError
+from grsm.study.quantities import as_number
 from grsm.study.room import first_crowding
 from grsm.study.spelling import listed
 from grsm.study.statement import Statement
@@ -26,6 +28,7 @@ def check_consistency(study: Statement) -> None:
         texts.add(constraint.text)
     _check_names(study)
     _check_formulas(study)
+    _check_prefixes(study)
     _check_output_ranges(study)
     _check_input_constraints(study)
 
@@ -84,6 +87,18 @@ def _check_formulas(study: Statement) -> None:
     if not study.required:
         message = "this is a formula of the inputs alone, so the study has nothing to simulate."
         raise SettingError(study.key_of_output(study.objective), message)
+
+
+def _check_prefixes(study: Statement) -> None:
+    """In a study with something called k, 2k may as well be a product that lacks its sign."""
+    names = {*study.inputs, *study.declared, *study.required, *study.optional}
+    texts: dict[Key, str] = {("subject_to", i): text for i, text in enumerate(study.subject_to)}
+    texts |= {("outputs", n, "formula"): o.formula or "" for n, o in study.declared.items()}
+    for key, text in texts.items():
+        for digits, prefix in prefixed_numbers(text):
+            if prefix in names and digits + prefix not in names:
+                either = f"{digits}*{prefix} or {as_number(digits + prefix):.15g}"
+                raise SettingError(key, f"{digits}{prefix} is ambiguous here; write {either}.")
 
 
 def _check_output_ranges(study: Statement) -> None:

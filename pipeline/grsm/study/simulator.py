@@ -3,9 +3,6 @@
 from pathlib import Path
 
 from grsm.study import command, function
-from grsm.study.formula.parser import prefixed_numbers
-from grsm.study.locations import Key
-from grsm.study.quantities import as_number
 from grsm.study.requirements import read_requirements
 from grsm.study.schema import Study
 from grsm.study.simulator_section import Simulator
@@ -31,7 +28,6 @@ def check_model(study: Study) -> None:
     """Raise `StudyError` if the model cannot start. None of the user's code is run."""
     simulator = _simulator(study)
     read_requirements(study)
-    _check_prefixes(study)
     if simulator.command:
         command.check_command(study, simulator)
     else:
@@ -55,22 +51,6 @@ def _refuse_sources(study: Study) -> None:
             if getattr(output, key):
                 message = "this key is for a command; a Python model returns its outputs."
                 raise study.error(("outputs", name, key), message)
-
-
-def _check_prefixes(study: Study) -> None:
-    """In a study with something called k, 2k may as well be a product that lacks its sign."""
-    statement = study.statement
-    names = {*study.inputs, *statement.declared, *statement.required, *statement.optional}
-    texts: dict[Key, str] = {("subject_to", i): text for i, text in enumerate(study.subject_to)}
-    texts |= {("outputs", n, "formula"): o.formula or "" for n, o in statement.declared.items()}
-    for key, text in texts.items():
-        for digits, prefix in prefixed_numbers(text):
-            if prefix in names and digits + prefix not in names:
-                number = as_number(digits + prefix)
-                message = (
-                    f"{digits}{prefix} is ambiguous here; write {digits}*{prefix} or {number:.15g}."
-                )
-                raise study.error(key, message)
 
 
 def _simulator(study: Study) -> Simulator:
