@@ -147,7 +147,7 @@ def test_a_study_that_cannot_start_leaves_its_folder_free(tmp_path, local_ray):
         ("run STUDY --method gsrm", "grsm"),
         ("run STUDY --address http://127.0.0.1:1", "grsm submit"),
         ("run STUDY --backend serial --workers 2", "serial"),
-        ("verify STUDY --at a", "NAME=NUMBER"),
+        ("verify STUDY --at a", "NAME=VALUE"),
         ("verify STUDY --at a=1 --at a=2", "twice"),
         ("verify STUDY --at a=1", "b"),
         ("verify STUDY --at a=1 --at b=9", "b"),
