@@ -94,7 +94,7 @@ class Conclusion:
                 space.settings(findings.point)
             )
             fields = result_fields(assessment, coded.outputs(assessment.history, record.outcomes))
-            fields |= {"x": x, "runs_judged": int(judged.runs.sum()) + set_aside}
+            fields |= {"x": x, "runs_judged": int(judged.runs.sum()), "runs_set_aside": set_aside}
             if record.amended_after and space.domain.choices:  # it began again with other choices
                 fields["start_outputs"] = {}
             return fields if judged.sound else _without_claims(fields), findings

@@ -119,6 +119,8 @@ class ResultFields(Frozen):
     runs: int
     runs_judged: int | None = None
     """How many of `runs` the answer rests on. It is fewer while slower runs are missing."""
+    runs_set_aside: int = 0
+    """Of `runs`, those that no longer apply since the study was amended."""
     failed: int
     rounds: int
     mlflow_run_id: str | None = None

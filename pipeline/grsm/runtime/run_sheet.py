@@ -13,7 +13,7 @@ from grsm.record import StudyRecord, Trial, asked_codes, output_columns
 from grsm.study.data_files import read_rows
 from grsm.study.inputs import Input, text_of
 from grsm.study.schema import Study
-from grsm.tracking.tables import _csv as as_csv
+from grsm.tracking.tables import as_csv
 from grsm_tasks.numerals import read_number
 from grsm_tasks.outcomes import Outcome, read_result
 from grsm_tasks.tables import TableError

@@ -19,12 +19,12 @@ _FORMULA_START = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])")
 def design_csv(names: Sequence[str], asked: Round) -> str:
     """A round's design points, and the number of runs at each."""
     runs = Counter(asked.point_of_run)
-    return _csv([*names, "replications"], ([*x, runs[i]] for i, x in enumerate(asked.points)))
+    return as_csv([*names, "replications"], ([*x, runs[i]] for i, x in enumerate(asked.points)))
 
 
 def replications_csv(record: StudyRecord) -> str:
     table = record.replications().drop_columns("failure_detail").slice(0, MOST_ROWS)
-    return _csv(table.column_names, zip(*(c.to_pylist() for c in table.columns), strict=True))
+    return as_csv(table.column_names, zip(*(c.to_pylist() for c in table.columns), strict=True))
 
 
 def answer_csv(result: ResultFields) -> str:
@@ -32,7 +32,7 @@ def answer_csv(result: ResultFields) -> str:
     rows: list[tuple[str, str, object, float | None, float | None]]
     rows = [("input", name, value, None, None) for name, value in (result.x or {}).items()]
     rows += [("output", name, y.mean, y.low, y.high) for name, y in result.outputs.items()]
-    return _csv(
+    return as_csv(
         ["role", "name", "label", "unit", "value", "low", "high"],
         ([role, n, result.labels.get(n), result.units.get(n), *rest] for role, n, *rest in rows),
     )
@@ -50,7 +50,7 @@ def rounds_csv(record: StudyRecord) -> str:
         for estimate in map(report.estimates.get, outputs):
             row += [estimate.mean, estimate.standard_error] if estimate else [None, None]
         rows.append([*row, report.feasible, report.step_size])
-    return _csv([*header, "estimates meet the limits", "step size"], rows)
+    return as_csv([*header, "estimates meet the limits", "step size"], rows)
 
 
 def statistical_tests_csv(record: StudyRecord) -> str:
@@ -59,10 +59,10 @@ def statistical_tests_csv(record: StudyRecord) -> str:
         for report in record.reports
         for test in report.tests
     )
-    return _csv(["round", "test", "statistic", "p-value", "rejected"], rows)
+    return as_csv(["round", "test", "statistic", "p-value", "rejected"], rows)
 
 
-def _csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+def as_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Text that a spreadsheet would take for a formula gets an apostrophe before it."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(
