@@ -74,7 +74,7 @@ def test_a_worker_that_gets_sigterm_costs_no_run(tmp_path, monkeypatch, timeout)
             time.sleep(600)
         return problem_t.simulate(x, seed)
 
-    monkeypatch.setattr("grsm.runtime.session.Session._tracker", lambda *_: nullcontext())
+    monkeypatch.setattr("grsm.runtime.session.tracker_for", lambda *_: nullcontext())
     simulator = {"python": model, "timeout": timeout}
     study = grsm.Study.from_dict(problem_t.settings(budget=16, simulator=simulator))
     result = grsm.optimize(study)

@@ -29,7 +29,8 @@ def test_intervals_cover_the_truth_at_the_returned_point():
     model = partial(simulate, cost_sd=2)
     results = [solve(model, budget=40, batch=10, seed=seed) for seed in range(60)]
     costs = [(r.outputs["cost"], true_cost(r.x)) for r in results]
-    assert sum(not cost.low <= true <= cost.high for cost, true in costs) <= 6
+    # Intervals that cover 95% miss more often than this once in 100.
+    assert sum(not cost.low <= true <= cost.high for cost, true in costs) <= 7
     assert abs(np.mean([cost.mean - true for cost, true in costs])) < 0.2
     assert sum(true_cost(r.x) - 2 > r.gap_bound for r in results) <= 3
 

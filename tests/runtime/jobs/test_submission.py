@@ -207,6 +207,11 @@ def test_a_job_without_a_feasible_point_is_finished_not_failed(
     ask(cluster, "logs", "mine", "--follow")
     assert "seed was 7, is now 1" in ask(cluster, "status", "mine")
 
+    puppet.file.write_text(puppet.file.read_text().replace("load <= -7", "load <= 7"))
+    ask(cluster, "submit", puppet.file, "--id", "mine", "--amend")
+    assert "Amended: subject_to" in ask(cluster, "logs", "mine", "--follow")
+    assert "infeasible" not in ask(cluster, "status", "mine")
+
 
 @pytest.mark.parametrize(("job", "words"), [("absent", "has no job"), ("../up", "not a job ID")])
 def test_an_unknown_job_is_bad_input(cluster, job, words):
