@@ -39,6 +39,9 @@ from grsm.study.schema import Study
 from grsm.tracking.store import EXPERIMENT_VARIABLE, is_server
 
 _SECONDS_TO_STOP = 60  # after any grace, for the closing files and MLflow
+_SECONDS_TO_LET_GO = 4.0
+"""Ray looks at a job once a second, and may take three looks to see that it has ended. Until then
+it would mark a new job with the same ID as failed."""
 _FOLLOW_SECONDS = 1.0
 _FOLLOW_BYTES_A_SECOND = 100_000  # each look brings the whole log, so a long one is seen less often
 _FOR_GRSM_ONLY = re.compile(rf"^({RESULT_MARK}|Running entrypoint for job ).*\n", re.MULTILINE)
@@ -92,6 +95,8 @@ class Jobs:
                 study_file=f"{package.study_folder}/{study.path.name}",
             )
             if earlier:
+                since_its_end = time.time() - (earlier.end_time or 0) / 1000
+                time.sleep(min(max(_SECONDS_TO_LET_GO - since_its_end, 0), _SECONDS_TO_LET_GO))
                 self._dashboard.delete(request.job_id)
             self._start(request.job_id, request, package.file)
 
