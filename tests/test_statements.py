@@ -139,6 +139,12 @@ def test_steps_catalogue_sizes_and_a_fixed_input():
     assert set(runs["gap"]) <= {i / 10 for i in range(1, 10)}
 
 
+@pytest.mark.parametrize(("given", "value"), [(8, 8), ("8", 8), (8.0, 8.0), ("4.7k", 4700.0)])
+def test_a_bare_number_fixes_an_input(given, value):
+    fixed = grsm.Optimizer(study({"a": [0, 1], "n": given})).ask()[0].x["n"]
+    assert (fixed, type(fixed)) == (value, type(value))
+
+
 def test_each_of_a_few_whole_values_is_tried():
     levels = [1.0, 5.0, 3.0, 5.0, 6.0]
     inputs = {"rule": {"low": 0, "high": 4, "integer": True}, "a": [-1, 1]}

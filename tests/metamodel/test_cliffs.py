@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 from grsm.metamodel.cliffs import far_above
+from grsm.metamodel.fitting import fit_surface
+from grsm.metamodel.kinds import Kind, Nature
 from grsm.metamodel.observations import pooled
 from tests.fits import grid, surface_of
 
@@ -32,3 +34,15 @@ def test_far_runs_on_a_steep_but_smooth_rise_are_kept():
     data, points = pooled(u, y, np.full(2, 0.2))
     assert far_above(data, points, y, spiky=False).sum() == 9
     assert np.all(surface_of(u, y, np.full(2, 0.2)).points >= 0)
+
+
+def test_a_cliff_is_seen_though_lower_suspects_were_cleared_before():
+    centre, rng = np.full(2, 0.2), np.random.default_rng(0)
+    u = np.vstack([0.2 + 0.1 * (grid(2, 4) - 0.5), grid(2, 3, 0.45, 0.75)])
+    y = 100 * np.sum((u - 0.2) ** 2, axis=1) + 0.3 * rng.normal(size=len(u))
+    cleared = fit_surface(u, y, centre, Nature(Kind.NOISY)).warm_start
+    assert "no cliff" in cleared
+    later = fit_surface(
+        np.vstack([u, [0.9, 0.9]]), np.append(y, 1e9), centre, Nature(Kind.NOISY), cleared
+    )
+    assert later.beyond_cliff[-1]

@@ -1,5 +1,6 @@
 """The `inputs:` key of a study: the values that each input may take."""
 
+import contextlib
 import json
 import math
 from collections.abc import Iterable
@@ -137,6 +138,9 @@ class Input(Labelled):
     def _from_short_form(cls, value: Any) -> Any:
         if isinstance(value, list | tuple) and len(value) == 2:
             return {"low": value[0], "high": value[1]}
+        if isinstance(value, str):
+            with contextlib.suppress(ValueError):  # a number in quotes, or with a prefix
+                value = int(value) if value.strip().lstrip("+-").isdecimal() else as_number(value)
         if isinstance(value, int | float | np.number) and not isinstance(value, bool):
             return {"low": value, "high": value, "integer": isinstance(value, int | np.integer)}
         if isinstance(value, list | tuple | str | bool | None):

@@ -84,3 +84,15 @@ def test_earlier_data_keep_their_seeds(tmp_path, heading, shared):
 def test_a_study_gives_up_only_after_eight_seeds_have_failed():
     runs = solve(lambda x, seed: None, batch=8).replications()
     assert len(runs) == 16 and len(set(runs["seed"].to_pylist())) >= 8
+
+
+def test_later_points_stay_near_and_the_tolerance_is_finer_where_seeds_matter():
+    """The noise dwarfs the change from the start, so it sets the default tolerance."""
+    simulate, reach, tolerance = model(level=20, own=1), {}, {}
+    for common in (True, False):
+        result = solve(simulate, subject_to=[], common_seeds=common, tolerance=None, budget=60)
+        runs = result.replications().to_pandas()
+        later = runs[runs["round"] > 4].groupby("round")["a"]
+        reach[common], tolerance[common] = (later.max() - later.min()).max(), result.tolerance
+    assert reach[True] < 0.3 * 6 < reach[False]
+    assert tolerance[True] < 0.5 * tolerance[False]
