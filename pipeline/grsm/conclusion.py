@@ -14,7 +14,7 @@ from grsm.methods.coded_study import CodedStudy
 from grsm.methods.round_report import round_report
 from grsm.problem.space import Space
 from grsm.record import RoundReport, StudyRecord
-from grsm.report.summary.naming import descriptive_fields
+from grsm.report.summary.naming import Naming, descriptive_fields
 from grsm.result import Result
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.result_fields import result_fields
@@ -93,7 +93,8 @@ class Conclusion:
             x = space.choosing(assessment.problem.space.choice).named(
                 space.settings(findings.point)
             )
-            fields = result_fields(assessment, coded.outputs(assessment.history, record.outcomes))
+            outputs = coded.outputs(assessment.history, record.outcomes)
+            fields = result_fields(assessment, outputs, Naming.of(record.study))
             fields |= {"x": x, "runs_judged": int(judged.runs.sum()), "runs_set_aside": set_aside}
             if record.amended_after and space.domain.choices:  # it began again with other choices
                 fields["start_outputs"] = {}

@@ -1,6 +1,7 @@
 """``grsm status DIR``."""
 
 import json
+import re
 import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -37,6 +38,7 @@ def test_a_study_that_runs_then_is_stopped_then_finishes(tmp_path, monkeypatch):
         return problem_t.simulate(x, seed)
 
     settings = problem_t.settings(simulator={"python": model}, batch=8, budget=32, tolerance=0)
+    settings["outputs"] = {"cost": {"label": "[b]Cost", "unit": "EUR"}}
     study, folder = grsm.Study.from_dict(settings), tmp_path / "my study"
     with ThreadPoolExecutor() as thread, monkeypatch.context() as patch:
         thread.submit(grsm.optimize, study, backend="serial", out=folder)
@@ -65,6 +67,7 @@ def test_a_study_that_runs_then_is_stopped_then_finishes(tmp_path, monkeypatch):
     assert (finished["state"], finished["result"]) == ("finished", result.to_dict())
     assert finished["seconds"] > stopped["seconds"]
     assert f"verdict: {result.verdict}" in text
+    assert re.search(r"\[b\]Cost [\d.]+ EUR \(", text)
 
 
 @pytest.mark.parametrize(("name", "state"), [("finished", "finished"), ("cut-short", "stopped")])

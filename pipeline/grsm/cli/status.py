@@ -44,12 +44,14 @@ def status(context: click.Context, study: str, address: str | None, as_json: boo
 
 
 def _show_folder(folder: Path, as_json: bool) -> None:
-    from grsm.cli import standing
+    from grsm.cli import folder_status
     from grsm.runtime.journal.status import read_status
 
     found = read_status(folder)
     click.echo(
-        json.dumps(standing.as_dict(found), indent=2) if as_json else standing.as_text(found)
+        json.dumps(folder_status.as_dict(found), indent=2)
+        if as_json
+        else folder_status.as_text(found)
     )
 
 

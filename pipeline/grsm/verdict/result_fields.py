@@ -27,7 +27,9 @@ from grsm.verdict.witnesses import with_fit
 _MOST_EXTRAS = 30  # outputs beyond these are in the replications table, but get no interval
 
 
-def result_fields(assessment: Assessment, outputs: dict[str, Floats]) -> dict[str, Any]:
+def result_fields(
+    assessment: Assessment, outputs: dict[str, Floats], wording: reasons.Wording
+) -> dict[str, Any]:
     """`outputs` has a column for each that the model returns, row for row with the history."""
     space, fit = assessment.problem.space, assessment.fitted
     extras = [name for name in outputs if name not in assessment.problem.study.outputs]
@@ -55,7 +57,7 @@ def result_fields(assessment: Assessment, outputs: dict[str, Floats]) -> dict[st
         "alternatives": rivals.alternatives,
         "starts": rivals.starts,
         "untried_choices": rivals.untried_choices,
-        "reason": reasons.reason(assessment),
+        "reason": reasons.reason(assessment, wording),
         "budget_needed": budget_needed(assessment),
         "move": _move(assessment),
     }

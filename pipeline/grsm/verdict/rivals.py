@@ -3,13 +3,14 @@
 from dataclasses import dataclass, field
 
 from grsm.fields import Alternative, Interval
+from grsm.study.inputs import Value
 
 
 @dataclass(frozen=True)
 class Rivals:
     alternatives: list[Alternative] = field(default_factory=list)
-    open_choices: list[str] = field(default_factory=list)
-    """In words, the other choices that were searched and are not ruled out."""
+    open_choices: list[dict[str, Value]] = field(default_factory=list)
+    """The other choices that were searched and are not ruled out."""
     untried_choices: int = 0
     starts: int = 1
     start_outputs: dict[str, Interval] | None = None

@@ -7,6 +7,7 @@ import pytest
 
 from grsm import Result
 from grsm.report.summary import as_text, summarize
+from tests import records
 
 
 def interval(mean, half):
@@ -257,6 +258,38 @@ def test_it_shows_the_problem_as_it_was_stated(changes, phrases, absent):
     text = words(**changes)
     assert [phrase for phrase in phrases if phrase not in text] == [], text
     assert [phrase for phrase in absent if phrase in text] == [], text
+
+
+@pytest.mark.parametrize(
+    ("event", "shown"),
+    [
+        ("bw >= 1.5Meg", "Bandwidth at least 1.5 MHz"),
+        ("2e4 > bw", "Bandwidth below 20 kHz"),
+        ("-5 < bw <= 70", "Bandwidth above -5 Hz and at most 70 Hz"),
+        ("bw == 0", "Bandwidth exactly 0 Hz"),
+        ("bw >= 2 * s", "bw >= 2 * s"),
+        ("bw < 3 < s", "bw < 3 < s"),
+        ("late", "late"),
+    ],
+)
+def test_a_chance_is_shown_with_the_label_and_unit_of_its_output(event, shown):
+    chance = f"P({event})"
+    text = words(
+        labels={"bw": "Bandwidth"},
+        units={"bw": "Hz"},
+        kinds={chance: "share"},
+        limits={
+            f"{chance} >= 0.9": limit_met_by(0.5, chance)[f"{chance} >= 0.9"] | {"holds": False}
+        },
+        verdict="infeasible",
+    )
+    assert f"still break {shown} in at least 90% of runs" in text
+
+
+def test_the_reason_has_labels_and_units():
+    outputs = {"load": {"label": "Axle load", "unit": "N"}}
+    result = records.record_of(outputs=outputs, subject_to=["load <= -2e4"], budget=16).result
+    assert "Axle load at most -20 kN" in " ".join(result.reason.split())
 
 
 @pytest.mark.parametrize("width", range(30, 100, 7))

@@ -12,7 +12,7 @@ from grsm.methods.race.state import RaceState, Search
 from grsm.methods.race.tuning import LEAST_PLAIN_RUNS, MEETING_DISTANCE
 from grsm.problem.history import History
 from grsm.problem.responses import Problem
-from grsm.study.inputs import text_of
+from grsm.study.inputs import Value
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.result_fields import intervals_at
 from grsm.verdict.rivals import Rivals
@@ -68,7 +68,7 @@ class Field:
         rivals = Rivals(
             [standing.alternative(self.is_ruled_out(entrant)) for entrant, standing in others],
             [
-                self._in_words(c)
+                self._values_of(c)
                 for c in dict.fromkeys(e.search.choice for e in undecided)
                 if c != own
             ],
@@ -118,10 +118,9 @@ class Field:
             kept[kept.index(better)] = self.entrants[self.entrants.index(better)] = joined
             self.entrants.remove(entrant)
 
-    def _in_words(self, choice: int) -> str:
+    def _values_of(self, choice: int) -> dict[str, Value]:
         domain = self.problem.space.domain
-        values = ((n, domain.inputs[n].value(code)) for n, code in domain.places_of(choice).items())
-        return ", ".join(f"{name} = {text_of(value)}" for name, value in values)
+        return {n: domain.inputs[n].value(code) for n, code in domain.places_of(choice).items()}
 
 
 def _have_met(one: Entrant, other: Entrant) -> bool:

@@ -12,13 +12,15 @@ from grsm.arrays import Floats
 from grsm.fields import Interval, Kind, ResultFields
 from grsm.report.summary.digits import format_digits, format_interval, format_number
 from grsm.report.summary.prefixes import PERCENT, Scale, scale_for
+from grsm.study.formula.parser import Comparison, parse_comparisons
 from grsm.study.formula.tree import Event
 from grsm.study.inputs import Input, text_of
 from grsm.study.schema import Study
 
 _EXACT = 15  # digits
 _ALL_BUT_EXACT = 1e-9  # an interval's width, as a share of its mean
-_SIDES = {"<=": "at most", ">=": "at least"}
+_SIDES = {"<=": "at most", ">=": "at least", "<": "below", ">": "above", "==": "exactly"}
+_MIRRORED = str.maketrans("<>", "><")
 
 
 @dataclass(frozen=True)
@@ -43,12 +45,26 @@ class Naming:
         """Where two have the same label, their names tell them apart."""
         if label := self.labels.get(name):
             return self.label_and_name(name) if self._uses[label] > 1 else label
-        return f"runs with {event}" if (event := self._event(name)) else name
+        return f"runs with {event}" if (event := self.event(name)) else name
 
-    def _event(self, name: str) -> str | None:
+    def event(self, name: str) -> str | None:
         """What stands inside a ``P(...)`` that has no name of its own."""
         is_bare = self.is_share(name) and name.startswith("P(") and name not in self.labels
-        return name[2:-1].strip() if is_bare and name.endswith(")") else None
+        if not (is_bare and name.endswith(")")):
+            return None
+        text = name[2:-1].strip()
+        try:
+            bounds = _bounds_on_one_name(parse_comparisons(text))
+        except ValueError:  # an output that is declared under such a name
+            return text
+        if not (bounds and self._says_more(bounds[0][0])):
+            return text
+        demands = " and ".join(self.demand(*bound) for bound in bounds)
+        return f"{self.label(bounds[0][0])} {demands}"
+
+    def _says_more(self, name: str) -> bool:
+        """Whether it has a label or a unit."""
+        return self.label(name) != name or name in self.units
 
     def label_and_name(self, name: str) -> str:
         """For an input, which the reader must find again in the model."""
@@ -99,7 +115,7 @@ class Naming:
         exact = name in self.kinds or isinstance(value, int)
         return self.rounded(name, value, _EXACT if exact else digits)
 
-    def settings(self, x: Mapping[str, Any], digits: int) -> list[str]:
+    def settings(self, x: Mapping[str, Any], digits: int = _EXACT) -> list[str]:
         """Each as ``Green time = 42 s``. Choices come first, as they tell points apart best."""
         names = sorted(x, key=lambda name: self.kinds.get(name) != "choice")
         return [f"{self.label(name)} = {self.setting(name, x[name], digits)}" for name in names]
@@ -110,10 +126,22 @@ class Naming:
 
     def limit(self, text: str, name: str, sense: str, limit: float) -> str:
         """A limit on one name: as it is written, unless a label or a unit says more."""
-        if self.label(name) == name and name not in self.units:
+        if not self._says_more(name):
             return text
-        demand, event = self.demand(name, sense, limit), self._event(name)
+        demand, event = self.demand(name, sense, limit), self.event(name)
         return f"{event} in {demand} of runs" if event else f"{self.label(name)} {demand}"
+
+
+def _bounds_on_one_name(comparisons: list[Comparison]) -> list[tuple[str, str, float]]:
+    """Each as a name, a sense and a number; none if they compare anything else."""
+    bounds = []
+    for left, sense, right in comparisons:
+        if isinstance(left.formula, float):
+            left, sense, right = right, sense.translate(_MIRRORED), left
+        if not (isinstance(left.formula, str) and isinstance(right.formula, float)):
+            return []
+        bounds.append((left.formula, sense, right.formula))
+    return bounds if len({name for name, _, _ in bounds}) == 1 else []
 
 
 def descriptive_fields(study: Study) -> dict[str, Any]:

@@ -28,7 +28,7 @@ def outputs(result: ResultFields, naming: Naming) -> Section:
 
 def other_outputs(result: ResultFields) -> list[str]:
     """Those that the model returns, and the study does not name."""
-    named = {*_in_use(result), *result.named_outputs}
+    named = {*outputs_in_use(result), *result.named_outputs}
     return [name for name in result.outputs if name not in named]
 
 
@@ -48,7 +48,8 @@ def breaks(value: float | None, limit: Limit) -> bool:
     return value > limit.limit if limit.sense == "<=" else value < limit.limit
 
 
-def _in_use(result: ResultFields) -> list[str]:
+def outputs_in_use(result: ResultFields) -> list[str]:
+    """The objective, and those that have limits."""
     limited = (limit.output for limit in result.limits.values())
     return list(dict.fromkeys([result.objective, *limited]))
 
@@ -85,7 +86,7 @@ def _single_runs(result: ResultFields, naming: Naming) -> list[str]:
 def _seen(result: ResultFields, naming: Naming) -> list[str]:
     """What the runs at the answer gave, with no help from the fit."""
     figures, shares, runs = [], [], result.runs_at_answer
-    for name in _in_use(result)[:MOST_LISTED]:
+    for name in outputs_in_use(result)[:MOST_LISTED]:
         if (seen := result.observed.get(name)) is None:
             continue
         if naming.is_share(name) and name != result.objective:

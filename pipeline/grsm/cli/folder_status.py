@@ -4,19 +4,14 @@ import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
-from grsm.fields import Interval, ResultFields
-from grsm.report.summary import (
-    counted,
-    format_number,
-    one_line,
-    resume_command,
-    short_path,
-)
-from grsm.report.summary.digits import format_interval
+from grsm.fields import ResultFields
+from grsm.report.summary import counted, one_line, resume_command, short_path
 from grsm.report.summary.durations import duration
+from grsm.report.summary.layout import plain
+from grsm.report.summary.naming import Naming
+from grsm.report.summary.outputs import outputs_in_use
 from grsm.runtime.journal.folder import ask_command
 from grsm.runtime.journal.status import Status, Workers
-from grsm.study.inputs import Value, text_of
 
 _MOST_HOSTS = 4
 _MOST_CAUSES = 3
@@ -60,7 +55,7 @@ def as_text(status: Status) -> str:
         lines.append(f"Continue with: {resume_command(folder)}")
     if status.state == "waiting":
         lines.append(f"List its open runs with: {ask_command(folder)}")
-    return "\n".join(lines)
+    return plain("\n".join(lines))
 
 
 def _runs(status: Status) -> str:
@@ -83,23 +78,13 @@ def _answer(result: ResultFields, so_far: bool) -> Iterator[str]:
     if result.x is None:
         yield "none yet" if so_far else "none"
         return
-    yield ", ".join(f"{name} {_setting(value)}" for name, value in result.x.items())
-    used = {result.objective, *(limit.output for limit in result.limits.values())}
-    for name, interval in result.outputs.items():
-        if name in used:
-            yield f"{name} {_estimate(interval)}"
+    naming = Naming.of(result)
+    yield ", ".join(naming.settings(result.x, 4))
+    for name in outputs_in_use(result):
+        if interval := result.outputs.get(name):
+            mean, ends = naming.estimate(name, interval)
+            yield f"{naming.label(name)} {mean} ({ends})"
     yield f"verdict{' so far' if so_far else ''}: {result.verdict}"
-
-
-def _setting(value: Value) -> str:
-    return text_of(value) if isinstance(value, str | bool) else format_number(value)
-
-
-def _estimate(interval: Interval) -> str:
-    mean, low, high = interval.mean, interval.low, interval.high
-    if low is None or high is None or not low < high:
-        return format_number(mean)
-    return "{} ({} to {})".format(*format_interval(mean, low, high))
 
 
 def _workers(workers: Workers) -> Iterator[str]:
