@@ -12,7 +12,7 @@ from grsm.fields import ResultFields, TestOutcome
 from grsm.frozen import Frozen
 from grsm.study.inputs import Input, text_of
 from grsm.study.schema import Study
-from grsm_tasks.outcomes import OUTCOME_SCHEMA
+from grsm_tasks.outcomes import RESERVED_COLUMNS
 
 FIT_FAILED = "fit_failed"
 """The figure that marks a round whose answer comes from the plain runs, as its fit failed."""
@@ -166,8 +166,7 @@ def replications_table(study: Study, rounds: list[Round], outcomes: pa.Table) ->
         {name: np.full(len(rows), np.nan) for name in study.outputs} | outputs
     ).items():
         columns.setdefault(name, pa.array(column, mask=np.isnan(column)))
-    for name in OUTCOME_SCHEMA.names[2:-1]:
-        columns[name] = outcomes[name]
+    columns |= {name: outcomes[name] for name in RESERVED_COLUMNS if name not in columns}
     for cause, where in faults.items():
         if (failed := where & (columns["status"].to_numpy() == "ok")).any():
             for name, value in (("status", "failed"), ("cause", cause)):

@@ -33,10 +33,11 @@ def run_command(
     seed: int,
     keep_in: Path | None,
     survey: list[str],
-) -> dict[str, float]:
-    """The program's outputs. Raises `AttemptError`, after leaving the evidence in `keep_in`.
+) -> tuple[dict[str, float], dict[str, str]]:
+    """The program's outputs, and the units of those that it printed with one.
 
-    If the spec asks for a survey, its lines are put in `survey`, whether the run fails or not.
+    Raises `AttemptError`, after leaving the run's files in `keep_in`. If the spec asks for a
+    survey, its lines are put in `survey`, whether the run fails or not.
     """
     try:
         with tempfile.TemporaryDirectory(prefix="grsm-", ignore_cleanup_errors=True) as scratch:
@@ -70,7 +71,7 @@ class _Attempt:
     run: Execution = field(default_factory=Execution)
     shows_stdout: bool = True
 
-    def outputs(self, survey: list[str]) -> dict[str, float]:
+    def outputs(self, survey: list[str]) -> tuple[dict[str, float], dict[str, str]]:
         self._prepare()
         reader = OutputReader(self.spec, self.command.output_file, self.values)
         listing = Listing(self.spec, self.scratch, self.values)
@@ -80,7 +81,7 @@ class _Attempt:
         reading = reader.finish(self.scratch, stdout)
         if self.spec.survey:
             survey[:] = listing.of_unused(stdout, reading)
-        return self._numbers(reading, listing)
+        return self._numbers(reading, listing), reading.units
 
     def _numbers(self, reading: Reading, listing: Listing) -> dict[str, float]:
         outputs, cause = read_outputs(reading.outputs, self.spec.required)

@@ -13,7 +13,7 @@ from grsm_tasks.text import encodable
 
 Status = Literal["ok", "failed", "timed_out", "crashed"]
 
-OUTCOME_SCHEMA = pa.schema(
+_RUN_SCHEMA = pa.schema(
     [
         ("replication", pa.int64()),
         ("status", pa.string()),
@@ -23,11 +23,15 @@ OUTCOME_SCHEMA = pa.schema(
         ("started_at", pa.float64()),
         ("run_seconds", pa.float64()),
         ("worker_id", pa.string()),
-        ("outputs", pa.map_(pa.string(), pa.float64())),
     ]
 )
+BY_OUTPUT = {"outputs": pa.float64(), "units": pa.string()}
+"""The columns that map each output's name to a value, and the type of that."""
+OUTCOME_SCHEMA = pa.schema(
+    [*_RUN_SCHEMA, *((name, pa.map_(pa.string(), kind)) for name, kind in BY_OUTPUT.items())]
+)
 
-RESERVED_COLUMNS = ("round", "seed", *OUTCOME_SCHEMA.names[:-1])
+RESERVED_COLUMNS = ("round", "seed", *_RUN_SCHEMA.names)
 """Columns of the replications table, whose names no input or output may take."""
 
 _MAX_NESTING = 4
@@ -50,14 +54,38 @@ class Outcome:
     """``host:pid``."""
     outputs: Mapping[str, float] = field(default_factory=dict)
     """Every number that the model returned, also in a failed run. NaN stands for all not finite."""
+    units: Mapping[str, str] | None = None
+    """Of a program's successful run: the unit of each number that was printed with one."""
     survey: Sequence[str] = ()
     """With `ModelSpec.survey`, lines for the user on a program's outputs. No table carries them."""
 
 
 def outcome_table(outcomes: Sequence[Outcome]) -> pa.Table:
-    columns = {name: [getattr(o, name) for o in outcomes] for name in OUTCOME_SCHEMA.names}
-    columns["outputs"] = [list(outputs.items()) for outputs in columns["outputs"]]
-    return pa.table(columns, schema=OUTCOME_SCHEMA)
+    return table_of({name: [getattr(o, name) for o in outcomes] for name in OUTCOME_SCHEMA.names})
+
+
+def table_of(columns: Mapping[str, list[Any]]) -> pa.Table:
+    """The table whose `plain_columns` these are."""
+    pairs = {
+        name: [None if cell is None else list(cell.items()) for cell in columns[name]]
+        for name in BY_OUTPUT
+    }
+    return pa.table({**columns, **pairs}, schema=OUTCOME_SCHEMA)
+
+
+def plain_columns(table: pa.Table) -> dict[str, list[Any]]:
+    """A list for each column, with a dict for each of Arrow's maps."""
+    columns: dict[str, list[Any]] = table.to_pydict()
+    return columns | {
+        name: [None if pairs is None else dict(pairs) for pairs in columns[name]]
+        for name in BY_OUTPUT
+    }
+
+
+def outcomes_in(table: pa.Table) -> list[Outcome]:
+    columns = plain_columns(table)
+    rows = zip(*columns.values(), strict=True)
+    return [Outcome(**dict(zip(columns, row, strict=True))) for row in rows]
 
 
 def read_result(replication: int, value: Any, required: Sequence[str]) -> Outcome:

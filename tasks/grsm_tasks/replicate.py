@@ -25,9 +25,10 @@ def replicate(spec: ModelSpec, replication: int, x: Mapping[str, float], seed: i
     status: Status
     survey: list[str] = []
     outputs: Mapping[str, float]
+    units = None
     for attempts in range(1, spec.retries + 2):
         try:
-            outputs = _attempt(spec, replication, x, seed, attempts > spec.retries, survey)
+            outputs, units = _attempt(spec, replication, x, seed, attempts > spec.retries, survey)
             status, cause, detail = "ok", None, None
             break
         except AttemptError as error:
@@ -44,6 +45,7 @@ def replicate(spec: ModelSpec, replication: int, x: Mapping[str, float], seed: i
         seconds,
         worker_id(),
         outputs,
+        units and {name: unit for name, unit in units.items() if name in outputs},
         survey,
     )
 
@@ -66,9 +68,9 @@ def _attempt(
     seed: int,
     is_last: bool,
     survey: list[str],
-) -> dict[str, float]:
+) -> tuple[dict[str, float], dict[str, str] | None]:
     if spec.command is None:
-        return call_function(spec, x, seed)
+        return call_function(spec, x, seed), None
     folder = spec.failures_folder if is_last else None
     keep_in = folder_of(folder, replication) if folder else None
     return run_command(spec, spec.command, x, seed, keep_in, survey)

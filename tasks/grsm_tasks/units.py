@@ -36,6 +36,18 @@ def converted(values: _Values, unit: str, wanted: str) -> _Values:
     raise UnitError(f"{unit} cannot be converted to {wanted}")
 
 
+def converted_number(number: float, unit: str, wanted: str) -> float:
+    """`converted`, without the factor's rounding error: 1.1 min is 66 s, and no more."""
+    result = converted(number, unit, wanted)
+    return number if result == number else float(f"{result:.15g}")
+
+
+def change_of_unit(name: str, unit: str, other: str) -> str:
+    """The cause to report. Either unit may be empty."""
+    one, other = sorted(f"in {each}" if each else "with no unit" for each in (unit, other))
+    return f"{name} is printed {one} and {other}; declare its unit under outputs"
+
+
 def are_convertible(unit: str, other: str) -> bool:
     try:
         converted(1.0, unit, other)

@@ -19,13 +19,14 @@ from grsm.optimizer import Optimizer
 from grsm.problem.seeds import seeds_for
 from grsm.problem.space import Space
 from grsm.report.summary import counted, format_setting, short_path
+from grsm.runtime.journal.printed_units import PrintedUnits
 from grsm.study.command import unused_names
 from grsm.study.data import load_earlier_runs
 from grsm.study.requirements import are_installed, read_requirements
 from grsm.study.schema import Study
 from grsm.study.simulator import check_model, model_spec
 from grsm.study.spelling import listed
-from grsm_tasks.outcomes import Outcome
+from grsm_tasks.outcomes import Outcome, outcome_table
 from grsm_tasks.task import Run
 
 _OUTPUTS_SHOWN = 20
@@ -219,6 +220,8 @@ def _others(study: Study, x: Mapping[str, float], runs: Sequence[Outcome]) -> It
         yield f"a replication took over half of the timeout of {simulator.timeout:g} s."
     if missing := [n for n in study.statement.declared if _is_never_given(n, runs)]:
         yield f"no run gave {listed(missing)}, which outputs declares."
+    for change in PrintedUnits(outcome_table(runs)).changes_in_use(study):
+        yield f"{change.cause}, as in {change.declaration}. The study would stop at this."
     if clashes := [n for n in x if any(run.outputs.get(n, x[n]) != x[n] for run in runs)]:
         yield (
             f"the model returns {listed(clashes)}, which also names an input. Tables and "

@@ -6,12 +6,14 @@ from typing import Protocol
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from grsm.errors import StudyError
 from grsm.pace import deadline
 from grsm.record import FIT_FAILED, RoundReport
-from grsm.report.summary import counted
+from grsm.report.summary import counted, resume_command
 from grsm.runtime.cluster.actor import Reply, Request
 from grsm.runtime.journal.events import Tick
-from grsm.runtime.journal.storage import Journal
+from grsm.runtime.journal.printed_units import UnitChange
+from grsm.runtime.journal.storage import Journal, StoredJournal
 from grsm.runtime.overlap_advice import overlap_advice
 from grsm.runtime.signals import StopSignals
 from grsm.runtime.wording import log, round_line
@@ -72,6 +74,8 @@ class Driver:
         self._unserved = 0
         """The idle workers for which the optimiser's last reply had no run."""
         self._written_at = journal.seconds
+        self._mixed: set[str] = set()
+        """The outputs of whose changing unit the user has been warned."""
 
     def run(self) -> None:
         """Carry a study on from wherever its journal ends, until the journal holds a result."""
@@ -80,6 +84,7 @@ class Driver:
                 if self._signalled:
                     self._finish_runs_under_way()
                     raise KeyboardInterrupt
+                self._require_steady_units()
                 self._turn()
         except KeyboardInterrupt:
             self._say_what_is_lost()
@@ -93,6 +98,17 @@ class Driver:
     def _time_is_up(self) -> bool:
         limit = self._journal.study.time_limit
         return limit is not None and self._journal.seconds >= deadline(limit)
+
+    def _require_steady_units(self) -> None:
+        """Stop at a change of unit before the optimiser is told of it, and keep every run."""
+        journal = self._journal
+        for change in journal.units.changes(journal.study):
+            if change in journal.units.changes_in_use(journal.study):
+                self._finish_runs_under_way()
+                raise StudyError(_advice(change, journal))
+            if change.name not in self._mixed:
+                self._mixed.add(change.name)
+                log.warning("%s. Until then, its numbers mix the two.", change.cause)
 
     def _turn(self) -> None:
         journal, backend = self._journal, self._backend
@@ -161,6 +177,16 @@ class Driver:
             waited = self._signals and self._signals.grace
             advice = "" if waited else " With --grace 10m, a stop waits that long for such runs."
             log.warning("Ended %s under way, which resume repeats.%s", counted(lost, "run"), advice)
+
+
+def _advice(change: UnitChange, journal: Journal) -> str:
+    advice = f"{change.cause}, as in:\n  outputs:\n    {change.declaration}"
+    if not isinstance(journal, StoredJournal):
+        return advice
+    return (
+        f"{advice}\nThe journal holds {counted(journal.runs, 'finished run')}. To convert them and "
+        f"continue: {resume_command(journal.folder)} --amend"
+    )
 
 
 def _show_a_failure(outcomes: pa.Table) -> bool:

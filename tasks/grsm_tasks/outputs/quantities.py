@@ -7,7 +7,7 @@ from grsm_tasks.numerals import printed_number
 from grsm_tasks.outputs.errors import OutputError
 from grsm_tasks.prefixes import AMBIGUOUS_PREFIXES, power_of, scaled
 from grsm_tasks.spec import Source
-from grsm_tasks.units import UNIT, UnitError, are_convertible, converted, is_unit
+from grsm_tasks.units import UNIT, UnitError, are_convertible, converted, converted_number, is_unit
 
 _NUMBER = r"[-+−]?(?:\d(?:[\d.,]*\d)?\.?|\.\d+)(?:[eEdD][-+]?\d+)?"
 _PART = re.compile(rf"((?>{_NUMBER}))(\s*)({UNIT})\s*")
@@ -24,7 +24,7 @@ _AFTER_VALUE = re.compile(
 class Quantity(NamedTuple):
     number: float
     unit: str = ""
-    """As it was printed, if the study declares none."""
+    """Empty for a bare number. Else the declared unit or, failing that, the printed one."""
 
 
 class _Part(NamedTuple):
@@ -39,14 +39,19 @@ def with_unit(value: str, after: str) -> str:
     return f"{value} {found['words'] or found['bracketed']}" if found else value
 
 
-def stated_number(text: str) -> float | None:
-    """The number in a value that the study does not name, whatever its unit."""
-    if not (parts := _parts(text)):
+def stated_quantity(text: str) -> Quantity | None:
+    """A value that the study does not name. None unless it is plainly one number."""
+    if not (parts := _parts(text)) or _terms_of_a_sum(parts):
         return None
     number, unit, is_attached = parts[0]
     if not is_attached or unit == "%":
-        return number
-    return None if (power := power_of(unit)) is None else scaled(number, power)
+        return Quantity(number, unit)
+    return None if (power := power_of(unit)) is None else Quantity(scaled(number, power))
+
+
+def stated_number(text: str) -> float | None:
+    quantity = stated_quantity(text)
+    return None if quantity is None else quantity.number
 
 
 def read_quantity(name: str, text: str, source: Source) -> Quantity:
@@ -101,7 +106,7 @@ def _summed(terms: list[_Part], source: Source) -> Quantity:
         units = " and ".join(term.unit for term in terms)
         raise UnitError(f"is printed in {units}; declare its unit under outputs")
     total = sum(_converted(abs(term.number), term.unit, source.unit) for term in terms)
-    return Quantity(-total if str(terms[0].number)[0] == "-" else total)
+    return Quantity(-total if str(terms[0].number)[0] == "-" else total, source.unit)
 
 
 def _single(part: _Part, source: Source) -> Quantity:
@@ -111,7 +116,7 @@ def _single(part: _Part, source: Source) -> Quantity:
     if is_attached and (power := _power(unit, source)) is not None:
         return Quantity(scaled(number, power))
     if source.unit:
-        return Quantity(_converted(number, unit, source.unit))
+        return Quantity(_converted(number, unit, source.unit), source.unit)
     if is_attached and unit != "%" and not is_unit(unit):
         raise UnitError("is not a number")
     return Quantity(number, unit)
@@ -136,7 +141,6 @@ def _power(suffix: str, source: Source) -> int | None:
 
 def _converted(number: float, unit: str, wanted: str) -> float:
     try:
-        result = converted(number, unit, wanted)
+        return converted_number(number, unit, wanted)
     except UnitError:
         raise UnitError(f"is in {unit}, which cannot be converted to its unit, {wanted}") from None
-    return number if result == number else float(f"{result:.15g}")  # less the factor's rounding

@@ -12,9 +12,8 @@ from grsm_tasks.outputs.json_file import read_json
 from grsm_tasks.outputs.output_file import read_output_file
 from grsm_tasks.outputs.patterns import Matches, read_patterns
 from grsm_tasks.outputs.printed import PrintedOutputs
-from grsm_tasks.outputs.quantities import read_quantity, stated_number
+from grsm_tasks.outputs.quantities import Quantity, read_quantity, stated_number, stated_quantity
 from grsm_tasks.outputs.series import Series
-from grsm_tasks.outputs.steady_units import steady_unit
 from grsm_tasks.spec import ModelSpec, Source
 
 _Reader = Callable[[Path, str, Sequence[Series]], None]
@@ -24,7 +23,14 @@ _Reader = Callable[[Path, str, Sequence[Series]], None]
 class Reading:
     outputs: dict[str, float | None] = field(default_factory=dict)
     """NaN for those with a fault, and None for a stated value that is no number."""
+    units: dict[str, str] = field(default_factory=dict)
+    """Of the numbers that were printed with one."""
     faults: dict[str, OutputError] = field(default_factory=dict)
+
+    def add(self, name: str, quantity: Quantity | None) -> None:
+        self.outputs[name] = None if quantity is None else quantity.number
+        if quantity and quantity.unit:
+            self.units[name] = quantity.unit
 
 
 class OutputReader:
@@ -33,11 +39,7 @@ class OutputReader:
     def __init__(self, spec: ModelSpec, output_file: str | None, echoes: Collection[str]) -> None:
         self._spec, self._output_file, self._echoes = spec, output_file, echoes
         sources = {name: spec.source_of(name) for name in (*spec.required, *spec.optional)}
-        self._series = [
-            Series(name, source, steady_unit(spec.token, name))
-            for name, source in sources.items()
-            if source.kind
-        ]
+        self._series = [Series(name, source) for name, source in sources.items() if source.kind]
         self._by_name = {name: source for name, source in sources.items() if not source.kind}
         self._plain = [name for name, source in self._by_name.items() if not source.file]
         self._matches = [Matches(series) for series in self._series if not series.source.file]
@@ -63,7 +65,7 @@ class OutputReader:
         _read_files(folder, [series for series in self._series if series.source.file])
         for series in self._series:
             try:
-                reading.outputs[series.name] = series.result()
+                reading.add(series.name, series.result())
             except OutputError as error:
                 reading.faults[series.name] = error
         return replace(reading, outputs=reading.outputs | dict.fromkeys(reading.faults, math.nan))
@@ -84,11 +86,10 @@ class OutputReader:
         for name, text in stated.items():
             if name not in names:
                 if self._spec.source_of(name) == Source():
-                    reading.outputs[name] = stated_number(text)
+                    reading.add(name, stated_quantity(text))
                 continue
             try:
-                quantity = read_quantity(name, text, self._by_name[name])
-                reading.outputs[name] = steady_unit(self._spec.token, name).number_of(quantity)
+                reading.add(name, read_quantity(name, text, self._by_name[name]))
             except OutputError as error:
                 reading.faults[name] = error
 

@@ -9,9 +9,8 @@ import numpy as np
 from grsm_tasks.limits import MAX_RANKED_VALUES
 from grsm_tasks.outputs.errors import NotFoundError, OutputError
 from grsm_tasks.outputs.quantities import Quantity, read_quantity
-from grsm_tasks.outputs.steady_units import SteadyUnit
 from grsm_tasks.spec import Source
-from grsm_tasks.units import UnitError, converted
+from grsm_tasks.units import UnitError, are_different, change_of_unit, converted
 
 REDUCTIONS = ("first", "last", "min", "max", "sum", "mean", "median")
 """Besides these there are percentiles, such as p95."""
@@ -22,12 +21,14 @@ _BLOCK = 65_536
 class Series:
     """Only a median or a percentile holds all the values. A fault waits for `result`."""
 
-    def __init__(self, name: str, source: Source, steady: SteadyUnit) -> None:
-        self.name, self.source, self._steady = name, source, steady
+    def __init__(self, name: str, source: Source) -> None:
+        self.name, self.source = name, source
         self.reduce = source.reduce or ("last" if source.pattern else None)
         self.fault: OutputError | None = None
         self.unit = ""
         """Of the bare numbers, as a column's heading gives it."""
+        self._units: list[str] = []
+        """Those that the values came in, under no heading's unit. A bare number's is empty."""
         self._count = 0
         self._takes_one = self.reduce in (None, "first", "last")
         self._taken: str | float = math.nan
@@ -43,14 +44,14 @@ class Series:
                 self._taken = value
             return
         try:
-            self._block.append(value if isinstance(value, float) else self._number(value))
+            self._block.append(self._number(value))
             if len(self._block) == _BLOCK:
                 self._fold()
         except OutputError as error:
             remark = f"Value {self._count:,} in {self.source.place}: {error.remark}"
             self.fault = OutputError(error.cause, remark)
 
-    def result(self) -> float:
+    def result(self) -> Quantity:
         """Raises `OutputError`."""
         source, count = self.source, self._count - self.source.skip
         if self.fault:
@@ -66,10 +67,10 @@ class Series:
                 f"It has {count:,}. Add reduce: with one of {', '.join(REDUCTIONS)} or p95.",
             )
         if self._takes_one:
-            taken = self._taken
-            self._block.append(taken if isinstance(taken, float) else self._number(taken))
+            self._block.append(self._number(self._taken))
         self._fold()
-        return self._reduced(count)
+        printed = self.unit or next(filter(None, self._units), "")
+        return Quantity(self._reduced(count), printed and (source.unit or printed))
 
     def _reduced(self, count: int) -> float:
         if self._ranked:
@@ -80,15 +81,18 @@ class Series:
         plain = {"min": self._min, "max": self._max, "mean": self._sum / count}
         return plain.get(str(self.reduce), self._sum)
 
-    def _number(self, text: str) -> float:
+    def _number(self, value: str | float) -> float:
         try:
-            quantity = Quantity(float(text))
+            number, unit = float(value), ""
         except ValueError:
             source = replace(self.source, unit=self.unit) if self.unit else self.source
-            quantity = read_quantity(self.name, text, source)
-        if self.source.unit or self.unit:
-            return quantity.number
-        return self._steady.number_of(quantity)
+            number, unit = read_quantity(self.name, str(value), source)
+        if unit not in self._units and (number or unit) and not self.unit:  # 0 is 0 in any unit
+            for other in [] if self.source.unit else self._units:
+                if are_different(unit, other):
+                    raise OutputError(change_of_unit(self.name, unit, other), f"it is {value}.")
+            self._units.append(unit)
+        return number
 
     def _fold(self) -> None:
         values, self._block = np.array(self._block), array("d")
@@ -97,8 +101,6 @@ class Series:
                 values = converted(values, self.unit, self.source.unit)
             except UnitError as error:
                 raise OutputError(f"{self.name}: in {self.source.place}, {error}") from None
-        elif self.unit:
-            self._steady.number_of(Quantity(1.0, self.unit))
         if self.reduce == "median" or str(self.reduce).startswith("p"):
             if len(self._ranked) + len(values) > MAX_RANKED_VALUES:
                 limit = f"{MAX_RANKED_VALUES:,} values"

@@ -60,18 +60,12 @@ def test_what_could_be_misread_fails_the_run(program, printed, declared, words):
     assert words in program.run(program.spec({"y": declared}), printed).cause
 
 
-def test_a_change_of_an_undeclared_unit_is_an_error_that_names_both(program):
-    spec = program.spec()
-    values = ["950 ms", "0", "960 msec", "1.02 s", "970 ms"]
-    causes = [program.run(spec, f"y = {value}").cause for value in values]
-    change = "y is printed in ms and in s; declare its unit under outputs"
-    assert causes == [None, None, None, change, change]
-
-
-def test_a_changing_remark_is_no_unit(program):
-    spec = program.spec()
-    values = ["1 converged", "2 stalled", "3"]
-    assert [program.run(spec, f"y = {value}").outputs["y"] for value in values] == [1, 2, 3]
+def test_a_change_of_an_undeclared_unit_within_a_series_fails_the_run(program):
+    steady = "w\n950 ms\n0\n960 msec\n"
+    outcome = program.read(steady, column="w", reduce="sum")
+    assert (outcome.outputs, outcome.units) == ({"y": 1910}, {"y": "ms"})
+    outcome = program.read(steady + "1.02 s\n", column="w", reduce="sum")
+    assert outcome.cause == "y is printed in ms and in s; declare its unit under outputs"
 
 
 def test_a_unit_in_the_heading_of_an_output_file(program):

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-import pyarrow as pa
 import ray
 
 from grsm.errors import GrsmError
@@ -18,7 +17,7 @@ from grsm.runtime.cluster.faults import Node
 from grsm.runtime.cluster.scheduler import Scheduler
 from grsm.study.schema import Study
 from grsm.study.simulator import model_spec
-from grsm_tasks.outcomes import Outcome
+from grsm_tasks.outcomes import Outcome, outcomes_in
 from grsm_tasks.task import Run
 
 _POLL_SECONDS = 0.05
@@ -37,7 +36,7 @@ def model_on_ray(study: Study) -> Iterator[Callable[[int, Mapping[str, float], i
             scheduler.submit([(replication, dict(x), seed)])
             while not (outcomes := scheduler.collect()):
                 pass
-            return _outcome(outcomes)
+            return outcomes_in(outcomes)[0]
 
         try:
             yield run
@@ -80,7 +79,7 @@ class _Trial:
     def result(self, at_once: Any) -> Outcome | str | None:
         try:
             if outcomes := self.scheduler.collect(at_once):
-                return _outcome(outcomes)
+                return outcomes_in(outcomes)[0]
         except GrsmError as error:
             heading, _, detail = str(error).partition("\n")
             cause = heading.rpartition(f"{self.node.name} ")[2].removesuffix(":")
@@ -93,8 +92,3 @@ class _Trial:
             self.scheduler.submit([])
             self._waiting_since = time.monotonic()
         return None
-
-
-def _outcome(outcomes: pa.Table) -> Outcome:
-    [row] = outcomes.to_pylist()
-    return Outcome(**row | {"outputs": dict(row["outputs"])})

@@ -10,6 +10,7 @@ from grsm.optimizer import Optimizer
 from grsm.record import StudyRecord, output_columns
 from grsm.report.summary import counted
 from grsm.runtime.journal.events import Amendment
+from grsm.runtime.journal.printed_units import PrintedUnits
 from grsm.runtime.journal.provenance import differing_keys
 from grsm.study.schema import Study
 from grsm.study.spelling import listed
@@ -73,7 +74,8 @@ def checked_amendment(
 
     Raises if the stored runs cannot go on as that study.
     """
-    restarts = _problem(study) != _problem(record.study)
+    rescaled = PrintedUnits(record.outcomes).rescaled(record.study, study)
+    restarts = bool(rescaled) or _problem(study) != _problem(record.study)
     if restarts:
         _require_same_inputs(record.study, study)
         _require_a_method_that_restarts(record)
@@ -84,7 +86,7 @@ def checked_amendment(
     Optimizer.restore(amended).set_budget(study.budget)
     settings = study.to_dict()
     event = Amendment(settings={key: settings[key] for key in keys}, restarts=restarts)
-    return event, _consequences(amended) if restarts else []
+    return event, [*_consequences(amended), *_conversions(record, rescaled)] if restarts else []
 
 
 def _problem(study: Study) -> list[Any]:
@@ -133,6 +135,13 @@ def _require_known_outputs(record: StudyRecord, study: Study) -> None:
     kept_all = stored.simulator and stored.simulator.python and stored.declared_outputs is None
     if kept_all and (returned := [*output_columns(record.outcomes)]):
         study.require_outputs(returned)
+
+
+def _conversions(record: StudyRecord, names: list[str]) -> list[str]:
+    if not names:
+        return []
+    kept = "Limits, formulas and earlier data" if len(record.earlier) else "Limits and formulas"
+    return [f"The stored runs' {listed(names)} is converted to the new unit. {kept} are not."]
 
 
 def _consequences(amended: StudyRecord) -> list[str]:

@@ -14,7 +14,7 @@ from grsm.result import Result
 from grsm.runtime.journal.provenance import Provenance
 from grsm.study.schema import Study
 from grsm.version import __version__
-from grsm_tasks.outcomes import OUTCOME_SCHEMA
+from grsm_tasks.outcomes import OUTCOME_SCHEMA, plain_columns, table_of
 
 FORMAT = 2
 """Raised only by a change that would make an older release misread a journal."""
@@ -78,8 +78,9 @@ def encode(event: Opening | Event, clock: float = 0.0) -> bytes:
     elif isinstance(event, Frozen):
         fields = {"event": _NAMES[type(event)], **event.model_dump()}
     else:
-        fields = {"event": "outcomes", **event.to_pydict()}
-        fields["outputs"] = [dict(pairs) for pairs in fields["outputs"]]
+        fields = {"event": "outcomes", **plain_columns(event)}
+        if event["units"].null_count == len(event):
+            del fields["units"]
     fields["clock"] = round(clock, 3)
     return pydantic_core.to_json(fields, inf_nan_mode="constants") + b"\n"
 
@@ -103,6 +104,6 @@ def decode(kind: str, lines: list[dict[str, Any]]) -> list[Event]:
         return [Amendment(settings={"budget": fields["budget"]}) for fields in lines]
     if kind != "outcomes":
         return [_MODELS[kind].model_validate(fields) for fields in lines]
+    lines = [{"units": [None] * len(fields["replication"])} | fields for fields in lines]
     columns = {name: [v for fields in lines for v in fields[name]] for name in OUTCOME_SCHEMA.names}
-    columns["outputs"] = [list(outputs.items()) for outputs in columns["outputs"]]
-    return [pa.table(columns, schema=OUTCOME_SCHEMA)]
+    return [table_of(columns)]

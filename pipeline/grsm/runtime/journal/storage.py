@@ -25,6 +25,7 @@ from grsm.runtime.journal.events import (
     decode_opening,
     encode,
 )
+from grsm.runtime.journal.printed_units import PrintedUnits
 from grsm.runtime.journal.provenance import Provenance
 from grsm.version import __version__
 from grsm_tasks.outcomes import OUTCOME_SCHEMA
@@ -43,6 +44,7 @@ class Journal:
         self.rounds: list[Round] = []
         self.result: Result | None = None
         self.runs = 0
+        self.units = PrintedUnits()
         self.ask_and_tell = opening.ask_and_tell
         self.flagged: set[str] = set()
         """The keys whose value a flag of `resume` gave."""
@@ -71,10 +73,11 @@ class Journal:
             self._apply(event)
 
     def record(self) -> StudyRecord:
+        outcomes = pa.concat_tables([self._closed_rounds, *self._open_round])
         return StudyRecord(
             self.study,
             [*self.rounds],
-            pa.concat_tables([self._closed_rounds, *self._open_round]),
+            self.units.in_units_of(self.study, outcomes),
             self._opening.earlier,
             [*self._reports],
             self.result,
@@ -102,6 +105,7 @@ class Journal:
         elif not isinstance(event, Tick):
             self._open_round.append(event)
             self.runs += len(event)
+            self.units.note(event)
 
     def _close_round(self) -> None:
         """Keep a round as one chunk, however many tasks it took."""

@@ -1,0 +1,115 @@
+"""The units in which a program has printed its outputs, over all workers and sittings.
+
+The journal's lines keep each number with its unit. Its readers get the numbers in the units that
+the study declares now, so declaring one later loses no run.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import pyarrow as pa
+
+from grsm.study.schema import Study
+from grsm_tasks.outcomes import Outcome, outcome_table, outcomes_in
+from grsm_tasks.units import are_convertible, are_different, change_of_unit, converted_number
+
+
+@dataclass(frozen=True)
+class UnitChange:
+    """An output without a declared unit has come in two. One of them may be empty."""
+
+    name: str
+    first: str
+    other: str
+
+    @property
+    def cause(self) -> str:
+        return change_of_unit(self.name, self.first, self.other)
+
+    @property
+    def declaration(self) -> str:
+        """The line of `outputs:` that settles it."""
+        return f"{self.name}: {{unit: {self.first or self.other}}}"
+
+
+class PrintedUnits:
+    def __init__(self, outcomes: pa.Table | None = None) -> None:
+        self._seen: dict[str, list[str]] = {}
+        """Each output's units in the order of their first run. A bare number's is empty."""
+        self._changes: dict[str, UnitChange] = {}
+        if outcomes is not None:
+            self.note(outcomes)
+
+    def note(self, outcomes: pa.Table) -> None:
+        if outcomes["units"].null_count == len(outcomes):
+            return
+        for outcome in outcomes_in(outcomes):
+            for name, unit in _units_of(outcome):
+                if unit not in (seen := self._seen.setdefault(name, [])):
+                    if at_odds := [earlier for earlier in seen if are_different(earlier, unit)]:
+                        self._changes.setdefault(name, UnitChange(name, at_odds[0], unit))
+                    seen.append(unit)
+
+    def changes(self, study: Study) -> list[UnitChange]:
+        return [change for name, change in self._changes.items() if not _declared(study, name)]
+
+    def changes_in_use(self, study: Study) -> list[UnitChange]:
+        """Those of the outputs that the study names."""
+        named = (*study.statement.required, *study.statement.optional)
+        return [change for change in self.changes(study) if change.name in named]
+
+    def rescaled(self, stored: Study, study: Study) -> list[str]:
+        """The outputs whose stored numbers `study` converts. Raises if it cannot."""
+        names = []
+        for name, seen in self._seen.items():
+            wanted = _declared(study, name)
+            if odd := [u for u in seen if wanted and u and not are_convertible(u, wanted)]:
+                message = f"the stored runs are in {odd[0]}, which cannot be converted to {wanted}."
+                raise study.error(("outputs", name, "unit"), message)
+            before, now = (_declared(each, name) or seen[0] for each in (stored, study))
+            if any(seen) and before and are_different(before, now):
+                names.append(name)
+        return names
+
+    def in_units_of(self, study: Study, outcomes: pa.Table) -> pa.Table:
+        """With each number in its declared unit.
+
+        Until one is declared, a run that has left the first unit counts as failed.
+        """
+        wanted = {
+            name: unit
+            for name, seen in self._seen.items()
+            if (unit := _declared(study, name)) and set(seen) - {"", unit}
+        }
+        changes = self.changes_in_use(study)
+        if not (wanted or changes):
+            return outcomes
+        return outcome_table([_restated(run, wanted, changes) for run in outcomes_in(outcomes)])
+
+
+def _declared(study: Study, name: str) -> str | None:
+    output = study.statement.declared.get(name)
+    return output.unit if output else None
+
+
+def _units_of(outcome: Outcome) -> Iterator[tuple[str, str]]:
+    """A bare 0 is 0 in any unit, so it tells nothing."""
+    if outcome.units is not None:
+        for name, number in outcome.outputs.items():
+            if name in outcome.units or (number and not math.isnan(number)):
+                yield name, outcome.units.get(name, "")
+
+
+def _restated(outcome: Outcome, wanted: dict[str, str], changes: list[UnitChange]) -> Outcome:
+    own = dict(_units_of(outcome))
+    for change in changes:
+        if are_different(own.get(change.name, change.first), change.first):
+            return replace(outcome, status="failed", cause=change.cause)
+    units = {name: unit for name, unit in wanted.items() if own.get(name)}
+    numbers = {n: converted_number(outcome.outputs[n], own[n], unit) for n, unit in units.items()}
+    if not numbers:
+        return outcome
+    return replace(
+        outcome, outputs={**outcome.outputs, **numbers}, units={**(outcome.units or {}), **units}
+    )
