@@ -116,6 +116,17 @@ def test_a_name_that_release_1_0_0_accepts_is_still_an_output(name):
     assert result.x == solve(budget=20).x and [*result.outputs][:2] == ["cost/day", name]
 
 
+@pytest.mark.parametrize("name", ["max(a,b)", "0<load"])
+def test_an_output_that_a_formula_shadows_is_pointed_out(name, caplog):
+    def model(x, seed):
+        return problem_t.simulate(x, seed) | {name: 1.0}
+
+    for limit, warnings in ((f"`{name}` <= 2", 0), (f"{name} <= 2", 1)):
+        settings = problem_t.settings(simulator={"python": model}, subject_to=[limit], budget=3)
+        grsm.optimize(grsm.Study.from_dict(settings), backend="serial")
+        assert caplog.text.count(f"write `{name}` with the backticks") == warnings
+
+
 def test_such_a_name_is_a_formula_if_the_model_returns_its_parts():
     result = solve(subject_to=["abs(load) <= 2"], budget=10)
     runs = result.replications().to_pydict()

@@ -156,6 +156,12 @@ def test_blank_rows_stay_open_and_failed_ones_are_stored(sheet):
     assert [row["replication"] for row in filled_sheet()] == ["3", "4", "5"]
 
 
+def test_an_output_is_converted_to_the_unit_that_the_study_declares():
+    grsm.Optimizer(study(outputs={"load": {"unit": "s"}}), out="lab")
+    hand_in([{"replication": 0, "cost": 1, "load (min)": 1.5}])
+    assert read_record("lab").replications()["load"].to_pylist() == [90]
+
+
 def test_choices_stay_text_in_the_sheet_and_come_back():
     inputs = SETTINGS["inputs"] | {"rule": {"choices": ["=x", "y"]}, "lid": {"choices": [True]}}
     grsm.Optimizer(study(inputs=inputs), out="lab")

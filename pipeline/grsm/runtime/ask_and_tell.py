@@ -21,7 +21,7 @@ from grsm.runtime.journal.lock import locked
 from grsm.runtime.journal.provenance import Provenance
 from grsm.runtime.journal.resuming import warn_of_edits
 from grsm.runtime.journal.storage import StoredJournal, create_journal, writing
-from grsm.runtime.wording import log
+from grsm.runtime.wording import log, warn_of_shadowed_outputs
 from grsm.study.schema import Study
 from grsm.tracking.store import RUNS, TrackedRun, tracking_uri_for
 from grsm_tasks.paths import with_home
@@ -92,6 +92,7 @@ class Optimizer(optimizer.Optimizer):
     def tell_table(self, outcomes: pa.Table) -> None:
         with self._journalled():
             super().tell_table(outcomes)
+        warn_of_shadowed_outputs(self.study, outcomes)
 
     def set_budget(self, budget: int) -> None:
         with self._journalled():

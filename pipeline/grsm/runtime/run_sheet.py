@@ -10,7 +10,7 @@ import numpy as np
 from grsm.arrays import Bools, Floats
 from grsm.errors import StudyError
 from grsm.record import StudyRecord, Trial, asked_codes, output_columns
-from grsm.study.data_files import read_rows
+from grsm.study.data_files import Rows, in_units, read_rows
 from grsm.study.inputs import Input, text_of
 from grsm.study.schema import Study
 from grsm.tracking.tables import as_csv
@@ -85,15 +85,21 @@ def _further_outputs(study: Study) -> list[str]:
     return [name for name in study.statement.optional if name not in study.statement.derived]
 
 
+def _numbers(path: Path, study: Study, outputs: Sequence[str]) -> Rows:
+    """These columns, in the units that the study declares."""
+    units = {name: output.unit for name, output in study.statement.declared.items()}
+    return in_units(read_rows(path, outputs), outputs, units)
+
+
 def _rows(path: Path, study: Study) -> Iterator[_Row]:
     required, further = study.statement.required, study.statement.optional
     texts = ["replication", "seed", *study.inputs, *required[1:], *further]
     # A row's numbers are not read past its first fault, so the texts show whether it is blank.
     as_text = read_rows(path, required[:1], texts).texts
-    rows = read_rows(path, required)
+    rows = _numbers(path, study, required)
     columns = dict(zip(required, rows.values.T, strict=True))
     for name in (name for name in further if name in as_text):
-        columns[name] = read_rows(path, [*required, name]).values[:, -1]
+        columns[name] = _numbers(path, study, [*required, name]).values[:, -1]
     if "replication" not in as_text:
         lacking = [n for n, spec in study.inputs.items() if n not in as_text and spec.fixed is None]
         if lacking:

@@ -4,8 +4,10 @@ import logging
 import re
 from statistics import NormalDist
 
+import pyarrow as pa
+
 from grsm.fields import Interval
-from grsm.record import RoundReport
+from grsm.record import RoundReport, output_columns
 from grsm.report.summary.layout import one_line, plain
 from grsm.report.summary.naming import Naming
 from grsm.study.schema import Study
@@ -69,6 +71,18 @@ def _broken_limits(study: Study, report: RoundReport, naming: Naming) -> str:
     ]
     more = f" and {len(broken) - _MOST_LIMITS} more" if len(broken) > _MOST_LIMITS else ""
     return f"breaks {', '.join(broken[:_MOST_LIMITS]) or 'a limit'}{more}"
+
+
+def warn_of_shadowed_outputs(study: Study, outcomes: pa.Table) -> bool:
+    """Whether the model returned an output whose name `subject_to` reads as a formula."""
+    names = [name for name in study.statement.shadowed if name in output_columns(outcomes)]
+    for name in names:
+        log.warning(
+            "The model returns an output named %s, but subject_to reads that as a formula. To "
+            "limit the output, write `%s` with the backticks.",
+            *(name, name),
+        )
+    return bool(names)
 
 
 def plain_name(name: str) -> str:

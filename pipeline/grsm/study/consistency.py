@@ -1,18 +1,68 @@
 """Checks across a study's keys: its names, its constraints and its start."""
 
 import math
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 from grsm.study.constraints import check_spelling
 from grsm.study.formula.parser import prefixed_numbers
 from grsm.study.formula.tree import Event, names_in
-from grsm.study.limits import MAX_NAME_CHARACTERS, MAX_OUTPUTS
+from grsm.study.inputs import Input
+from grsm.study.limits import MAX_NAME_CHARACTERS, MAX_OUTPUTS, MAX_SEARCHES
 from grsm.study.locations import Key, SettingError
+from grsm.study.outputs import Output
 from grsm.study.quantities import as_number
-from grsm.study.room import first_crowding
-from grsm.study.spelling import listed
+from grsm.study.room import first_conflict
+from grsm.study.spelling import did_you_mean, listed
 from grsm.study.statement import Statement
 from grsm_tasks.outcomes import RESERVED_COLUMNS
 from grsm_tasks.text import is_plain
+
+
+@lru_cache(maxsize=32)
+def checked_statement(
+    inputs: tuple[tuple[str, Input, str], ...],
+    declared: tuple[tuple[str, Output], ...],
+    minimize: str | None,
+    maximize: str | None,
+    subject_to: tuple[str, ...],
+    command_args: tuple[str, ...],
+) -> Statement:
+    """Checked once, however often the study is copied or read back: the check may solve MILPs.
+
+    Each input comes with its choices as text, since 1, 1.0 and True are equal keys of a cache.
+    """
+    specs = {name: spec for name, spec, _ in inputs}
+    statement = Statement(specs, dict(declared), minimize, maximize, subject_to, command_args)
+    check_consistency(statement)
+    return statement
+
+
+def check_searches(inputs: Mapping[str, Input], starts: int) -> None:
+    searches = starts * math.prod(len(spec.choices or [0]) for spec in inputs.values())
+    if searches > MAX_SEARCHES:
+        raise SettingError(
+            ("starts",) if starts > 1 else ("inputs",),
+            "each start with each combination of choices is a search of its own. That makes "
+            f"{searches:,}, and a study is limited to {MAX_SEARCHES:,}.",
+        )
+
+
+def check_returned(study: Statement, returned: Sequence[str]) -> None:
+    """Raise `SettingError` for an output in use that is not among those the model `returned`."""
+    needed = study.sources(study.outputs, stop_at_returned=True)
+    for name in needed:
+        if name not in returned and not set(study.sources([name])) <= set(returned):
+            # A constraint on a misspelt input is taken for one on an output.
+            inputs = [] if name == study.objective else list(study.inputs)
+            unused = [other for other in returned if other not in needed]
+            hint = did_you_mean(name, [*unused, *inputs])
+            if whole := [other for other in unused if other in study.derived]:
+                hint = f" For its output {whole[0]}, put that name in backticks."
+            raise SettingError(
+                study.key_of_output(name),
+                f"the model returns no {name}.{hint} It returns {listed(returned)}.",
+            )
 
 
 def check_consistency(study: Statement) -> None:
@@ -121,8 +171,8 @@ def _check_output_ranges(study: Statement) -> None:
 
 
 def _check_input_constraints(study: Statement) -> None:
-    if crowding := first_crowding(study.inputs, study.input_constraints):
-        raise SettingError(study.key_of(crowding[0]), crowding[1])
+    if conflict := first_conflict(study.inputs, study.input_constraints):
+        raise SettingError(study.key_of(conflict[0]), conflict[1])
     domain = study.region.domain
     if domain.is_a_point and domain.combinations == 1:
         raise SettingError(("inputs",), "every input is fixed, so there is nothing to optimise.")

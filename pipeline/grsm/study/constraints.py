@@ -3,7 +3,7 @@
 import contextlib
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import permutations
 
@@ -89,7 +89,7 @@ class Vocabulary:
 
 
 def parse_constraints(text: str, known: Vocabulary) -> list[Constraint]:
-    """Raises `ValueError`. A line that release 1.0.0 accepts keeps its meaning."""
+    """Raises `ValueError`. A line of release 1.0.0 keeps its meaning, but see `shadowed_names`."""
     plain = _with_plain_names(text, known)
     try:
         comparisons = parse_comparisons(text)
@@ -117,6 +117,24 @@ def parse_constraints(text: str, known: Vocabulary) -> list[Constraint]:
                     return [plain]
                 return [replace(plain, formula=formula, may_be_returned=not on_inputs)]
     return [plain]
+
+
+def shadowed_names(texts: Iterable[str], known: Vocabulary) -> list[str]:
+    """What release 1.0.0 took for an output's name in these lines, and is now read as a formula.
+
+    Those are ``max(a, b)`` of two inputs, and ``0<load`` in ``0<load <= 3``. An output that is
+    declared, or in backticks, is never shadowed.
+    """
+    names = []
+    for text in texts:
+        plain, outputs = _with_plain_names(text, known), set[str]()
+        if plain is None or set(plain.terms) <= set(known.inputs):
+            continue
+        with contextlib.suppress(ValueError):
+            for each in parse_constraints(text, known):
+                outputs.update(each.terms if each.formula is None or each.may_be_returned else ())
+        names += [name for name in plain.terms if name not in outputs]
+    return names
 
 
 def _is_a_range(comparisons: list[Comparison], plain: Constraint, known: Vocabulary) -> bool:

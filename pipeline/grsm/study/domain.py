@@ -14,7 +14,7 @@ import numpy as np
 from grsm.arrays import Bools, Floats, Ints
 from grsm.study.constraints import Constraint
 from grsm.study.grid import Grid
-from grsm.study.inputs import Input
+from grsm.study.inputs import MOST_DECIMALS, Input
 
 _ROUNDING = 1e-9
 _DIGITS = 12  # of a dependent input's range; the free ones keep 13
@@ -179,6 +179,9 @@ def _are_whole(numbers: Floats | float) -> bool:
 
 
 def _tidied(value: Floats, spec: Input) -> Floats:
+    """Without the rounding noise of its sum, and within its bounds."""
     low, high = spec.bounds
     digits = _DIGITS - math.floor(math.log10(low if spec.log else high - low))
-    return np.clip(spec.on_grid(np.round(value, digits) if 0 <= digits <= 22 else value), low, high)
+    return np.clip(
+        spec.on_grid(np.round(value, digits) if 0 <= digits <= MOST_DECIMALS else value), low, high
+    )

@@ -22,6 +22,7 @@ from grsm_tasks.text import is_plain
 Value = bool | int | float | str
 """Of an input, as the model gets it."""
 
+MOST_DECIMALS = 22  # to round to: a higher power of ten is not exact as a float
 _LARGEST = 1e100  # so that squares of a range are finite
 _LARGEST_WHOLE = 2.0**53
 _NARROWEST = 1e-11  # as a share of the bounds' size; a float resolves about 1e-16
@@ -118,7 +119,7 @@ class Input(Labelled):
         low = self.bounds[0]
         decimals = max(-int(Decimal(repr(n)).as_tuple().exponent) for n in (low, self.step))
         stepped = low + self.step * np.round((x - low) / self.step)
-        return np.round(stepped, decimals) if 0 < decimals < 23 else stepped
+        return np.round(stepped, decimals) if 0 < decimals <= MOST_DECIMALS else stepped
 
     def is_off_grid(self, x: Floats) -> Any:
         if not (self.step or self.values):

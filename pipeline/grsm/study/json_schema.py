@@ -32,7 +32,11 @@ def study_schema() -> dict[str, Any]:
     amount, ranges = {"anyOf": [number, prefixed]}, sections["Input"]["properties"]
     for key in ("low", "high", "step"):
         ranges[key]["anyOf"].append(prefixed)
-    ranges["values"]["anyOf"][0]["items"] = amount
+    ranges["values"]["anyOf"][0] |= {"items": amount, "minItems": 1}
+    ranges["choices"]["anyOf"][0] |= {"minItems": 1, "uniqueItems": True}
+    keys["budget"]["type"] = ["integer", "string"]
+    keys["budget"]["pattern"] = prefixed["pattern"]
+    keys["tolerance"]["pattern"] = f"^ *[0-9.].*% *$|{prefixed['pattern']}"
     pair = {"type": "array", "items": amount, "minItems": 2, "maxItems": 2}
     keys["inputs"]["additionalProperties"] = {
         "anyOf": [keys["inputs"]["additionalProperties"], pair, amount]

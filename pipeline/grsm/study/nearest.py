@@ -8,10 +8,12 @@ from grsm.arrays import Floats
 from grsm.errors import StudyError
 from grsm.study.region import MARGIN, Region
 
-_ANCHORS = 64
-_SHAKES = 128  # points of the grid that are tried around the relaxed projection
+_ANCHORS = 64  # allowed points that are kept, to fall back on from anywhere in the box
+_NEIGHBOURS = 128  # points of the grid that are tried around the relaxed projection
+_REACHES = [0.5, 1, 3]  # steps: how far those lie from it, so that a thin region is hit too
 _SHARES = 0.5 ** np.arange(8)  # of the way to an anchor
-_GENERATIONS = 150
+_GENERATIONS = 150  # of differential evolution, after which the region counts as empty
+_SOLVER_MARGIN = 1e-6  # of a constraint's range: above the feasibility tolerance of HiGHS
 
 
 def nearest_allowed(region: Region, x: Floats, anchors: Floats) -> Floats:
@@ -61,6 +63,7 @@ def find_anchors(region: Region) -> Floats:
 
 
 def _settled(region: Region, x: Floats) -> Floats:
+    """On the grid, and then projected in the continuous inputs."""
     return region.projected(region.grid.nearest(np.clip(x, region.low, region.high)))
 
 
@@ -77,8 +80,8 @@ def _by_search(region: Region, x: Floats, anchors: Floats) -> Floats | None:
     relaxed = region.projected(x[None], relaxed=True)
     tries = [anchor[None], _settled(region, x + _SHARES[:, None] * (anchor - x))]
     if grid.discrete.any():
-        shakes = rng.uniform(-1, 1, (_SHAKES, len(x))) * rng.choice([0.5, 1, 3], (_SHAKES, 1))
-        places = np.where(grid.discrete, np.round(grid.places(relaxed) + shakes), relaxed)
+        moves = rng.uniform(-1, 1, (_NEIGHBOURS, len(x))) * rng.choice(_REACHES, (_NEIGHBOURS, 1))
+        places = np.where(grid.discrete, np.round(grid.places(relaxed) + moves), relaxed)
         tries.append(_settled(region, np.unique(grid.at(places), axis=0)))
     points = np.vstack(tries)
     points = points[region.allows(points)]
@@ -94,7 +97,7 @@ def _by_milp(region: Region, x: Floats) -> Floats | None:
     rows = region.matrix * unit / region.ranges[:, None]
     room = (region.limits - region.matrix @ x) / region.ranges
     reach = np.concatenate([high - x, x - low]) / np.tile(unit, 2)
-    for margin in (MARGIN * ~region.lenient, np.full(len(room), 1e-6)):
+    for margin in (MARGIN * ~region.lenient, np.full(len(room), _SOLVER_MARGIN)):
         found = milp(
             np.tile(unit / region.widths, 2),
             integrality=np.tile(grid.discrete, 2).astype(int),

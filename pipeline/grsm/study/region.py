@@ -18,9 +18,9 @@ from grsm.study.domain import Domain
 MARGIN = 1e-11
 _ROUNDING = 1e-13  # of a sum's terms, by which discrete values that meet a limit may seem over it
 _STRICT = 1e-6  # of a constraint's range: the gap for `<`, which is more than a solver's error
-_NUDGE = 1e-6  # of an input's size: the step of a finite difference
-_PASSES = 30
-_SAMPLE = 4096
+_DIFFERENCE = 1e-6  # of an input's size: the step of a finite difference
+_PASSES = 30  # of alternating projections; a point that needs more is left to `nearest_allowed`
+_SAMPLE = 4096  # random points: enough to hit a region that fills a thousandth of the box
 _NO_VALUE = 1e100  # the excess of a formula that has no value
 
 
@@ -79,11 +79,11 @@ class Region:
 
     def curvature(self, x: Floats, weights: Floats) -> Floats:
         """The Hessian of the weighted sum of `excess`, at one point."""
-        weights, nudges = weights[len(self.matrix) :], self._sizes(x) * np.sqrt(_NUDGE)
+        weights, steps = weights[len(self.matrix) :], self._sizes(x) * np.sqrt(_DIFFERENCE)
         if not weights.any():
             return np.zeros((len(x), len(x)))
-        up, down = (weights @ self._formula_gradients(x + s * np.diag(nudges)) for s in (1, -1))
-        hessian = (up - down) / (2 * nudges[:, None])
+        up, down = (weights @ self._formula_gradients(x + s * np.diag(steps)) for s in (1, -1))
+        hessian = (up - down) / (2 * steps[:, None])
         return np.asarray((hessian + hessian.T) / 2)
 
     def projected(self, x: Floats, relaxed: bool = False) -> Floats:
@@ -139,16 +139,16 @@ class Region:
         return np.stack(found, axis=-1)
 
     def _sizes(self, x: Floats) -> Floats:
-        return np.asarray(np.abs(x) + ~self.log * np.sqrt(_NUDGE) * self.widths)
+        return np.asarray(np.abs(x) + ~self.log * np.sqrt(_DIFFERENCE) * self.widths)
 
     def _formula_gradients(self, x: Floats, formulas: list[Constraint] | None = None) -> Floats:
         """(…, m, k), by central differences; one-sided where a formula's values end."""
-        nudges = _NUDGE * self._sizes(x)[..., None]
-        moves, x = nudges * np.eye(len(self.low)), x[..., None, :]
+        steps = _DIFFERENCE * self._sizes(x)[..., None]
+        moves, x = steps * np.eye(len(self.low)), x[..., None, :]
         up, here, down = (self._of_formulas(p, formulas) for p in (x + moves, x, x - moves))
         sides = (up < _NO_VALUE).astype(float) + (down < _NO_VALUE)
         rise = np.where(up < _NO_VALUE, up, here) - np.where(down < _NO_VALUE, down, here)
-        slopes = np.where(here < _NO_VALUE, rise, 0.0) / (np.maximum(sides, 1) * nudges)
+        slopes = np.where(here < _NO_VALUE, rise, 0.0) / (np.maximum(sides, 1) * steps)
         return np.asarray(slopes.mT)
 
     def _newton_step(self, x: Floats, index: int, metric: Floats) -> Floats:

@@ -14,8 +14,9 @@ from grsm.study.region import Region
 
 _ROUNDING = 1e-12
 _THINNEST = 1e-7  # the least room that counts, as a share of a constraint's range over the box
-_SOLVER_SECONDS = 5
-_MOST_NAMED = 8
+_SOLVER_SECONDS = 5  # after which the study is given the benefit of the doubt
+_MOST_NAMED = 8  # constraints in one message
+_PERTURBATIONS = 64  # of each anchor: if none of them is allowed, the region has no interior
 
 _NO_POINT = "no point between the inputs' low and high meets this constraint{together}."
 _NO_WHOLE_POINT = (
@@ -25,7 +26,7 @@ _NONE_FOUND = "no point was found that meets this constraint{together}."
 _NO_ROOM = "no room to search in is left by this constraint{together}. Write an equality with ==."
 
 
-def first_crowding(
+def first_conflict(
     inputs: Mapping[str, Input], constraints: Sequence[Constraint]
 ) -> tuple[Constraint, str] | None:
     """The first constraint that, with those before it, leaves no point or no interior, and why.
@@ -47,6 +48,7 @@ def first_crowding(
 
 
 def _objection(inputs: Mapping[str, Input], constraints: Sequence[Constraint]) -> str | None:
+    """Why these constraints leave no room, with ``{together}`` where the others are named."""
     with np.errstate(all="ignore"):
         try:
             region = Region(Domain(inputs, constraints))
@@ -76,12 +78,14 @@ def _linear_fault(region: Region) -> str | None:
 def _searched_fault(region: Region) -> str | None:
     if not len(anchors := find_anchors(region)):
         return _NONE_FOUND
-    shakes = np.random.default_rng(0).standard_normal((64, *anchors.shape)) * ~region.grid.discrete
+    normal = np.random.default_rng(0).standard_normal((_PERTURBATIONS, *anchors.shape))
+    moves = normal * ~region.grid.discrete
     sizes = np.abs(anchors) + _THINNEST * region.widths * ~region.log
-    return None if region.allows(anchors + _THINNEST * sizes * shakes).any() else _NO_ROOM
+    return None if region.allows(anchors + _THINNEST * sizes * moves).any() else _NO_ROOM
 
 
 def _fault(matrix: Floats, limits: Floats, low: Floats, high: Floats, integer: Bools) -> str | None:
+    """Why ``matrix @ x ≤ limits`` leaves no room between `low` and `high`; None if it does."""
     # A log input may be confined to a tiny share of its range, so room is judged in a tighter box.
     slack = limits - np.minimum(matrix * low, matrix * high).sum(axis=1)
     size = np.abs(matrix) @ np.maximum(abs(low), abs(high))

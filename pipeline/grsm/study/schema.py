@@ -1,10 +1,8 @@
 """The study: what to vary, what to minimise, within which limits and budget."""
 
-import math
 import os
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
-from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -20,8 +18,7 @@ from pydantic import (
 )
 
 from grsm.errors import StudyError
-from grsm.study.complaints import describe_errors
-from grsm.study.consistency import check_consistency
+from grsm.study.consistency import check_returned, check_searches, checked_statement
 from grsm.study.constraints import Constraint
 from grsm.study.inputs import Input
 from grsm.study.limits import (
@@ -39,8 +36,8 @@ from grsm.study.options import AdaptiveOptions, MethodOptions, Section
 from grsm.study.outputs import Output
 from grsm.study.quantities import Duration, Number, Tolerance, Whole
 from grsm.study.simulator_section import PathText, Simulator
-from grsm.study.spelling import did_you_mean, listed
 from grsm.study.statement import Statement
+from grsm.study.validation_errors import describe_errors
 from grsm.study.yaml_file import read_study_file
 from grsm_tasks.limits import MAX_RETURNED_OUTPUTS
 from grsm_tasks.paths import with_home
@@ -100,7 +97,7 @@ class Study(Section):
     starts: Whole = Field(default=1, ge=1, le=MAX_SEARCHES)
     """Look for a better optimum from this many places."""
     data: PathText | None = None
-    """Earlier runs to start from: a CSV, TSV or Parquet file, or an earlier study's folder."""
+    """Earlier runs to start from: a CSV, TSV, Parquet or .xlsx file, or a study's folder."""
 
     _locations: Locations = PrivateAttr(default_factory=Locations)
     _statement: Statement = PrivateAttr()
@@ -137,24 +134,14 @@ class Study(Section):
 
     def require_outputs(self, returned: Sequence[str]) -> None:
         """Raise if the study names an output that is not among those the model `returned`."""
-        statement = self._statement
-        needed = statement.sources(self.outputs, stop_at_returned=True)
-        for name in needed:
-            if name not in returned and not set(statement.sources([name])) <= set(returned):
-                # A constraint on a misspelt input is taken for one on an output.
-                inputs = [] if name == self.objective else list(self.inputs)
-                unused = [other for other in returned if other not in needed]
-                hint = did_you_mean(name, [*unused, *inputs])
-                if whole := [other for other in unused if other in statement.derived]:
-                    hint = f" For its output {whole[0]}, put that name in backticks."
-                raise self.error(
-                    statement.key_of_output(name),
-                    f"the model returns no {name}.{hint} It returns {listed(returned)}.",
-                )
+        try:
+            check_returned(self._statement, returned)
+        except SettingError as error:
+            raise self.error(error.key, str(error)) from None
 
     @property
     def statement(self) -> Statement:
-        """What its inputs, outputs and constraints mean together."""
+        """Its inputs, outputs and constraints, parsed and checked against each other."""
         return self._statement
 
     @property
@@ -272,15 +259,9 @@ class Study(Section):
                 f"method {self.method.name} needs each stage whole before it plans the next, so "
                 "its rounds cannot overlap. Leave out overlap, or use `method: adaptive`.",
             )
-        searches = self.starts * math.prod(len(i.choices or [0]) for i in self.inputs.values())
-        if searches > MAX_SEARCHES:
-            raise SettingError(
-                ("starts",) if self.starts > 1 else ("inputs",),
-                f"each start with each combination of choices is a search of its own. That makes "
-                f"{searches:,}, and a study is limited to {MAX_SEARCHES:,}.",
-            )
+        check_searches(self.inputs, self.starts)
         args = self.simulator.args if self.simulator and self.simulator.command else {}
-        self._statement = _checked(
+        self._statement = checked_statement(
             tuple((name, spec, repr(spec.choices)) for name, spec in self.inputs.items()),
             tuple((self.declared_outputs or {}).items()),
             self.minimize,
@@ -289,22 +270,3 @@ class Study(Section):
             tuple(sorted(args)),
         )
         return self
-
-
-@lru_cache(maxsize=32)
-def _checked(
-    inputs: tuple[tuple[str, Input, str], ...],
-    declared: tuple[tuple[str, Output], ...],
-    minimize: str | None,
-    maximize: str | None,
-    subject_to: tuple[str, ...],
-    command_args: tuple[str, ...],
-) -> Statement:
-    """Checked once, however often the study is copied or read back: the check may solve MILPs.
-
-    Each input comes with its choices as text, since 1, 1.0 and True are equal keys of a cache.
-    """
-    specs = {name: spec for name, spec, _ in inputs}
-    statement = Statement(specs, dict(declared), minimize, maximize, subject_to, command_args)
-    check_consistency(statement)
-    return statement

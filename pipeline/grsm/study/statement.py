@@ -8,7 +8,7 @@ from graphlib import CycleError, TopologicalSorter
 import numpy as np
 
 from grsm.arrays import Bools, Floats
-from grsm.study.constraints import Constraint, Vocabulary, parse_constraints
+from grsm.study.constraints import Constraint, Vocabulary, parse_constraints, shadowed_names
 from grsm.study.derived import Derived
 from grsm.study.domain import Domain
 from grsm.study.formula.parser import parse_formula
@@ -58,6 +58,11 @@ class Statement:
     @cached_property
     def output_constraints(self) -> list[Constraint]:
         return [c for c in self.constraints if not self.inputs.keys() >= set(c.names)]
+
+    @cached_property
+    def shadowed(self) -> list[str]:
+        """Formulas in `subject_to` whose text may also be the name of an output."""
+        return shadowed_names(self.subject_to, self.vocabulary)
 
     @cached_property
     def region(self) -> Region:

@@ -203,6 +203,14 @@ def test_a_folder_of_release_1_0_0_with_earlier_data_is_amended(tmp_path):
     assert result.earlier_runs == 3
 
 
+def test_an_output_of_release_1_0_0_that_is_named_like_a_formula_stays_an_output(tmp_path):
+    shutil.copytree(HERE / "1.0.0", tmp_path, dirs_exist_ok=True)
+    path = tmp_path / "adaptive-finished" / JOURNAL
+    path.write_text(path.read_text().replace("load", "max(a,b)"))
+    record = read_record(path.parent)
+    assert record.study.outputs == ["cost", "max(a,b)"]
+
+
 def test_the_mlflow_run_gets_the_new_settings_and_answer(project, tracking_uri):
     from mlflow import MlflowClient
 
