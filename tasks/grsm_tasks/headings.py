@@ -10,13 +10,19 @@ from grsm_tasks.units import UNIT
 # With a space before it, or in square brackets: v(c) is a name, and has no unit.
 _UNIT_AT_END = re.compile(r"(?<=\S)(?:\s*\[([^\[\]]{1,30})\]|\s+\(([^()]{1,30})\))$")
 _ATTACHED_BRACKET = re.compile(r"(?<=\w\w)\(([^()]{1,30})\)$")
+UNIT_KEYS = ("unit", "units", "uom")
+"""The names of a column, an attribute or a key that gives the unit of a value beside it."""
 _NO_UNIT = ("-", "1")
+_TOTAL = (
+    r"(?:grand |sub)?totals?\b.{0,30}|(?:sum|mean|average|avg|median|std|overall)\b.{0,10}|all:?"
+)
+_STATISTIC = (
+    r"min(?:imum)?|max(?:imum)?|count|stdev(?:\.?[sp])?|stddev|variance|range|(?:1st|3rd) qu"
+    r"|standard (?:deviation|error)|summe|gesamt|mittelwert|anzahl|moyenne|somme|promedio"
+)
+_SHORT_STATISTIC = r"n|sd|se|sem|var|q[1-3]|(?:25|50|75)%"
 _SUMMARY = re.compile(
-    r"(?:(?:grand |sub)?(?:totals?|sum|mean|average|avg|median|std)\b.{0,10}"
-    r"|(?:min(?:imum)?|max(?:imum)?|count|n|sd|se|sem|stdev(?:\.?[sp])?|stddev|var(?:iance)?|range"
-    r"|standard (?:deviation|error)|q[1-3]|(?:25|50|75)%|(?:1st|3rd) qu|summe|gesamt|mittelwert"
-    r"|anzahl|moyenne|somme|promedio)[.: ]*)",
-    re.IGNORECASE,
+    rf"(?P<total>{_TOTAL})|(?:{_STATISTIC}|(?P<short>{_SHORT_STATISTIC}))[.: ]*", re.IGNORECASE
 )
 
 
@@ -58,7 +64,7 @@ def without_unit(heading: str) -> str:
 
 
 def unit_of(heading: str, name: str) -> str:
-    """What stands in brackets at the end of `name`'s heading. In vdb(out), that is the name's."""
+    """The unit in brackets that ends `name`'s heading. The name vdb(out) has none."""
     is_whole = squeezed(heading) == squeezed(name)
     found = _UNIT_AT_END.search(heading) if is_whole else _unit_in(heading)
     unit = found[found.lastindex or 0].strip() if found else ""
@@ -67,15 +73,25 @@ def unit_of(heading: str, name: str) -> str:
 
 def units_in_row(cells: Sequence[str]) -> list[str]:
     """Each column's unit, if the row holds nothing but units; else an empty list."""
-    units = ["" if (unit := cell.strip("[]()")) in _NO_UNIT else unit for cell in cells]
+    units = ["" if (unit := cell.strip("#[]() ")) in _NO_UNIT else unit for cell in cells]
     given = [unit for unit in units if unit]
     are_units = all(re.fullmatch(f"(?:1/)?{UNIT}", u) and printed_number(u) is None for u in given)
     return units if given and are_units and "1" not in cells else []
 
 
 def is_summary(label: str) -> bool:
-    """Whether a row with this label sums up the others."""
+    """Whether a row with this label may sum up the others."""
     return _SUMMARY.fullmatch(label) is not None
+
+
+def is_total(label: str) -> bool:
+    """Whether it does so wherever it stands. Max or N may be a name, and Total or Mean is none."""
+    return bool((found := _SUMMARY.fullmatch(label)) and found["total"])
+
+
+def is_short_summary(label: str) -> bool:
+    """Whether the label is an abbreviation, such as SE or Q3, that is more often a name."""
+    return bool((found := _SUMMARY.fullmatch(label)) and found["short"])
 
 
 def _unit_in(heading: str) -> re.Match[str] | None:

@@ -44,6 +44,12 @@ def read_number(text: str, mark: DecimalMark) -> float | None:
     return -size if size is not None and text.startswith("-") else size
 
 
+def is_numeral(text: str) -> bool:
+    """Whether the text is a number with either decimal mark. T and F, as headings, are not."""
+    is_number = read_number(text, ".") is not None or read_number(text, ",") is not None
+    return is_number and text.lower() not in _WORDS
+
+
 def printed_number(text: str) -> float | None:
     """A number that a program printed; None for other text, and for the ambiguous ``1,234``."""
     with_point = read_number(text, ".")

@@ -3,18 +3,18 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
 from grsm_tasks.headings import is_summary, squeezed, without_unit
-from grsm_tasks.numerals import read_number
+from grsm_tasks.numerals import is_numeral, read_number
 from grsm_tasks.text import decode
 
-DELIMITERS = (",", ";", "\t", "|", " ")
+_DELIMITERS = (",", ";", "\t", "|", " ")
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "gbk", "cp949", "cp850", "mac_roman")
-_HEADER_WITHIN_LINES = 200
+HEADER_WITHIN_LINES = 200
+_NUMBERS_WITHIN_LINES = 10  # of their header
 _HEADER_CHARACTERS = 50_000
 _LINE = re.compile(r".*\n|.+")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\xad"))
@@ -37,7 +37,7 @@ class Table:
 
     def has_row_names(self) -> bool:
         """Whether each row begins with a name that has no heading, as R's write.table has it."""
-        rows = list(islice(self.rows(), _HEADER_WITHIN_LINES))
+        rows = list(islice(self.rows(), HEADER_WITHIN_LINES))
         rows = [row for row in rows if not is_summary(row[1][0])]
         names = [cells[0] for _, cells in rows if len(cells) == len(self.header) + 1]
         if not self.header or 2 * len(names) <= len(rows) or len(set(names)) < len(names):
@@ -84,27 +84,57 @@ def split_rows(text: str, delimiter: str, start: int = 1) -> Iterator[tuple[int,
     try:
         for row in reader:
             cells = [(c if c.isascii() else c.translate(_INVISIBLE)).strip() for c in row]
-            while cells and not cells[-1]:
+            while cells and not cells[-1] and delimiter != " ":  # there, "" is a cell
                 cells.pop()
-            if cells:
+            if any(cells):
                 yield line, cells
             line = start + reader.line_num
     except csv.Error:
         raise TableError(f"has a stray quote, or a cell that is too long, on line {line}") from None
 
 
+def cells_of(line: str, delimiter: str) -> list[str]:
+    """The cells of one line; none if it has a stray quote."""
+    try:
+        _, cells = next(split_rows(line[:_HEADER_CHARACTERS], delimiter), (0, []))
+    except TableError:
+        return []
+    return _with_units_joined(cells) if delimiter == " " else cells
+
+
+def is_rule(cells: Sequence[str]) -> bool:
+    """Whether the row is empty, or a line drawn across the table."""
+    return not "".join(cells).strip("-=+: \0\x1a")
+
+
 def _best_header(text: str, names: Sequence[str]) -> Table:
-    """A title may hold the names too, so spaces count as a delimiter only where no other does."""
-    best, best_score = Table(text, ",", [], 0), (0, False, 0)
-    for number, line in enumerate(islice(_LINE.finditer(text), _HEADER_WITHIN_LINES), 1):
-        for delimiter in DELIMITERS:
-            with suppress(TableError):
-                for _, cells in split_rows(line[0][:_HEADER_CHARACTERS], delimiter):
-                    cells = _with_units_joined(cells) if delimiter == " " else cells
-                    score = (_count_named(cells, names), delimiter != " ", len(cells))
-                    if score > best_score:
-                        best, best_score = Table(text, delimiter, cells, number), score
+    """A title may hold the names too.
+
+    So spaces count as a delimiter only where no other does, and then the rows below decide.
+    """
+    lines = [line[0] for line in islice(_LINE.finditer(text), HEADER_WITHIN_LINES)]
+    best, best_score = Table(text, ",", [], 0), (0, False, 0, 0)
+    for number, line in enumerate(lines, 1):
+        for delimiter in _DELIMITERS:
+            cells = cells_of(line, delimiter)
+            if not cells or cells == best.header:
+                continue
+            count = _count_named(cells, names)
+            fit = _fit(cells, lines[number:], delimiter) if count else 0
+            if (score := (count, delimiter != " ", fit, len(cells))) > best_score:
+                best, best_score = Table(text, delimiter, cells, number), score
     return best
+
+
+def _fit(header: list[str], below: Sequence[str], delimiter: str) -> int:
+    """2 if the first row of numbers below is as wide as the header, and 1 more if it comes next."""
+    rows = (row for line in below[:_NUMBERS_WITHIN_LINES] if (row := cells_of(line, delimiter)))
+    for distance, row in enumerate(row for row in rows if not is_rule(row)):
+        if any(map(is_numeral, row)):
+            # Only between spaces does a row show its whole width. It may begin with R's row name.
+            is_as_wide = delimiter != " " or len(row) - len(header) in (0, 1)
+            return 2 * is_as_wide + (distance == 0)
+    return 0
 
 
 def _with_units_joined(cells: list[str]) -> list[str]:

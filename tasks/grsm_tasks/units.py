@@ -16,6 +16,8 @@ UNIT = rf"{_SYMBOL}(?:[/*·]{_SYMBOL}){{0,4}}+"
 
 _Values = TypeVar("_Values", float, NDArray[np.float64])
 _CURRENCIES = {"€": "EUR", "$": "USD", "£": "GBP", "¥": "JPY"}
+_MULTIPLES = ("thousand", "million", "billion", "trillion", "mn", "mio", "bn", "meg")
+_WORD = re.compile(r"[^\W\d]{6,}")  # longer than any symbol with a prefix, such as mOhms
 
 
 class UnitError(ValueError):
@@ -33,6 +35,11 @@ def converted(values: _Values, unit: str, wanted: str) -> _Values:
             return result
     elif (power := _power_between(unit, wanted)) is not None:
         return values * float(10**power)
+    elif "/" in unit and "/" in wanted:  # a rate of what Pint does not know, as veh/min is
+        (what, per), (wanted_what, wanted_per) = unit.split("/", 1), wanted.split("/", 1)
+        if what != "1" and (power := _power_between(what, wanted_what)) is not None:
+            with suppress(UnitError):
+                return converted(values * float(10**power), f"1/{per}", f"1/{wanted_per}")
     raise UnitError(f"{unit} cannot be converted to {wanted}")
 
 
@@ -57,34 +64,39 @@ def are_convertible(unit: str, other: str) -> bool:
 
 
 def is_unit(word: str) -> bool:
-    """Whether the word is a known unit or a currency, and so no mere remark."""
-    is_currency = word in _CURRENCIES or word in _CURRENCIES.values()
-    return is_currency or _parsed(word) is not None
+    """Whether the word is a known unit, a currency, a multiple or a rate, and so no mere remark."""
+    is_money = any(_power_between(word, code) is not None for code in _CURRENCIES.values())
+    if is_money or word.lower() in _MULTIPLES or _parsed(word) is not None:
+        return True
+    return "/" in word and _parsed(word.partition("/")[2]) is not None
 
 
 def are_different(unit: str, other: str) -> bool:
     """Whether a number means something else in one than in the other. Either may be empty."""
     if _spelling(unit) == _spelling(other):
         return False
-    if not (unit and other):
-        return is_unit(unit or other)
-    if are_convertible(unit, other):
+    if unit and other and are_convertible(unit, other):
         return converted(1.0, unit, other) != 1.0
-    return is_unit(unit) and is_unit(other)
+    return is_unit(unit) or is_unit(other)
 
 
 def _spelling(unit: str) -> str:
     """The same for € and EUR, and for vehicle and Vehicles. In short symbols each letter counts."""
-    unit = _CURRENCIES.get(unit, unit)
-    return unit.lower().removesuffix("s") if len(unit) > 5 else unit
+    unit = unit.translate(str.maketrans(_CURRENCIES))
+    return _WORD.sub(lambda word: word[0].lower().removesuffix("s"), unit)
 
 
 def _power_between(unit: str, wanted: str) -> int | None:
-    """For units that Pint does not know, such as kEUR and EUR."""
-    for longer, shorter, sign in ((unit, wanted, 1), (wanted, unit, -1)):
-        if _spelling(longer[1:]) == _spelling(shorter) and (power := power_of(longer[0], "si")):
-            return sign * power
-    return None
+    """For units that Pint does not know and that differ at most in a prefix: kEUR, MEUR, EUR."""
+    powers = _unprefixed(wanted)
+    common = (power - powers[stem] for stem, power in _unprefixed(unit).items() if stem in powers)
+    return next(common, None)
+
+
+def _unprefixed(unit: str) -> dict[str, int]:
+    """The unit as it is and without its first letter, each with the power of ten that it lost."""
+    power = power_of(unit[0], "si") if len(unit) > 1 else None
+    return {_spelling(unit): 0} | ({_spelling(unit[1:]): power} if power else {})
 
 
 @functools.lru_cache(maxsize=1_000)

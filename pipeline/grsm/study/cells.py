@@ -9,12 +9,11 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 
 from grsm.arrays import Floats
-from grsm_tasks.headings import is_summary
+from grsm_tasks.headings import is_summary, is_total
 from grsm_tasks.numerals import read_number
 from grsm_tasks.tables import TableError
 
 _CURRENCY = re.compile(r"^([-+(]?)\s*[$€£¥]\s*|\s*[$€£¥]$")
-_TOTAL = re.compile(r"(?:grand |sub)?(?:totals?|sum|mean|average|avg|median|std)\b.{0,10}", re.I)
 
 
 class SummaryRows:
@@ -36,7 +35,7 @@ class SummaryRows:
                 break
         self._count += 1
         first = row_name or "".join(cells[:1] if 0 not in self._choices else [])
-        return _TOTAL.fullmatch(first) is not None
+        return is_total(first)
 
     def at_the_end(self, faulty: Collection[int]) -> Iterator[int]:
         """The summaries below the last run, by their index."""

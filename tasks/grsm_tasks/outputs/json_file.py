@@ -6,12 +6,14 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from grsm_tasks.headings import UNIT_KEYS
 from grsm_tasks.limits import MAX_OUTPUT_FILE_BYTES, MB
 from grsm_tasks.outputs.errors import OutputError
 from grsm_tasks.outputs.series import Series
 from grsm_tasks.text import decode
 
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+_ROOT = re.compile(r"^\$(?=[.\[])")
 _SPACE = re.compile(r"\s*")
 _INDEX = re.compile(r"\[(\*|-?\d{1,9})\]|(\*|-?\d{1,9})(?=$|[.\[])")
 _KEY_END = re.compile(r"(?=$|[.\[])")
@@ -22,14 +24,14 @@ def read_json(path: Path, file: str, wanted: Sequence[Series]) -> None:
     for document in documents(path, file):
         for series in wanted:
             try:
-                for value in _at(document, re.sub(r"^\$(?=[.\[])", "", str(series.source.path))):
-                    series.add("null" if value is None else str(value))
+                for value, unit in _at(document, _ROOT.sub("", str(series.source.path))):
+                    series.add_with_unit("null" if value is None else str(value), unit)
             except RecursionError:
                 raise OutputError(f"{file} is nested too deeply") from None
 
 
 def documents(path: Path, file: str) -> Iterator[Any]:
-    """With numbers left as text."""
+    """The file's one JSON value, or that of each line. Numbers are left as text."""
     if path.stat().st_size > MAX_OUTPUT_FILE_BYTES:
         raise OutputError(f"{file} is over the limit of {MAX_OUTPUT_FILE_BYTES // MB} MB for JSON")
     text, position = decode(path.read_bytes(), "cp1252").strip(), 0
@@ -42,19 +44,26 @@ def documents(path: Path, file: str) -> Iterator[Any]:
         position += len(space[0]) if (space := _SPACE.match(text, position)) else 0
 
 
-def _at(node: Any, path: str) -> Iterator[Any]:
-    """The values at `path`. A list stands for its items, and a key may itself hold dots."""
+def _at(node: Any, path: str, unit: str | None = None) -> Iterator[tuple[Any, str | None]]:
+    """The values at `path`, each with the unit that its object gives, if it is that one's `value`.
+
+    A list stands for its items, and a key may itself hold dots.
+    """
     path = path.removeprefix(".")
     index = _INDEX.match(path)
     place, rest = (index[1] or index[2], path[index.end() :]) if index else ("*", path)
     if isinstance(node, list):
-        items = node if place == "*" else node[int(place) :][: abs(int(place)) <= len(node)]
-        for item in items:
-            yield from _at(item, rest)
+        if place != "*":
+            node = [node[int(place)]] if -len(node) <= int(place) < len(node) else []
+        for item in node:
+            yield from _at(item, rest, unit)
     elif not isinstance(node, dict):
-        yield from [] if path else [node]
-    elif keys := [end.start() for end in _KEY_END.finditer(path) if path[: end.start()] in node]:
-        yield from _at(node[path[: keys[-1]]], path[keys[-1] :])
+        yield from [] if path else [(node, unit)]
+    elif ends := [end.start() for end in _KEY_END.finditer(path) if path[: end.start()] in node]:
+        key = path[: ends[-1]]
+        units = (node[name] for name in UNIT_KEYS if isinstance(node.get(name), str))
+        unit = next(units, None) if key in ("value", "values") else None
+        yield from _at(node[key], path[len(key) :], unit)
     elif index and place == "*":
         for item in node.values():
             yield from _at(item, rest)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import islice, zip_longest
 from pathlib import Path
 
-from grsm_tasks.headings import columns_headed, columns_named, unit_of
+from grsm_tasks.headings import UNIT_KEYS, columns_headed, columns_named, unit_of, units_in_row
 from grsm_tasks.limits import MAX_OUTPUT_FILE_BYTES, MAX_RETURNED_OUTPUTS, MB
 from grsm_tasks.outputs.errors import OutputError
 from grsm_tasks.outputs.printed import PrintedOutputs, with_required_names
@@ -16,6 +16,7 @@ from grsm_tasks.units import UNIT
 
 # Also what stands where a number went wrong, such as Fortran's asterisks.
 _NUMBER_LIKE = re.compile(r"[-+−]?(?:[.,]?\d[\d.,\s'+#dexp%-]*|nan?|inf(?:inity)?|\*+)", re.I)
+_JSON_STRING = re.compile(r'"(?:[^"\\\n]|\\.)*+"')
 
 
 def read_output_file(
@@ -25,7 +26,10 @@ def read_output_file(
     if path.stat().st_size > MAX_OUTPUT_FILE_BYTES:
         raise OutputError(f"the output file is over the limit of {MAX_OUTPUT_FILE_BYTES // MB} MB")
     data = path.read_bytes()
-    stated = PrintedOutputs(required, echoes).read(decode(data, "cp1252"))
+    text = decode(data, "cp1252")
+    if _is_unfinished_json(text):
+        raise OutputError("the output file is cut short", "Its JSON has a { that is not closed.")
+    stated = PrintedOutputs(required, echoes).read(text)
     if stated.keys() >= set(required):
         return stated
     try:
@@ -37,6 +41,13 @@ def read_output_file(
     values = {name: v for name, v in values.items() if name not in echoes or name in required}
     values = with_required_names(values, required)
     return max(stated, values, key=lambda found: (len(found.keys() & required), bool(found)))
+
+
+def _is_unfinished_json(text: str) -> bool:
+    if not re.match(r'[\s\[]*\{\s*"', text):
+        return False
+    syntax = _JSON_STRING.sub("", text)
+    return syntax.count("{") > syntax.count("}")
 
 
 def _table_values(table: Table, required: Sequence[str]) -> dict[str, str]:
@@ -54,7 +65,15 @@ def _table_values(table: Table, required: Sequence[str]) -> dict[str, str]:
     if any(table.header.count(name) > 1 for name in required):
         raise TableError("has two columns of the same name")
     values = dict(zip_longest(table.header, data[0], fillvalue="")) if data else {}
-    return {name: f"{value} {units.get(name, '')}".strip() for name, value in values.items()}
+    _, first = next(table.rows(), (0, []))
+    below = dict(zip(table.header, units_in_row(first), strict=False))
+    return {n: _with_unit(value, units.get(n) or below.get(n, "")) for n, value in values.items()}
+
+
+def _with_unit(value: str, unit: str) -> str:
+    unit = unit.strip("[]()")
+    is_unit = re.fullmatch(f"(?:1/)?{UNIT}", unit) and not _numeric([unit])
+    return f"{value} {unit}" if is_unit and value[-1:].isdigit() else value
 
 
 def _with_plain_headings(table: Table, required: Sequence[str]) -> tuple[Table, dict[str, str]]:
@@ -63,29 +82,40 @@ def _with_plain_headings(table: Table, required: Sequence[str]) -> tuple[Table, 
     for name in required:
         found = columns_headed(name, table.header, required)
         if len(found) == 1 and not columns_named(name, table.header, required):
-            unit = unit_of(header[found[0]], name)
-            header[found[0]], units[name] = name, unit if re.fullmatch(UNIT, unit) else ""
+            header[found[0]], units[name] = name, unit_of(header[found[0]], name)
     return replace(table, header=header), units
 
 
 def _values_by_row(table: Table, required: Sequence[str]) -> dict[str, str]:
     """Rows of a name and a value, which is the only number or is under ``value`` or ``mean``."""
     named: dict[str, str] = {}
+    header: list[str] = []
     column = None
     for _, cells in islice(split_rows(table.text, table.delimiter), MAX_RETURNED_OUTPUTS):
         numbers = _numeric(cells)
         names = [cell for cell in cells if cell and cell not in numbers]
         if not numbers and not named:
             headings = (i for i, cell in enumerate(cells) if cell.lower() in ("value", "mean"))
-            column = next(headings, column)
+            header, column = cells, next(headings, column)
         elif names and (len(numbers) == 1 or column is not None):
             name = next((name for name in names if _holds_any([name], required)), names[0])
             if name in named and _holds_any([name], required):
                 raise TableError(f"has several rows for {name}, where it needs one")
-            named[name] = numbers[0] if column is None else "".join(cells[column : column + 1])
+            value = numbers[0] if column is None else "".join(cells[column : column + 1])
+            named[name] = _with_unit(value, _unit_in_row(cells, value, header))
         elif _holds_any(cells, required):
             raise TableError("needs a column headed value, to show which number of a row is meant")
     return named
+
+
+def _unit_in_row(cells: list[str], value: str, header: list[str]) -> str:
+    """The cell under ``unit``, or one in brackets, or one after the value that has no heading."""
+    headed = dict(zip(map(str.lower, header), cells, strict=False))
+    given = [headed[key] for key in UNIT_KEYS if key in headed]
+    bracketed = [cell for cell in cells if cell.startswith(("[", "("))]
+    is_unheaded = value in cells and len(header) <= cells.index(value) + 1
+    following = cells[cells.index(value) + 1 :] if is_unheaded else []
+    return next(iter([*given, *bracketed, *following]), "")
 
 
 def _numeric(cells: Sequence[str]) -> list[str]:

@@ -5,12 +5,13 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from grsm_tasks.outputs.printed import without_colour
+from grsm_tasks.outputs.printed import plain_text
 from grsm_tasks.outputs.series import Series
 from grsm_tasks.text import open_text
 
 _WINDOW = 2_000_000
 _LONGEST_MATCH = 100_000
+_UNIT_WITHIN = 80  # characters after the group
 
 
 def compiled(pattern: str) -> re.Pattern[str]:
@@ -48,14 +49,15 @@ class Matches:
 
     def _search(self, undecided: int) -> None:
         """Take the matches that begin before the last `undecided` characters."""
-        text = re.sub("\r\n|\r(?!\\Z)", "\n", without_colour(self._text))
+        text = re.sub("\r\n|\r(?!\\Z)", "\n", plain_text(self._text))
         done = end = max(len(text) - undecided, self._start)
         for match in self._pattern.finditer(text, self._start):
             if match.start() >= end:
                 break
             done = max(done, match.end())
             if match[1]:
-                self._series.add(match[1])
+                after = text[match.end(1) : match.end(1) + _UNIT_WITHIN].partition("\n")[0]
+                self._series.add_with_unit(match[1], after)
         self._text, self._start = text[done - 1 :], 1  # one more, to show if a line begins
 
 

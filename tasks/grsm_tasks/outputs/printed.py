@@ -23,6 +23,7 @@ _MAX_OTHERS = 100
 _SIMPLER = bytes(range(256)).lower().replace(b"_", b" ")
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 _COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
+_ODD_SPACE = re.compile("[\xa0\u2009\u202f]")
 _R_PRINT = re.compile(r'^\[1\] "(.*)"[ \t]*$', re.MULTILINE)
 _OBJECT = re.compile(r'\{\s*"')
 _NUMERIC = re.compile(r"""["']?[-+−]?(?:\.?\d|\*|nan\b|na\b|inf)""", re.IGNORECASE)
@@ -140,8 +141,10 @@ def with_required_names(values: Mapping[str, str], required: Sequence[str]) -> d
     return dict(zip(names, values.values(), strict=True))
 
 
-def without_colour(text: str) -> str:
-    return _COLOUR.sub("", text)
+def plain_text(text: str) -> str:
+    """Without a terminal's colours, and with plain spaces for the no-break and the thin ones."""
+    text = _COLOUR.sub("", text)
+    return text if text.isascii() else _ODD_SPACE.sub(" ", text)
 
 
 def _simplified(data: bytes) -> bytes:
@@ -149,7 +152,7 @@ def _simplified(data: bytes) -> bytes:
 
 
 def _cleaned(text: str) -> str:
-    return _R_PRINT.sub(r"\1", without_colour(text).replace("\r", "\n"))
+    return _R_PRINT.sub(r"\1", plain_text(text).replace("\r", "\n"))
 
 
 def _split_at_objects(text: str) -> Iterator[tuple[str, dict[str, Any]]]:

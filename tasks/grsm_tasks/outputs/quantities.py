@@ -10,15 +10,22 @@ from grsm_tasks.spec import Source
 from grsm_tasks.units import UNIT, UnitError, are_convertible, converted, converted_number, is_unit
 
 _NUMBER = r"[-+−]?(?:\d(?:[\d.,]*\d)?\.?|\.\d+)(?:[eEdD][-+]?\d+)?"
-_PART = re.compile(rf"((?>{_NUMBER}))(\s*)({UNIT})\s*")
-_CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)")
+_BARE_UNIT = rf"(?:(?:1/)?{UNIT})?"
+_AND = r"(?:,|,?[ \t]+and)[ \t]+"
+_PART = re.compile(rf"((?>{_NUMBER}))(\s*)({UNIT})(?:{_AND}|\s*)")
+_CLOCK = r"(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)"
 # A word is no unit if it begins the next pair, as at= does, or a remark, as in "3 in 5 steps".
 _WORD = rf"(?!(?:in|at|a|as|are)[ \t]+\S)(?:{UNIT})(?![_]|[ \t]*[=:])"
+_TERM = rf"(?>{_NUMBER})[ \t]*{_WORD}"
+# After a comma or an "and", terms belong to the value only if the line ends with them.
+_MORE_TERMS = rf"(?:[ \t]+{_TERM})*(?:(?:{_AND}(?:{_CLOCK}|{_TERM}))+(?=[ \t.]*$))?"
+_PLUS_MINUS = rf"[ \t]*(?:±|\+/?-)[ \t]*{_NUMBER}"
 _AFTER_VALUE = re.compile(
-    rf"(?:[ \t]*(?:±|\+/?-)[ \t]*{_NUMBER})?"
-    rf"(?:[ \t]+(?P<words>{_WORD}(?:[ \t]+(?>{_NUMBER})[ \t]*{_WORD})*)(?!\w)"
-    rf"|[ \t]+[(\[](?P<bracketed>{UNIT})[)\]])"
+    r"(?:[ \t]*[x×*·][ \t]*10\^(?P<power>[-+]?\d+))?"
+    rf"(?:(?>{_PLUS_MINUS})(?![ \t]*%)|[ \t]*\({_PLUS_MINUS}\))?[ \t]*"
+    rf"(?:(?P<words>(?:1?/)?{_WORD}{_MORE_TERMS})(?!\w)|[(\[](?P<bracketed>{UNIT})[)\]])?"
 )
+_AFTER_A_TERM = re.compile(_MORE_TERMS)
 
 
 class Quantity(NamedTuple):
@@ -35,8 +42,24 @@ class _Part(NamedTuple):
 
 def with_unit(value: str, after: str) -> str:
     """A printed value, with the unit that the rest of its line begins with, if it does."""
+    if re.search(r"\d[dhm]$", value) and (more := _AFTER_A_TERM.match(after)) and more[0]:
+        return value + more[0]  # 1h 0m 5s
     found = _AFTER_VALUE.match(after)
-    return f"{value} {found['words'] or found['bracketed']}" if found else value
+    assert found, "each of its parts is optional"
+    value += f"e{found['power']}" if found["power"] else ""
+    unit = found["words"] or found["bracketed"] or ""
+    return f"{value} {'1' * unit.startswith('/')}{unit}".rstrip()
+
+
+def with_unit_beside(value: str, beside: str, source: Source) -> str:
+    """`with_unit`, but the text may be no unit, and counts only if it fits any declared one."""
+    if not value.rstrip()[-1:].isdigit() or (joined := with_unit(value, beside)) == value:
+        return value
+    parts = _parts(joined)
+    unit = parts[0].unit if parts else None
+    if unit is None or (unit and source.unit and not are_convertible(unit, source.unit)):
+        return value
+    return joined
 
 
 def stated_quantity(text: str) -> Quantity | None:
@@ -52,6 +75,16 @@ def stated_quantity(text: str) -> Quantity | None:
 def stated_number(text: str) -> float | None:
     quantity = stated_quantity(text)
     return None if quantity is None else quantity.number
+
+
+def unit_to_declare(text: str) -> str | None:
+    """The unit that a study would declare for this value, or none. None if it is no value."""
+    try:
+        terms = _terms_of_a_sum(_parts(text))
+        unit = terms[-1].unit if terms else read_quantity("", text, Source()).unit
+    except OutputError:
+        return None
+    return unit if unit and is_unit(unit) else ""
 
 
 def read_quantity(name: str, text: str, source: Source) -> Quantity:
@@ -72,10 +105,9 @@ def read_quantity(name: str, text: str, source: Source) -> Quantity:
 def _parts(text: str) -> list[_Part]:
     text = text.strip().strip("\"'").strip()
     first, _, rest = text.partition(" ")
-    if (number := printed_number(first)) is not None and re.fullmatch(f"(?:{UNIT})?", rest):
+    if (number := printed_number(first)) is not None and re.fullmatch(_BARE_UNIT, rest):
         return [_Part(number, rest, False)]
-    if clock := _CLOCK.fullmatch(text):
-        text = "{} h {} min {} s".format(*clock.groups())
+    text = re.sub(rf"(?<!\S){_CLOCK}$", r"\1 h \2 min \3 s", text)
     parts, position = [], 0
     while position < len(text):
         found = _PART.match(text, position)

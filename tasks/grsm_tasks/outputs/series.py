@@ -8,7 +8,7 @@ import numpy as np
 
 from grsm_tasks.limits import MAX_RANKED_VALUES
 from grsm_tasks.outputs.errors import NotFoundError, OutputError
-from grsm_tasks.outputs.quantities import Quantity, read_quantity
+from grsm_tasks.outputs.quantities import Quantity, read_quantity, with_unit_beside
 from grsm_tasks.spec import Source
 from grsm_tasks.units import UnitError, are_different, change_of_unit, converted
 
@@ -50,6 +50,10 @@ class Series:
         except OutputError as error:
             remark = f"Value {self._count:,} in {self.source.place}: {error.remark}"
             self.fault = OutputError(error.cause, remark)
+
+    def add_with_unit(self, value: str, beside: str | None) -> None:
+        """`beside` is text that may give the value's unit."""
+        self.add(with_unit_beside(value, beside, self.source) if beside else value)
 
     def result(self) -> Quantity:
         """Raises `OutputError`."""

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from grsm_tasks.headings import unit_of, without_unit
-from grsm_tasks.outputs.columns import table_of_numbers
 from grsm_tasks.outputs.errors import OutputError
 from grsm_tasks.outputs.json_file import documents
-from grsm_tasks.outputs.printed import PrintedOutputs, without_colour
+from grsm_tasks.outputs.printed import PrintedOutputs, plain_text
 from grsm_tasks.outputs.quantities import stated_number
+from grsm_tasks.outputs.unnamed_table import table_of_numbers
 from grsm_tasks.spec import Source
 from grsm_tasks.tables import TableError
 from grsm_tasks.text import decode, head_of
@@ -50,7 +50,7 @@ def survey_printed(text: str, echoes: Collection[str], file: str | None = None) 
         for name, value in stated.items()
         if stated_number(value) is not None
     }
-    for line in without_colour(text).splitlines()[-_MOST_ITEMS:]:
+    for line in plain_text(text).splitlines()[-_MOST_ITEMS:]:
         match = _LABELLED.match(line)
         if match and (label := match[1].strip()).rstrip("= .") not in (*stated, *echoes):
             words = (re.sub(r"([][\\.^$*+?{}|()])", r"\\\1", word) for word in label.split())

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from lxml import etree
 
+from grsm_tasks.headings import UNIT_KEYS
 from grsm_tasks.limits import MAX_OUTPUT_FILE_BYTES, MB
 from grsm_tasks.outputs.errors import OutputError
 from grsm_tasks.outputs.series import Series
@@ -36,7 +37,7 @@ class _Stream(NamedTuple):
 def compiled(xpath: str) -> etree.XPath:
     """Raises `ValueError`."""
     try:
-        query = etree.XPath(_without_prefixes(xpath), regexp=False, smart_strings=False)
+        query = etree.XPath(_without_prefixes(xpath), regexp=False)
         query(etree.Element("empty"))  # an unknown function shows only now
     except etree.XPathError as error:
         raise ValueError(f"this is not XPath 1.0: {str(error).lower()}.") from None
@@ -126,7 +127,14 @@ def _read_streams(path: Path, file: str, streams: Sequence[tuple[_Stream, Series
             if tag in (own, "*") and (test is None or test(element)):
                 text = element.get(attribute) if attribute else element.text
                 if text and not text.isspace():
-                    series.add(text)
+                    series.add_with_unit(text, _unit_of(element, attribute))
+
+
+def _unit_of(element: Any, attribute: str | None) -> str | None:
+    """An element's unit is that of its text or its `value`, and not of its other attributes."""
+    if attribute not in (None, "value"):
+        return None
+    return next(filter(None, map(element.get, UNIT_KEYS)), None)
 
 
 def _read_whole(path: Path, file: str, wanted: Sequence[Series]) -> None:
@@ -153,4 +161,12 @@ def _read_whole(path: Path, file: str, wanted: Sequence[Series]) -> None:
             if isinstance(value, bool | float):
                 series.add(float(value))
             elif isinstance(value, str) and value.strip():
-                series.add(value)
+                series.add_with_unit(str(value), _unit_of(*_owner(item)))
+
+
+def _owner(item: Any) -> tuple[Any, str | None]:
+    """The element and the attribute that a result of XPath comes from. A computed one has none."""
+    if isinstance(item, str):
+        element = item.getparent() if hasattr(item, "getparent") else None
+        return {} if element is None else element, getattr(item, "attrname", None)
+    return item, None

@@ -80,6 +80,10 @@ def test_an_amended_unit_converts_the_stored_runs(tmp_path):
         ([(1, "converged"), (2, "stalled"), (3, "")], None),
         ([(1, "vehicle"), (2, "vehicles")], None),
         ([(950, "ms"), (1.02, "s")], "in ms and in s"),
+        ([(950, "KB"), (1.02, "MB")], "in KB and in MB"),
+        ([(950, "kEUR"), (1.02, "MEUR")], "in MEUR and in kEUR"),
+        ([(59, "veh/h"), (1.02, "veh/min")], "in veh/h and in veh/min"),
+        ([(950, "thousand"), (1.02, "million")], "in million and in thousand"),
         ([(0.9, ""), (95, "%")], "in % and with no unit"),
     ],
 )

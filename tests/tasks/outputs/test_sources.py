@@ -24,6 +24,7 @@ XML = """<?xml version="1.0"?>
 <day n="2"><trip kind="bus" wait="6"/><late><trip kind="car" wait="11"/></late></day></stats>
 """
 JSON = json.dumps({"totals": {"cost": 12.5}, "a.b": {"c": 2}, "days": [{"w": 1}, {"w": [4, 7]}]})
+MEAN = {"column": "w", "reduce": "mean"}
 SERIES = "time,queue,delay [ms]\n0,100,1\n1,1.5,2\n2,2.5,\n3,8,6\n"
 
 
@@ -62,11 +63,36 @@ SERIES = "time,queue,delay [ms]\n0,100,1\n1,1.5,2\n2,2.5,\n3,8,6\n"
         ("gain is 3 dB\ngain is 4 dB\n", {"pattern": r"gain is (\S+) dB"}, 4),
         ("gain\r\n 3\r\ngain\r\n 4\r\n", {"pattern": r"^gain\n(.+)$", "reduce": "sum"}, 7),
         ("x = 1\ny = 2\n", {}, 2),
+        ("# w over time\n# t w\n0 5\n1 7\n", MEAN, 6),
+        ("w by lane and day\nt w\n0 5\n1 7\n", MEAN, 6),
+        ("w,by lane,Monday\nt,w\n0,5\n1,7\n", MEAN, 6),
+        ('"t" "w" "note"\n"1" 0 5 ""\n"2" 1 7 ""\n', MEAN, 6),
+        ("id,w,note\na,true,fine\nb,false,late\n", MEAN, 0.5),
+        ("Run 17\n0 5\n1 7\n", MEAN | {"column": 2}, 6),
+        ("a,b,w\nx,,5\nx,1,7\n", MEAN | {"column": 3}, 6),
     ],
 )
 def test_a_source_gives_its_value(program, contents, source, value):
     outcome = program.read(contents, **source)
     assert (outcome.cause, outcome.outputs) == (None, {"y": pytest.approx(value)})
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "N,1 S,3 SE,8",
+        "W,1 S,3 N,8",
+        "Q1,1 Q2,3 Q3,8",
+        "min,1 nom,3 max,8",
+        "a,1 b,3 c,8 All,12",
+        "a,1 b,3 Subtotal,4 c,8 Total_of_all_the_lanes,12",
+        "a,1 b,3 c,8 Min,1 Max,8 SD,3.6",
+        "1,1 2,3 N,2 3,8 25%,2 SD,3.6",
+    ],
+)
+def test_summary_rows_are_told_from_rows_with_such_a_name(program, rows):
+    table = "id,w\n" + rows.replace(" ", "\n").replace("_", " ")
+    assert program.read(table, column="w", reduce="sum").outputs == {"y": 12}
 
 
 @pytest.mark.parametrize(
@@ -124,6 +150,11 @@ def test_long_series_are_reduced_as_numpy_would(program):
         (JSON[:-3], {"path": "totals.cost"}, "out is cut short", "line 1"),
         (SERIES, {"column": "queu"}, "out has no column queu", "column: queue, reduce: mean"),
         (SERIES[:-3], {"column": "queue", "reduce": "mean"}, "out is cut short", "line 5"),
+        ("sim time w cost\n0 5 100\n", MEAN, "4 headings above 3 values", "by its place"),
+        ("t w cost\nMay 1 5 9\nMay 2 7 9\n", MEAN, "3 headings above 4 values", "by its place"),
+        ("t,w\n0,5\n\nlane,q\n0,9\n", {"column": "w", "reduce": "last"}, "not fit", "line 4"),
+        ("t,w\ns,ms\n0,5\nt,w\ns,s\n1,2\n", MEAN, "does not fit", "other headings or units"),
+        ('{"x": 1, "y": 12', {}, "cut short", "not closed"),
         ("t,w\n0,1,5\n", {"column": "w"}, "does not fit", "line 2"),
         (SERIES + "4,nan,1\n", {"column": "queue", "reduce": "max"}, "y is NaN", ""),
         (SERIES, {"column": "queue", "skip": 4, "reduce": "sum"}, "no value left", "It has 4"),

@@ -18,6 +18,19 @@ import pytest
         ("y = 1 h 30 min", {"unit": "min"}, 90),
         ("y = -1h30m", {"unit": "min"}, -90),
         ("y = 1:30:00", {"unit": "min"}, 90),
+        ("y = 1h 0m 30s", {"unit": "min"}, 60.5),
+        ("y = 1 hour and 30 minutes", {"unit": "min"}, 90),
+        ("y = 1 day, 1:30:00", {"unit": "h"}, 25.5),
+        ("y = 2 s, 30 ms of it idle", {"unit": "s"}, 2),
+        ("y = 950\xa0ms", {"unit": "s"}, 0.95),
+        ("y = 950 ± 3ms", {"unit": "s"}, 0.95),
+        ("y = 950 +/- 3 %", {"unit": "s"}, 950),
+        ("y = 9.5 x 10^2 ms", {"unit": "s"}, 0.95),
+        ("y = 2 veh/min", {"unit": "veh/h"}, 120),
+        ("y = 2 /min", {"unit": "1/h"}, 120),
+        ("y = 2 MW/cm2", {"unit": "mW/cm2"}, 2e9),
+        ("took 950 ms", {"pattern": r"took (\S+)", "unit": "s"}, 0.95),
+        ("took 950 A", {"pattern": r"took (\S+)", "unit": "s"}, 950),
         ("y = 2 MINUTES 12 runs", {"unit": "s"}, 120),
         ("y = 3 in 5 steps", {"unit": "m"}, 3),
         ("y = 1.2 at= 3e-3", {"unit": "V"}, 1.2),
@@ -68,9 +81,26 @@ def test_a_change_of_an_undeclared_unit_within_a_series_fails_the_run(program):
     assert outcome.cause == "y is printed in ms and in s; declare its unit under outputs"
 
 
-def test_a_unit_in_the_heading_of_an_output_file(program):
-    spec = program.spec({"y": {"unit": "s"}}, simulator={"output_file": "out"})
-    assert program.run(spec, files={"out": "n,Y [ms]\n3,950\n"}).outputs == {"y": 0.95}
+@pytest.mark.parametrize(
+    ("contents", "source"),
+    [
+        ("n,Y [ms]\n3,950\n", {}),
+        ("n,y\n-,ms\n3,950\n", {}),
+        ("name,unit,value\ny,ms,950\n", {}),
+        ("y,950,ms\nz,3,kg\n", {}),
+        ("y [ms] = 950\n", {}),
+        ("t,w\n-----\ns,ms\n0,950\n", {"column": "w"}),
+        ("t,w\n#s,ms\n0,950\n", {"column": "w"}),
+        ("t,w\ns,ms\n0,950\n", {"column": 2}),
+        ("t,wait(ms)\n0,950\n", {"column": "wait(ms)"}),
+        ('<a><w unit="ms">950</w></a>', {"xpath": "//w"}),
+        ('<a><w unit="ms" value="950"/></a>', {"xpath": "//w[1]/@value"}),
+        ('<a><w unit="ms" at="0.95"/></a>', {"xpath": "//w/@at"}),
+        ('{"w": {"value": 950, "unit": "ms"}}', {"path": "w.value"}),
+    ],
+)
+def test_a_unit_is_found_where_a_file_gives_it(program, contents, source):
+    assert program.read(contents, unit="s", **source).outputs == {"y": pytest.approx(0.95)}
 
 
 def test_a_worker_loads_no_library_that_its_study_does_not_need():
