@@ -28,6 +28,7 @@ from grsm.study.simulator import check_model, model_spec
 from grsm.study.spelling import listed
 from grsm_tasks.outcomes import Outcome, outcome_table
 from grsm_tasks.task import Run
+from grsm_tasks.units import is_unit
 
 _OUTPUTS_SHOWN = 20
 _TIMEOUT_HEADROOM = 2
@@ -64,6 +65,7 @@ def check_study(study: Study, address: str | None) -> Iterator[str]:
     labels = [f"seed {first}", f"seed {second}", f"seed {first} again"]
     survey = runs[0].survey
     yield from ("", *_table(study, labels, runs), "", *survey, *[""] * bool(survey))
+    yield from _undeclared_units(study, runs[0])
     yield _expected_duration(study, runs)
     warnings = [*_failures(labels, runs), *_seed_warnings(study, runs), *_others(study, x, runs)]
     yield from (f"Warning: {warning}" for warning in warnings)
@@ -158,6 +160,14 @@ def _table(study: Study, labels: Sequence[str], runs: Sequence[Outcome]) -> Iter
         yield f"{name:{width}}{values}  {', '.join(roles[name])}".rstrip()
     if len(returned) > len(names):
         yield f"and {len(returned) - len(names)} more outputs"
+
+
+def _undeclared_units(study: Study, run: Outcome) -> Iterator[str]:
+    declared = study.statement.declared
+    for name, unit in (run.units or {}).items():
+        is_declared = name in declared and declared[name].unit
+        if name in study.statement.required and not is_declared and is_unit(unit):
+            yield f"{name} is printed in {unit}, and so any limit on it is in that unit."
 
 
 def _expected_duration(study: Study, runs: Sequence[Outcome]) -> str:

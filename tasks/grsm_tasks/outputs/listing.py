@@ -7,8 +7,9 @@ from difflib import SequenceMatcher
 from itertools import islice
 from pathlib import Path
 
+from grsm_tasks.outcomes import RESERVED_COLUMNS
 from grsm_tasks.outputs.reader import Reading
-from grsm_tasks.outputs.survey import Sighting, survey_file, survey_printed
+from grsm_tasks.outputs.survey import Sighting, survey_file, survey_printed, with_free_names
 from grsm_tasks.spec import ModelSpec, Source
 from grsm_tasks.text import decode, head_of
 
@@ -45,24 +46,28 @@ class Listing:
         """The numbers that are not read, and why any optional output was not."""
         spec = self._spec
         wanted = (*spec.required, *spec.optional)
-        known = reading.outputs.keys() if spec.sources is None else wanted
         read = [_bare(spec.source_of(name)) for name in wanted]
-        places = {"what the program prints": survey_printed(decode(stdout), self._echoes)}
-        places |= {file: survey_file(self._folder, file, self._echoes) for file in self._written()}
-        for name in reading.faults.keys() & spec.required:  # its failure shows what is there
-            places.pop(spec.source_of(name).place, None)
-        for place, found in places.items():
-            unused = [
-                s
-                for s in found
-                if (_bare(s.source) not in read if s.source.kind else s.name not in known)
-            ]
-            if spec.sources is not None or place != getattr(spec.command, "output_file", None):
-                heading = f"Other numbers in {place}, to paste under outputs:"
-                yield from _lines(heading, unused, _LINES_IN_A_SURVEY)
+        kept = reading.outputs if spec.sources is None else spec.sources
+        taken = {*RESERVED_COLUMNS, *self._echoes, *wanted, *kept}
+        for place, found in self._surveys(stdout, reading).items():
+            unused = (s for s in found if not s.source.kind or _bare(s.source) not in read)
+            heading = f"Other numbers in {place}, to paste under outputs:"
+            yield from _lines(heading, list(with_free_names(unused, taken)), _LINES_IN_A_SURVEY)
         for name in spec.optional:
             if fault := reading.faults.get(name):
                 yield f"Not read: {fault.cause}."
+
+    def _surveys(self, stdout: bytes, reading: Reading) -> dict[str, list[Sighting]]:
+        """By place. Not where a failure shows them, or where all the numbers are recorded."""
+        spec = self._spec
+        output_file = spec.command and spec.command.output_file
+        printed = survey_printed(decode(stdout), self._echoes, by_name=not output_file)
+        places = {Source().place: printed}
+        places |= {file: survey_file(self._folder, file, self._echoes) for file in self._written()}
+        shown = {spec.source_of(name).place for name in reading.faults.keys() & spec.required}
+        if spec.sources is None and output_file:
+            shown.add(output_file)
+        return {place: found for place, found in places.items() if place not in shown}
 
     def _written(self) -> list[str]:
         return sorted(set(self._files()) - self._given)[:_MOST_FILES]

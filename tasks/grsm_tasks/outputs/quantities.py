@@ -15,7 +15,8 @@ _AND = r"(?:,|,?[ \t]+and)[ \t]+"
 _PART = re.compile(rf"((?>{_NUMBER}))(\s*)({UNIT})(?:{_AND}|\s*)")
 _CLOCK = r"(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)"
 # A word is no unit if it begins the next pair, as at= does, or a remark, as in "3 in 5 steps".
-_WORD = rf"(?!(?:in|at|a|as|are)[ \t]+\S)(?:{UNIT})(?![_]|[ \t]*[=:])"
+_REMARK = r"(?:a|after|and|are|as|at|for|from|in|of|on|or|over|to|when|with)[ \t]+\S"
+_WORD = rf"(?!{_REMARK})(?:{UNIT})(?![_]|[ \t]*[=:])"
 _TERM = rf"(?>{_NUMBER})[ \t]*{_WORD}"
 # After a comma or an "and", terms belong to the value only if the line ends with them.
 _MORE_TERMS = rf"(?:[ \t]+{_TERM})*(?:(?:{_AND}(?:{_CLOCK}|{_TERM}))+(?=[ \t.]*$))?"
@@ -78,7 +79,7 @@ def stated_number(text: str) -> float | None:
 
 
 def unit_to_declare(text: str) -> str | None:
-    """The unit that a study would declare for this value, or none. None if it is no value."""
+    """The unit that a study would declare for it: empty for a bare number, None for no number."""
     try:
         terms = _terms_of_a_sum(_parts(text))
         unit = terms[-1].unit if terms else read_quantity("", text, Source()).unit

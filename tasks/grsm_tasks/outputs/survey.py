@@ -5,23 +5,24 @@ import re
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import chain, count, islice
 from pathlib import Path
 from typing import Any
 
-from grsm_tasks.headings import unit_of, without_unit
+from grsm_tasks.headings import unit_of, units_in_row, without_unit
 from grsm_tasks.outputs.errors import OutputError
 from grsm_tasks.outputs.json_file import documents
 from grsm_tasks.outputs.printed import PrintedOutputs, plain_text
-from grsm_tasks.outputs.quantities import stated_number
+from grsm_tasks.outputs.quantities import stated_number, unit_to_declare, with_unit
 from grsm_tasks.outputs.unnamed_table import table_of_numbers
 from grsm_tasks.spec import Source
-from grsm_tasks.tables import TableError
+from grsm_tasks.tables import TableError, is_rule
 from grsm_tasks.text import decode, head_of
 
 _MOST_NUMBERS = 200  # of one file
 _MOST_ITEMS = 20_000  # elements, values or lines that are looked at
 _DEEPEST = 10
+_NO_NAME = "\0"  # to ask for, so that all that is printed counts as a further output
 _LABELLED = re.compile(r"[ \t]*([^\W\d][^\d\n]{1,60}?[:= ])[ \t]*([-+]?\.?\d[^\s,;]*)(?<!\.)")
 
 
@@ -31,33 +32,52 @@ class Sighting:
     source: Source
     value: str
     """The first, if there are several."""
+    parent: str = ""
+    """The name of the element or object that holds it."""
+
+    @property
+    def is_number(self) -> bool:
+        return unit_to_declare(self.value) is not None
 
     @property
     def line(self) -> str:
         """As it would stand under `outputs:`."""
+        source = replace(self.source, unit=self.source.unit or unit_to_declare(self.value))
         keys = ("file", "xpath", "path", "column", "pattern", "reduce", "unit")
-        given = ((key, getattr(self.source, key)) for key in keys)
+        given = ((key, getattr(source, key)) for key in keys)
         settings = ", ".join(f"{key}: {_yaml(value)}" for key, value in given if value)
         value = f"{self.value}, …" if self.source.reduce else self.value
         return f"{_yaml(self.name)}: {{{settings}}}  # {' '.join(value.split())[:40]}"
 
 
-def survey_printed(text: str, echoes: Collection[str], file: str | None = None) -> list[Sighting]:
+def with_free_names(sightings: Iterable[Sighting], taken: set[str]) -> Iterator[Sighting]:
+    """Each under a name that is not yet `taken`. One that is found by its name has no other."""
+    for sighting in sightings:
+        names: Iterable[str] = [sighting.name]
+        if sighting.source.kind:
+            parent = sighting.parent or Path(sighting.source.file or "printed").stem
+            longer = _name(f"{parent} {sighting.name}")
+            names = chain(names, [longer], (f"{longer}_{number}" for number in count(2)))
+        if name := next((name for name in names if name not in taken), None):
+            taken.add(name)
+            yield replace(sighting, name=name)
+
+
+def survey_printed(
+    text: str, echoes: Collection[str], file: str | None = None, by_name: bool = True
+) -> list[Sighting]:
     """Those that are found by their name, and then those that need a pattern."""
-    stated = PrintedOutputs(["\0"], echoes).read(text)
-    found = {
-        name: Sighting(name, Source(file), value)
-        for name, value in stated.items()
-        if stated_number(value) is not None
-    }
+    stated = PrintedOutputs([_NO_NAME], echoes).read(text) if by_name else {}
+    found = {name: Sighting(name, Source(file), value) for name, value in stated.items()}
     for line in plain_text(text).splitlines()[-_MOST_ITEMS:]:
         match = _LABELLED.match(line)
         if match and (label := match[1].strip()).rstrip("= .") not in (*stated, *echoes):
             words = (re.sub(r"([][\\.^$*+?{}|()])", r"\\\1", word) for word in label.split())
             pattern = r"^\s*" + r"\s+".join(words) + r"\s*([-+.\d][^\s,;]*)"
-            if stated_number(match[2]) is not None:
-                found[pattern] = Sighting(_name(label), Source(file, pattern=pattern), match[2])
-    return list(found.values())[-_MOST_NUMBERS:]
+            value = with_unit(match[2], line[match.end() :])
+            found[pattern] = Sighting(_name(label), Source(file, pattern=pattern), value)
+    latest = (sighting for sighting in reversed(found.values()) if sighting.is_number)
+    return list(islice(latest, _MOST_NUMBERS))[::-1]
 
 
 def survey_file(folder: Path, file: str, echoes: Collection[str]) -> list[Sighting]:
@@ -84,29 +104,31 @@ def _gathered(sightings: Iterable[Sighting]) -> list[Sighting]:
     for sighting in sightings:
         if first := found.get(sighting.source):
             found[sighting.source] = replace(first, source=replace(first.source, reduce="mean"))
-        elif len(found) < _MOST_NUMBERS and stated_number(sighting.value) is not None:
+        elif len(found) < _MOST_NUMBERS and sighting.is_number:
             found[sighting.source] = sighting
     return list(found.values())
 
 
 def _in_xml(path: Path, file: str) -> Iterator[Sighting]:
-    from grsm_tasks.outputs.xml_file import elements
+    from grsm_tasks.outputs.xml_file import elements, unit_of_element
 
     for element in islice(elements(path, file), _MOST_ITEMS):
         tags = [ancestor.tag for ancestor in element.iterancestors()][::-1]
         xpath = "/" + "/".join([*tags, element.tag])
         for name, value in element.items():
             if name[0] != "{":
-                yield Sighting(name, Source(file, xpath=f"{xpath}/@{name}"), value)
-        yield Sighting(element.tag, Source(file, xpath=xpath), element.text or "")
+                source = Source(file, xpath=f"{xpath}/@{name}")
+                value = with_unit(value, unit_of_element(element, name) or "")
+                yield Sighting(_name(name), source, value, element.tag)
+        value = with_unit(element.text or "", unit_of_element(element, None) or "")
+        yield Sighting(_name(element.tag), Source(file, xpath=xpath), value, "".join(tags[-1:]))
 
 
 def _in_json(node: Any, file: str, path: str, depth: int) -> Iterator[Sighting]:
     if not isinstance(node, dict | list):
-        name = path.replace("[*]", "").rpartition(".")[2]
-        yield Sighting(
-            _name(name), Source(file, path=re.sub(r"^\.|(?<=[^\]])(\[\*\])+$", "", path)), str(node)
-        )
+        *_, parent, name = f".{path}".replace("[*]", "").split(".")
+        shortest = re.sub(r"^\.|(?<=[^\]])(\[\*\])+$", "", path)
+        yield Sighting(_name(name), Source(file, path=shortest), str(node), parent)
     elif depth < _DEEPEST:
         for key, item in node.items() if isinstance(node, dict) else ((None, i) for i in node):
             yield from _in_json(item, file, path + ("[*]" if key is None else f".{key}"), depth + 1)
@@ -114,7 +136,10 @@ def _in_json(node: Any, file: str, path: str, depth: int) -> Iterator[Sighting]:
 
 def _in_table(head: bytes, file: str) -> list[Sighting]:
     table = table_of_numbers(head)
-    rows = [cells[table.has_row_names() :] for _, cells in islice(table.rows(), 2)]
+    filled = (cells for _, cells in table.rows() if not is_rule(cells))
+    rows = [cells[table.has_row_names() :] for cells in islice(filled, 3)]
+    units = units_in_row(rows[0]) if rows else []
+    rows = rows[bool(units) :][:2]
     if not rows or "=" in rows[0] or len(rows[0]) != len(rows[-1]):
         return []
     is_headed = len(table.header) == len(rows[0])
@@ -123,16 +148,18 @@ def _in_table(head: bytes, file: str) -> list[Sighting]:
     found = []
     for place, cell in enumerate(rows[0][:_MOST_NUMBERS]):
         heading = table.header[place] if is_headed else ""
-        source = Source(file, column=heading or place + 1, unit=unit_of(heading, heading) or None)
-        source = replace(source, reduce="mean" if len(rows) > 1 else None)
-        if stated_number(cell) is not None:
-            name = _name(without_unit(heading) if source.unit else heading or f"column {place + 1}")
-            found.append(Sighting(name, source, cell))
-    return found
+        column = heading if heading and table.header.count(heading) == 1 else place + 1
+        unit = unit_of(heading, heading) or "".join(units[place : place + 1]) or None
+        source = Source(file, column=column, reduce="mean" if len(rows) > 1 else None, unit=unit)
+        name = _name(without_unit(heading) if unit_of(heading, heading) else heading or "column")
+        found.append(Sighting(name if heading else f"{name}_{place + 1}", source, cell))
+    return [sighting for sighting in found if sighting.is_number]
 
 
 def _name(label: str) -> str:
-    return "_".join(re.findall(r"\w+", label)) or "value"
+    """One that a formula can use as it is."""
+    name = "_".join(re.findall(r"\w+", label))
+    return name if name.isidentifier() else f"value_{name}".rstrip("_")
 
 
 def _yaml(value: str | int) -> str:

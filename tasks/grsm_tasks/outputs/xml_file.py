@@ -127,10 +127,10 @@ def _read_streams(path: Path, file: str, streams: Sequence[tuple[_Stream, Series
             if tag in (own, "*") and (test is None or test(element)):
                 text = element.get(attribute) if attribute else element.text
                 if text and not text.isspace():
-                    series.add_with_unit(text, _unit_of(element, attribute))
+                    series.add_with_unit(text, unit_of_element(element, attribute))
 
 
-def _unit_of(element: Any, attribute: str | None) -> str | None:
+def unit_of_element(element: Any, attribute: str | None) -> str | None:
     """An element's unit is that of its text or its `value`, and not of its other attributes."""
     if attribute not in (None, "value"):
         return None
@@ -161,7 +161,7 @@ def _read_whole(path: Path, file: str, wanted: Sequence[Series]) -> None:
             if isinstance(value, bool | float):
                 series.add(float(value))
             elif isinstance(value, str) and value.strip():
-                series.add_with_unit(str(value), _unit_of(*_owner(item)))
+                series.add_with_unit(str(value), unit_of_element(*_owner(item)))
 
 
 def _owner(item: Any) -> tuple[Any, str | None]:

@@ -237,17 +237,25 @@ def test_outputs_choose_among_those_of_a_python_model():
         check_model(python_study({"y": {"file": "out"}}))
 
 
-def test_each_line_of_a_survey_reads_the_number_beside_it(program):
-    files = {"a.xml": XML, "b.json": JSON, "c.csv": SERIES, "d.txt": "it's (about): 7\n"}
-    printed = "y = 1\nz = 2\n Time Loss: 3.5\n"
-    spec = dataclasses.replace(program.spec({"y": None}), survey=True)
+@pytest.mark.parametrize("simulator", [{}, {"output_file": "e.txt"}])
+def test_the_lines_of_a_survey_read_their_numbers_when_pasted_together(program, simulator):
+    files = {
+        "a.xml": XML.replace("<time>", '<more loss="4" round="2" a="5"/><time unit="ms">'),
+        "b.json": JSON,
+        "c.csv": SERIES,
+        "d.txt": "it's (about): 7\n",
+        "e.txt": "y = 1\n",
+        "f.csv": "t,w,w\n---\ns,ms,ms\n1,2,3\n",
+    }
+    printed = "y = 1\nz = 2 and more\n Time Loss: 3.5 min\n"
+    spec = dataclasses.replace(program.spec({"y": None}, simulator=simulator), survey=True)
     lines = [line for line in program.run(spec, printed, files).survey if line.startswith("  ")]
-    assert len(lines) == 14
-    for line in lines:
-        [(name, source)] = YAML(typ="safe").load(line).items()
-        source |= {"reduce": "first"} if "reduce" in source else {}
-        outcome = program.run(program.spec({name: source}, minimize=name), printed)
-        assert outcome.outputs == {name: float(line.rpartition("# ")[2].removesuffix(", …"))}, line
+    assert len(lines) == 20 + bool(simulator)
+    pasted = YAML(typ="safe").load("\n".join(lines).replace("reduce: mean", "reduce: first"))
+    assert [pasted[name]["unit"] for name in ("time", "Time_Loss", "t")] == ["ms", "min", "s"]
+    shown = [float(line.rpartition("# ")[2].split()[0].rstrip(",")) for line in lines]
+    outcome = program.run(program.spec(pasted, simulator=simulator), printed)
+    assert outcome.outputs == {"y": 1} | dict(zip(pasted, shown, strict=True))
 
 
 @pytest.mark.parametrize(
