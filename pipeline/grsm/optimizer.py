@@ -71,9 +71,12 @@ class Optimizer:
         self.rounds: list[Round] = list(record.rounds)
         self.reports: list[RoundReport] = list(record.reports)
         self._at, self._earlier = record.at, record.earlier
-        self._coded = CodedStudy(self.study, self._at, self._earlier, record.amended_after)
+        self._coded = CodedStudy(record)
         self._outcomes = OUTCOME_SCHEMA.empty_table()
-        self._untold: dict[int, float | None] = dict.fromkeys(range(self._asked))
+        self._withdrawn = record.withdrawn
+        self._untold: dict[int, float | None] = dict.fromkeys(
+            run for run in range(self._asked) if run not in record.withdrawn
+        )
         """In their order, each with the time at which `ask` gave it out."""
         self._any_success = False
         self._waits_for_all = False
@@ -82,9 +85,6 @@ class Optimizer:
         self._concluded: Conclusion | None = None
         if self.rounds:
             self._take(record.outcomes)
-        if record.amended_after:  # an open run that the study no longer allows is never made
-            applies = self._coded.applies(self.rounds, self._outcomes)
-            self._untold = dict.fromkeys(run for run in self._untold if applies[run])
 
     def record(self) -> StudyRecord:
         """Everything so far, from which `restore` continues."""
@@ -93,6 +93,7 @@ class Optimizer:
             at=self._at,
             seconds=self._seconds,
             amended_after=self._coded.amended_after,
+            withdrawn=self._withdrawn,
         )
 
     @property
@@ -149,8 +150,12 @@ class Optimizer:
     def _take(self, outcomes: pa.Table) -> None:
         told, now = outcomes["replication"].to_pylist(), self._seconds
         for replication, count in Counter(told).items():
-            if count > 1 or replication not in self._untold:
+            if count > 1 or not (replication in self._untold or replication in self._withdrawn):
                 raise StudyError(f"trial {replication} was told already, or was never asked")
+        if made_anyway := self._withdrawn.intersection(told):
+            self._withdrawn -= made_anyway
+            self._untold |= dict.fromkeys(made_anyway)
+            self._coded = CodedStudy(self.record())
         if not self._any_success and "ok" in outcomes["status"].to_pylist():
             self._any_success, self._waits_for_all = True, False  # it was about to give up
         given_out = np.array([self._untold.pop(replication) for replication in told], dtype=float)
@@ -166,10 +171,10 @@ class Optimizer:
 
     def set_budget(self, budget: int) -> None:
         """Change the budget. Open rounds finish as asked; a finished study may go on."""
-        if budget < self._asked:
-            raise StudyError(f"a budget of {budget} is below the {self._asked} runs already asked")
+        if budget < (charged := self._charged):
+            raise StudyError(f"a budget of {budget} is below the {charged} runs already asked")
         self.study = self.study.replace(budget=budget)
-        self._coded = CodedStudy(self.study, self._at, self._earlier, self._coded.amended_after)
+        self._coded = CodedStudy(self.record())
         self._stop_reason, self._waits_for_all, self._concluded = None, False, None
 
     def result(self) -> Result:
@@ -186,8 +191,12 @@ class Optimizer:
 
     @property
     def _asked(self) -> int:
-        """The budget charged so far: every slot asked, whatever became of it."""
         return self.rounds[-1].end if self.rounds else 0
+
+    @property
+    def _charged(self) -> int:
+        """The budget spent so far: every run asked, unless an amendment withdrew it."""
+        return self._asked - len(self._withdrawn)
 
     @property
     def _seconds(self) -> float:
@@ -211,7 +220,7 @@ class Optimizer:
         return trials
 
     def _remaining(self, idle: int) -> int:
-        remaining, limit = self.study.budget - self._asked, self.study.time_limit
+        remaining, limit = max(self.study.budget - self._charged, 0), self.study.time_limit
         if limit is None:
             return remaining
         in_time = self._pace.runs_left(limit, self._seconds, len(self._untold))
@@ -229,7 +238,7 @@ class Optimizer:
         self._outcomes = self._outcomes.combine_chunks()
         history, pending = self._coded.finished_and_pending(self.rounds, self._outcomes)
         fresh = len(self._earlier) + self._asked
-        outlook = Outlook(len(self.rounds) + 1, self._asked, remaining, pending, idle, fresh)
+        outlook = Outlook(len(self.rounds) + 1, self._charged, remaining, pending, idle, fresh)
         step = self._step(history, outlook, rng)
         if isinstance(step.then, Plan) and remaining:
             self._report(step.findings, history, last=False)
@@ -237,7 +246,7 @@ class Optimizer:
         elif not self._waits_for_all:
             self._report(step.findings, history, last=True)
             self._stop_reason = "budget" if isinstance(step.then, Plan) else step.then
-            out_of_time = self._stop_reason == "budget" and self._asked < self.study.budget
+            out_of_time = self._stop_reason == "budget" and self._charged < self.study.budget
             if out_of_time or self._untold:
                 self._stop_reason = "time_limit"
 

@@ -105,11 +105,20 @@ class StudyRecord:
     """For how long the study has run, over all resumes."""
     amended_after: int = 0
     """The rounds that were asked before the problem was last changed. Their states are void."""
+    withdrawn: frozenset[int] = frozenset()
+    """The replications that were open when an amendment ruled them out, and were not made."""
+    ask_and_tell: bool = False
+    """Its user makes the runs, so grsm never calls its model."""
 
     @property
     def asked(self) -> int:
         """The runs that were asked for, whatever became of them."""
         return self.rounds[-1].end if self.rounds else 0
+
+    @property
+    def charged(self) -> int:
+        """The runs that count against the budget: the finished ones and the open ones."""
+        return self.asked - len(self.withdrawn)
 
     def replications(self) -> pa.Table:
         return replications_table(self.study, self.rounds, self.outcomes)

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pyarrow as pa
@@ -88,6 +89,13 @@ def test_two_optimizers_take_turns_and_no_run_is_stored_twice():
     assert len(read_record("lab").outcomes) == 2
 
 
+def test_optimizers_that_tell_at_once_wait_for_each_other():
+    trials = grsm.Optimizer(study(), out="lab").ask()[:5]
+    with ThreadPoolExecutor(5) as pool:
+        list(pool.map(lambda trial: tell(grsm.Optimizer.open("lab"), [trial]), trials))
+    assert len(read_record("lab").outcomes) == 5
+
+
 @pytest.mark.parametrize("batch", [3, 6])
 def test_an_optimizer_rebuilt_each_day_from_its_data_moves_on(batch):
     rows = []
@@ -100,11 +108,16 @@ def test_an_optimizer_rebuilt_each_day_from_its_data_moves_on(batch):
 
 
 def test_a_study_is_asked_and_told_to_its_end_in_one_mlflow_run(tracking_uri):
+    from mlflow import MlflowClient
+
     Path("study.yaml").write_text(json.dumps(SETTINGS | {"budget": 12}))
     first = call_grsm("ask", "study.yaml", "--out", "lab", "--tracking-uri", tracking_uri)
     assert first.stdout.startswith("replication,seed,a,b,cost,load,status\n0,")
     assert "grsm ask lab" in call_grsm("ask", "study.yaml", "--out", "lab").stderr
     assert call_grsm("status", "lab").stdout.startswith("lab: waiting")
+    hand_in(filled_sheet())
+    run = MlflowClient(tracking_uri).get_run(grsm.Result.load("lab").mlflow_run_id)
+    assert (run.info.status, run.data.metrics["round"]) == ("RUNNING", 1)
     while rows := filled_sheet():
         told = hand_in(rows)
     assert "Report: " in told.stderr
@@ -136,6 +149,7 @@ def test_a_repeated_point_does_not_take_the_same_row_again(sheet):
         ({"seed": 1}, "replication 5 was not asked with seed 1"),
         ({"replication": "", "a": 2.5}, "no run was asked with these settings"),
         ({"replication": 0, "seed": ""}, "replication 0 is also in line 2"),
+        ({"status": "spilt"}, "the status spilt is unclear"),
         ({"cost": ""}, "cost is empty"),
         ({"load": "high"}, "load is not a number"),
     ],
@@ -184,3 +198,21 @@ def test_resume_amends_such_a_study_without_a_model(sheet):
     assert grsm.resume("lab", study=changed, amend=True, backend="serial").runs == 6
     rows = filled_sheet()
     assert rows and all(float(row["a"]) <= 0 for row in rows)
+
+
+def test_runs_that_were_made_before_an_amendment_withdrew_them_are_kept(sheet):
+    outside = sum(float(row["a"]) > 0 for row in sheet)
+    grsm.resume(
+        "lab", study=study(inputs={"a": [-3, 0], "b": [-3, 3]}), amend=True, backend="serial"
+    )
+    assert len(filled_sheet()) == 6 - outside < 6
+    assert "Stored 6 runs" in hand_in(sheet).stderr
+    assert grsm.Optimizer.open("lab").result().runs_set_aside == outside
+    grsm.resume("lab", study=study(), amend=True, backend="serial")
+    result = finish(grsm.Optimizer.open("lab"))
+    assert (result.runs, result.runs_set_aside) == (18, 0)
+
+
+def test_such_a_study_takes_no_time_limit_later_either(sheet):
+    with pytest.raises(grsm.StudyError, match="cannot time runs"):
+        grsm.resume("lab", time_limit="1h", backend="serial")

@@ -48,15 +48,14 @@ def ask(source: Path, out: Path | None, tracking_uri: str | None, **overrides: A
 
 def _begun(file: Path, out: Path | None, uri: str | None, overrides: dict[str, Any]) -> "Optimizer":
     from grsm.runtime.ask_and_tell import Optimizer
+    from grsm.runtime.journal.amending import require_no_time_limit
     from grsm.runtime.journal.folder import ask_command
     from grsm.runtime.journal.storage import JOURNAL
     from grsm.runtime.session import record_without_a_model
     from grsm.tracking.store import RUNS, tracking_uri_for
 
     study = options.load_study(file, **overrides)
-    if study.time_limit is not None:
-        message = "grsm cannot time runs that are made elsewhere. Give a budget in its place."
-        raise study.error(("time_limit",), message)
+    require_no_time_limit(study)
     if out and (out / JOURNAL).exists():
         raise StudyError(f"{out} already holds a study. For its open runs: {ask_command(out)}")
     earlier = record_without_a_model(study, None).earlier

@@ -26,8 +26,8 @@ def tell(folder: Path, file: Path, tracking_uri: str | None) -> None:
     from grsm_tasks.outcomes import outcome_table
 
     optimizer = Optimizer.open(folder, tracking_uri=tracking_uri)
-    trials = optimizer.ask()
-    outcomes, reported = read_sheet(file, optimizer.record(), trials), len(optimizer.reports)
+    optimizer.plan()
+    outcomes, reported = read_sheet(file, optimizer.record()), len(optimizer.reports)
     optimizer.tell_table(outcome_table(outcomes))
     failed = sum(outcome.status != "ok" for outcome in outcomes)
     of_them = f", {failed:,} of them failed" if failed else ""

@@ -4,7 +4,7 @@ The optimiser and the report both ask here, so they show one and the same fit.
 """
 
 import contextlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
@@ -22,9 +22,8 @@ from grsm.methods.base import State
 from grsm.methods.registry import method_for
 from grsm.problem.history import History
 from grsm.problem.responses import Problem
-from grsm.record import Round, asked_codes, output_columns
+from grsm.record import Round, StudyRecord, asked_codes, output_columns
 from grsm.study.data import earlier_columns
-from grsm.study.schema import Study
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.censoring import Judged, judged_runs
 from grsm.verdict.poll import POLL, POLL_CONTINUED, whole_polls
@@ -53,13 +52,14 @@ T = TypeVar("T")
 class CodedStudy:
     """Runs that no longer apply, since the study was amended, are left out of all that it gives."""
 
-    def __init__(
-        self, study: Study, at: Mapping[str, Any] | None, earlier: pa.Table, amended_after: int = 0
-    ) -> None:
+    def __init__(self, record: StudyRecord) -> None:
+        """The rounds and outcomes are not taken from `record`, but given with each call."""
+        study, at, earlier = record.study, record.at, record.earlier
         problem = Problem(study, verifying=at is not None)
         self.problem = problem if at is None else problem.choosing(problem.space.choice_of(at))
         self.method = method_for(self.problem, at)
-        self.amended_after, self._given = amended_after, at is not None
+        self.amended_after, self._given = record.amended_after, at is not None
+        self._withdrawn = [len(earlier) + replication for replication in record.withdrawn]
         self._earlier = count = len(earlier)
         self._codes, columns = earlier_columns(study, earlier)
         seeds = columns.pop("seed", None)
@@ -126,6 +126,7 @@ class CodedStudy:
         if new := rounds[self._asked.rounds.max(initial=0) :]:
             codes, sizes = asked_codes(self.problem.study, new), [len(r.seeds) for r in new]
             runs, applies = self._without_results(codes, len(self._asked))
+            applies &= ~np.isin(runs.places, self._withdrawn)
             numbers = np.repeat([asked.number for asked in new], sizes)
             runs = replace(
                 runs,

@@ -17,7 +17,7 @@ from grsm.runtime.closing import tracker_for, with_run_id, write_page
 from grsm.runtime.journal import folder as files
 from grsm.runtime.journal.catching_up import catch_up
 from grsm.runtime.journal.events import Amendment, Opening
-from grsm.runtime.journal.lock import locked
+from grsm.runtime.journal.lock import locked, locked_in_turn
 from grsm.runtime.journal.provenance import Provenance
 from grsm.runtime.journal.resuming import warn_of_edits
 from grsm.runtime.journal.storage import StoredJournal, create_journal, writing
@@ -128,7 +128,9 @@ class Optimizer(optimizer.Optimizer):
         if self._journal is None:
             yield
             return
-        with locked(self._journal.folder):
+        # A driver holds its folder until the study ends, so nothing is gained by waiting for one.
+        lock = locked_in_turn if self._journal.ask_and_tell else locked
+        with lock(self._journal.folder):
             if not (self._in_step and self._journal.is_current):
                 self._follow(StoredJournal(self._journal.folder))
             journal, self._in_step = self._journal, False

@@ -21,7 +21,12 @@ from grsm_tasks.tables import TableError
 _ROUNDING = 0.005  # of an input's range: what a dial or a spreadsheet may make of a setting
 _EXACT = 1e-12  # of a discrete value: a spreadsheet keeps 15 digits
 _REFUSALS_SHOWN = 10
-_FAILED = "the run failed"
+_FAILED = "the run failed"  # as `read_rows` words that fault
+_SUCCEEDED = {
+    *("ok", "done", "good", "valid", "pass", "passed", "finished"),
+    *("complete", "completed", "success", "successful", "succeeded"),
+    *("na", "nan"),  # what R and NumPy write for an empty cell
+}
 
 
 def sheet_of(study: Study, trials: Sequence[Trial]) -> str:
@@ -35,10 +40,11 @@ def sheet_of(study: Study, trials: Sequence[Trial]) -> str:
     return as_csv(["replication", "seed", *study.inputs, *outputs], rows)
 
 
-def read_sheet(path: Path, record: StudyRecord, trials: Sequence[Trial]) -> list[Outcome]:
-    """The outcomes of open `trials` that the file holds. Raises unless every row will do.
+def read_sheet(path: Path, record: StudyRecord) -> list[Outcome]:
+    """The outcomes that the file holds. Raises unless each row is a run that was not told yet.
 
-    A row whose outputs are all empty is a run that has not been made yet.
+    A row whose outputs are all empty is a run that has not been made. One that an amendment has
+    withdrawn is taken, since it may have been made by then.
     """
     try:
         rows = list(_rows(path, record.study))
@@ -46,7 +52,7 @@ def read_sheet(path: Path, record: StudyRecord, trials: Sequence[Trial]) -> list
         raise StudyError(f"{path} cannot be read: {error.strerror}.") from None
     except TableError as error:
         raise StudyError(f"{path} {error}{'' if str(error)[-1] in '.?' else '.'}") from None
-    runs, outcomes, refusals = _AskedRuns(record, trials), [], []
+    runs, outcomes, refusals = _AskedRuns(record), [], []
     for row in rows:
         try:
             outcomes.append(row.outcome(runs.match(row), record.study))
@@ -78,6 +84,8 @@ class _Row:
             return Outcome(replication, "failed", _FAILED)
         if self.fault:
             raise _Refusal(f"{self.fault}. If the run failed, give it the status failed")
+        if (status := self.cells.get("status", "ok")).casefold() not in _SUCCEEDED:
+            raise _Refusal(f"the status {status:.60} is unclear. Write ok or failed, or nothing")
         return read_result(replication, self.outputs, study.statement.required)
 
 
@@ -93,7 +101,7 @@ def _numbers(path: Path, study: Study, outputs: Sequence[str]) -> Rows:
 
 def _rows(path: Path, study: Study) -> Iterator[_Row]:
     required, further = study.statement.required, study.statement.optional
-    texts = ["replication", "seed", *study.inputs, *required[1:], *further]
+    texts = ["replication", "seed", "status", *study.inputs, *required[1:], *further]
     # A row's numbers are not read past its first fault, so the texts show whether it is blank.
     as_text = read_rows(path, required[:1], texts).texts
     rows = _numbers(path, study, required)
@@ -115,13 +123,13 @@ def _rows(path: Path, study: Study) -> Iterator[_Row]:
 
 
 class _AskedRuns:
-    """Every run that the study has asked for. Each open one is matched at most once."""
+    """Every run that the study has asked for. Each is matched at most once."""
 
-    def __init__(self, record: StudyRecord, trials: Sequence[Trial]) -> None:
+    def __init__(self, record: StudyRecord) -> None:
         self._study, self._codes = record.study, asked_codes(record.study, record.rounds)
         self._seeds = np.array([seed for asked in record.rounds for seed in asked.seeds])
         self._numbers = np.arange(record.asked, dtype=float)
-        self._open = np.isin(self._numbers, [trial.replication for trial in trials])
+        self._withdrawn = np.isin(self._numbers, [*record.withdrawn])
         self._told = record.outcomes["replication"].to_numpy()
         self._outputs = output_columns(record.outcomes)
         self._matched: dict[int, str] = {}
@@ -132,8 +140,6 @@ class _AskedRuns:
             raise _Refusal(f"replication {run} was told already")
         if run in self._matched:
             raise _Refusal(f"replication {run} is also in {self._matched[run]}")
-        if not self._open[run]:
-            raise _Refusal(f"replication {run} is no longer wanted")
         self._matched[run] = row.place
         return run
 
@@ -148,7 +154,7 @@ class _AskedRuns:
         return run
 
     def _by_settings(self, row: _Row) -> int:
-        """The nearest open run; failing that, the nearest of any."""
+        """The nearest run that has no result; failing that, the nearest of any."""
         for name, spec in self._study.inputs.items():
             if name not in row.cells and spec.fixed is None:
                 raise _Refusal(f"it has neither a replication nor a value for {name}")
@@ -160,8 +166,8 @@ class _AskedRuns:
                 f"replication {same[0]} was told already, with these settings and outputs. If "
                 "this is another run, give its replication"
             )
-        taken = ~self._open | np.isin(self._numbers, [*self._matched])
-        return int(np.lexsort([misses, taken, ~near])[0])
+        taken = np.isin(self._numbers, [*self._told, *self._matched])
+        return int(np.lexsort([self._withdrawn, misses, taken, ~near])[0])
 
     def _repeats(self, row: _Row, near: Bools) -> Bools:
         same = near[self._told]

@@ -25,7 +25,7 @@ from grsm.runtime.journal.events import Opening, Tick
 from grsm.runtime.journal.lock import locked
 from grsm.runtime.journal.provenance import Provenance
 from grsm.runtime.journal.resuming import (
-    Wishes,
+    ResumeOptions,
     has_only_failed,
     note_written_files,
     prepare_to_continue,
@@ -54,8 +54,9 @@ from grsm_tasks.paths import with_home
 Progress = Callable[[Study, int, float], None]
 """Told the study, its finished runs and its running time, again and again."""
 
-_PATIENCE_WHEN_STOPPED = 15.0
-_PATIENCE_TO_CATCH_UP = 600.0
+# Seconds to wait for MLflow.
+_PATIENCE_WHEN_STOPPED = 15.0  # within the 30 s after which Slurm and Kubernetes kill a job
+_PATIENCE_TO_CATCH_UP = 600.0  # resuming a finished study has nothing else to do
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,7 @@ class Session:
         with files.claimed(out and Path(with_home(out)), study.name) as folder:
             opening = Opening(study, Provenance.of(study, folder), record.earlier, record.at)
             with _cleared_if_nothing_ran(create_journal(folder, opening)) as journal:
-                return self._carry_on(journal)
+                return self._run_and_close(journal)
 
     def resume(
         self,
@@ -105,27 +106,27 @@ class Session:
         amend: bool = False,
     ) -> Ending:
         """Continue a study. If it has finished, only bring its files and MLflow up to date."""
-        wishes = Wishes(study, flags, allow_changes, amend)
+        options = ResumeOptions(study, flags, allow_changes, amend)
         folder = Path(with_home(folder)).absolute()
         journal_path(folder)
         with locked(folder):
             journal = StoredJournal(folder)
             if has_only_failed(journal) and (journal.result or not journal.ask_and_tell):
-                _start_afresh(journal, study_to_try_again(journal, wishes))
+                _start_afresh(journal, study_to_try_again(journal, options))
             else:
-                prepare_to_continue(journal, wishes)
-            return self._carry_on(journal)
+                prepare_to_continue(journal, options)
+            return self._run_and_close(journal)
 
-    def _carry_on(self, journal: StoredJournal) -> Ending:
+    def _run_and_close(self, journal: StoredJournal) -> Ending:
         patience = None if journal.result is None else _PATIENCE_TO_CATCH_UP
         with (
             StopSignals(self.asked_grace) as signals,
             tracker_for(journal.folder, self.placement.tracking_uri, self.tracked) as tracker,
         ):
-            with _showing_the_way_on(journal):
+            with _advising_to_resume(journal):
                 try:
                     if journal.result is None and journal.ask_and_tell:
-                        _plan_for_the_user(journal)
+                        _open_next_round(journal)
                     elif journal.result is None:
                         self._run(journal, tracker, signals)
                 except KeyboardInterrupt:
@@ -190,7 +191,7 @@ def record_without_a_model(study: Study, at: Mapping[str, Any] | None) -> StudyR
     return Optimizer(study, at=at, earlier=earlier.table).record()
 
 
-def _plan_for_the_user(journal: StoredJournal) -> None:
+def _open_next_round(journal: StoredJournal) -> None:
     optimizer = Optimizer.restore(journal.record())
     optimizer.plan()
     catch_up(journal, optimizer)
@@ -232,7 +233,7 @@ def _cleared_if_nothing_ran(journal: StoredJournal) -> Iterator[StoredJournal]:
 
 
 @contextmanager
-def _showing_the_way_on(journal: StoredJournal) -> Iterator[None]:
+def _advising_to_resume(journal: StoredJournal) -> Iterator[None]:
     try:
         yield
     except GrsmError as error:

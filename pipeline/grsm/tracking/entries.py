@@ -19,7 +19,7 @@ from grsm.report.summary.naming import Naming
 from grsm.study.inputs import text_of
 from grsm.tracking import tables
 from grsm.tracking.keys import Keys
-from grsm.tracking.messages import FinalEntry, RoundEntry
+from grsm.tracking.messages import FinalEntry, RoundEntry, RunStatus
 from grsm.tracking.metrics import answer_keys, result_metrics, round_metrics
 from grsm.version import __version__
 
@@ -66,7 +66,9 @@ def tags(record: StudyRecord, folder: Path, result: ResultFields | None) -> dict
     key = Keys(record.study.inputs)
     return {
         "verdict": result.verdict if result else "pending",
-        "stop_reason": result.stop_reason if result else "pending",
+        "stop_reason": result.stop_reason
+        if result and _status(record, result) != "RUNNING"
+        else "pending",
         "current_budget": str(record.study.budget),
         "folder": str(folder),
         "grsm.version": __version__,
@@ -119,9 +121,7 @@ def ending(
         step = RoundEntry(number=result.rounds, timestamp=timestamp, metrics=metrics)
     parquet = folder / "replications.parquet"
     return FinalEntry(
-        status="KILLED"
-        if result.stop_reason == "interrupted"
-        else ("FAILED" if result.stop_reason == "failed" else "FINISHED"),
+        status=_status(record, result),
         step=step,
         result=result.to_dict(),
         files={
@@ -133,6 +133,12 @@ def ending(
         },
         attachments=[str(parquet)] if parquet.exists() else [],
     )
+
+
+def _status(record: StudyRecord, result: ResultFields) -> RunStatus:
+    if result.stop_reason == "interrupted":
+        return "RUNNING" if record.ask_and_tell else "KILLED"
+    return "FAILED" if result.stop_reason == "failed" else "FINISHED"
 
 
 def _finishing_times(record: StudyRecord, reports: list[RoundReport]) -> list[int]:

@@ -10,6 +10,8 @@ ROUND_METRIC = "round"
 FINAL_ROUND_METRIC = "final_round"
 """Each of the two is logged last in its step, so its value tells which steps are complete."""
 
+RunStatus = Literal["FINISHED", "KILLED", "FAILED", "RUNNING"]
+
 
 class RoundEntry(BaseModel):
     """What is logged once, for one round."""
@@ -22,7 +24,8 @@ class RoundEntry(BaseModel):
 
 
 class FinalEntry(BaseModel):
-    status: Literal["FINISHED", "KILLED", "FAILED"]
+    status: RunStatus
+    """RUNNING while the study waits for runs that are made elsewhere."""
     step: RoundEntry | None = None
     result: dict[str, Any] | None = None
     files: dict[str, str] = {}

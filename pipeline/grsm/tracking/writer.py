@@ -171,7 +171,10 @@ class RunWriter:
             if other.info.run_id != run_id:
                 self._client.delete_run(other.info.run_id)
         ended = max(ending.step.timestamp, run.info.start_time) if ending.step else None
-        self._client.set_terminated(run_id, ending.status, ended)
+        if ending.status == "RUNNING":
+            self._client.update_run(run_id, status=ending.status)
+        else:
+            self._client.set_terminated(run_id, ending.status, ended)
         self._report(Progress(ended=True))
         if self._artifacts.wait():
             self._report(Progress(complete=True))

@@ -107,8 +107,49 @@ def test_open_runs_outside_the_new_range_are_never_made(project):
     (project.out / JOURNAL).write_bytes(b"".join(lines[: second + 1]))
     project.edit(inputs=BOX | {"a": [-3, 0]})
     runs = project.resume(amend=True).replications()
-    assert 8 < len(runs) < 24
+    assert len(runs) == 24 < runs["replication"][-1].as_py()
     assert max(runs["a"].to_pylist()[8:]) <= 0
+    project.edit(inputs=BOX)
+    assert project.resume(amend=True).replications().equals(runs)
+
+
+def with_data(tmp_path, heading, cells, **changes):
+    rows = [f"{a},{b},{cells(a, b)}" for a in (-1, 0, 1, 4) for b in (-1, 0, 2)]
+    (tmp_path / "runs.csv").write_text("\n".join([f"a,b,{heading}", *rows]))
+    project = Project(tmp_path, data="runs.csv", budget=8, subject_to=[], **changes)
+    assert project.run().earlier_runs == 9
+    return project, rows
+
+
+def test_a_further_output_is_read_from_the_data(tmp_path, caplog):
+    project, rows = with_data(tmp_path, "cost,skew", lambda a, b: f"{a * a + b},{a - b}")
+    (tmp_path / "runs.csv").write_text("\n".join(["a,b,cost,skew", *rows[:0:-1]]))
+    project.edit(subject_to=["skew >= 1"], inputs=BOX | {"a": [-3, 5]})
+    assert project.resume(amend=True).earlier_runs == 8
+    assert "did not begin with them: 3 rows of runs.csv" in caplog.text
+    earlier = read_record(project.out).earlier.slice(1).to_pylist()
+    assert [row["skew"] for row in earlier] == [row["a"] - row["b"] for row in earlier]
+    project.edit(subject_to=["load <= 1"])
+    assert project.resume(amend=True).earlier_runs == 0
+    assert "has no column load" in caplog.text
+
+
+def test_data_that_hold_the_values_of_an_old_formula_are_set_aside(tmp_path):
+    changes = {"minimize": "total", "outputs": {"total": {"formula": "cost + load"}}}
+    project, _ = with_data(tmp_path, "total", lambda a, b: a + b, **changes)
+    project.edit(subject_to=["a <= 2"])
+    assert project.resume(amend=True).earlier_runs == 9
+    project.edit(outputs={"total": {"formula": "cost + 9 * load"}})
+    assert project.resume(amend=True).earlier_runs == 0
+
+
+def test_a_new_unit_that_leaves_the_stored_numbers_as_they_are_needs_consent(project):
+    project.edit(outputs={"load": {"unit": "s"}})
+    project.resume(amend=True)
+    project.edit(outputs={"load": {"unit": "min"}})
+    with pytest.raises(grsm.StudyError, match="load is not converted from s to min"):
+        project.resume(amend=True)
+    assert project.resume(amend=True, allow_changes=True).units["load"] == "min"
 
 
 def test_choices_may_be_added_and_dropped(tmp_path):

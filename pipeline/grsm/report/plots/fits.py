@@ -43,7 +43,7 @@ class Fits:
     """Points are in coded units, and outputs in the user's. Earlier data come first."""
 
     def __init__(self, record: StudyRecord, result: ResultFields, x: dict[str, Any]) -> None:
-        coded = CodedStudy(record.study, record.at, record.earlier, record.amended_after)
+        coded = CodedStudy(record)
         self.problem, self.space = coded.problem, coded.problem.space
         space, self.result = self.space, result
         self.answer = space.point_of(x)

@@ -2,18 +2,20 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 from grsm.errors import StudyError
 from grsm.methods.coded_study import CodedStudy
 from grsm.optimizer import Optimizer
 from grsm.record import StudyRecord, output_columns
 from grsm.report.summary import counted
+from grsm.runtime.journal.earlier_outputs import amended_outputs, with_columns
 from grsm.runtime.journal.events import Amendment
 from grsm.runtime.journal.printed_units import PrintedUnits
 from grsm.runtime.journal.provenance import differing_keys
 from grsm.study.schema import Study
 from grsm.study.spelling import listed
+from grsm_tasks.units import are_different
 
 _PROBLEM = ("inputs", "outputs", "minimize", "maximize", "subject_to", "starts")
 AMENDABLE = (*_PROBLEM, "tolerance", "confidence", "batch", "description")
@@ -22,26 +24,23 @@ _LABELS = ("label", "unit")
 
 
 @dataclass(frozen=True)
-class Tally:
-    """What applies to a study as it now is."""
+class RunCounts:
+    """How a study's runs stand, under its settings as they are now."""
 
     set_aside: int
-    """The finished runs that do not."""
+    """The finished runs that do not apply."""
     successes: int
+    """Among those that do."""
     earlier_set_aside: int
-    withdrawn: int
-    """The runs that were asked, and will not be made."""
 
     @classmethod
-    def of(cls, record: StudyRecord) -> "Tally":
-        coded = CodedStudy(record.study, record.at, record.earlier, record.amended_after)
-        history, pending = coded.finished_and_pending(record.rounds, record.outcomes)
+    def of(cls, record: StudyRecord) -> Self:
+        history = CodedStudy(record).finished_and_pending(record.rounds, record.outcomes)[0]
         own = history[history.rounds > 0]
         return cls(
             len(record.outcomes) - len(own),
             int(own.ok.sum()),
             len(record.earlier) - (len(history) - len(own)),
-            record.asked - len(record.outcomes) - len(pending),
         )
 
 
@@ -58,12 +57,24 @@ def differences(stored: Study, study: Study) -> dict[str, Any]:
     return {key: new[key] for key in differing_keys(new, stored.to_dict()) if key in AMENDABLE}
 
 
-def outputs_read_otherwise(stored: Study, study: Study) -> list[str]:
-    """Those whose stored values were measured in another way than new ones would be."""
+def changes_of_measurement(record: StudyRecord, study: Study) -> list[str]:
+    """The ways in which stored numbers would mean something else than those of new runs."""
+    stored = record.study
     old, new = (_sources(each) for each in (stored, study))
-    names = study.statement.required
-    return [n for n in names if n in old and old[n] != new.get(n, {})] + [
-        n for n in names if n not in old and new.get(n) and n in stored.statement.required
+    returned = [*output_columns(record.outcomes)]
+    found = [
+        f"the output {name} is read in another way"
+        for name in (*study.statement.required, *study.statement.optional)
+        if name in returned and old.get(name, {}) != new.get(name, {})
+        if name not in study.statement.derived
+    ]
+    old_units, new_units = (_units(each) for each in (stored, study))
+    converted = PrintedUnits(record.outcomes).rescaled(stored, study)
+    return found + [
+        f"the stored runs' {name} is not converted from {old_units[name]} to {unit}"
+        for name, unit in new_units.items()
+        if are_different(old_units.get(name, unit), unit)
+        if name not in (*converted, *study.statement.derived)
     ]
 
 
@@ -74,19 +85,46 @@ def checked_amendment(
 
     Raises if the stored runs cannot go on as that study.
     """
+    if record.ask_and_tell and record.study.time_limit is None:
+        require_no_time_limit(study)
+    values = study.to_dict()
+    event = Amendment(settings={key: values[key] for key in keys})
+    amended, warnings = replace(record, study=study, result=None), list[str]()
     rescaled = PrintedUnits(record.outcomes).rescaled(record.study, study)
-    restarts = bool(rescaled) or _problem(study) != _problem(record.study)
-    if restarts:
+    if rescaled or _problem(study) != _problem(record.study):
         _require_same_inputs(record.study, study)
         _require_a_method_that_restarts(record)
         if same_model:
             _require_known_outputs(record, study)
-    after = len(record.rounds) if restarts else record.amended_after
-    amended = replace(record, study=study, amended_after=after, result=None)
-    Optimizer.restore(amended).set_budget(study.budget)
-    settings = study.to_dict()
-    event = Amendment(settings={key: settings[key] for key in keys}, restarts=restarts)
-    return event, [*_consequences(amended), *_conversions(record, rescaled)] if restarts else []
+        columns, warnings = amended_outputs(record.study, study, record.earlier)
+        lists = {name: column.tolist() for name, column in columns.items()}
+        earlier = with_columns(record.earlier, lists)
+        amended = replace(amended, earlier=earlier, amended_after=len(record.rounds))
+        withdrawn = _ruled_out(amended)
+        amended = replace(amended, withdrawn=record.withdrawn.union(withdrawn))
+        event = Amendment(
+            settings=event.settings, restarts=True, withdrawn=withdrawn, earlier=lists
+        )
+    optimizer = Optimizer.restore(amended)
+    if "budget" in keys:
+        optimizer.set_budget(study.budget)
+    if not event.restarts:
+        return event, []
+    return event, [*_consequences(amended, event), *warnings, *_conversions(record, rescaled)]
+
+
+def require_no_time_limit(study: Study) -> None:
+    """For a study whose runs are handed out and taken back by commands."""
+    if study.time_limit is not None:
+        message = "grsm cannot time runs that are made elsewhere. Give a budget in its place."
+        raise study.error(("time_limit",), message)
+
+
+def _ruled_out(amended: StudyRecord) -> list[int]:
+    """The open replications that the amended study does not allow."""
+    applies = CodedStudy(amended).applies(amended.rounds, amended.outcomes)
+    closed = amended.withdrawn.union(amended.outcomes["replication"].to_pylist())
+    return [run for run in range(amended.asked) if not (applies[run] or run in closed)]
 
 
 def _problem(study: Study) -> list[Any]:
@@ -102,6 +140,11 @@ def _sources(study: Study) -> dict[str, dict[str, Any]]:
         name: output.model_dump(exclude={*_LABELS, "exact"}, exclude_defaults=True)
         for name, output in study.statement.declared.items()
     }
+
+
+def _units(study: Study) -> dict[str, str]:
+    specs = study.inputs | study.statement.declared
+    return {name: spec.unit for name, spec in specs.items() if spec.unit}
 
 
 def _require_same_inputs(stored: Study, study: Study) -> None:
@@ -144,24 +187,25 @@ def _conversions(record: StudyRecord, names: list[str]) -> list[str]:
     return [f"The stored runs' {listed(names)} is converted to the new unit. {kept} are not."]
 
 
-def _consequences(amended: StudyRecord) -> list[str]:
+def _consequences(amended: StudyRecord, event: Amendment) -> list[str]:
     """The runs that are kept, and then a line for each loss."""
-    tally, runs = Tally.of(amended), len(amended.outcomes)
-    spent = amended.asked >= amended.study.budget
-    is_open = amended.asked - runs > tally.withdrawn
-    if spent and not (tally.successes or is_open):
+    counts, runs = RunCounts.of(amended), len(amended.outcomes)
+    spent, is_open = amended.charged >= amended.study.budget, amended.charged > runs
+    if spent and not (counts.successes or is_open):
         raise StudyError(
             f"of its {counted(runs, 'run')}, none that succeeded applies to the amended study, "
             "and the budget is spent. Nothing was changed. To amend it, also raise --budget."
         )
-    lines = [f"Runs that still apply: {runs - tally.set_aside:,} of {runs:,}."]
-    if tally.set_aside:
-        lines.append(f"Set aside, and kept in the folder: {counted(tally.set_aside, 'run')}.")
-    if tally.earlier_set_aside:
-        lines.append(f"Set aside from the data: {counted(tally.earlier_set_aside, 'earlier run')}.")
-    if tally.withdrawn:
+    lines = [f"Runs that still apply: {runs - counts.set_aside:,} of {runs:,}."]
+    if counts.set_aside:
+        lines.append(f"Set aside, and kept in the folder: {counted(counts.set_aside, 'run')}.")
+    if counts.earlier_set_aside:
         lines.append(
-            f"Charged to the budget, and no longer made: {counted(tally.withdrawn, 'run')}."
+            f"Set aside from the data: {counted(counts.earlier_set_aside, 'earlier run')}."
+        )
+    if event.withdrawn:
+        lines.append(
+            f"Withdrawn, at no cost in budget: {counted(len(event.withdrawn), 'open run')}."
         )
     if spent:
         lines.append("The budget is spent, so there is no new search. For one, raise --budget.")

@@ -40,6 +40,10 @@ class Amendment(Frozen):
     """The problem has changed, so the method's states until now are void."""
     flags: list[str] = Field(default_factory=list)
     """The keys of `settings` that a flag gave."""
+    withdrawn: list[int] = Field(default_factory=list)
+    """The open replications that the study no longer allows. They are not asked for again."""
+    earlier: dict[str, list[float]] = Field(default_factory=dict)
+    """New columns of outputs for the earlier runs."""
 
 
 class Tick(Frozen):

@@ -25,10 +25,16 @@ _LOCK = "journal.lock"
 _OWNER = "journal.owner"
 _NO_FLOCK = (errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOLCK)
 _HEARTBEAT_SECONDS = 15.0
+_TURN_SECONDS = 300.0  # longer than it takes to plan a round and to give up on MLflow
+_RETRY_SECONDS = 0.1
 _SILENT_SECONDS = 120.0
 """NFS may show a file's time a minute late, and two machines' clocks differ a little."""
 _START_SLACK_SECONDS = 2.0
 """A process's start is reckoned from the time of booting, which is known to the second."""
+
+
+class FolderInUseError(GrsmError):
+    """Another process holds the folder's lock."""
 
 
 class Owner(Frozen):
@@ -49,6 +55,21 @@ class Owner(Frozen):
 
     def __str__(self) -> str:
         return f"process {self.pid} on {self.host}"
+
+
+@contextlib.contextmanager
+def locked_in_turn(folder: Path) -> Iterator[None]:
+    """`locked`, for a folder that others hold only briefly: this waits for them."""
+    with contextlib.ExitStack() as held:
+        for attempts_left in reversed(range(round(_TURN_SECONDS / _RETRY_SECONDS))):
+            try:
+                held.enter_context(locked(folder))
+                break
+            except FolderInUseError:
+                if not attempts_left:
+                    raise
+                time.sleep(_RETRY_SECONDS)
+        yield
 
 
 @contextlib.contextmanager
@@ -204,14 +225,14 @@ def _silence(folder: Path) -> float:
 
 def _in_use(folder: Path) -> GrsmError:
     who = f" ({owner})" if (owner := _owner(folder)) else ""
-    return GrsmError(f"{folder} is in use: another grsm is running this study{who}")
+    return FolderInUseError(f"{folder} is in use: another grsm is running this study{who}")
 
 
 def _maybe_in_use(folder: Path) -> GrsmError:
     owner = _owner(folder)
     if owner is not None and owner.is_here and not _has_ended(owner, folder):
         return _in_use(folder)
-    return GrsmError(
+    return FolderInUseError(
         f"{folder} is in use, or was when its driver died: {owner or 'another grsm'} last gave a "
         f"sign of life {_silence(folder):.0f} s ago, and gives one every {_HEARTBEAT_SECONDS:g} s "
         "while it runs. This file system has no locks that would tell. If that process has ended, "

@@ -8,10 +8,10 @@ from grsm.errors import StudyError
 from grsm.report.summary import resume_command, short_path
 from grsm.runtime.journal.amending import (
     AMENDABLE,
+    changes_of_measurement,
     checked_amendment,
     differences,
     in_stored_order,
-    outputs_read_otherwise,
 )
 from grsm.runtime.journal.events import Event
 from grsm.runtime.journal.provenance import EFFORT, Change, Provenance, changes, differing_keys
@@ -23,7 +23,7 @@ from grsm.study.spelling import listed
 
 
 @dataclass(frozen=True)
-class Wishes:
+class ResumeOptions:
     """What the user asks of a resumed study."""
 
     study: Study | None = None
@@ -38,38 +38,36 @@ class Wishes:
         return {key: value for key, value in self.flags.items() if value is not None}
 
 
-def prepare_to_continue(journal: StoredJournal, wishes: Wishes) -> None:
+def prepare_to_continue(journal: StoredJournal, options: ResumeOptions) -> None:
     """Journal any new settings or simulator. Raises, with nothing written, if they cannot apply."""
-    needed = journal.result is None or bool(wishes.flagged) or wishes.amend
-    found = wishes.study or _reloaded(journal, needed, wishes.amend)
+    needed = journal.result is None or bool(options.flagged) or options.amend
+    found = options.study or _reloaded(journal, needed, options.amend)
     study = in_stored_order(found, journal.study)
-    settings = _new_settings(journal, study, wishes)
+    settings = _new_settings(journal, study, options)
     provenance = Provenance.of(found, journal.folder, journal.provenance.written)
     changed = changes(journal.provenance, provenance)
-    if journal.result is not None and not settings and wishes.study is None:
-        _require_consent(journal, [c for c in changed if c.key in AMENDABLE], wishes)
+    if journal.result is not None and not settings and options.study is None:
+        _require_consent(journal, [c for c in changed if c.key in AMENDABLE], options)
         if changed:
             log.warning("Changed since this study ran:%s", _indented(changed))
-        _say_what_is_not_in_effect(journal, study, wishes)
+        _warn_of_ignored_keys(journal, study, options)
         return
     if not journal.ask_and_tell:
-        _require_model(study, wishes.study is not None)
-    if wishes.amend:
-        changed += [
-            Change(None, f"the output {name} is read in another way", harmless=False)
-            for name in outputs_read_otherwise(journal.study, study)
-        ]
-    _require_consent(journal, changed, wishes)
-    events, notes = _amendment(journal, study, settings, wishes, changed)
+        _require_model(study, options.study is not None)
+    if options.amend:
+        texts = changes_of_measurement(journal.record(), study)
+        changed += [Change(None, text, harmless=False) for text in texts]
+    _require_consent(journal, changed, options)
+    events, notes = _amendment(journal, study, settings, options, changed)
     journal.append(*events, *([provenance] if provenance != journal.provenance else []))
     if changed:
-        say = log.info if wishes.amend and not wishes.allow_changes else log.warning
+        say = log.info if options.amend and not options.allow_changes else log.warning
         say("Changed since the study last ran:%s", _indented(changed))
     if amended := [key for key in settings if key in AMENDABLE]:
         log.info("%s", " ".join([f"Amended: {listed(amended)}.", *notes[:1]]))
     for loss in notes[1:]:
         log.warning("%s", loss)
-    _say_what_is_not_in_effect(journal, study, wishes)
+    _warn_of_ignored_keys(journal, study, options)
     journal.study = _as_stored(study, journal.study)
 
 
@@ -85,7 +83,7 @@ def _amendment(
     journal: StoredJournal,
     study: Study,
     settings: dict[str, Any],
-    wishes: Wishes,
+    options: ResumeOptions,
     changed: list[Change],
 ) -> tuple[list[Event], list[str]]:
     if not settings:
@@ -102,17 +100,17 @@ def _amendment(
     event, notes = checked_amendment(
         journal.record(), study.replace(**kept | own), settings, same_model
     )
-    event = event.model_copy(update={"flags": [key for key in settings if key in wishes.flagged]})
+    event = event.model_copy(update={"flags": [key for key in settings if key in options.flagged]})
     return [event], notes
 
 
 def warn_of_edits(journal: StoredJournal) -> None:
     """For a study that goes on without `prepare_to_continue`, and so as it is stored."""
     study = in_stored_order(_reloaded(journal, needed=False), journal.study)
-    if edited := _new_settings(journal, study, Wishes(amend=True)):
+    if edited := _new_settings(journal, study, ResumeOptions(amend=True)):
         command = resume_command(journal.folder)
         log.warning("Not in effect: the file's new %s. Use: %s --amend", listed(edited), command)
-    _say_what_is_fixed(journal, study)
+    _warn_of_fixed_keys(journal, study)
 
 
 def has_only_failed(journal: StoredJournal) -> bool:
@@ -121,13 +119,13 @@ def has_only_failed(journal: StoredJournal) -> bool:
     )
 
 
-def study_to_try_again(journal: StoredJournal, wishes: Wishes) -> Study:
+def study_to_try_again(journal: StoredJournal, options: ResumeOptions) -> Study:
     """With no run that succeeded there is nothing to stay comparable with, so any change counts."""
-    study = wishes.study or _reloaded(journal, needed=True)
+    study = options.study or _reloaded(journal, needed=True)
     if not journal.ask_and_tell:
-        _require_model(study, wishes.study is not None)
+        _require_model(study, options.study is not None)
     stored = {key: getattr(journal.study, key) for key in (*EFFORT, *journal.flagged)}
-    return study.replace(**stored | _edited(journal, study, [*stored]) | wishes.flagged)
+    return study.replace(**stored | _edited(journal, study, [*stored]) | options.flagged)
 
 
 def _edited(journal: StoredJournal, study: Study, keys: list[str]) -> dict[str, Any]:
@@ -136,17 +134,17 @@ def _edited(journal: StoredJournal, study: Study, keys: list[str]) -> dict[str, 
     return {key: getattr(study, key) for key in keys if getattr(study, key) != before.get(key)}
 
 
-def _not_taken(journal: StoredJournal, study: Study) -> dict[str, Any]:
+def _pending_amendments(journal: StoredJournal, study: Study) -> dict[str, Any]:
     """The file's values that an amendment would take. A flag's value outlasts its sitting."""
     standing = journal.flagged - _edited(journal, study, [*journal.flagged]).keys()
     return {k: v for k, v in differences(journal.study, study).items() if k not in standing}
 
 
-def _new_settings(journal: StoredJournal, study: Study, wishes: Wishes) -> dict[str, Any]:
+def _new_settings(journal: StoredJournal, study: Study, options: ResumeOptions) -> dict[str, Any]:
     """The new values that flags or the study file give."""
-    wanted = _edited(journal, study, [*EFFORT]) | wishes.flagged
+    wanted = _edited(journal, study, [*EFFORT]) | options.flagged
     checked, stored = journal.study.replace(**wanted).to_dict(), journal.study.to_dict()
-    taken = _not_taken(journal, study) if wishes.amend else {}
+    taken = _pending_amendments(journal, study) if options.amend else {}
     taken |= {key: checked[key] for key in wanted}
     return {key: taken[key] for key in differing_keys(taken, stored)}
 
@@ -201,10 +199,10 @@ def _require_model(study: Study, was_given: bool) -> None:
         raise StudyError(f"{error}\nIf the study file has moved, name it with --study.") from None
 
 
-def _require_consent(journal: StoredJournal, changed: list[Change], wishes: Wishes) -> None:
-    taken = {*wishes.flagged, *(AMENDABLE if wishes.amend else ())}
+def _require_consent(journal: StoredJournal, changed: list[Change], options: ResumeOptions) -> None:
+    taken = {*options.flagged, *(AMENDABLE if options.amend else ())}
     serious = [change for change in changed if not (change.harmless or change.key in taken)]
-    if wishes.allow_changes or not serious:
+    if options.allow_changes or not serious:
         return
     advice = []
     if amendable := dict.fromkeys(c.key for c in serious if c.key in AMENDABLE):
@@ -224,14 +222,16 @@ def _require_consent(journal: StoredJournal, changed: list[Change], wishes: Wish
     )
 
 
-def _say_what_is_not_in_effect(journal: StoredJournal, study: Study, wishes: Wishes) -> None:
+def _warn_of_ignored_keys(journal: StoredJournal, study: Study, options: ResumeOptions) -> None:
     """At every sitting, for as long as the file says one thing and the study does another."""
-    if amendable := [key for key in _not_taken(journal, study) if key not in wishes.flagged]:
+    if amendable := [
+        key for key in _pending_amendments(journal, study) if key not in options.flagged
+    ]:
         log.warning("Not in effect without --amend: the new %s.", listed(amendable))
-    _say_what_is_fixed(journal, study)
+    _warn_of_fixed_keys(journal, study)
 
 
-def _say_what_is_fixed(journal: StoredJournal, study: Study) -> None:
+def _warn_of_fixed_keys(journal: StoredJournal, study: Study) -> None:
     differing = differing_keys(study.to_dict(), journal.study.to_dict())
     if fixed := [key for key in differing if key not in (*AMENDABLE, *EFFORT, "simulator")]:
         log.warning("Not in effect: the new %s. A study keeps what it began with.", listed(fixed))

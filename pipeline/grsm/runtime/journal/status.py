@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from grsm.fields import ResultFields
 from grsm.record import StudyRecord
-from grsm.runtime.journal.amending import Tally
+from grsm.runtime.journal.amending import RunCounts
 from grsm.runtime.journal.folder import with_result
 from grsm.runtime.journal.lock import Owner, running_owner
 from grsm.runtime.journal.storage import JOURNAL, StoredJournal
@@ -62,13 +62,12 @@ def read_status(folder: Path) -> Status:
     seconds = record.seconds + (_unrecorded(folder, driver) if driver and not record.result else 0)
     if journal.ask_and_tell and record.study.time_limit is None:
         seconds = 0.0  # its runs' time is not known
-    tally = Tally.of(record)
     return Status(
         "waiting" if journal.ask_and_tell and not record.result else _state(record, driver),
         driver,
         seconds,
-        0 if record.result else record.asked - len(record.outcomes) - tally.withdrawn,
-        tally.set_aside,
+        0 if record.result else record.charged - len(record.outcomes),
+        RunCounts.of(record).set_aside,
         record.study.has_budget,
         round_line(record.study, record.reports[-1]) if record.reports else None,
         _workers(record.outcomes, record.seconds),

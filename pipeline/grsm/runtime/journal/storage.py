@@ -15,6 +15,7 @@ from grsm.errors import GrsmError, StudyError
 from grsm.files import write_atomically
 from grsm.record import Round, RoundReport, StudyRecord
 from grsm.result import Result
+from grsm.runtime.journal.earlier_outputs import with_columns
 from grsm.runtime.journal.events import (
     FORMAT,
     Amendment,
@@ -49,7 +50,8 @@ class Journal:
         self.flagged: set[str] = set()
         """The keys whose value a flag of `resume` gave."""
         self._amended_after = 0
-        self._opening = opening
+        self._withdrawn: frozenset[int] = frozenset()
+        self._at, self._earlier = opening.at, opening.earlier
         self._reports: list[RoundReport] = []
         self._closed_rounds = OUTCOME_SCHEMA.empty_table()
         self._open_round: list[pa.Table] = []
@@ -78,12 +80,14 @@ class Journal:
             self.study,
             [*self.rounds],
             self.units.in_units_of(self.study, outcomes),
-            self._opening.earlier,
+            self._earlier,
             [*self._reports],
             self.result,
-            self._opening.at,
+            self._at,
             self.seconds,
             self._amended_after,
+            self._withdrawn,
+            self.ask_and_tell,
         )
 
     def _apply(self, event: Event) -> None:
@@ -97,6 +101,8 @@ class Journal:
             self.flagged = self.flagged - event.settings.keys() | {*event.flags}
             if event.restarts:
                 self._amended_after = len(self.rounds)
+                self._withdrawn = self._withdrawn.union(event.withdrawn)
+                self._earlier = with_columns(self._earlier, event.earlier)
         elif isinstance(event, Provenance):
             self.study = self.study.replace(simulator=event.settings["simulator"])
             self.provenance = event
@@ -105,6 +111,8 @@ class Journal:
         elif not isinstance(event, Tick):
             self._open_round.append(event)
             self.runs += len(event)
+            if self._withdrawn:
+                self._withdrawn = self._withdrawn.difference(event["replication"].to_pylist())
             self.units.note(event)
 
     def _close_round(self) -> None:
