@@ -44,6 +44,15 @@ def test_shares_add_up_to_one_at_every_point(method):
         assert result.kkt.multipliers["c >= 0"].mean == pytest.approx(9, rel=0.25)
 
 
+def test_a_simulated_point_with_an_equality_can_be_verified():
+    mixture = study({"a": [0, 1], "b": [-900, 900]}, "a + b == 1")
+    domain = mixture.statement.region.domain
+    point = domain.settings(np.array([1 / 3]), 0)
+    assert grsm.Optimizer(mixture, at=point).ask()
+    with pytest.raises(grsm.StudyError, match="breaks a \\+ b == 1"):
+        grsm.Optimizer(mixture, at=point | {"b": 0.666666})
+
+
 def test_a_product_of_inputs_holds_and_has_its_multiplier():
     """The least of 32/n + 32/m is 64/√L at n·m = L, which falls by 32/L^1.5."""
     result, runs = solved(lambda n, m: 32 / n + 32 / m, {"n": [1, 12], "m": [1, 12]}, "n * m <= 32")

@@ -58,9 +58,9 @@ class Constraint:
         """Of one on the inputs: the left side less the limit; NaN where a formula has no value."""
         return np.asarray(sum(self._parts(x)) - self.limit)
 
-    def is_broken(self, x: Mapping[str, Floats | float]) -> Bools:
-        """At each point, by more than rounding can explain."""
-        excess, rounding = self.excess(x), _ROUNDING * self.size(x)
+    def is_broken(self, x: Mapping[str, Floats | float], slack: float = 0.0) -> Bools:
+        """At each point, by more than rounding and the `slack` can explain."""
+        excess, rounding = self.excess(x), _ROUNDING * self.size(x) + slack
         if self.strict:
             return np.asarray(~(excess < 0))
         return np.asarray(~((np.abs(excess) if self.equality else excess) <= rounding))

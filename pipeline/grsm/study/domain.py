@@ -125,13 +125,19 @@ class Domain:
                 yield f"{name} is not {spec.grid_in_words}", np.isnan(x) | spec.is_off_grid(x)
         for constraint in self.constraints:
             if constraint.terms:
-                yield f"the point breaks {constraint.text}", constraint.is_broken(codes)
+                broken = constraint.is_broken(codes, self._rounding_in(constraint))
+                yield f"the point breaks {constraint.text}", broken
 
     def allows(self, codes: Mapping[str, Floats]) -> Bools:
         allowed = np.ones(len(next(iter(codes.values()))), dtype=bool)
         for _, applies in self.objections(codes):
             allowed &= ~applies
         return allowed
+
+    def _rounding_in(self, constraint: Constraint) -> float:
+        """The most by which a simulated point misses it, as the dependent inputs are rounded."""
+        terms = [(abs(constraint.terms.get(n, 0.0)), self.inputs[n].bounds) for n in self.dependent]
+        return sum(factor * (high - low) for factor, (low, high) in terms) * 10.0**-_DIGITS
 
     def _dense(self, terms: Mapping[str, float]) -> Floats:
         return np.array([terms.get(name, 0.0) for name in self._varying])

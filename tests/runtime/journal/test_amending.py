@@ -159,7 +159,7 @@ def test_choices_may_be_added_and_dropped(tmp_path):
     result = project.resume(amend=True, budget=40)
     assert result.x["rule"] == "r"
     assert "p" not in result.replications()["rule"].to_pylist()[16:]
-    assert "rule r" in call_grsm("status", project.out).stdout
+    assert "rule = r" in call_grsm("status", project.out).stdout
 
 
 def test_a_race_starts_again_with_the_choice_that_led(tmp_path):
