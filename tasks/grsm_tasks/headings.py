@@ -8,17 +8,19 @@ from grsm_tasks.numerals import printed_number
 from grsm_tasks.units import UNIT
 
 # With a space before it, or in square brackets: v(c) is a name, and has no unit.
-_UNIT_AT_END = re.compile(r"(?<=\S)(?:\s*\[([^\[\]]{1,30})\]|\s+\(([^()]{1,30})\))$")
+# R turns the heading "Loss (s)" into Loss..s.
+_UNIT_AT_END = re.compile(
+    r"(?<=\S)(?:\s*\[([^\[\]]{1,30})\]|\s+\(([^()]{1,30})\)|\.\.(\w{1,30})\.)$"
+)
 _ATTACHED_BRACKET = re.compile(r"(?<=\w\w)\(([^()]{1,30})\)$")
 UNIT_KEYS = ("unit", "units", "uom")
 """The names of a column, an attribute or a key that gives the unit of a value beside it."""
 _NO_UNIT = ("-", "1")
-_TOTAL = (
-    r"(?:grand |sub)?totals?\b.{0,30}|(?:sum|mean|average|avg|median|std|overall)\b.{0,10}|all:?"
-)
+_TOTAL = r"(?:grand |sub)?totals?\b.{0,30}|(?:sum|mean|average|avg|median|std|overall)\b.{0,10}"
 _STATISTIC = (
-    r"min(?:imum)?|max(?:imum)?|count|stdev(?:\.?[sp])?|stddev|variance|range|(?:1st|3rd) qu"
-    r"|standard (?:deviation|error)|summe|gesamt|mittelwert|anzahl|moyenne|somme|promedio"
+    r"(?:min|max)(?:imum)?(?: value)?|count|all|st[. ]*dev(?:\.?[sp])?|stddev|variance|range"
+    r"|(?:1st|3rd) qu|standard (?:deviation|error)"
+    r"|summe|gesamt|mittelwert|anzahl|moyenne|somme|promedio"
 )
 _SHORT_STATISTIC = r"n|sd|se|sem|var|q[1-3]|(?:25|50|75)%"
 _SUMMARY = re.compile(
@@ -73,7 +75,8 @@ def unit_of(heading: str, name: str) -> str:
 
 def units_in_row(cells: Sequence[str]) -> list[str]:
     """Each column's unit, if the row holds nothing but units; else an empty list."""
-    units = ["" if (unit := cell.strip("#[]() ")) in _NO_UNIT else unit for cell in cells]
+    bare = (cell.strip("#[](). ").removeprefix("in ") for cell in cells)
+    units = ["" if unit in _NO_UNIT else unit for unit in bare]
     given = [unit for unit in units if unit]
     are_units = all(re.fullmatch(f"(?:1/)?{UNIT}", u) and printed_number(u) is None for u in given)
     return units if given and are_units and "1" not in cells else []

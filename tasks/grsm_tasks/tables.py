@@ -17,6 +17,7 @@ HEADER_WITHIN_LINES = 200
 _NUMBERS_WITHIN_LINES = 10  # of their header
 _HEADER_CHARACTERS = 50_000
 _LINE = re.compile(r".*\n|.+")
+_MARK_OF_A_HEADER = re.compile(r"^# (?! *[-+.]?\d)")  # NumPy writes one; before numbers it stays
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\xad"))
 
 
@@ -69,7 +70,7 @@ def cell_reader(lines: Iterable[str], delimiter: str, has_comments: bool = False
     if has_comments:
         lines = ("" if line[0] == "#" else line for line in lines)
     if delimiter == " ":
-        lines = (line.replace("\t", " ").strip().removeprefix("# ") for line in lines)
+        lines = (_MARK_OF_A_HEADER.sub("", line.replace("\t", " ").strip()) for line in lines)
     else:
         padded = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
         lines = (padded.sub('"', line) if '" ' in line else line for line in lines)
@@ -79,12 +80,15 @@ def cell_reader(lines: Iterable[str], delimiter: str, has_comments: bool = False
 
 def split_rows(text: str, delimiter: str, start: int = 1) -> Iterator[tuple[int, list[str]]]:
     """The line and the trimmed cells of each row that is not empty, from line `start` on."""
-    lines = (match[0] for match in islice(_LINE.finditer(text), start - 1, None))
+    latest = ""
+    lines = (latest := match[0] for match in islice(_LINE.finditer(text), start - 1, None))
     reader, line = cell_reader(lines, delimiter), start
     try:
         for row in reader:
             cells = [(c if c.isascii() else c.translate(_INVISIBLE)).strip() for c in row]
-            while cells and not cells[-1] and delimiter != " ":  # there, "" is a cell
+            # R writes an empty text in quotes, and only the count of cells shows its row names.
+            keeps_empty_cells = delimiter.isspace() and latest.endswith(('""', '""\n'))
+            while cells and not cells[-1] and not keeps_empty_cells:
                 cells.pop()
             if any(cells):
                 yield line, cells

@@ -43,6 +43,13 @@ LAYOUTS = {
     "summaries": "id,a,b,cost,load\n1,0.5,-1,1234.5,-0.5\n2,1.25,2,-3,3.25\n\n"
     "count,2,2,2,2\nMin,0.5,-1,-3,-0.5\n25%,1,1,1,1\nMax.,1.25,2,1234.5,3.25\nSD,1,1,1,1\n",
     "a summary labelled on the right": CLEAN + "1.25,2,1234.5,3.25,max\n",
+    "summaries among numbered rows": "id,a,b,cost,load\n1,0.5,-1,1234.5,-0.5\nMax,1,1,1,1\n"
+    "2,1.25,2,-3,3.25\nMax,1,1,1,1\nP95,1,1,1,1\n",
+    "a row of units below a rule": CLEAN.replace("note\n", "note\n----\nin s,m/s,EUR,no.,\n"),
+    "a row commented out": "a b cost load\n0.5 -1 1234.5 -0.5\n# 1 1 1 1\n1.25 2 -3 3.25\n",
+    "the header again": CLEAN.replace("\n1.25", "\na,b,cost,load,note\n1.25"),
+    "r with empty notes": '"a" "b" "cost..EUR." "load" "n"\n"1" 0.5 -1 1234.5 -0.5 ""\n'
+    '"2" 1.25 2 -3 3.25 ""\n'.replace(" ", "\t"),
     "someone called Max": "who,a,b,cost,load\nMax,0.5,-1,1234.5,-0.5\nMax,1.25,2,-3,3.25\n",
 }
 
@@ -95,6 +102,8 @@ def test_names_that_differ_only_in_case_keep_their_columns(load):
         (CLEAN.replace("load", "lod"), "no column load .* Did you mean lod?"),
         (CLEAN.replace("note", "cost"), "which one column is cost"),
         (CLEAN.replace("Müller", '"Müller'), "stray quote.* on line 2"),
+        (CLEAN + "b,a,cost,load\n1,2,3,4\n", "another header on line 4"),
+        (CLEAN + "a [ms],b,cost,load\n1,2,3,4\n", "another header on line 4"),
         ("", "is empty"),
         (b"PK\x03\x04", "damaged workbook"),
         (b"\xd0\xcf\x11\xe0", "save it as plain .xlsx or CSV"),
@@ -161,6 +170,8 @@ def test_a_workbook_gives_the_clean_rows(load):
     earlier = load(workbook(notes=[["cost", "is in EUR"]], runs=[*runs, ["Max", 1, 2, 3, 4]]))
     assert earlier.table.to_pylist() == ROWS
     assert "(row 6)" in earlier.notes[1]
+    typed = load(workbook(runs=[["a", "b", "cost", "load"], [1, "0,5", 1.234, 1]]))
+    assert typed.table.to_pylist() == [{"a": 1, "b": 0.5, "cost": 1.234, "load": 1}]
     with pytest.raises(grsm.StudyError, match="several sheets, march, april"):
         load(workbook(march=runs, april=runs))
 

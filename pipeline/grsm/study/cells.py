@@ -1,51 +1,16 @@
-"""The cells of a data file: their numbers, and the labels of rows that are no runs."""
+"""The numbers in a data file's cells, with either decimal mark and as accountants write them."""
 
 import math
 import re
 from array import array
-from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
 from grsm.arrays import Floats
-from grsm_tasks.headings import is_summary, is_total
 from grsm_tasks.numerals import read_number
 from grsm_tasks.tables import TableError
 
 _CURRENCY = re.compile(r"^([-+(]?)\s*[$€£¥]\s*|\s*[$€£¥]$")
-
-
-class SummaryRows:
-    """Is shown each row in turn. A total may stand anywhere, and other summaries only at the end.
-
-    Higher up, Max or N may well be a name, and so it may at the end if a run above has it too.
-    """
-
-    def __init__(self, choices: Collection[int], numbers: Collection[int]) -> None:
-        self._choices, self._numbers = choices, numbers
-        self._labels: dict[int, str] = {}
-        self._count = 0
-
-    def is_total(self, row_name: str, cells: Sequence[str]) -> bool:
-        for place, cell in enumerate([row_name, *cells], -1):
-            may_label = place not in self._choices and (place < 1 or place not in self._numbers)
-            if cell and may_label and is_summary(cell):
-                self._labels[self._count] = cell
-                break
-        self._count += 1
-        first = row_name or "".join(cells[:1] if 0 not in self._choices else [])
-        return is_total(first)
-
-    def at_the_end(self, faulty: Collection[int]) -> Iterator[int]:
-        """The summaries below the last run, by their index."""
-        labels = self._labels
-        counts = Counter(labels.values())
-        for index in reversed(range(self._count)):
-            if index in labels and counts[labels[index]] == 1 and index:
-                yield index
-            elif index not in faulty:
-                return
 
 
 class CellNumbers:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from grsm.arrays import Bools, Floats
 from grsm.study.data_files import Rows, in_units, read_rows
@@ -51,11 +52,10 @@ def load_earlier_runs(study: Study) -> EarlierRuns:
     codes, outputs = ({n: column[usable] for n, column in c.items()} for c in (codes, outputs))
     columns = {name: _stored(spec, codes[name]) for name, spec in study.inputs.items()}
     table = pa.table(columns | outputs)
-    if (
-        seeds := _shared_seeds(np.array(rows.texts.get("seed", [])), usable, codes, outputs)
-    ) is not None:
+    seeds = _shared_seeds(np.array(rows.texts.get("seed", [])), usable, codes, outputs)
+    if seeds is not None:
         table = table.append_column("seed", pa.array(seeds))
-    return EarlierRuns(table, [count, *reasons, *_unit_notes(study, rows)])
+    return EarlierRuns(table, [count, *reasons, *_notes_on_reading(study, rows)])
 
 
 def earlier_columns(study: Study, earlier: pa.Table) -> tuple[Columns, Columns]:
@@ -70,7 +70,9 @@ def earlier_columns(study: Study, earlier: pa.Table) -> tuple[Columns, Columns]:
     return codes, {name: earlier[name].to_numpy() for name in others}
 
 
-def _unit_notes(study: Study, rows: Rows) -> Iterator[str]:
+def _notes_on_reading(study: Study, rows: Rows) -> Iterator[str]:
+    if rows.has_row_names:
+        yield "  each row has one cell more than the header, so its first is taken as its name"
     specs = study.inputs | study.statement.declared
     for name, unit in rows.units.items():
         if not (name in specs and specs[name].unit):
@@ -128,7 +130,9 @@ def _matches(rows: Rows, name: str, value: Value) -> Bools:
     return np.asarray(Input.model_construct(choices=(value,)).codes(rows.texts[name]) == 0)
 
 
-def _shared_seeds(cells: Floats, usable: Bools, codes: Columns, outputs: Columns) -> Floats | None:
+def _shared_seeds(
+    cells: NDArray[np.str_], usable: Bools, codes: Columns, outputs: Columns
+) -> Floats | None:
     """None if no seed comes twice, or if one gave two results at a point and so means nothing."""
     if not len(cells):
         return None

@@ -1,18 +1,19 @@
 """The wanted columns of a CSV, TSV, Excel or Parquet file, as numbers."""
 
 from array import array
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import chain, dropwhile, islice
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
 from grsm.arrays import Floats, Ints
-from grsm.study.cells import CellNumbers, SummaryRows
+from grsm.study.cells import CellNumbers
 from grsm.study.limits import MAX_DATA_BYTES, MAX_DATA_ROWS
 from grsm.study.spelling import did_you_mean, listed
+from grsm.study.summary_rows import SummaryRows
 from grsm.study.workbooks import sheets_of
 from grsm_tasks.headings import (
     columns_headed,
@@ -23,7 +24,7 @@ from grsm_tasks.headings import (
     units_in_row,
 )
 from grsm_tasks.limits import MB
-from grsm_tasks.tables import Table, TableError, find_table
+from grsm_tasks.tables import Table, TableError, find_table, is_rule
 from grsm_tasks.units import UnitError, converted
 
 _OTHER_FORMATS = {
@@ -47,6 +48,7 @@ class Rows:
     """The cells of each column that was asked for as text, if the file has it."""
     units: dict[str, str] = field(default_factory=dict)
     """The unit that the file gives for a name, in its heading or in a row below that."""
+    has_row_names: bool = False
 
 
 def read_rows(path: Path, names: Sequence[str], texts: Sequence[str] = ()) -> Rows:
@@ -160,42 +162,67 @@ def _is_failure(status: str) -> bool:
 
 def _text_rows(table: Table, names: Sequence[str], texts: Sequence[str]) -> Rows:
     _require_few_rows(table.text.rstrip().count("\n") + 1 - table.header_line)
-    columns = _columns(table.header, names)
-    units = _units(names, [table.header[column] for column in columns])
-    _, first = next(table.rows(), (0, []))
-    if below := units_in_row(first):
-        units = {
-            n: below[c] for n, c in zip(names, columns, strict=True) if below[c:][:1] > [""]
-        } | units
+    columns = dict(zip(names, _columns(table.header, names), strict=True))
+    units, rows = _units_and_rows(table, columns)
     status = columns_named("status", table.header)[:1]
     as_text = _text_columns(table.header, names, texts)
     read: dict[str, list[str]] = {name: [] for name in as_text}
     width, has_row_names = len(table.header), table.has_row_names()
     numbers, lines, faults = CellNumbers(table.delimiter), array("q"), {}
     # A choice may be called min, so its column has no labels.
-    summaries = SummaryRows({column for name, column in as_text.items() if name != "seed"}, columns)
-    for line, cells in islice(table.rows(), bool(below), None):
+    choices = {column for name, column in as_text.items() if name != "seed"}
+    summaries = SummaryRows(choices, set(columns.values()))
+    for line, cells in rows:
         row_name = cells.pop(0) if has_row_names and len(cells) > width else ""
-        fault = None
-        if len(cells) > width:
-            fault = "more cells than the header has; is a decimal comma not in quotes?"
-        elif len(cells) < width and table.delimiter == " ":
-            fault = "fewer cells than the header has"
-        elif has_row_names and not row_name:
-            fault = "fewer cells than the other rows have"
-        if summaries.is_total(row_name, cells):
+        fault = _misfit(table, cells, lacks_its_name=has_row_names and not row_name)
+        if summaries.add(row_name, cells):
             fault = _NOT_A_RUN
         cells += [""] * (width - len(cells))
         if status and _is_failure(cells[status[0]]):
             fault = "the run failed"
-        for name, column in zip(names, columns, strict=True):
+        for name, column in columns.items():
             if not numbers.add("" if fault else cells[column], line) and not fault:
                 fault = f"{name} is not a number" if cells[column] else f"{name} is empty"
         if fault:
             faults[len(lines)] = fault
+            _refuse_another_header(table, cells, columns, line)
         lines.append(line)
         for name, column in as_text.items():
             read[name].append(cells[column])
-    faults |= dict.fromkeys(summaries.at_the_end(faults), _NOT_A_RUN)
+    faults |= dict.fromkeys(summaries.statistics(faults), _NOT_A_RUN)
     values = numbers.finish().reshape(-1, len(names))
-    return Rows(values, np.array(lines), "line", faults, read, units)
+    return Rows(values, np.array(lines), "line", faults, read, units, has_row_names)
+
+
+def _units_and_rows(
+    table: Table, columns: Mapping[str, int]
+) -> tuple[dict[str, str], Iterator[tuple[int, list[str]]]]:
+    """The units in the headings or in a row below them, and the rows after that."""
+    units = _units([*columns], [table.header[column] for column in columns.values()])
+    rows = dropwhile(lambda row: is_rule(row[1]), table.rows())
+    first = list(islice(rows, 1))
+    if not (below := units_in_row(first[0][1]) if first else []):
+        return units, chain(first, rows)
+    return {n: below[c] for n, c in columns.items() if c < len(below) and below[c]} | units, rows
+
+
+def _misfit(table: Table, cells: Sequence[str], lacks_its_name: bool) -> str | None:
+    """Why the row's cells may not stand under their headings."""
+    if len(cells) > len(table.header):
+        return "more cells than the header has; is a decimal comma not in quotes?"
+    if len(cells) < len(table.header) and table.delimiter == " ":
+        return "fewer cells than the header has"
+    return "fewer cells than the other rows have" if lacks_its_name else None
+
+
+def _refuse_another_header(
+    table: Table, cells: Sequence[str], columns: Mapping[str, int], line: int
+) -> None:
+    """As where two files were joined, whose columns differ in their order or their units."""
+    if any(cells[column][:1].isdigit() for column in columns.values()):
+        return
+    is_changed = any(folded(cells[c]) != folded(table.header[c]) for c in columns.values())
+    if is_changed and all(columns_headed(name, cells) for name in columns):
+        raise TableError(
+            f"has another header on line {line}; give all rows the same columns and units"
+        )

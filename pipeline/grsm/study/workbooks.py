@@ -46,7 +46,15 @@ def _rows(sheet: Any) -> Iterable[list[str]]:
     for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
         if number > _LAST_ROW:
             raise TableError(f"has a sheet with more than {_LAST_ROW:,} rows")
-        yield ["" if c is None else " ".join(str(c).split()) for c in row[:_MOST_COLUMNS]]
+        yield [_text(cell) for cell in row[:_MOST_COLUMNS]]
+
+
+def _text(cell: Any) -> str:
+    text = "" if cell is None else " ".join(str(cell).split())
+    # With a fourth decimal, the number 1.234 cannot pass for 1234 beside a text such as 0,5.
+    return (
+        f"{text}0" if isinstance(cell, float) and text[-4:-3] == "." and "e" not in text else text
+    )
 
 
 def _as_csv(rows: Iterable[list[str]]) -> bytes:
