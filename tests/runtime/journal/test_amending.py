@@ -113,6 +113,12 @@ def test_open_runs_outside_the_new_range_are_never_made(project):
     assert project.resume(amend=True).replications().equals(runs)
 
 
+def test_a_new_start_is_said_to_be_of_no_use(project, caplog):
+    project.edit(inputs=BOX | {"a": {"low": -3, "high": 3, "start": -2}})
+    project.resume(amend=True)
+    assert "Not used: the new start of a" in caplog.text
+
+
 def with_data(tmp_path, heading, cells, **changes):
     rows = [f"{a},{b},{cells(a, b)}" for a in (-1, 0, 1, 4) for b in (-1, 0, 2)]
     (tmp_path / "runs.csv").write_text("\n".join([f"a,b,{heading}", *rows]))

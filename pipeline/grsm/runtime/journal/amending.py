@@ -94,7 +94,7 @@ def checked_amendment(
     if rescaled or _problem(study) != _problem(record.study):
         _require_same_inputs(record.study, study)
         _require_a_method_that_restarts(record)
-        if same_model:
+        if same_model and not record.ask_and_tell:
             _require_known_outputs(record, study)
         columns, warnings = amended_outputs(record.study, study, record.earlier)
         lists = {name: column.tolist() for name, column in columns.items()}
@@ -110,7 +110,8 @@ def checked_amendment(
         optimizer.set_budget(study.budget)
     if not event.restarts:
         return event, []
-    return event, [*_consequences(amended, event), *warnings, *_conversions(record, rescaled)]
+    warnings += [*_conversions(record, rescaled), *_unused_starts(record.study, amended)]
+    return event, [*_consequences(amended, event), *warnings]
 
 
 def require_no_time_limit(study: Study) -> None:
@@ -185,6 +186,17 @@ def _conversions(record: StudyRecord, names: list[str]) -> list[str]:
         return []
     kept = "Limits, formulas and earlier data" if len(record.earlier) else "Limits and formulas"
     return [f"The stored runs' {listed(names)} is converted to the new unit. {kept} are not."]
+
+
+def _unused_starts(stored: Study, amended: StudyRecord) -> list[str]:
+    inputs = amended.study.inputs
+    moved = [n for n, spec in inputs.items() if spec.start not in (None, stored.inputs[n].start)]
+    if not moved or amended.at is not None or not RunCounts.of(amended).successes:
+        return []
+    return [
+        f"Not used: the new start of {listed(moved)}. The search goes on from the best stored run. "
+        "To look elsewhere, raise starts or narrow the ranges."
+    ]
 
 
 def _consequences(amended: StudyRecord, event: Amendment) -> list[str]:

@@ -65,8 +65,8 @@ def prepare_to_continue(journal: StoredJournal, options: ResumeOptions) -> None:
         say("Changed since the study last ran:%s", _indented(changed))
     if amended := [key for key in settings if key in AMENDABLE]:
         log.info("%s", " ".join([f"Amended: {listed(amended)}.", *notes[:1]]))
-    for loss in notes[1:]:
-        log.warning("%s", loss)
+    for warning in notes[1:]:
+        log.warning("%s", warning)
     _warn_of_ignored_keys(journal, study, options)
     journal.study = _as_stored(study, journal.study)
 
@@ -105,7 +105,7 @@ def _amendment(
 
 
 def warn_of_edits(journal: StoredJournal) -> None:
-    """For a study that goes on without `prepare_to_continue`, and so as it is stored."""
+    """Name the study file's edits, which asking and telling do not take."""
     study = in_stored_order(_reloaded(journal, needed=False), journal.study)
     if edited := _new_settings(journal, study, ResumeOptions(amend=True)):
         command = resume_command(journal.folder)
@@ -120,7 +120,7 @@ def has_only_failed(journal: StoredJournal) -> bool:
 
 
 def study_to_try_again(journal: StoredJournal, options: ResumeOptions) -> Study:
-    """With no run that succeeded there is nothing to stay comparable with, so any change counts."""
+    """The study as its file now has it: with no successful run, every change can be taken."""
     study = options.study or _reloaded(journal, needed=True)
     if not journal.ask_and_tell:
         _require_model(study, options.study is not None)
@@ -135,7 +135,7 @@ def _edited(journal: StoredJournal, study: Study, keys: list[str]) -> dict[str, 
 
 
 def _pending_amendments(journal: StoredJournal, study: Study) -> dict[str, Any]:
-    """The file's values that an amendment would take. A flag's value outlasts its sitting."""
+    """The file's values that an amendment would take. A flag's value stands until an edit."""
     standing = journal.flagged - _edited(journal, study, [*journal.flagged]).keys()
     return {k: v for k, v in differences(journal.study, study).items() if k not in standing}
 
@@ -150,7 +150,7 @@ def _new_settings(journal: StoredJournal, study: Study, options: ResumeOptions) 
 
 
 def note_written_files(journal: StoredJournal) -> None:
-    """Once the first runs are in, journal which files the model writes: no change to object to."""
+    """Once the first runs are in, journal the files that the model writes, which resume ignores."""
     provenance = journal.provenance.after_first_runs(journal.study)
     if provenance != journal.provenance:
         journal.append(provenance)
@@ -160,7 +160,7 @@ def note_written_files(journal: StoredJournal) -> None:
 
 
 def warn_of_changed_files(journal: StoredJournal) -> None:
-    """A worker loads the model when it starts, and a command's files are read for every run."""
+    """An edit reaches some runs: each new worker loads the model, and each run reads its files."""
     if names := journal.provenance.changed_files(journal.study):
         log.warning(
             "%s changed while the study ran, so its runs may not all come from the same model.",
@@ -223,7 +223,7 @@ def _require_consent(journal: StoredJournal, changed: list[Change], options: Res
 
 
 def _warn_of_ignored_keys(journal: StoredJournal, study: Study, options: ResumeOptions) -> None:
-    """At every sitting, for as long as the file says one thing and the study does another."""
+    """Name the keys whose value in the file is not the one in effect."""
     if amendable := [
         key for key in _pending_amendments(journal, study) if key not in options.flagged
     ]:
