@@ -16,6 +16,8 @@ def test_a_starter_is_checked_and_run_unedited(tmp_path, tracking_uri, flags):
     env = {"MLFLOW_TRACKING_URI": tracking_uri}
     ran = run_grsm("run", "study.yaml", "--json", cwd=tmp_path, env=env)
     assert ran.returncode == 0, ran.stderr
+    said = [ran.stderr.index(words) for words in ("Starting Ray", "round  1", "Writing the report")]
+    assert said == sorted(said)
     result = json.loads(ran.stdout)
     assert result["failed"] == 0
     assert result["outputs"]["profit"]["mean"] > 200  # from about 170 at the start

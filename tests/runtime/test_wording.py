@@ -1,6 +1,6 @@
 """What a study says while the user waits."""
 
-from grsm.cli.terminal import _Pace
+from grsm.cli.terminal import _Pace, folded
 from grsm.record import Estimate
 from grsm.runtime.wording import round_line
 from tests import records
@@ -32,6 +32,15 @@ def test_only_the_broken_side_of_a_range_is_named():
     record = records.record_of(subject_to=["1 <= load <= 2"], budget=8)
     low = {"load": Estimate(mean=0.5, standard_error=0.1)}
     assert "   breaks 1 <= load   " in line(record, estimates=low, feasible=False)
+
+
+def test_a_narrow_terminal_gets_the_line_broken_between_its_parts():
+    whole = "round  1     5/400 runs   0:00:25   利益 210 EUR (188 to 233 EUR)   at Price = 3.6 EUR"
+    assert folded(whole, 100) == whole
+    assert folded(whole, 63).splitlines() == [
+        "round  1     5/400 runs   0:00:25",
+        "           利益 210 EUR (188 to 233 EUR)   at Price = 3.6 EUR",
+    ]
 
 
 def test_the_bar_says_what_it_waits_for():

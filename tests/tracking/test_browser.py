@@ -97,6 +97,18 @@ def test_labels_stay_text_and_no_number_breaks_at_any_width(page, tmp_path):
         assert page.locator(".summary").evaluate(BROKEN_NUMBERS) == []
 
 
+def test_long_labels_in_capitals_or_another_script_are_not_cut_off(page, tmp_path):
+    labels = {"a": "UNBROKEN_NAME_" * 12, "b": "Средняя температура печи " * 5}
+    inputs = {name: {"low": -3, "high": 3, "label": labels[name], "unit": "m/s"} for name in "ab"}
+    outputs = {"cost": {"label": "TOTAL COST OF OWNERSHIP " * 5, "unit": "EUR"}}
+    write_report(records.record_of(inputs=inputs, outputs=outputs, budget=20), tmp_path / "a.html")
+    page.set_viewport_size({"width": 390, "height": 740})
+    page.goto((tmp_path / "a.html").as_uri())
+    assert page.locator("svg").evaluate_all(CUT_OFF) == []
+    overflowing = "parts => parts.filter(part => part.scrollWidth > part.clientWidth).length"
+    assert page.locator("html, section").evaluate_all(overflowing) == 0
+
+
 def test_grsm_ui_lands_on_the_runs_and_a_run_shows_its_study(page, tracking_uri, tmp_path):
     record = records.with_odd_names()
     with Tracker(tracking_uri, tmp_path) as tracker:

@@ -7,12 +7,13 @@ from typing import Any
 from grsm.fields import ResultFields
 from grsm.report.summary import counted, one_line, resume_command, short_path
 from grsm.report.summary.durations import duration
-from grsm.report.summary.layout import plain
+from grsm.report.summary.layout import paragraph, plain
 from grsm.report.summary.naming import Naming
 from grsm.report.summary.outputs import outputs_in_use
 from grsm.runtime.journal.folder import ask_command
 from grsm.runtime.journal.status import Status, Workers
 
+_WIDTH = 68  # beside the titles, in 80 columns
 _MOST_HOSTS = 4
 _MOST_CAUSES = 3
 _LONGEST_CAUSE = 200
@@ -79,7 +80,7 @@ def _answer(result: ResultFields, so_far: bool) -> Iterator[str]:
         yield "none yet" if so_far else "none"
         return
     naming = Naming.of(result)
-    yield ", ".join(naming.settings(result.x, 4))
+    yield from paragraph(", ".join(naming.settings(result.x, 4)), _WIDTH)
     for name in outputs_in_use(result):
         if interval := result.outputs.get(name):
             mean, ends = naming.estimate(name, interval)

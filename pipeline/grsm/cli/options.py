@@ -59,7 +59,7 @@ PATH = click.Path(path_type=Path)
 
 study_file = click.argument("study_file", metavar="STUDY", type=PATH)
 study_folder = click.argument("folder", metavar="DIR", type=PATH, callback=_not_a_file)
-budget = click.option("--budget", type=COUNT, help="Replications in all, in place of the study's.")
+budget = click.option("--budget", type=COUNT, help="Runs in all, in place of the study's budget.")
 time_limit = click.option(
     "--time-limit", metavar="TIME", help="The longest running time in all, such as 8h."
 )

@@ -12,7 +12,7 @@ from grsm.report.summary.digits import format_gain
 from grsm.study.schema import Study
 from grsm_tasks.outcomes import Outcome
 
-_SECONDS = 4.0  # that further seeds may take, beyond the first two
+_MOST_SECONDS = 4.0  # that further seeds may take, beyond the first two
 _MOST_SEEDS = 12
 _DISTANCE = 0.05  # of each input's range: about that between the points of a later round
 _CLEAR_GAIN = 3.0  # with a dozen seeds, chance gives this once in 25
@@ -29,7 +29,7 @@ def try_common_seeds(
     if all(at_start[0].outputs[name] == at_start[1].outputs[name] for name in study.outputs):
         return []
     pair_seconds = 2 * max(outcome.run_seconds or 0 for outcome in at_start)
-    count = min(2 + int(_SECONDS / max(pair_seconds, 1e-9)), _MOST_SEEDS)
+    count = min(2 + int(_MOST_SECONDS / max(pair_seconds, 1e-9)), _MOST_SEEDS)
     start, near = _two_points(Space(study))
     pairs = [
         (at_start[i] if i < 2 else run(i, start, seed), run(i, near, seed))

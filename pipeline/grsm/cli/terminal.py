@@ -3,6 +3,7 @@
 import logging
 import math
 import os
+import re
 import signal
 import sys
 import time
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     from grsm.study.schema import Study
 
 _PLAIN_PROGRESS_SECONDS = 60.0
+_PART_OF_A_LINE = re.compile(r"(?<=\S)(?=   )")
+_FOLD_INDENT = " " * len("round 12   ")
 
 
 class _Lines(logging.Handler):
@@ -27,6 +30,8 @@ class _Lines(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         colour = "yellow" if record.levelno >= logging.WARNING else None
         heading, newline, rest = record.getMessage().partition("\n")
+        if sys.stderr.isatty() and heading.startswith("round "):
+            heading = folded(heading, _columns())
         text = click.style(heading, fg=colour) if colour and _in_colour() else heading
         with suppress(OSError):  # a closed terminal must not stop a study
             print(text + newline + rest, file=sys.stderr, flush=True)
@@ -132,6 +137,29 @@ def duration(seconds: float) -> str:
         if seconds >= 2 * size:
             return f"{seconds / size:.0f} {unit}"
     return f"{max(seconds, 1):.0f} s"
+
+
+def folded(line: str, width: int) -> str:
+    """A round's line, broken between its parts; the terminal would break it within a number."""
+    from grsm.report.summary.layout import paragraph
+    from grsm.report.summary.lines import text_width
+
+    first, *parts = _PART_OF_A_LINE.split(line)
+    lines = [first]
+    for part in parts:
+        if text_width(lines[-1] + part) <= width:
+            lines[-1] += part
+        else:
+            lines += paragraph(part.strip(), width, _FOLD_INDENT)
+    return "\n".join(lines)
+
+
+def _columns() -> int:
+    """Of the terminal at stderr. One that does not know its size says 0."""
+    try:
+        return os.get_terminal_size(sys.stderr.fileno()).columns or 80
+    except OSError:
+        return 80
 
 
 def _in_colour() -> bool:

@@ -1,4 +1,4 @@
-"""``grsm ui``: the MLflow UI on this project's runs."""
+"""``grsm ui``: the MLflow UI on this project's studies."""
 
 import contextlib
 import signal
@@ -24,9 +24,9 @@ from grsm.errors import GrsmError, StudyError
 )
 @click.option("--open", "launch", is_flag=True, help="Open the link in a browser.")
 def ui(folder: Path | None, tracking_uri: str | None, port: int | None, launch: bool) -> None:
-    """Serve the MLflow UI, and print a link to the runs.
+    """Serve the MLflow UI, and print a link to the studies.
 
-    With DIR, the link leads to the run of the study in that folder. Ctrl-C stops the server.
+    With DIR, the link leads to the MLflow run of the study in that folder. Ctrl-C stops the server.
     """
     from grsm.tracking import store
     from grsm.tracking.relocation import follow_move

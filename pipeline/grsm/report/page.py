@@ -27,7 +27,7 @@ from grsm.report.plots.health import failure_plots, residual_plots, worker_plots
 from grsm.report.plots.maps import map_plots
 from grsm.report.plots.progress import progress_plots
 from grsm.report.plots.rounds import round_plots
-from grsm.report.summary import as_html, format_number, format_setting, summarize
+from grsm.report.summary import as_html, format_number, format_setting, one_line, summarize
 from grsm.report.summary.binding import limit_in_words
 from grsm.report.summary.layout import html_table, html_text
 from grsm.report.summary.naming import Naming
@@ -43,6 +43,8 @@ _LONGEST_TEXT = 4000
 @dataclass
 class _Chapter:
     title: str
+    folded: bool = False
+    """It is for specialists, and opens at a click."""
     pictures: list[tuple[Plot, str]] = field(default_factory=list)
     """Each plot with its SVG."""
     errors: list[str] = field(default_factory=list)
@@ -60,6 +62,7 @@ def write_report(record: StudyRecord, path: Path) -> dict[str, str]:
     page = _template().render(
         result=result,
         date=_date(replications),
+        description=_paragraphs(result.description or ""),
         aim=_aim(record, result, naming),
         summary=as_html(replace(summarize(result), description=None)),
         other_outputs=others and html_table(estimate_rows(result, naming, others)),
@@ -83,12 +86,17 @@ def _date(replications: pa.Table) -> date:
     return date.fromtimestamp(started) if started else date.today()
 
 
+def _paragraphs(text: str) -> list[str]:
+    return [one_line(part) for part in re.split(r"\n\s*\n", text) if part.strip()]
+
+
 def _aim(record: StudyRecord, result: ResultFields, naming: Naming) -> str:
     limits = [
         limit_in_words(result, each.text, naming) for each in record.study.statement.constraints
     ]
     keeping = f", keeping {' and '.join(limits)}" if limits else ""
-    return f"Aim: {result.goal} the average {naming.label(result.objective)}{keeping}."
+    mean = "the share of" if naming.event(result.objective) else "the average"
+    return f"Aim: {result.goal} {mean} {naming.label(result.objective)}{keeping}."
 
 
 def _answer(result: ResultFields) -> list[str]:
@@ -107,15 +115,15 @@ def _chapters(record: StudyRecord, result: ResultFields, replications: pa.Table)
     return [
         _chapter("How the answer developed", lambda: progress_plots(record, result)),
         _chapter("The alternatives", lambda: alternative_plots(result, x)),
-        _chapter("Where the runs went", lambda: map_plots(fits())),
         _chapter("What each input does", lambda: effect_plots(fits())),
-        _chapter("The method, round by round", lambda: round_plots(record, result)),
-        _chapter("The fit and the runs", lambda: residual_plots(fits()), *health),
+        _chapter("Where the runs went", lambda: map_plots(fits())),
+        _chapter("The method, round by round", lambda: round_plots(record, result), folded=True),
+        _chapter("The fit and the runs", lambda: residual_plots(fits()), *health, folded=True),
     ]
 
 
-def _chapter(title: str, *sources: Callable[[], list[Plot]]) -> _Chapter:
-    chapter = _Chapter(title)
+def _chapter(title: str, *sources: Callable[[], list[Plot]], folded: bool = False) -> _Chapter:
+    chapter = _Chapter(title, folded)
     for source in sources:
         try:
             chapter.pictures += [(plot, svg_of(plot)) for plot in source()]

@@ -167,6 +167,7 @@ class Session:
                 duration(journal.seconds),
             )
         warn_of_changed_files(journal)
+        log.info("Writing the report%s.", " and the MLflow run" if tracker else "")
 
     def _backend(self, journal: StoredJournal) -> AbstractContextManager[Backend]:
         failures = str(journal.folder / files.FAILURES)

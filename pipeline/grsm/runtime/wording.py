@@ -8,7 +8,8 @@ import pyarrow as pa
 
 from grsm.fields import Interval
 from grsm.record import RoundReport, output_columns
-from grsm.report.summary.layout import one_line, plain
+from grsm.report.summary.layout import plain
+from grsm.report.summary.lines import one_line
 from grsm.report.summary.naming import Naming
 from grsm.study.schema import Study
 

@@ -18,12 +18,14 @@ from grsm.report.summary.layout import paragraph, plain
 from grsm.report.summary.naming import Naming
 from grsm.study.inputs import text_of
 from grsm.tracking import tables
-from grsm.tracking.keys import Keys
+from grsm.tracking.keys import LONGEST_KEY, Keys
 from grsm.tracking.messages import FinalEntry, RoundEntry, RunStatus
 from grsm.tracking.metrics import answer_keys, result_metrics, round_metrics
 from grsm.version import __version__
 
-_LONGEST_VALUE = 5000
+_LONGEST_VALUE = 5000  # of a parameter or a tag, as MLflow allows
+_LONGEST_LABEL = 80  # in the run's name
+_DEEPEST_KEY = 3  # as in inputs.s.low; what lies deeper is logged as JSON
 
 
 def _method_name(record: StudyRecord) -> str:
@@ -40,7 +42,8 @@ def run_name(record: StudyRecord, result: ResultFields | None) -> str:
         return f"{name}: {result.verdict}"
     naming = Naming.of(result)
     value = naming.measured(result.objective, estimate.mean)
-    return plain(f"{name}: {result.verdict}, {naming.label(result.objective)[:80]} {value}")
+    label = naming.label(result.objective)[:_LONGEST_LABEL]
+    return plain(f"{name}: {result.verdict}, {label} {value}")
 
 
 def parameters(record: StudyRecord, key: Keys) -> dict[str, str]:
@@ -50,11 +53,11 @@ def parameters(record: StudyRecord, key: Keys) -> dict[str, str]:
     settings |= {"method": _method_name(record), "at": record.at}
     settings["subject_to"] = "; ".join(record.study.subject_to) or None
     leaves = itertools.chain(_leaves(settings, (), key), _leaves(options, ("method",), key))
-    return {name[:250].rstrip(". "): value[:_LONGEST_VALUE] for name, value in leaves}
+    return {name[:LONGEST_KEY].rstrip(". "): value[:_LONGEST_VALUE] for name, value in leaves}
 
 
 def _leaves(value: object, path: tuple[str, ...], key: Keys) -> Iterator[tuple[str, str]]:
-    if isinstance(value, Mapping) and len(path) < 3:
+    if isinstance(value, Mapping) and len(path) < _DEEPEST_KEY:
         for name, inner in value.items():
             yield from _leaves(inner, (*path, key(str(name))), key)
     elif value is not None and value != {}:

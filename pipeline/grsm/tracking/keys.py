@@ -4,7 +4,8 @@ import itertools
 import re
 from collections.abc import Iterable
 
-_LONGEST_NAME = 100  # two of them and a prefix stay within a key's 250 characters
+LONGEST_KEY = 250  # that MLflow allows
+_LONGEST_NAME = 100  # two of them and a prefix stay within a key
 
 
 class Keys:

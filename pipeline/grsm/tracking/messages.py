@@ -9,6 +9,7 @@ from grsm.tracking.store import without_password
 ROUND_METRIC = "round"
 FINAL_ROUND_METRIC = "final_round"
 """Each of the two is logged last in its step, so its value tells which steps are complete."""
+_LONGEST_CAUSE = 300
 
 RunStatus = Literal["FINISHED", "KILLED", "FAILED", "RUNNING"]
 
@@ -67,4 +68,4 @@ def cause_of(error: BaseException) -> str:
     while (inner := root.__cause__ or root.__context__) is not None:
         root = inner
     text = (root.strerror or str(root)) if isinstance(root, OSError) else str(error)
-    return " ".join(without_password(text).split())[:300] or type(error).__name__
+    return " ".join(without_password(text).split())[:_LONGEST_CAUSE] or type(error).__name__

@@ -33,9 +33,11 @@ from grsm.tracking.store import (
     without_password,
 )
 
+# The seconds to wait for MLflow when a study ends.
 _PATIENCE_WITH_A_SERVER = 30.0
-_PATIENCE_WITH_A_FILE = 180.0
+_PATIENCE_WITH_A_FILE = 180.0  # it cannot be down, but is slow to create on a busy machine
 _PATIENCE_AFTER_AN_ERROR = 3.0
+_LONGEST_EXPERIMENT = 400  # of MLflow's 500 characters, which leaves room for a number
 
 
 @dataclass(frozen=True)
@@ -183,7 +185,9 @@ class Tracker:
         record, folder = news.record, self._folder
         result = None if news.report_files is None else record.result
         update = Update(
-            experiment=self._run.experiment or record.study.name.strip()[:400] or "study",
+            experiment=self._run.experiment
+            or record.study.name.strip()[:_LONGEST_EXPERIMENT]
+            or "study",
             run_name=entries.run_name(record, result),
             key=self._run.key,
             run_id=self._run.run_id,

@@ -17,6 +17,7 @@ from math import isclose, nan
 from typing import TYPE_CHECKING
 
 from grsm.tracking.artifacts import ArtifactWriter
+from grsm.tracking.keys import LONGEST_KEY
 from grsm.tracking.messages import (
     FINAL_ROUND_METRIC,
     ROUND_METRIC,
@@ -101,7 +102,7 @@ class RunWriter:
         if new:
             self._client.log_batch(info.run_id, params=new)
         for name, first in run.data.params.items():
-            tag, value = (_AMENDED + name)[:250], update.parameters.get(name, "not set")
+            tag, value = (_AMENDED + name)[:LONGEST_KEY], update.parameters.get(name, "not set")
             if name.partition(".")[0] in _MAY_CHANGE and value != run.data.tags.get(tag, first):
                 self._client.set_tag(info.run_id, tag, value)
         if info.status != "RUNNING" and update.ending is None:

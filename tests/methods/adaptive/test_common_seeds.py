@@ -41,8 +41,8 @@ def test_they_sharpen_the_answer_where_the_noise_follows_the_seed():
 def test_the_result_says_what_they_gained():
     result = solve(model(level=2, own=0.1), subject_to=[])
     assert result.seed_gain["cost"] > 10
-    assert "on the same seeds was worth" in " ".join(str(result).split())
-    assert "same seeds" not in " ".join(str(solve(model(own=1))).split())
+    assert "on the same random numbers was worth" in " ".join(str(result).split())
+    assert "same random numbers" not in " ".join(str(solve(model(own=1))).split())
 
 
 @pytest.mark.parametrize("common", [True, False])

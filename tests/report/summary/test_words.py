@@ -130,7 +130,7 @@ def test_columns_line_up_beside_wide_characters():
 def test_what_the_runs_at_the_answer_gave_is_said():
     observed = {"cost": {"mean": 644.31, "sd": 8.26}, "fill": {"mean": 0.9, "sd": 0}}
     text = words(runs_at_answer=7, observed=observed)
-    assert "7 runs at exactly these settings averaged cost 644.3 (s.d. 8.3), fill 0.9." in text
+    assert "7 runs at exactly these settings averaged cost 644.3 (s.d. 8.3); fill 0.9." in text
 
 
 def test_the_next_budget_is_modest_and_comes_with_its_gain_and_its_time():
@@ -230,6 +230,12 @@ IN_METRES = {
             ["and no other choice improves cost", "4 combinations of choices"],
             ["nearby", "more starts", "Far from here"],
         ),
+        (
+            CHOICES
+            | {"alternatives": [*(other("edd", 700 + n) for n in range(9)), other("lifo", 990)]},
+            ["edd, s = 900 706 686 to 726 ruled out rule = lifo", "lists 2 more alternatives"],
+            [],
+        ),
         ({"starts": 6}, ["from 6 starts. None led to another optimum."], ["Far from here"]),
         ({"x": {"s": 1234.56, "n": 3}, "kinds": {"s": "stepped"}}, ["s 1234.56 2000"], []),
         (
@@ -296,6 +302,21 @@ def test_the_reason_has_labels_and_units():
 def test_no_line_ends_between_a_number_and_its_unit(width):
     text = as_text(summarize(Result(**OPTIMAL | IN_METRES)), width)
     assert not re.search(r"^ *[µnm]m\b", text, flags=re.MULTILINE)
+
+
+@pytest.mark.parametrize("label", ["UNBROKEN_" * 20, "炉内の平均温度" * 9, "炉 内 " * 30])
+def test_a_table_fits_the_terminal_whatever_the_label(label):
+    table = str(Result(**OPTIMAL | {"labels": {"s": label}})).split("\n\n")[1]
+    assert max(len(line.encode("shift_jis")) for line in table.splitlines()) <= 80
+    assert table.count(label[0]) == label.count(label[0]) and "1052.1" in table
+
+
+@pytest.mark.parametrize(
+    ("mean", "shown"), [(1 - 8e-10, "over 99.999% 99.999 to 100%"), (8e-10, "under 0.001% 0 to")]
+)
+def test_a_chance_has_no_digits_that_no_run_could_show(mean, shown):
+    limit = {"limits": limit_met_by(mean, CHANCE), "kinds": {CHANCE: "share"}}
+    assert shown in words(**limit, outputs={CHANCE: interval(mean, 7e-10)})
 
 
 def test_a_long_cell_is_wrapped_to_the_terminal():

@@ -4,7 +4,6 @@ import contextlib
 import io
 import math
 import re
-import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -14,13 +13,14 @@ import matplotlib
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis, XAxis
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, LogLocator, MaxNLocator, NullLocator
 
 from grsm.arrays import Ints
 from grsm.report.summary import format_digits, one_line
 from grsm.report.summary.layout import plain
+from grsm.report.summary.lines import shortened, text_width, wrapped
 from grsm.report.summary.naming import Naming
 from grsm.report.summary.prefixes import Scale
 
@@ -38,8 +38,8 @@ _STYLE: dict[Any, Any] = {
     "font.sans-serif": ["Arial", "Helvetica", "Liberation Sans", "DejaVu Sans"],
     "font.size": 10,
     "axes.titlelocation": "left",
-    "axes.titlesize": 11,
-    "axes.titleweight": "bold",
+    "axes.titlesize": 10,
+    "axes.titlepad": 4,
     "axes.titley": 1.0,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -54,7 +54,15 @@ _STYLE: dict[Any, Any] = {
     "lines.linewidth": 1.5,
 }
 _WIDTH = 4.4  # inches, as are all lengths here; the text is still legible at a phone's width
+_HEIGHT = 2.1
+_TEXT_LINE = 0.19
+_TICK_LETTER = 0.078
+_X_AXIS = 0.5  # for its ticks and its label
+_TITLE_LETTERS = 52  # that fit across a plot, in bold
+_PANEL_TITLE_LETTERS = 46
 _LEGEND_LETTERS = 72
+_LEGEND_HANDLE = 6  # letters
+_CAPITAL = 1.35  # letters
 _LONGEST_UNIT = 12
 _LEGEND_ROW = 0.21
 
@@ -68,7 +76,7 @@ class Plot:
     draw: Callable[..., None]
     """Takes one `Axes` for each panel."""
     panels: int = 1
-    height: float = 2.1
+    height: float = _HEIGHT
     """Of each panel."""
 
 
@@ -87,19 +95,26 @@ def figure_of(plot: Plot) -> Figure:
 
     The margins are worked out from the labels' lengths: a layout engine would draw it all twice.
     """
-    figure = Figure()
+    figure = Figure((_WIDTH, plot.height * plot.panels))
     panels = list(figure.subplots(plot.panels, sharex=True, squeeze=False)[:, 0])
     for axes in panels:
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
             axis.set_major_formatter(_Ticks())
     plot.draw(*panels)
-    panels[0].set_title(label(plot.title, 44))
-    bottom = 0.5 + _add_legend(figure, panels)
-    left = 0.2 + max(_margin_for_ticks(axes) for axes in panels)
-    height = bottom + plot.height * plot.panels + 0.32
+    title = _two_lines(plot.title, _TITLE_LETTERS)
+    above_a_panel = _TEXT_LINE * any(axes.get_title("left") for axes in panels)
+    top, between = _TEXT_LINE * (len(title) + 0.7) + above_a_panel, _TEXT_LINE + above_a_panel
+    bottom = (
+        _X_AXIS + _TEXT_LINE * panels[-1].get_xlabel().count("\n") + _add_legend(figure, panels)
+    )
+    left = _TEXT_LINE + max(_margin_for_ticks(axes) for axes in panels)
+    height = top + plot.height * plot.panels + between * (plot.panels - 1) + bottom
     figure.set_size_inches(_WIDTH, height)
-    figure.subplots_adjust(left / _WIDTH, bottom / height, 0.95, 1 - 0.32 / height, hspace=0.15)
+    figure.subplots_adjust(
+        left / _WIDTH, bottom / height, 0.95, 1 - top / height, hspace=between / plot.height
+    )
+    figure.text(0, 1 - 0.03 / height, "\n".join(title), size=11, weight="bold", va="top")
     return figure
 
 
@@ -115,28 +130,31 @@ def svg_of(plot: Plot) -> str:
     return re.sub(r'(?m)(?<=<g) id="[^"]*"|^ +', "", svg[svg.index("<svg") :])
 
 
+def panel_height(panels: int) -> float:
+    return _HEIGHT if panels == 1 else _HEIGHT / 2
+
+
 def label(text: str, most: int = 30) -> str:
     """The user's text, short enough for an axis or a legend."""
-    text = plain(one_line(text))
-    return text if len(text) <= most else f"{text[: most - 1]}…"
+    return shortened(plain(one_line(text)), _columns_for(text, most))
 
 
 def name_axis(axis: Axis, naming: Naming, name: str, most: int = 30, before: str = "") -> None:
-    """Label an axis whose range is set, and give its ticks the prefix that suits that range.
+    """Label an axis whose range is set, in up to two lines of `most` letters."""
+    unit = scale_ticks(axis, naming, name)
+    axis.set_label_text("\n".join(_two_lines(before + naming.label(name), most, unit)))
 
-    A label of more than `most` letters takes a second line on a y axis.
-    """
+
+def name_panel(axes: Axes, text: str, unit: str = "") -> None:
+    """Above a panel that is too low for a label along its y axis."""
+    axes.set_title(label(text, _PANEL_TITLE_LETTERS - text_width(unit)) + unit)
+
+
+def scale_ticks(axis: Axis, naming: Naming, name: str) -> str:
+    """Give the ticks the prefix that suits the axis's range. Returns the unit, to end a label."""
     scale = naming.scale(name, float(np.abs(axis.get_view_interval()).max()))
     axis.set_major_formatter(_Ticks(axis.get_scale() == "linear", scale))
-    text, unit = before + naming.label(name), label(scale.unit, _LONGEST_UNIT)
-    unit = f" ({unit})" if unit else ""
-    if isinstance(axis, XAxis):
-        lines = [label(text, most) + unit]
-    else:
-        first, *rest = textwrap.wrap(one_line(text) + unit, most, break_on_hyphens=False) or [""]
-        last = " ".join(rest)
-        lines = [first, last if len(last) <= most else label(last, max(most - len(unit), 2)) + unit]
-    axis.set_label_text("\n".join(filter(None, lines)))
+    return f" ({label(scale.unit, _LONGEST_UNIT)})" if scale.unit else ""
 
 
 def count_axis(axis: Axis) -> None:
@@ -175,9 +193,30 @@ class _Ticks(Formatter):
         return [self(value if abs(value) > noise else 0) for value in values]
 
 
+def _two_lines(text: str, most: int, ending: str = "") -> list[str]:
+    """One or two, of `most` letters. The `ending` is never cut off."""
+    if _letters(text + ending) <= most:
+        return [plain(one_line(text)) + ending]
+    columns = _columns_for(text, most)
+    first, *rest = wrapped(text, columns, columns) or [""]
+    second = (label(" ".join(rest), most - text_width(ending)) + ending).strip()
+    return [plain(first), second] if second else [plain(first)]
+
+
+def _letters(text: str) -> float:
+    """Its width in ordinary letters. Only the reader's browser knows the font."""
+    return text_width(text) + (_CAPITAL - 1) * sum(map(str.isupper, text))
+
+
+def _columns_for(text: str, letters: int) -> int:
+    """How many columns of such text are as wide as so many ordinary `letters`."""
+    return round(letters * text_width(text) / _letters(text)) if text_width(text) else letters
+
+
 def _margin_for_ticks(axes: Axes) -> float:
     ticks = axes.yaxis.get_major_formatter().format_ticks(list(axes.yaxis.get_majorticklocs()))
-    return 0.078 * max(map(len, ticks), default=0) + 0.2 * len(axes.get_ylabel().splitlines())
+    widest = max(map(_letters, ticks), default=0)
+    return _TICK_LETTER * widest + _TEXT_LINE * len(axes.get_ylabel().splitlines())
 
 
 def _add_legend(figure: Figure, panels: Sequence[Axes]) -> float:
@@ -188,7 +227,7 @@ def _add_legend(figure: Figure, panels: Sequence[Axes]) -> float:
         entries |= dict(zip(names, handles, strict=True))
     if not entries:
         return 0.0
-    widths = [len(name) + 6 for name in entries]
+    widths = [len(name) + _LEGEND_HANDLE for name in entries]
     columns = len(entries) if sum(widths) <= _LEGEND_LETTERS else _LEGEND_LETTERS // max(widths)
     figure.legend(entries.values(), entries, loc="lower center", ncols=columns, borderaxespad=0)
     return 0.04 + _LEGEND_ROW * math.ceil(len(entries) / columns)

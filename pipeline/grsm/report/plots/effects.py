@@ -18,6 +18,7 @@ from grsm.study.spelling import listed
 _MOST_CURVES = 8
 _MOST_PANELS = 3
 _MOST_BARS = 50
+_CURVE_POINTS = 60
 
 
 def effect_plots(fits: Fits) -> list[Plot]:
@@ -47,7 +48,7 @@ def effect_plots(fits: Fits) -> list[Plot]:
             f"The fit and its {confidence} band as only {fits.label(i)} changes{follow}{held}.",
             partial(_draw_curves, fits, i),
             panels=len(outputs),
-            height=1.25 if len(outputs) > 1 else 2.1,
+            height=canvas.panel_height(len(outputs)),
         )
         for i in sorted(fits.inputs_by_influence()[:_MOST_CURVES])
     ]
@@ -60,7 +61,7 @@ def _draw_ranking(fits: Fits, output: str, axes: Axes) -> None:
     axes.barh(range(len(order)), effects[order], height=0.65, color=canvas.BLUE)
     axes.axvline(0, color=canvas.INK, lw=0.8)
     axes.set_yticks(range(len(order)))
-    names = [canvas.label(fits.label(i), 18) for i in order]
+    names = [canvas.label(fits.label(i), 24) for i in order]
     axes.yaxis.set_major_formatter(FixedFormatter(names))
     axes.set_ylim(len(order) - 0.4, -0.6)
     canvas.name_axis(axes.xaxis, fits.naming, output, before="change in ")
@@ -69,7 +70,7 @@ def _draw_ranking(fits: Fits, output: str, axes: Axes) -> None:
 def _draw_curves(fits: Fits, i: int, *panels: Axes) -> None:
     # With one input there is no map, so this is where the whole search is seen.
     window = fits.nearby() if fits.space.k > 1 else fits.covered()
-    u = np.tile(fits.answer, (60, 1))
+    u = np.tile(fits.answer, (_CURVE_POINTS, 1))
     u[:, i] = np.linspace(window[0][i], window[1][i], len(u))
     x = fits.space.decode(u)[:, i]
     z = NormalDist().inv_cdf((1 + fits.problem.study.confidence) / 2)
@@ -81,8 +82,11 @@ def _draw_curves(fits: Fits, i: int, *panels: Axes) -> None:
         axes.plot(x, means, color=canvas.BLUE, label="fit")
         answer = fits.space.decode(fits.answer)[i], fits.result.outputs[output].mean
         axes.plot(*answer, label=fits.answer_name, clip_on=False, zorder=5, **canvas.ANSWER)
-        reach = np.minimum(half, 2 * np.median(half))
-        mark_limits(axes, fits.limits_on(output), np.min(means - reach), np.max(means + reach))
-        canvas.name_axis(axes.yaxis, fits.naming, output, 16 if len(panels) > 1 else 28)
+        # Where the fit is unsure, it or its band may be vast, and would flatten the rest.
+        reach, known = np.minimum(half, 2 * np.median(half)), fits.known(output, u, errors)
+        extent = np.append(np.array([means - reach, means + reach])[:, known], answer[1])
+        mark_limits(axes, fits.limits_on(output), extent.min(), extent.max())
+        unit = canvas.scale_ticks(axes.yaxis, fits.naming, output)
+        canvas.name_panel(axes, fits.naming.label(output), unit)
         axes.locator_params(axis="y", nbins=4)
     input_axis(panels[-1], "x", fits, i, window)

@@ -18,7 +18,15 @@ Corners = tuple[Floats, Floats]
 """The low and high corner of a box, in coded units."""
 
 _MOST_OUTPUTS = 8
-_STEP = 0.05
+_STEP = 0.05  # of the window, each way: an effect is that of a tenth of it
+# What the plots show of the inputs' space. All are chosen by eye.
+_MARGIN = 0.08  # of the runs' extent, around them
+_LEAST_MARGIN, _LEAST_REACH = 0.01, 0.02  # of the window
+_LATER_RUNS_SHOWN = 0.9  # their share in a close-up ...
+_ROOM = 1.3  # ... which reaches this much farther than they do
+_LEAST_STEPS = 1.5  # of a stepped input, so that the answer's neighbours show
+_KNOWN_OF_SPREAD = 0.15  # a standard error that still says something: of the output's spread ...
+_KNOWN_OF_ANSWER = 3  # ... or in multiples of that at the answer
 
 
 def outputs_shown(record: StudyRecord, result: ResultFields) -> list[str]:
@@ -95,9 +103,8 @@ class Fits:
         means, errors = self._surface(j).predict(self._in_window(u))
         assert self._fit is not None
         in_user_units = self._fit.problem.responses[j].in_user_units
-        return in_user_units(means), np.abs(
-            in_user_units(means + errors) - in_user_units(means - errors)
-        ) / 2
+        span = in_user_units(means + errors) - in_user_units(means - errors)
+        return in_user_units(means), np.abs(span) / 2
 
     def residuals(self, output: str) -> Floats:
         """In standard deviations, for the runs that the fit uses, in their order."""
@@ -114,7 +121,7 @@ class Fits:
         """Around everything that was run."""
         points = np.vstack([self.history.u, self.path])
         low, high = points.min(axis=0), points.max(axis=0)
-        margin = np.maximum(0.08 * (high - low), 0.01 * self.window.widths)
+        margin = np.maximum(_MARGIN * (high - low), _LEAST_MARGIN * self.window.widths)
         return np.maximum(low - margin, 0), np.minimum(high + margin, 1)
 
     def covered(self) -> Corners:
@@ -125,14 +132,11 @@ class Fits:
     def nearby(self) -> Corners:
         """Around the answer, as far as the later runs reach."""
         later = self.history.u[len(self.history) // 2 :]
-        reach = np.maximum(
-            1.3 * np.quantile(np.abs(later - self.answer), 0.9, axis=0), 0.02 * self.window.widths
-        )
-        whole_steps = 1.5 * self.space.steps(self.answer)
-        reach = np.maximum(reach, whole_steps)
-        return np.maximum(self.answer - reach, self.window.low), np.minimum(
-            self.answer + reach, self.window.high
-        )
+        reach = _ROOM * np.quantile(np.abs(later - self.answer), _LATER_RUNS_SHOWN, axis=0)
+        reach = np.maximum(reach, _LEAST_REACH * self.window.widths)
+        reach = np.maximum(reach, _LEAST_STEPS * self.space.steps(self.answer))
+        low, high = self.answer - reach, self.answer + reach
+        return np.maximum(low, self.window.low), np.minimum(high, self.window.high)
 
     def known(self, output: str, u: Floats, errors: Floats) -> Bools:
         """Where a fit with these standard errors says something, beside the output's spread."""
@@ -140,14 +144,15 @@ class Fits:
         y = self.history.succeeded().y[:, j] / self.problem.responses[j].factor
         _, at_answer = self.predict(output, self.answer)
         spread = np.ptp(np.quantile(y, [0.01, 0.99]))
-        return inside(self.window.inward(u)) & (errors <= max(0.15 * spread, 3 * at_answer[0]))
+        largest = max(_KNOWN_OF_SPREAD * spread, _KNOWN_OF_ANSWER * at_answer[0])
+        return inside(self.window.inward(u)) & (errors <= largest)
 
     def effects(self, output: str) -> Floats:
         """The fitted change of `output` for a rise of each input by a tenth of the window."""
         steps, low, high = _STEP * np.diag(self.window.widths), self.window.low, self.window.high
         up, down = np.minimum(self.answer + steps, high), np.maximum(self.answer - steps, low)
         rise = self.predict(output, up)[0] - self.predict(output, down)[0]
-        return np.asarray(rise * 0.1 * self.window.widths / np.diag(up - down))
+        return np.asarray(rise * 2 * _STEP * self.window.widths / np.diag(up - down))
 
     def inputs_by_influence(self) -> list[int]:
         """Those that move the outputs most come first."""

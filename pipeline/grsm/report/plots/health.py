@@ -29,7 +29,7 @@ def residual_plots(fits: Fits) -> list[Plot]:
     )
     panels = min(len(fits.outputs), _MOST_PANELS)
     draw = partial(_draw_residuals, fits)
-    return [Plot("residuals", "Residuals", caption, draw, panels, 1.25 if panels > 1 else 2.1)]
+    return [Plot("residuals", "Residuals", caption, draw, panels, canvas.panel_height(panels))]
 
 
 def failure_plots(replications: pa.Table) -> list[Plot]:
@@ -65,7 +65,7 @@ def _draw_residuals(fits: Fits, *panels: Axes) -> None:
         axes.plot(shown + 1, residuals[shown], "o", color=canvas.BLUE, ms=2.8, mew=0)
         reach = 1.1 * np.abs(residuals[shown]).max(initial=3)
         axes.set_ylim(-reach, reach)
-        axes.set_ylabel(canvas.label(fits.naming.label(output), 16))
+        canvas.name_panel(axes, fits.naming.label(output))
     panels[-1].set_xlabel("the runs in the fit, in their order")
     canvas.count_axis(panels[-1].xaxis)
 

@@ -1,11 +1,13 @@
 """The search path over the fitted contours and the feasible region."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.contour import ContourSet
 from matplotlib.ticker import MaxNLocator
 
 from grsm.arrays import Bools, Floats
@@ -18,6 +20,8 @@ Pair = tuple[int, int]
 _GRID = 60
 _MOST_SLICES = 4
 _MOST_POINTS = 400
+_CLOSE_UP_AREA = 0.4  # of the whole map; a larger part would show nothing new
+_LABEL_LETTER = 0.022  # the width of a letter on a contour, as a share of the map's side
 _SHADES = LinearSegmentedColormap.from_list("shades", ["#f2f8fc", "#a9cfe8"])
 
 
@@ -35,14 +39,14 @@ def map_plots(fits: Fits) -> list[Plot]:
         searched, nearby = fits.searched(), fits.nearby()
         title = "The whole search" if len(fits.path) > 1 else "Around the given settings"
         views.append(("map", title, contours, (0, 1), searched))
-        if np.prod(nearby[1] - nearby[0]) < 0.4 * np.prod(searched[1] - searched[0]):
+        if np.prod(nearby[1] - nearby[0]) < _CLOSE_UP_AREA * np.prod(searched[1] - searched[0]):
             caption = "The same map, enlarged where most of the later runs were made."
             views.append(("map_close_up", "A closer look", caption, (0, 1), nearby))
     else:
         order = fits.inputs_by_influence()
         pairs = list(zip(order[::2], [*order[1::2], order[0]], strict=False))[:_MOST_SLICES]
         for place, (i, j) in enumerate(map(sorted, pairs), 1):
-            title = f"Slice along {' and '.join(canvas.label(fits.label(n), 14) for n in (i, j))}"
+            title = " against ".join(canvas.label(fits.label(n), 36) for n in (j, i))
             caption = "The other inputs are held at the answer; along the path, they varied too."
             caption = f"{contours} {caption}" if place == 1 else caption
             views.append((f"map_{place}", title, caption, (i, j), fits.covered()))
@@ -99,8 +103,19 @@ def _draw_objective(axes: Axes, fits: Fits, u: Floats, grid: Floats) -> Bools:
             shown = fits.naming.rounded(objective.output, level * (abs(level) > noise), 10)
             return canvas.label(shown, 20)
 
-        axes.clabel(lines, fmt=height, fontsize=8)
+        _label_contours(axes, lines, height)
     return known
+
+
+def _label_contours(axes: Axes, lines: ContourSet, text_of: Callable[[float], str]) -> None:
+    """Matplotlib would cut a label off at the map's edge, and 27.5 might then read as 7.5."""
+    to_unit_square = axes.transData + axes.transAxes.inverted()
+    for text in lines.clabel(fmt=text_of, fontsize=8, inline=False):
+        text.set_bbox({"facecolor": "white", "alpha": 0.75, "lw": 0, "pad": 0.5})
+        turn, half = np.radians(text.get_rotation()), len(text.get_text()) * _LABEL_LETTER / 2
+        reach = half * np.abs([np.cos(turn), np.sin(turn)]) + _LABEL_LETTER
+        place = to_unit_square.transform(text.get_position())
+        text.set_visible(bool(np.all(np.abs(place - 0.5) + reach < 0.5)))
 
 
 def _draw_limits(axes: Axes, fits: Fits, u: Floats, grid: Floats, known: Bools) -> None:

@@ -17,6 +17,10 @@ from grsm.report.summary.naming import Naming
 
 _MOST_ROUNDS = 300
 _MOST_MARKED_ROUNDS = 40
+# Chosen by eye, as are the other proportions of the plots.
+_USUAL_BAND = 0.7  # a quantile of the rounds' bands
+_WIDEST_BAND = 1.5  # times the usual one, that an axis makes room for
+_MARGIN = 0.12  # of the range shown, above and below it
 
 
 def progress_plots(record: StudyRecord, result: ResultFields) -> list[Plot]:
@@ -35,7 +39,7 @@ def progress_plots(record: StudyRecord, result: ResultFields) -> list[Plot]:
         plots.append(
             Plot(
                 f"progress_{place}_{output}",
-                f"{canvas.label(naming.label(output), 20)}: {aim}",
+                f"{canvas.label(naming.label(output), 64)}: {aim}",
                 f"The estimate of {naming.label(output)} at the answer as it stood after each "
                 f"round, and its {format_confidence(result.confidence)} band.",
                 partial(_draw, output, shown, own_limits, result),
@@ -48,7 +52,7 @@ def mark_limits(axes: Axes, limits: list[Response], low: float, high: float) -> 
     """Show from `low` to `high` and the limits, and hatch what they forbid."""
     levels = [limit.in_user_units(0.0) for limit in limits]
     low, high = min([low, *levels]), max([high, *levels])
-    margin = 0.12 * max(high - low, 1e-6 * abs(high)) or 1.0
+    margin = _MARGIN * max(high - low, 1e-6 * abs(high)) or 1.0
     low, high = low - margin, high + margin
     for limit, level in zip(limits, levels, strict=True):
         axes.axhspan(level, high if limit.factor > 0 else low, **canvas.FORBIDDEN)
@@ -82,8 +86,9 @@ def _draw(
         marks = runs[broken], means[broken], "X"
         axes.plot(*marks, ms=7, mfc="white", mec=canvas.VERMILION, label="off limits")
     # The first rounds' bands may be vast, and would flatten the rest.
-    usual = np.quantile(half[np.isfinite(half)], 0.7) if np.isfinite(half).any() else 0.0
-    reach = np.fmin(np.nan_to_num(half), 1.5 * usual)
+    finite = half[np.isfinite(half)]
+    usual = np.quantile(finite, _USUAL_BAND) if len(finite) else 0.0
+    reach = np.fmin(np.nan_to_num(half), _WIDEST_BAND * usual)
     extent = [*naming.possible(output, np.append(means - reach, means + reach))]
     if (first := result.start_outputs.get(output)) and result.method != "verify":
         axes.plot([0, runs[0]], [first.mean, means[0]], color=canvas.BLUE, ls=":")

@@ -25,7 +25,7 @@ _TEST_STYLES = [
 ]
 _MOST_TEST_PLOTS = 4
 _HYPOTHESES = {
-    "KKT": "A rejected KKT test means that the settings were not the exact optimum.",
+    "KKT": "A rejected KKT test (of the slopes) means that the settings were no exact optimum.",
     "lack of fit": "A rejected lack-of-fit test means that the fit missed part of the pattern.",
 }
 
@@ -62,7 +62,9 @@ def _test_plots(reports: list[RoundReport]) -> list[Plot]:
         caption = " ".join(["A filled mark is a test that rejected its hypothesis.", *asked])
         title = "More tests" if plots else "Statistical tests"
         draw = partial(_draw_tests, reports, group)
-        plots.append(Plot(f"tests_{len(plots) + 1}", title, caption, draw, panels=2, height=1.25))
+        plots.append(
+            Plot(f"tests_{len(plots) + 1}", title, caption, draw, 2, canvas.panel_height(2))
+        )
     return plots
 
 

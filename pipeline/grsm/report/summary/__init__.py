@@ -8,7 +8,8 @@ from grsm.report.summary.digits import (
     format_number,
     format_setting,
 )
-from grsm.report.summary.layout import Section, Summary, as_html, as_text, one_line
+from grsm.report.summary.layout import Section, Summary, as_html, as_text
+from grsm.report.summary.lines import one_line
 from grsm.report.summary.words import summarize
 
 __all__ = [

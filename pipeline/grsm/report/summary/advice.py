@@ -13,6 +13,7 @@ from grsm.study.limits import MAX_BUDGET, MAX_TIME_LIMIT
 _TITLE = "What to do next"
 _MOST_MOVES = 8
 _SLACK = 1.25  # on the time that runs take, for the planning, the last run and the report
+_ROUNDS_AT_LEAST = 10  # of k + 3 runs each, for k inputs: fewer would change little
 _MODEST = 4  # times the budget, which halves the errors
 
 
@@ -30,7 +31,7 @@ def next_steps(result: ResultFields, naming: Naming) -> Section:
     if result.method == "verify" and not result.outputs:
         return Section(_TITLE, (), ["Mend the cause of the failures, or check other settings."])
     if result.verdict == "optimal":
-        farther = ["To look farther afield, give the study more starts."]
+        farther = ["To look farther afield, let the study search from more starts."]
         steps = ["Use these settings.", *([] if only_choices_vary(result) else farther)]
         return Section(_TITLE, (), steps)
     if result.method == "verify":
@@ -75,7 +76,7 @@ def _more_runs(result: ResultFields, naming: Naming, sentences: list[str]) -> Se
     allowed = _runs_allowed(result)
     if needed <= allowed and result.stop_reason == "stalled":
         return Section(_TITLE, (), [*sentences, "More runs are unlikely to change the answer."])
-    modest = max(_MODEST * allowed, 10 * (len(result.start) + 3))
+    modest = max(_MODEST * allowed, _ROUNDS_AT_LEAST * (len(result.start) + 3))
     budget = min(needed, modest) if needed > allowed else 2 * allowed
     is_contested = result.untried_choices or not all(o.ruled_out for o in result.alternatives)
     if budget == needed:
@@ -87,12 +88,12 @@ def _more_runs(result: ResultFields, naming: Naming, sentences: list[str]) -> Se
         gain = f"narrow the possible gain to about {naming.rounded(result.objective, bound, 2)}"
     else:
         gain = "sharpen the answer"
-    sentences = [*sentences, f"A budget of {budget:,} runs in all might {gain}."]
+    offer = f"A budget of {budget:,} runs in all might {gain}."
     if pace := seconds_a_run(result):
         seconds = pace * (budget - result.runs)
         time = "less than a minute" if seconds < 60 else f"about {duration(seconds)}"
-        sentences.append(f"At the pace so far, that takes {time}.")
-    return Section(_TITLE, (), sentences, _resume(result, budget))
+        offer += f" At the pace so far, that takes {time}."
+    return Section(_TITLE, (), [*sentences, offer], _resume(result, budget))
 
 
 def gap_tells_nothing(result: ResultFields) -> bool:

@@ -10,7 +10,7 @@ from grsm.report.summary.naming import Naming
 from grsm.report.summary.outputs import MOST_LISTED, breaks
 
 _TITLE = "How sure this is"
-_NOTABLE_GAIN = 1.5
+_NOTABLE_GAIN = 1.5  # from shared seeds; a smaller one is not worth a sentence
 
 
 def certainty(result: ResultFields, naming: Naming) -> Section:
@@ -19,7 +19,7 @@ def certainty(result: ResultFields, naming: Naming) -> Section:
     sentences = []
     if result.verdict != "unconfirmed":
         sentences += _claims(result, naming) + _tolerance(result, naming)
-    sentences += _clean_runs(result, naming) + _seed_gain(result, naming)
+    sentences += _clean_runs(result, naming)
     sentences += [result.reason] if result.reason else []
     if result.verdict == "optimal" and not only_choices_vary(result):
         beyond = "Beyond the places that were searched" if result.starts > 1 else "Far from here"
@@ -27,8 +27,11 @@ def certainty(result: ResultFields, naming: Naming) -> Section:
     elif result.kkt.rejected:
         sentences.append("A test of the slopes says that this is not the exact optimum.")
     if any(limit.holds and _straddles(result, limit) for limit in result.limits.values()):
-        sentences.append("A limit is tested on one side only, so an interval may just cross it.")
-    return Section(_TITLE, (), sentences)
+        sentences.append(
+            "A limit can be met although an interval above just crosses it, as a limit is tested "
+            "on one side only."
+        )
+    return Section(_TITLE, (), sentences + _seed_gain(result, naming))
 
 
 def _claims(result: ResultFields, naming: Naming) -> list[str]:
@@ -60,8 +63,8 @@ def _seed_gain(result: ResultFields, naming: Naming) -> list[str]:
         for name, gain in result.seed_gain.items()
         if gain >= _NOTABLE_GAIN
     ]
-    worth = f"Comparing settings on the same seeds was worth {', '.join(gains[:MOST_LISTED])}."
-    return [worth] if gains else []
+    worth = "; ".join(gains[:MOST_LISTED])
+    return [f"Comparing settings on the same random numbers was worth {worth}."] if gains else []
 
 
 def _clean_runs(result: ResultFields, naming: Naming) -> list[str]:

@@ -20,5 +20,5 @@ def failed_runs(result: ResultFields) -> Section:
         rows.append([f"{sum(count for _, count in rest):,}", counted(len(rest), "other cause")])
     sentences = [f"{result.failed:,} of {counted(result.runs, 'run')} failed."]
     if result.x is not None:
-        sentences.append("They count against the budget and are left out of the estimates.")
+        sentences.append("Such runs count against the budget and are left out of the estimates.")
     return Section("Failed runs", [["runs", "cause"], *rows], sentences)

@@ -1,13 +1,12 @@
 """A summary's parts, and how they are set as plain text and as HTML."""
 
 import re
-import textwrap
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 from itertools import zip_longest
 
+from grsm.report.summary.lines import one_line, text_width, wrapped
 from grsm.report.summary.prefixes import NO_BREAK
 
 Rows = Sequence[Sequence[str]]
@@ -15,6 +14,8 @@ Rows = Sequence[Sequence[str]]
 _WIDTH = 80
 _LONGEST_DESCRIPTION = 300  # in plain text; the report has all of it
 _NARROWEST_COLUMN = 18  # to which a table's words are wrapped, where it is too wide
+_LONGEST_WORD = 30  # that a table keeps whole; any number with its unit is shorter
+_MOST_IN_A_PARAGRAPH = 2  # sentences; in HTML, more become a list
 _INDENT, _GAP = "  ", "   "
 _NUMBER = re.compile(rf"(?<![\w.])(-?\d[\d.,]*(?:e[-+]?\d+)?(?:{NO_BREAK}\S+)?)")
 _BREAKABLE = re.compile(f"[-+{NO_BREAK}]")  # browsers end a line inside 2.7e-5 or 3 km/h
@@ -57,14 +58,7 @@ def as_text(summary: Summary, width: int = _WIDTH) -> str:
 
 
 def paragraph(text: str, width: int = _WIDTH, indent: str = "") -> list[str]:
-    return textwrap.wrap(
-        one_line(text),
-        max(width, 20),
-        initial_indent=indent,
-        subsequent_indent=indent,
-        break_long_words=False,
-        break_on_hyphens=False,
-    )
+    return [indent + line for line in wrapped(text, max(width, _NARROWEST_COLUMN) - len(indent))]
 
 
 def plain(text: str) -> str:
@@ -86,7 +80,10 @@ def as_html(summary: Summary) -> str:
         )
         if section.table:
             parts.append(html_table(section.table))
-        if section.sentences:
+        if len(section.sentences) > _MOST_IN_A_PARAGRAPH:
+            items = "".join(f"<li>{html_text(sentence)}</li>" for sentence in section.sentences)
+            parts.append(f"<ul>{items}</ul>")
+        elif section.sentences:
             parts.append(f"<p>{html_text(' '.join(section.sentences))}</p>")
         if section.command:
             parts.append(f"<pre>{escape(section.command)}</pre>")
@@ -119,7 +116,7 @@ def _html_row(cells: Sequence[str], tag: str) -> str:
 def _aligned(table: Rows, width: int) -> list[str]:
     """In columns. Where they are wider than `width`, the longest cells go on in the next line."""
     rows = [[one_line(cell) for cell in row] for row in table]
-    natural = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+    natural = [max(map(text_width, column)) for column in zip(*rows, strict=True)]
     room = width - len(_INDENT) - len(_GAP) * (len(natural) - 1)
     most = max(natural, default=0)
     while most > _NARROWEST_COLUMN and sum(min(each, most) for each in natural) > room:
@@ -129,26 +126,17 @@ def _aligned(table: Rows, width: int) -> list[str]:
         for row in rows
         for line in zip_longest(*(_cell_lines(cell, most) for cell in row), fillvalue="")
     ]
-    widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
+    widths = [max(map(text_width, column)) for column in zip(*lines, strict=True)]
 
     def padded(cell: str, width: int) -> str:
-        return cell + " " * (width - _width(cell))
+        return cell + " " * (width - text_width(cell))
 
     return [(_INDENT + _GAP.join(map(padded, line, widths))).rstrip() for line in lines]
 
 
 def _cell_lines(cell: str, width: int) -> list[str]:
-    lines = textwrap.wrap(
-        cell, max(width, 1), subsequent_indent=" ", break_long_words=False, break_on_hyphens=False
-    )
-    return lines or [""]
-
-
-def _width(text: str) -> int:
-    """In a terminal, where a Chinese character takes two places."""
-    return sum(1 + (unicodedata.east_asian_width(letter) in "WF") for letter in text)
-
-
-def one_line(text: str) -> str:
-    """One line, without the control characters that a model's error message may hold."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+    """The further lines are indented, so that each row's beginning shows."""
+    if text_width(cell) <= width:
+        return [cell]
+    first, *rest = wrapped(cell, width - 1, max(width - 1, _LONGEST_WORD)) or [""]
+    return [first, *(f" {line}" for line in rest)]

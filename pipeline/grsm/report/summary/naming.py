@@ -19,6 +19,7 @@ from grsm.study.schema import Study
 
 _EXACT = 15  # digits
 _ALL_BUT_EXACT = 1e-9  # an interval's width, as a share of its mean
+_FINEST_SHARE = 1e-5  # nearer to 0 or 1, a share's digits come from the fit's tail, not from runs
 _SIDES = {"<=": "at most", ">=": "at least", "<": "below", ">": "above", "==": "exactly"}
 _MIRRORED = str.maketrans("<>", "><")
 
@@ -102,6 +103,12 @@ class Naming:
             return self.measured(name, mean), "too few runs"
         if high - low <= _ALL_BUT_EXACT * abs(mean):
             return self.rounded(name, mean, 9), "all but exact"
+        if self.is_share(name) and low >= 1 - _FINEST_SHARE:
+            least = format_digits(PERCENT(1 - _FINEST_SHARE))
+            return f"over {least}%", f"{least} to 100%"
+        if self.is_share(name) and high <= _FINEST_SHARE:
+            most = format_digits(PERCENT(_FINEST_SHARE))
+            return f"under {most}%", f"0 to {most}%"
         scale = self.scale(name, max(abs(mean), (high - low) / 2))
         middle, *ends = format_interval(scale(mean), scale(low), scale(high))
         return scale.after(middle), scale.after(" to ".join(ends))

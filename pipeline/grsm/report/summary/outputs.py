@@ -77,8 +77,8 @@ def _single_runs(result: ResultFields, naming: Naming) -> list[str]:
         if not naming.is_share(limit.output)
     )
     remark = (
-        "Single runs can break a limit that is met on average; "
-        "a limit written with P(...) would bound how often."
+        "Single runs can break a limit that is met on average. "
+        "To bound how often, the study can state the limit as a chance, with P(...)."
     )
     return [remark] if misleading else []
 
@@ -90,16 +90,19 @@ def _seen(result: ResultFields, naming: Naming) -> list[str]:
         if (seen := result.observed.get(name)) is None:
             continue
         if naming.is_share(name) and name != result.objective:
-            shares.append(f"Of these, {naming.label(name)}: {round(seen.mean * runs):,}.")
+            count, event = f"{round(seen.mean * runs):,}", naming.event(name)
+            had = f"{count} had {event}" if event else f"{count} counted for {naming.label(name)}"
+            shares.append(f" Of these, {had}.")
             continue
         spread = f" (s.d. {naming.rounded(name, seen.sd, 2)})" if seen.sd else ""
         mean = naming.measured(name, seen.mean, seen.sd or None)
         figures.append(f"{naming.label(name)} {mean}{spread}")
     if not figures:
         return []
+    listed = "; ".join(figures)  # a label may hold a comma
     if runs == 1:
-        return [f"The one run at exactly these settings gave {', '.join(figures)}."]
-    return [f"The {runs:,} runs at exactly these settings averaged {', '.join(figures)}.", *shares]
+        return [f"The one run at exactly these settings gave {listed}."]
+    return [f"The {runs:,} runs at exactly these settings averaged {listed}.{''.join(shares)}"]
 
 
 def _gain(result: ResultFields, naming: Naming) -> list[str]:
@@ -114,13 +117,13 @@ def _gain(result: ResultFields, naming: Naming) -> list[str]:
     if before.mean > 0 and after.mean > 0 and not naming.is_share(name):
         amount += f" ({format_share(change / before.mean)})"
     first = naming.measured(name, before.mean, max(change, half_width(before)))
-    sentences = [
+    comparison = (
         f"At the start, {naming.label(name)} was about {first}; "
         f"here it is {'higher' if after.mean > before.mean else 'lower'} by {amount}."
-    ]
+    )
     if None in (before.low, after.low) or change < half_width(before) + half_width(after):
-        sentences.append("A difference of that size could be noise.")
+        comparison += " A difference of that size could be noise."
     at_start = [(result.start_outputs.get(x.output), x) for x in result.limits.values()]
     if any(interval and breaks(interval.mean, limit) for interval, limit in at_start):
-        sentences.append("The start appears to break a limit.")
-    return sentences
+        comparison += " The start appears to break a limit."
+    return [comparison]

@@ -9,6 +9,7 @@ from grsm.report.summary.naming import Naming
 
 _MOST_ALTERNATIVES = 8
 _MOST_DIFFERENCES = 4
+_USUAL_DIGITS, _MOST_DIGITS = 5, 12
 
 
 def settings(result: ResultFields, x: dict[str, Any], naming: Naming) -> Section:
@@ -30,10 +31,10 @@ def settings(result: ResultFields, x: dict[str, Any], naming: Naming) -> Section
 
 
 def _digits(value: Any, other: Any) -> int:
-    """Five, or more where the first of them are the same for `other`."""
-    digits = 5
+    """The usual number, or more if it takes more to show how `value` differs from `other`."""
+    digits = _USUAL_DIGITS
     if isinstance(value, float) and isinstance(other, float):
-        while 0 < abs(value - other) < abs(value) / 10 ** (digits - 4) and digits < 12:
+        while 0 < abs(value - other) < abs(value) / 10 ** (digits - 4) and digits < _MOST_DIGITS:
             digits += 1
     return digits
 
@@ -41,21 +42,32 @@ def _digits(value: Any, other: Any) -> int:
 def alternatives(result: ResultFields, x: dict[str, Any], naming: Naming) -> Section:
     """Where the other searches stand, and how widely the study looked."""
     name, rows = result.objective, []
-    for other in result.alternatives[:_MOST_ALTERNATIVES]:
+    for other in _listed(result, x):
         found = other.outputs.get(name)
         estimate = naming.estimate(name, found) if found else ("not known", "")
-        rows.append([_differences(other.x, x, naming), *estimate, standing_of(other)])
+        rows.append([_differences(other.x, x, naming), *estimate, _standing(other)])
     sentences = [] if result.method == "verify" else _breadth(result)
     if more := len(result.alternatives) - len(rows):
-        sentences.append(f"result.json lists {more:,} more.")
+        sentences.append(f"The study's result.json lists {counted(more, 'more alternative')}.")
     if any(row[-1] == "ruled out" for row in rows):
-        sentences.append("One that is ruled out cannot beat the answer by more than the tolerance.")
+        sentences.append("What is ruled out cannot beat the answer by more than the tolerance.")
     interval = f"{format_confidence(result.confidence)} interval"
     header = ["settings that differ", naming.label(name), interval, "standing"]
     return Section("Alternatives", [header, *rows] if rows else (), sentences)
 
 
-def standing_of(other: Alternative) -> str:
+def _listed(result: ResultFields, x: dict[str, Any]) -> list[Alternative]:
+    """The best, in order. A choice's further searches that are ruled out give way to the rest."""
+    choices = [name for name in x if result.kinds.get(name) == "choice"]
+    seen, repeats = [[x[name] for name in choices]], []
+    for other in result.alternatives:
+        seen.append([other.x[name] for name in choices])
+        repeats.append(other.ruled_out and seen[-1] in seen[:-1])
+    places = sorted(range(len(repeats)), key=repeats.__getitem__)[:_MOST_ALTERNATIVES]
+    return [result.alternatives[place] for place in sorted(places)]
+
+
+def _standing(other: Alternative) -> str:
     if other.feasible is False:
         return "breaks a limit"
     return "ruled out" if other.ruled_out else "still open"
@@ -72,11 +84,12 @@ def _breadth(result: ResultFields) -> list[str]:
     if result.combinations > 1:
         tried = result.combinations - result.untried_choices
         share = f"{tried:,} of the" if result.untried_choices else "all"
+        share = "both" if tried == result.combinations == 2 else f"{share} {result.combinations:,}"
         several = list(result.kinds.values()).count("choice") > 1
         noun = "combinations of choices" if several else "choices"
-        sentences.append(f"The study tried {share} {result.combinations:,} {noun}.")
+        sentences.append(f"The study tried {share} {noun}.")
     if result.starts > 1:
-        joined = "; searches that met were joined" if result.alternatives else ""
+        joined = "; those that led to one place count as one" if result.alternatives else ""
         sentences.append(f"It searched from {counted(result.starts, 'start')}{joined}.")
         if not result.alternatives:
             sentences.append("None led to another optimum.")

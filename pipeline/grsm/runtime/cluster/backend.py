@@ -16,6 +16,7 @@ from grsm.runtime.cluster.actor import OptimizerActor, Reply, Request
 from grsm.runtime.cluster.assignment import assignment_of, pickled
 from grsm.runtime.cluster.capacity import Capacity
 from grsm.runtime.cluster.connection import connected
+from grsm.runtime.cluster.demand import NODE_LABEL
 from grsm.runtime.cluster.scheduler import MOST_DEATHS, Scheduler
 from grsm.runtime.journal.storage import Journal
 from grsm.runtime.placement import Placement
@@ -49,7 +50,7 @@ class RayBackend:
 
     @property
     def idle(self) -> int:
-        """With those that are likely to fall idle while the actor plans."""
+        """The workers without a run, and those likely to finish theirs while the actor plans."""
         lead = min(_LEAD * max(self._finished_meanwhile), self.slots)
         return self.slots + lead - self._scheduler.load
 
@@ -98,7 +99,7 @@ class RayBackend:
         study = record.study.model_copy(update={"simulator": None})
         here = ray.get_runtime_context().get_node_id()
         remote: Any = ray.remote(OptimizerActor)
-        placed = remote.options(num_cpus=0, label_selector={"ray.io/node-id": here})
+        placed = remote.options(num_cpus=0, label_selector={NODE_LABEL: here})
         return placed.remote(dataclasses.replace(record, study=study))
 
 

@@ -28,14 +28,14 @@ class Task:
     deaths: int = 0
     """Of its workers at `home`."""
     before_death: tuple[int, int] | None = None
-    """That node's count of kills for memory when the last began, and its other runs at the end."""
+    """Of the attempt that died: its node's kills for memory before it, and the runs beside it."""
 
     def afresh(self) -> "Task":
         return Task(self.runs, self.failures)
 
 
 class Backlog:
-    """Also holds each failure back until it is known to be the model's."""
+    """The queues of waiting runs. A failure is held back until it is known to be the model's."""
 
     def __init__(self, health: NodeHealth, failures_folder: str | None) -> None:
         self._health = health

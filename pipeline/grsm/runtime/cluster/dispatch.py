@@ -31,6 +31,9 @@ _SHORT_SECONDS = 0.1
 _LEAST_SECONDS_TO_SPLIT = 0.05
 """A task costs some 5 ms, which is more than halving less work than this would save."""
 _MOST_INLINE_BYTES = 50_000
+"""A larger model goes into Ray's object store once, and not into every task."""
+_TASKS_REMEMBERED = 8
+"""For the time that a run takes: few, so that the estimate follows the search."""
 _PRESUMED_START = Started(1, math.inf, node_id="", oom_kills=0, used_memory=0)
 """For a task through Ray Client, which says nothing until it ends."""
 
@@ -48,7 +51,7 @@ class Flight:
     """Where it runs, once that is known."""
     started: Started | None = None
     deadline: float = math.inf
-    """For its next word."""
+    """For its next message."""
 
 
 class Dispatcher:
@@ -71,7 +74,7 @@ class Dispatcher:
         """By Ray's handle."""
         self.occupied: set[Node] = set()
         """Full of other jobs, so that no task waits for these nodes in particular."""
-        self.recent: deque[tuple[int, float]] = deque(maxlen=8)
+        self.recent: deque[tuple[int, float]] = deque(maxlen=_TASKS_REMEMBERED)
         """The runs and seconds of the latest tasks."""
 
     @property
@@ -105,7 +108,7 @@ class Dispatcher:
         while len(self.flights) < most and (bound := backlog.next_bound(free)):
             self._pin(*bound)
             free[bound[1]] -= 1
-        # Ray fills a node as far as its resources go, so one that may have less is fed by name.
+        # Ray fills a node as far as its resources go, so one with a lower limit gets pinned tasks.
         unlimited = self._unlimited()
         for node in free.keys() - unlimited:
             for _ in range(min(free[node], most - len(self.flights))):
@@ -115,13 +118,13 @@ class Dispatcher:
             self._launch(Flight(task, unlimited, pinned=False))
         self._capacity.ask_for_room(backlog.ready // size, all_busy=len(self.flights) >= slots)
 
-    def next_word(self, handle: Any) -> Started | Finished | Unfit:
+    def next_message(self, handle: Any) -> Started | Finished | Unfit:
         """Of a task that has news. Raises what ended the task, if it died."""
-        word: Started | Finished | Unfit = ray.get(handle if self._is_client else next(handle))
-        if isinstance(word, list):
-            started, word = word
+        news: Started | Finished | Unfit = ray.get(handle if self._is_client else next(handle))
+        if isinstance(news, list):  # through Ray Client, both messages come at the end
+            started, news = news
             self.flights[handle].node = self._capacity.node(started.node_id)
-        return word
+        return news
 
     def recall(self, is_unwanted: Callable[[Flight], bool] = lambda flight: True) -> None:
         """Take back the unwanted tasks that have not started."""
@@ -169,9 +172,9 @@ class Dispatcher:
 
 
 def _group_size(seconds: float, share: float) -> int:
-    """For runs of these `seconds`, of which each worker has this `share` to do.
+    """The runs in one task, if a run takes `seconds` and each worker has `share` runs to do.
 
-    Half of `GROUP_SECONDS`' worth, but two tasks a worker, so that they finish together.
+    A task lasts at most half of `GROUP_SECONDS`. Each worker gets two, so that all finish together.
     """
     tasks = 2 if seconds * share > _LEAST_SECONDS_TO_SPLIT else 1
     return max(1, min(int(GROUP_SECONDS / 2 / seconds), math.ceil(share / tasks)))

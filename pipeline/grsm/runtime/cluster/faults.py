@@ -37,7 +37,7 @@ class Node:
     """The replications that its resources have room for."""
 
 
-class Standing(IntEnum):
+class Reliability(IntEnum):
     """What a node's record says for it, from best to worst."""
 
     LATEST_SUCCEEDED = 0
@@ -52,10 +52,10 @@ class Failure:
 
     outcome: Outcome
     folder: Packed
-    standing: Standing
+    reliability: Reliability
     """The node's, when the run failed."""
     successes: int
-    """Likewise."""
+    """The node's, until then."""
 
 
 Failures = Mapping[Node, Failure]
@@ -64,7 +64,7 @@ Failures = Mapping[Node, Failure]
 
 @dataclass
 class _Record:
-    standing: Standing = Standing.UNTRIED
+    reliability: Reliability = Reliability.UNTRIED
     successes: int = 0
     strikes: int = 0
     """Its failed runs that succeeded elsewhere, since its own last success."""
@@ -102,7 +102,11 @@ class NodeHealth:
         if self.is_shunned(node):
             log.info("Node %s works again.", node.name)
         self.any_success = True
-        record.standing, record.strikes, record.rests_until = Standing.LATEST_SUCCEEDED, 0, None
+        record.reliability, record.strikes, record.rests_until = (
+            Reliability.LATEST_SUCCEEDED,
+            0,
+            None,
+        )
         record.successes += runs
         if record.memory_limit and record.successes >= record.probation_ends_at:
             record.memory_limit += 1
@@ -118,25 +122,31 @@ class NodeHealth:
             if time.monotonic() > record.banned_until:
                 self._ban(record)
             return None
-        before = record.standing
-        record.standing = Standing.HAS_SUCCEEDED if record.successes else Standing.ONLY_FAILED
+        before = record.reliability
+        record.reliability = (
+            Reliability.HAS_SUCCEEDED if record.successes else Reliability.ONLY_FAILED
+        )
         # Quick failures may try every untried node. Timeouts would take too long over it.
-        if before == Standing.UNTRIED and outcome.status != "timed_out":
-            before = Standing.ONLY_FAILED
+        if before == Reliability.UNTRIED and outcome.status != "timed_out":
+            before = Reliability.ONLY_FAILED
         return Failure(outcome, folder, before, record.successes)
 
     def referees(self, failures: Failures, nodes: Collection[Node]) -> list[Node]:
         """Where among `nodes` to try a failed run next. With none, the failure is the model's."""
         others = [node for node in nodes if node not in failures and not self.is_shunned(node)]
-        best = min((self._records[node].standing for node in others), default=None)
-        if best is None or (len(failures) > 1 and min(self._weights(failures).values()) <= best):
+        best = min((self._records[node].reliability for node in others), default=None)
+        if best is None or (
+            len(failures) > 1 and min(self._reliabilities(failures).values()) <= best
+        ):
             return []
-        return [node for node in others if self._records[node].standing == best]
+        return [node for node in others if self._records[node].reliability == best]
 
     def models_own(self, failures: Failures) -> Failure:
         """The failure to record: that on the node which is least in doubt."""
-        weights = self._weights(failures)
-        node = min(reversed(weights), key=lambda n: (self._records[n].strikes, weights[n]))
+        reliabilities = self._reliabilities(failures)
+        node = min(
+            reversed(reliabilities), key=lambda n: (self._records[n].strikes, reliabilities[n])
+        )
         return failures[node]
 
     def lost(self, node: Node) -> None:
@@ -173,12 +183,12 @@ class NodeHealth:
         for record in self._records.values():
             record.memory_limit = None
 
-    def _weights(self, failures: Failures) -> dict[Node, Standing]:
-        """A node that has succeeded since was sound all along."""
+    def _reliabilities(self, failures: Failures) -> dict[Node, Reliability]:
+        """Of the nodes at their failures. One that has succeeded since was sound all along."""
         return {
-            node: Standing.LATEST_SUCCEEDED
+            node: Reliability.LATEST_SUCCEEDED
             if self._records[node].successes > failure.successes
-            else failure.standing
+            else failure.reliability
             for node, failure in failures.items()
         }
 

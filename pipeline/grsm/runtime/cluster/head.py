@@ -21,7 +21,7 @@ from grsm.runtime.wording import log
 T = TypeVar("T")
 
 NO_NATIVE_EXIT = {"RAY_gcs_rpc_server_reconnect_timeout_s": "86400"}
-"""For a driver's environment, so that it is `nodes` that gives a head up."""
+"""For a driver's environment: `nodes` reports a lost head, before Ray would end the process."""
 _SLOW_SECONDS = 5
 _LOST_SECONDS = 30
 """Long for a head under load, and short of the minute after which its nodes give it up."""

@@ -29,7 +29,7 @@ def reread_settings() -> None:
 
 
 def address_of_auto() -> str | None:
-    """The cluster that ``auto`` means, if that is known. It may have ended since it left word."""
+    """The cluster that ``auto`` means, if that is known. It may have ended since."""
     if configured := os.environ.get("RAY_ADDRESS"):
         return None if configured in ("auto", "local") else configured
     with suppress(AttributeError, TypeError, OSError):

@@ -156,9 +156,9 @@ class Scheduler:
         return without_news([h for h, flight in self._flights.items() if flight.deadline < now])
 
     def _receive(self, handle: Any) -> pa.Table | None:
-        """Act on a task's next word. Returns its successes, if that was its last."""
+        """Act on a task's next message. Returns its successes, if that was its last."""
         try:
-            news = self._dispatcher.next_word(handle)
+            news = self._dispatcher.next_message(handle)
         except (*_NODE_LOSSES, *_DEATHS) as death:
             self._died(self._flights.pop(handle), death)
         except exceptions.RayError as error:
@@ -230,7 +230,7 @@ class Scheduler:
 
     def _died(self, flight: Flight, death: Exception) -> None:
         self._capacity.recount()
-        # Before a task's first word, its node is a guess. Its next attempt goes there by name.
+        # Before a task's first message, its node is a guess. Its next attempt goes there by name.
         node = flight.node or max(flight.nodes, key=lambda node: node.id in str(death))
         task, others = flight.task, self._dispatcher.running_on(node)
         if self._is_machines_fault(flight, node, death):

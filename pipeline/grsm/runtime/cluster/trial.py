@@ -52,7 +52,7 @@ def try_each_node(
         trials = []
         for node in Capacity(study, None, False, connection).nodes:
             if node.slots:
-                trials.append(_Trial(study, connection, node, run))
+                trials.append(_NodeTrial(study, connection, node, run))
                 ending.callback(trials[-1].scheduler.cancel)
             else:
                 yield node, "it lacks the resources of a replication"
@@ -65,7 +65,7 @@ def try_each_node(
             time.sleep(_POLL_SECONDS)
 
 
-class _Trial:
+class _NodeTrial:
     """A scheduler that knows of one node only, so that it cannot turn to another."""
 
     def __init__(self, study: Study, connection: Connection, node: Node, run: Run) -> None:

@@ -26,17 +26,8 @@ _STUDY_FILES = "study-files"  # not a name that can be imported
 _SECRETS = (
     *(".env", ".env.*", "*.env", ".envrc", ".netrc", ".pgpass", ".pypirc", ".npmrc"),
     *(".git-credentials", ".databrickscfg", "credentials", "credentials.*", "secrets", "secrets.*"),
-    *(
-        ".ssh/",
-        ".aws/",
-        ".azure/",
-        ".gnupg/",
-        ".kube/",
-        ".docker/",
-        ".config/",
-        ".ray/",
-        ".mlflow/",
-    ),
+    *(".ssh/", ".aws/", ".azure/", ".gnupg/", ".kube/", ".docker/"),
+    *(".config/", ".ray/", ".mlflow/"),
     *("*.pem", "*.p12", "*.pfx", "*.key", "id_rsa*", "id_ecdsa*", "id_ed25519*", "auth_token"),
 )
 
