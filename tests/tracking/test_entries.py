@@ -100,7 +100,7 @@ def test_a_damaged_run_file_counts_as_none(here, content):
 def test_the_answer_leads_the_metrics_and_the_description(tmp_path):
     record = records.with_labels_and_choices()
     metrics = entries.round_steps(record, 0, Keys([]))[-1].metrics
-    leading = ["Weekly cost in EUR", "Wear _i_1_ in m", "Roller gap in m", "lot"]
+    leading = ["Weekly cost in EUR", "Wear _i_ dollars 1 dollars in m", "Roller gap in m", "lot"]
     assert list(metrics)[:4] == [f"answer/{name}" for name in leading]
     assert min(name for name in metrics if "/" in name).startswith("answer/")
     assert metrics["answer/Roller gap in m"] == record.result.x["gap"]
@@ -117,6 +117,15 @@ def test_the_answer_leads_the_metrics_and_the_description(tmp_path):
 def test_two_names_with_one_label_keep_a_metric_each():
     study = records.optimizer_for(outputs={"cost": {"label": "load"}}).study
     assert len(set(answer_keys(study).values())) == 4
+
+
+def test_a_unit_that_no_key_allows_is_spelt_out():
+    outputs = {"cost": {"label": "Cost, net", "unit": "€/h"}, "load": {"unit": "°C"}}
+    study = records.optimizer_for(outputs=outputs, subject_to=["P(load <= 2) >= 0.9"]).study
+    assert list(answer_keys(study).values())[:2] == [
+        "answer/Cost net in euros per h",
+        "answer/runs with load at most 2 degrees C",
+    ]
 
 
 def test_labels_and_choices_stay_text_in_the_tables():

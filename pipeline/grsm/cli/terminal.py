@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from grsm.study.schema import Study
 
 _PLAIN_PROGRESS_SECONDS = 60.0
-_PART_OF_A_LINE = re.compile(r"(?<=\S)(?=   )")
+_PART_OF_A_LINE = re.compile(r"(?<=\S)(?=   )|(?<=,)(?= )")
 _FOLD_INDENT = " " * len("round 12   ")
 
 

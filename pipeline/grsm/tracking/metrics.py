@@ -11,6 +11,12 @@ from grsm.study.schema import Study
 from grsm.tracking.keys import Keys
 from grsm.tracking.messages import FINAL_ROUND_METRIC, ROUND_METRIC
 
+# What is common in labels and units, and not allowed in a key.
+_IN_WORDS = str.maketrans(
+    {"/": " per ", "%": " percent ", "°": " degrees ", ",": ""}
+    | {"$": " dollars ", "€": " euros ", "£": " pounds "}
+)
+
 
 def answer_keys(study: Study) -> dict[str, str]:
     """For the group that leads the run's page: the outputs in use, then the numbers that vary."""
@@ -18,11 +24,15 @@ def answer_keys(study: Study) -> dict[str, str]:
     varied = [name for name in study.inputs if naming.kinds.get(name) not in ("fixed", "choice")]
     key, found = Keys([]), dict[str, str]()
     for name in (*study.outputs, *varied):
-        unit = naming.units.get(name, "").replace("/", " per ").replace("%", "percent")
-        words = naming.label(name) + (f" in {unit}" if unit else "")
+        unit = naming.units.get(name)
+        words = _spelt_out(naming.label(name) + (f" in {unit}" if unit else ""))
         is_taken = f"answer/{key(words)}" in found.values()
         found[name] = f"answer/{key(f'{words} {name}' if is_taken else words)}"
     return found
+
+
+def _spelt_out(text: str) -> str:
+    return " ".join(text.translate(_IN_WORDS).split())
 
 
 def round_metrics(
