@@ -23,7 +23,8 @@ from grsm_tasks.scratch import anchored, files_to_stage, keep, stage
 from grsm_tasks.spec import Command, ModelSpec, Source
 
 _COMPLAINT = re.compile(r"error|exception|fatal|fail|abort|cannot|not found|no such", re.I)
-_SHOWN_BYTES = 3_000
+_SHOWN_BYTES = 3_000  # which leaves room for advice in a failure's detail
+_MISSED_FILES_SHOWN = 3
 
 
 def run_command(
@@ -109,7 +110,8 @@ class _Attempt:
 
     def detail(self, remark: str | None) -> str:
         """The end of what the program said, and advice if it missed a file beside the study."""
-        said = self._text(self.run.stderr) or self._text(self.run.stdout) * self.shows_stdout
+        printed = self._text(self.run.stdout) if self.shows_stdout else ""
+        said = self._text(self.run.stderr) or printed
         words = dict.fromkeys(re.findall(r"[\w./-]+\.\w+", said))
         missed = [
             f"{name} is beside the study but not in the folder where the program runs: "
@@ -120,7 +122,7 @@ class _Attempt:
             and name not in (self.command.output_file, *self.command.source_files)
             and not any(word.endswith(name) for word in self.arguments)
         ]
-        return "\n".join(filter(None, [said, remark, *missed[:3]]))
+        return "\n".join(filter(None, [said, remark, *missed[:_MISSED_FILES_SHOWN]]))
 
     def _prepare(self) -> None:
         folder, command = Path(self.spec.folder), self.command

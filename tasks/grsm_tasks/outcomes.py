@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import pyarrow as pa
 
-from grsm_tasks.limits import MAX_RETURNED_OUTPUTS
+from grsm_tasks.limits import MAX_NESTING, MAX_RETURNED_OUTPUTS
 from grsm_tasks.text import encodable
 
 Status = Literal["ok", "failed", "timed_out", "crashed"]
@@ -33,8 +33,6 @@ OUTCOME_SCHEMA = pa.schema(
 
 RESERVED_COLUMNS = ("round", "seed", *_RUN_SCHEMA.names)
 """Columns of the replications table, whose names no input or output may take."""
-
-_MAX_NESTING = 4
 
 
 @dataclass(frozen=True)
@@ -95,7 +93,7 @@ def read_result(replication: int, value: Any, required: Sequence[str]) -> Outcom
 
 
 def read_outputs(value: Any, required: Sequence[str]) -> tuple[dict[str, float], str | None]:
-    """The numbers in what a model returned, and the cause of failure if they will not do."""
+    """The numbers in what a model returned, and why the run has failed if it has."""
     if value is None:
         return {}, "the model returned nothing"
     named = _named_values(value)
@@ -105,7 +103,7 @@ def read_outputs(value: Any, required: Sequence[str]) -> tuple[dict[str, float],
             return {}, f"the model must return {{{expected}}}, not one {type(value).__name__}"
         named = {required[0]: value}
     outputs: dict[str, float] = {}
-    _collect(named, "", outputs, _MAX_NESTING)
+    _collect(named, "", outputs, MAX_NESTING)
     if len(outputs) > MAX_RETURNED_OUTPUTS:
         return {}, f"the model returned more outputs than the limit of {MAX_RETURNED_OUTPUTS:,}"
     if all(map(math.isfinite, outputs.values())) and all(map(outputs.__contains__, required)):

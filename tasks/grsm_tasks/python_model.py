@@ -28,13 +28,13 @@ def split_reference(reference: str) -> tuple[str, str]:
 def preload(spec: ModelSpec) -> None:
     """Load the model ahead of its first replication, which will report any fault met here."""
     if spec.python is not None:
-        with suppress(AttemptError), _blaming_the_model():
+        with suppress(AttemptError), _raising_attempt_errors():
             _model_for(spec).use(lambda function: None)
 
 
 def call_function(spec: ModelSpec, x: Mapping[str, float], seed: int) -> dict[str, float]:
-    """The model's outputs. Raises `AttemptError` if it gives none that will do."""
-    with _blaming_the_model():
+    """The model's outputs. Raises `AttemptError` if a required one is missing or not finite."""
+    with _raising_attempt_errors():
         value = _model_for(spec).use(lambda function: function(dict(x), seed, **_fresh(spec.args)))
         outputs, fault = read_outputs(value, spec.required)
     if fault:
@@ -43,7 +43,7 @@ def call_function(spec: ModelSpec, x: Mapping[str, float], seed: int) -> dict[st
 
 
 @contextmanager
-def _blaming_the_model() -> Iterator[None]:
+def _raising_attempt_errors() -> Iterator[None]:
     """Whatever is raised becomes an `AttemptError`, unless it is a signal to stop the process."""
     try:
         yield

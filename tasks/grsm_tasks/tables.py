@@ -15,6 +15,7 @@ _DELIMITERS = (",", ";", "\t", "|", " ")
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "gbk", "cp949", "cp850", "mac_roman")
 HEADER_WITHIN_LINES = 200
 _NUMBERS_WITHIN_LINES = 10  # of their header
+_BEST_FIT = 3  # the most that `_fit` gives
 _HEADER_CHARACTERS = 50_000
 _LINE = re.compile(r".*\n|.+")
 _MARK_OF_A_HEADER = re.compile(r"^# (?! *[-+.]?\d)")  # NumPy writes one; before numbers it stays
@@ -66,7 +67,7 @@ def find_table(data: bytes, names: Sequence[str]) -> Table:
 
 
 def cell_reader(lines: Iterable[str], delimiter: str, has_comments: bool = False) -> Any:
-    """A `csv.reader`, which gives no cells for a line that is a comment."""
+    """A `csv.reader`. With `has_comments`, a line that begins with # has no cells."""
     if has_comments:
         lines = ("" if line[0] == "#" else line for line in lines)
     if delimiter == " ":
@@ -117,7 +118,7 @@ def _best_header(text: str, names: Sequence[str]) -> Table:
     So spaces count as a delimiter only where no other does, and then the rows below decide.
     """
     lines = [line[0] for line in islice(_LINE.finditer(text), HEADER_WITHIN_LINES)]
-    best, best_score = Table(text, ",", [], 0), (0, False, 0, 0)
+    best, best_score = Table(text, ",", [], 0), (0, False, 0, 0, 0)
     for number, line in enumerate(lines, 1):
         for delimiter in _DELIMITERS:
             cells = cells_of(line, delimiter)
@@ -125,7 +126,8 @@ def _best_header(text: str, names: Sequence[str]) -> Table:
                 continue
             count = _count_named(cells, names)
             fit = _fit(cells, lines[number:], delimiter) if count else 0
-            if (score := (count, delimiter != " ", fit, len(cells))) > best_score:
+            earliness = -number if fit == _BEST_FIT else 0  # of two tables, the first counts
+            if (score := (count, delimiter != " ", fit, earliness, len(cells))) > best_score:
                 best, best_score = Table(text, delimiter, cells, number), score
     return best
 

@@ -1,4 +1,4 @@
-"""What a Ray worker runs: a group of replications, with word of when and where it starts.
+"""What a Ray worker runs: a group of replications, and messages on when and where it starts.
 
 These are plain functions, which the driver makes remote.
 """
@@ -35,7 +35,7 @@ Run = tuple[int, dict[str, Any], int]
 GROUP_SECONDS = 1.0
 """A task starts no further replication after this long, and leaves the rest to the driver."""
 
-_LEAST_SECONDS_TO_LOAD = 600.0
+_LEAST_SECONDS_TO_LOAD = 600.0  # large libraries load slowly from a shared disk
 _WORKING_DIR = Path.cwd()
 _loaded: list[str] = []
 """The token of the model that this worker has loaded, if any."""
@@ -54,7 +54,7 @@ class Assignment:
 
 @dataclass(frozen=True)
 class Started:
-    """A worker's word that an attempt begins. The driver kills it if no other follows in time."""
+    """A worker's message that an attempt begins. It is killed if no other follows in time."""
 
     attempt: int
     seconds_allowed: float
@@ -67,7 +67,7 @@ class Started:
 
 @dataclass(frozen=True)
 class Finished:
-    """A task's last word. It may leave out the later runs of its group."""
+    """A task's last message. It may leave out the later runs of its group."""
 
     succeeded: pa.Table
     failed: list[Outcome]
@@ -78,7 +78,7 @@ class Finished:
 
 
 class Unfit:
-    """A worker's word that only a new process can run the task. It then waits to be killed."""
+    """A worker's message that only a new process can run the task. It then waits to be killed."""
 
 
 def run_group(
@@ -89,7 +89,7 @@ def run_group(
         yield Unfit()
         threading.Event().wait()
     yield (started := Started(first_attempt, math.inf))
-    spec = _take_on(assignment)
+    spec = _load_assignment(assignment)
     with staging_folder() as staging:
         if isinstance(spec, Outcome):
             outcomes = [dataclasses.replace(spec, replication=run[0]) for run in runs]
@@ -105,12 +105,12 @@ def run_group(
 def run_group_silently(
     assignment: Assignment, runs: Sequence[Run], first_attempt: int, keep_folders: bool
 ) -> list[Started | Finished | Unfit]:
-    """All the words of `run_group` at its end, for Ray Client, which cannot carry a generator."""
+    """`run_group`'s messages all at once, for Ray Client, which cannot carry a generator."""
     return list(run_group(assignment, runs, first_attempt, keep_folders))
 
 
 def do_nothing() -> None:
-    """A task whose use lies in what Ray must provide for it."""
+    """A task that only makes Ray provide the node, resources or environment that it asks for."""
 
 
 def python_prefix() -> str:
@@ -139,7 +139,7 @@ def _run_timed(
         preload(spec)
         outcome_table([Outcome(0)])  # the first imports pandas, which is no part of a run
         _loaded[:] = [spec.token]
-    # One word covers the first attempts of a whole group: a word each would cost more than they do.
+    # One message covers a group's first attempts: one each would cost more than short runs do.
     allowed = spec.timeout + (GROUP_SECONDS if len(runs) > 1 else 0)
     yield Started(first_attempt, allowed)
     once = dataclasses.replace(spec, retries=0)
@@ -183,7 +183,7 @@ def set_variables(variables: Mapping[str, str | None]) -> None:
 
 
 @functools.lru_cache(maxsize=1)
-def _take_on(assignment: Assignment) -> ModelSpec | Outcome:
+def _load_assignment(assignment: Assignment) -> ModelSpec | Outcome:
     """The model; or, if it is a function that cannot be rebuilt here, the failure of every run."""
     _tie_children_to_worker()
     set_variables(dict(assignment.environment))

@@ -17,6 +17,7 @@ UNIT = rf"{_SYMBOL}(?:[/*·]{_SYMBOL}){{0,4}}+"
 _Values = TypeVar("_Values", float, NDArray[np.float64])
 _CURRENCIES = {"€": "EUR", "$": "USD", "£": "GBP", "¥": "JPY"}
 _MULTIPLES = ("thousand", "million", "billion", "trillion", "mn", "mio", "bn", "meg")
+_PLURAL = re.compile(r"(?<=[a-z]{3})s$")
 _WORD = re.compile(r"[^\W\d]{6,}")  # longer than any symbol with a prefix, such as mOhms
 
 
@@ -46,7 +47,12 @@ def converted(values: _Values, unit: str, wanted: str) -> _Values:
 def converted_number(number: float, unit: str, wanted: str) -> float:
     """`converted`, without the factor's rounding error: 1.1 min is 66 s, and no more."""
     result = converted(number, unit, wanted)
-    return number if result == number else float(f"{result:.15g}")
+    return number if result == number else without_rounding_error(result)
+
+
+def without_rounding_error(number: float) -> float:
+    """To the 15 significant digits that a float is sure to keep."""
+    return float(f"{number:.15g}")
 
 
 def change_of_unit(name: str, unit: str, other: str) -> str:
@@ -94,9 +100,10 @@ def _power_between(unit: str, wanted: str) -> int | None:
 
 
 def _unprefixed(unit: str) -> dict[str, int]:
-    """The unit as it is and without its first letter, each with the power of ten that it lost."""
+    """The unit's singular, whole and without a prefix, each with the power of ten that it lost."""
     power = power_of(unit[0], "si") if len(unit) > 1 else None
-    return {_spelling(unit): 0} | ({_spelling(unit[1:]): power} if power else {})
+    stems = {unit: 0} | ({unit[1:]: power} if power else {})
+    return {_PLURAL.sub("", _spelling(stem)): lost for stem, lost in stems.items()}
 
 
 @functools.lru_cache(maxsize=1_000)

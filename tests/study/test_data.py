@@ -104,6 +104,7 @@ def test_names_that_differ_only_in_case_keep_their_columns(load):
         (CLEAN.replace("Müller", '"Müller'), "stray quote.* on line 2"),
         (CLEAN + "b,a,cost,load\n1,2,3,4\n", "another header on line 4"),
         (CLEAN + "a [ms],b,cost,load\n1,2,3,4\n", "another header on line 4"),
+        (CLEAN + "n,m,a,b,cost,load\n0,0,1,2,3,4\n", "another header on line 4"),
         ("", "is empty"),
         (b"PK\x03\x04", "damaged workbook"),
         (b"\xd0\xcf\x11\xe0", "save it as plain .xlsx or CSV"),

@@ -31,11 +31,12 @@ from grsm_tasks.task import Run
 from grsm_tasks.units import is_unit
 
 _OUTPUTS_SHOWN = 20
-_TIMEOUT_HEADROOM = 2
+_TIMEOUT_HEADROOM = 2  # as other points may take longer than the start
+_ROUNDING = 1e-12  # relative; what the order of a parallel sum can change
 
 
 def check_study(study: Study, address: str | None) -> Iterator[str]:
-    """The report, a line at a time, as a slow model makes it known."""
+    """The report, a line at a time, so that a slow model does not hold back its beginning."""
     check_model(study)
     earlier = load_earlier_runs(study)
     Optimizer(study, earlier=earlier.table).ask()  # an unsuitable method refuses here
@@ -67,7 +68,11 @@ def check_study(study: Study, address: str | None) -> Iterator[str]:
     yield from ("", *_table(study, labels, runs), "", *survey, *[""] * bool(survey))
     yield from _undeclared_units(study, runs[0])
     yield _expected_duration(study, runs)
-    warnings = [*_failures(labels, runs), *_seed_warnings(study, runs), *_others(study, x, runs)]
+    warnings = [
+        *_failures(labels, runs),
+        *_seed_warnings(study, runs),
+        *_other_warnings(study, x, runs),
+    ]
     yield from (f"Warning: {warning}" for warning in warnings)
     if not warnings:
         yield "The outputs vary with the seed, and repeat under the same one."
@@ -167,7 +172,7 @@ def _undeclared_units(study: Study, run: Outcome) -> Iterator[str]:
     for name, unit in (run.units or {}).items():
         is_declared = name in declared and declared[name].unit
         if name in study.statement.required and not is_declared and is_unit(unit):
-            yield f"{name} is printed in {unit}, and so any limit on it is in that unit."
+            yield f"{name} is printed in {unit} and declares no unit, so it counts in {unit}."
 
 
 def _expected_duration(study: Study, runs: Sequence[Outcome]) -> str:
@@ -211,16 +216,16 @@ def _seed_warnings(study: Study, runs: Sequence[Outcome]) -> Iterator[str]:
 
 
 def _differing(study: Study, one: Outcome, other: Outcome) -> list[str]:
-    """The study's outputs that differ by more than the order of a parallel sum can explain."""
+    """The study's outputs that differ by more than rounding."""
     a, b = one.outputs, other.outputs
-    return [name for name in study.outputs if not math.isclose(a[name], b[name], rel_tol=1e-12)]
+    return [name for name in study.outputs if not math.isclose(a[name], b[name], rel_tol=_ROUNDING)]
 
 
 def _is_never_given(name: str, runs: Sequence[Outcome]) -> bool:
     return all(math.isnan(run.outputs.get(name, math.nan)) for run in runs)
 
 
-def _others(study: Study, x: Mapping[str, float], runs: Sequence[Outcome]) -> Iterator[str]:
+def _other_warnings(study: Study, x: Mapping[str, float], runs: Sequence[Outcome]) -> Iterator[str]:
     simulator = study.simulator
     if simulator and simulator.command and (unused := unused_names(study, simulator)):
         placeholders = listed(f"{{{name}}}" for name in unused)

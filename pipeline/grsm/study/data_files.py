@@ -25,7 +25,7 @@ from grsm_tasks.headings import (
 )
 from grsm_tasks.limits import MB
 from grsm_tasks.tables import Table, TableError, find_table, is_rule
-from grsm_tasks.units import UnitError, converted
+from grsm_tasks.units import UnitError, converted, without_rounding_error
 
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "is an .xls workbook, or has a password; save it as plain .xlsx or CSV",
@@ -77,7 +77,7 @@ def in_units(rows: Rows, names: Sequence[str], wanted: Mapping[str, str | None])
                 raise TableError(f"gives {name} another unit than the study: {error}") from None
             if not np.array_equal(column, values[:, place], equal_nan=True):
                 # Rounding in the factor must not take a value past a bound, or off a whole number.
-                values[:, place] = [float(f"{value:.15g}") for value in column]
+                values[:, place] = [without_rounding_error(value) for value in column]
     return replace(rows, values=values)
 
 

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from grsm_tasks.outputs.printed import plain_text
+from grsm_tasks.outputs.quantities import UNIT_WITHIN
 from grsm_tasks.outputs.series import Series
 from grsm_tasks.text import open_text
 
-_WINDOW = 2_000_000
+_WINDOW = 2_000_000  # characters that are held before they are searched
 _LONGEST_MATCH = 100_000
-_UNIT_WITHIN = 80  # characters after the group
 
 
 def compiled(pattern: str) -> re.Pattern[str]:
@@ -56,7 +56,7 @@ class Matches:
                 break
             done = max(done, match.end())
             if match[1]:
-                after = text[match.end(1) : match.end(1) + _UNIT_WITHIN].partition("\n")[0]
+                after = text[match.end(1) : match.end(1) + UNIT_WITHIN].partition("\n")[0]
                 self._series.add_with_unit(match[1], after)
         self._text, self._start = text[done - 1 :], 1  # one more, to show if a line begins
 

@@ -1,7 +1,7 @@
 """A program's outputs, picked out of whatever else it prints.
 
 An output is stated plainly in a JSON object or on a ``name = value`` line of its own, and the last
-such statement counts. Only where there is none, a mention will do: ``[info] cost: 3, wait: 4``.
+such statement counts. Failing that, it may stand inline: ``[info] cost: 3, wait: 4``.
 """
 
 import json
@@ -10,17 +10,19 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from grsm_tasks.headings import columns_named, folded
-from grsm_tasks.outputs.quantities import with_unit
+from grsm_tasks.limits import MAX_NESTING
+from grsm_tasks.outputs.quantities import UNIT_WITHIN, with_unit
 
-_WINDOW_BYTES = 2_000_000
-_OVERLAP_BYTES = 250_000
-_EXCERPT_BYTES = 30_000
-_SHORT_OBJECT = 4_000
-_MAX_LONG_FAILURES = 1_000
-_MAX_NESTING = 4
-_MAX_OTHERS = 100
+# These bound time and memory on a long log, and are round numbers well above what programs print.
+_WINDOW_BYTES = 2_000_000  # held before the stream is searched
+_OVERLAP_BYTES = 250_000  # kept of one window for the next
+_EXCERPT_BYTES = 30_000  # parsed on each side of a name that is found in a window
+_SHORT_OBJECT = 4_000  # characters that a JSON object is first tried on
+_MAX_LONG_FAILURES = 1_000  # after which no longer object is tried
+_MAX_OTHERS = 100  # outputs that the study does not name
+_LONGEST_VALUE = 500
 
-_SIMPLER = bytes(range(256)).lower().replace(b"_", b" ")
+_LOWER_CASE_AND_SPACES = bytes(range(256)).lower().replace(b"_", b" ")
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 _COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 _ODD_SPACE = re.compile("[\xa0\u2009\u202f]")
@@ -30,15 +32,17 @@ _NUMERIC = re.compile(r"""["']?[-+−]?(?:\.?\d|\*|nan\b|na\b|inf)""", re.IGNORE
 # A second number after a value leaves open which is meant, so it is made part of the value.
 _VALUE = r"(?P<value>(?:[^\s,;|)}=]|,(?=\d)|(?<=nan\(ind)\))++(?:[ \t]++[-+]?\d\S*+)?)"
 # Each further output becomes a column, so one whose name holds a time or a count is passed over.
-_STEADY_NAME = re.compile(r"(?!.*\d{4})[^\W\d][\w.@%/()\[\]-]{0,60}(?: [^\W\d]{1,20}){0,3}")
+_PLAIN_NAME = re.compile(r"(?!.*\d{4})[^\W\d][\w.@%/()\[\]-]{0,60}(?: [^\W\d]{1,20}){0,3}")
 _STATEMENT = re.compile(
     rf"^[^\S\n]*+(?P<name>.[^=\n]{{0,200}}+)=[^\S\n]*+{_VALUE}(?P<rest>.*)", re.MULTILINE
 )
-# A mention starts a line, or follows punctuation or another pair: `holding cost` is not `cost`.
-_BEFORE_MENTION = (
+# An inline name starts a line, or follows punctuation or a pair: `holding cost` is not `cost`.
+_BEFORE_INLINE = (
     r"""(?:^|[\]:,;|{(]|\.\.|\s-|[=:][ \t]{0,40}[-+.\d][^\s=:]{0,40}[ \t])[ \t]{0,80}["']?"""
 )
-_AFTER_MENTION = rf"""(?=["']?[ \t.]{{0,80}}[=:][ \t]*(?:np\.\w+\()?{_VALUE}(?P<rest>.{{0,80}}))"""
+_AFTER_INLINE = (
+    rf"""(?=["']?[ \t.]{{0,80}}[=:][ \t]*(?:np\.\w+\()?{_VALUE}(?P<rest>.{{0,{UNIT_WITHIN}}}))"""
+)
 
 
 class PrintedOutputs:
@@ -73,8 +77,8 @@ class PrintedOutputs:
         prose = self._read_statements(text)
         stated = with_required_names(self._stated, self._required)
         if missing := [name for name in self._required if name not in stated]:
-            stated |= _mentions(prose, missing, self._echoes)
-        # Beside a JSON result, whatever else was printed is only chatter.
+            stated |= _inline_values(prose, missing, self._echoes)
+        # Beside a JSON result, no other line gives a further output.
         others = self._others if self._result_object is None else self._result_object
         others = with_required_names(others, self._required)
         return {name: value for name, value in others.items() if name not in self._echoes} | stated
@@ -113,19 +117,19 @@ class PrintedOutputs:
         name = line["name"].rstrip().rstrip(". ")
         if line["rest"].strip() and not _NUMERIC.match(line["value"]):
             return
-        self._note(name, with_unit(line["value"], line["rest"][:80]))
+        self._note(name, with_unit(line["value"], line["rest"][:UNIT_WITHIN]))
         if name == self._required[0]:
             self._result_object = None
         if name in self._required and "=" in line["rest"]:
             others = [other for other in self._required if other != name]
-            self._stated |= _mentions(line["rest"], others, self._echoes) if others else {}
+            self._stated |= _inline_values(line["rest"], others, self._echoes) if others else {}
 
     def _note(self, name: str, value: str) -> None:
         if name in self._echoes:
             return
         if folded(name) in self._folded:
             self._stated[name] = value
-        elif _STEADY_NAME.fullmatch(name):
+        elif _PLAIN_NAME.fullmatch(name):
             self._others.pop(name, None)
             self._others[name] = value
             if len(self._others) > _MAX_OTHERS:
@@ -148,7 +152,7 @@ def plain_text(text: str) -> str:
 
 
 def _simplified(data: bytes) -> bytes:
-    return data.translate(_SIMPLER)
+    return data.translate(_LOWER_CASE_AND_SPACES)
 
 
 def _cleaned(text: str) -> str:
@@ -181,21 +185,21 @@ def _object_in(text: str) -> tuple[dict[str, Any], int] | None:
         return None
 
 
-def _flattened(found: Mapping[str, Any], depth: int = _MAX_NESTING) -> Iterator[tuple[str, str]]:
+def _flattened(found: Mapping[str, Any], depth: int = MAX_NESTING) -> Iterator[tuple[str, str]]:
     for name, value in found.items():
         if isinstance(value, list) and len(value) == 1:  # as R writes every number
             value = value[0]
         if not isinstance(value, dict):
-            yield name.strip(), "null" if value is None else str(value)[:500]
+            yield name.strip(), "null" if value is None else str(value)[:_LONGEST_VALUE]
         elif depth:
             yield from ((f"{name}.{inner}", text) for inner, text in _flattened(value, depth - 1))
 
 
-def _mentions(text: str, names: Sequence[str], echoes: Collection[str]) -> dict[str, str]:
-    pattern = f"{_BEFORE_MENTION}(?P<name>{'|'.join(map(re.escape, names))}){_AFTER_MENTION}"
-    mentioned = {
+def _inline_values(text: str, names: Sequence[str], echoes: Collection[str]) -> dict[str, str]:
+    pattern = f"{_BEFORE_INLINE}(?P<name>{'|'.join(map(re.escape, names))}){_AFTER_INLINE}"
+    inline = {
         match["name"]: with_unit(match["value"], match["rest"])
         for match in re.finditer(pattern, text, re.MULTILINE | re.IGNORECASE)
         if match["name"] not in echoes and _NUMERIC.match(match["value"])
     }
-    return {n: value for n, value in with_required_names(mentioned, names).items() if n in names}
+    return {n: value for n, value in with_required_names(inline, names).items() if n in names}

@@ -1,5 +1,6 @@
 """A value as a program states it: 950 ms, 693.6n, 1 h 30 min."""
 
+import math
 import re
 from typing import NamedTuple
 
@@ -8,6 +9,9 @@ from grsm_tasks.outputs.errors import OutputError
 from grsm_tasks.prefixes import AMBIGUOUS_PREFIXES, power_of, scaled
 from grsm_tasks.spec import Source
 from grsm_tasks.units import UNIT, UnitError, are_convertible, converted, converted_number, is_unit
+
+UNIT_WITHIN = 80
+"""The characters after a value in which its unit is looked for."""
 
 _NUMBER = r"[-+−]?(?:\d(?:[\d.,]*\d)?\.?|\.\d+)(?:[eEdD][-+]?\d+)?"
 _BARE_UNIT = rf"(?:(?:1/)?{UNIT})?"
@@ -19,7 +23,8 @@ _REMARK = r"(?:a|after|and|are|as|at|for|from|in|of|on|or|over|to|when|with)[ \t
 _WORD = rf"(?!{_REMARK})(?:{UNIT})(?![_]|[ \t]*[=:])"
 _TERM = rf"(?>{_NUMBER})[ \t]*{_WORD}"
 # After a comma or an "and", terms belong to the value only if the line ends with them.
-_MORE_TERMS = rf"(?:[ \t]+{_TERM})*(?:(?:{_AND}(?:{_CLOCK}|{_TERM}))+(?=[ \t.]*$))?"
+# In "4 m, 3 s", m is no minute.
+_MORE_TERMS = rf"(?:[ \t]+{_TERM})*(?:(?<! m)(?:{_AND}(?:{_CLOCK}|{_TERM}))+(?=[ \t.]*$))?"
 _PLUS_MINUS = rf"[ \t]*(?:±|\+/?-)[ \t]*{_NUMBER}"
 _AFTER_VALUE = re.compile(
     r"(?:[ \t]*[x×*·][ \t]*10\^(?P<power>[-+]?\d+))?"
@@ -27,6 +32,7 @@ _AFTER_VALUE = re.compile(
     rf"(?:(?P<words>(?:1?/)?{_WORD}{_MORE_TERMS})(?!\w)|[(\[](?P<bracketed>{UNIT})[)\]])?"
 )
 _AFTER_A_TERM = re.compile(_MORE_TERMS)
+_UNITS_THAT_IT_MAY_MEAN = {"m": ("m", "min"), "K": ("K",)}
 
 
 class Quantity(NamedTuple):
@@ -48,8 +54,8 @@ def with_unit(value: str, after: str) -> str:
     found = _AFTER_VALUE.match(after)
     assert found, "each of its parts is optional"
     value += f"e{found['power']}" if found["power"] else ""
-    unit = found["words"] or found["bracketed"] or ""
-    return f"{value} {'1' * unit.startswith('/')}{unit}".rstrip()
+    unit = re.sub("^/", "1/", found["words"] or found["bracketed"] or "")
+    return f"{value} {unit}".rstrip()
 
 
 def with_unit_beside(value: str, beside: str, source: Source) -> str:
@@ -109,11 +115,13 @@ def _parts(text: str) -> list[_Part]:
     if (number := printed_number(first)) is not None and re.fullmatch(_BARE_UNIT, rest):
         return [_Part(number, rest, False)]
     text = re.sub(rf"(?<!\S){_CLOCK}$", r"\1 h \2 min \3 s", text)
-    parts, position = [], 0
+    parts, position = list[_Part](), 0
     while position < len(text):
         found = _PART.match(text, position)
-        if not found or (number := printed_number(found[1])) is None:
+        if not found:
             return []
+        if (number := printed_number(found[1])) is None:  # as in 3 s, 1,234 steps
+            return parts
         parts.append(_Part(number, found[3], not found[2]))
         position = found.end()
     return parts
@@ -139,7 +147,7 @@ def _summed(terms: list[_Part], source: Source) -> Quantity:
         units = " and ".join(term.unit for term in terms)
         raise UnitError(f"is printed in {units}; declare its unit under outputs")
     total = sum(_converted(abs(term.number), term.unit, source.unit) for term in terms)
-    return Quantity(-total if str(terms[0].number)[0] == "-" else total, source.unit)
+    return Quantity(math.copysign(total, terms[0].number), source.unit)
 
 
 def _single(part: _Part, source: Source) -> Quantity:
@@ -156,14 +164,14 @@ def _single(part: _Part, source: Source) -> Quantity:
 
 
 def _power(suffix: str, source: Source) -> int | None:
-    """Of a suffix that is a prefix alone. The declared unit may settle what m and K are."""
+    """The power of ten, if the suffix is only a prefix. A declared unit may settle m and K."""
     if source.prefixes:
         return power_of(suffix, source.prefixes)
     if suffix == source.unit:
         return None
     if suffix not in AMBIGUOUS_PREFIXES:
         return power_of(suffix)
-    rivals = {"m": ("m", "s"), "K": ("K",)}.get(suffix)
+    rivals = _UNITS_THAT_IT_MAY_MEAN.get(suffix)
     if rivals and source.unit and not any(are_convertible(r, source.unit) for r in rivals):
         return power_of(suffix, "si")
     raise UnitError(

@@ -15,11 +15,11 @@ from grsm_tasks.units import UnitError, are_different, change_of_unit, converted
 REDUCTIONS = ("first", "last", "min", "max", "sum", "mean", "median")
 """Besides these there are percentiles, such as p95."""
 
-_BLOCK = 65_536
+_BLOCK = 65_536  # values that NumPy converts and reduces at once
 
 
 class Series:
-    """Only a median or a percentile holds all the values. A fault waits for `result`."""
+    """Only a median or a percentile holds all the values. Only `result` raises for a fault."""
 
     def __init__(self, name: str, source: Source) -> None:
         self.name, self.source = name, source
@@ -27,8 +27,8 @@ class Series:
         self.fault: OutputError | None = None
         self.unit = ""
         """Of the bare numbers, as a column's heading gives it."""
-        self._units: list[str] = []
-        """Those that the values came in, under no heading's unit. A bare number's is empty."""
+        self._units: dict[str, None] = {}
+        """Those that the values came in, in order, if no heading gives one. One may be empty."""
         self._count = 0
         self._takes_one = self.reduce in (None, "first", "last")
         self._taken: str | float = math.nan
@@ -92,10 +92,10 @@ class Series:
             source = replace(self.source, unit=self.unit) if self.unit else self.source
             number, unit = read_quantity(self.name, str(value), source)
         if unit not in self._units and (number or unit) and not self.unit:  # 0 is 0 in any unit
-            for other in [] if self.source.unit else self._units:
-                if are_different(unit, other):
-                    raise OutputError(change_of_unit(self.name, unit, other), f"it is {value}.")
-            self._units.append(unit)
+            first = next(iter(self._units), unit)
+            if not self.source.unit and are_different(unit, first):
+                raise OutputError(change_of_unit(self.name, unit, first), f"it is {value}.")
+            self._units[unit] = None
         return number
 
     def _fold(self) -> None:

@@ -47,9 +47,9 @@ class PrintedUnits:
         for outcome in outcomes_in(outcomes):
             for name, unit in _units_of(outcome):
                 if unit not in (seen := self._seen.setdefault(name, [])):
-                    if at_odds := [earlier for earlier in seen if are_different(earlier, unit)]:
-                        self._changes.setdefault(name, UnitChange(name, at_odds[0], unit))
                     seen.append(unit)
+                    if are_different(seen[0], unit):
+                        self._changes.setdefault(name, UnitChange(name, seen[0], unit))
 
     def changes(self, study: Study) -> list[UnitChange]:
         return [change for name, change in self._changes.items() if not _declared(study, name)]
