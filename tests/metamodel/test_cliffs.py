@@ -46,3 +46,13 @@ def test_a_cliff_is_seen_though_lower_suspects_were_cleared_before():
         np.vstack([u, [0.9, 0.9]]), np.append(y, 1e9), centre, Nature(Kind.NOISY), cleared
     )
     assert later.beyond_cliff[-1]
+
+
+def test_a_first_spike_is_noise_at_once_though_the_last_fit_saw_none():
+    u, centre = np.repeat(grid(2, 4), 3, axis=0), np.full(2, 0.5)
+    y = np.sum((u - 0.3) ** 2, axis=1)
+    quiet = fit_surface(u, y, centre, Nature(Kind.EXACT, repeats=True))
+    y[16] += 1
+    surface = fit_surface(u, y, centre, Nature(Kind.NOISY, spiky=True), quiet.warm_start).surface
+    variance = surface.noise(centre[None])[0] * surface.link.slope(surface.coefficients[-1]) ** 2
+    assert variance == pytest.approx(1 / len(y), rel=0.5)

@@ -43,3 +43,13 @@ def test_spikes_are_told_from_normal_and_skewed_noise():
         rng = np.random.default_rng(seed)
         assert not nature(rng.normal(size=len(X)), 1).spiky
         assert not nature(rng.gamma(3, size=len(X)), 1).spiky
+
+
+def test_spikes_are_still_spikes_when_the_runs_have_shown_many():
+    """None of the 40 then makes a good part of the noise by itself."""
+    u = np.repeat(grid(1, 50), 20, axis=0)
+    rng, runs = np.random.default_rng(0), history_of(lambda _: 0, u)
+    response, whole = Response("y <= 1", "y", 1.0, 1), np.array([False])
+    spikes = rng.standard_normal(len(u)) + 30 * (np.arange(len(u)) % 25 == 3)
+    assert nature_of(response, runs, spikes, whole).spiky
+    assert not nature_of(response, runs, rng.lognormal(0, 0.7, len(u)), whole).spiky

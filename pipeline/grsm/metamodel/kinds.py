@@ -14,9 +14,7 @@ _AGREEING_RUNS = 3  # repeats that show a whole-valued output to be exact, and n
 _AGREEING_PASSES, _AGREEING_FAILS = 4, 2  # repeats that show a flag not to be left to chance
 _ROUNDING = 1e-13  # of an output's size, by which the runs of an exact one may differ
 _SPIKE, _FAR_SPIKE = 8.0, 20.0  # times the deviation of the other repeats
-_SPIKE_SHARE = (
-    0.07  # of the repeats' summed squares; with more spikes than 1 / this, means are normal
-)
+_ONE_SPIKE_SHARE, _ALL_SPIKES_SHARE = 0.07, 0.8  # tuned: of the repeats' summed squares
 _NEAR_SHARE = 0.75  # of the runs
 _RARE = 0.2  # the share of repeats that may differ, for the differences to be spikes
 _LEAST_REPEATS_FOR_SPIKES = 5
@@ -126,7 +124,8 @@ def _unseen_event(response: Response, value: float) -> tuple[float, float] | Non
 def _has_spikes(points: Ints, y: Floats, factor: float) -> bool:
     """Whether, at some point, a gap sets a few runs apart that dwarfs the spread of the others.
 
-    It must also make a good part of all the noise. The tail of a skewed law does not.
+    It must also make a good part of all the noise, or such gaps together nearly all of it. The
+    tail of a skewed law does neither.
     """
     order = np.argsort(points, kind="stable")
     repeated = np.diff(points[order]) == 0
@@ -136,7 +135,9 @@ def _has_spikes(points: Ints, y: Floats, factor: float) -> bool:
     usual = float(np.median(changes))
     if 0 < np.count_nonzero(changes) <= _RARE * len(changes):
         return True  # it has no other noise
-    least = max(factor * usual, np.sqrt(_SPIKE_SHARE * np.sum(changes**2) / 2))
+    least, total = factor * usual, np.sum(changes**2)
+    if np.sum(changes[changes > least] ** 2) < _ALL_SPIKES_SHARE * total:
+        least = max(least, np.sqrt(_ONE_SPIKE_SHARE * total / 2))
     for point in np.unique(points[order][1:][repeated][changes > least]):
         values = np.sort(y[points == point])
         cut = int(np.argmax(np.diff(values))) + 1

@@ -43,6 +43,7 @@ from grsm.metamodel.warping import Warping
 _NUDGE = 1e-5  # the step of the finite differences in the warping
 _STEP_LENGTHS = (1.0, 0.35, 0.1)  # of a Newton step, tried in turn
 _LEAST_UNSHARED = 1e-9  # what rounding may leave of a difference
+_FAR_TOO_QUIET = 8  # in log variance: as much as the Newton steps of one warm fit make up
 _LONGEST_STEP = 4  # in any hyperparameter: farther off, the likelihood is not quadratic
 # Changes of the log posterior that are too small to matter: one foreseen, and one made.
 _LEAST_PREDICTED_GAIN, _LEAST_GAIN = 0.05, 0.1
@@ -223,7 +224,7 @@ class Posterior:
 
     def improved(self, iterations: int, warm: bool = False) -> "Posterior":
         """Take Newton steps in θ until its posterior stops rising."""
-        fit, lenience = self, _WARM_LENIENCE if warm else 1
+        fit, lenience = self._with_noise_in_reach(), _WARM_LENIENCE if warm else 1
         for _ in range(iterations):
             step, predicted = fit._newton_step()
             if predicted < lenience * _LEAST_PREDICTED_GAIN:
@@ -240,6 +241,23 @@ class Posterior:
             if gained < lenience * _LEAST_GAIN:
                 break
         return fit
+
+    def _with_noise_in_reach(self) -> "Posterior":
+        """A Newton step raises a log variance that is far too low by only 1.
+
+        So if the repeats show more noise than the steps could reach, as after a first spike in an
+        output that seemed exact, the noise is set to theirs at once.
+        """
+        data = self.data
+        if data.variances is not None or not data.squares.any():
+            return self
+        shortfall = np.log(np.sum(data.squares / self.noise) / data.pure_freedom)
+        if not _FAR_TOO_QUIET < shortfall < np.inf:
+            return self
+        theta = self.theta.copy()
+        at_centre = self.hyper.noise_at(np.zeros(len(self.centre)))
+        Hyperparameters(theta).noise[0] = np.log(at_centre) + shortfall
+        return Posterior(data, self.centre, np.minimum(theta, self._prior.high), self.assumed)
 
     @cached_property
     def _noise_design(self) -> Floats:
