@@ -169,9 +169,11 @@ def _widest(metamodel: Metamodel) -> float:
     """Far points tell most if the polynomial is right, and mislead if it is not.
 
     That risk is not worth taking where shared seeds make near points as telling. Nor is it for an
-    event, whose runs are too crude to show that the polynomial is wrong.
+    chance, whose runs are too crude to show that the polynomial is wrong, and whose tail can be
+    read only from runs near the answer.
     """
-    if any(nature.kind == Kind.EVENT for nature in metamodel.natures):
+    events = any(nature.kind == Kind.EVENT for nature in metamodel.natures)
+    if events or any(response.quantile for response in metamodel.problem.responses):
         return TUNING.widest_for_events
     return TUNING.widest_with_seeds if seeds_matter(metamodel) else TUNING.widest
 

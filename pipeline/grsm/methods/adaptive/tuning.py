@@ -158,7 +158,7 @@ class Tuning:
     widest_with_seeds: float = 0.1
     """Tuned: the same, where the noise follows the seed ..."""
     widest_for_events: float = 0.14
-    """Tuned: ... and where an output is an event."""
+    """Tuned: ... and where a limit is on a chance, or an output is an event."""
     overshoot: float = 1.5
     """Tuned: widths are drawn up to this many times `widest`, so that it is often among them."""
     most_warp: float = 1.5
