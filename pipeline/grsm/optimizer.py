@@ -1,39 +1,32 @@
 """The ask-and-tell optimiser: it keeps the runs, charges the budget and drives a method."""
 
-import logging
 import time
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
 
-from grsm.arrays import Floats
 from grsm.conclusion import Conclusion
 from grsm.errors import StudyError
 from grsm.fields import StopReason
-from grsm.metamodel.fitting import FIT_FAILURES
-from grsm.methods.base import Findings, Outlook, Plan, Step
-from grsm.methods.coded_study import CodedStudy, strict_arithmetic
-from grsm.methods.registry import method_for
+from grsm.methods.base import Findings, Outlook, Plan
+from grsm.methods.coded_study import CodedStudy
 from grsm.methods.round_report import round_report
+from grsm.methods.stepping import Stepper
 from grsm.pace import Pace, deadline
 from grsm.problem.history import History
 from grsm.problem.seeds import seeds_for
-from grsm.record import FIT_FAILED, Round, RoundReport, StudyRecord, Trial, output_columns
+from grsm.record import Round, RoundReport, StudyRecord, Trial
 from grsm.result import Result
 from grsm.study.data import load_earlier_runs
 from grsm.study.given_point import checked_point
 from grsm.study.schema import Study
 from grsm_tasks.outcomes import OUTCOME_SCHEMA, outcome_table, read_result
 
-log = logging.getLogger("grsm")
-
-_VERIFYING = 1
-_FAILURES_TO_GIVE_UP = 8  # seeds: even if half of all seeds fail, one study in 256 starts so
+_VERIFYING = 1  # in the key of the seeds
 _HORIZON = 20
 """A time limit counts as at most this many times the runs asked, so that rounds start small."""
 
@@ -239,7 +232,7 @@ class Optimizer:
         history, pending = self._coded.finished_and_pending(self.rounds, self._outcomes)
         fresh = len(self._earlier) + self._asked
         outlook = Outlook(len(self.rounds) + 1, self._charged, remaining, pending, idle, fresh)
-        step = self._step(history, outlook, rng)
+        step = Stepper(self._coded, self.record(), history, outlook, rng).step()
         if isinstance(step.then, Plan) and remaining:
             self._report(step.findings, history, last=False)
             self._open(step.then, remaining)
@@ -249,62 +242,6 @@ class Optimizer:
             out_of_time = self._stop_reason == "budget" and self._charged < self.study.budget
             if out_of_time or self._untold:
                 self._stop_reason = "time_limit"
-
-    def _step(self, history: History, outlook: Outlook, rng: np.random.Generator) -> Step[Any]:
-        """The method's step, or another way on if it cannot take one."""
-        method, space = self._coded.method, self._coded.problem.space
-        own = history[history.rounds > 0]
-        if not own.ok.any():
-            return Step(Findings(space.start), self._without_a_success(history, outlook, rng))
-
-        state = self._coded.state(self.rounds[-1])
-        point = space.repair(space.point_of(self.reports[-1].x)) if self.reports else space.start
-        figures = {}
-        if len(self.rounds) == self._coded.amended_after:
-            return self._after_an_amendment(history, point, outlook, rng)
-        if state is not None:
-            try:
-                with strict_arithmetic():
-                    return method.step(state, history, outlook, rng)
-            except FIT_FAILURES as error:
-                log.debug("The fit failed.", exc_info=error)
-                figures = {FIT_FAILED: 1.0}
-        # The search starts again, from the best point that the plain runs support.
-        with np.errstate(all="ignore"):
-            findings = Findings.of(method.assess_without_fit(history, point))
-            restart = point if state is None else findings.point
-            plan = method.begin(restart, history, outlook, rng) if outlook.remaining else None
-        return Step(replace(findings, figures=findings.figures | figures), plan or "budget")
-
-    def _after_an_amendment(
-        self, history: History, point: Floats, outlook: Outlook, rng: np.random.Generator
-    ) -> Step[Any]:
-        """The search starts again, from the best point of the new problem among the stored runs."""
-        findings = self._coded.conclude(self.rounds[-1], history, point, Findings.of)
-        if not outlook.remaining:
-            return Step(findings, "budget")
-        problem = self._coded.problem
-        choice = (findings.problem or problem).space.choice  # a race tries its first choice first
-        method = method_for(problem.choosing(choice), self._at)
-        with np.errstate(all="ignore"):
-            return Step(findings, method.begin(findings.point, history, outlook, rng))
-
-    def _without_a_success(
-        self, history: History, outlook: Outlook, rng: np.random.Generator
-    ) -> Plan[Any] | StopReason:
-        method, amended_after = self._coded.method, self._coded.amended_after
-        failed = len(np.unique(history.streams[history.rounds > amended_after]))
-        first = self.rounds[amended_after - 1].end if amended_after else 0
-        since = self._outcomes.filter(self._outcomes["replication"].to_numpy() >= first)
-        if returned := list(output_columns(since)):
-            self.study.require_outputs(returned)
-        hopeless = failed >= _FAILURES_TO_GIVE_UP and method.has_tried_enough(history)
-        if hopeless or not outlook.remaining:
-            return "failed" if failed else "budget"
-        if failed:
-            return method.retry(history, outlook, rng)
-        with strict_arithmetic():
-            return method.begin(self._coded.problem.space.start, history, outlook, rng)
 
     def _report(self, findings: Findings, history: History, last: bool) -> None:
         """On the latest round. Its answer is the verdict's, unless the method's own was run."""

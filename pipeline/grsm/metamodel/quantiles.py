@@ -28,7 +28,7 @@ from grsm.problem.window import Window, inside
 
 _LEAST_DISTINCT = 0.3  # of the runs' margins, for the output to count as continuous
 _WELL_KNOWN = 0.3  # a fit's variance at a point over the noise's, below which a residual is noise
-_NEAR, _NEAREST = 0.9, 0.3  # the shares of those runs that show the law, and that check it
+_NEAR, _NEAREST = 0.75, 0.3  # the shares of those runs that show the law, and that check it
 _CONTRADICTION = 0.002  # the chance that luck alone makes the nearest runs contradict it
 _TAIL_RUNS = 10  # beyond fewer runs than this, the tail is extrapolated as an exponential one
 _NORMAL_MEAN_DEVIATION = float(np.sqrt(2 / np.pi))
