@@ -24,4 +24,4 @@ outputs:
 minimize: loss
 subject_to:
   - side_wait <= 35
-budget: 120
+budget: 300

@@ -214,3 +214,12 @@ def test_earlier_runs_say_which_choice_to_search_first(tmp_path):
     (tmp_path / "runs.csv").write_text("\n".join(["a,rule,cost", *lines]))
     first = grsm.Optimizer(study(WITH_RULES, data=str(tmp_path / "runs.csv"), budget=15)).ask()
     assert first[0].x["rule"] == "spt" and first[0].x["a"] == pytest.approx(2, abs=1)
+
+
+def test_every_combination_is_tried_before_any_but_the_first_gets_more_starts():
+    def model(x, seed):
+        return {"cost": two_wells(x, seed)["cost"] + x["shift"] + 0.1 * x["crew"]}
+
+    inputs = WELLS | {"shift": {"choices": [0, 1]}, "crew": {"choices": [1, 2, 3]}}
+    result = drive(grsm.Optimizer(study(inputs, starts=3, budget=260)), model)
+    assert result.starts == 3 and result.untried_choices == 0

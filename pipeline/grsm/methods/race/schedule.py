@@ -84,12 +84,16 @@ def _promise(entrant: Entrant, errors: int) -> tuple[float, float]:
 
 
 def _waiting(field: Field) -> list[Entrant]:
-    """The next wave: those whose choices differ least from the leader's."""
+    """The next wave: those whose choices differ least from the leader's.
+
+    Further starts with other choices wait until every choice has been tried.
+    """
     domain = field.problem.space.domain
     own = domain.places_of(
         field.leader.search.choice if field.leader else field.problem.space.choice
     )
     waiting = [e for e in field.entrants if not e.has_begun and not field.is_ruled_out(e)]
+    waiting = [e for e in waiting if e.search.inherits or _is_first_choice(field, e)] or waiting
     changes = [
         max(len(domain.places_of(e.search.choice).items() - own.items()), 1) for e in waiting
     ]
