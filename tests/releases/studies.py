@@ -4,7 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
-from tests.releases.model import expected
+from tests.releases.model import expected, simulate
 
 HERE = Path(__file__).parent
 RELEASES = sorted(path for path in HERE.glob("[0-9]*") if path.is_dir())
@@ -14,6 +14,31 @@ WORKER = "somewhere:1"
 """Stands for the ``host:pid`` of every stored run."""
 
 EARLIER_POINTS = [(-1, -1), (-1.5, -0.5), (-0.5, -1.5), (0, -0.5)]
+
+LABORATORY = {
+    "name": "stored-laboratory",
+    "inputs": {
+        "a": {"low": -3, "high": 3, "start": -1, "unit": "mm", "label": "Gap"},
+        "b": {"low": -3, "high": 3, "start": -1, "step": 0.25},
+        "supplier": {"choices": ["far", "near"]},
+        "shift": 8,
+    },
+    "outputs": {"total": {"formula": "cost + freight", "unit": "EUR"}},
+    "minimize": "total",
+    "subject_to": ["P(load <= 3) >= 0.8", "a * b <= 4"],
+    "budget": 160,
+    "overlap": True,
+}
+AMENDMENT = {"subject_to": ["P(load <= 2) >= 0.8", "a * b <= 4"]}
+
+
+def measure(optimizer, trials):
+    """Tell the laboratory's results for these trials."""
+    results = [
+        simulate(t.x, t.seed, fails_one_in=1e9) | {"freight": 3 * (t.x["supplier"] == "far")}
+        for t in trials
+    ]
+    optimizer.tell(trials, results)
 
 
 def settings(method):

@@ -16,14 +16,14 @@ import pytest
 import grsm
 from tests.fixtures import call_grsm
 from tests.releases.model import expected
-from tests.releases.studies import METHODS, RELEASES, WORKER, read_journal
+from tests.releases.studies import METHODS, RELEASES, WORKER, measure, read_journal
 
 LARGER_BUDGET = 160
 ABSOLUTE_PATH = re.compile(r"(?<![\w.)\]])~?/[\w.]|\b[A-Za-z]:\\")
 
 
 def stored(*kinds):
-    folders = [path for release in RELEASES for kind in kinds for path in release.glob(f"*-{kind}")]
+    folders = [path for release in RELEASES for kind in kinds for path in release.glob(f"*{kind}")]
     return pytest.mark.parametrize(
         "original", sorted(folders), ids=lambda path: f"{path.parent.name}-{path.name}"
     )
@@ -67,7 +67,7 @@ def stored_runs(folder):
     """By replication, all that the journal holds on each finished run."""
     asked, runs = asked_runs(folder), {}
     for event in events(folder, "outcomes"):
-        del event["event"]
+        event = {key: column for key, column in event.items() if isinstance(column, list)}
         for values in zip(*event.values(), strict=True):
             run = dict(zip(event, values, strict=True))
             outputs = run.pop("outputs")
@@ -166,7 +166,7 @@ def test_a_stored_folder_has_failed_runs_and_earlier_data(original):
     assert {run["status"] for run in stored_runs(original).values()} == {"ok", "failed"}
 
 
-@stored("finished", "cut-short")
+@stored("finished", "cut-short", "laboratory")
 def test_a_stored_folder_names_no_machine(original):
     names = {socket.gethostname(), getpass.getuser()}
     this_machine = re.compile("|".join(rf"(?<![\w-]){re.escape(n)}(?![\w-])" for n in names))
@@ -240,3 +240,20 @@ def test_a_study_cut_short_finishes_its_round_as_asked_and_goes_on(
     result = grsm.resume(folder, budget=LARGER_BUDGET, backend="serial")
     assert_carried_on(original, folder, result, calls())
     assert_sound(original, result)
+
+
+@stored("laboratory")
+def test_a_waiting_study_hands_out_its_open_runs_and_goes_on_as_amended(original, folder, no_plots):
+    asked, before = asked_runs(original), stored_runs(original)
+    withdrawn = events(original, "amendment")[0]["withdrawn"]
+    optimizer = grsm.Optimizer.open(folder)
+    waiting = {trial.replication: trial.x | {"seed": trial.seed} for trial in optimizer.ask()}
+    assert waiting and waiting.keys() == asked.keys() - before.keys() - {*withdrawn}
+    assert_holds(asked, waiting)
+
+    while not optimizer.done:
+        measure(optimizer, optimizer.ask())
+    result = optimizer.result()
+    assert_holds(rows(result.replications()), before)
+    assert (result.x["supplier"], result.x["shift"]) == ("near", 8)
+    assert expected(result.x)["load"] <= 2 and expected(result.x)["cost"] < 3

@@ -5,6 +5,7 @@ It writes ``tests/releases/VERSION/``, and the tests find every such folder by t
     surface.txt                 the release's public surface
     METHOD-finished/            a study that ended, was given a larger budget, and ended again
     METHOD-cut-short/           the journal of one that was killed in mid-round
+    laboratory/                 an amended ask-and-tell study with choices, waiting for results
     METHOD.json, model.py, earlier.csv      what those studies need to go on
 
 A released folder is never rewritten or edited, since it stands for what users have on their disks.
@@ -60,7 +61,7 @@ def cut_short(events):
             rows = [row for row, run in enumerate(event["replication"]) if run % 2]
             if not rows:
                 continue
-            event |= {key: [v[row] for row in rows] for key, v in event.items() if key != "event"}
+            event |= {key: [v[row] for row in rows] for key, v in event.items() if type(v) is list}
         yield event
 
 
@@ -91,6 +92,20 @@ def write_cut_short(method, study, folder):
     keep_only(folder, ["journal.jsonl"])
 
 
+def write_laboratory(folder):
+    file = folder.with_suffix(".json")
+    file.write_text(json.dumps(studies.LABORATORY, indent=2) + "\n")
+    optimizer = grsm.Optimizer(grsm.Study.load(file), out=folder)
+    for _ in range(OPEN_ROUND):
+        studies.measure(optimizer, optimizer.ask())
+    file.write_text(json.dumps(studies.LABORATORY | studies.AMENDMENT, indent=2) + "\n")
+    grsm.resume(folder, amend=True)
+    optimizer = grsm.Optimizer.open(folder)
+    studies.measure(optimizer, optimizer.ask(20)[::2])
+    write_journal(folder, studies.read_journal(folder))
+    keep_only(folder, ["journal.jsonl"])
+
+
 def main():
     release = studies.HERE / grsm.__version__
     if release.exists():
@@ -106,6 +121,7 @@ def main():
             study = grsm.Study.load(studies.write_study(project / f"{method}.json", method))
             write_finished(method, study, project / f"{method}-finished")
             write_cut_short(method, study, project / f"{method}-cut-short")
+        write_laboratory(project / "laboratory")
         facts = surface.all_facts(scratch, f"sqlite:///{scratch / 'mlflow.db'}")
         (project / "surface.txt").write_text("\n".join(facts) + "\n", encoding="utf-8")
         shutil.copytree(project, release, ignore=shutil.ignore_patterns("__pycache__"))
