@@ -1,7 +1,10 @@
 """What holds for every test, and how the tests are shared out among pytest's processes."""
 
+import compileall
 import os
+import runpy
 import signal
+from pathlib import Path
 
 import pytest
 
@@ -18,6 +21,17 @@ for name in ("RAY_ADDRESS", "RAY_API_SERVER_ADDRESS", "MLFLOW_TRACKING_URI"):
     os.environ.pop(name, None)
 os.environ.pop("MLFLOW_EXPERIMENT_NAME", None)
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+
+ROOT = Path(__file__).parents[1]
+STARTUP = ROOT / "tests" / "startup"
+runpy.run_path(str(STARTUP / "sitecustomize.py"))
+if "PYTEST_XDIST_WORKER" not in os.environ:
+    os.environ["PYTHONPATH"] = os.pathsep.join(
+        filter(None, [str(STARTUP), os.getenv("PYTHONPATH")])
+    )
+    # Where Python may not write bytecode, each process would compile the package again.
+    for source in ("pipeline", "tasks"):
+        compileall.compile_dir(ROOT / source, quiet=2)
 
 # A background job ignores Ctrl-C, and so would the drivers to which the tests send it.
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:

@@ -57,6 +57,9 @@ def test_a_change_between_sittings_stops_the_study_and_loses_no_run(tmp_path, ca
     assert {(run["status"], run["delay"] < 2) for run in runs} == {("ok", False), ("failed", True)}
 
     project.edit(outputs={"delay": {"unit": "ms"}})
+    with pytest.raises(grsm.StudyError, match=r"outputs\.delay is new") as refusal:
+        project.resume()
+    assert "not set" not in str(refusal.value)
     project.resume(amend=True)
     assert read_record(project.out).amended_after == 0
     project.assert_every_delay_is_true(milliseconds=1)

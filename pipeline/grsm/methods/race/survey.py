@@ -4,7 +4,6 @@ import warnings
 
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.stats import qmc
 
 from grsm.arrays import Floats, Ints
 from grsm.problem.history import History
@@ -15,6 +14,8 @@ _OVERSAMPLING = 8  # so that a small region is filled with points of its own, no
 
 def survey_points(space: Space, seed: int, count: int) -> Floats:
     """The first `count` of a scrambled Sobol sequence, as far as the input constraints allow."""
+    from scipy.stats import qmc  # it would add half a second to the start of every study
+
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # that the count is no power of 2
         sobol = qmc.Sobol(space.k, rng=seed)

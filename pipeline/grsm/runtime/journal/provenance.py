@@ -114,9 +114,18 @@ class Change:
 
 def changes(before: Provenance, now: Provenance) -> list[Change]:
     # Loading the old settings fills in any default that a later release has added.
-    old = dict(_leaves(Study.from_dict(before.settings).to_dict()))
-    new = dict(_leaves(now.settings))
-    found = [
+    settings = Study.from_dict(before.settings).to_dict(), dict(now.settings)
+    found = []
+    for section in ("inputs", "outputs"):  # a whole entry is named once, without its defaults
+        had, has = (each.get(section) or {} for each in settings)
+        for name in had | has:
+            if (name in had) != (name in has):
+                text = f"{section}.{name} is {'new' if name in has else 'gone'}"
+                found.append(Change(section, text, harmless=False))
+        for each, entries in zip(settings, (had, has), strict=True):
+            each[section] = {name: entries[name] for name in had if name in has}
+    old, new = (dict(_leaves(each)) for each in settings)
+    found += [
         Change(
             key.partition(".")[0],
             f"{key} was {old.get(key, 'not set')}, is now {new.get(key, 'not set')}",
