@@ -45,3 +45,11 @@ def test_a_notebook_shows_the_summary_with_names_as_text():
     cells = {cell.text for cell in ElementTree.fromstring(result._repr_html_()).iter("td")}
     assert {*records.ODD_INPUTS, *records.ODD_OUTPUTS} <= cells
     assert repr(result).startswith(f"Result(verdict={result.verdict!r}, ")
+
+
+def test_a_further_output_that_is_never_negative_has_no_negative_interval():
+    def model(x, seed):
+        return problem_t.simulate(x, seed) | {"wait": max(seed % 10 - 8, 0) * x["a"] ** 2}
+
+    waits = [problem_t.solve(model, budget=20, seed=seed).outputs["wait"] for seed in range(3)]
+    assert min(wait.low for wait in waits) == 0 < min(wait.high for wait in waits)

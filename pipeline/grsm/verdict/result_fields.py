@@ -98,7 +98,10 @@ def _extra_interval(assessment: Assessment, name: str, column: Floats) -> Interv
             surface = fit_surface(runs.u, y, point, nature, zero=0.0, streams=runs.streams).surface
             found = with_fit(found, surface, points, alpha)[0]
     index = points[runs.at(point)][0]
-    return Interval.spanning(*(float(end[index]) for end in (found.means, found.lows, found.highs)))
+    ends = np.array([found.means[index], found.lows[index], found.highs[index]])
+    if y.min() >= 0:  # as a wait or a count, which a fit to a few large values may put below 0
+        ends[np.isfinite(ends) & (ends < 0)] = 0
+    return Interval.spanning(*ends.tolist())
 
 
 def _observed(at_answer: dict[str, Floats]) -> dict[str, Observed]:
