@@ -10,7 +10,7 @@ from benchmarks.harness import markdown, run_all
 from benchmarks.rough import TRAITS, experiment
 from benchmarks.verdicts import pooled, share
 
-FIRST_HELD_OUT = 100_000
+FIRST_HELD_OUT = 101_000
 """Seeds below this are for development, so that reported figures come from unseen problems."""
 
 COUNT = 600
