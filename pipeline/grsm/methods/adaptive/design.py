@@ -168,7 +168,7 @@ def _candidates(
 def _widest(metamodel: Metamodel) -> float:
     """Far points tell most if the polynomial is right, and mislead if it is not.
 
-    That risk is not worth taking where shared seeds make near points as telling. Nor is it for an
+    That risk is not worth taking where shared seeds make near points as telling. Nor is it for a
     chance, whose runs are too crude to show that the polynomial is wrong, and whose tail can be
     read only from runs near the answer.
     """
