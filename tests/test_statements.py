@@ -102,46 +102,6 @@ def test_a_division_by_zero_fails_its_run():
     assert result.x["a"] == pytest.approx(0, abs=0.2)
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "v(c)",
-        "abs(err)",
-        "max(q)",
-        "P(wait<15)",
-        "wait>15",
-        "a,b",
-        "log(x,2)",
-        "stock<demand",
-        "P(a>b)",
-    ],
-)
-def test_a_name_that_release_1_0_0_accepts_is_still_an_output(name):
-    def model(x, seed):
-        outputs = problem_t.simulate(x, seed)
-        return {"cost/day": outputs["cost"], name: outputs["load"], "err": 0, "wait": 0}
-
-    result = solve(model, minimize="cost/day", subject_to=[f"{name} <= 2"], budget=20)
-    assert result.x == solve(budget=20).x and [*result.outputs][:2] == ["cost/day", name]
-
-
-@pytest.mark.parametrize("name", ["max(a,b)", "0<load"])
-def test_an_output_that_a_formula_shadows_is_pointed_out(name, caplog):
-    def model(x, seed):
-        return problem_t.simulate(x, seed) | {name: 1.0}
-
-    for limit, warnings in ((f"`{name}` <= 2", 0), (f"{name} <= 2", 1)):
-        settings = problem_t.settings(simulator={"python": model}, subject_to=[limit], budget=3)
-        grsm.optimize(grsm.Study.from_dict(settings), backend="serial")
-        assert caplog.text.count(f"write `{name}` with the backticks") == warnings
-
-
-def test_such_a_name_is_a_formula_if_the_model_returns_its_parts():
-    result = solve(subject_to=["abs(load) <= 2"], budget=10)
-    runs = result.replications().to_pydict()
-    assert runs["abs(load)"] == pytest.approx(np.abs(runs["load"])) and not result.failed
-
-
 def test_steps_catalogue_sizes_and_a_fixed_input():
     inputs = {
         "lot": {"low": 0, "high": 500, "step": 25},

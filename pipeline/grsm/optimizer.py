@@ -132,9 +132,10 @@ class Optimizer:
         """Report some of the asked trials, in any order. None stands for a failed run."""
         if len(trials) != len(results):
             raise StudyError(f"tell got {len(trials)} trials but {len(results)} results")
-        required = self.study.statement.required
+        required, otherwise = self.study.statement.required, self.study.statement.required_otherwise
         pairs = zip(trials, results, strict=True)
-        self.tell_table(outcome_table([read_result(t.replication, r, required) for t, r in pairs]))
+        outcomes = [read_result(t.replication, value, required, otherwise) for t, value in pairs]
+        self.tell_table(outcome_table(outcomes))
 
     def tell_table(self, outcomes: pa.Table) -> None:
         """`tell`, for the Arrow table that the replication tasks return."""
@@ -148,8 +149,8 @@ class Optimizer:
         if made_anyway := self._withdrawn.intersection(told):
             self._withdrawn -= made_anyway
             self._untold |= dict.fromkeys(made_anyway)
-            self._coded = CodedStudy(self.record())
-        if not self._any_success and "ok" in outcomes["status"].to_pylist():
+        is_first_success = not self._any_success and "ok" in outcomes["status"].to_pylist()
+        if is_first_success:
             self._any_success, self._waits_for_all = True, False  # it was about to give up
         given_out = np.array([self._untold.pop(replication) for replication in told], dtype=float)
         lengths = outcomes["run_seconds"].to_numpy()
@@ -161,13 +162,19 @@ class Optimizer:
                 column, "run_seconds", pa.array(lengths, mask=np.isnan(lengths))
             )
         self._outcomes = pa.concat_tables([self._outcomes, outcomes])
+        if made_anyway or (is_first_success and self.study.statement.shadowed):
+            self._code_anew()
+
+    def _code_anew(self) -> None:
+        record = self.record()
+        self.study, self._coded = record.study, CodedStudy(record)
 
     def set_budget(self, budget: int) -> None:
         """Change the budget. Open rounds finish as asked; a finished study may go on."""
         if budget < (charged := self._charged):
             raise StudyError(f"a budget of {budget} is below the {charged} runs already asked")
         self.study = self.study.replace(budget=budget)
-        self._coded = CodedStudy(self.record())
+        self._code_anew()
         self._stop_reason, self._waits_for_all, self._concluded = None, False, None
 
     def result(self) -> Result:

@@ -10,8 +10,9 @@ import pyarrow.compute as pc
 from grsm.arrays import Floats, Ints
 from grsm.fields import ResultFields, TestOutcome
 from grsm.frozen import Frozen
+from grsm.study.given_point import reading_at
 from grsm.study.inputs import Input, text_of
-from grsm.study.schema import Study
+from grsm.study.schema import Study, read_as
 from grsm_tasks.outcomes import RESERVED_COLUMNS
 
 FIT_FAILED = "fit_failed"
@@ -92,6 +93,7 @@ class StudyRecord:
     """A study at some moment. MLflow and the report are views of this."""
 
     study: Study
+    """Its `Statement.shadowed` names are outputs if the data or the first success have them."""
     rounds: list[Round]
     outcomes: pa.Table
     """Finished replications in any order, in `OUTCOME_SCHEMA`."""
@@ -109,6 +111,14 @@ class StudyRecord:
     """The replications that were open when an amendment ruled them out, and were not made."""
     ask_and_tell: bool = False
     """Its user makes the runs, so grsm never calls its model."""
+
+    def __post_init__(self) -> None:
+        if (statement := self.study.statement).shadowed:
+            first = pc.index(self.outcomes["status"], "ok").as_py()
+            returned = output_columns(self.outcomes[first : first + 1])
+            statement = statement.returning([*self.earlier.column_names, *returned])
+            statement = statement if self.at is None else reading_at(statement, self.at)
+            object.__setattr__(self, "study", read_as(self.study, statement))
 
     @property
     def asked(self) -> int:

@@ -86,14 +86,21 @@ def outcomes_in(table: pa.Table) -> list[Outcome]:
     return [Outcome(**dict(zip(columns, row, strict=True))) for row in rows]
 
 
-def read_result(replication: int, value: Any, required: Sequence[str]) -> Outcome:
+def read_result(
+    replication: int, value: Any, required: Sequence[str], otherwise: Sequence[str] = ()
+) -> Outcome:
     """Turn what a model returned into an outcome: ok if every `required` output is finite."""
-    outputs, cause = read_outputs(value, required)
+    outputs, cause = read_outputs(value, required, otherwise)
     return Outcome(replication, "failed" if cause else "ok", cause, outputs=outputs)
 
 
-def read_outputs(value: Any, required: Sequence[str]) -> tuple[dict[str, float], str | None]:
-    """The numbers in what a model returned, and why the run has failed if it has."""
+def read_outputs(
+    value: Any, required: Sequence[str], otherwise: Sequence[str] = ()
+) -> tuple[dict[str, float], str | None]:
+    """The numbers in what a model returned, and why the run has failed if it has.
+
+    If it has returned all that is needed `otherwise`, that is what is `required`.
+    """
     if value is None:
         return {}, "the model returned nothing"
     named = _named_values(value)
@@ -106,6 +113,8 @@ def read_outputs(value: Any, required: Sequence[str]) -> tuple[dict[str, float],
     _collect(named, "", outputs, MAX_NESTING)
     if len(outputs) > MAX_RETURNED_OUTPUTS:
         return {}, f"the model returned more outputs than the limit of {MAX_RETURNED_OUTPUTS:,}"
+    if otherwise and all(name in outputs or name in named for name in otherwise):
+        required = otherwise
     if all(map(math.isfinite, outputs.values())) and all(map(outputs.__contains__, required)):
         return outputs, None
     causes = (_fault(name, named, outputs) for name in required)

@@ -69,6 +69,8 @@ class ModelSpec:
     retries: int = 0
     optional: tuple[str, ...] = ()
     """Further outputs that the study uses or keeps, if a replication returns them."""
+    otherwise: tuple[str, ...] = ()
+    """If a replication returns all of these, they take the place of the `required` ones."""
     sources: Mapping[str, Source] | None = None
     """The study's `outputs:`. With them, only `required` and `optional` outputs are kept."""
     survey: bool = False

@@ -16,7 +16,7 @@ from grsm.runtime.journal.printed_units import UnitChange
 from grsm.runtime.journal.storage import Journal, StoredJournal
 from grsm.runtime.overlap_advice import overlap_advice
 from grsm.runtime.signals import StopSignals
-from grsm.runtime.wording import log, round_line, warn_of_shadowed_outputs
+from grsm.runtime.wording import log, round_line
 from grsm_tasks.outcomes import OUTCOME_SCHEMA
 from grsm_tasks.task import Run
 
@@ -71,7 +71,6 @@ class Driver:
         self._given = 0
         """The runs before this replication have gone to the backend."""
         self._planning = self._ending = self._failure_shown = self._advised = False
-        self._shadowing_shown = False
         self._unserved = 0
         """The idle workers for which the optimiser's last reply had no run."""
         self._written_at = journal.seconds
@@ -135,8 +134,6 @@ class Driver:
         if len(outcomes):
             self._untold.append(outcomes)
             self._failure_shown = self._failure_shown or _show_a_failure(outcomes)
-            if not self._shadowing_shown:
-                self._shadowing_shown = warn_of_shadowed_outputs(self._journal.study, outcomes)
         self._after_wait(len(outcomes) > 0)
 
     def _act_on(self, reply: Reply) -> None:
@@ -151,7 +148,7 @@ class Driver:
             self._backend.submit(reply.runs)
             self._given, self._unserved = reply.runs[-1][0] + 1, 0
         for report in (event for event in reply.events if isinstance(event, RoundReport)):
-            log.info("%s", round_line(journal.study, report, journal.seconds))
+            log.info("%s", round_line(journal.record().study, report, journal.seconds))
             if FIT_FAILED in report.figures:
                 log.warning("The fit failed in this round, so its answer rests on the plain runs.")
         if reply.runs:

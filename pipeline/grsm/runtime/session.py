@@ -43,7 +43,7 @@ from grsm.runtime.journal.storage import (
 from grsm.runtime.placement import Placement
 from grsm.runtime.serial import SerialBackend
 from grsm.runtime.signals import StopSignals
-from grsm.runtime.wording import log
+from grsm.runtime.wording import log, warn_of_names_for_formulas
 from grsm.study.data import load_earlier_runs
 from grsm.study.schema import Study
 from grsm.study.simulator import check_model, model_spec
@@ -189,7 +189,9 @@ def record_without_a_model(study: Study, at: Mapping[str, Any] | None) -> StudyR
     earlier = load_earlier_runs(study)
     for note in earlier.notes:
         log.info("%s", note)
-    return Optimizer(study, at=at, earlier=earlier.table).record()
+    record = Optimizer(study, at=at, earlier=earlier.table).record()
+    warn_of_names_for_formulas(record.study)
+    return record
 
 
 def _open_next_round(journal: StoredJournal) -> None:

@@ -4,14 +4,13 @@ import logging
 import re
 from statistics import NormalDist
 
-import pyarrow as pa
-
 from grsm.fields import Interval
-from grsm.record import RoundReport, output_columns
+from grsm.record import RoundReport
 from grsm.report.summary.layout import plain
 from grsm.report.summary.lines import one_line
 from grsm.report.summary.naming import Naming
 from grsm.study.schema import Study
+from grsm.study.spelling import listed
 
 log = logging.getLogger("grsm")
 
@@ -74,16 +73,15 @@ def _broken_limits(study: Study, report: RoundReport, naming: Naming) -> str:
     return f"breaks {', '.join(broken[:_MOST_LIMITS]) or 'a limit'}{more}"
 
 
-def warn_of_shadowed_outputs(study: Study, outcomes: pa.Table) -> bool:
-    """Whether the model returned an output whose name `subject_to` reads as a formula."""
-    names = [name for name in study.statement.shadowed if name in output_columns(outcomes)]
-    for name in names:
+def warn_of_names_for_formulas(study: Study) -> None:
+    """Before any run, as the study fails after its first round if a formula was meant."""
+    if objection := study.statement.objection:
+        names = listed(f"`{name}`" for name in study.statement.returned)
         log.warning(
-            "The model returns an output named %s, but subject_to reads that as a formula. To "
-            "limit the output, write `%s` with the backticks.",
-            *(name, name),
+            "%s\nSo %s is taken for an output of the model's. If it is one, write it with the "
+            "backticks.",
+            *(study.error(*objection), names),
         )
-    return bool(names)
 
 
 def plain_name(name: str) -> str:

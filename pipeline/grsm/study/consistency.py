@@ -1,10 +1,12 @@
 """Checks across a study's keys: its names, its constraints and its start."""
 
+import contextlib
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 
-from grsm.study.constraints import check_spelling
+from grsm.study.constraints import are_plain, check_spelling
 from grsm.study.formula.parser import prefixed_numbers
 from grsm.study.formula.tree import Event, names_in
 from grsm.study.inputs import Input
@@ -34,8 +36,32 @@ def checked_statement(
     """
     specs = {name: spec for name, spec, _ in inputs}
     statement = Statement(specs, dict(declared), minimize, maximize, subject_to, command_args)
-    check_consistency(statement)
+    try:
+        check_consistency(statement)
+    except SettingError as error:
+        if (with_names := without_formulas(statement, error)) is None:
+            raise
+        return with_names
     return statement
+
+
+def without_formulas(study: Statement, objection: SettingError) -> Statement | None:
+    """With its `shadowed` names as outputs, if that mends it and release 1.0.0 would accept it.
+
+    That release had no formulas. Whether the model returns those outputs, only a run can tell.
+    """
+    ranges_only = not any(
+        spec.choices or spec.values or spec.step or spec.fixed is not None
+        for spec in study.inputs.values()
+    )
+    is_old = ranges_only and not study.declared and are_plain(study.subject_to, study.vocabulary)
+    if not (is_old and study.shadowed):
+        return None
+    with_names = replace(study.returning(study.shadowed), objection=(objection.key, str(objection)))
+    with contextlib.suppress(SettingError):
+        check_consistency(with_names)
+        return with_names
+    return None
 
 
 def check_searches(inputs: Mapping[str, Input], starts: int) -> None:
@@ -53,6 +79,8 @@ def check_returned(study: Statement, returned: Sequence[str]) -> None:
     needed = study.sources(study.outputs, stop_at_returned=True)
     for name in needed:
         if name not in returned and not set(study.sources([name])) <= set(returned):
+            if study.objection and name in study.returned:
+                raise SettingError(*study.objection)
             # A constraint on a misspelt input is taken for one on an output.
             inputs = [] if name == study.objective else list(study.inputs)
             unused = [other for other in returned if other not in needed]

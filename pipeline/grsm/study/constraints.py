@@ -85,11 +85,11 @@ class Vocabulary:
     inputs: Collection[str] = ()
     fixed: Mapping[str, float] | None = None
     outputs: Collection[str] = ()
-    """Those that the study declares."""
+    """Those that the study declares, or that its model is known to return."""
 
 
 def parse_constraints(text: str, known: Vocabulary) -> list[Constraint]:
-    """Raises `ValueError`. A line of release 1.0.0 keeps its meaning, but see `shadowed_names`."""
+    """Raises `ValueError`. A name that looks like a formula is a name, but see `shadowed_names`."""
     plain = _with_plain_names(text, known)
     try:
         comparisons = parse_comparisons(text)
@@ -120,10 +120,10 @@ def parse_constraints(text: str, known: Vocabulary) -> list[Constraint]:
 
 
 def shadowed_names(texts: Iterable[str], known: Vocabulary) -> list[str]:
-    """What release 1.0.0 took for an output's name in these lines, and is now read as a formula.
+    """What these lines read as a formula, unless it turns out to be the name of an output.
 
-    Those are ``max(a, b)`` of two inputs, and ``0<load`` in ``0<load <= 3``. An output that is
-    declared, or in backticks, is never shadowed.
+    Those are ``max(a, b)`` of two inputs, and ``0<load`` in ``0<load <= 3``. Unlike with
+    ``abs(err)``, the problem has other constraints under each reading.
     """
     names = []
     for text in texts:
@@ -134,7 +134,12 @@ def shadowed_names(texts: Iterable[str], known: Vocabulary) -> list[str]:
             for each in parse_constraints(text, known):
                 outputs.update(each.terms if each.formula is None or each.may_be_returned else ())
         names += [name for name in plain.terms if name not in outputs]
-    return names
+    return list(dict.fromkeys(names))
+
+
+def are_plain(texts: Iterable[str], known: Vocabulary) -> bool:
+    """Whether each line can be read as a limit on one name, or on a sum of inputs."""
+    return all(_with_plain_names(text, known) for text in texts)
 
 
 def _is_a_range(comparisons: list[Comparison], plain: Constraint, known: Vocabulary) -> bool:

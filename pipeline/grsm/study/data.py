@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from grsm.arrays import Bools, Floats
 from grsm.study.data_files import Rows, in_units, read_rows
 from grsm.study.inputs import Input, Value, text_of
-from grsm.study.schema import Study
+from grsm.study.schema import Study, read_as
 from grsm.study.spelling import missing_file
 from grsm_tasks.paths import with_home
 from grsm_tasks.tables import TableError
@@ -39,7 +39,10 @@ def load_earlier_runs(study: Study) -> EarlierRuns:
         names = [*study.inputs, *study.statement.required]
         return EarlierRuns(pa.schema([(name, pa.float64()) for name in names]).empty_table(), [])
     try:
-        rows, codes, outputs = _read(study, _data_file(study, study.data))
+        path = _data_file(study, study.data)
+        named = [name for name in study.statement.shadowed if _has_column(path, name)]
+        study = read_as(study, study.statement.returning(named))
+        rows, codes, outputs = _read(study, path)
     except OSError as error:
         raise study.error(_KEY, f"{study.data} cannot be read: {error.strerror}.") from None
     except TableError as error:
@@ -83,6 +86,14 @@ def _notes_on_reading(study: Study, rows: Rows) -> Iterator[str]:
 
 def _stored(spec: Input, codes: Floats) -> Floats | list[str]:
     return [text_of(spec.value(code)) for code in codes] if spec.choices else spec.on_grid(codes)
+
+
+def _has_column(path: Path, name: str) -> bool:
+    try:
+        read_rows(path, [name])
+    except TableError:
+        return False
+    return True
 
 
 def _read(study: Study, path: Path) -> tuple[Rows, Columns, Columns]:

@@ -6,11 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from grsm.arrays import Floats
 from grsm.errors import StudyError
+from grsm.study.consistency import without_formulas
 from grsm.study.inputs import Input
+from grsm.study.locations import SettingError
 from grsm.study.quantities import as_number
 from grsm.study.schema import Study
 from grsm.study.spelling import did_you_mean, listed
+from grsm.study.statement import Statement
 
 
 def checked_point(study: Study, at: Mapping[str, Any]) -> dict[str, Any]:
@@ -27,12 +31,25 @@ def checked_point(study: Study, at: Mapping[str, Any]) -> dict[str, Any]:
     if missing := [name for name in study.inputs if name not in at]:
         raise StudyError(f"at: no value for {', '.join(missing)}; every input needs one")
     codes = {name: np.array([_code(name, spec, at[name])]) for name, spec in study.inputs.items()}
-    for reason, applies in domain.objections(codes):
-        if applies[0]:
-            raise StudyError(f"at: {reason}")
+    if reason := _objection(_reading_for(study.statement, codes), codes):
+        raise StudyError(f"at: {reason}")
     return {
         name: spec.value(float(spec.on_grid(codes[name])[0])) for name, spec in study.inputs.items()
     }
+
+
+def reading_at(study: Statement, at: Mapping[str, Any]) -> Statement:
+    """A `shadowed` name is an output if, as a formula, it would rule out the point."""
+    return _reading_for(study, study.region.domain.codes_of(at))
+
+
+def _reading_for(study: Statement, codes: Mapping[str, Floats]) -> Statement:
+    reason = _objection(study, codes)
+    return (reason and without_formulas(study, SettingError(("at",), reason))) or study
+
+
+def _objection(study: Statement, codes: Mapping[str, Floats]) -> str | None:
+    return next((why for why, applies in study.region.domain.objections(codes) if applies[0]), None)
 
 
 def _code(name: str, spec: Input, value: Any) -> float:

@@ -18,7 +18,12 @@ from pydantic import (
 )
 
 from grsm.errors import StudyError
-from grsm.study.consistency import check_returned, check_searches, checked_statement
+from grsm.study.consistency import (
+    check_returned,
+    check_searches,
+    checked_statement,
+    without_formulas,
+)
 from grsm.study.constraints import Constraint
 from grsm.study.inputs import Input
 from grsm.study.limits import (
@@ -269,4 +274,25 @@ class Study(Section):
             tuple(self.subject_to),
             tuple(sorted(args)),
         )
+        if self.method.name != "adaptive" and (objection := objection_to_curves(self)):
+            self._statement = without_formulas(self._statement, objection) or self._statement
         return self
+
+
+def objection_to_curves(study: Study) -> SettingError | None:
+    """What a classic method has against an input constraint that is not linear."""
+    if not (curves := study.statement.region.formulas):
+        return None
+    return SettingError(
+        study.statement.key_of(curves[0]),
+        f"method {study.method.name} cannot follow an input constraint that curves. Use "
+        "`method: adaptive`.",
+    )
+
+
+def read_as(study: Study, statement: Statement) -> Study:
+    """The study, with another reading of its `Statement.shadowed` names."""
+    if statement is not study.statement:
+        study = study.model_copy()
+        study._statement = statement
+    return study

@@ -14,7 +14,8 @@ def model_spec(study: Study) -> ModelSpec:
     return ModelSpec(
         folder=str(study.folder),
         required=tuple(study.statement.required),
-        optional=tuple(study.statement.optional),
+        optional=(*study.statement.optional, *study.statement.shadowed),
+        otherwise=tuple(study.statement.required_otherwise),
         sources=None if declared is None else {n: o.source for n, o in declared.items()},
         python=simulator.python,
         command=command.command_of(study, simulator) if simulator.command else None,

@@ -1,9 +1,10 @@
 """A study's problem statement: its inputs, its outputs, its objective and its constraints."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
+from typing import Self
 
 import numpy as np
 
@@ -31,6 +32,10 @@ class Statement:
     subject_to: tuple[str, ...]
     command_args: tuple[str, ...]
     """The names under `simulator.args` of a command, where they are placeholders too."""
+    returned: tuple[str, ...] = ()
+    """The names that would be `shadowed`, and are taken for outputs."""
+    objection: tuple[Key, str] | None = None
+    """Why those cannot be formulas, if that is all that makes them outputs."""
 
     @property
     def objective(self) -> str:
@@ -39,7 +44,7 @@ class Statement:
     @cached_property
     def vocabulary(self) -> Vocabulary:
         fixed = {name: spec.fixed for name, spec in self.inputs.items() if spec.fixed is not None}
-        return Vocabulary(self.inputs, fixed, self.declared)
+        return Vocabulary(self.inputs, fixed, {*self.declared, *self.returned})
 
     @cached_property
     def constraints(self) -> list[Constraint]:
@@ -63,6 +68,16 @@ class Statement:
     def shadowed(self) -> list[str]:
         """Formulas in `subject_to` whose text may also be the name of an output."""
         return shadowed_names(self.subject_to, self.vocabulary)
+
+    def returning(self, names: Collection[str]) -> Self:
+        """As it reads for a model that returns these outputs."""
+        found = [name for name in self.shadowed if name in names]
+        return replace(self, returned=(*self.returned, *found)) if found else self
+
+    @cached_property
+    def required_otherwise(self) -> list[str]:
+        """What is `required` of a run that returns the `shadowed` names, if there are any."""
+        return self.returning(self.shadowed).required if self.shadowed else []
 
     @cached_property
     def region(self) -> Region:

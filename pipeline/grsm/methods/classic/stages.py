@@ -24,6 +24,7 @@ from grsm.stats.regression import PolynomialFit
 from grsm.stats.significance import Decision
 from grsm.stats.steps import unit
 from grsm.study.locations import Key
+from grsm.study.schema import objection_to_curves
 from grsm.verdict.assessment import assess
 from grsm.verdict.feasibility import FEASIBILITY_SHARE, fitted_risks
 from grsm.verdict.fit_at_point import FitAtPoint
@@ -153,17 +154,18 @@ class Turn:
 
 
 def _refuse_what_needs_adaptive(problem: Problem) -> None:
-    study, formulas = problem.study, problem.space.region.formulas
+    study = problem.study
     lacks: list[tuple[Key, str]] = [
         *(
             (("inputs", name, "choices"), "compare choices")
             for name in problem.space.domain.choices
         ),
         *[(("starts",), "race several starts")] * (study.starts > 1),
-        *((study.statement.key_of(c), "follow an input constraint that curves") for c in formulas),
     ]
     for key, task in lacks:
         raise study.error(key, f"method {study.method.name} cannot {task}. Use `method: adaptive`.")
+    if objection := objection_to_curves(study):
+        raise study.error(objection.key, str(objection))
 
 
 M = TypeVar("M", bound=ClassicState)

@@ -12,7 +12,6 @@ from grsm.frozen import Frozen
 from grsm.record import Round, RoundReport
 from grsm.result import Result
 from grsm.runtime.journal.provenance import Provenance
-from grsm.study.constraints import Vocabulary, shadowed_names
 from grsm.study.schema import Study
 from grsm.version import __version__
 from grsm_tasks.outcomes import OUTCOME_SCHEMA, plain_columns, table_of
@@ -98,16 +97,9 @@ def decode_opening(fields: dict[str, Any], folder: Path) -> Opening:
         )
         for name, values in fields["earlier"].items()
     }
-    settings = _from_format_1(fields["study"]) if fields["format"] == 1 else fields["study"]
-    study = Study.from_dict(settings, provenance.locate(folder))
+    study = Study.from_dict(fields["study"], provenance.locate(folder))
     ask_and_tell = bool(fields.get("ask_and_tell"))
     return Opening(study, provenance, pa.table(earlier), fields["at"], ask_and_tell)
-
-
-def _from_format_1(settings: dict[str, Any]) -> dict[str, Any]:
-    """An output whose name would now be read as a formula is declared, and so stays an output."""
-    names = shadowed_names(settings["subject_to"], Vocabulary(settings["inputs"]))
-    return settings | {"outputs": dict.fromkeys(names)} if names else settings
 
 
 def decode(kind: str, lines: list[dict[str, Any]]) -> list[Event]:
