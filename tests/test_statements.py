@@ -1,8 +1,10 @@
 """Problems stated as they are: kinds of input, equalities, formulas, ranges and shares."""
 
 import math
+import re
 
 import numpy as np
+import pyarrow as pa
 import pytest
 from scipy import stats
 
@@ -44,13 +46,68 @@ def test_shares_add_up_to_one_at_every_point(method):
         assert result.kkt.multipliers["c >= 0"].mean == pytest.approx(9, rel=0.25)
 
 
+def mixture(x, seed):
+    """On a + b + c = L its least cost is 10(L − 1.2)²/3, and a = L/3 + 0.1 there."""
+    cost = 10 * ((x["a"] - 0.5) ** 2 + (x["b"] - 0.4) ** 2 + (x["c"] - 0.3) ** 2)
+    return {"cost": cost + noise(x, seed), "load": x["a"] + noise(x, seed + 1, 0.005)}
+
+
+def mixing(level, *limits, **keys):
+    return study({n: [0, 1] for n in "abc"}, f"a + b + c == {level}", *limits, tolerance=0, **keys)
+
+
+@pytest.mark.parametrize(("before", "level", "rate"), [(1.1, 1, 4 / 3), (1.4, 1.5, -2)])
+def test_an_amended_equality_has_a_multiplier_of_either_sign(before, level, rate, tmp_path):
+    simulator, text = {"python": mixture}, f"a + b + c == {level}"
+    first = mixing(before, budget=30, simulator=simulator)
+    result = grsm.optimize(first, out=tmp_path, backend="serial")
+    assert not result.kkt.multipliers and "cannot tell what changing" in str(result)
+    amended = mixing(level, budget=60, simulator=simulator)
+    result = grsm.resume(tmp_path, study=amended, amend=True, backend="serial")
+    runs, worth = result.replications().slice(30), result.kkt.multipliers[text]
+    assert np.sum([runs[n] for n in "abc"], axis=0) == pytest.approx(level, abs=1e-11)
+    assert worth.low < rate < worth.high < worth.low + 1
+    step, gain = re.search(rf"{re.escape(text)} +(\S+) +(\S+)", str(result)).groups()
+    assert float(step) * rate == pytest.approx(float(gain), rel=0.3) and float(gain) > 0
+
+
+def test_data_off_an_equality_give_its_multiplier_beside_other_limits(tmp_path):
+    """With a = 0.2, b and c share L − 0.2, at a cost of 5(L − 0.9)². At L = 1.2 that rises by 3."""
+    points = np.random.default_rng(0).uniform(0.1, 0.7, (25, 3))
+    rows = [[*x, *mixture(dict(zip("abc", x, strict=True)), 0).values()] for x in points]
+    np.savetxt(data := tmp_path / "runs.csv", rows, delimiter=",", header="a,b,c,cost,load")
+    result = drive(grsm.Optimizer(mixing(1.2, "load <= 0.2", budget=40, data=str(data))), mixture)
+    worth = result.kkt.multipliers["a + b + c == 1.2"]
+    assert worth.low < -3 < worth.high < -2 and result.earlier_runs == 0
+
+
+def test_data_that_miss_an_equality_by_rounding_give_no_multiplier():
+    points = np.random.default_rng(0).dirichlet([3, 3, 3], 25).round(2)
+    rows = [dict(zip("abc", x, strict=True)) for x in points]
+    earlier = pa.Table.from_pylist([x | mixture(x, 0) for x in rows]).drop_columns("load")
+    result = drive(grsm.Optimizer(mixing(1, budget=20), earlier=earlier), mixture)
+    assert 0 < result.earlier_runs < 20 and not result.kkt.multipliers
+
+
+def test_the_interval_of_an_equalitys_multiplier_covers_it():
+    def covers(seed):
+        points = np.random.default_rng(seed).random((20, 3))
+        rows = [dict(zip("abc", x, strict=True)) for x in points]
+        earlier = pa.Table.from_pylist([x | mixture(x, 0) for x in rows]).drop_columns("load")
+        optimizer = grsm.Optimizer(mixing(1, budget=15, seed=seed), earlier=earlier)
+        worth = drive(optimizer, mixture).kkt.multipliers["a + b + c == 1"]
+        return 0 < worth.low < 4 / 3 < worth.high
+
+    assert sum(map(covers, range(12))) >= 10
+
+
 def test_a_simulated_point_with_an_equality_can_be_verified():
-    mixture = study({"a": [0, 1], "b": [-900, 900]}, "a + b == 1")
-    domain = mixture.statement.region.domain
+    mixed = study({"a": [0, 1], "b": [-900, 900]}, "a + b == 1")
+    domain = mixed.statement.region.domain
     point = domain.settings(np.array([1 / 3]), 0)
-    assert grsm.Optimizer(mixture, at=point).ask()
+    assert grsm.Optimizer(mixed, at=point).ask()
     with pytest.raises(grsm.StudyError, match="breaks a \\+ b == 1"):
-        grsm.Optimizer(mixture, at=point | {"b": 0.666666})
+        grsm.Optimizer(mixed, at=point | {"b": 0.666666})
 
 
 def test_a_product_of_inputs_holds_and_has_its_multiplier():

@@ -11,6 +11,7 @@ import pyarrow as pa
 from grsm.fields import StopReason
 from grsm.methods.base import Findings
 from grsm.methods.coded_study import CodedStudy
+from grsm.methods.equality_multipliers import from_runs_off_them
 from grsm.methods.round_report import round_report
 from grsm.problem.space import Space
 from grsm.record import RoundReport, StudyRecord
@@ -96,6 +97,9 @@ class Conclusion:
             outputs = coded.outputs(assessment.history, record.outcomes)
             fields = result_fields(assessment, outputs, Naming.of(record.study))
             fields |= {"x": x, "runs_judged": int(judged.runs.sum()), "runs_set_aside": set_aside}
+            kkt = fields["kkt"]
+            worth = from_runs_off_them(record, assessment, x, kkt.binding)
+            fields["kkt"] = kkt.model_copy(update={"multipliers": kkt.multipliers | worth})
             if record.amended_after and space.domain.choices:  # it began again with other choices
                 fields["start_outputs"] = {}
             return fields if judged.sound else _without_claims(fields), findings

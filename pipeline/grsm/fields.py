@@ -135,7 +135,7 @@ class ResultFields(Frozen):
     named_outputs: list[str] = []
     """Those that the study names. A model may return many more."""
     equalities: list[str] = []
-    """They hold in every run, so they bind and have no multiplier."""
+    """They always bind. One has a multiplier only if the study holds runs that lie off it."""
     method: str
     objective: str
     goal: Literal["minimize", "maximize"]

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from grsm.arrays import Bools, Floats
 from grsm.study.data_files import Rows, in_units, read_rows
+from grsm.study.domain import Domain
 from grsm.study.inputs import Input, Value, text_of
 from grsm.study.schema import Study, read_as
 from grsm.study.spelling import missing_file
@@ -26,6 +27,8 @@ Columns = dict[str, Floats]
 class EarlierRuns:
     table: pa.Table
     """A column for each input and each output that was read; only rows that can be used.
+
+    Those that break nothing but an equality are among them, for its multiplier.
 
     Choices are texts, and all else is float64. If rows share seeds, a column `seed` numbers those.
     """
@@ -52,6 +55,10 @@ def load_earlier_runs(study: Study) -> EarlierRuns:
     if not usable.any():
         raise study.error(_KEY, "\n".join([f"{study.data} has no row that can be used.", *reasons]))
     count = f"Using {usable.sum():,} of {len(usable):,} rows of {study.data} as earlier runs."
+    if off := np.count_nonzero(usable & ~study.statement.region.domain.allows(codes)):
+        reasons.append(
+            f"  of those used, {off:,} lie off an equality, and only show its multiplier"
+        )
     codes, outputs = ({n: column[usable] for n, column in c.items()} for c in (codes, outputs))
     columns = {name: _stored(spec, codes[name]) for name, spec in study.inputs.items()}
     table = pa.table(columns | outputs)
@@ -196,5 +203,6 @@ def _objections(
         yield f"{name} has no finite value", ~np.isfinite(column)
     for name, value in _fixed_args(study).items():
         yield f"{name} is not {text_of(value)}, as in args", ~_matches(rows, name, value)
-    yield from study.statement.region.domain.objections(codes)
+    inequalities = [c for c in study.input_constraints if not c.equality]
+    yield from Domain(study.inputs, inequalities).objections(codes)
     yield from study.statement.completed(codes, outputs)[1].items()

@@ -13,7 +13,7 @@ from grsm.verdict import kkt, optimality_gap
 from grsm.verdict.feasibility import FEASIBILITY_SHARE
 from grsm.verdict.kinks import kink_allowance
 from grsm.verdict.lack_of_fit import lack_of_fit
-from grsm.verdict.local_optima import NEIGHBOURHOOD, LocalOptima, find_optima
+from grsm.verdict.local_optima import NEIGHBOURHOOD, LocalOptima, expansions, find_optima
 from grsm.verdict.tolerance import working_tolerance
 
 _PRELIMINARY_DRAWS = 64
@@ -57,6 +57,11 @@ class FitAtPoint:
         """With coarse integer inputs held, so that the multipliers belong to their values."""
         held = self.metamodel.problem.space.coarse(self.point)
         return find_optima(self.metamodel, self.point, self._draws, NEIGHBOURHOOD, held)
+
+    @property
+    def gradients(self) -> Floats:
+        """(surfaces, 1 + draws, k), on their latent scales: the fit's, then each draw's."""
+        return expansions(self.metamodel, self.point, self._draws)[1]
 
     @cached_property
     def gaps(self) -> Floats:

@@ -41,7 +41,7 @@ def find_optima(
 ) -> LocalOptima:
     """Solve near `point` for the fit and for each of `draws`, with the `held` inputs fixed."""
     space, outputs = metamodel.problem.space, len(metamodel.limits)
-    values, gradients, hessians = _expand(metamodel, point, draws)
+    values, gradients, hessians = expansions(metamodel, point, draws)
     linear, count = len(space.region), values.shape[1]
     input_rows = np.tile(space.excess_gradients(point)[:linear], (count, 1, 1))
     rows = np.concatenate([gradients[1:].transpose(1, 0, 2), input_rows], axis=1)
@@ -86,7 +86,7 @@ def find_optima(
     return LocalOptima(values[0], found.gains, steps, multipliers, to_edge, weights[: 1 + outputs])
 
 
-def _expand(metamodel: Metamodel, point: Floats, draws: Floats) -> tuple[Floats, Floats, Floats]:
+def expansions(metamodel: Metamodel, point: Floats, draws: Floats) -> tuple[Floats, Floats, Floats]:
     """Values (r, s), gradients (r, s, k) and Hessians (r, s, k, k), for the fit and each draw."""
     values, gradients, hessians = [], [], []
     for surface, drawn in zip(metamodel.surfaces, draws, strict=True):

@@ -1,10 +1,18 @@
 """The binding limits and their Lagrange multipliers, in the user's names and units."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from grsm.arrays import Floats
 from grsm.fields import Interval, Kkt
 from grsm.metamodel.edges import EdgeSurface
+from grsm.study.constraints import Constraint
 from grsm.verdict.fit_at_point import FitAtPoint
+
+_LEAST_OFFSET = 0.005  # of an equality's range: less may be the rounding in a file of data
+_LEAST_RUNS = 5  # off an equality: fewer could be taken for spikes, or fitted exactly
+_PARALLEL = 1e-6  # between gradients of length 1
 
 
 def kkt_fields(fit: FitAtPoint) -> Kkt:
@@ -31,10 +39,56 @@ def kkt_fields(fit: FitAtPoint) -> Kkt:
                 rates[1:] *= np.exp(errors)
             ends = np.quantile(rates[1:], [fit.alpha / 2, 1 - fit.alpha / 2])
             multipliers[labels[index]] = Interval.spanning(float(rates[0]), *ends.tolist())
-    # No run leaves an equality, so nothing shows what moving it would be worth.
     equalities = [c.text for c in problem.study.input_constraints if c.equality]
     return Kkt(
         binding=[*(labels[index] for index in binding), *equalities],
         multipliers=multipliers,
         **fit.kkt_test.model_dump(exclude={"name"}),
     )
+
+
+def equality_multipliers(
+    fit: FitAtPoint, equalities: Sequence[Constraint], binding: Sequence[str], dependent: list[str]
+) -> dict[str, Interval]:
+    """ν in ∇f + Σ λⱼ∇gⱼ + Σ νᵢ∇hᵢ = 0, by least squares, from a fit without the `equalities`.
+
+    The g are the other `binding` limits. A coarse input need not be stationary, so it takes part
+    only if it is `dependent`, and so is the one that makes up for a change.
+    """
+    metamodel, point, space = fit.metamodel, fit.point, fit.metamodel.problem.space
+    if metamodel.failing_region is not None and len(metamodel.limits) - 1 in fit.binding:
+        return {}
+    factors = np.array([space.domain.row(equality.terms)[0] for equality in equalities])
+    outputs = [j for j, r in enumerate(metamodel.problem.responses) if j and r.label in binding]
+    inputs = [i for i, label in enumerate(space.labels) if label in binding]
+    known = np.vstack([factors * space.slope(point), space.excess_gradients(point)[inputs]])
+    moving = ~space.coarse(point) | np.isin(space.names, dependent)
+    gradients = fit.gradients[..., moving]
+    rows = np.concatenate(
+        [
+            np.tile(known[:, moving], (gradients.shape[1], 1, 1)),
+            gradients[outputs].transpose(1, 0, 2),
+        ],
+        axis=1,
+    )
+    lengths = np.linalg.norm(rows, axis=2) + 1e-300
+    rows = rows / lengths[..., None]
+    rates = -np.einsum("sk,skm->sm", gradients[0], np.linalg.pinv(rows)) / lengths
+    rates *= metamodel.units(point)[0]
+
+    offsets = (space.decode(metamodel.runs.u) - space.decode(point)) @ factors.T
+    offsets /= np.abs(factors) @ np.abs(space.slope(point)) + 1e-300
+    apart = offsets[np.abs(offsets).max(axis=1) >= _LEAST_OFFSET]
+    tails, found = [fit.alpha / 2, 1 - fit.alpha / 2], {}
+    for i, equality in enumerate(equalities):
+        is_seen = len(apart) >= _LEAST_RUNS and _stands_alone(apart.T, i, _LEAST_OFFSET)
+        if is_seen and _stands_alone(rows[0], i, _PARALLEL):
+            ends = np.quantile(rates[1:, i], tails).tolist()
+            found[equality.text] = Interval.spanning(float(rates[0, i]), *ends)
+    return found
+
+
+def _stands_alone(rows: Floats, index: int, by: float) -> bool:
+    """Whether that row differs `by` so much from every combination of the others."""
+    others = np.delete(rows, index, axis=0).T
+    return bool(np.abs(rows[index] - others @ np.linalg.lstsq(others, rows[index])[0]).max() >= by)

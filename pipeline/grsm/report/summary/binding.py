@@ -3,7 +3,7 @@
 import math
 import re
 
-from grsm.fields import ResultFields
+from grsm.fields import Interval, ResultFields
 from grsm.report.summary.digits import format_confidence, format_digits
 from grsm.report.summary.layout import Section
 from grsm.report.summary.naming import Naming
@@ -17,12 +17,15 @@ def binding_limits(result: ResultFields, naming: Naming) -> Section:
     objective = result.outputs.get(result.objective)
     if result.verdict == "infeasible" or objective is None or objective.low is None:
         return Section(_TITLE)
-    rows = [_row(result, t, naming) for t in result.kkt.binding if t not in result.equalities]
+    unknown = [text for text in result.equalities if text not in result.kkt.multipliers]
+    rows = [_row(result, text, naming) for text in result.kkt.binding if text not in unknown]
     sentences = ["These rates hold for small changes only."] if any(r[1] for r in rows) else []
-    if result.equalities:
+    if unknown != result.equalities:
+        sentences.append("An equality is relaxed by adding that amount to its right side.")
+    if unknown:
         sentences.append(
-            f"Every run has {' and '.join(result.equalities)}, so the runs cannot tell what "
-            "changing that would gain."
+            f"The runs keep to {' and '.join(unknown)}, so they cannot tell what changing that "
+            "would gain. That takes some runs at another value."
         )
     # With choices, a limit may be what rules a better one out.
     elif not rows and result.verdict == "optimal" and result.limits and result.combinations == 1:
@@ -51,7 +54,13 @@ def _row(result: ResultFields, text: str, naming: Naming) -> list[str]:
     if worth is None:
         return [words, "", "not known", ""]
     step, single = _small_step(result, text, naming), _on_one_name(result, text)
-    gain = worth.model_copy(update={end: v * step for end, v in worth if v is not None})
+    if text in result.equalities and worth.mean < 0:
+        step = -step
+    ends = (
+        -math.inf if worth.low is None else worth.low,
+        math.inf if worth.high is None else worth.high,
+    )
+    gain = Interval.spanning(worth.mean * step, *(end * step for end in ends))
     relaxed = naming.amount(single[0], step) if single else format_digits(step)
     return [words, relaxed, *naming.estimate(result.objective, gain)]
 
