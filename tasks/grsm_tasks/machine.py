@@ -31,13 +31,22 @@ def oom_kills() -> int:
 
 
 def used_memory() -> int:
-    """In bytes, as Ray counts it when it decides to kill a worker; 0 if Ray no longer tells."""
+    """In bytes, as Ray counts it when it decides to kill a worker; 0 if Ray no longer tells.
+
+    That is the cgroup's count only where the cgroup has a limit. `get_used_memory` gives it anyway.
+    """
+    import psutil
+
+    machine = psutil.virtual_memory()
     try:
+        from ray._common.utils import get_system_memory
         from ray._private.utils import get_used_memory
 
-        return int(get_used_memory())  # type: ignore[no-untyped-call]
+        if get_system_memory() < machine.total:
+            return int(get_used_memory())  # type: ignore[no-untyped-call]
     except Exception:
         return 0
+    return machine.total - machine.available
 
 
 def was_killed(outcome: Outcome) -> bool:

@@ -6,7 +6,6 @@ import psutil
 import pytest
 import ray
 from ray._common.utils import get_system_memory
-from ray._private.utils import get_used_memory
 from ray.autoscaler.v2.sdk import get_cluster_resource_state
 
 import grsm
@@ -206,7 +205,7 @@ def test_nodes_that_come_and_go(tmp_path, caplog):
 @pytest.mark.skipif(psutil.virtual_memory().available < 8 * GB, reason="it fills 3 GB of memory")
 def test_runs_that_do_not_fit_in_memory_together_take_turns(tmp_path, caplog, monkeypatch):
     monkeypatch.setattr("grsm.runtime.cluster.faults._REST_SECONDS", 1)
-    threshold = (get_used_memory() + 3 * GB) / get_system_memory()
+    threshold = (machine.used_memory() + 3 * GB) / get_system_memory()
     monitor = {"RAY_memory_usage_threshold": str(threshold), "RAY_min_memory_free_bytes": "-1"}
     puppet = Puppet(tmp_path, {"resources": {"cpus": 0, "bunk": 1}})
     puppet.order_seed("wait", 0)
@@ -253,6 +252,7 @@ def test_a_node_whose_memory_others_fill_is_left_alone(two_nodes, tmp_path, capl
     puppet.order_seed("stall", "full")
     gate = puppet.order("wait")
     monitor = {"RAY_memory_usage_threshold": "0.0001", "RAY_min_memory_free_bytes": "-1"}
+    monitor["RAY_memory_monitor_refresh_ms"] = "3000"  # so that the run starts, and tells its count
     with extra_node("full", {"seat": 1}, **monitor), scheduling(puppet.study) as scheduler:
         scheduler.submit(numbered(3))
         until(scheduler, lambda: caplog.text)
