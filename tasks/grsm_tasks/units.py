@@ -16,6 +16,10 @@ UNIT = rf"{_SYMBOL}(?:[/*·]{_SYMBOL}){{0,4}}+"
 
 _Values = TypeVar("_Values", float, NDArray[np.float64])
 _CURRENCIES = {"€": "EUR", "$": "USD", "£": "GBP", "¥": "JPY"}
+_CURRENCY_CODES = re.compile(
+    "[kMG]?(?:AED|AUD|BRL|CAD|CHF|CLP|CNY|CZK|DKK|EUR|GBP|HKD|HUF|IDR|ILS|INR|JPY|KRW|MXN|NOK|NZD"
+    "|PLN|RMB|RON|RUB|SAR|SEK|SGD|THB|TRY|TWD|USD|ZAR)"
+)
 _MULTIPLES = ("thousand", "million", "billion", "trillion", "mn", "mio", "bn", "meg")
 _PLURAL = re.compile(r"(?<=[a-z]{3})s$")
 _WORD = re.compile(r"[^\W\d]{6,}")  # longer than any symbol with a prefix, such as mOhms
@@ -71,7 +75,7 @@ def are_convertible(unit: str, other: str) -> bool:
 
 def is_unit(word: str) -> bool:
     """Whether the word is a known unit, a currency, a multiple or a rate, and so no mere remark."""
-    is_money = any(_power_between(word, code) is not None for code in _CURRENCIES.values())
+    is_money = _CURRENCY_CODES.fullmatch(_spelling(word))
     if is_money or word.lower() in _MULTIPLES or _parsed(word) is not None:
         return True
     return "/" in word and _parsed(word.partition("/")[2]) is not None

@@ -140,6 +140,20 @@ def test_summary_rows_are_left_out_with_a_note(load):
     )
 
 
+@pytest.mark.parametrize(
+    ("below", "runs"),
+    [
+        ("0.25,0,4.3,0.25\n", 4),
+        ("1,0,17,1\n0.25,0,4.25,0.25\n", 4),
+        ("0.25,0,4.5,0.25\n", 5),
+    ],
+)
+def test_a_total_or_an_average_without_a_label_is_left_out(load, below, runs):
+    earlier = load("a,b,cost,load\n-1,1,9,0\n1,-1,2,0\n0,0,1,0\n1,0,5,1\n" + below)
+    assert len(earlier.table) == runs
+    assert ("the average or the total" in earlier.notes[-1]) == (runs == 4)
+
+
 def test_units_in_headings_are_converted_to_the_studys(load):
     settings = {
         "inputs": {"green": {"low": 0, "high": 90, "unit": "s", "integer": True}},

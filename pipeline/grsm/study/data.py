@@ -14,6 +14,7 @@ from grsm.study.domain import Domain
 from grsm.study.inputs import Input, Value, text_of
 from grsm.study.schema import Study, read_as
 from grsm.study.spelling import missing_file
+from grsm.study.summary_rows import sums_up
 from grsm_tasks.paths import with_home
 from grsm_tasks.tables import TableError
 
@@ -201,6 +202,7 @@ def _objections(
     ranging = {n: c for n, c in codes.items() if n in study.statement.region.domain.free}
     for name, column in (ranging | outputs).items():
         yield f"{name} has no finite value", ~np.isfinite(column)
+    yield "it is the average or the total of the rows above", sums_up(rows.values, [*rows.faults])
     for name, value in _fixed_args(study).items():
         yield f"{name} is not {text_of(value)}, as in args", ~_matches(rows, name, value)
     inequalities = [c for c in study.input_constraints if not c.equality]

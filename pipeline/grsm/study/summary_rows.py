@@ -3,8 +3,14 @@
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 
+import numpy as np
+
+from grsm.arrays import Bools, Floats
 from grsm_tasks.headings import is_summary, is_total
 from grsm_tasks.numerals import is_numeral
+
+_ROUNDING = 0.02  # of a column's standard deviation: what a spreadsheet's format cuts off
+_LEAST_ROWS = 4  # with fewer, a run may well lie midway between the others
 
 
 class SummaryRows:
@@ -53,3 +59,16 @@ class SummaryRows:
                 yield index
             elif index not in faulty:
                 return
+
+
+def sums_up(values: Floats, faulty: Sequence[int]) -> Bools:
+    """Of the last two rows, those that are the mean or the sum of the runs in every column."""
+    found = np.zeros(len(values), dtype=bool)
+    sound = np.setdiff1d(np.flatnonzero(np.isfinite(values).all(axis=1)), faulty)
+    for count in (1, 2):
+        runs, last = values[sound[:-count]], sound[-count:]
+        if len(runs) >= _LEAST_ROWS and np.ptp(runs, axis=0).any():
+            misses = np.abs(values[last, None] - [runs.mean(axis=0), runs.sum(axis=0)])
+            slack = _ROUNDING * runs.std(axis=0) + 1e-12 * np.abs(values[last, None])
+            found[last] |= (misses <= slack).all(axis=2).any(axis=1).all()
+    return found

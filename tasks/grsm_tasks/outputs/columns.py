@@ -78,11 +78,11 @@ def _cell(row: Sequence[str], place: int) -> str:
 
 
 def _unit_in_heading(heading: str, series: Series) -> str:
-    """The brackets of delay(ms) hold a unit, and those of vdb(out) do not."""
+    """The declared unit tells delay(ms) and delay/ms from vdb(out) and cost/day."""
     column, declared = series.source.column, series.source.unit
-    bracketed = unit_of(heading, "")
-    if declared and bracketed and are_convertible(bracketed, declared):
-        return bracketed
+    marked = unit_of(heading, "") or heading.partition("/")[2].strip(" ()")
+    if declared and marked and are_convertible(marked, declared):
+        return marked
     return unit_of(heading, column if isinstance(column, str) else heading)
 
 

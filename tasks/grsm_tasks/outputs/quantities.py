@@ -31,6 +31,7 @@ _AFTER_VALUE = re.compile(
     rf"(?:(?>{_PLUS_MINUS})(?![ \t]*%)|[ \t]*\({_PLUS_MINUS}\))?[ \t]*"
     rf"(?:(?P<words>(?:1?/)?{_WORD}{_MORE_TERMS})(?!\w)|[(\[](?P<bracketed>{UNIT})[)\]])?"
 )
+_SET_OFF = re.compile(rf"[ \t]*(?:[,;#!]|//)[ \t]*(?:in[ \t]+)?[(\[]?({UNIT})[)\]]?[ \t.]*")
 _AFTER_A_TERM = re.compile(_MORE_TERMS)
 _UNITS_THAT_IT_MAY_MEAN = {"m": ("m", "min"), "K": ("K",)}
 
@@ -55,6 +56,8 @@ def with_unit(value: str, after: str) -> str:
     assert found, "each of its parts is optional"
     value += f"e{found['power']}" if found["power"] else ""
     unit = re.sub("^/", "1/", found["words"] or found["bracketed"] or "")
+    if not unit and (alone := _SET_OFF.fullmatch(after, found.end())) and is_unit(alone[1]):
+        unit = alone[1]  # as in "950, ms" and "950 # ms"
     return f"{value} {unit}".rstrip()
 
 

@@ -14,6 +14,11 @@ import pytest
         ('{"y": "950 msec"}', {"unit": "s"}, 0.95),
         ("y = 950 +/- 3 ms", {"unit": "s"}, 0.95),
         ("y = 950 (ms)", {"unit": "s"}, 0.95),
+        ("y = 950, ms", {"unit": "s"}, 0.95),
+        ("y = 950  # in ms", {"unit": "s"}, 0.95),
+        ("y = 950 ! [ms]", {"unit": "s"}, 0.95),
+        ("y = 950  # converged", {"unit": "s"}, 950),
+        ("y = 950, h = 3", {"unit": "s"}, 950),
         ("950 ms", {"unit": "s"}, 0.95),
         ("y = 1 h 30 min", {"unit": "min"}, 90),
         ("y = -1h30m", {"unit": "min"}, -90),
@@ -97,6 +102,8 @@ def test_a_change_of_an_undeclared_unit_within_a_series_fails_the_run(program):
         ("t,w\n#s,ms\n0,950\n", {"column": "w"}),
         ("t,w\ns,ms\n0,950\n", {"column": 2}),
         ("t,wait(ms)\n0,950\n", {"column": "wait(ms)"}),
+        ("t/s,w / ms\n0,950\n", {"column": "w / ms"}),
+        ("t/s,w/ms\n0,950\n", {"column": 2}),
         ('<a><w unit="ms">950</w></a>', {"xpath": "//w"}),
         ('<a><w unit="ms" value="950"/></a>', {"xpath": "//w[1]/@value"}),
         ('<a><w unit="ms" at="0.95"/></a>', {"xpath": "//w/@at"}),
@@ -105,6 +112,12 @@ def test_a_change_of_an_undeclared_unit_within_a_series_fails_the_run(program):
 )
 def test_a_unit_is_found_where_a_file_gives_it(program, contents, source):
     assert program.read(contents, unit="s", **source).outputs == {"y": pytest.approx(0.95)}
+
+
+@pytest.mark.parametrize(("one", "other"), [("CHF", "SEK"), ("kNOK", "NOK"), ("k€", "CAD")])
+def test_a_change_of_currency_fails_the_run(program, one, other):
+    outcome = program.read(f"w\n9 {one}\n8 {other}\n", column="w", reduce="sum")
+    assert "declare its unit" in outcome.cause
 
 
 def test_a_worker_loads_no_library_that_its_study_does_not_need():
