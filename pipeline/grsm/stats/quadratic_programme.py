@@ -8,6 +8,9 @@ from grsm.arrays import Floats
 
 # The price of breaking a constraint, with the objective and each constraint scaled to slope 1.
 _PENALTY = 1e3
+_MOST_ITERATIONS = 40
+_TO_THE_BOUNDARY = 0.99  # of the longest step that keeps the slacks and the duals positive
+_CENTRING = (0.02, 0.3)  # the range of the factor on the duality gap; least after a full step
 
 
 @dataclass(frozen=True)
@@ -68,12 +71,12 @@ def _interior_point(
     x, slack = np.zeros_like(g), np.maximum(b, 0.3)
     slack /= duals
     length = np.zeros((len(g), 1))
-    for _ in range(40):
+    for _ in range(_MOST_ITERATIONS):
         mean_gap = np.mean(slack * duals, axis=1, keepdims=True)
         primal = _times(a, x) + slack - b
         if mean_gap.max() < 1e-9 and np.abs(primal).max() < 1e-8:
             break
-        target = np.maximum(mean_gap * np.clip((1 - length) ** 2, 0.02, 0.3), 1e-11)
+        target = np.maximum(mean_gap * np.clip((1 - length) ** 2, *_CENTRING), 1e-11)
         pressure = (target + duals * primal) / slack
         system = h + (transposed * (duals / slack)[:, None, :]) @ a
         residual = g + _times(h, x) + _times(transposed, pressure)
@@ -83,7 +86,7 @@ def _interior_point(
         slack_move = -primal - _times(a, move)
         dual_move = (target - duals * slack_move) / slack - duals
         worst = np.maximum(-slack_move / slack, -dual_move / duals).max(axis=1, keepdims=True)
-        length = 1 / np.maximum(worst / 0.99, 1.0)
+        length = 1 / np.maximum(worst / _TO_THE_BOUNDARY, 1.0)
         x, slack, duals = x + length * move, slack + length * slack_move, duals + length * dual_move
     return x, np.where(duals > slack, duals, 0.0)
 

@@ -12,6 +12,9 @@ from scipy.optimize import nnls
 from grsm.arrays import Floats
 from grsm.stats.regression import PolynomialFit
 
+_PARALLEL = 1e-5  # the cosine below which a direction slides along a limit, but for rounding
+_GIVE = 1e-4  # of a limit, for the price of a move of length 1
+
 
 def affine_scaling_direction(gradient: Floats, rows: Floats, slacks: Floats) -> Floats:
     """``−(BᵀS⁻²B)⁻¹g``, with the `rows` as B and the positive `slacks` on the diagonal of S.
@@ -28,7 +31,7 @@ def affine_scaling_direction(gradient: Floats, rows: Floats, slacks: Floats) -> 
 def longest_step(direction: Floats, rows: Floats, slacks: Floats) -> float:
     """The multiple of `direction` that reaches the first limit it approaches, (3.11)."""
     rates = rows @ direction
-    approached = rates > 1e-5 * np.linalg.norm(rows, axis=1) * np.linalg.norm(direction)
+    approached = rates > _PARALLEL * np.linalg.norm(rows, axis=1) * np.linalg.norm(direction)
     return float(np.min(np.maximum(slacks[approached], 0) / rates[approached], initial=np.inf))
 
 
@@ -44,7 +47,7 @@ def shortest_move(rows: Floats, slacks: Floats) -> Floats:
         return np.zeros(rows.shape[1])
     unit = -slacks.min()
     # Each limit may give way, at a price so high that it does only in a conflict.
-    dual = -np.vstack([rows.T, 1e-4 * np.eye(len(rows)), slacks / unit])
+    dual = -np.vstack([rows.T, _GIVE * np.eye(len(rows)), slacks / unit])
     target = np.zeros(len(dual))
     target[-1] = 1
     residual = dual @ nnls(dual, target, maxiter=100 * len(rows))[0] - target
@@ -52,7 +55,7 @@ def shortest_move(rows: Floats, slacks: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Ray:
+class HalfLine:
     """The points ``origin + t · direction`` for t up to `length`, which may be infinite."""
 
     origin: Floats
@@ -61,7 +64,7 @@ class Ray:
     length: float
 
 
-def confidence_bound_step(fit: PolynomialFit, alpha: float, adapted: bool = True) -> Ray:
+def confidence_bound_step(fit: PolynomialFit, alpha: float, adapted: bool = True) -> HalfLine:
     """The step to a plane's least upper 1 − `alpha` confidence bound (Angün 2004, §2.3).
 
     It starts where the prediction is most precise, at the runs' centroid. With σ²C the covariance
@@ -77,11 +80,13 @@ def confidence_bound_step(fit: PolynomialFit, alpha: float, adapted: bool = True
     offsets = sample.points - origin
     direction = unit(-(offsets.T * sample.counts) @ (offsets @ gradient) if adapted else -gradient)
     if not direction.any():
-        return Ray(origin, direction, 0.0)
+        return HalfLine(origin, direction, 0.0)
     variance = direction @ fit.unit_covariance[1:, 1:] @ direction
     margin = confidence_margin(fit, alpha, fit.dof)
     bracket = (margin * variance / (gradient @ direction)) ** 2 - variance
-    return Ray(origin, direction, float(sample.runs * bracket) ** -0.5 if bracket > 0 else np.inf)
+    return HalfLine(
+        origin, direction, float(sample.runs * bracket) ** -0.5 if bracket > 0 else np.inf
+    )
 
 
 def confidence_margin(fit: PolynomialFit, alpha: float, dof: int) -> float:

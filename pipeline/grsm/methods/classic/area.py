@@ -9,8 +9,8 @@ from grsm.stats.regression import Sample
 
 SAME = 1e-10
 """Coded points closer than this differ by rounding error only."""
-_HALVINGS = 4
-_SMALLEST = 1e-6
+_HALVINGS = 4  # of the area for lack of fit; each makes the slopes twice as noisy
+_SMALLEST = 1e-6  # of a range: an area below this has settled more digits than anyone sets
 
 
 def spans(space: Space, point: Floats, length: float) -> Floats:

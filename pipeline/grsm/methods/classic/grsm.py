@@ -22,6 +22,10 @@ _REPLICATIONS = 3
 """Of each point in the first KKT test."""
 _ROOM = 0.02
 """The least distance from a limit, as a share of the area: a curved one allows no step without."""
+_LINE_POINTS = 4
+"""Of a line search: its origin, its candidate, and two halvings."""
+_REACH_FACTOR = 4
+"""Heuristic: a step is at most this many times the last, and a trifling gain divides that by it."""
 
 
 class Grsm(Heuristic):
@@ -66,7 +70,10 @@ class Grsm(Heuristic):
         if not state.replications:
             return super().after_line(state, turn)
         moved = state.step_size or 0
-        state = state.replace(reach=4 * moved or state.reach / 8, since=len(turn.history))
+        state = state.replace(
+            reach=_REACH_FACTOR * moved or state.reach / (2 * _REACH_FACTOR),
+            since=len(turn.history),
+        )
         return self._widened_test(state, turn)
 
     def _widened_test(self, state: GrsmState, turn: Turn) -> GrsmState:
@@ -121,7 +128,7 @@ class Grsm(Heuristic):
         objective, before = state.means[0], state.tested_objective
         trifle = max(state.errors[0], _ROOM * state.area * np.linalg.norm(state.gradients[0]) / 4)
         if before is not None and objective >= before - trifle:
-            state = state.replace(reach=state.reach / 4)
+            state = state.replace(reach=state.reach / _REACH_FACTOR)
             if state.noisy:
                 affordable = max(turn.remaining // (2 * sum(self._counts)), state.replications)
                 state = state.replace(replications=min(2 * state.replications, affordable))
@@ -129,12 +136,12 @@ class Grsm(Heuristic):
                 return state.replace(stop="stalled")
             else:
                 state = state.replace(area=state.area / 2)
-        elif not state.noisy and (state.step_size or 0) > 4 * state.area:
+        elif not state.noisy and (state.step_size or 0) > _REACH_FACTOR * state.area:
             state = state.replace(area=min(2 * state.area, self.options.local_area))
         state = state.replace(tested_objective=objective)
-        # A line search runs four points, and must leave enough to test where it ends.
+        # A line search must leave enough to test where it ends.
         spare = turn.remaining - turn.whole_batches(state.replications * sum(self._counts))
-        replications = min(2 * state.replications, spare // 4) if self.stochastic else 1
-        if replications < self._least_replications or spare < 4 * turn.batch:
+        replications = min(2 * state.replications, spare // _LINE_POINTS) if self.stochastic else 1
+        if replications < self._least_replications or spare < _LINE_POINTS * turn.batch:
             return self.plan_test(state, turn)
         return self.search(state, turn, replications)

@@ -9,6 +9,8 @@ from grsm.problem.space import Space
 from grsm.stats.steps import affine_scaling_direction, longest_step, shortest_move, unit
 
 _ON_LIMIT = 1e-7
+_LEFT_BY_ROUNDING = 0.1  # of the largest excess: what whole inputs may leave of it
+_LENGTHENING = 1.5  # of a move that rounding undoes, at each try
 
 
 def interior_step(
@@ -53,10 +55,10 @@ def back_off(
     if length < SAME:
         return point
     move *= min(1, reach / length)
-    enough = np.maximum(excess + gradients @ move, 0) + 0.1 * excess.max()
+    enough = np.maximum(excess + gradients @ move, 0) + _LEFT_BY_ROUNDING * excess.max()
     # Rounding an integer input can undo its part of the move; a longer move makes up for that.
     while space.discrete.any() and np.linalg.norm(move) < 1:
         if np.all(excess + gradients @ (space.repair(point + move) - point) <= enough):
             break
-        move *= 1.5
+        move *= _LENGTHENING
     return space.repair(point + move)

@@ -19,8 +19,7 @@ from grsm.stats.steps import unit
 
 STEP_SHARE = 0.8
 """A step goes this share of the way to the nearest limit, and must leave the rest of each slack."""
-_ALPHA = 0.2
-_SLACK_ALPHA = 0.01
+_ALPHA, _SLACK_ALPHA = 0.2, 0.01  # the thesis's levels, for the gain and for the slacks
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,10 @@ from grsm.stats.steps import shortest_move, unit
 from grsm.study.options import RsmOptions
 
 _CENTRE_RUNS = 4
+_AT_THE_EDGE = 0.999  # of the design's radius: a solver stops this short of it
+_DESIGNS_TO_DOUBLE = 6  # the budget left must pay for three designs of twice the size
+_RESTART_CANDIDATES = 32  # random points, of which the one farthest from all runs is taken
+_RESTART_RANGE = (0.1, 0.9)  # of each input, which leaves room for a design around the point
 
 
 class LocalMinimum(Frozen):
@@ -143,7 +147,7 @@ class Rsm(StagedMethod[RsmState]):
         form = self._canonical_form(fit, turn)
         radii = area.spans(self.space, here, state.area / 2) * np.sqrt(self.space.k)
         move = ridge_analysis(fit, radii, *area.input_limits(self.space, here))
-        inside = np.linalg.norm(move / radii) < 0.999
+        inside = np.linalg.norm(move / radii) < _AT_THE_EDGE
         if inside:
             state = self.move(state, fit, move)
         if not (rejected or state.restarts or state.best) and self.within_tolerance(state, turn):
@@ -162,7 +166,7 @@ class Rsm(StagedMethod[RsmState]):
         can_halve = area.can_halve(self.space, state.here, state.area, self.options.local_area)
         if not state.noisy or (state.lacks_fit and can_halve):
             state = state.replace(area=state.area / 2, since=len(turn.history))
-        elif turn.remaining >= 6 * state.replications * len(self.composite_rows):
+        elif turn.remaining >= _DESIGNS_TO_DOUBLE * state.replications * len(self.composite_rows):
             state = state.replace(replications=2 * state.replications)
         return self._plan_composite(state, turn)
 
@@ -184,7 +188,9 @@ class Rsm(StagedMethod[RsmState]):
         state = state.replace(replications=1, since=len(turn.history))
         if not state.restarts or turn.remaining < 2 * spent / searches:
             return self._plan_composite(state.replace(**vars(best), restarts=0, best=None), turn)
-        options = self.space.repair(turn.rng.uniform(0.1, 0.9, (32, self.space.k)))
+        options = self.space.repair(
+            turn.rng.uniform(*_RESTART_RANGE, (_RESTART_CANDIDATES, self.space.k))
+        )
         distances = [np.linalg.norm(turn.history.u - point, axis=1).min() for point in options]
         state = state.replace(point=options[np.argmax(distances)], means=None, errors=None)
         return self._plan_first_order(state.replace(restarts=state.restarts - 1, best=best), turn)

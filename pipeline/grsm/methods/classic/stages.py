@@ -33,7 +33,7 @@ from grsm.verdict.poll import POLL, POLL_CONTINUED, last_poll, least_poll, poll_
 _ANSWER = "answer"
 _ANSWER_RUNS = 3  # at an answer that has not been run
 SMALL_BUDGET = 50  # below this, only one run is kept for the answer
-_MOST_DRAWS = 0.9
+_MOST_DRAWS = 0.9  # the share that must be within the tolerance for a poll to be worth its runs
 _LEAST_BATCHES = 3  # a budget of no more cannot spare one for the answer
 
 Array = Annotated[
