@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import grsm
+from grsm.methods import equality_multipliers
 from grsm.problem.space import Space
 from tests import problem_t
 from tests.problem_t import drive, solve
@@ -87,6 +88,50 @@ def test_data_that_miss_an_equality_by_rounding_give_no_multiplier():
     earlier = pa.Table.from_pylist([x | mixture(x, 0) for x in rows]).drop_columns("load")
     result = drive(grsm.Optimizer(mixing(1, budget=20), earlier=earlier), mixture)
     assert 0 < result.earlier_runs < 20 and not result.kkt.multipliers
+
+
+def with_data(mixed, model=mixture, points=None):
+    """The result, with earlier runs that lie off the study's equality."""
+    points = (
+        np.random.default_rng(mixed.seed).uniform(0.1, 0.7, (25, 3)) if points is None else points
+    )
+    rows = [dict(zip("abc", x, strict=True)) for x in points]
+    earlier = pa.Table.from_pylist([x | {"cost": model(x, 0)["cost"]} for x in rows])
+    return drive(grsm.Optimizer(mixed, earlier=earlier), model)
+
+
+def test_an_equality_has_its_multiplier_in_a_box_that_is_far_too_wide():
+    wide = study({"a": [0, 1], "b": [0, 1], "c": [-900, 900]}, "a + b + c == 1", budget=20)
+    worth = with_data(wide).kkt.multipliers["a + b + c == 1"]
+    assert 1 < worth.low < 4 / 3 < worth.high
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_an_exact_model_has_the_right_multiplier_or_none(seed):
+    """Its search zooms in, and the second fit may take the runs off the equality for a cliff."""
+
+    def exact(x, seed):
+        return {"cost": 10 * ((x["a"] - 0.5) ** 2 + (x["b"] - 0.4) ** 2 + (x["c"] - 0.3) ** 2)}
+
+    mixed = study({n: [0, 1] for n in "abc"}, "a + b + c == 1", budget=50, seed=seed)
+    rates = [worth.mean for worth in with_data(mixed, exact).kkt.multipliers.values()]
+    assert rates == pytest.approx([4 / 3], rel=0.01) or (seed and not rates)
+
+
+def test_an_equality_of_coarse_inputs_has_no_multiplier():
+    """Each of them has another slope at the answer, and none is the gain from a whole step."""
+    tenths = {n: {"low": 0, "high": 1, "step": 0.1} for n in "abc"}
+    points = np.random.default_rng(0).integers(1, 8, (25, 3)) / 10
+    result = with_data(study(tenths, "a + b + c == 1", budget=20), points=points)
+    assert not result.kkt.multipliers and "cannot tell what changing" in str(result)
+
+
+def test_a_second_fit_that_fails_leaves_the_verdict_alone(monkeypatch):
+    whole = with_data(mixing(1, budget=15))
+    monkeypatch.setattr(equality_multipliers, "equality_multipliers", lambda *_: 1 / 0)
+    result = with_data(mixing(1, budget=15))
+    assert whole.kkt.multipliers and not result.kkt.multipliers
+    assert (result.x, result.gap_bound) == (whole.x, whole.gap_bound) and result.gap_bound
 
 
 def test_the_interval_of_an_equalitys_multiplier_covers_it():

@@ -5,38 +5,90 @@ lie off it, as may the runs from before c was amended. With those, the responses
 in all the inputs, as if there were no equality.
 """
 
+import contextlib
 from dataclasses import replace
 
 import numpy as np
 
+from grsm.arrays import Bools, Floats
 from grsm.fields import Interval
+from grsm.metamodel.fitting import FIT_FAILURES
 from grsm.methods.adaptive.state import WindowedState
 from grsm.methods.coded_study import CodedStudy
-from grsm.problem.window import Window
+from grsm.problem.space import Space
+from grsm.problem.window import Window, inside
 from grsm.record import StudyRecord
+from grsm.study.constraints import Constraint
 from grsm.verdict.assessment import Assessment
-from grsm.verdict.multipliers import equality_multipliers
+from grsm.verdict.multipliers import equality_multipliers, stands_alone
+
+_LEAST_RUNS = 5  # off an equality: fewer could be taken for spikes, or fitted exactly
+# A run that misses an equality by less than both of these may only be rounded, in a file of data.
+_OF_ITS_RANGE, _OF_ITS_TERMS = 0.005, 0.015
+_NO_WIDTH = 1e-11  # of an input's range: a dependent one is rounded to 12 digits
 
 
 def from_runs_off_them(
     record: StudyRecord, assessment: Assessment, x: dict[str, float], binding: list[str]
 ) -> dict[str, Interval]:
     """At the answer `x` of the `assessment`, where these limits are `binding`."""
-    study = record.study
-    equalities = [c for c in study.input_constraints if c.equality]
-    if not (equalities and assessment.fitted and (record.amended_after or len(record.earlier))):
-        return {}
+    equalities = [c for c in record.study.input_constraints if c.equality]
+    if equalities and assessment.fitted and (record.amended_after or len(record.earlier)):
+        with contextlib.suppress(*FIT_FAILURES):  # the verdict does not rest on this fit
+            return _fitted_again(record, equalities, assessment.problem.space, x, binding)
+    return {}
+
+
+def _fitted_again(
+    record: StudyRecord,
+    equalities: list[Constraint],
+    own: Space,
+    x: dict[str, float],
+    binding: list[str],
+) -> dict[str, Interval]:
     lines = {equality.line for equality in equalities}
-    relaxed = study.replace(
-        subject_to=[t for i, t in enumerate(study.subject_to) if i not in lines]
-    )
-    coded = CodedStudy(replace(record, study=relaxed, at=x))
+    kept = [text for line, text in enumerate(record.study.subject_to) if line not in lines]
+    coded = CodedStudy(replace(record, study=record.study.replace(subject_to=kept), at=x))
     space, history = coded.problem.space, coded.judged(record.rounds, record.outcomes)[0]
     history = history[history.choices == space.choice]
-    point, own = space.point_of(x), assessment.problem.space
-    low, widths = np.zeros(space.k), np.ones(space.k)
-    shared = [space.names.index(name) for name in own.names]
-    low[shared], widths[shared] = own.window.low, own.window.widths
-    state = WindowedState(point=point.tolist()).in_window(Window(low, widths))
-    fit = coded.method.assess(state, history, point).fitted
-    return equality_multipliers(fit, equalities, binding, own.domain.dependent) if fit else {}
+    point, u = space.point_of(x), history.u
+    factors = np.array([space.domain.row(equality.terms)[0] for equality in equalities])
+    offsets = _offsets(space, factors, point, u)
+    is_off = history.ok & (np.abs(offsets).max(axis=1) >= 1)
+    if is_off.sum() < _LEAST_RUNS:
+        return {}
+    window = _window(space, own, point, u, is_off)
+    state = WindowedState(point=point.tolist()).in_window(window)
+    if (fit := coded.method.assess(state, history, point).fitted) is None:
+        return {}
+    kept = fit.metamodel.rows[~fit.metamodel.beyond_cliff[fit.metamodel.rows]]
+    seen = offsets[kept[is_off[kept]]]
+    return {
+        equalities[i].text: worth
+        for i, worth in equality_multipliers(fit, factors, binding).items()
+        if len(seen) >= _LEAST_RUNS and stands_alone(seen.T, i, by=1)
+    }
+
+
+def _offsets(space: Space, factors: Floats, point: Floats, u: Floats) -> Floats:
+    """(runs, equalities): how far each run lies off each, as a multiple of what rounding can do."""
+    x, sizes = space.decode(u), np.abs(factors)
+    of_range = _OF_ITS_RANGE * sizes @ space.slope(point)
+    of_terms = _OF_ITS_TERMS * sizes @ np.median(np.abs(x), axis=0)
+    rounding = np.where(of_terms > 0, np.minimum(of_range, of_terms), of_range)
+    return np.asarray((x - space.decode(point)) @ factors.T / np.where(rounding, rounding, np.inf))
+
+
+def _window(space: Space, own: Space, point: Floats, u: Floats, is_off: Bools) -> Window:
+    """The verdict's window in `own`, grown to hold the nearest runs that lie off an equality.
+
+    In a dependent input, it is as wide as the runs in it.
+    """
+    free = [space.names.index(name) for name in own.names]
+    distances = np.abs((u - point)[:, free] / own.window.widths).max(axis=1)
+    nearest = np.flatnonzero(is_off)[np.argsort(distances[is_off])[: _LEAST_RUNS + 2 * space.k]]
+    corners = np.tile(point, (2, 1))
+    corners[:, free] = own.window.low, own.window.high
+    held = np.vstack([corners, u[nearest], u[inside(own.window.inward(u[:, free]))]])
+    low, widths = held.min(axis=0), np.ptp(held, axis=0)
+    return Window(np.where(widths > _NO_WIDTH, low, 0), np.where(widths > _NO_WIDTH, widths, 1))

@@ -57,9 +57,7 @@ def load_earlier_runs(study: Study) -> EarlierRuns:
         raise study.error(_KEY, "\n".join([f"{study.data} has no row that can be used.", *reasons]))
     count = f"Using {usable.sum():,} of {len(usable):,} rows of {study.data} as earlier runs."
     if off := np.count_nonzero(usable & ~study.statement.region.domain.allows(codes)):
-        reasons.append(
-            f"  of those used, {off:,} lie off an equality, and only show its multiplier"
-        )
+        reasons.append(f"  {off:,} used only for the multiplier of an equality, being off it")
     codes, outputs = ({n: column[usable] for n, column in c.items()} for c in (codes, outputs))
     columns = {name: _stored(spec, codes[name]) for name, spec in study.inputs.items()}
     table = pa.table(columns | outputs)

@@ -7,11 +7,8 @@ import numpy as np
 from grsm.arrays import Floats
 from grsm.fields import Interval, Kkt
 from grsm.metamodel.edges import EdgeSurface
-from grsm.study.constraints import Constraint
 from grsm.verdict.fit_at_point import FitAtPoint
 
-_LEAST_OFFSET = 0.005  # of an equality's range: less may be the rounding in a file of data
-_LEAST_RUNS = 5  # off an equality: fewer could be taken for spikes, or fitted exactly
 _PARALLEL = 1e-6  # between gradients of length 1
 
 
@@ -48,21 +45,21 @@ def kkt_fields(fit: FitAtPoint) -> Kkt:
 
 
 def equality_multipliers(
-    fit: FitAtPoint, equalities: Sequence[Constraint], binding: Sequence[str], dependent: list[str]
-) -> dict[str, Interval]:
-    """ν in ∇f + Σ λⱼ∇gⱼ + Σ νᵢ∇hᵢ = 0, by least squares, from a fit without the `equalities`.
+    fit: FitAtPoint, factors: Floats, binding: Sequence[str]
+) -> dict[int, Interval]:
+    """ν in ∇f + Σ λⱼ∇gⱼ + Σ νᵢ∇hᵢ = 0, by least squares, from a fit without the equalities h.
 
-    The g are the other `binding` limits. A coarse input need not be stationary, so it takes part
-    only if it is `dependent`, and so is the one that makes up for a change.
+    Each h is a row of `factors`, and the g are the other `binding` limits. A coarse input need not
+    be stationary, so it takes no part, and an equality of such inputs alone has no multiplier.
     """
     metamodel, point, space = fit.metamodel, fit.point, fit.metamodel.problem.space
-    if metamodel.failing_region is not None and len(metamodel.limits) - 1 in fit.binding:
+    moving = ~space.coarse(point)
+    at_failures = metamodel.failing_region is not None and len(metamodel.limits) - 1 in fit.binding
+    if at_failures or not moving.any():
         return {}
-    factors = np.array([space.domain.row(equality.terms)[0] for equality in equalities])
     outputs = [j for j, r in enumerate(metamodel.problem.responses) if j and r.label in binding]
     inputs = [i for i, label in enumerate(space.labels) if label in binding]
     known = np.vstack([factors * space.slope(point), space.excess_gradients(point)[inputs]])
-    moving = ~space.coarse(point) | np.isin(space.names, dependent)
     gradients = fit.gradients[..., moving]
     rows = np.concatenate(
         [
@@ -75,20 +72,15 @@ def equality_multipliers(
     rows = rows / lengths[..., None]
     rates = -np.einsum("sk,skm->sm", gradients[0], np.linalg.pinv(rows)) / lengths
     rates *= metamodel.units(point)[0]
-
-    offsets = (space.decode(metamodel.runs.u) - space.decode(point)) @ factors.T
-    offsets /= np.abs(factors) @ np.abs(space.slope(point)) + 1e-300
-    apart = offsets[np.abs(offsets).max(axis=1) >= _LEAST_OFFSET]
-    tails, found = [fit.alpha / 2, 1 - fit.alpha / 2], {}
-    for i, equality in enumerate(equalities):
-        is_seen = len(apart) >= _LEAST_RUNS and _stands_alone(apart.T, i, _LEAST_OFFSET)
-        if is_seen and _stands_alone(rows[0], i, _PARALLEL):
-            ends = np.quantile(rates[1:, i], tails).tolist()
-            found[equality.text] = Interval.spanning(float(rates[0, i]), *ends)
-    return found
+    tails = [fit.alpha / 2, 1 - fit.alpha / 2]
+    return {
+        i: Interval.spanning(float(rates[0, i]), *np.quantile(rates[1:, i], tails).tolist())
+        for i in range(len(factors))
+        if stands_alone(rows[0], i, _PARALLEL)
+    }
 
 
-def _stands_alone(rows: Floats, index: int, by: float) -> bool:
+def stands_alone(rows: Floats, index: int, by: float) -> bool:
     """Whether that row differs `by` so much from every combination of the others."""
     others = np.delete(rows, index, axis=0).T
     return bool(np.abs(rows[index] - others @ np.linalg.lstsq(others, rows[index])[0]).max() >= by)

@@ -204,7 +204,7 @@ IN_METRES = {
         ),
         (
             {"kkt": {"binding": ["s + n == 9"]}, "equalities": ["s + n == 9"]},
-            ["The runs keep to s + n == 9, so they cannot tell what changing that would gain."],
+            ["The runs cannot tell what changing s + n == 9 would gain."],
             ["These rates", "gain nothing"],
         ),
         (

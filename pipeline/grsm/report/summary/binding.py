@@ -24,8 +24,8 @@ def binding_limits(result: ResultFields, naming: Naming) -> Section:
         sentences.append("An equality is relaxed by adding that amount to its right side.")
     if unknown:
         sentences.append(
-            f"The runs keep to {' and '.join(unknown)}, so they cannot tell what changing that "
-            "would gain. That takes some runs at another value."
+            f"The runs cannot tell what changing {' or '.join(unknown)} would gain. Some nearby "
+            "at another value may show it."
         )
     # With choices, a limit may be what rules a better one out.
     elif not rows and result.verdict == "optimal" and result.limits and result.combinations == 1:
