@@ -1,11 +1,16 @@
 """Release 1.0.0 had no formulas, so an output may have a name that looks like one."""
 
+import itertools
 import re
 
 import numpy as np
 import pytest
 
 import grsm
+from grsm.cli.diagnostics import check_study
+from grsm.runtime.journal.amending import checked_amendment
+from grsm.runtime.run_sheet import read_sheet
+from grsm_tasks.outcomes import outcome_table
 from tests import problem_t
 from tests.problem_t import drive, solve
 
@@ -103,6 +108,54 @@ def test_a_program_may_print_either(name, output_file, tmp_path):
     result = grsm.optimize(grsm.Study.from_dict(settings, tmp_path), backend="serial")
     assert not result.failed and result.outputs[name].mean == 1.5
     assert {limit.output for limit in result.limits.values()} == {name}
+
+
+@pytest.mark.parametrize("outputs", [None, {n: {"file": "other.csv"} for n in ("cost", "load")}])
+def test_an_output_file_that_cannot_be_read_does_not_make_a_range_a_name(outputs, tmp_path):
+    (tmp_path / "model.sh").write_text("printf 'cost,load\\n1,1.5\\n' > other.csv; touch out.csv\n")
+    simulator = {"command": "sh model.sh {a} {b} {seed}", "output_file": "out.csv"}
+    keys = {"simulator": simulator, "subject_to": ["0 < load <= 2"], "outputs": outputs}
+    settings = problem_t.settings(budget=1, **keys)
+    result = grsm.optimize(grsm.Study.from_dict(settings, tmp_path), backend="serial")
+    assert result.failed == (outputs is None)
+    assert "0 < load" not in result.replications().column_names
+
+
+def test_a_later_run_that_lacks_the_output_has_failed():
+    def model(x, seed):
+        return renamed("load" if next(runs) == 2 else "max(a,b)")(x, seed)
+
+    runs = itertools.count()
+    result = grsm.optimize(study("max(a,b) <= 2", model, budget=5), backend="serial")
+    assert result.failures == {"the model returned no max(a,b)": 1}
+
+
+@pytest.mark.parametrize("name", ["0<load", "max(a,b)"])
+def test_a_column_of_the_first_sheet_settles_it(name, tmp_path):
+    optimizer = grsm.Optimizer(study(f"{name} <= 2"))
+    optimizer.ask()
+    (sheet := tmp_path / "runs.csv").write_text(f'replication,cost,"{name}"\n0,3,1.5\n')
+    optimizer.tell_table(outcome_table(read_sheet(sheet, optimizer.record())))
+    assert optimizer.study.outputs == ["cost", name]
+
+
+def test_check_shows_the_limit_beside_that_output(tmp_path):
+    (tmp_path / "model.sh").write_text("printf 'cost = 1\\n0<load = 1.5\\n'\n")
+    simulator = {"command": "sh model.sh {a} {b} {seed}"}
+    settings = problem_t.settings(simulator=simulator, subject_to=["0<load <= 2"])
+    lines = [*check_study(grsm.Study.from_dict(settings, tmp_path), None)]
+    assert any(re.fullmatch(r"0<load( +1.5){3} +0<load <= 2", line) for line in lines)
+
+
+def test_a_limit_on_that_output_can_be_amended():
+    model = renamed("0<load")
+    optimizer = grsm.Optimizer(study("0<load <= 2", model))
+    trials = optimizer.ask()
+    optimizer.tell(trials, [model(t.x, t.seed) for t in trials])
+    amended = study("0<load <= 1", model)
+    assert checked_amendment(optimizer.record(), amended, ["subject_to"], same_model=True)[
+        0
+    ].restarts
 
 
 def test_a_column_of_the_data_settles_it_before_any_run(tmp_path):

@@ -58,7 +58,8 @@ def _kept(spec: ModelSpec, outputs: Mapping[str, float]) -> Mapping[str, float]:
     """A run that lacks a required output keeps all, so that a misspelt name can be pointed out."""
     if spec.sources is None or not all(name in outputs for name in spec.required):
         return outputs
-    return {name: outputs[name] for name in (*spec.required, *spec.optional) if name in outputs}
+    wanted = (*spec.required, *spec.optional, *spec.otherwise)
+    return {name: outputs[name] for name in wanted if name in outputs}
 
 
 def _attempt(

@@ -20,10 +20,11 @@ from grsm.problem.seeds import seeds_for
 from grsm.problem.space import Space
 from grsm.report.summary import counted, format_setting, short_path
 from grsm.runtime.journal.printed_units import PrintedUnits
+from grsm.runtime.wording import warn_of_names_for_formulas
 from grsm.study.command import unused_names
 from grsm.study.data import load_earlier_runs
 from grsm.study.requirements import are_installed, read_requirements
-from grsm.study.schema import Study
+from grsm.study.schema import Study, read_as
 from grsm.study.simulator import check_model, model_spec
 from grsm.study.spelling import listed
 from grsm_tasks.outcomes import Outcome, outcome_table
@@ -39,8 +40,13 @@ def check_study(study: Study, address: str | None) -> Iterator[str]:
     """The report, a line at a time, so that a slow model does not hold back its beginning."""
     check_model(study)
     earlier = load_earlier_runs(study)
-    Optimizer(study, earlier=earlier.table).ask()  # an unsuitable method refuses here
-    yield f"{short_path(study.path or study.name)} is valid."
+    optimizer = Optimizer(study, earlier=earlier.table)
+    optimizer.ask()  # an unsuitable method refuses here
+    study = optimizer.study
+    if study.statement.objection:
+        warn_of_names_for_formulas(study)
+    else:
+        yield f"{short_path(study.path or study.name)} is valid."
     yield from earlier.notes
 
     space = Space(study)
@@ -56,7 +62,9 @@ def check_study(study: Study, address: str | None) -> Iterator[str]:
         def run(replication: int, x: Mapping[str, Any], seed: int) -> Outcome:
             return _completed(study, x, model(replication, x, seed))
 
-        runs = [run(0, x, first), run(1, x, second)]
+        runs = [model(0, x, first), model(1, x, second)]
+        study = _as_returned(study, runs)
+        runs = [_completed(study, x, outcome) for outcome in runs]
         if all(run.status != "ok" for run in runs):
             yield from runs[0].survey
             _explain_failure(study, runs)
@@ -77,6 +85,12 @@ def check_study(study: Study, address: str | None) -> Iterator[str]:
     if not warnings:
         yield "The outputs vary with the seed, and repeat under the same one."
     yield from gain
+
+
+def _as_returned(study: Study, runs: Sequence[Outcome]) -> Study:
+    """The first success shows which of its `Statement.shadowed` names are outputs."""
+    returned = next((run.outputs for run in runs if run.status == "ok"), {})
+    return read_as(study, study.statement.returning(returned))
 
 
 def _completed(study: Study, x: Mapping[str, Any], outcome: Outcome) -> Outcome:
@@ -112,6 +126,7 @@ def _check_nodes(study: Study, address: str, run: Run) -> Iterator[str]:
         if isinstance(result, str):
             yield f"{node.name}: not tried, as {result}"
             continue
+        study = _as_returned(study, [*tried.values(), result])
         tried[node.name] = result = _completed(study, run[1], result)
         if result.status == "ok":
             outputs = listed(f"{name} {result.outputs[name]:.6g}" for name in study.outputs)

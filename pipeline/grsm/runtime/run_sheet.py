@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from grsm.arrays import Bools, Floats
 from grsm.errors import StudyError
 from grsm.record import StudyRecord, Trial, asked_codes, output_columns
+from grsm.study.data import with_outputs_in
 from grsm.study.data_files import Rows, in_units, read_rows
 from grsm.study.inputs import Input, text_of
 from grsm.study.schema import Study
@@ -47,6 +48,8 @@ def read_sheet(path: Path, record: StudyRecord) -> list[Outcome]:
     withdrawn is taken, since it may have been made by then.
     """
     try:
+        if "ok" not in record.outcomes["status"].to_pylist():
+            record = replace(record, study=with_outputs_in(path, record.study))
         rows = list(_rows(path, record.study))
     except OSError as error:
         raise StudyError(f"{path} cannot be read: {error.strerror}.") from None

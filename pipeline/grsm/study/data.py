@@ -44,8 +44,7 @@ def load_earlier_runs(study: Study) -> EarlierRuns:
         return EarlierRuns(pa.schema([(name, pa.float64()) for name in names]).empty_table(), [])
     try:
         path = _data_file(study, study.data)
-        named = [name for name in study.statement.shadowed if _has_column(path, name)]
-        study = read_as(study, study.statement.returning(named))
+        study = with_outputs_in(path, study)
         rows, codes, outputs = _read(study, path)
     except OSError as error:
         raise study.error(_KEY, f"{study.data} cannot be read: {error.strerror}.") from None
@@ -77,6 +76,12 @@ def earlier_columns(study: Study, earlier: pa.Table) -> tuple[Columns, Columns]:
     }
     others = [name for name in earlier.column_names if name not in codes]
     return codes, {name: earlier[name].to_numpy() for name in others}
+
+
+def with_outputs_in(path: Path, study: Study) -> Study:
+    """The study, with each `Statement.shadowed` name as an output if the file has that column."""
+    named = [name for name in study.statement.shadowed if _has_column(path, name)]
+    return read_as(study, study.statement.returning(named))
 
 
 def _notes_on_reading(study: Study, rows: Rows) -> Iterator[str]:

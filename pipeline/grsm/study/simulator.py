@@ -14,7 +14,7 @@ def model_spec(study: Study) -> ModelSpec:
     return ModelSpec(
         folder=str(study.folder),
         required=tuple(study.statement.required),
-        optional=(*study.statement.optional, *study.statement.shadowed),
+        optional=tuple(study.statement.optional),
         otherwise=tuple(study.statement.required_otherwise),
         sources=None if declared is None else {n: o.source for n, o in declared.items()},
         python=simulator.python,

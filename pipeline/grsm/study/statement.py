@@ -154,7 +154,11 @@ class Statement:
             faults |= own
         used = [outputs[name] for name in self.outputs if name in self.derived]
         lacking = np.isnan([np.zeros(count), *used]).any(axis=0)
-        return outputs, {cause: where & lacking for cause, where in faults.items()}
+        faults = {cause: where & lacking for cause, where in faults.items()}
+        for name in self.returned:  # a worker does not know that it is not the formula
+            absent = np.isnan(outputs.get(name, np.full(count, np.nan)))
+            faults[f"the model returned no {name}"] = absent
+        return outputs, faults
 
     def numbers(self, codes: Mapping[str, Floats]) -> dict[str, Floats]:
         """What formulas take the inputs for."""

@@ -45,7 +45,7 @@ class Listing:
     def of_unused(self, stdout: bytes, reading: Reading) -> Iterator[str]:
         """The numbers that are not read, and why any optional output was not."""
         spec = self._spec
-        wanted = (*spec.required, *spec.optional)
+        wanted = (*spec.required, *spec.optional, *spec.otherwise)
         read = [_bare(spec.source_of(name)) for name in wanted]
         kept = reading.outputs if spec.sources is None else spec.sources
         taken = {*RESERVED_COLUMNS, *self._echoes, *wanted, *kept}

@@ -196,6 +196,9 @@ def _flattened(found: Mapping[str, Any], depth: int = MAX_NESTING) -> Iterator[t
 
 
 def _inline_values(text: str, names: Sequence[str], echoes: Collection[str]) -> dict[str, str]:
+    lowered = text.casefold()
+    if not any(name.casefold() in lowered for name in names):  # far quicker than the pattern
+        return {}
     pattern = f"{_BEFORE_INLINE}(?P<name>{'|'.join(map(re.escape, names))}){_AFTER_INLINE}"
     inline = {
         match["name"]: with_unit(match["value"], match["rest"])

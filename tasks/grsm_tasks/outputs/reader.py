@@ -42,6 +42,9 @@ class OutputReader:
         self._series = [Series(name, source) for name, source in sources.items() if source.kind]
         self._by_name = {name: source for name, source in sources.items() if not source.kind}
         self._plain = [name for name, source in self._by_name.items() if not source.file]
+        # These are seldom there: no place is read for them alone, and their absence is no fault.
+        self._unlikely = [name for name in spec.otherwise if self._plain and name not in sources]
+        self._plain += self._unlikely
         self._matches = [Matches(series) for series in self._series if not series.source.file]
         is_printed = self._plain and not output_file
         self._printed = PrintedOutputs(self._plain, echoes) if is_printed else None
@@ -74,7 +77,7 @@ class OutputReader:
         try:
             stated = read_output_file(_written(folder, file), names, self._echoes)
         except OutputError as error:
-            reading.faults |= dict.fromkeys(names, error)
+            reading.faults |= {name: error for name in names if name not in self._unlikely}
             return
         if names is not self._plain:
             stated = {name: stated[name] for name in names if name in stated}
@@ -89,7 +92,7 @@ class OutputReader:
                     reading.add(name, stated_quantity(text))
                 continue
             try:
-                reading.add(name, read_quantity(name, text, self._by_name[name]))
+                reading.add(name, read_quantity(name, text, self._spec.source_of(name)))
             except OutputError as error:
                 reading.faults[name] = error
 

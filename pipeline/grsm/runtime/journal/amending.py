@@ -96,7 +96,7 @@ def checked_amendment(
         _require_a_method_that_restarts(record)
         _require_formulas_that_hold(record, amended.study)
         if same_model and not record.ask_and_tell:
-            _require_known_outputs(record, study)
+            _require_known_outputs(record, amended.study)
         columns, warnings = amended_outputs(record.study, study, record.earlier)
         lists = {name: column.tolist() for name, column in columns.items()}
         earlier = with_columns(record.earlier, lists)
