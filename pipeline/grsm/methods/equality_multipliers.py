@@ -61,8 +61,8 @@ def _fitted_again(
     state = WindowedState(point=point.tolist()).in_window(window)
     if (fit := coded.method.assess(state, history, point).fitted) is None:
         return {}
-    kept = fit.metamodel.rows[~fit.metamodel.beyond_cliff[fit.metamodel.rows]]
-    seen = offsets[kept[is_off[kept]]]
+    fitted = fit.metamodel.rows[~fit.metamodel.beyond_cliff[fit.metamodel.rows]]
+    seen = offsets[fitted[is_off[fitted]]]
     return {
         equalities[i].text: worth
         for i, worth in equality_multipliers(fit, factors, binding).items()
