@@ -32,6 +32,7 @@ _AFTER_VALUE = re.compile(
     rf"(?:(?P<words>(?:1?/)?{_WORD}{_MORE_TERMS})(?!\w)|[(\[](?P<bracketed>{UNIT})[)\]])?"
 )
 _SET_OFF = re.compile(rf"[ \t]*(?:[,;#!]|//)[ \t]*(?:in[ \t]+)?[(\[]?({UNIT})[)\]]?[ \t.]*")
+_COMMENT = " # "  # between a bare number and a word that may be its unit, or only a remark
 _AFTER_A_TERM = re.compile(_MORE_TERMS)
 _UNITS_THAT_IT_MAY_MEAN = {"m": ("m", "min"), "K": ("K",)}
 
@@ -46,6 +47,7 @@ class _Part(NamedTuple):
     number: float
     unit: str
     is_attached: bool
+    is_comment: bool = False
 
 
 def with_unit(value: str, after: str) -> str:
@@ -56,8 +58,9 @@ def with_unit(value: str, after: str) -> str:
     assert found, "each of its parts is optional"
     value += f"e{found['power']}" if found["power"] else ""
     unit = re.sub("^/", "1/", found["words"] or found["bracketed"] or "")
-    if not unit and (alone := _SET_OFF.fullmatch(after, found.end())) and is_unit(alone[1]):
-        unit = alone[1]  # as in "950, ms" and "950 # ms"
+    alone = None if unit else _SET_OFF.fullmatch(after, found.end())  # "950, ms", "950 # ms"
+    if alone and printed_number(value) is not None and is_unit(alone[1]):
+        return f"{value}{_COMMENT}{alone[1]}"
     return f"{value} {unit}".rstrip()
 
 
@@ -76,7 +79,7 @@ def stated_quantity(text: str) -> Quantity | None:
     """A value that the study does not name. None unless it is plainly one number."""
     if not (parts := _parts(text)) or _terms_of_a_sum(parts):
         return None
-    number, unit, is_attached = parts[0]
+    number, unit, is_attached, _ = parts[0]
     if not is_attached or unit == "%":
         return Quantity(number, unit)
     return None if (power := power_of(unit)) is None else Quantity(scaled(number, power))
@@ -114,9 +117,9 @@ def read_quantity(name: str, text: str, source: Source) -> Quantity:
 
 def _parts(text: str) -> list[_Part]:
     text = text.strip().strip("\"'").strip()
-    first, _, rest = text.partition(" ")
+    first, gap, rest = text.partition(_COMMENT if _COMMENT in text else " ")
     if (number := printed_number(first)) is not None and re.fullmatch(_BARE_UNIT, rest):
-        return [_Part(number, rest, False)]
+        return [_Part(number, rest, False, is_comment=gap == _COMMENT)]
     text = re.sub(rf"(?<!\S){_CLOCK}$", r"\1 h \2 min \3 s", text)
     parts, position = list[_Part](), 0
     while position < len(text):
@@ -154,8 +157,8 @@ def _summed(terms: list[_Part], source: Source) -> Quantity:
 
 
 def _single(part: _Part, source: Source) -> Quantity:
-    number, unit, is_attached = part
-    if not unit:
+    number, unit, is_attached, is_comment = part
+    if not unit or (is_comment and source.unit and not are_convertible(unit, source.unit)):
         return Quantity(number)
     if is_attached and (power := _power(unit, source)) is not None:
         return Quantity(scaled(number, power))
