@@ -1,6 +1,7 @@
 """Values from a column of delimited text, which is streamed."""
 
 import csv
+import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
@@ -14,10 +15,12 @@ from grsm_tasks.outputs.summary_rows import with_summaries_marked
 from grsm_tasks.outputs.unnamed_table import table_of_numbers
 from grsm_tasks.tables import Table, TableError, cell_reader, find_table, is_rule
 from grsm_tasks.text import head_of, open_text
-from grsm_tasks.units import are_convertible
+from grsm_tasks.units import are_convertible, converted
 
 _LONGEST_LINE = 1_000_000
 _SAMPLE_ROWS = 200
+# What a rate is commonly per: minutes of downtime/day, millimetres of wear/km.
+_BASIS_OF_A_RATE = re.compile(r"(?i)h|hr|hour|d|day|week|month|a|yr|year|km|mile|kg|t|ton(ne)?|l")
 
 
 class _Column(NamedTuple):
@@ -68,8 +71,11 @@ def _place(table: Table, series: Series, units: Sequence[str]) -> int | None:
         series.fault = OutputError(f"{series.name}: {file} has several columns called {column}")
     else:
         heading, below = (_cell(row, places[0]) for row in (table.header, units))
-        series.unit = _unit_in_heading(heading, series) or below
-        return places[0]
+        try:
+            series.unit = _unit_in_heading(heading, series, below)
+            return places[0]
+        except OutputError as error:
+            series.fault = error
     return None
 
 
@@ -77,13 +83,23 @@ def _cell(row: Sequence[str], place: int) -> str:
     return row[place] if place < len(row) else ""
 
 
-def _unit_in_heading(heading: str, series: Series) -> str:
+def _unit_in_heading(heading: str, series: Series, below: str) -> str:
     """The declared unit tells delay(ms) and delay/ms from vdb(out) and cost/day."""
     column, declared = series.source.column, series.source.unit
-    marked = unit_of(heading, "") or heading.partition("/")[2].strip(" ()")
-    if declared and marked and are_convertible(marked, declared):
-        return marked
-    return unit_of(heading, column if isinstance(column, str) else heading)
+    bracketed, divisor = unit_of(heading, ""), heading.partition("/")[2].strip(" ()")
+    marked = bracketed or ("" if below else divisor)
+    if not (declared and marked and are_convertible(marked, declared)):
+        return unit_of(heading, column if isinstance(column, str) else heading) or below
+    if (
+        not bracketed
+        and _BASIS_OF_A_RATE.fullmatch(divisor)
+        and converted(1.0, divisor, declared) > 1
+    ):
+        raise OutputError(
+            f"{series.name}: the heading {heading} may mean in {divisor}, or per {divisor}",
+            f"Declare unit: {divisor} for the first, or unit: {declared}/{divisor} for the second.",
+        )
+    return marked
 
 
 def _rows(

@@ -109,6 +109,7 @@ def test_a_change_of_an_undeclared_unit_within_a_series_fails_the_run(program):
         ("t,wait(ms)\n0,950\n", {"column": "wait(ms)"}),
         ("t/s,w / ms\n0,950\n", {"column": "w / ms"}),
         ("t/s,w/ms\n0,950\n", {"column": 2}),
+        ("t,w/day\ns,ms\n0,950\n", {"column": 2}),
         ('<a><w unit="ms">950</w></a>', {"xpath": "//w"}),
         ('<a><w unit="ms" value="950"/></a>', {"xpath": "//w[1]/@value"}),
         ('<a><w unit="ms" at="0.95"/></a>', {"xpath": "//w/@at"}),
@@ -117,6 +118,14 @@ def test_a_change_of_an_undeclared_unit_within_a_series_fails_the_run(program):
 )
 def test_a_unit_is_found_where_a_file_gives_it(program, contents, source):
     assert program.read(contents, unit="s", **source).outputs == {"y": pytest.approx(0.95)}
+
+
+@pytest.mark.parametrize(("unit", "per"), [("min", "day"), ("mm", "km"), ("kg", "t")])
+def test_a_heading_that_may_be_a_rate_is_not_converted(program, unit, per):
+    table = f"n,loss/{per}\n0,10\n"
+    assert f"in {per}, or per {per}" in program.read(table, column=2, unit=unit).cause
+    for declared in (per, f"{unit}/{per}"):
+        assert program.read(table, column=2, unit=declared).outputs == {"y": 10}
 
 
 @pytest.mark.parametrize(("one", "other"), [("CHF", "SEK"), ("kNOK", "NOK"), ("k€", "CAD")])
