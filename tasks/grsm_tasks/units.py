@@ -17,8 +17,8 @@ UNIT = rf"{_SYMBOL}(?:[/*·]{_SYMBOL}){{0,4}}+"
 _Values = TypeVar("_Values", float, NDArray[np.float64])
 _CURRENCIES = {"€": "EUR", "$": "USD", "£": "GBP", "¥": "JPY"}
 _CURRENCY_CODES = re.compile(
-    "[kMG]?(?:AED|AUD|BRL|CAD|CHF|CLP|CNY|CZK|DKK|EUR|GBP|HKD|HUF|IDR|ILS|INR|JPY|KRW|MXN|NOK|NZD"
-    "|PLN|RMB|RON|RUB|SAR|SEK|SGD|THB|TRY|TWD|USD|ZAR)"
+    "[mkMGT]?(?:AED|AUD|BRL|CAD|CHF|CLP|CNY|CZK|DKK|EUR|GBP|HKD|HUF|IDR|ILS|INR|JPY|KRW|MXN|NOK"
+    "|NZD|PLN|RMB|RON|RUB|SAR|SEK|SGD|THB|TRY|TWD|USD|ZAR)"
 )
 _MULTIPLES = ("thousand", "million", "billion", "trillion", "mn", "mio", "bn", "meg")
 _PLURAL = re.compile(r"(?<=[a-z]{3})s$")

@@ -62,6 +62,7 @@ import pytest
         ("y = 5M", {"prefixes": "spice"}, 0.005),
         ("y = 5M", {"prefixes": "si"}, 5e6),
         ("y = 3.1 min", {}, 3.1),
+        ("y = 3.1mEUR", {}, 3.1),
         ("y = 95%", {}, 95),
         ("took 2 min in all", {"pattern": "took (.*) in all", "unit": "s"}, 120),
     ],
