@@ -90,14 +90,14 @@ def test_data_that_miss_an_equality_by_rounding_give_no_multiplier():
     assert 0 < result.earlier_runs < 20 and not result.kkt.multipliers
 
 
-def with_data(mixed, model=mixture, points=None):
+def with_data(mixed, model=mixture, points=None, at=None):
     """The result, with earlier runs that lie off the study's equality."""
     points = (
         np.random.default_rng(mixed.seed).uniform(0.1, 0.7, (25, 3)) if points is None else points
     )
     rows = [dict(zip("abc", x, strict=True)) for x in points]
     earlier = pa.Table.from_pylist([x | {"cost": model(x, 0)["cost"]} for x in rows])
-    return drive(grsm.Optimizer(mixed, earlier=earlier), model)
+    return drive(grsm.Optimizer(mixed, earlier=earlier, at=at), model)
 
 
 def test_an_equality_has_its_multiplier_in_a_box_that_is_far_too_wide():
@@ -116,6 +116,13 @@ def test_an_exact_model_has_the_right_multiplier_or_none(seed):
     mixed = study({n: [0, 1] for n in "abc"}, "a + b + c == 1", budget=50, seed=seed)
     rates = [worth.mean for worth in with_data(mixed, exact).kkt.multipliers.values()]
     assert rates == pytest.approx([4 / 3], rel=0.01) or (seed and not rates)
+
+
+def test_an_equalitys_multiplier_is_vague_at_a_point_that_is_not_the_optimum():
+    """Adding to a, b or c there gains 6, 4 or −6. At the optimum, each gains 4/3."""
+    result = with_data(mixing(1, budget=20), at={"a": 0.2, "b": 0.2, "c": 0.6})
+    worth = result.kkt.multipliers["a + b + c == 1"]
+    assert worth.low < 0 and worth.high > 4
 
 
 def test_an_equality_of_coarse_inputs_has_no_multiplier():

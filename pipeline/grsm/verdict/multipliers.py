@@ -51,6 +51,9 @@ def equality_multipliers(
 
     Each h is a row of `factors`, and the g are the other `binding` limits. A coarse input need not
     be stationary, so it takes no part, and an equality of such inputs alone has no multiplier.
+
+    Away from the optimum a residual r is left, and the rate depends on which of an equality's
+    inputs takes up the change. So the interval holds ν ± ‖r‖/‖∇h‖ too, with r in those inputs.
     """
     metamodel, point, space = fit.metamodel, fit.point, fit.metamodel.problem.space
     moving = ~space.coarse(point)
@@ -70,11 +73,15 @@ def equality_multipliers(
     )
     lengths = np.linalg.norm(rows, axis=2) + 1e-300
     rows = rows / lengths[..., None]
-    rates = -np.einsum("sk,skm->sm", gradients[0], np.linalg.pinv(rows)) / lengths
-    rates *= metamodel.units(point)[0]
-    tails = [fit.alpha / 2, 1 - fit.alpha / 2]
+    forces = -np.einsum("sk,skm->sm", gradients[0], np.linalg.pinv(rows))
+    residual = gradients[0, 0] + forces[0] @ rows[0]
+    play = np.linalg.norm(residual * (rows[0] != 0), axis=1)
+    units = metamodel.units(point)[0] / lengths
+    rates, play = forces * units, play * units[0]
+    tails = np.quantile(rates[1:], [fit.alpha / 2, 1 - fit.alpha / 2], axis=0)
+    ends = np.vstack([tails, rates[0] - play, rates[0] + play])
     return {
-        i: Interval.spanning(float(rates[0, i]), *np.quantile(rates[1:, i], tails).tolist())
+        i: Interval.spanning(float(rates[0, i]), *ends[:, i].tolist())
         for i in range(len(factors))
         if stands_alone(rows[0], i, _PARALLEL)
     }
