@@ -187,6 +187,12 @@ def test_what_is_neither_is_warned_of_at_once_and_then_refused(limit, method, ob
     assert len(optimizer.rounds) == 1
 
 
+@pytest.mark.parametrize("limit", ["3 < load <= 2", "2 < a <= 1"])
+def test_a_range_with_its_ends_swapped_is_refused_as_that(limit):
+    with pytest.raises(grsm.StudyError, match="lower end must be below"):
+        drive(grsm.Optimizer(study(limit)), renamed("load"))
+
+
 def test_a_study_that_uses_more_than_release_1_0_0_had_is_refused_before_any_run():
     with pytest.raises(grsm.StudyError, match="no point"):
         study("abs(a) >= 4", outputs={"cost": {"unit": "EUR"}})

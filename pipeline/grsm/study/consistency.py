@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
-from grsm.study.constraints import are_plain, check_spelling
+from grsm.study.constraints import EMPTY_RANGE, are_plain, check_spelling, is_an_empty_range
 from grsm.study.formula.parser import prefixed_numbers
 from grsm.study.formula.tree import Event, names_in
 from grsm.study.inputs import Input
@@ -81,6 +81,11 @@ def check_returned(study: Statement, returned: Sequence[str]) -> None:
         if name not in returned and not set(study.sources([name])) <= set(returned):
             if study.objection and name in study.returned:
                 raise SettingError(*study.objection)
+            for constraint in study.output_constraints:
+                if name in constraint.terms and is_an_empty_range(
+                    constraint.text, study.vocabulary
+                ):
+                    raise SettingError(study.key_of(constraint), EMPTY_RANGE)
             # A constraint on a misspelt input is taken for one on an output.
             inputs = [] if name == study.objective else list(study.inputs)
             unused = [other for other in returned if other not in needed]

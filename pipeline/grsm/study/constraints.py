@@ -24,6 +24,7 @@ from grsm.study.formula.tree import (
 )
 from grsm.study.spelling import listed
 
+EMPTY_RANGE = "the range's lower end must be below its upper end."
 _ROUNDING = 1e-12
 _NOT_A_NUMBER = re.compile(r"[\d.$€£=]")
 _POWER_OF = re.compile(r"(.+?)\s*(?:\^.+|[²³])")
@@ -95,7 +96,7 @@ def parse_constraints(text: str, known: Vocabulary) -> list[Constraint]:
         comparisons = parse_comparisons(text)
         found = [_constraint(each, known) for each in comparisons]
         if len(found) > 1 and _is_empty(*found):
-            raise ValueError("the range's lower end must be below its upper end.")
+            raise ValueError(EMPTY_RANGE)
     except ValueError:
         if plain is None:
             raise
@@ -140,6 +141,15 @@ def shadowed_names(texts: Iterable[str], known: Vocabulary) -> list[str]:
 def are_plain(texts: Iterable[str], known: Vocabulary) -> bool:
     """Whether each line can be read as a limit on one name, or on a sum of inputs."""
     return all(_with_plain_names(text, known) for text in texts)
+
+
+def is_an_empty_range(text: str, known: Vocabulary) -> bool:
+    """``3 < load <= 2`` is one, and so is read as a limit on an output named ``3 < load``."""
+    try:
+        found = [_constraint(each, known) for each in parse_comparisons(text)]
+    except ValueError:
+        return False
+    return len(found) > 1 and _is_empty(*found)
 
 
 def _is_a_range(comparisons: list[Comparison], plain: Constraint, known: Vocabulary) -> bool:
