@@ -187,6 +187,11 @@ def test_what_is_neither_is_warned_of_at_once_and_then_refused(limit, method, ob
     assert len(optimizer.rounds) == 1
 
 
+def test_the_warning_names_every_formula_that_is_taken_for_an_output(caplog):
+    grsm.Optimizer(study("", subject_to=["0 < a <= 2", "0 < b <= 2"]))
+    assert "So each of `0 < a`, `0 < b` is taken for" in caplog.text
+
+
 @pytest.mark.parametrize("limit", ["3 < load <= 2", "2 < a <= 1"])
 def test_a_range_with_its_ends_swapped_is_refused_as_that(limit):
     with pytest.raises(grsm.StudyError, match="lower end must be below"):

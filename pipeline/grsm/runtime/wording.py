@@ -76,11 +76,11 @@ def _broken_limits(study: Study, report: RoundReport, naming: Naming) -> str:
 def warn_of_names_for_formulas(study: Study) -> None:
     """Before any run, as the study fails after its first round if a formula was meant."""
     if objection := study.statement.objection:
-        names = listed(f"`{name}`" for name in study.statement.returned)
+        names = [f"`{name}`" for name in study.statement.returned]
         log.warning(
             "%s\nSo %s is taken for an output of the model's. If it is one, write it with the "
             "backticks.",
-            *(study.error(*objection), names),
+            *(study.error(*objection), f"each of {listed(names)}" if names[1:] else names[0]),
         )
 
 
