@@ -131,6 +131,10 @@ def shadowed_names(texts: Iterable[str], known: Vocabulary) -> list[str]:
         plain, outputs = _with_plain_names(text, known), set[str]()
         if plain is None or set(plain.terms) <= set(known.inputs):
             continue
+        try:
+            check_spelling(plain.names, text, known, alone=True)
+        except ValueError:  # a^2 and ln(a) are slips, and no release takes them for names
+            continue
         with contextlib.suppress(ValueError):
             for each in parse_constraints(text, known):
                 outputs.update(each.terms if each.formula is None or each.may_be_returned else ())
