@@ -69,6 +69,33 @@ def test_a_limit_that_an_output_cannot_pass_is_approached_from_inside(limit, sta
         assert rate is None
 
 
+def late_by_chance(x, seed):
+    rng = np.random.default_rng(seed)
+    late = 40 / x["a"] + 20 / x["b"] - 15 + rng.normal()
+    return {"cost": x["a"] + x["b"], "late": late, "short": max(late, 0), "ok": late <= 0}
+
+
+@pytest.mark.parametrize("limit", ["short <= 0", "P(late <= 0) >= 1"])
+def test_a_point_that_passed_a_floored_limit_by_luck_is_not_called_optimal(limit):
+    for seed in range(4):
+        keys = {"subject_to": [limit], "seed": seed, "tolerance": 0.5}
+        result = run(late_by_chance, {"a": [1, 20], "b": [1, 20]}, **keys)
+        if result.verdict == "optimal" and result.runs < 100:
+            assert result.runs_at_answer >= 6
+            assert 40 / result.x["a"] + 20 / result.x["b"] < 15  # most runs there pass
+
+
+def test_a_noisy_floored_output_has_the_rate_that_its_clean_runs_rule_out():
+    def model(x, seed):
+        short = max(x["a"] - 6, 0) * rng_for(x, seed).lognormal()
+        return {"cost": 10 - x["a"], "short": short}
+
+    result = run(model, {"a": [0, 10]}, subject_to=["short <= 0"], tolerance=0.1)
+    assert result.verdict == "optimal" and result.runs_at_answer >= 6
+    rate = result.limits["short <= 0"].rate_ruled_out
+    assert (1 - rate) ** result.runs_at_answer == pytest.approx(0.05)
+
+
 @pytest.mark.parametrize(("price", "limit"), [(100, 500), (0.1, 0.5), (0.07, 0.35)])
 def test_equality_meets_a_limit_on_an_exact_output(price, limit):
     def model(x, seed):

@@ -20,10 +20,10 @@ from grsm.methods.adaptive.answer import answer_from, incumbent_of
 from grsm.methods.adaptive.candidates import suspects
 from grsm.methods.adaptive.common_seeds import Design, first_block, streams_for
 from grsm.methods.adaptive.design import first_design, round_size
-from grsm.methods.adaptive.next_round import NextRound, polling
+from grsm.methods.adaptive.next_round import NextRound, polling, repeating
 from grsm.methods.adaptive.state import AdaptiveState, Incumbent
 from grsm.methods.adaptive.step import better_by_runs, left_behind, next_centre, sounder_centre
-from grsm.methods.adaptive.stopping import stop_reason
+from grsm.methods.adaptive.stopping import runs_against_luck, stop_reason
 from grsm.methods.adaptive.trust_region import check_step, nearest_working, where_it_works
 from grsm.methods.adaptive.tuning import TUNING
 from grsm.methods.base import Findings, Method, Outlook, Plan, Step
@@ -105,7 +105,8 @@ class Adaptive(Method[AdaptiveState]):
         findings = _with_step(Findings.of(answer), move, radius, window)
 
         stalled_rounds = state.stalled_rounds + 1 if stalled else 0
-        goes_on = outlook.size or (outlook.remaining and _unfinished(state, here))
+        repeats = runs_against_luck(answer, outlook)
+        goes_on = outlook.size or repeats or (outlook.remaining and _unfinished(state, here))
         if reason := stop_reason(
             settled=not goes_on and answer.settled,
             optimal=answer.verdict == "optimal",
@@ -127,6 +128,8 @@ class Adaptive(Method[AdaptiveState]):
             surprise = 0.0
         if state.poll:
             return Step(findings, polling(np.array(state.poll), following, self.problem.study))
+        if repeats:
+            return Step(findings, repeating(answer, repeats, following))
         stuck = answer.feasible and _is_at(state.incumbent, answer)
         next_round = NextRound(
             self.problem, history, metamodel, centre, answer, radius, outlook, rng, stuck

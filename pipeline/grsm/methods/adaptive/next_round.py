@@ -206,3 +206,10 @@ def polling(design: Floats, state: AdaptiveState, study: Study) -> Plan[Adaptive
     return Plan(
         POLL_CONTINUED if state.poll else POLL, np.resize(design, (runs, design.shape[1])), rest
     )
+
+
+def repeating(answer: Assessment, runs: int, state: AdaptiveState) -> Plan[AdaptiveState]:
+    """A round at the answer alone. It takes no step, so there is none to check."""
+    point = answer.problem.space.window.outward(answer.point)
+    design = np.tile(point, (answer.problem.study.batch or runs, 1))
+    return Plan("answer", design, state.model_copy(update={"prediction": None}))

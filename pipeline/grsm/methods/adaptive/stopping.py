@@ -4,11 +4,13 @@ import numpy as np
 
 from grsm.arrays import Floats
 from grsm.fields import StopReason
+from grsm.metamodel.kinds import Kind
 from grsm.metamodel.multiresponse import Metamodel
 from grsm.methods.adaptive.design import answer_runs
 from grsm.methods.adaptive.tuning import TUNING
 from grsm.methods.base import Outlook
 from grsm.problem.responses import HUGE
+from grsm.verdict.assessment import Assessment
 from grsm.verdict.feasibility import fitted_risks
 from grsm.verdict.fit_at_point import FitAtPoint
 from grsm.verdict.local_optima import LocalOptima
@@ -49,6 +51,23 @@ def poll_for(
         max(round(TUNING.poll_share * outlook.budget), 2 * len(centre)), remaining - len(needed) - 2
     )
     return np.vstack([needed, further[: max(spare, 0)]])
+
+
+def runs_against_luck(answer: Assessment, outlook: Outlook) -> int:
+    """The further runs that a settled answer needs, if it lies at the edge of a floored limit.
+
+    It is the best of the points that passed, so its first run shows little. Where the limit is
+    broken in half the runs, enough repeats to pass with a chance below α follow that run.
+    """
+    if outlook.size or not answer.settled or answer.fitted is None:
+        return 0
+    limits = zip(answer.problem.responses[1:], answer.estimates.natures[1:], strict=True)
+    floored = [nature.kind == Kind.FLOORED and not response.exact for response, nature in limits]
+    if not np.isin(np.flatnonzero(floored), answer.fitted.binding).any():
+        return 0
+    under_way = outlook.pending.at(answer.problem.space.window.outward(answer.point)).sum()
+    had = answer.estimates.counts[answer.index] + under_way
+    return int(np.clip(1 + np.ceil(-np.log2(answer.alpha)) - had, 0, outlook.remaining))
 
 
 def stop_reason(
