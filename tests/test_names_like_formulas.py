@@ -65,8 +65,7 @@ def study(limit, model=None, **keys):
         ("max(a,b)", "adaptive"),
         ("0<load", "adaptive"),
         ("0 < a", "adaptive"),
-        ("abs(a)", "adaptive"),
-        ("log(a)", "adaptive"),  # as a formula, it has no value at the start
+        ("min(a,1)", "adaptive"),
         ("1<b", "adaptive"),
         ("max(a,b)", "grsm"),
     ],
@@ -175,7 +174,7 @@ def test_a_point_that_only_the_formula_rules_out_can_be_verified():
     ("limit", "method", "objection"),
     [
         ("max(a,b) <= -2", "adaptive", r"the start .* breaks max\(a,b\) <= -2"),
-        ("abs(a) >= 4", "adaptive", "no point"),
+        ("max(a,b) >= 4", "adaptive", "no point"),
         ("max(a,b) <= 2", "grsm", "method grsm cannot follow"),
     ],
 )
@@ -200,7 +199,16 @@ def test_a_range_with_its_ends_swapped_is_refused_as_that(limit):
 
 def test_a_study_that_uses_more_than_release_1_0_0_had_is_refused_before_any_run():
     with pytest.raises(grsm.StudyError, match="no point"):
-        study("abs(a) >= 4", outputs={"cost": {"unit": "EUR"}})
+        study("max(a,b) >= 4", outputs={"cost": {"unit": "EUR"}})
+
+
+@pytest.mark.parametrize(
+    ("limit", "method", "objection"),
+    [("abs(a) >= 4", "adaptive", "no point"), ("abs(a) <= 2", "grsm", "cannot follow")],
+)
+def test_what_release_1_0_0_refused_as_a_name_is_refused_before_any_run(limit, method, objection):
+    with pytest.raises(grsm.StudyError, match=objection):
+        grsm.Optimizer(study(limit, method=method)).ask()
 
 
 def test_an_amendment_to_what_is_neither_is_refused(tmp_path):
@@ -208,4 +216,4 @@ def test_an_amendment_to_what_is_neither_is_refused(tmp_path):
     trials = optimizer.ask()
     optimizer.tell(trials, [problem_t.simulate(t.x, t.seed) for t in trials])
     with pytest.raises(grsm.StudyError, match="no point"):
-        grsm.resume(tmp_path, study=study("abs(a) >= 4"), amend=True)
+        grsm.resume(tmp_path, study=study("max(a,b) >= 4"), amend=True)

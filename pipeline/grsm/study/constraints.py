@@ -28,6 +28,7 @@ EMPTY_RANGE = "the range's lower end must be below its upper end."
 _ROUNDING = 1e-12
 _NOT_A_NUMBER = re.compile(r"[\d.$€£=]")
 _POWER_OF = re.compile(r"(.+?)\s*(?:\^.+|[²³])")
+_FUNCTION_OF = re.compile(r"(?:abs|exp|log|sqrt)\((.+)\)")
 _LOGARITHM_OF = re.compile(r"(?:ln|log\d+)\((.+)\)")
 _OTHER_FUNCTION_OF = re.compile(
     r"(?:a?(?:sin|cos|tan)h?|floor|ceil|round|pow|sum)\((.+?)(?:,.*)?\)"
@@ -131,15 +132,17 @@ def shadowed_names(texts: Iterable[str], known: Vocabulary) -> list[str]:
         plain, outputs = _with_plain_names(text, known), set[str]()
         if plain is None or set(plain.terms) <= set(known.inputs):
             continue
-        try:
-            check_spelling(plain.names, text, known, alone=True)
-        except ValueError:  # a^2 and ln(a) are slips, and no release takes them for names
-            continue
         with contextlib.suppress(ValueError):
             for each in parse_constraints(text, known):
                 outputs.update(each.terms if each.formula is None or each.may_be_returned else ())
         names += [name for name in plain.terms if name not in outputs]
-    return list(dict.fromkeys(names))
+    return [name for name in dict.fromkeys(names) if not _is_never_a_name(name, known)]
+
+
+def _is_never_a_name(text: str, known: Vocabulary) -> bool:
+    """No release takes ``abs(a)``, ``ln(a)`` or ``a^2`` of an input for an output."""
+    patterns = (_FUNCTION_OF, _LOGARITHM_OF, _POWER_OF)
+    return any((found := each.fullmatch(text)) and found[1] in known.inputs for each in patterns)
 
 
 def are_plain(texts: Iterable[str], known: Vocabulary) -> bool:
