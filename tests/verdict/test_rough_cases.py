@@ -69,31 +69,38 @@ def test_a_limit_that_an_output_cannot_pass_is_approached_from_inside(limit, sta
         assert rate is None
 
 
-def late_by_chance(x, seed):
-    rng = np.random.default_rng(seed)
-    late = 40 / x["a"] + 20 / x["b"] - 15 + rng.normal()
-    return {"cost": x["a"] + x["b"], "late": late, "short": max(late, 0), "ok": late <= 0}
+def test_an_answer_seldom_passes_a_floored_limit_by_luck():
+    def wait(x):
+        return 40 / x["a"] + 20 / x["b"]
 
-
-@pytest.mark.parametrize("limit", ["short <= 0", "P(late <= 0) >= 1"])
-def test_a_point_that_passed_a_floored_limit_by_luck_is_not_called_optimal(limit):
-    for seed in range(4):
-        keys = {"subject_to": [limit], "seed": seed, "tolerance": 0.5}
-        result = run(late_by_chance, {"a": [1, 20], "b": [1, 20]}, **keys)
-        if result.verdict == "optimal" and result.runs < 100:
-            assert result.runs_at_answer >= 6
-            assert 40 / result.x["a"] + 20 / result.x["b"] < 15  # most runs there pass
-
-
-def test_a_noisy_floored_output_has_the_rate_that_its_clean_runs_rule_out():
     def model(x, seed):
-        short = max(x["a"] - 6, 0) * rng_for(x, seed).lognormal()
-        return {"cost": 10 - x["a"], "short": short}
+        return {"cost": x["a"] + x["b"], "wait": wait(x) + np.random.default_rng(seed).normal()}
 
-    result = run(model, {"a": [0, 10]}, subject_to=["short <= 0"], tolerance=0.1)
+    keys = {"subject_to": ["P(wait <= 15) >= 1"], "tolerance": 0.5}
+    results = [run(model, {"a": [1, 20], "b": [1, 20]}, seed=seed, **keys) for seed in range(8)]
+    assert sum(wait(result.x) > 15 for result in results) <= 2  # where most runs break it
+
+
+def shortage(x, seed):
+    return {"cost": 10 - x["a"], "short": max(x["a"] - 6, 0) * rng_for(x, seed).lognormal()}
+
+
+def test_an_answer_at_a_floored_limit_is_repeated_before_the_search_stops():
+    result = run(shortage, {"a": [0, 10]}, subject_to=["short <= 0"], tolerance=0.1)
     assert result.verdict == "optimal" and result.runs_at_answer >= 6
     rate = result.limits["short <= 0"].rate_ruled_out
     assert (1 - rate) ** result.runs_at_answer == pytest.approx(0.05)
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_the_last_round_repeats_its_points_at_a_floored_limit_unless_that_is_exact(exact):
+    def model(x, seed):
+        return {"cost": 10 - x["a"], "ok": x["a"] <= 6}
+
+    keys = {"subject_to": ["ok >= 1"], "outputs": {"ok": {"exact": exact}}, "tolerance": 0}
+    runs = run(model, {"a": [0, 10]}, **keys).replications()
+    last = np.array(runs["a"])[np.array(runs["round"]) == max(runs["round"].to_pylist())]
+    assert (len(last) >= 12 and len(set(last)) <= 4) != exact
 
 
 @pytest.mark.parametrize(("price", "limit"), [(100, 500), (0.1, 0.5), (0.07, 0.35)])

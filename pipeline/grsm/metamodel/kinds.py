@@ -55,6 +55,12 @@ def natures_of(problem: Problem, runs: History) -> list[Nature]:
     return [nature_of(response, runs, y, problem.space.discrete) for response, y in pairs]
 
 
+def floored_limits(problem: Problem, natures: list[Nature]) -> Ints:
+    """Those that a run might pass by luck, as the study does not call their outputs exact."""
+    limits = zip(problem.responses[1:], natures[1:], strict=True)
+    return np.flatnonzero([nature.kind == Kind.FLOORED and not r.exact for r, nature in limits])
+
+
 def nature_of(response: Response, runs: History, y: Floats, integer: Bools) -> Nature:
     """`y` is the response in `runs`, which succeeded and have seeds of their own."""
     points = distinct_points(runs.u)[1]

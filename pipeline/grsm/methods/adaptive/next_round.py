@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from grsm.arrays import Floats
+from grsm.metamodel.kinds import floored_limits
 from grsm.metamodel.multiresponse import Metamodel
 from grsm.methods.adaptive import compass, zoom
 from grsm.methods.adaptive.candidates import ladder, suspects
@@ -85,10 +86,15 @@ class NextRound:
 
     @cached_property
     def _rough(self) -> bool:
-        """Whether a noisy limit that binds is too rough for the fit to vouch for a point."""
-        noise = self.metamodel.noise(self.centre)[1:] * (self._optima.weights[1:] > 0)
+        """Whether a limit that binds is too rough for the fit to vouch for a point.
+
+        So is a floored one, since only repeats show whether runs pass it by luck.
+        """
+        binds = self._optima.weights[1:] > 0
+        noise = self.metamodel.noise(self.centre)[1:] * binds
         nuggets = np.array([surface.roughness for surface in self.metamodel.surfaces[1:]])
         rough = np.any((noise > 0) & (nuggets > TUNING.rough_limit * noise))
+        rough |= binds[floored_limits(self.problem, self.metamodel.natures)].any()
         return bool(rough or any(nature.blurred for nature in self.metamodel.natures))
 
     def _too_good(self, candidate: Floats) -> Floats | None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from grsm.arrays import Floats
 from grsm.fields import StopReason
-from grsm.metamodel.kinds import Kind
+from grsm.metamodel.kinds import floored_limits
 from grsm.metamodel.multiresponse import Metamodel
 from grsm.methods.adaptive.design import answer_runs
 from grsm.methods.adaptive.tuning import TUNING
@@ -61,9 +61,8 @@ def runs_against_luck(answer: Assessment, outlook: Outlook) -> int:
     """
     if outlook.size or not answer.settled or answer.fitted is None:
         return 0
-    limits = zip(answer.problem.responses[1:], answer.estimates.natures[1:], strict=True)
-    floored = [nature.kind == Kind.FLOORED and not response.exact for response, nature in limits]
-    if not np.isin(np.flatnonzero(floored), answer.fitted.binding).any():
+    floored = floored_limits(answer.problem, answer.estimates.natures)
+    if not np.isin(floored, answer.fitted.binding).any():
         return 0
     under_way = outlook.pending.at(answer.problem.space.window.outward(answer.point)).sum()
     had = answer.estimates.counts[answer.index] + under_way
