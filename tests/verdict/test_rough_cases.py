@@ -92,6 +92,17 @@ def test_an_answer_at_a_floored_limit_is_repeated_before_the_search_stops():
     assert (1 - rate) ** result.runs_at_answer == pytest.approx(0.05)
 
 
+@pytest.mark.parametrize("seed", [0, 1, 4])
+def test_a_poll_leaves_runs_to_repeat_at_a_floored_limit(seed):
+    def model(x, seed):
+        wait = 40 / x["a"] + 20 / x["b"] + 0.5 * np.random.default_rng(seed).normal()
+        return {"cost": x["a"] + x["b"], "short": max(wait - 15, 0)}
+
+    keys = {"subject_to": ["short <= 0"], "tolerance": 0.5, "budget": 40, "seed": seed}
+    last = run(model, {"a": [1, 20], "b": [1, 20]}, **keys).replications().to_pylist()[-5:]
+    assert len({(row["a"], row["b"]) for row in last}) < 5
+
+
 @pytest.mark.parametrize("exact", [False, True])
 def test_the_last_round_repeats_its_points_at_a_floored_limit_unless_that_is_exact(exact):
     def model(x, seed):

@@ -1,6 +1,6 @@
 """Which round comes next: a poll, the last runs at the answer, or more search."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,7 @@ from grsm.methods.adaptive.candidates import ladder, suspects
 from grsm.methods.adaptive.common_seeds import Design, streams_for
 from grsm.methods.adaptive.design import round_size
 from grsm.methods.adaptive.state import AdaptiveState
-from grsm.methods.adaptive.stopping import poll_for
+from grsm.methods.adaptive.stopping import poll_for, repeats_against_luck
 from grsm.methods.adaptive.trust_region import Prediction
 from grsm.methods.adaptive.tuning import TUNING
 from grsm.methods.base import Outlook, Plan
@@ -49,7 +49,8 @@ class NextRound:
         window, radius = self._next_window(surprise)
         candidate = self._candidates(max(self._runs // 3, 1), 1)[0]
         if window.is_sized_like(self._window):
-            poll = poll_for(self.metamodel, candidate, self.centre, self._optima, self.outlook)
+            outlook = replace(self.outlook, remaining=self._left_to_poll)
+            poll = poll_for(self.metamodel, candidate, self.centre, self._optima, outlook)
             if poll is not None:
                 return polling(
                     self._with_candidates(poll), state.in_window(self._window), self.problem.study
@@ -94,8 +95,19 @@ class NextRound:
         noise = self.metamodel.noise(self.centre)[1:] * binds
         nuggets = np.array([surface.roughness for surface in self.metamodel.surfaces[1:]])
         rough = np.any((noise > 0) & (nuggets > TUNING.rough_limit * noise))
-        rough |= binds[floored_limits(self.problem, self.metamodel.natures)].any()
-        return bool(rough or any(nature.blurred for nature in self.metamodel.natures))
+        blurred = any(nature.blurred for nature in self.metamodel.natures)
+        return bool(rough or blurred or self._at_a_floor)
+
+    @cached_property
+    def _at_a_floor(self) -> bool:
+        floored = floored_limits(self.problem, self.metamodel.natures)
+        return bool(np.any(self._optima.weights[1:][floored] > 0))
+
+    @property
+    def _left_to_poll(self) -> int:
+        """A poll runs most of its points once, so it leaves runs to repeat a floored answer."""
+        kept = repeats_against_luck(self.answer.alpha) if self._at_a_floor else 0
+        return max(self.outlook.remaining - kept, 0)
 
     def _too_good(self, candidate: Floats) -> Floats | None:
         """The answer so far, if it beats `candidate`: it may be lucky, and more runs will tell."""
@@ -136,7 +148,7 @@ class NextRound:
 
     def _with_candidates(self, poll: Floats) -> Floats:
         """The poll, any suspects, and a ladder that fills the round. A stub of budget joins it."""
-        left = self.outlook.remaining - len(poll)
+        left = self._left_to_poll - len(poll)
         again = suspects(self.metamodel)[: max(left - TUNING.poll_rungs, 0)]
         runs = min(max(TUNING.poll_rungs, self._runs - len(poll)), left - len(again))
         if left - len(again) - runs < TUNING.least_answer_runs:

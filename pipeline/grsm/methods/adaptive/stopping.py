@@ -56,8 +56,7 @@ def poll_for(
 def runs_against_luck(answer: Assessment, outlook: Outlook) -> int:
     """The further runs that a settled answer needs, if it lies at the edge of a floored limit.
 
-    It is the best of the points that passed, so its first run shows little. Where the limit is
-    broken in half the runs, enough repeats to pass with a chance below α follow that run.
+    It is the best of the points that passed, so its first run shows little.
     """
     if outlook.size or not answer.settled or answer.fitted is None:
         return 0
@@ -66,7 +65,12 @@ def runs_against_luck(answer: Assessment, outlook: Outlook) -> int:
         return 0
     under_way = outlook.pending.at(answer.problem.space.window.outward(answer.point)).sum()
     had = answer.estimates.counts[answer.index] + under_way
-    return int(np.clip(1 + np.ceil(-np.log2(answer.alpha)) - had, 0, outlook.remaining))
+    return int(np.clip(1 + repeats_against_luck(answer.alpha) - had, 0, outlook.remaining))
+
+
+def repeats_against_luck(alpha: float) -> int:
+    """So many all pass with a chance of at most α, where half the runs break a limit."""
+    return int(np.ceil(-np.log2(alpha)))
 
 
 def stop_reason(
