@@ -92,6 +92,13 @@ def test_an_answer_at_a_floored_limit_is_repeated_before_the_search_stops():
     assert (1 - rate) ** result.runs_at_answer == pytest.approx(0.05)
 
 
+def test_a_few_clean_runs_do_not_show_that_nearly_all_meet_a_limit():
+    result = run(shortage, {"a": [0, 10]}, subject_to=["short <= 0"], tolerance=0.1)
+    limit = result.limits["short <= 0"]
+    assert limit.rate_ruled_out > 0.01 and limit.share_of_runs is None
+    assert "over 99%" not in " ".join(str(result).split())
+
+
 @pytest.mark.parametrize("seed", [0, 1, 4])
 def test_a_poll_leaves_runs_to_repeat_at_a_floored_limit(seed):
     def model(x, seed):
