@@ -50,7 +50,10 @@ def alternatives(result: ResultFields, x: dict[str, Any], naming: Naming) -> Sec
     if more := len(result.alternatives) - len(rows):
         sentences.append(f"The study's result.json lists {counted(more, 'more alternative')}.")
     if any(row[-1] == "ruled out" for row in rows):
-        sentences.append("What is ruled out cannot beat the answer by more than the tolerance.")
+        sentences.append(
+            "What is ruled out cannot beat the answer by more than the tolerance, with the "
+            "settings shown or any nearby."
+        )
     interval = f"{format_confidence(result.confidence)} interval"
     header = ["settings that differ", naming.label(name), interval, "standing"]
     return Section("Alternatives", [header, *rows] if rows else (), sentences)
