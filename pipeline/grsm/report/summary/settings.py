@@ -4,6 +4,7 @@ from typing import Any
 
 from grsm.fields import Alternative, ResultFields
 from grsm.report.summary.digits import counted, format_confidence
+from grsm.report.summary.headline import only_choices_vary
 from grsm.report.summary.layout import Section
 from grsm.report.summary.naming import Naming
 
@@ -50,9 +51,9 @@ def alternatives(result: ResultFields, x: dict[str, Any], naming: Naming) -> Sec
     if more := len(result.alternatives) - len(rows):
         sentences.append(f"The study's result.json lists {counted(more, 'more alternative')}.")
     if any(row[-1] == "ruled out" for row in rows):
+        where = "" if only_choices_vary(result) else ", with the settings shown or any nearby"
         sentences.append(
-            "What is ruled out cannot beat the answer by more than the tolerance, with the "
-            "settings shown or any nearby."
+            f"What is ruled out cannot beat the answer by more than the tolerance{where}."
         )
     interval = f"{format_confidence(result.confidence)} interval"
     header = ["settings that differ", naming.label(name), interval, "standing"]
