@@ -58,8 +58,7 @@ def _kept(spec: ModelSpec, outputs: Mapping[str, float]) -> Mapping[str, float]:
     """A run that lacks a required output keeps all, so that a misspelt name can be pointed out."""
     if spec.sources is None or not all(name in outputs for name in spec.required):
         return outputs
-    wanted = (*spec.required, *spec.optional, *spec.otherwise)
-    return {name: outputs[name] for name in wanted if name in outputs}
+    return {name: outputs[name] for name in spec.wanted if name in outputs}
 
 
 def _attempt(

@@ -72,13 +72,18 @@ class ModelSpec:
     otherwise: tuple[str, ...] = ()
     """If a replication returns all of these, they take the place of the `required` ones."""
     sources: Mapping[str, Source] | None = None
-    """The study's `outputs:`. With them, only `required` and `optional` outputs are kept."""
+    """The study's `outputs:`. With them, only the `wanted` outputs are kept."""
     survey: bool = False
     """Whether to list all the numbers that a program leaves, in `Outcome.survey`."""
     failures_folder: str | None = None
     """Where a failed command's folder and stderr are kept; None keeps nothing."""
     token: str = field(default_factory=lambda: uuid.uuid4().hex, compare=False, repr=False)
     """A process loads the model once for each token, so the next study sees an edited file."""
+
+    @property
+    def wanted(self) -> tuple[str, ...]:
+        """Every output that the study may use."""
+        return (*self.required, *self.optional, *self.otherwise)
 
     def source_of(self, name: str) -> Source:
         return (self.sources or {}).get(name, Source())

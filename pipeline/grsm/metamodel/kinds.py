@@ -49,6 +49,11 @@ class Nature:
     on_lattice: bool = False
     """It is exact and depends on the whole-number inputs alone, so it may equal its limit."""
 
+    @property
+    def noisy_floor(self) -> bool:
+        """Clean runs at a point then only bound the share of runs that break its limit."""
+        return self.kind == Kind.FLOORED and not self.repeats
+
 
 def natures_of(problem: Problem, runs: History) -> list[Nature]:
     pairs = zip(problem.responses, runs.y.T, strict=True)

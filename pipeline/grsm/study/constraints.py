@@ -96,7 +96,7 @@ def parse_constraints(text: str, known: Vocabulary) -> list[Constraint]:
     try:
         comparisons = parse_comparisons(text)
         found = [_constraint(each, known) for each in comparisons]
-        if len(found) > 1 and _is_empty(*found):
+        if _is_empty(found):
             raise ValueError(EMPTY_RANGE)
     except ValueError:
         if plain is None:
@@ -156,7 +156,7 @@ def is_an_empty_range(text: str, known: Vocabulary) -> bool:
         found = [_constraint(each, known) for each in parse_comparisons(text)]
     except ValueError:
         return False
-    return len(found) > 1 and _is_empty(*found)
+    return _is_empty(found)
 
 
 def _is_a_range(comparisons: list[Comparison], plain: Constraint, known: Vocabulary) -> bool:
@@ -258,7 +258,10 @@ def _without_its_factor(side: Side) -> tuple[float, Side]:
     return 1.0, side
 
 
-def _is_empty(first: Constraint, second: Constraint) -> bool:
-    """Whether the two halves of a range leave nothing between them."""
+def _is_empty(halves: list[Constraint]) -> bool:
+    """Whether a line is a range, and its two halves leave nothing between them."""
+    if len(halves) < 2:
+        return False
+    first, second = halves
     opposite = first.terms == {name: -factor for name, factor in second.terms.items()}
     return opposite and bool(first.terms) and -first.limit >= second.limit

@@ -127,8 +127,7 @@ def _limits(assessment: Assessment) -> dict[str, Limit]:
     held, limits = shown_to_hold(assessment.risks, assessment.alpha), {}
     for j, response in enumerate(assessment.problem.responses[1:]):
         nature, rate = assessment.estimates.natures[1 + j], None
-        noisy_floor = nature.kind == Kind.FLOORED and not nature.repeats
-        if j in held and assessment.index is not None and noisy_floor:
+        if j in held and assessment.index is not None and nature.noisy_floor:
             clean = int(assessment.estimates.counts[assessment.index])
             rate = float(rate_ruled_out(clean, assessment.alpha))
         limits[response.label] = Limit(

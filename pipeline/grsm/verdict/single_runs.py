@@ -23,7 +23,7 @@ def share_of_runs(assessment: Assessment, j: int) -> float | None:
     own = history.y[history.at(assessment.point) & history.ok, j]
     fit, is_strict = assessment.fitted, assessment.problem.study.output_constraints[j - 1].strict
     meets = np.less if is_strict else np.less_equal
-    if nature.kind == Kind.FLOORED and not nature.repeats and len(own) < _ENOUGH and mean <= 0:
+    if nature.noisy_floor and len(own) < _ENOUGH and mean <= 0:
         return None  # the point was picked for its clean runs, which only bound the share
     if fit is None or nature.kind != Kind.NOISY or len(own) >= _ENOUGH:
         return float(np.mean(meets(own, 0)))

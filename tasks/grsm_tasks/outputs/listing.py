@@ -45,10 +45,9 @@ class Listing:
     def of_unused(self, stdout: bytes, reading: Reading) -> Iterator[str]:
         """The numbers that are not read, and why any optional output was not."""
         spec = self._spec
-        wanted = (*spec.required, *spec.optional, *spec.otherwise)
-        read = [_bare(spec.source_of(name)) for name in wanted]
+        read = [_bare(spec.source_of(name)) for name in spec.wanted]
         kept = reading.outputs if spec.sources is None else spec.sources
-        taken = {*RESERVED_COLUMNS, *self._echoes, *wanted, *kept}
+        taken = {*RESERVED_COLUMNS, *self._echoes, *spec.wanted, *kept}
         for place, found in self._surveys(stdout, reading).items():
             unused = (s for s in found if not s.source.kind or _bare(s.source) not in read)
             heading = f"Other numbers in {place}, to paste under outputs:"
