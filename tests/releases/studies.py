@@ -8,12 +8,47 @@ from tests.releases.model import expected, simulate
 
 HERE = Path(__file__).parent
 RELEASES = sorted(path for path in HERE.glob("[0-9]*") if path.is_dir())
+PRE_RELEASE = HERE / "1.1.0-pre"
+"""Written by commit 9f9374b, which called itself 1.1.0 before that release was finished."""
 METHODS = ("adaptive", "grsm", "asa", "rsm", "verify")
 VERIFIED_POINT = {"a": 0.5, "b": 1.0}
 WORKER = "somewhere:1"
 """Stands for the ``host:pid`` of every stored run."""
 
 EARLIER_POINTS = [(-1, -1), (-1.5, -0.5), (-0.5, -1.5), (0, -0.5)]
+
+BOX = {"low": -3, "high": 3, "start": -1}
+
+FEATURES = {
+    "program": {
+        "simulator": {
+            "command": "python3 -E -S program.py {seed} {a} {b}",
+            "resources": {"cpus": 0.125},
+        },
+        "outputs": {"cost": {}, "load": {"unit": "kg"}},
+        "overlap": True,
+        "batch": 4,
+        "budget": 56,
+        "data": None,
+    },
+    "race": {
+        "inputs": {"a": BOX, "b": BOX, "grade": {"choices": ["coarse", "fine"]}},
+        "starts": 2,
+        "batch": None,
+        "budget": 200,
+        "data": None,
+    },
+    "poll": {"tolerance": 0.5, "batch": 4, "budget": 80},
+}
+"""Further studies of the default method, as changes to its settings."""
+BEFORE_AMENDMENT = {"subject_to": ["load <= 3"], "budget": 32}
+"""What the race begins with."""
+IN_GRAMS = {
+    "outputs": {"cost": {}, "load": {"unit": "g"}},
+    "subject_to": ["load <= 2000"],
+    "budget": 12,
+}
+"""What the program begins with. These runs stay in g, so every reader has to convert them."""
 
 LABORATORY = {
     "name": "stored-laboratory",
@@ -41,25 +76,26 @@ def measure(optimizer, trials):
     optimizer.tell(trials, results)
 
 
-def settings(method):
-    box = {"low": -3, "high": 3, "start": -1}
+def settings(name):
+    """Of the study of a method, or of one of the `FEATURES`."""
     return {
-        "name": f"stored-{method}",
+        "name": f"stored-{name}",
         "simulator": {"python": "model.py:simulate"},
-        "inputs": {"a": box, "b": box},
+        "inputs": {"a": BOX, "b": BOX},
         "minimize": "cost",
-        "subject_to": [] if method in ("asa", "rsm") else ["load <= 2"],
+        "subject_to": [] if name in ("asa", "rsm") else ["load <= 2"],
         "budget": 40,
         "batch": 8,
         "seed": 1,
-        "method": "adaptive" if method == "verify" else method,
+        "method": name if name in ("grsm", "asa", "rsm") else "adaptive",
         "tolerance": 0,
         "data": "earlier.csv",
-    }
+    } | FEATURES.get(name, {})
 
 
 def write_model_and_data(project):
     shutil.copy(HERE / "model.py", project)
+    shutil.copy(HERE / "program.py", project)
     lines = ["a,b,cost,load"]
     for number, (a, b) in enumerate(EARLIER_POINTS):
         means, noise = expected({"a": a, "b": b}), 0.04 * (-1) ** number
@@ -67,9 +103,25 @@ def write_model_and_data(project):
     (project / "earlier.csv").write_text("\n".join(lines) + "\n")
 
 
-def write_study(path, method, **changes):
-    path.write_text(json.dumps(settings(method) | changes, indent=2) + "\n")
+def write_study(path, name, **changes):
+    path.write_text(json.dumps(settings(name) | changes, indent=2) + "\n")
     return path
+
+
+def write_journal(folder, events):
+    lines = [json.dumps(event, separators=(",", ":"), ensure_ascii=False) for event in events]
+    (folder / "journal.jsonl").write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def open_rounds(events):
+    """The rounds that still lack a run."""
+    settled = {run for e in events for run in (*e.get("replication", ()), *e.get("withdrawn", ()))}
+    return [
+        asked
+        for asked in events
+        if asked["event"] == "round"
+        and not settled.issuperset(range(asked["first"], asked["first"] + len(asked["seeds"])))
+    ]
 
 
 def read_journal(folder):

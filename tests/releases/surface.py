@@ -15,7 +15,17 @@ import pydantic
 import grsm
 from grsm.cli.main import main
 from tests.fixtures import call_grsm
-from tests.releases.studies import METHODS, VERIFIED_POINT, write_model_and_data, write_study
+from tests.releases.studies import (
+    BEFORE_AMENDMENT,
+    LABORATORY,
+    METHODS,
+    VERIFIED_POINT,
+    write_model_and_data,
+    write_study,
+)
+
+TRACKED = (*METHODS, "race")
+"""The studies whose columns and MLflow names are pinned."""
 
 MODELS = {
     "grsm_tasks.models.inventory:simulate": {"s": 1000, "q": 100},
@@ -189,7 +199,10 @@ def run_facts(method, project, tracking_uri):
     simulator = {"python": "model.py:simulate", "args": {"fails_one_in": 20}, "timeout": 60}
     changes = {"simulator": simulator, "budget": 160, "batch": 16, "tolerance": 0.01}
     study = write_study(project / f"{method}.json", method, **changes)
-    status = _status(study, project / method, tracking_uri)
+    if method == "race":
+        status = _amended_status(study, project / method, tracking_uri, changes)
+    else:
+        status = _status(study, project / method, tracking_uri)
     result = grsm.Result.load(project / method)
     client = MlflowClient(tracking_uri)
     run = client.get_run(result.mlflow_run_id)
@@ -205,6 +218,25 @@ def run_facts(method, project, tracking_uri):
         for file in client.list_artifacts(run.info.run_id, folder):
             if not file.is_dir:
                 yield f"{subject}: logs the artifact {file.path}"
+
+
+def _amended_status(study, out, tracking_uri, changes):
+    """Begin the race; then amend it, and let it overlap."""
+    write_study(study, "race", **changes | BEFORE_AMENDMENT)
+    _status(study, out, tracking_uri)
+    write_study(study, "race", **changes, overlap=True)
+    return call_grsm("resume", out, "--amend", "--backend", "serial").exit_code
+
+
+def printed_facts(project, tracking_uri):
+    """What ``ask`` and ``status --json`` print for other programs to read."""
+    study, out = project / "laboratory.json", project / "laboratory"
+    study.write_text(json.dumps(LABORATORY))
+    asked = call_grsm("ask", study, "--out", out, "--tracking-uri", tracking_uri).stdout
+    yield from (f"printed ask: has the column {name}" for name in asked.splitlines()[0].split(","))
+    status = json.loads(call_grsm("status", out, "--json").stdout)
+    yield from (f"printed status: has the field {name}" for name in status)
+    yield from (f"printed status: has the field workers.{name}" for name in status["workers"])
 
 
 def _with_arguments(**args):
@@ -249,6 +281,7 @@ DECLARED = {
 
 def all_facts(project, tracking_uri):
     groups = [facts() for facts in DECLARED.values()]
-    groups += [run_facts(method, project, tracking_uri) for method in METHODS]
+    groups += [run_facts(method, project, tracking_uri) for method in TRACKED]
+    groups += [printed_facts(project, tracking_uri)]
     groups += [exit_facts(ending, project, tracking_uri) for ending in ENDINGS]
     return [fact for group in groups for fact in sorted(set(group), key=lambda f: f.split(": "))]

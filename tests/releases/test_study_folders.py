@@ -16,14 +16,37 @@ import pytest
 import grsm
 from tests.fixtures import call_grsm
 from tests.releases.model import expected
-from tests.releases.studies import METHODS, RELEASES, WORKER, measure, read_journal
+from tests.releases.studies import (
+    FEATURES,
+    HERE,
+    METHODS,
+    PRE_RELEASE,
+    RELEASES,
+    WORKER,
+    measure,
+    open_rounds,
+    read_journal,
+    write_journal,
+)
 
 LARGER_BUDGET = 160
+A_FEW_MORE = 16
+SIMULATED = (*METHODS, *FEATURES)
+DRAWN = {
+    "1.0.0": {"adaptive-cut-short", *(f"{method}-finished" for method in METHODS)},
+    "1.1.0-pre": set(),
+    "1.1.0": {"program-cut-short", *(f"{name}-finished" for name in (*METHODS, "race"))},
+}
+"""The folders whose plots are drawn, which is slow. A later release's are those of 1.1.0."""
 ABSOLUTE_PATH = re.compile(r"(?<![\w.)\]])~?/[\w.]|\b[A-Za-z]:\\")
 
 
-def stored(*kinds):
-    folders = [path for release in RELEASES for kind in kinds for path in release.glob(f"*{kind}")]
+def stored(*endings, names=(*SIMULATED, "laboratory")):
+    """Each release's folders of these studies. The pre-release's ``laboratory`` is cut short."""
+    paths = [r / f"{name}-{ending}" for r in RELEASES for name in names for ending in endings]
+    folders = [path for path in paths if path.exists()]
+    if "cut-short" in endings and "laboratory" in names:
+        folders.append(PRE_RELEASE / "laboratory")
     return pytest.mark.parametrize(
         "original", sorted(folders), ids=lambda path: f"{path.parent.name}-{path.name}"
     )
@@ -52,6 +75,23 @@ def events(folder, kind):
     return [event for event in read_journal(folder) if event["event"] == kind]
 
 
+def study_name(folder):
+    return folder.name.partition("-")[0]
+
+
+def budget(folder):
+    settings = [events(folder, "study")[0]["study"], *events(folder, "budget")]
+    settings += [event["settings"] for event in events(folder, "amendment")]
+    return [values["budget"] for values in settings if "budget" in values][-1]
+
+
+def larger_budget(original):
+    """Enough for a sound answer; but the pre-release's studies need only go on."""
+    if study_name(original) in METHODS and original.parent != PRE_RELEASE:
+        return LARGER_BUDGET
+    return budget(original) + A_FEW_MORE
+
+
 def asked_runs(folder):
     """By replication, the columns that the journal's rounds settle."""
     inputs = events(folder, "study")[0]["study"]["inputs"]
@@ -70,7 +110,9 @@ def stored_runs(folder):
         event = {key: column for key, column in event.items() if isinstance(column, list)}
         for values in zip(*event.values(), strict=True):
             run = dict(zip(event, values, strict=True))
-            outputs = run.pop("outputs")
+            outputs, units = run.pop("outputs"), run.pop("units", None) or {}
+            if units.get("load") == "g":  # where the study declares kg
+                outputs["load"] = pytest.approx(outputs["load"] / 1000, rel=1e-12)
             runs[run["replication"]] = asked[run["replication"]] | run | outputs
     return runs
 
@@ -106,11 +148,13 @@ def assert_carried_on(original, folder, result, calls):
     new = [(run["seed"], run["a"], run["b"]) for n, run in runs.items() if n not in before]
     assert sorted(calls) == sorted(new)
     assert result.failed == sum(run["status"] != "ok" for run in runs.values())
-    assert result.earlier_runs == len(events(original, "study")[0]["earlier"]["cost"])
+    assert result.earlier_runs == len(events(original, "study")[0]["earlier"].get("cost", ()))
     assert result.stop_reason not in ("interrupted", "failed")
 
 
 def assert_sound(original, result):
+    if original.parent == PRE_RELEASE:
+        return
     [opening] = events(original, "study")
     truth = expected(result.x)
     assert result.verdict in ("feasible", "optimal")
@@ -127,6 +171,11 @@ def assert_sound(original, result):
         assert truth["load"] <= 2.02
     else:
         assert truth["cost"] == pytest.approx(0, abs=0.5)
+
+
+def assert_sound_in_the_laboratory(result):
+    assert (result.x["supplier"], result.x["shift"]) == ("near", 8)
+    assert expected(result.x)["load"] <= 2 and expected(result.x)["cost"] < 3
 
 
 def texts(value):
@@ -158,15 +207,33 @@ def test_each_release_has_both_folders_for_every_method():
             assert files == {"journal.jsonl"}
 
 
-@stored("finished", "cut-short")
+@pytest.mark.parametrize("ending", ["finished", "cut-short"])
+def test_release_1_1_0_has_a_folder_with_each_of_its_features(ending):
+    program, race, poll, laboratory = (
+        HERE / "1.1.0" / f"{name}-{ending}" for name in (*FEATURES, "laboratory")
+    )
+    for overlapping in (program, laboratory):
+        lines = read_journal(overlapping)
+        assert any(len(open_rounds(lines[:end])) > 1 for end in range(len(lines)))
+    assert len(open_rounds(read_journal(program))) > 1 or ending == "finished"
+    units = [of_run for event in events(program, "outcomes") for of_run in event.get("units", ())]
+    assert {of_run["load"] for of_run in units if of_run} == {"g", "kg"}
+    assert {run["grade"] for run in stored_runs(race).values()} == {"coarse", "fine"}
+    assert events(race, "round")[-1]["state"]["starts"] == 2
+    assert events(race, "amendment")[0]["restarts"]
+    assert any(asked["state"]["poll"] for asked in events(poll, "round"))
+    assert events(laboratory, "study")[0]["ask_and_tell"] and events(laboratory, "amendment")
+
+
+@stored("finished", "cut-short", names=METHODS)
 def test_a_stored_folder_has_failed_runs_and_earlier_data(original):
     [opening] = events(original, "study")
-    assert opening["grsm_version"] == original.parent.name
+    assert opening["grsm_version"] == original.parent.name.removesuffix("-pre")
     assert opening["study"]["data"] and opening["earlier"]["cost"]
     assert {run["status"] for run in stored_runs(original).values()} == {"ok", "failed"}
 
 
-@stored("finished", "cut-short", "laboratory")
+@stored("finished", "cut-short")
 def test_a_stored_folder_names_no_machine(original):
     names = {socket.gethostname(), getpass.getuser()}
     this_machine = re.compile("|".join(rf"(?<![\w-]){re.escape(n)}(?![\w-])" for n in names))
@@ -192,15 +259,15 @@ def test_a_finished_study_loads_whole(original, folder):
 
 @stored("finished", "cut-short")
 def test_a_stored_study_reports(original, folder, caplog, request):
-    # Plots are slow: each method's are drawn once, and those of an unfinished study once.
-    drawn = original.name.endswith("finished") or original.name.startswith("adaptive")
+    drawn = original.name in DRAWN.get(original.parent.name, DRAWN["1.1.0"])
     if not drawn:
         request.getfixturevalue("no_plots")
     done = call_grsm("report", folder)
     assert done.exit_code == 0, done.output
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert events(original, "study")[0]["study"]["name"] in page
-    assert "the solver diverged" in page
+    if any(run["status"] == "failed" for run in stored_runs(original).values()):
+        assert "the solver diverged" in page
     if drawn:
         assert "<svg" in page
         assert "could not be drawn" not in done.output + caplog.text
@@ -208,9 +275,7 @@ def test_a_stored_study_reports(original, folder, caplog, request):
 
 
 @stored("finished")
-def test_a_finished_study_resumes_unchanged_and_goes_on_under_a_larger_budget(
-    original, folder, calls, no_plots
-):
+def test_a_finished_study_resumes_unchanged(original, folder, calls, no_plots):
     for name in ("result.json", "replications.parquet"):
         (folder / name).unlink()
     table = pq.read_table(original / "replications.parquet")
@@ -220,29 +285,38 @@ def test_a_finished_study_resumes_unchanged_and_goes_on_under_a_larger_budget(
     assert journal(folder) == journal(original)
     assert calls() == []
 
-    result = grsm.resume(folder, budget=LARGER_BUDGET, backend="serial")
-    assert len(table) < result.runs <= result.budget == LARGER_BUDGET
+
+@stored("finished", names=SIMULATED)
+def test_a_finished_study_goes_on_under_a_larger_budget(original, folder, calls, no_plots):
+    larger = larger_budget(original)
+    # A study that ended as optimal goes on only if more is asked of it.
+    stricter = {"tolerance": 0} if stored_result(original)["verdict"] == "optimal" else {}
+    result = grsm.resume(folder, budget=larger, backend="serial", **stricter)
+    assert len(stored_runs(original)) < result.runs <= result.budget == larger
     assert_carried_on(original, folder, result, calls())
     assert_sound(original, result)
 
 
-@stored("cut-short")
+@stored("cut-short", names=SIMULATED)
 def test_a_study_cut_short_finishes_its_round_as_asked_and_goes_on(
     original, folder, calls, no_plots
 ):
     asked, before = asked_runs(original), stored_runs(original)
-    assert events(original, "round")[-1]["first"] <= max(before) and len(before) < len(asked)
+    assert open_rounds(read_journal(original))[0]["first"] <= max(before) and len(before) < len(
+        asked
+    )
 
     result = grsm.resume(folder, backend="serial")
-    assert len(asked) < result.runs <= events(original, "study")[0]["study"]["budget"]
+    assert len(asked) < result.runs <= budget(original)
     assert_carried_on(original, folder, result, calls())
 
-    result = grsm.resume(folder, budget=LARGER_BUDGET, backend="serial")
-    assert_carried_on(original, folder, result, calls())
+    if larger_budget(original) == LARGER_BUDGET:
+        result = grsm.resume(folder, budget=LARGER_BUDGET, backend="serial")
+        assert_carried_on(original, folder, result, calls())
     assert_sound(original, result)
 
 
-@stored("laboratory")
+@stored("cut-short", names=["laboratory"])
 def test_a_waiting_study_hands_out_its_open_runs_and_goes_on_as_amended(original, folder, no_plots):
     asked, before = asked_runs(original), stored_runs(original)
     withdrawn = events(original, "amendment")[0]["withdrawn"]
@@ -251,9 +325,98 @@ def test_a_waiting_study_hands_out_its_open_runs_and_goes_on_as_amended(original
     assert waiting and waiting.keys() == asked.keys() - before.keys() - {*withdrawn}
     assert_holds(asked, waiting)
 
+    measure(optimizer, optimizer.ask())
+    assert optimizer.ask()
+    if original.parent == PRE_RELEASE:
+        return
     while not optimizer.done:
         measure(optimizer, optimizer.ask())
     result = optimizer.result()
     assert_holds(rows(result.replications()), before)
-    assert (result.x["supplier"], result.x["shift"]) == ("near", 8)
-    assert expected(result.x)["load"] <= 2 and expected(result.x)["cost"] < 3
+    assert_sound_in_the_laboratory(result)
+
+
+@stored("finished", names=["laboratory"])
+def test_a_finished_ask_and_tell_study_goes_on_if_more_is_asked(original, folder, no_plots):
+    before = stored_runs(original)
+    assert grsm.Optimizer.open(folder).done
+    grsm.resume(folder, budget=len(before) + A_FEW_MORE, tolerance=0)
+    optimizer = grsm.Optimizer.open(folder)
+    while not optimizer.done:
+        measure(optimizer, optimizer.ask())
+    result = optimizer.result()
+    assert len(before) < result.runs <= result.budget
+    assert journal(folder).startswith(journal(original))
+    assert_holds(rows(result.replications()), before)
+    assert_sound_in_the_laboratory(result)
+
+
+# Code that cannot read a state starts afresh without a word, and still finds the optimum. So these
+# tests change the stored state, and expect the study to go on otherwise than it would have.
+
+
+@pytest.fixture
+def next_step(original, tmp_path_factory, no_plots):
+    """Gives what a copy concludes and asks next, after `change` has edited its last state."""
+
+    def step(change=None):
+        release = shutil.copytree(original.parent, tmp_path_factory.mktemp("copy") / "release")
+        folder, lines = release / original.name, read_journal(original)
+        last = [event for event in lines if event["event"] == "round"][-1]
+        if change:
+            change(last["state"])
+        write_journal(folder, lines)
+        if lines[0]["ask_and_tell"]:
+            optimizer = grsm.Optimizer.open(folder)
+            measure(optimizer, optimizer.ask())
+            optimizer.ask()
+        else:
+            # Without overlap, nothing depends on how long the runs take.
+            runs = min(len(asked_runs(original)) + 8, budget(original))
+            grsm.resume(folder, budget=runs, overlap=False, backend="serial")
+        report = [e for e in events(folder, "report") if e["number"] == last["number"]][-1]
+        asked = events(folder, "round")[last["number"]]
+        return report["x"], report["figures"], asked["phase"], asked["points"]
+
+    return step
+
+
+def of_1_1_0(*names):
+    folders = [HERE / "1.1.0" / f"{name}-cut-short" for name in names]
+    return pytest.mark.parametrize("original", folders, ids=names)
+
+
+@of_1_1_0(*SIMULATED, "laboratory")
+def test_the_state_of_a_study_cut_short_is_read(next_step):
+    as_stored = next_step()
+    assert next_step() == as_stored
+    assert next_step(dict.clear) != as_stored
+
+
+@of_1_1_0("program", "race")
+def test_a_stored_prediction_is_read(next_step):
+    def overpromise(state):
+        states = [search["state"] for search in state.get("searches", ())] or [state]
+        predictions = [own["promise"] for own in states if own and own["promise"]]
+        assert predictions
+        for prediction in predictions:
+            prediction["after"][0] -= 100
+
+    assert next_step(overpromise) != next_step()
+
+
+@of_1_1_0("race")
+def test_the_searches_of_a_stored_race_are_read(next_step):
+    def forget(state):
+        for search in state["searches"]:
+            search["state"] = None
+
+    assert next_step(forget) != next_step()
+
+
+@of_1_1_0("poll")
+def test_a_stored_poll_is_carried_on(original, next_step):
+    coded = events(original, "round")[-1]["state"]["poll"]
+    left = [pytest.approx([6 * u - 3 for u in point]) for point in coded]  # the box is [-3, 3]²
+    *_, points = next_step()
+    assert points and all(point in left for point in points)

@@ -2,8 +2,16 @@
 
 import pytest
 
-from tests.releases.studies import METHODS, RELEASES
-from tests.releases.surface import DECLARED, ENDINGS, breaches, exit_facts, run_facts
+from tests.releases.studies import RELEASES
+from tests.releases.surface import (
+    DECLARED,
+    ENDINGS,
+    TRACKED,
+    breaches,
+    exit_facts,
+    printed_facts,
+    run_facts,
+)
 
 NOT_IN_THAT_STUDY = {"run grsm: logs the metric final_multiplier/load at most 2"}
 """A limit has a multiplier only if the answer is near it, and this study ends far from its limit.
@@ -27,24 +35,32 @@ def test_names_arguments_flags_keys_and_fields_stay(kind):
     assert_kept(f"{kind} ", DECLARED[kind]())
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", TRACKED)
 def test_a_tracked_study_keeps_its_columns_and_mlflow_names(
     method, tmp_path, tracking_uri, no_plots
 ):
     assert_kept(f"run {method}:", run_facts(method, tmp_path, tracking_uri))
 
 
-@pytest.mark.parametrize("ending", ENDINGS)
-def test_exit_statuses_stay(ending, tmp_path, monkeypatch, no_plots, default_sigterm):
-    # MLflow's process takes seconds to start, and without it the status is still the study's.
+@pytest.fixture
+def unused_store(tmp_path, monkeypatch):
+    """MLflow's process takes seconds to start, and a command ends and prints alike without it."""
     monkeypatch.setattr("sys.executable", str(tmp_path / "no-python"))
-    tracking_uri = f"sqlite:///{tmp_path / 'mlflow.db'}"
-    assert_kept(f"exit {ending}:", exit_facts(ending, tmp_path, tracking_uri))
+    return f"sqlite:///{tmp_path / 'mlflow.db'}"
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_exit_statuses_stay(ending, tmp_path, unused_store, no_plots, default_sigterm):
+    assert_kept(f"exit {ending}:", exit_facts(ending, tmp_path, unused_store))
+
+
+def test_what_ask_and_status_print_stays(tmp_path, unused_store):
+    assert_kept("printed ", printed_facts(tmp_path, unused_store))
 
 
 def test_every_released_fact_is_tested():
-    prefixes = [f"{kind} " for kind in DECLARED]
-    prefixes += [f"run {method}:" for method in METHODS] + [f"exit {name}:" for name in ENDINGS]
+    prefixes = [f"{kind} " for kind in (*DECLARED, "printed")]
+    prefixes += [f"run {method}:" for method in TRACKED] + [f"exit {name}:" for name in ENDINGS]
     facts = [fact for release in RELEASES for fact in released_facts(release)]
     assert facts
     assert [fact for fact in facts if not fact.startswith(tuple(prefixes))] == []

@@ -5,8 +5,12 @@ It writes ``tests/releases/VERSION/``, and the tests find every such folder by t
     surface.txt                 the release's public surface
     METHOD-finished/            a study that ended, was given a larger budget, and ended again
     METHOD-cut-short/           the journal of one that was killed in mid-round
-    laboratory/                 an amended ask-and-tell study with choices, waiting for results
-    METHOD.json, model.py, earlier.csv      what those studies need to go on
+    program-*/                  a command that prints units, amended, with overlap; cut with rounds
+                                open
+    race-*/                     choices and starts, amended; cut while several searches race
+    poll-*/                     a study that ends as optimal; cut in the middle of its poll
+    laboratory-*/               ask and tell, with choices and overlap, amended; cut while waiting
+    NAME.json, model.py, program.py, earlier.csv      what those studies need to go on
 
 A released folder is never rewritten or edited, since it stands for what users have on their disks.
 The next release adds its own beside it.
@@ -49,15 +53,15 @@ def anonymous(event):
     return event
 
 
-def cut_short(events):
-    """The events into `OPEN_ROUND`, of which every other run is in, as parallel runs leave it."""
-    number = 0
+def cut_short(events, number):
+    """The events into that round, of which every other run is in, as parallel runs leave it."""
+    latest = 0
     for event in events:
         if event["event"] == "round":
-            number = event["number"]
-        elif number == OPEN_ROUND and event["event"] != "outcomes":
+            latest = event["number"]
+        elif latest == number and event["event"] != "outcomes":
             return
-        elif number == OPEN_ROUND:
+        elif latest == number:
             rows = [row for row, run in enumerate(event["replication"]) if run % 2]
             if not rows:
                 continue
@@ -65,45 +69,109 @@ def cut_short(events):
         yield event
 
 
-def write_journal(folder, events):
-    lines = [json.dumps(anonymous(e), separators=(",", ":"), ensure_ascii=False) for e in events]
-    (folder / "journal.jsonl").write_text("\n".join(lines) + "\n", encoding="utf-8")
+def first_round(events, wanted):
+    """The number of the first round whose state is as `wanted`."""
+    return next(e["number"] for e in events if e["event"] == "round" and wanted(e["state"]))
 
 
 def keep_only(folder, names):
     for path in folder.iterdir():
-        if path.name not in names:
+        if path.is_dir():
+            shutil.rmtree(path)
+        elif path.name not in names:
             path.unlink()
 
 
-def write_finished(method, study, folder):
-    run(method, study.replace(budget=FIRST_BUDGET), folder)
-    grsm.resume(folder, study=study, backend="serial")
-    write_journal(folder, studies.read_journal(folder))
+def store_finished(folder):
+    studies.write_journal(folder, map(anonymous, studies.read_journal(folder)))
+    (folder / "mlflow.json").unlink(missing_ok=True)
     grsm.resume(folder, backend="serial")  # which writes the table again, from that journal
     result = folder / "result.json"
     result.write_text(result.read_text("utf-8").replace(json.dumps(str(folder)), "null"), "utf-8")
     keep_only(folder, FINISHED_FILES)
 
 
-def write_cut_short(method, study, folder):
-    run(method, study, folder)
-    write_journal(folder, cut_short(studies.read_journal(folder)))
+def store_cut_short(folder, events):
+    folder.mkdir(exist_ok=True)
+    studies.write_journal(folder, map(anonymous, events))
     keep_only(folder, ["journal.jsonl"])
 
 
-def write_laboratory(folder):
-    file = folder.with_suffix(".json")
+def paths(project, name):
+    return (project / f"{name}{ending}" for ending in (".json", "-finished", "-cut-short"))
+
+
+def write_method(project, method):
+    file, finished, cut = paths(project, method)
+    study = grsm.Study.load(studies.write_study(file, method))
+    run(method, study.replace(budget=FIRST_BUDGET), finished)
+    grsm.resume(finished, study=study, backend="serial")
+    store_finished(finished)
+    run(method, study, cut)
+    store_cut_short(cut, cut_short(studies.read_journal(cut), OPEN_ROUND))
+
+
+def write_program(project, tracking_uri):
+    """On Ray, since the rounds of a single worker never overlap."""
+    file, finished, cut = paths(project, "program")
+    studies.write_study(file, "program", **studies.IN_GRAMS)
+    grsm.optimize(grsm.Study.load(file), backend="serial", out=finished)
+    studies.write_study(file, "program")
+    grsm.resume(finished, amend=True, workers=6, tracking_uri=tracking_uri)
+    events = studies.read_journal(finished)
+    store_cut_short(cut, next(filter(overlaps, (events[:end] for end in range(len(events))))))
+    store_finished(finished)
+
+
+def overlaps(events):
+    """Whether several rounds are open, the last after a step, and runs are in both units."""
+    rounds = studies.open_rounds(events)
+    outcomes = [event for event in events if event["event"] == "outcomes"]
+    units = {run["load"] for event in outcomes for run in event.get("units", ()) if run}
+    return len(rounds) > 1 and rounds[-1]["state"]["promise"] and len(units) > 1
+
+
+def write_race(project):
+    file, finished, cut = paths(project, "race")
+    studies.write_study(file, "race", **studies.BEFORE_AMENDMENT)
+    grsm.optimize(grsm.Study.load(file), backend="serial", out=finished)
+    studies.write_study(file, "race")
+    grsm.resume(finished, amend=True, backend="serial")
+    events = studies.read_journal(finished)
+    amended = events[[event["event"] for event in events].index("amendment") :]
+    store_cut_short(cut, cut_short(events, first_round(amended, races)))
+    store_finished(finished)
+
+
+def races(state):
+    """Whether searches with each choice have taken a step."""
+    stepped = [s for s in state["searches"] if s["state"] and s["state"]["promise"]]
+    return len({search["choice"] for search in stepped}) > 1
+
+
+def write_poll(project):
+    file, finished, cut = paths(project, "poll")
+    study = grsm.Study.load(studies.write_study(file, "poll"))
+    grsm.optimize(study, backend="serial", out=finished)
+    events = studies.read_journal(finished)
+    store_cut_short(cut, cut_short(events, first_round(events, lambda state: state["poll"])))
+    store_finished(finished)
+
+
+def write_laboratory(project):
+    file, finished, cut = paths(project, "laboratory")
     file.write_text(json.dumps(studies.LABORATORY, indent=2) + "\n")
-    optimizer = grsm.Optimizer(grsm.Study.load(file), out=folder)
+    optimizer = grsm.Optimizer(grsm.Study.load(file), out=finished)
     for _ in range(OPEN_ROUND):
         studies.measure(optimizer, optimizer.ask())
     file.write_text(json.dumps(studies.LABORATORY | studies.AMENDMENT, indent=2) + "\n")
-    grsm.resume(folder, amend=True)
-    optimizer = grsm.Optimizer.open(folder)
+    grsm.resume(finished, amend=True)
+    optimizer = grsm.Optimizer.open(finished)
     studies.measure(optimizer, optimizer.ask(20)[::2])
-    write_journal(folder, studies.read_journal(folder))
-    keep_only(folder, ["journal.jsonl"])
+    store_cut_short(cut, studies.read_journal(finished))
+    while not optimizer.done:
+        studies.measure(optimizer, optimizer.ask())
+    store_finished(finished)
 
 
 def main():
@@ -117,12 +185,14 @@ def main():
         project.mkdir()
         scratch.mkdir()
         studies.write_model_and_data(project)
+        tracking_uri = f"sqlite:///{scratch / 'mlflow.db'}"
         for method in studies.METHODS:
-            study = grsm.Study.load(studies.write_study(project / f"{method}.json", method))
-            write_finished(method, study, project / f"{method}-finished")
-            write_cut_short(method, study, project / f"{method}-cut-short")
-        write_laboratory(project / "laboratory")
-        facts = surface.all_facts(scratch, f"sqlite:///{scratch / 'mlflow.db'}")
+            write_method(project, method)
+        write_program(project, tracking_uri)
+        write_race(project)
+        write_poll(project)
+        write_laboratory(project)
+        facts = surface.all_facts(scratch, tracking_uri)
         (project / "surface.txt").write_text("\n".join(facts) + "\n", encoding="utf-8")
         shutil.copytree(project, release, ignore=shutil.ignore_patterns("__pycache__"))
 

@@ -1,4 +1,7 @@
-"""The cost is least at (2, 2), where it is 0. Under load <= 2 it is least at (1, 1), and is 2."""
+"""The cost is least at (2, 2), where it is 0. Under load <= 2 it is least at (1, 1), and is 2.
+
+Where a study has the choice, the coarse grade costs 3 more.
+"""
 
 import os
 import random
@@ -7,7 +10,8 @@ import signal
 
 def expected(x):
     a, b = x["a"], x["b"]
-    return {"cost": (a - 2) ** 2 + (b - 2) ** 2, "load": a + b, "skew": a - b}
+    cost = (a - 2) ** 2 + (b - 2) ** 2 + 3 * (x.get("grade") == "coarse")
+    return {"cost": cost, "load": a + b, "skew": a - b}
 
 
 def simulate(x, seed, fails_one_in=9, stop_signal=None):
