@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 import grsm
-from grsm.pace import deadline
+from grsm.engine.pace import deadline
 
 MINUTE = 60.0
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import grsm
-from grsm.record import Round
+from grsm.engine.record import Round
 from tests.problem_t import drive, settings, simulate, true_cost
 
 SHAPES = [

@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING
 from grsm.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from grsm.engine.record import Trial
     from grsm.errors import GrsmError, StudyError
-    from grsm.record import Trial
-    from grsm.result import Result
+    from grsm.report.result import Result
     from grsm.runtime.api import optimize, resume, verify
     from grsm.runtime.ask_and_tell import Optimizer
     from grsm.study.schema import Study
@@ -35,10 +35,10 @@ __all__ = [
 _HOMES = {
     "GrsmError": "errors",
     "Optimizer": "runtime.ask_and_tell",
-    "Result": "result",
+    "Result": "report.result",
     "Study": "study.schema",
     "StudyError": "errors",
-    "Trial": "record",
+    "Trial": "engine.record",
     "optimize": "runtime.api",
     "resume": "runtime.api",
     "verify": "runtime.api",

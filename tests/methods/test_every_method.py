@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import grsm
+from grsm.engine.record import Round, StudyRecord
 from grsm.methods.registry import METHODS
-from grsm.record import Round, StudyRecord
 from tests import problem_t
 from tests.methods.classic.studies import answer, finish
 

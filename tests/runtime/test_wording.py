@@ -1,7 +1,7 @@
 """What a study says while the user waits."""
 
 from grsm.cli.terminal import _Pace, folded
-from grsm.record import Estimate
+from grsm.engine.record import Estimate
 from grsm.runtime.wording import round_line
 from tests import records
 

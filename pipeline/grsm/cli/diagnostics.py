@@ -14,8 +14,8 @@ import numpy as np
 from grsm.cli.isolated_model import IsolatedModel
 from grsm.cli.seed_trial import try_common_seeds
 from grsm.cli.terminal import duration
+from grsm.engine.optimizer import Optimizer
 from grsm.errors import GrsmError
-from grsm.optimizer import Optimizer
 from grsm.problem.seeds import seeds_for
 from grsm.problem.space import Space
 from grsm.report.summary import counted, format_setting, short_path

@@ -4,12 +4,12 @@ import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
-from grsm.fields import ResultFields
 from grsm.report.summary import counted, one_line, resume_command, short_path
 from grsm.report.summary.durations import duration
 from grsm.report.summary.layout import paragraph, plain
 from grsm.report.summary.naming import Naming
 from grsm.report.summary.outputs import outputs_in_use
+from grsm.result.fields import ResultFields
 from grsm.runtime.journal.folder import ask_command
 from grsm.runtime.journal.status import Status, Workers
 

@@ -11,7 +11,7 @@ import click
 from grsm.cli import terminal
 
 if TYPE_CHECKING:
-    from grsm.result import Result
+    from grsm.report.result import Result
     from grsm.runtime.session import Ending, Session
 
 

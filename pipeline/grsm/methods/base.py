@@ -12,10 +12,10 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from grsm.arrays import Floats, Ints
-from grsm.fields import StopReason, TestOutcome
 from grsm.metamodel.multiresponse import Metamodel
 from grsm.problem.history import SAME, History
 from grsm.problem.responses import Problem
+from grsm.result.fields import StopReason, TestOutcome
 from grsm.verdict.assessment import Assessment, assess_best, assess_without_fit
 
 _MOST_REFITS = 3  # each around the point that the last one found best

@@ -15,10 +15,9 @@ import pyarrow.compute as pc
 from ruamel.yaml import YAML
 from threadpoolctl import threadpool_limits
 
+from grsm.engine.record import StudyRecord
 from grsm.errors import GrsmError
-from grsm.fields import ResultFields
 from grsm.files import write_atomically
-from grsm.record import StudyRecord
 from grsm.report.plots.alternatives import alternative_plots
 from grsm.report.plots.canvas import Plot, svg_of, thinned
 from grsm.report.plots.effects import effect_plots
@@ -32,6 +31,7 @@ from grsm.report.summary.binding import limit_in_words
 from grsm.report.summary.layout import html_table, html_text
 from grsm.report.summary.naming import Naming
 from grsm.report.summary.outputs import estimate_rows, other_outputs
+from grsm.result.fields import ResultFields
 from grsm.study.inputs import text_of
 from grsm.version import __version__
 

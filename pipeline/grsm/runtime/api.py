@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from grsm.errors import StudyError
-from grsm.result import Result
+from grsm.report.result import Result
 from grsm.runtime.journal.folder import FAILURES
 from grsm.runtime.placement import BackendName, Placement, grace_seconds
 from grsm.runtime.session import Ending, Session

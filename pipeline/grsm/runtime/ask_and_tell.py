@@ -10,9 +10,9 @@ from typing import Any, Self
 
 import pyarrow as pa
 
-from grsm import optimizer
+from grsm.engine import optimizer
 from grsm.errors import StudyError
-from grsm.result import Result
+from grsm.report.result import Result, result_of
 from grsm.runtime.closing import tracker_for, with_run_id, write_page
 from grsm.runtime.journal import folder as files
 from grsm.runtime.journal.catching_up import catch_up
@@ -102,8 +102,14 @@ class Optimizer(optimizer.Optimizer):
                 self._journal.append(Amendment(settings={"budget": self.study.budget}))
 
     def result(self) -> Result:
-        result = super().result()
+        """The answer and its verdict. Before the end, from the rounds finished so far."""
+        _ = self.done
+        result = result_of(self)
         return files.placed(result, self.folder) if self.folder else result
+
+    def result_so_far(self) -> Result:
+        """`result`, without working out a round."""
+        return result_of(self)
 
     def _new_journal(self, out: Path | None) -> StoredJournal:
         study = self.study

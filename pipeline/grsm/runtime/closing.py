@@ -3,7 +3,7 @@
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
-from grsm.record import StudyRecord
+from grsm.engine.record import StudyRecord
 from grsm.runtime.journal import folder as files
 from grsm.runtime.journal.storage import writing
 from grsm.tracking.store import RUNS, tracked_run, tracking_uri_for

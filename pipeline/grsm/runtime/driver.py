@@ -6,9 +6,9 @@ from typing import Protocol
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from grsm.engine.pace import deadline
+from grsm.engine.record import FIT_FAILED, RoundReport
 from grsm.errors import StudyError
-from grsm.pace import deadline
-from grsm.record import FIT_FAILED, RoundReport
 from grsm.report.summary import counted, resume_command
 from grsm.runtime.cluster.actor import Reply, Request
 from grsm.runtime.journal.events import Tick

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from grsm.arrays import Bools, Floats
+from grsm.engine.record import StudyRecord, Trial, asked_codes, output_columns
 from grsm.errors import StudyError
-from grsm.record import StudyRecord, Trial, asked_codes, output_columns
 from grsm.study.data import with_outputs_in
 from grsm.study.data_files import Rows, in_units, read_rows
 from grsm.study.inputs import Input, text_of

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from grsm.engine.optimizer import Optimizer
+from grsm.engine.record import StudyRecord
 from grsm.errors import GrsmError, StudyError
-from grsm.optimizer import Optimizer
-from grsm.record import StudyRecord
+from grsm.report.result import Result
 from grsm.report.summary import counted, resume_command, short_path
 from grsm.report.summary.durations import duration
-from grsm.result import Result
 from grsm.runtime.closing import tracker_for, with_run_id, write_page
 from grsm.runtime.driver import Backend, Driver
 from grsm.runtime.journal import folder as files

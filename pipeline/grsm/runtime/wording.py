@@ -4,11 +4,11 @@ import logging
 import re
 from statistics import NormalDist
 
-from grsm.fields import Interval
-from grsm.record import RoundReport
+from grsm.engine.record import RoundReport
 from grsm.report.summary.layout import plain
 from grsm.report.summary.lines import one_line
 from grsm.report.summary.naming import Naming
+from grsm.result.fields import Interval
 from grsm.study.schema import Study
 from grsm.study.spelling import listed
 

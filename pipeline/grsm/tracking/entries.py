@@ -10,12 +10,12 @@ from textwrap import indent
 
 import numpy as np
 
-from grsm.fields import ResultFields
-from grsm.record import RoundReport, StudyRecord
+from grsm.engine.record import RoundReport, StudyRecord
 from grsm.report.summary import as_text, summarize
 from grsm.report.summary.headline import answer_in_brief
 from grsm.report.summary.layout import paragraph, plain
 from grsm.report.summary.naming import Naming
+from grsm.result.fields import ResultFields
 from grsm.study.inputs import text_of
 from grsm.tracking import tables
 from grsm.tracking.keys import LONGEST_KEY, Keys

@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from grsm.fields import ResultFields
-from grsm.record import RoundReport
+from grsm.engine.record import RoundReport
 from grsm.report.summary.naming import Naming
+from grsm.result.fields import ResultFields
 from grsm.study.schema import Study
 from grsm.tracking.keys import Keys
 from grsm.tracking.messages import FINAL_ROUND_METRIC, ROUND_METRIC

@@ -6,8 +6,8 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from grsm.fields import ResultFields
-from grsm.record import Round, StudyRecord
+from grsm.engine.record import Round, StudyRecord
+from grsm.result.fields import ResultFields
 
 MOST_ROWS = 100_000
 """Of the replications. MLflow previews nothing much larger, and the Parquet file has them all."""

@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Self, cast
 
-from grsm.record import StudyRecord
+from grsm.engine.record import StudyRecord
 from grsm.report.summary import resume_command, short_path
 from grsm.tracking import entries
 from grsm.tracking.keys import Keys

@@ -11,12 +11,12 @@ from typing import Self
 import numpy as np
 
 from grsm.arrays import Bools, Floats, Ints
-from grsm.fields import Verdict
 from grsm.metamodel.kinds import Kind
 from grsm.metamodel.multiresponse import Metamodel
 from grsm.problem.history import History
 from grsm.problem.responses import Problem
 from grsm.problem.window import inside
+from grsm.result.fields import Verdict
 from grsm.verdict import feasibility
 from grsm.verdict.best_point import best_supported
 from grsm.verdict.feasibility import FEASIBILITY_SHARE

@@ -6,8 +6,8 @@ Constraints are numbered as `LocalOptima.multipliers` are: those on outputs, the
 import numpy as np
 
 from grsm.arrays import Bools, Floats, Ints
-from grsm.fields import TestOutcome
 from grsm.metamodel.multiresponse import Metamodel
+from grsm.result.fields import TestOutcome
 from grsm.stats.kkt import conditioning_test, wald_test
 
 _CLEARLY_SLACK = 3.5  # standard errors: more than any margin of safety

@@ -1,8 +1,8 @@
 """Whether the fit describes the runs near the answer."""
 
-from grsm.fields import TestOutcome
 from grsm.metamodel.multiresponse import Metamodel
 from grsm.metamodel.regression import RegressionSurface
+from grsm.result.fields import TestOutcome
 
 
 def lack_of_fit(metamodel: Metamodel, alpha: float) -> TestOutcome:

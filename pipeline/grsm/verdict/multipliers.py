@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from grsm.arrays import Floats
-from grsm.fields import Interval, Kkt
 from grsm.metamodel.edges import EdgeSurface
+from grsm.result.fields import Interval, Kkt
 from grsm.verdict.fit_at_point import FitAtPoint
 
 _PARALLEL = 1e-6  # between gradients of length 1

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from grsm.arrays import Floats
-from grsm.fields import Interval, Kkt, Limit, Observed, TestOutcome
 from grsm.metamodel.fitting import FIT_FAILURES, fit_surface
 from grsm.metamodel.kinds import Kind, nature_of
 from grsm.metamodel.multiresponse import Metamodel, usable_rows
@@ -15,6 +14,7 @@ from grsm.metamodel.observations import distinct_points, moments
 from grsm.metamodel.regression import RegressionSurface
 from grsm.problem.responses import HUGE, Response
 from grsm.problem.window import inside
+from grsm.result.fields import Interval, Kkt, Limit, Observed, TestOutcome
 from grsm.verdict import reasons
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.budget_needed import budget_needed
@@ -27,9 +27,7 @@ from grsm.verdict.witnesses import with_fit
 _MOST_EXTRAS = 30  # outputs beyond these are in the replications table, but get no interval
 
 
-def result_fields(
-    assessment: Assessment, outputs: dict[str, Floats], wording: reasons.Wording
-) -> dict[str, Any]:
+def result_fields(assessment: Assessment, outputs: dict[str, Floats]) -> dict[str, Any]:
     """`outputs` has a column for each that the model returns, row for row with the history."""
     space, fit = assessment.problem.space, assessment.fitted
     extras = [name for name in outputs if name not in assessment.problem.study.outputs]
@@ -57,7 +55,7 @@ def result_fields(
         "alternatives": rivals.alternatives,
         "starts": rivals.starts,
         "untried_choices": rivals.untried_choices,
-        "reason": reasons.reason(assessment, wording),
+        "reason": lambda wording: reasons.reason(assessment, wording),
         "budget_needed": budget_needed(assessment),
         "move": _move(assessment),
     }

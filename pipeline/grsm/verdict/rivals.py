@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from grsm.fields import Alternative, Interval
+from grsm.result.fields import Alternative, Interval
 from grsm.study.inputs import Value
 
 

@@ -3,13 +3,13 @@
 import numpy as np
 
 from grsm.arrays import Floats
-from grsm.fields import StopReason
 from grsm.metamodel.kinds import floored_limits
 from grsm.metamodel.multiresponse import Metamodel
 from grsm.methods.adaptive.design import answer_runs
 from grsm.methods.adaptive.tuning import TUNING
 from grsm.methods.base import Outlook
 from grsm.problem.responses import HUGE
+from grsm.result.fields import StopReason
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.feasibility import fitted_risks
 from grsm.verdict.fit_at_point import FitAtPoint

@@ -13,12 +13,12 @@ import numpy as np
 from pydantic import PlainSerializer, PlainValidator
 
 from grsm.arrays import Floats
-from grsm.fields import StopReason, TestOutcome
 from grsm.frozen import Frozen
 from grsm.metamodel.multiresponse import Metamodel
 from grsm.methods.base import Findings, Method, Outlook, Plan, State, Step
 from grsm.problem.history import History
 from grsm.problem.responses import Problem
+from grsm.result.fields import StopReason, TestOutcome
 from grsm.stats.designs import resolution_three
 from grsm.stats.regression import PolynomialFit
 from grsm.stats.significance import Decision

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from grsm.fields import Interval
 from grsm.methods.race.entrant import Entrant
 from grsm.methods.race.standing import Standing
 from grsm.methods.race.state import RaceState, Search
 from grsm.methods.race.tuning import LEAST_PLAIN_RUNS, MEETING_DISTANCE
 from grsm.problem.history import History
 from grsm.problem.responses import Problem
+from grsm.result.fields import Interval
 from grsm.study.inputs import Value
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.result_fields import intervals_at

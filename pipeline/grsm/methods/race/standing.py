@@ -6,10 +6,10 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import ndtri
 
-from grsm.fields import Alternative, Interval
 from grsm.frozen import Frozen
 from grsm.methods.race.tuning import HOPELESS_RISK, RULING_MARGIN
 from grsm.problem.responses import HUGE
+from grsm.result.fields import Alternative, Interval
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.result_fields import intervals_at
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from grsm.arrays import Bools
-from grsm.fields import Interval
 from grsm.frozen import Frozen
 from grsm.methods.adaptive.state import AdaptiveState
 from grsm.methods.base import State
 from grsm.methods.race.standing import Standing
 from grsm.problem.history import History
+from grsm.result.fields import Interval
 
 
 class Search(Frozen):

@@ -6,12 +6,12 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedFormatter, MaxNLocator
 
-from grsm.fields import Alternative, ResultFields
 from grsm.report.plots import canvas
 from grsm.report.plots.canvas import Plot
 from grsm.report.plots.fits import answer_name
 from grsm.report.summary import format_confidence
 from grsm.report.summary.naming import Naming
+from grsm.result.fields import Alternative, ResultFields
 from grsm.study.spelling import listed
 
 _MOST_SHOWN = 20

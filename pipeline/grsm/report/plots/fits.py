@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from grsm.arrays import Bools, Floats
-from grsm.fields import ResultFields
+from grsm.engine.coded_study import CodedStudy
+from grsm.engine.record import StudyRecord
 from grsm.metamodel.regression import RegressionSurface
 from grsm.metamodel.surface import Surface
-from grsm.methods.coded_study import CodedStudy
 from grsm.problem.responses import Response
 from grsm.problem.window import inside
-from grsm.record import StudyRecord
 from grsm.report.summary.naming import Naming
+from grsm.result.fields import ResultFields
 
 Corners = tuple[Floats, Floats]
 """The low and high corner of a box, in coded units."""

@@ -6,14 +6,14 @@ from statistics import NormalDist
 import numpy as np
 from matplotlib.axes import Axes
 
-from grsm.fields import ResultFields
+from grsm.engine.record import RoundReport, StudyRecord
 from grsm.problem.responses import Problem, Response
-from grsm.record import RoundReport, StudyRecord
 from grsm.report.plots import canvas
 from grsm.report.plots.canvas import Plot
 from grsm.report.plots.fits import answer_name, outputs_shown
 from grsm.report.summary import format_confidence
 from grsm.report.summary.naming import Naming
+from grsm.result.fields import ResultFields
 
 _MOST_ROUNDS = 300
 _MOST_MARKED_ROUNDS = 40

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from grsm.fields import ResultFields, TestOutcome
-from grsm.record import RoundReport, StudyRecord
+from grsm.engine.record import RoundReport, StudyRecord
 from grsm.report.plots import canvas
 from grsm.report.plots.canvas import Plot
 from grsm.report.summary.naming import Naming
+from grsm.result.fields import ResultFields, TestOutcome
 
 Made = list[tuple[int, TestOutcome]]
 """A test's outcomes, each with its round."""

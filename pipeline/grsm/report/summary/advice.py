@@ -2,12 +2,12 @@
 
 import math
 
-from grsm.fields import ResultFields
 from grsm.report.summary.commands import resume_command
 from grsm.report.summary.durations import duration, seconds_a_run
 from grsm.report.summary.headline import only_choices_vary
 from grsm.report.summary.layout import Section
 from grsm.report.summary.naming import Naming
+from grsm.result.fields import ResultFields
 from grsm.study.limits import MAX_BUDGET, MAX_TIME_LIMIT
 
 _TITLE = "What to do next"

@@ -3,11 +3,11 @@
 import math
 import re
 
-from grsm.fields import Interval, ResultFields
 from grsm.report.summary.digits import format_confidence, format_digits
 from grsm.report.summary.layout import Section
 from grsm.report.summary.naming import Naming
 from grsm.report.summary.outputs import half_width
+from grsm.result.fields import Interval, ResultFields
 
 _TITLE = "Limits that hold the answer back"
 _BOUND = re.compile(r"(.+) ([<>]=) (-?\d[\d.]*(?:e[-+]?\d+)?)")

@@ -1,6 +1,5 @@
 """How sure the verdict is: what it claims, and what it leaves open."""
 
-from grsm.fields import Limit, ResultFields
 from grsm.report.summary.advice import gap_tells_nothing
 from grsm.report.summary.binding import limit_in_words
 from grsm.report.summary.digits import format_bound, format_confidence, format_gain, format_share
@@ -8,6 +7,7 @@ from grsm.report.summary.headline import on_average, only_choices_vary
 from grsm.report.summary.layout import Section
 from grsm.report.summary.naming import Naming
 from grsm.report.summary.outputs import MOST_LISTED, breaks
+from grsm.result.fields import Limit, ResultFields
 
 _TITLE = "How sure this is"
 _NOTABLE_GAIN = 1.5  # from shared seeds; a smaller one is not worth a sentence

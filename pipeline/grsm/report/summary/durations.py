@@ -3,8 +3,8 @@
 import numpy as np
 
 from grsm.errors import GrsmError
-from grsm.fields import ResultFields
 from grsm.report.summary.digits import format_digits
+from grsm.result.fields import ResultFields
 
 _TIME_UNITS = [
     ("days", 86400.0),

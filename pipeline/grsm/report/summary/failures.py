@@ -1,8 +1,8 @@
 """The failed runs, by cause."""
 
-from grsm.fields import ResultFields
 from grsm.report.summary.digits import counted
 from grsm.report.summary.layout import Section
+from grsm.result.fields import ResultFields
 
 _MOST_CAUSES = 8
 _LONGEST_CAUSE = 200

@@ -1,8 +1,8 @@
 """The summary's opening: the verdict in one sentence, and what it took."""
 
-from grsm.fields import ResultFields
 from grsm.report.summary.digits import counted, format_bound
 from grsm.report.summary.naming import Naming
+from grsm.result.fields import ResultFields
 from grsm.study.limits import MAX_BUDGET
 
 _MOST_IN_BRIEF = 8

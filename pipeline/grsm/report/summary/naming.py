@@ -9,12 +9,12 @@ from typing import Any, Self
 import numpy as np
 
 from grsm.arrays import Floats
-from grsm.fields import Interval, Kind, ResultFields
 from grsm.report.summary.digits import format_digits, format_interval, format_number
 from grsm.report.summary.prefixes import PERCENT, Scale, scale_for
+from grsm.result.description import descriptive_fields
+from grsm.result.fields import Interval, Kind, ResultFields
 from grsm.study.formula.parser import Comparison, parse_comparisons
-from grsm.study.formula.tree import Event
-from grsm.study.inputs import Input, text_of
+from grsm.study.inputs import text_of
 from grsm.study.schema import Study
 
 _EXACT = 15  # digits
@@ -149,28 +149,3 @@ def _bounds_on_one_name(comparisons: list[Comparison]) -> list[tuple[str, str, f
             return []
         bounds.append((left.formula, sense, right.formula))
     return bounds if len({name for name, _, _ in bounds}) == 1 else []
-
-
-def descriptive_fields(study: Study) -> dict[str, Any]:
-    """The fields that say what a study's inputs and outputs are, and how to show them."""
-    statement = study.statement
-    described = {**statement.declared, **study.inputs}
-    kinds = {name: kind for name, spec in study.inputs.items() if (kind := _kind_of(spec))}
-    shares = [name for name, each in statement.derived.items() if isinstance(each.formula, Event)]
-    named = [*study.outputs, *statement.declared, *statement.sources(study.outputs)]
-    return {
-        "description": study.description,
-        "labels": {name: spec.label for name, spec in described.items() if spec.label},
-        "units": {name: spec.unit for name, spec in described.items() if spec.unit},
-        "kinds": kinds | dict.fromkeys(shares, "share"),
-        "named_outputs": list(dict.fromkeys(named)),
-        "equalities": [each.text for each in statement.input_constraints if each.equality],
-    }
-
-
-def _kind_of(spec: Input) -> Kind | None:
-    if spec.choices:
-        return "choice"
-    if spec.fixed is not None:
-        return "fixed"
-    return "stepped" if spec.spacing or spec.values else None

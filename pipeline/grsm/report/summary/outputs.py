@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable
 
-from grsm.fields import Interval, Limit, ResultFields
 from grsm.report.summary.digits import counted, format_confidence, format_share
 from grsm.report.summary.layout import Section
 from grsm.report.summary.naming import Naming
+from grsm.result.fields import Interval, Limit, ResultFields
 
 MOST_LISTED = 6
 """Of the outputs in one sentence."""

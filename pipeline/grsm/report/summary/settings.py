@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from grsm.fields import Alternative, ResultFields
 from grsm.report.summary.digits import counted, format_confidence
 from grsm.report.summary.headline import only_choices_vary
 from grsm.report.summary.layout import Section
 from grsm.report.summary.naming import Naming
+from grsm.result.fields import Alternative, ResultFields
 
 _MOST_ALTERNATIVES = 8
 _MOST_DIFFERENCES = 4

@@ -1,6 +1,5 @@
 """What a result means, for a reader who knows their model and no optimisation theory."""
 
-from grsm.fields import ResultFields
 from grsm.report.summary.advice import next_steps
 from grsm.report.summary.binding import binding_limits
 from grsm.report.summary.certainty import certainty
@@ -10,6 +9,7 @@ from grsm.report.summary.layout import Summary
 from grsm.report.summary.naming import Naming
 from grsm.report.summary.outputs import outputs
 from grsm.report.summary.settings import alternatives, settings
+from grsm.result.fields import ResultFields
 
 
 def summarize(result: ResultFields) -> Summary:

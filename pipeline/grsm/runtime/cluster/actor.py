@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from grsm.optimizer import Optimizer
-from grsm.record import Round, RoundReport, StudyRecord
-from grsm.result import Result
+from grsm.engine.optimizer import Optimizer
+from grsm.engine.record import Round, RoundReport, StudyRecord
+from grsm.report.result import Result, result_of
 from grsm_tasks.task import Run
 
 
@@ -56,5 +56,5 @@ class OptimizerActor:
         return Reply(
             events,
             [(trial.replication, trial.x, trial.seed) for trial in trials],
-            optimizer.result() if done else None,
+            result_of(optimizer) if done else None,
         )

@@ -4,10 +4,10 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+from grsm.engine.coded_study import CodedStudy
+from grsm.engine.optimizer import Optimizer
+from grsm.engine.record import StudyRecord, output_columns
 from grsm.errors import StudyError
-from grsm.methods.coded_study import CodedStudy
-from grsm.optimizer import Optimizer
-from grsm.record import StudyRecord, output_columns
 from grsm.report.summary import counted
 from grsm.runtime.journal.earlier_outputs import amended_outputs, with_columns
 from grsm.runtime.journal.events import Amendment

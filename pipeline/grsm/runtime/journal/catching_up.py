@@ -1,6 +1,7 @@
 """Journalling a study that has no driver, because its user asks for runs and tells them."""
 
-from grsm.optimizer import Optimizer
+from grsm.engine.optimizer import Optimizer
+from grsm.report.result import result_of
 from grsm.runtime.journal.events import Event
 from grsm.runtime.journal.storage import Journal
 
@@ -12,6 +13,6 @@ def catch_up(journal: Journal, optimizer: Optimizer) -> None:
     for opened in optimizer.rounds[len(journal.rounds) :]:
         events += [*optimizer.reports[max(opened.number - 2, 0) : opened.number - 1], opened]
     if optimizer.has_stopped and (events or journal.result is None):
-        events += [*optimizer.concluded_reports()[-1:], optimizer.result_so_far()]
+        events += [*optimizer.concluded_reports()[-1:], result_of(optimizer)]
     if events:
         journal.append(*events)

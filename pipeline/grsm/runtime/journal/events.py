@@ -8,9 +8,9 @@ import pyarrow as pa
 import pydantic_core
 from pydantic import Field
 
+from grsm.engine.record import Round, RoundReport
 from grsm.frozen import Frozen
-from grsm.record import Round, RoundReport
-from grsm.result import Result
+from grsm.report.result import Result
 from grsm.runtime.journal.provenance import Provenance
 from grsm.study.schema import Study
 from grsm.version import __version__

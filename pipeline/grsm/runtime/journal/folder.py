@@ -13,12 +13,13 @@ from typing import TypeVar
 
 import pyarrow.parquet as pq
 
+from grsm.engine.optimizer import Optimizer
+from grsm.engine.record import StudyRecord
 from grsm.errors import StudyError
-from grsm.fields import ResultFields
 from grsm.files import write_atomically
-from grsm.optimizer import Optimizer
-from grsm.record import StudyRecord
+from grsm.report.result import result_of
 from grsm.report.summary import resume_command, short_path
+from grsm.result.fields import ResultFields
 from grsm.runtime.journal.lock import is_unused, locked
 from grsm.runtime.journal.storage import JOURNAL, StoredJournal, writing
 from grsm.runtime.wording import plain_name
@@ -42,7 +43,8 @@ def with_result(record: StudyRecord, folder: Path | None) -> StudyRecord:
     result: ResultFields
     if record.result is None:
         optimizer = Optimizer.restore(record)
-        result = optimizer.result()
+        _ = optimizer.done  # a round that is all in may be the last
+        result = result_of(optimizer)
         record = dataclasses.replace(record, reports=optimizer.concluded_reports())
     else:
         result = record.result.with_replications(record.replications())

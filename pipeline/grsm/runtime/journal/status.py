@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from grsm.fields import ResultFields
-from grsm.record import StudyRecord
+from grsm.engine.record import StudyRecord
+from grsm.result.fields import ResultFields
 from grsm.runtime.journal.amending import RunCounts
 from grsm.runtime.journal.folder import with_result
 from grsm.runtime.journal.lock import Owner, running_owner

@@ -11,10 +11,10 @@ from typing import Any
 
 import pyarrow as pa
 
+from grsm.engine.record import Round, RoundReport, StudyRecord
 from grsm.errors import GrsmError, StudyError
 from grsm.files import write_atomically
-from grsm.record import Round, RoundReport, StudyRecord
-from grsm.result import Result
+from grsm.report.result import Result
 from grsm.runtime.journal.earlier_outputs import with_columns
 from grsm.runtime.journal.events import (
     FORMAT,

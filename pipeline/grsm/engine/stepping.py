@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from grsm.arrays import Floats
-from grsm.fields import StopReason
+from grsm.engine.coded_study import CodedStudy, strict_arithmetic
+from grsm.engine.record import FIT_FAILED, StudyRecord, output_columns
 from grsm.metamodel.fitting import FIT_FAILURES
 from grsm.methods.base import Findings, Outlook, Plan, Step
-from grsm.methods.coded_study import CodedStudy, strict_arithmetic
 from grsm.methods.registry import method_for
 from grsm.problem.history import History
-from grsm.record import FIT_FAILED, StudyRecord, output_columns
+from grsm.result.fields import StopReason
 
 log = logging.getLogger("grsm")
 

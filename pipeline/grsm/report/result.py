@@ -2,8 +2,10 @@
 
 from typing import Any
 
-from grsm.fields import ResultFields
+from grsm.engine.optimizer import Optimizer
 from grsm.report.summary import as_html, as_text, summarize
+from grsm.report.summary.naming import Naming
+from grsm.result.fields import ResultFields
 
 
 class Result(ResultFields):
@@ -21,3 +23,9 @@ class Result(ResultFields):
 
     def _repr_html_(self) -> str:
         return as_html(summarize(self))
+
+
+def result_of(optimizer: Optimizer) -> Result:
+    """From the rounds that have finished, without working out another."""
+    fields = optimizer.result_fields(Naming.of(optimizer.study))
+    return Result(**dict(fields)).with_replications(fields.replications())

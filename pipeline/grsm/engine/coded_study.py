@@ -16,13 +16,13 @@ import pydantic
 from threadpoolctl import ThreadpoolController
 
 from grsm.arrays import Bools, Floats, Ints
+from grsm.engine.record import Round, StudyRecord, asked_codes, output_columns
 from grsm.metamodel.fitting import FIT_FAILURES
 from grsm.metamodel.observations import distinct_points
 from grsm.methods.base import State
 from grsm.methods.registry import method_for
 from grsm.problem.history import History
 from grsm.problem.responses import Problem
-from grsm.record import Round, StudyRecord, asked_codes, output_columns
 from grsm.study.data import earlier_columns
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.censoring import Judged, judged_runs

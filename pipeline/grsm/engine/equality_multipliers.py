@@ -11,13 +11,13 @@ from dataclasses import replace
 import numpy as np
 
 from grsm.arrays import Bools, Floats
-from grsm.fields import Interval
+from grsm.engine.coded_study import CodedStudy
+from grsm.engine.record import StudyRecord
 from grsm.metamodel.fitting import FIT_FAILURES
 from grsm.methods.adaptive.state import WindowedState
-from grsm.methods.coded_study import CodedStudy
 from grsm.problem.space import Space
 from grsm.problem.window import Window, inside
-from grsm.record import StudyRecord
+from grsm.result.fields import Interval
 from grsm.study.constraints import Constraint
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.multipliers import equality_multipliers, stands_alone

@@ -9,21 +9,21 @@ from typing import Any, Self
 import numpy as np
 import pyarrow as pa
 
-from grsm.conclusion import Conclusion
+from grsm.engine.coded_study import CodedStudy
+from grsm.engine.conclusion import Conclusion
+from grsm.engine.pace import Pace, deadline
+from grsm.engine.record import Round, RoundReport, StudyRecord, Trial
+from grsm.engine.round_report import round_report
+from grsm.engine.stepping import Stepper
 from grsm.errors import StudyError
-from grsm.fields import StopReason
 from grsm.methods.base import Findings, Outlook, Plan
-from grsm.methods.coded_study import CodedStudy
-from grsm.methods.round_report import round_report
-from grsm.methods.stepping import Stepper
-from grsm.pace import Pace, deadline
 from grsm.problem.history import History
 from grsm.problem.seeds import seeds_for
-from grsm.record import Round, RoundReport, StudyRecord, Trial
-from grsm.result import Result
+from grsm.result.fields import ResultFields, StopReason
 from grsm.study.data import load_earlier_runs
 from grsm.study.given_point import checked_point
 from grsm.study.schema import Study
+from grsm.verdict.reasons import Wording
 from grsm_tasks.outcomes import OUTCOME_SCHEMA, outcome_table, read_result
 
 _VERIFYING = 1  # in the key of the seeds
@@ -177,16 +177,12 @@ class Optimizer:
         self._code_anew()
         self._stop_reason, self._waits_for_all, self._concluded = None, False, None
 
-    def result(self) -> Result:
-        """The answer and its verdict. Before the end, from the rounds finished so far."""
-        return self.result_so_far() if self.done else self._conclusion().result("interrupted")
-
-    def result_so_far(self) -> Result:
-        """`result`, without working out a round."""
-        return self._conclusion().result(self._stop_reason or "interrupted")
+    def result_fields(self, wording: Wording) -> ResultFields:
+        """The answer and its verdict, from the rounds finished so far."""
+        return self._conclusion().fields(self._stop_reason or "interrupted", wording)
 
     def concluded_reports(self) -> list[RoundReport]:
-        """`reports`, of which the last has the figures of `result`, also before the end."""
+        """`reports`, of which the last has the figures of the result, also before the end."""
         return [*self.reports[:-1], self._conclusion().last_report()] if self.reports else []
 
     @property

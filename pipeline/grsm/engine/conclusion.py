@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from grsm.fields import StopReason
+from grsm.engine.coded_study import CodedStudy
+from grsm.engine.equality_multipliers import from_runs_off_them
+from grsm.engine.record import RoundReport, StudyRecord
+from grsm.engine.round_report import round_report
 from grsm.methods.base import Findings
-from grsm.methods.coded_study import CodedStudy
-from grsm.methods.equality_multipliers import from_runs_off_them
-from grsm.methods.round_report import round_report
 from grsm.problem.space import Space
-from grsm.record import RoundReport, StudyRecord
-from grsm.report.summary.naming import Naming, descriptive_fields
-from grsm.result import Result
+from grsm.result.description import descriptive_fields
+from grsm.result.fields import ResultFields, StopReason
 from grsm.verdict.assessment import Assessment
+from grsm.verdict.reasons import Wording
 from grsm.verdict.result_fields import result_fields
 
 
@@ -28,20 +28,20 @@ class Conclusion:
     coded: CodedStudy
     record: StudyRecord
 
-    def result(self, stop_reason: StopReason) -> Result:
+    def fields(self, stop_reason: StopReason, wording: Wording) -> ResultFields:
         record, study, space = self.record, self.record.study, self.coded.problem.space
         replications = record.replications()
         failures = _failures(replications)
         fields: dict[str, Any] = {"verdict": "unconfirmed", "x": None}
         if self._verdict is not None:
-            fields = self._verdict[0]
+            fields = self._verdict[0] | {"reason": self._verdict[0]["reason"](wording)}
         elif failures and failures.total() == len(record.outcomes):
             fields["reason"] = "No run has succeeded."
         elif record.amended_after and record.reports:
             fields["reason"] = "No run that applies to the amended study has succeeded."
         else:
             fields["reason"] = "No round has finished."
-        return Result(
+        return ResultFields(
             **fields,
             **descriptive_fields(study),
             stop_reason=stop_reason,
@@ -95,7 +95,7 @@ class Conclusion:
                 space.settings(findings.point)
             )
             outputs = coded.outputs(assessment.history, record.outcomes)
-            fields = result_fields(assessment, outputs, Naming.of(record.study))
+            fields = result_fields(assessment, outputs)
             fields |= {"x": x, "runs_judged": int(judged.runs.sum()), "runs_set_aside": set_aside}
             kkt = fields["kkt"]
             worth = from_runs_off_them(record, assessment, x, kkt.binding)
@@ -117,8 +117,10 @@ def _without_claims(fields: dict[str, Any]) -> dict[str, Any]:
         "limits": {
             text: limit.model_copy(update=unsettled) for text, limit in fields["limits"].items()
         },
-        "reason": "Too many slow runs have not finished, and they may differ from the quick ones. "
-        "If they hang, give the simulator a timeout.",
+        "reason": lambda _: (
+            "Too many slow runs have not finished, and they may differ from the quick ones. "
+            "If they hang, give the simulator a timeout."
+        ),
     }
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from grsm.pace import Pace, deadline
+from grsm.engine.pace import Pace, deadline
 
 
 def steady(workers, waves, length=60.0, start_up=5.0):

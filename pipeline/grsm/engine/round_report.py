@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from grsm.arrays import Floats
-from grsm.fields import TestOutcome
+from grsm.engine.record import Estimate, Round, RoundReport
 from grsm.methods.base import Findings
 from grsm.problem.responses import Problem
-from grsm.record import Estimate, Round, RoundReport
+from grsm.result.fields import TestOutcome
 
 
 def finite(value: float | None) -> float | None:

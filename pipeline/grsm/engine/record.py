@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from grsm.arrays import Floats, Ints
-from grsm.fields import ResultFields, TestOutcome
 from grsm.frozen import Frozen
+from grsm.result.fields import ResultFields, TestOutcome
 from grsm.study.given_point import reading_at
 from grsm.study.inputs import Input, text_of
 from grsm.study.schema import Study, read_as

@@ -1,0 +1,1 @@
+"""What a result holds. `grsm.report` puts it into words."""

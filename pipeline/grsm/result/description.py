@@ -1,0 +1,33 @@
+"""The fields of a result that come from the study alone."""
+
+from typing import Any
+
+from grsm.result.fields import Kind
+from grsm.study.formula.tree import Event
+from grsm.study.inputs import Input
+from grsm.study.schema import Study
+
+
+def descriptive_fields(study: Study) -> dict[str, Any]:
+    """The fields that say what a study's inputs and outputs are, and how to show them."""
+    statement = study.statement
+    described = {**statement.declared, **study.inputs}
+    kinds = {name: kind for name, spec in study.inputs.items() if (kind := _kind_of(spec))}
+    shares = [name for name, each in statement.derived.items() if isinstance(each.formula, Event)]
+    named = [*study.outputs, *statement.declared, *statement.sources(study.outputs)]
+    return {
+        "description": study.description,
+        "labels": {name: spec.label for name, spec in described.items() if spec.label},
+        "units": {name: spec.unit for name, spec in described.items() if spec.unit},
+        "kinds": kinds | dict.fromkeys(shares, "share"),
+        "named_outputs": list(dict.fromkeys(named)),
+        "equalities": [each.text for each in statement.input_constraints if each.equality],
+    }
+
+
+def _kind_of(spec: Input) -> Kind | None:
+    if spec.choices:
+        return "choice"
+    if spec.fixed is not None:
+        return "fixed"
+    return "stepped" if spec.spacing or spec.values else None
