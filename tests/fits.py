@@ -7,10 +7,10 @@ import numpy as np
 import grsm
 from grsm.metamodel.fitting import fit_surface
 from grsm.metamodel.kinds import nature_of
-from grsm.metamodel.multiresponse import Metamodel
-from grsm.methods.base import Outlook
+from grsm.metamodel.metamodel import Metamodel
+from grsm.methods.base import RoundContext
 from grsm.problem.history import History
-from grsm.problem.responses import Problem, Response
+from grsm.problem.problem import Criterion, Problem
 
 
 def unit_problem(k=2, constraints=0, **changes):
@@ -37,9 +37,9 @@ def history_of(function, u, noise=0.0, seed=0, rounds=1):
     )
 
 
-def outlook(asked, remaining, idle=0, k=2):
+def context(asked, remaining, idle=0, k=2):
     nothing = history_of(lambda _: 0, np.zeros((1, k)))[:0]
-    return Outlook(1, asked, remaining, nothing, idle)
+    return RoundContext(1, asked, remaining, nothing, idle)
 
 
 def fitted(function, centre, u=None, noise=0.0, seed=0, **changes):
@@ -51,7 +51,7 @@ def fitted(function, centre, u=None, noise=0.0, seed=0, **changes):
 
 def surface_of(u, y, centre, zero=None):
     runs = history_of(lambda _: 0, u)
-    nature = nature_of(Response("y", "y", 1, 0), runs, y, np.zeros(u.shape[1], bool))
+    nature = nature_of(Criterion("y", "y", 1, 0), runs, y, np.zeros(u.shape[1], bool))
     return fit_surface(u, y, centre, nature, zero=zero).surface
 
 

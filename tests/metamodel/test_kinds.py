@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from grsm.metamodel.kinds import Kind, nature_of
-from grsm.problem.responses import Response
+from grsm.problem.problem import Criterion
 from tests.fits import grid, history_of
 
 U = np.repeat(grid(1, 8), 6, axis=0)
@@ -10,7 +10,7 @@ X, E = U[:, 0], np.random.default_rng(0).standard_normal(len(U))
 
 
 def nature(output, limit, whole=False):
-    response = Response(f"y <= {limit}", "y", 1.0, limit)
+    response = Criterion(f"y <= {limit}", "y", 1.0, limit)
     return nature_of(response, history_of(lambda _: 0, U), output - limit, np.array([whole]))
 
 
@@ -49,7 +49,7 @@ def test_spikes_are_still_spikes_when_the_runs_have_shown_many():
     """None of the 40 then makes a good part of the noise by itself."""
     u = np.repeat(grid(1, 50), 20, axis=0)
     rng, runs = np.random.default_rng(0), history_of(lambda _: 0, u)
-    response, whole = Response("y <= 1", "y", 1.0, 1), np.array([False])
+    response, whole = Criterion("y <= 1", "y", 1.0, 1), np.array([False])
     spikes = rng.standard_normal(len(u)) + 30 * (np.arange(len(u)) % 25 == 3)
     assert nature_of(response, runs, spikes, whole).spiky
     assert not nature_of(response, runs, rng.lognormal(0, 0.7, len(u)), whole).spiky

@@ -8,7 +8,7 @@ from scipy import stats
 
 import grsm
 from grsm.metamodel.quantiles import law_of, on_quantiles
-from grsm.problem.window import Window
+from grsm.problem.frame import Frame
 from tests.fits import history_of, unit_problem
 from tests.problem_t import drive
 
@@ -34,7 +34,7 @@ def _on_quantiles(margin, limit="P(y1 <= 0) >= 0.9"):
     u = np.repeat(np.linspace(0, 1, 41), 20)[:, None]
     margins = margin(u[:, 0], rng)[:, None]
     history = replace(history_of(lambda _: (0, 0), u), margins=margins)
-    return u[:, 0], *on_quantiles(problem, history, Window.whole(1), np.array([0.5]))
+    return u[:, 0], *on_quantiles(problem, history, Frame.whole(1), np.array([0.5]))
 
 
 def test_the_runs_values_average_to_the_quantile_where_the_spread_changes():
@@ -43,7 +43,7 @@ def test_the_runs_values_average_to_the_quantile_where_the_spread_changes():
     )
     truth = 3 * u - 2 + (0.2 + u) * stats.norm.ppf(0.9)
     assert np.polyfit(u, history.y[:, 1] - truth, 1) == pytest.approx([0, 0], abs=0.25)
-    chance = problem.responses[1].in_user_units
+    chance = problem.criteria[1].in_user_units
     assert chance(0.0) == pytest.approx(0.9)
     assert chance(0.7 * stats.norm.ppf(0.9)) == pytest.approx(0.5, abs=0.1)
 
@@ -54,12 +54,12 @@ def test_a_shape_that_the_nearest_runs_contradict_is_not_trusted():
         rare = rng.random(len(u)) < chance
         return (rare - chance) / np.sqrt(chance * (1 - chance)) + 0.1 * rng.normal(size=len(u))
 
-    assert _on_quantiles(margin)[1].responses[1].quantile is None
+    assert _on_quantiles(margin)[1].criteria[1].quantile is None
 
 
 def test_a_count_is_judged_by_its_events():
     assert (
-        _on_quantiles(lambda u, rng: rng.poisson(2, len(u)) - 3.0)[1].responses[1].quantile is None
+        _on_quantiles(lambda u, rng: rng.poisson(2, len(u)) - 3.0)[1].criteria[1].quantile is None
     )
 
 

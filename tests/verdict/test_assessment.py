@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import t
 
-from grsm.metamodel.multiresponse import Metamodel
+from grsm.metamodel.metamodel import Metamodel
 from grsm.problem.history import History
 from grsm.verdict.assessment import assess, assess_best
 from grsm.verdict.fit_at_point import FitAtPoint

@@ -51,8 +51,8 @@ def try_common_seeds(
 
 def _two_points(space: Space) -> list[dict[str, float]]:
     window, rng = first_window(space, space.start), np.random.default_rng(0)
-    design = first_design(space.zoomed(window), window.inward(space.start), 2, rng, _DISTANCE)
-    return [space.named(space.settings(u)) for u in (space.start, window.outward(design[1]))]
+    design = first_design(space.in_frame(window), window.to_window(space.start), 2, rng, _DISTANCE)
+    return [space.named(space.settings(u)) for u in (space.start, window.to_box(design[1]))]
 
 
 def _gain(pairs: list[tuple[Outcome, Outcome]], output: str) -> float:

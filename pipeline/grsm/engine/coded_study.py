@@ -22,7 +22,7 @@ from grsm.metamodel.observations import distinct_points
 from grsm.methods.base import State
 from grsm.methods.registry import method_for
 from grsm.problem.history import History
-from grsm.problem.responses import Problem
+from grsm.problem.problem import Problem
 from grsm.study.data import earlier_columns
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.censoring import Judged, judged_runs
@@ -164,7 +164,7 @@ class CodedStudy:
         u = space.encode(np.clip(np.nan_to_num(domain.points(codes)), space.low, space.high))
         places, zeros = first + np.arange(len(u)), np.zeros(len(u), dtype=np.int64)
         y, margins = (
-            np.full((len(u), len(n)), np.nan) for n in (problem.responses, problem.chances)
+            np.full((len(u), len(n)), np.nan) for n in (problem.criteria, problem.chances)
         )
         return History(u, y, zeros, places, zeros, places, choices, zeros, margins), applies
 

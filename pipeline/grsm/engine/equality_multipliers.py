@@ -15,8 +15,8 @@ from grsm.engine.coded_study import CodedStudy
 from grsm.engine.record import StudyRecord
 from grsm.metamodel.fitting import FIT_FAILURES
 from grsm.methods.adaptive.state import WindowedState
+from grsm.problem.frame import Frame, inside
 from grsm.problem.space import Space
-from grsm.problem.window import Window, inside
 from grsm.result.fields import Interval
 from grsm.study.constraints import Constraint
 from grsm.verdict.assessment import Assessment
@@ -79,16 +79,16 @@ def _offsets(space: Space, factors: Floats, point: Floats, u: Floats) -> Floats:
     return np.asarray((x - space.decode(point)) @ factors.T / np.where(rounding, rounding, np.inf))
 
 
-def _window(space: Space, own: Space, point: Floats, u: Floats, is_off: Bools) -> Window:
+def _window(space: Space, own: Space, point: Floats, u: Floats, is_off: Bools) -> Frame:
     """The verdict's window in `own`, grown to hold the nearest runs that lie off an equality.
 
     In a dependent input, it is as wide as the runs in it.
     """
     free = [space.names.index(name) for name in own.names]
-    distances = np.abs((u - point)[:, free] / own.window.widths).max(axis=1)
+    distances = np.abs((u - point)[:, free] / own.frame.widths).max(axis=1)
     nearest = np.flatnonzero(is_off)[np.argsort(distances[is_off])[: _LEAST_RUNS + 2 * space.k]]
     corners = np.tile(point, (2, 1))
-    corners[:, free] = own.window.low, own.window.high
-    held = np.vstack([corners, u[nearest], u[inside(own.window.inward(u[:, free]))]])
+    corners[:, free] = own.frame.low, own.frame.high
+    held = np.vstack([corners, u[nearest], u[inside(own.frame.to_window(u[:, free]))]])
     low, widths = held.min(axis=0), np.ptp(held, axis=0)
-    return Window(np.where(widths > _NO_WIDTH, low, 0), np.where(widths > _NO_WIDTH, widths, 1))
+    return Frame(np.where(widths > _NO_WIDTH, low, 0), np.where(widths > _NO_WIDTH, widths, 1))

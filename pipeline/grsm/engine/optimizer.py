@@ -16,7 +16,7 @@ from grsm.engine.record import Round, RoundReport, StudyRecord, Trial
 from grsm.engine.round_report import round_report
 from grsm.engine.stepping import Stepper
 from grsm.errors import StudyError
-from grsm.methods.base import Findings, Outlook, Plan
+from grsm.methods.base import Findings, Plan, RoundContext
 from grsm.problem.history import History
 from grsm.problem.seeds import seeds_for
 from grsm.result.fields import ResultFields, StopReason
@@ -234,8 +234,8 @@ class Optimizer:
         self._outcomes = self._outcomes.combine_chunks()
         history, pending = self._coded.finished_and_pending(self.rounds, self._outcomes)
         fresh = len(self._earlier) + self._asked
-        outlook = Outlook(len(self.rounds) + 1, self._charged, remaining, pending, idle, fresh)
-        step = Stepper(self._coded, self.record(), history, outlook, rng).step()
+        context = RoundContext(len(self.rounds) + 1, self._charged, remaining, pending, idle, fresh)
+        step = Stepper(self._coded, self.record(), history, context, rng).step()
         if isinstance(step.then, Plan) and remaining:
             self._report(step.findings, history, last=False)
             self._open(step.then, remaining)

@@ -7,7 +7,7 @@ import numpy as np
 from grsm.arrays import Floats
 from grsm.engine.record import Estimate, Round, RoundReport
 from grsm.methods.base import Findings
-from grsm.problem.responses import Problem
+from grsm.problem.problem import Problem
 from grsm.result.fields import TestOutcome
 
 
@@ -28,7 +28,7 @@ def round_report(
         return {name: value for name, value in pairs if name and math.isfinite(value)}
 
     estimates, gradients = {}, {}
-    for j, response in enumerate(seen.responses):
+    for j, response in enumerate(seen.criteria):
         mean = math.nan if found.means is None else float(found.means[j])
         rate, errors = response.user_slope(np.nan_to_num(mean)), found.standard_errors
         if math.isfinite(mean):

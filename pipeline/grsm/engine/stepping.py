@@ -13,7 +13,7 @@ from grsm.arrays import Floats
 from grsm.engine.coded_study import CodedStudy, strict_arithmetic
 from grsm.engine.record import FIT_FAILED, StudyRecord, output_columns
 from grsm.metamodel.fitting import FIT_FAILURES
-from grsm.methods.base import Findings, Outlook, Plan, Step
+from grsm.methods.base import Findings, Plan, RoundContext, Step
 from grsm.methods.registry import method_for
 from grsm.problem.history import History
 from grsm.result.fields import StopReason
@@ -28,7 +28,7 @@ class Stepper:
     coded: CodedStudy
     record: StudyRecord
     history: History
-    outlook: Outlook
+    context: RoundContext
     rng: np.random.Generator
 
     def step(self) -> Step[Any]:
@@ -44,7 +44,7 @@ class Stepper:
             return self._afresh(point, fit_failed=False)
         try:
             with strict_arithmetic():
-                return self.coded.method.step(state, history, self.outlook, self.rng)
+                return self.coded.method.step(state, history, self.context, self.rng)
         except FIT_FAILURES as error:
             log.debug("The fit failed.", exc_info=error)
             return self._afresh(point, fit_failed=True)
@@ -57,20 +57,20 @@ class Stepper:
             if fit_failed:
                 point = findings.point
                 findings = replace(findings, figures=findings.figures | {FIT_FAILED: 1.0})
-            if not self.outlook.remaining:
+            if not self.context.remaining:
                 return Step(findings, "budget")
-            return Step(findings, method.begin(point, history, self.outlook, self.rng))
+            return Step(findings, method.begin(point, history, self.context, self.rng))
 
     def _after_an_amendment(self, point: Floats) -> Step[Any]:
         """The search starts again, from the best point of the new problem among the stored runs."""
         findings = self.coded.conclude(self.record.rounds[-1], self.history, point, Findings.of)
-        if not self.outlook.remaining:
+        if not self.context.remaining:
             return Step(findings, "budget")
         problem = self.coded.problem
         choice = (findings.problem or problem).space.choice  # a race tries its first choice first
         method = method_for(problem.choosing(choice), self.record.at)
         with np.errstate(all="ignore"):
-            plan = method.begin(findings.point, self.history, self.outlook, self.rng)
+            plan = method.begin(findings.point, self.history, self.context, self.rng)
         return Step(findings, plan)
 
     def _without_a_success(self) -> Plan[Any] | StopReason:
@@ -81,9 +81,9 @@ class Stepper:
         if returned := list(output_columns(since)):
             record.study.require_outputs(returned)
         gives_up = failed >= _FAILURES_TO_GIVE_UP and method.has_tried_enough(history)
-        if gives_up or not self.outlook.remaining:
+        if gives_up or not self.context.remaining:
             return "failed" if failed else "budget"
         if failed:
-            return method.retry(history, self.outlook, self.rng)
+            return method.retry(history, self.context, self.rng)
         with strict_arithmetic():
-            return method.begin(self.coded.problem.space.start, history, self.outlook, self.rng)
+            return method.begin(self.coded.problem.space.start, history, self.context, self.rng)

@@ -84,7 +84,7 @@ def _reweighted(
         for _ in range(_MOST_REWEIGHTINGS):
             fit = posterior(latent, theta)
             # Each point's own latent value includes its share of the remainder.
-            change = fit.fitted + fit.remainders * fit.pull - latent
+            change = fit.fitted + fit.remainders * fit.weighted_residuals - latent
             latent = latent + np.clip(change, -_LONGEST_CHANGE, _LONGEST_CHANGE)
             if np.max(change**2 / fit.sampling) < _SETTLED:
                 break

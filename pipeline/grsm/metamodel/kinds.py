@@ -8,7 +8,7 @@ import numpy as np
 from grsm.arrays import Bools, Floats, Ints
 from grsm.metamodel.observations import distinct_points, moments
 from grsm.problem.history import History
-from grsm.problem.responses import Problem, Response
+from grsm.problem.problem import Criterion, Problem
 
 _AGREEING_RUNS = 3  # repeats that show a whole-valued output to be exact, and not a lucky count
 _AGREEING_PASSES, _AGREEING_FAILS = 4, 2  # repeats that show a flag not to be left to chance
@@ -56,17 +56,17 @@ class Nature:
 
 
 def natures_of(problem: Problem, runs: History) -> list[Nature]:
-    pairs = zip(problem.responses, runs.y.T, strict=True)
+    pairs = zip(problem.criteria, runs.y.T, strict=True)
     return [nature_of(response, runs, y, problem.space.discrete) for response, y in pairs]
 
 
 def floored_limits(problem: Problem, natures: list[Nature]) -> Ints:
     """Those that a run might pass by luck, as the study does not call their outputs exact."""
-    limits = zip(problem.responses[1:], natures[1:], strict=True)
+    limits = zip(problem.criteria[1:], natures[1:], strict=True)
     return np.flatnonzero([nature.kind == Kind.FLOORED and not r.exact for r, nature in limits])
 
 
-def nature_of(response: Response, runs: History, y: Floats, integer: Bools) -> Nature:
+def nature_of(response: Criterion, runs: History, y: Floats, integer: Bools) -> Nature:
     """`y` is the response in `runs`, which succeeded and have seeds of their own."""
     points = distinct_points(runs.u)[1]
     counts, means, squares = moments(points, y)
@@ -116,14 +116,14 @@ def _varies(y: Floats) -> bool:
     return len(np.unique(y)) > 2
 
 
-def _on_lattice(whole: Floats, y: Floats, response: Response) -> bool:
+def _on_lattice(whole: Floats, y: Floats, response: Criterion) -> bool:
     if not whole.shape[1]:
         return False
     counts, means, squares = moments(distinct_points(whole)[1], y)
     return _agree(counts, means + response.limit, squares)
 
 
-def _unseen_event(response: Response, value: float) -> tuple[float, float] | None:
+def _unseen_event(response: Criterion, value: float) -> tuple[float, float] | None:
     """A limited output that is always 0, 1 or 100 may be a flag whose other value is to come."""
     output = round(response.in_user_units(value), 9)
     jump = abs(response.factor) * (100 if output == 100 else 1)

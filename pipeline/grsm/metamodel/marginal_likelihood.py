@@ -124,7 +124,7 @@ class Posterior:
         return np.asarray(product * self._scales)
 
     @cached_property
-    def pull(self) -> Floats:
+    def weighted_residuals(self) -> Floats:
         """V⁻¹(ȳ − f). Times a point's remainder variance, it estimates that point's remainder."""
         return self.covariance.solve(self.data.means - self.fitted)
 
@@ -151,8 +151,9 @@ class Posterior:
         data = self.data
         repeats = np.minimum(data.counts - 1, MOST_REPEATS)
         left = self.covariance.precisions * np.maximum(1 - self.leverages(), _LEAST_UNSHARED)
-        ratios = self.pull**2 / left + repeats * data.squares / self.noise / np.maximum(
-            data.counts - 1, 1
+        ratios = (
+            self.weighted_residuals** 2 / left
+            + repeats * data.squares / self.noise / np.maximum(data.counts - 1, 1)
         )
         return LocalNoise(data.u, self._local_factors * ratios / (1 + repeats), 1 + repeats)
 
@@ -292,7 +293,11 @@ class Posterior:
     def _derivatives(self) -> _Derivatives:
         data, beta, design = self.data, self.coefficients, self._prior.term_design
         k = len(self.centre)
-        whitened, pull, noise_design = self._whitened, self.pull, self._noise_design
+        whitened, weighted_residuals, noise_design = (
+            self._whitened,
+            self.weighted_residuals,
+            self._noise_design,
+        )
         penalised_root = self._penalised(self.root)
         spreads = np.einsum("pq,pq->p", self.root, penalised_root)
         by_term = (1 - beta * self._penalised(beta[:, None])[:, 0] - spreads) / 2
@@ -304,11 +309,11 @@ class Posterior:
         truncations = self.hyper.truncation_at(self._t)
         variance_rates = np.column_stack(
             [
-                np.zeros((len(pull), BLOCKS)),
+                np.zeros((len(weighted_residuals), BLOCKS)),
                 truncations[:, None] * shares,
                 truncations,
-                np.full(len(pull), np.exp(self.hyper.nugget[0])),
-                np.zeros((len(pull), len(self.hyper.seed))),
+                np.full(len(weighted_residuals), np.exp(self.hyper.nugget[0])),
+                np.zeros((len(weighted_residuals), len(self.hyper.seed))),
                 self.sampling[:, None] * noise_design,
                 2 * truncations[:, None] * shares * by_bend,
                 2 * truncations * (shares * by_power).sum(axis=1),
@@ -322,12 +327,12 @@ class Posterior:
         spread = (
             _times_triangle(self.influence, self.root, True) * self._features
         ) @ self.basis.exponents
-        working = self._times_variance_rates(variance_rates, pull)
+        working = self._times_variance_rates(variance_rates, weighted_residuals)
         traces = (self.covariance.precisions * (1 - self.leverages())) @ variance_rates
         traces[self._seed_and_noise] += self.covariance.traces(self.influence, noise_design)
-        gradient = (traces - pull @ working) / 2
+        gradient = (traces - weighted_residuals @ working) / 2
         gradient[: BLOCKS + k] += by_term @ design
-        gradient[-k - 1 :] += through_warping(spread).sum(axis=0) - pull @ mean_rates
+        gradient[-k - 1 :] += through_warping(spread).sum(axis=0) - weighted_residuals @ mean_rates
 
         working[:, : BLOCKS + k] += self._features @ (beta[:, None] * design)
         working[:, -k - 1 :] += mean_rates

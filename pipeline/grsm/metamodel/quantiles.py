@@ -20,11 +20,11 @@ from scipy.special import bdtr, ndtr, ndtri
 from grsm.arrays import Floats
 from grsm.metamodel.fitting import fit_surface
 from grsm.metamodel.kinds import Kind, nature_of
-from grsm.metamodel.multiresponse import distinct_runs
+from grsm.metamodel.metamodel import distinct_runs
+from grsm.problem.frame import Frame, inside
 from grsm.problem.history import History
+from grsm.problem.problem import Chance, Criterion, Problem
 from grsm.problem.quantile_scale import QuantileScale
-from grsm.problem.responses import Chance, Problem, Response
-from grsm.problem.window import Window, inside
 
 _LEAST_DISTINCT = 0.3  # of the runs' margins, for the output to count as continuous
 _WELL_KNOWN = 0.3  # a fit's variance at a point over the noise's, below which a residual is noise
@@ -47,19 +47,19 @@ class Law(NamedTuple):
 
 
 def on_quantiles(
-    problem: Problem, history: History, window: Window, centre: Floats
+    problem: Problem, history: History, window: Frame, centre: Floats
 ) -> tuple[Problem, History]:
     """Both, with each chance replaced by a quantile where the runs in the `window` allow it."""
     changed, y = copy.copy(problem), history.y.copy()
-    changed.responses = [*problem.responses]
+    changed.criteria = [*problem.criteria]
     for chance, margins in zip(problem.chances, history.margins.T, strict=True):
-        runs = replace(history.zoomed(window), y=margins[:, None])
+        runs = replace(history.in_frame(window), y=margins[:, None])
         known = np.array_equal(runs.ok, history.ok)  # earlier data may have only the 0 or 1
-        if known and (found := _as_quantile(chance, runs, window.inward(centre))):
+        if known and (found := _as_quantile(chance, runs, window.to_window(centre))):
             j = chance.response
-            y[:, j], changed.responses[j] = (
+            y[:, j], changed.criteria[j] = (
                 found[0],
-                replace(problem.responses[j], quantile=found[1]),
+                replace(problem.criteria[j], quantile=found[1]),
             )
     return changed, replace(history, y=y)
 
@@ -99,7 +99,7 @@ def _as_quantile(
     runs, m, k = all_runs[rows], all_runs.y[rows, 0], len(centre)
     if len(np.unique(m)) < max(_LEAST_DISTINCT * len(m), k + 3):
         return None
-    nature = nature_of(Response("", "", 1.0, 0.0), runs, m, np.zeros(k, dtype=bool))
+    nature = nature_of(Criterion("", "", 1.0, 0.0), runs, m, np.zeros(k, dtype=bool))
     if nature.kind != Kind.NOISY or nature.repeats:
         return None
     surface = fit_surface(

@@ -60,9 +60,10 @@ class RegressionSurface(Surface):
         of_fit = np.square((features - remainders[:, None] * weighted) @ self.root).sum(axis=1)
         own = remainders * precisions * posterior.unshared
         return AtPoints(
-            posterior.fitted + remainders * posterior.pull,
+            posterior.fitted + remainders * posterior.weighted_residuals,
             np.sqrt(own + of_fit),
-            posterior.pull / np.sqrt(precisions * np.maximum(1 - posterior.leverages(), 1e-6)),
+            posterior.weighted_residuals
+            / np.sqrt(precisions * np.maximum(1 - posterior.leverages(), 1e-6)),
         )
 
     def seed_correlation(self, distances: Floats) -> Floats:
@@ -91,7 +92,7 @@ class RegressionSurface(Surface):
         close = posterior.remainders < posterior.unshared
         close[: len(close) // 4] = True
         # Each point's miss is what the others of its block leave unexplained.
-        misses = posterior.pull / posterior.covariance.precisions
+        misses = posterior.weighted_residuals / posterior.covariance.precisions
         misfit = np.sum((misses**2 / posterior.unshared)[close])
         freedom = np.sum(1 - posterior.leverages()[close])
         if self.link.kind == LinkKind.ODDS:

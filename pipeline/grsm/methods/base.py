@@ -12,9 +12,9 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict
 
 from grsm.arrays import Floats, Ints
-from grsm.metamodel.multiresponse import Metamodel
+from grsm.metamodel.metamodel import Metamodel
 from grsm.problem.history import SAME, History
-from grsm.problem.responses import Problem
+from grsm.problem.problem import Problem
 from grsm.result.fields import StopReason, TestOutcome
 from grsm.verdict.assessment import Assessment, assess_best, assess_without_fit
 
@@ -39,7 +39,7 @@ S = TypeVar("S", bound=State)
 
 
 @dataclass(frozen=True)
-class Outlook:
+class RoundContext:
     """What the next round has to fit into."""
 
     round: int
@@ -84,7 +84,7 @@ class Plan(Generic[S]):
 
 @dataclass(frozen=True)
 class Findings:
-    """What the runs so far show, in coded units and `Problem.responses`."""
+    """What the runs so far show, in coded units and `Problem.criteria`."""
 
     point: Floats
     """The current answer."""
@@ -103,7 +103,7 @@ class Findings:
     @classmethod
     def of(cls, assessment: Assessment) -> Self:
         """What the verdict's two witnesses show at the assessed point."""
-        window, index, fit = assessment.problem.space.window, assessment.index, assessment.fit
+        window, index, fit = assessment.problem.space.frame, assessment.index, assessment.fit
         figures = {
             "tolerance": assessment.tolerance,
             "risk_of_infeasibility": min(assessment.risks.sum(), 1.0),
@@ -111,7 +111,7 @@ class Findings:
             "runs_at_answer": 0 if index is None else assessment.estimates.counts[index],
         }
         return cls(
-            window.outward(assessment.point),
+            window.to_box(assessment.point),
             None if index is None else assessment.estimates.means[index],
             None if index is None else assessment.estimates.errors[index],
             None if fit is None else fit.metamodel.slopes(assessment.point) / window.widths,
@@ -137,13 +137,13 @@ class Method(ABC, Generic[S]):
 
     @abstractmethod
     def begin(
-        self, point: Floats, history: History, outlook: Outlook, rng: np.random.Generator
+        self, point: Floats, history: History, context: RoundContext, rng: np.random.Generator
     ) -> Plan[S]:
         """Plan a first round around `point`. `history` holds any earlier runs."""
 
     @abstractmethod
     def step(
-        self, state: S, history: History, outlook: Outlook, rng: np.random.Generator
+        self, state: S, history: History, context: RoundContext, rng: np.random.Generator
     ) -> Step[S]:
         """Learn from the round just finished, and plan the next or stop.
 
@@ -151,9 +151,9 @@ class Method(ABC, Generic[S]):
         After a stop, the same step is taken again if the budget is raised or more runs come in.
         """
 
-    def retry(self, history: History, outlook: Outlook, rng: np.random.Generator) -> Plan[S]:
+    def retry(self, history: History, context: RoundContext, rng: np.random.Generator) -> Plan[S]:
         """Plan another first round, since every run so far has failed."""
-        return self.begin(self.problem.space.start, history, outlook, rng)
+        return self.begin(self.problem.space.start, history, context, rng)
 
     def has_tried_enough(self, history: History) -> bool:
         """Whether a study may give up, if these runs have all failed and are many."""

@@ -8,9 +8,9 @@ import numpy as np
 from grsm.arrays import Floats
 from grsm.metamodel.quantiles import on_quantiles
 from grsm.methods.adaptive.state import WindowedState
-from grsm.methods.base import Method, Outlook, Plan, Step
+from grsm.methods.base import Method, Plan, RoundContext, Step
 from grsm.problem.history import History
-from grsm.problem.responses import Problem
+from grsm.problem.problem import Problem
 from grsm.verdict.assessment import Assessment
 
 W = TypeVar("W", bound=WindowedState)
@@ -28,18 +28,18 @@ class _OnQuantiles(Method[W]):
         self._latest: tuple[W, History, tuple[Method[W], History]] | None = None
 
     def begin(
-        self, point: Floats, history: History, outlook: Outlook, rng: np.random.Generator
+        self, point: Floats, history: History, context: RoundContext, rng: np.random.Generator
     ) -> Plan[W]:
-        return self._plain.begin(point, history, outlook, rng)
+        return self._plain.begin(point, history, context, rng)
 
-    def retry(self, history: History, outlook: Outlook, rng: np.random.Generator) -> Plan[W]:
-        return self._plain.retry(history, outlook, rng)
+    def retry(self, history: History, context: RoundContext, rng: np.random.Generator) -> Plan[W]:
+        return self._plain.retry(history, context, rng)
 
     def step(
-        self, state: W, history: History, outlook: Outlook, rng: np.random.Generator
+        self, state: W, history: History, context: RoundContext, rng: np.random.Generator
     ) -> Step[W]:
         method, history = self._inner(state, history)
-        return method.step(state, history, outlook, rng)
+        return method.step(state, history, context, rng)
 
     def assess(self, state: W | None, history: History, point: Floats) -> Assessment:
         around: Any = state or self.state_type(point=point.tolist())

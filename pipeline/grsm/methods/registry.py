@@ -12,7 +12,7 @@ from grsm.methods.classic.rsm import Rsm
 from grsm.methods.on_quantiles import with_quantiles
 from grsm.methods.race.method import Race
 from grsm.methods.verify import Verify
-from grsm.problem.responses import Problem
+from grsm.problem.problem import Problem
 
 METHODS: dict[str, Callable[[Problem], Method[Any]]] = {
     "adaptive": partial(with_quantiles, Adaptive),

@@ -14,10 +14,10 @@ from grsm.methods.adaptive.common_seeds import Design, first_block, streams_for
 from grsm.methods.adaptive.design import first_design, sequential_design
 from grsm.methods.adaptive.state import WindowedState
 from grsm.methods.adaptive.tuning import TUNING
-from grsm.methods.base import Findings, Method, Outlook, Plan, Step
+from grsm.methods.base import Findings, Method, Plan, RoundContext, Step
+from grsm.problem.frame import inside
 from grsm.problem.history import History
-from grsm.problem.responses import Problem
-from grsm.problem.window import inside
+from grsm.problem.problem import Problem
 from grsm.verdict.assessment import Assessment, assess, assess_without_fit
 from grsm.verdict.poll import POLL, POLL_CONTINUED, least_poll, poll_design
 from grsm.verdict.rivals import Rivals
@@ -40,32 +40,36 @@ class Verify(Method[WindowedState]):
         self._point = problem.space.repair(problem.space.point_of(at))
 
     def begin(
-        self, point: Floats, history: History, outlook: Outlook, rng: np.random.Generator
+        self, point: Floats, history: History, context: RoundContext, rng: np.random.Generator
     ) -> Plan[WindowedState]:
-        space, runs = self.problem.space, self._batch(outlook)
+        space, runs = self.problem.space, self._batch(context)
         if space.domain.is_a_point:
             return Plan("verification", np.tile(self._point, (runs, 1)), WindowedState(point=[0.5]))
         window = zoom.first_window(space, self._point)
-        design = window.outward(
-            first_design(space.zoomed(window), window.inward(self._point), runs, rng)
+        design = window.to_box(
+            first_design(space.in_frame(window), window.to_window(self._point), runs, rng)
         )
         if self.problem.study.tolerance is None and len(design) > 2 * space.k + 6:
             design[-2] = space.start  # the default tolerance is a share of the gain over the start
         state = WindowedState(point=self._point.tolist()).in_window(window)
         shared = Design(design, first_block(self.problem))
-        streams = streams_for(self.problem, shared, self._point, history, outlook)
+        streams = streams_for(self.problem, shared, self._point, history, context)
         return Plan("first design", design, state, streams)
 
     def step(
-        self, state: WindowedState, history: History, outlook: Outlook, rng: np.random.Generator
+        self,
+        state: WindowedState,
+        history: History,
+        context: RoundContext,
+        rng: np.random.Generator,
     ) -> Step[WindowedState]:
         assessment = self.assess(state, history, self._point)
-        findings, fit, runs = Findings.of(assessment), assessment.fit, self._batch(outlook)
-        remaining = outlook.remaining
+        findings, fit, runs = Findings.of(assessment), assessment.fit, self._batch(context)
+        remaining = context.remaining
         if remaining == 0:
             return Step(findings, "budget")
         if fit is None:
-            return Step(findings, self.begin(self._point, history, outlook, rng))
+            return Step(findings, self.begin(self._point, history, context, rng))
         metamodel, window, least = fit.metamodel, state.window, least_poll(len(self._point))
         state = state.model_copy(update={"warm_starts": metamodel.warm_starts})
         # The poll comes last, when the window has settled, and takes as many rounds as it needs.
@@ -73,10 +77,10 @@ class Verify(Method[WindowedState]):
         if not (state.poll or metamodel.too_few_runs):
             needed, further = poll_design(fit)
             if least <= remaining < runs + len(needed):
-                poll = window.outward(np.vstack([needed, further]))[:remaining]
+                poll = window.to_box(np.vstack([needed, further]))[:remaining]
         if len(poll):
             rest = sequential_design(metamodel, fit.point, fit.optima, runs, rng, _SLOPE_WEIGHT)
-            design = np.vstack([poll, window.outward(rest.u)])[:runs]
+            design = np.vstack([poll, window.to_box(rest.u)])[:runs]
             following = state.model_copy(update={"poll": poll[runs:].tolist()})
             return Step(findings, Plan(POLL_CONTINUED if state.poll else POLL, design, following))
 
@@ -89,11 +93,11 @@ class Verify(Method[WindowedState]):
         new = zoom.moved(self.problem.space, window, self._point, factors)
         design, block = zoom.design_in(
             *(self.problem, history, new, self._point, metamodel, fit.optima),
-            *(runs, rng, _SLOPE_WEIGHT, outlook.pending),
+            *(runs, rng, _SLOPE_WEIGHT, context.pending),
         )
-        again = window.outward(suspects(metamodel))[: runs // 4]
+        again = window.to_box(suspects(metamodel))[: runs // 4]
         design[len(design) - len(again) :] = again
-        streams = streams_for(self.problem, Design(design, block), self._point, history, outlook)
+        streams = streams_for(self.problem, Design(design, block), self._point, history, context)
         return Step(findings, Plan("verification", design, state.in_window(new), streams))
 
     def assess(self, state: WindowedState | None, history: History, point: Floats) -> Assessment:
@@ -101,7 +105,7 @@ class Verify(Method[WindowedState]):
         window = state.window
         if (
             self.problem.space.domain.is_a_point
-            or not inside(window.inward(history.u[history.ok])).any()
+            or not inside(window.to_window(history.u[history.ok])).any()
         ):
             return self.assess_without_fit(history, point)
         metamodel = zoom.fit_in(self.problem, history, window, self._point, state.warm_starts)
@@ -116,6 +120,6 @@ class Verify(Method[WindowedState]):
         others = self.problem.space.domain.combinations - 1
         return replace(assessment, rivals=Rivals(untried_choices=others))
 
-    def _batch(self, outlook: Outlook) -> int:
-        runs = max(self.problem.space.k + 3, math.ceil(outlook.budget / _ROUNDS))
-        return min(self.problem.study.batch or runs, outlook.remaining)
+    def _batch(self, context: RoundContext) -> int:
+        runs = max(self.problem.space.k + 3, math.ceil(context.budget / _ROUNDS))
+        return min(self.problem.study.batch or runs, context.remaining)

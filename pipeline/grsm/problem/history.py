@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from grsm.arrays import Bools, Floats, Ints
-from grsm.problem.window import Window
+from grsm.problem.frame import Frame
 
 SAME = 2e-15
 """Coded points that are nearer than this differ only by rounding."""
@@ -61,8 +61,8 @@ class History:
     def ok(self) -> Bools:
         return ~np.isnan(self.y[:, 0])
 
-    def zoomed(self, window: Window) -> Self:
-        return replace(self, u=window.inward(self.u))
+    def in_frame(self, window: Frame) -> Self:
+        return replace(self, u=window.to_window(self.u))
 
     def at(self, point: Floats) -> Bools:
         """The study's own runs at `point`."""

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from grsm.arrays import Bools, Floats
-from grsm.problem.window import Window
+from grsm.problem.frame import Frame
 from grsm.study.nearest import nearest_allowed
 from grsm.study.schema import Study
 
@@ -42,7 +42,7 @@ class Space:
         self._origin = self._scaled(self.low)
         self._span = self._scaled(self.high) - self._origin
         self._whole: Space | None = None
-        self.window = Window.whole(self.k)
+        self.frame = Frame.whole(self.k)
         """The part of the box that the unit cube stands for."""
 
         start, choice = self.domain.start(self.decode(np.full(self.k, 0.5)))
@@ -55,11 +55,11 @@ class Space:
         space.choice = choice
         return space
 
-    def zoomed(self, window: Window) -> "Space":
+    def in_frame(self, window: Frame) -> "Space":
         """The same inputs, coded so that `window` is the unit cube."""
         whole = self._whole or self
         space = copy.copy(whole)
-        space._whole, space.window, space.start = whole, window, window.inward(whole.start)
+        space._whole, space.frame, space.start = whole, window, window.to_window(whole.start)
         space.choice = self.choice
         space._origin = whole._origin + window.low * whole._span
         space._span = whole._span * window.widths
@@ -71,7 +71,7 @@ class Space:
     @property
     def box(self) -> tuple[Floats, Floats]:
         """The coded `low` and `high`: 0 and 1, unless the space is zoomed."""
-        return self.window.inward(np.zeros(self.k)), self.window.inward(np.ones(self.k))
+        return self.frame.to_window(np.zeros(self.k)), self.frame.to_window(np.ones(self.k))
 
     def encode(self, x: Floats) -> Floats:
         return (self._scaled(x) - self._origin) / self._span

@@ -12,19 +12,19 @@ import numpy as np
 
 from grsm.arrays import Bools, Floats, Ints
 from grsm.metamodel.kinds import Kind
-from grsm.metamodel.multiresponse import Metamodel
+from grsm.metamodel.metamodel import Metamodel
+from grsm.problem.frame import inside
 from grsm.problem.history import History
-from grsm.problem.responses import Problem
-from grsm.problem.window import inside
+from grsm.problem.problem import Problem
 from grsm.result.fields import Verdict
 from grsm.verdict import feasibility
 from grsm.verdict.best_point import best_supported
+from grsm.verdict.estimates import Estimates, estimates_from
 from grsm.verdict.feasibility import FEASIBILITY_SHARE
 from grsm.verdict.fit_at_point import FitAtPoint
 from grsm.verdict.poll import poll_stands
 from grsm.verdict.rivals import Rivals
 from grsm.verdict.tolerance import given_tolerance, tolerance_at_a_point
-from grsm.verdict.witnesses import Estimates, estimates_from
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ import numpy as np
 from grsm.arrays import Bools, Floats
 from grsm.metamodel.edges import EdgeSurface
 from grsm.metamodel.kinds import Kind
-from grsm.metamodel.multiresponse import Metamodel
-from grsm.problem.window import inside
+from grsm.metamodel.metamodel import Metamodel
+from grsm.problem.frame import inside
+from grsm.verdict.estimates import Estimates
 from grsm.verdict.feasibility import FEASIBILITY_SHARE, shown_broken
-from grsm.verdict.witnesses import Estimates
 
 _MARGIN = 0.5  # standard errors on a fitted objective, which keep the answer where it is known
 _SHARED = 1.5  # times the least error: so much is common to all points, and does not rank them

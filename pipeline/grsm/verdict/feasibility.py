@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import stdtr
 
 from grsm.arrays import Floats, Ints
-from grsm.metamodel.multiresponse import Metamodel
+from grsm.metamodel.metamodel import Metamodel
 
 FEASIBILITY_SHARE = 0.9
 """The part of the risk α that goes to feasibility, where a margin costs the objective most. The

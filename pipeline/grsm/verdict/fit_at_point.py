@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from grsm.arrays import Floats, Ints
-from grsm.metamodel.multiresponse import Metamodel
+from grsm.metamodel.metamodel import Metamodel
 from grsm.result.fields import TestOutcome
 from grsm.verdict import kkt, optimality_gap
 from grsm.verdict.feasibility import FEASIBILITY_SHARE

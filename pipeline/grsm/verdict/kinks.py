@@ -12,9 +12,9 @@ import numpy as np
 from grsm.arrays import Floats
 from grsm.metamodel.basis import Block
 from grsm.metamodel.kinds import Kind
-from grsm.metamodel.multiresponse import Metamodel
+from grsm.metamodel.metamodel import Metamodel
 from grsm.metamodel.regression import RegressionSurface
-from grsm.problem.window import Window
+from grsm.problem.frame import Frame
 
 _ERRORS = 5.0  # of such a mean; tuned on kinked problems, whose gaps it then mostly covers
 _DISTANCE = 0.1  # of the window, at which the fit's shape is judged
@@ -39,7 +39,7 @@ def kink_allowance(
     kinked = (
         _is_rough(metamodel, weights) or _flattening(metamodel, weights) * unit > _CONE * tolerance
     )
-    if not kinked and wider and metamodel.problem.space.window.widths.min() < 1:
+    if not kinked and wider and metamodel.problem.space.frame.widths.min() < 1:
         kinked = _is_rough(_widened(metamodel), weights)
     runs = len(metamodel.runs) / len(point)
     return float(noise * max(kinked * _ERRORS / np.sqrt(runs), _UNSEEN / runs))
@@ -70,8 +70,8 @@ def _flattening(metamodel: Metamodel, weights: Floats) -> float:
 
 
 def _widened(metamodel: Metamodel) -> Metamodel:
-    window = metamodel.problem.space.window
-    centre = window.outward(metamodel.centre)
-    wider = Window.around(centre, _WIDER * window.widths)
-    history = replace(metamodel.history, u=wider.inward(window.outward(metamodel.history.u)))
-    return Metamodel(metamodel.problem.zoomed(wider), history, wider.inward(centre))
+    window = metamodel.problem.space.frame
+    centre = window.to_box(metamodel.centre)
+    wider = Frame.around(centre, _WIDER * window.widths)
+    history = replace(metamodel.history, u=wider.to_window(window.to_box(metamodel.history.u)))
+    return Metamodel(metamodel.problem.in_frame(wider), history, wider.to_window(centre))

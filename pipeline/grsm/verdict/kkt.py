@@ -6,7 +6,7 @@ Constraints are numbered as `LocalOptima.multipliers` are: those on outputs, the
 import numpy as np
 
 from grsm.arrays import Bools, Floats, Ints
-from grsm.metamodel.multiresponse import Metamodel
+from grsm.metamodel.metamodel import Metamodel
 from grsm.result.fields import TestOutcome
 from grsm.stats.kkt import conditioning_test, wald_test
 

@@ -1,6 +1,6 @@
 """Whether the fit describes the runs near the answer."""
 
-from grsm.metamodel.multiresponse import Metamodel
+from grsm.metamodel.metamodel import Metamodel
 from grsm.metamodel.regression import RegressionSurface
 from grsm.result.fields import TestOutcome
 

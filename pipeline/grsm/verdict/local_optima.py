@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from grsm.arrays import Bools, Floats
-from grsm.metamodel.multiresponse import Metamodel
+from grsm.metamodel.metamodel import Metamodel
 from grsm.stats.quadratic_programme import Solutions, solve_programmes
 
 NEIGHBOURHOOD = 0.25
@@ -81,7 +81,7 @@ def find_optima(
     ends = np.concatenate([space.slope(np.zeros(space.k)), space.slope(np.ones(space.k))])
     bounds = np.where(farther > 1e-9, 0.0, edges / ends)
     multipliers = np.hstack([found.multipliers[:, : outputs + linear], bounds])
-    zoomed = np.tile(space.window.widths < 1, 2)
+    zoomed = np.tile(space.frame.widths < 1, 2)
     to_edge = np.where(zoomed, edges, edges[0]) @ farther
     return LocalOptima(values[0], found.gains, steps, multipliers, to_edge, weights[: 1 + outputs])
 

@@ -16,11 +16,11 @@ def kkt_fields(fit: FitAtPoint) -> Kkt:
     """The intervals come from the draws. A limit that is only passed or failed has no rate."""
     metamodel, optima, units = fit.metamodel, fit.optima, fit.metamodel.units(fit.point)
     problem, outputs = metamodel.problem, len(metamodel.limits)
-    labels = dict(enumerate(response.label for response in problem.responses[1:]))
+    labels = dict(enumerate(response.label for response in problem.criteria[1:]))
     labels |= dict(enumerate(problem.space.labels, outputs))
     binding = [index for index in fit.binding.tolist() if index in labels]
     per_unit = units[0] / np.append(units[1:], np.ones(len(problem.space.labels)))
-    for j, response in enumerate(problem.responses[1:]):
+    for j, response in enumerate(problem.criteria[1:]):
         per_unit[j] /= abs(response.user_slope(0.0) * response.factor)  # 1, but for a quantile
     solved = np.isfinite(optima.gains)
     multipliers = {}
@@ -29,8 +29,8 @@ def kkt_fields(fit: FitAtPoint) -> Kkt:
         surface = metamodel.surfaces[1 + index] if index < outputs else None
         if not isinstance(surface, EdgeSurface) or surface.measured:
             rates = optima.multipliers[solved, index] * per_unit[index]
-            if index < len(problem.responses) - 1 and (
-                scale := problem.responses[1 + index].quantile
+            if index < len(problem.criteria) - 1 and (
+                scale := problem.criteria[1 + index].quantile
             ):
                 errors = np.random.default_rng(0).normal(0, scale.density_error, len(rates) - 1)
                 rates[1:] *= np.exp(errors)
@@ -60,7 +60,7 @@ def equality_multipliers(
     at_failures = metamodel.failing_region is not None and len(metamodel.limits) - 1 in fit.binding
     if at_failures or not moving.any():
         return {}
-    outputs = [j for j, r in enumerate(metamodel.problem.responses) if j and r.label in binding]
+    outputs = [j for j, r in enumerate(metamodel.problem.criteria) if j and r.label in binding]
     inputs = [i for i, label in enumerate(space.labels) if label in binding]
     known = np.vstack([factors * space.slope(point), space.excess_gradients(point)[inputs]])
     gradients = fit.gradients[..., moving]

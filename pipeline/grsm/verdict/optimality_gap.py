@@ -6,7 +6,7 @@ Each draw from the fit has a gap of its own, and the bound is an upper quantile 
 import numpy as np
 
 from grsm.arrays import Floats
-from grsm.metamodel.multiresponse import Metamodel
+from grsm.metamodel.metamodel import Metamodel
 from grsm.verdict.local_optima import NEIGHBOURHOOD, LocalOptima, find_optima
 
 _MOST_MIXED_INTEGERS = 5  # beside continuous inputs, each neighbour costs a solution per draw

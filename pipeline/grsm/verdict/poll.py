@@ -15,12 +15,12 @@ from scipy.special import stdtrit
 
 from grsm.arrays import Bools, Floats, Ints
 from grsm.metamodel.links import LinkKind
-from grsm.metamodel.multiresponse import Metamodel
+from grsm.metamodel.metamodel import Metamodel
 from grsm.metamodel.observations import distinct_points, moments
 from grsm.metamodel.regression import RegressionSurface
 from grsm.metamodel.surface import Surface
+from grsm.problem.frame import inside
 from grsm.problem.history import History
-from grsm.problem.window import inside
 from grsm.stats.significance import wald_tail
 from grsm.verdict.fit_at_point import FitAtPoint
 
@@ -71,7 +71,7 @@ def poll_design(fit: FitAtPoint) -> Poll:
     normals = np.vstack([metamodel.gradients(centre)[1:], space.excess_gradients(centre)])
     normals = normals[optima.multipliers[0] > 0]
     along = null_space(normals).T if 0 < len(normals) < k else np.empty((0, k))
-    widths = np.tile(space.window.widths, 2)[:, None]
+    widths = np.tile(space.frame.widths, 2)[:, None]
     beyond = [
         (axes * _FAR / widths ** (n / _BEYOND))[widths[:, 0] < 1] for n in range(1, _BEYOND + 1)
     ]

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from grsm.problem.responses import Response
+from grsm.problem.problem import Criterion
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.fit_at_point import FitAtPoint
 
@@ -26,7 +26,7 @@ class Wording(Protocol):
 
 def reason(assessment: Assessment, wording: Wording) -> str | None:
     verdict, fit = assessment.verdict, assessment.fitted
-    responses = assessment.problem.responses
+    responses = assessment.problem.criteria
     if verdict == "optimal":
         return None
     if assessment.index is None:
@@ -71,13 +71,13 @@ def reason(assessment: Assessment, wording: Wording) -> str | None:
     return "The runs are too few to rule out settings nearby that are better by the tolerance."
 
 
-def _limit(response: Response, wording: Wording) -> str:
+def _limit(response: Criterion, wording: Wording) -> str:
     sense = "<=" if response.factor > 0 else ">="
     return wording.limit(response.label, response.output, sense, response.limit / response.factor)
 
 
 def _unshown(assessment: Assessment, wording: Wording) -> str:
-    riskiest = assessment.problem.responses[1 + int(np.argmax(assessment.risks))]
+    riskiest = assessment.problem.criteria[1 + int(np.argmax(assessment.risks))]
     return f"The runs do not show that these settings keep {_limit(riskiest, wording)}."
 
 

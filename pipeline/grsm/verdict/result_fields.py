@@ -9,20 +9,20 @@ import numpy as np
 from grsm.arrays import Floats
 from grsm.metamodel.fitting import FIT_FAILURES, fit_surface
 from grsm.metamodel.kinds import Kind, nature_of
-from grsm.metamodel.multiresponse import Metamodel, usable_rows
+from grsm.metamodel.metamodel import Metamodel, usable_rows
 from grsm.metamodel.observations import distinct_points, moments
 from grsm.metamodel.regression import RegressionSurface
-from grsm.problem.responses import HUGE, Response
-from grsm.problem.window import inside
+from grsm.problem.frame import inside
+from grsm.problem.problem import HUGE, Criterion
 from grsm.result.fields import Interval, Kkt, Limit, Observed, TestOutcome
 from grsm.verdict import reasons
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.budget_needed import budget_needed
+from grsm.verdict.estimates import with_fit
 from grsm.verdict.feasibility import shown_to_hold
 from grsm.verdict.multipliers import kkt_fields
 from grsm.verdict.plain_runs import plain_column, rate_ruled_out
-from grsm.verdict.single_runs import share_of_runs
-from grsm.verdict.witnesses import with_fit
+from grsm.verdict.share_of_runs import share_of_runs
 
 _MOST_EXTRAS = 30  # outputs beyond these are in the replications table, but get no interval
 
@@ -71,7 +71,7 @@ def intervals_at(assessment: Assessment, index: int | None) -> dict[str, Interva
         response.output: Interval.spanning(
             *np.where(np.isinf(row), row, response.in_user_units(row)).tolist()
         )
-        for response, row in zip(assessment.problem.responses, ends, strict=True)
+        for response, row in zip(assessment.problem.criteria, ends, strict=True)
     }
 
 
@@ -88,7 +88,7 @@ def _extra_interval(assessment: Assessment, name: str, column: Floats) -> Interv
         name in (declared := assessment.problem.study.statement.declared) and declared[name].exact
     )
     nature = nature_of(
-        Response(name, name, 1.0, 0.0, exact), runs, y, assessment.problem.space.discrete
+        Criterion(name, name, 1.0, 0.0, exact), runs, y, assessment.problem.space.discrete
     )
     found = plain_column(u, points, y, nature, alpha)
     if assessment.fitted and nature.kind != Kind.EXACT and len(rows) >= len(point) + 3:
@@ -116,14 +116,14 @@ def _observed(at_answer: dict[str, Floats]) -> dict[str, Observed]:
 def _seed_gains(metamodel: Metamodel) -> dict[str, float]:
     return {
         response.output: surface.seed_gain()
-        for response, surface in zip(metamodel.problem.responses, metamodel.surfaces, strict=False)
+        for response, surface in zip(metamodel.problem.criteria, metamodel.surfaces, strict=False)
         if isinstance(surface, RegressionSurface) and surface.posterior.data.shared
     }
 
 
 def _limits(assessment: Assessment) -> dict[str, Limit]:
     held, limits = shown_to_hold(assessment.risks, assessment.alpha), {}
-    for j, response in enumerate(assessment.problem.responses[1:]):
+    for j, response in enumerate(assessment.problem.criteria[1:]):
         nature, rate = assessment.estimates.natures[1 + j], None
         if j in held and assessment.index is not None and nature.noisy_floor:
             clean = int(assessment.estimates.counts[assessment.index])

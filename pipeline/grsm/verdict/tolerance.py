@@ -9,8 +9,8 @@ change and the objective itself.
 import numpy as np
 
 from grsm.arrays import Floats
-from grsm.metamodel.multiresponse import Metamodel
-from grsm.problem.responses import Problem
+from grsm.metamodel.metamodel import Metamodel
+from grsm.problem.problem import Problem
 from grsm.study.schema import Study
 from grsm.verdict.local_optima import LocalOptima
 

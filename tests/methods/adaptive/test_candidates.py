@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import t
 
-from grsm.metamodel.multiresponse import Metamodel
+from grsm.metamodel.metamodel import Metamodel
 from grsm.methods.adaptive.candidates import ladder, safe_margins, suspects
 from grsm.verdict.feasibility import fitted_risks
 from grsm.verdict.local_optima import find_optima

@@ -3,7 +3,7 @@ import pytest
 
 from grsm.methods.adaptive.design import first_design, round_size, sequential_design
 from grsm.verdict.local_optima import find_optima
-from tests.fits import bowl_and_plane, fitted, grid, outlook, unit_problem
+from tests.fits import bowl_and_plane, context, fitted, grid, unit_problem
 
 
 @pytest.mark.parametrize(
@@ -19,7 +19,7 @@ from tests.fits import bowl_and_plane, fitted, grid, outlook, unit_problem
     ],
 )
 def test_round_sizes_worked_out_by_hand(budget, used, expected):
-    assert round_size(unit_problem().study, outlook(used, budget - used)) == expected
+    assert round_size(unit_problem().study, context(used, budget - used)) == expected
 
 
 @pytest.mark.parametrize("k", [3, 7])
@@ -64,8 +64,8 @@ def test_runs_stay_out_of_a_region_where_the_model_fails():
 
 def test_a_round_has_a_run_for_each_idle_worker_but_keeps_the_last_runs():
     study = unit_problem().study
-    assert round_size(study, outlook(0, 1600, idle=64)) == 64
-    assert round_size(study, outlook(1500, 100, idle=64)) == 52
+    assert round_size(study, context(0, 1600, idle=64)) == 64
+    assert round_size(study, context(1500, 100, idle=64)) == 52
 
 
 def test_the_design_leaves_to_pending_runs_what_they_will_tell():

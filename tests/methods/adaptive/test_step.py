@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from grsm.metamodel.multiresponse import Metamodel
+from grsm.metamodel.metamodel import Metamodel
 from grsm.methods.adaptive.step import better_by_runs, left_behind, next_centre, sounder_centre
 from grsm.verdict.assessment import assess, assess_best
 from tests.fits import bowl_and_plane, fitted, grid, history_of, unit_problem

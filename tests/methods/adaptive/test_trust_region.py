@@ -3,7 +3,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from grsm.metamodel.multiresponse import Metamodel
+from grsm.metamodel.metamodel import Metamodel
 from grsm.methods.adaptive.trust_region import Prediction, check_step, ratio_test, where_it_works
 from tests.fits import bowl_and_plane, fitted, grid, history_of, unit_problem
 

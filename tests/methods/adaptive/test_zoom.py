@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from grsm.methods.adaptive.zoom import first_window, zoom_factors
-from grsm.problem.window import Window
+from grsm.problem.frame import Frame
 from grsm.verdict.local_optima import find_optima
 from tests.fits import fitted, grid, unit_problem
 
@@ -58,6 +58,6 @@ def test_a_point_is_the_same_setting_in_any_window(seed):
     space = unit_problem(inputs=inputs, subject_to=["0.3 * a + b <= 900"]).space
     x = space.settings(rng.random((50, 3)))
     for point, u in zip(x, space.encode(x), strict=True):
-        window = Window.around(u, 10 ** rng.uniform(-5, 0, 3))
-        assert space.settings(window.outward(window.inward(u))).tolist() == point.tolist()
-        assert space.zoomed(window).decode(window.inward(u)) == pytest.approx(point, rel=1e-9)
+        window = Frame.around(u, 10 ** rng.uniform(-5, 0, 3))
+        assert space.settings(window.to_box(window.to_window(u))).tolist() == point.tolist()
+        assert space.in_frame(window).decode(window.to_window(u)) == pytest.approx(point, rel=1e-9)

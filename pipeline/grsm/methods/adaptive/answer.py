@@ -4,9 +4,9 @@ import numpy as np
 
 from grsm.methods.adaptive import zoom
 from grsm.methods.adaptive.state import Incumbent
+from grsm.problem.frame import Frame, inside
 from grsm.problem.history import History
-from grsm.problem.responses import Problem
-from grsm.problem.window import Window, inside
+from grsm.problem.problem import Problem
 from grsm.verdict.assessment import Assessment, assess, assess_best
 from grsm.verdict.local_optima import NEIGHBOURHOOD
 
@@ -19,9 +19,9 @@ def answer_from(
     A point outside the window, or far away in it, is judged with a fit of its own.
     `problem` and `history` are the whole box's.
     """
-    window, rivals = here.problem.space.window, [here]
+    window, rivals = here.problem.space.frame, [here]
     if here.fit is None:
-        point = window.outward(here.point)
+        point = window.to_box(here.point)
         metamodel = zoom.fit_in(
             problem, history, zoom.moved(problem.space, window, point), point, []
         )
@@ -29,20 +29,20 @@ def answer_from(
             rivals = [refitted]
     if incumbent is not None:
         point = np.array(incumbent.point)
-        index = here.estimates.index_of(window.inward(point))
-        unheard = here.fitted is None or not inside(window.inward(point))
-        unheard = unheard or np.abs(window.inward(point) - here.point).max() > NEIGHBOURHOOD
+        index = here.estimates.index_of(window.to_window(point))
+        unheard = here.fitted is None or not inside(window.to_window(point))
+        unheard = unheard or np.abs(window.to_window(point) - here.point).max() > NEIGHBOURHOOD
         if (
             index is not None
             and unheard
             and (not here.feasible or here.estimates.means[index, 0] < here.objective)
         ):
-            earlier = Window(*np.array(incumbent.corners))
+            earlier = Frame(*np.array(incumbent.corners))
             rivals.append(assess_best(zoom.fit_in(problem, history, earlier, point, [])))
     feasible = [rival for rival in rivals if rival.feasible]
     return min(feasible, key=lambda rival: rival.objective, default=rivals[0])
 
 
 def incumbent_of(answer: Assessment) -> Incumbent:
-    window = answer.problem.space.window
-    return Incumbent(point=window.outward(answer.point).tolist(), corners=window.corners)
+    window = answer.problem.space.frame
+    return Incumbent(point=window.to_box(answer.point).tolist(), corners=window.corners)

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from grsm.arrays import Floats
 from grsm.metamodel.kinds import Kind
-from grsm.metamodel.multiresponse import Metamodel
+from grsm.metamodel.metamodel import Metamodel
 from grsm.metamodel.regression import RegressionSurface
 from grsm.methods.adaptive.subproblem import Subproblem
 from grsm.methods.adaptive.tuning import TUNING

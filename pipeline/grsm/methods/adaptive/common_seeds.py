@@ -10,12 +10,12 @@ import numpy as np
 
 from grsm.arrays import Floats, Ints
 from grsm.metamodel.kinds import Kind
-from grsm.metamodel.multiresponse import Metamodel
+from grsm.metamodel.metamodel import Metamodel
 from grsm.metamodel.observations import distinct_points
 from grsm.methods.adaptive.tuning import TUNING
-from grsm.methods.base import Outlook
+from grsm.methods.base import RoundContext
 from grsm.problem.history import History
-from grsm.problem.responses import Problem
+from grsm.problem.problem import Problem
 
 
 class Design(NamedTuple):
@@ -48,13 +48,13 @@ def blocks_to_try(metamodel: Metamodel) -> list[int]:
 
 
 def streams_for(
-    problem: Problem, design: Design, own: Floats, history: History, outlook: Outlook
+    problem: Problem, design: Design, own: Floats, history: History, context: RoundContext
 ) -> Ints:
     """`Plan.streams`. The `own` points keep fresh seeds. All are in the whole box's units."""
-    streams = outlook.first_stream + np.arange(len(design.u))
+    streams = context.first_stream + np.arange(len(design.u))
     if design.block == 1:
         return streams
-    taken = np.vstack([problem.space.repair(own), history.u, outlook.pending.u])
+    taken = np.vstack([problem.space.repair(own), history.u, context.pending.u])
     points = distinct_points(np.vstack([taken, problem.space.repair(design.u)]))[1]
     seen, points = set(points[: len(taken)].tolist()), points[len(taken) :]
     places: dict[int, int] = {}

@@ -9,30 +9,30 @@ from scipy.spatial.distance import cdist
 
 from grsm.arrays import Floats
 from grsm.metamodel.kinds import Kind
-from grsm.metamodel.multiresponse import Metamodel
+from grsm.metamodel.metamodel import Metamodel
 from grsm.metamodel.surface import Surface
 from grsm.methods.adaptive.a_optimality import Candidates, pick_points
 from grsm.methods.adaptive.common_seeds import Design, blocks_to_try, seeds_matter
 from grsm.methods.adaptive.tuning import TUNING
-from grsm.methods.base import Outlook
+from grsm.methods.base import RoundContext
 from grsm.problem.space import Space
 from grsm.stats.designs import resolution_three
 from grsm.study.schema import Study
 from grsm.verdict.local_optima import LocalOptima
 
 
-def round_size(study: Study, outlook: Outlook, rough: bool = False) -> int:
+def round_size(study: Study, context: RoundContext, rough: bool = False) -> int:
     """Small while the search travels, larger once it has arrived, and last `answer_runs`."""
-    budget, remaining = outlook.budget, outlook.remaining
-    if batch := outlook.size or study.batch:
+    budget, remaining = context.budget, context.remaining
+    if batch := context.size or study.batch:
         return min(batch, remaining)
     searching = remaining - answer_runs(budget, rough)
     if searching < 2:  # the centre, and one other point
         return remaining
     least = min(len(study.statement.region.low) + 3, max(budget // TUNING.fewest_rounds, 2))
     smallest, largest = (budget / rounds for rounds in TUNING.rounds_in_budget)
-    grown: int = round(np.clip(TUNING.round_growth * outlook.asked, smallest, largest))
-    runs = max(least, grown, outlook.idle)
+    grown: int = round(np.clip(TUNING.round_growth * context.asked, smallest, largest))
+    runs = max(least, grown, context.idle)
     return searching if searching < TUNING.last_round * runs else runs
 
 
@@ -173,7 +173,7 @@ def _widest(metamodel: Metamodel) -> float:
     read only from runs near the answer.
     """
     events = any(nature.kind == Kind.EVENT for nature in metamodel.natures)
-    if events or any(response.quantile for response in metamodel.problem.responses):
+    if events or any(response.quantile for response in metamodel.problem.criteria):
         return TUNING.widest_for_events
     return TUNING.widest_with_seeds if seeds_matter(metamodel) else TUNING.widest
 

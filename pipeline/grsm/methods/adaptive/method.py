@@ -14,7 +14,7 @@ import numpy as np
 
 from grsm.arrays import Floats
 from grsm.metamodel.fitting import FIT_FAILURES
-from grsm.metamodel.multiresponse import Metamodel
+from grsm.metamodel.metamodel import Metamodel
 from grsm.methods.adaptive import zoom
 from grsm.methods.adaptive.answer import answer_from, incumbent_of
 from grsm.methods.adaptive.candidates import suspects
@@ -26,9 +26,9 @@ from grsm.methods.adaptive.step import better_by_runs, left_behind, next_centre,
 from grsm.methods.adaptive.stopping import runs_against_luck, stop_reason
 from grsm.methods.adaptive.trust_region import check_step, nearest_working, where_it_works
 from grsm.methods.adaptive.tuning import TUNING
-from grsm.methods.base import Findings, Method, Outlook, Plan, Step
+from grsm.methods.base import Findings, Method, Plan, RoundContext, Step
+from grsm.problem.frame import Frame, inside
 from grsm.problem.history import SAME, History
-from grsm.problem.window import Window, inside
 from grsm.verdict.assessment import Assessment, assess_best
 from grsm.verdict.poll import last_poll
 
@@ -48,18 +48,18 @@ class Adaptive(Method[AdaptiveState]):
     _latest: tuple[AdaptiveState, History, _Look] | None = None
 
     def begin(
-        self, point: Floats, history: History, outlook: Outlook, rng: np.random.Generator
+        self, point: Floats, history: History, context: RoundContext, rng: np.random.Generator
     ) -> Plan[AdaptiveState]:
-        size, had = self._first_size(outlook), _first_runs_in_data(point, history)
-        if had > self.problem.space.k + 2 and (onward := self._onward(history, outlook, rng)):
+        size, had = self._first_size(context), _first_runs_in_data(point, history)
+        if had > self.problem.space.k + 2 and (onward := self._onward(history, context, rng)):
             return onward
         plan = self._first_round(point, had + size, rng, TUNING.first_width)
         plan = replace(plan, u=plan.u[had:])
         design = Design(plan.u, first_block(self.problem))
-        return replace(plan, streams=streams_for(self.problem, design, point, history, outlook))
+        return replace(plan, streams=streams_for(self.problem, design, point, history, context))
 
     def _onward(
-        self, history: History, outlook: Outlook, rng: np.random.Generator
+        self, history: History, context: RoundContext, rng: np.random.Generator
     ) -> Plan[AdaptiveState] | None:
         """The round that would follow if the earlier data were this study's first round."""
         runs = replace(history, rounds=np.ones_like(history.rounds))
@@ -68,51 +68,53 @@ class Adaptive(Method[AdaptiveState]):
             window = zoom.first_window(self.problem.space, best)
             state = AdaptiveState(point=best.tolist()).in_window(window)
             plan = self.step(
-                state, runs, replace(outlook, size=self._first_size(outlook)), rng
+                state, runs, replace(context, size=self._first_size(context)), rng
             ).then
             if isinstance(plan, Plan):  # an incumbent must be one of the study's own runs
                 return replace(plan, state=plan.state.model_copy(update={"incumbent": None}))
         return None
 
     def retry(
-        self, history: History, outlook: Outlook, rng: np.random.Generator
+        self, history: History, context: RoundContext, rng: np.random.Generator
     ) -> Plan[AdaptiveState]:
         """Twice as wide, and every other run anywhere in the box: the start may be at fault."""
-        runs = self._first_size(outlook) + 2
+        runs = self._first_size(context) + 2
         plan = self._first_round(self.problem.space.start, runs, rng, 2 * TUNING.first_width)
         design = plan.u[1:-1]
         design[1::2] = rng.random(design[1::2].shape)
         return replace(plan, u=design)
 
     def step(
-        self, state: AdaptiveState, history: History, outlook: Outlook, rng: np.random.Generator
+        self,
+        state: AdaptiveState,
+        history: History,
+        context: RoundContext,
+        rng: np.random.Generator,
     ) -> Step[AdaptiveState]:
-        if _awaits_its_check(state, history, outlook):
-            if held := self._held(state, history, outlook, rng):
+        if _awaits_its_check(state, history, context):
+            if held := self._held(state, history, context, rng):
                 return held
             state = state.model_copy(update={"prediction": None})
         metamodel, radius, here, answer = self._look(state, history)
-        window = metamodel.problem.space.window
+        window = metamodel.problem.space.frame
         centre, stalled = next_centre(metamodel, radius, rng)
         better = better_by_runs(metamodel, here.estimates, centre, stalled)
-        better = (
-            left_behind(answer, metamodel, centre) if better is None else window.outward(better)
-        )
+        better = left_behind(answer, metamodel, centre) if better is None else window.to_box(better)
         if better is not None:
             metamodel = self._fit_around(better, state.in_window(window), history)
             centre, stalled = next_centre(metamodel, radius, rng)[0], False
-        move = metamodel.problem.space.window.outward(centre) - np.array(state.point)
+        move = metamodel.problem.space.frame.to_box(centre) - np.array(state.point)
         findings = _with_step(Findings.of(answer), move, radius, window)
 
         stalled_rounds = state.stalled_rounds + 1 if stalled else 0
-        repeats = runs_against_luck(answer, outlook)
-        goes_on = outlook.size or repeats or (outlook.remaining and _unfinished(state, here))
+        repeats = runs_against_luck(answer, context)
+        goes_on = context.size or repeats or (context.remaining and _unfinished(state, here))
         if reason := stop_reason(
             settled=not goes_on and answer.settled,
             optimal=answer.verdict == "optimal",
             stalled_rounds=stalled_rounds,
             tolerance=self.problem.study.tolerance,
-            remaining=outlook.remaining,
+            remaining=context.remaining,
         ):
             return Step(findings, reason)
         surprise = _surprise(state, history, here)
@@ -132,19 +134,23 @@ class Adaptive(Method[AdaptiveState]):
             return Step(findings, repeating(answer, repeats, following))
         stuck = answer.feasible and _is_at(state.incumbent, answer)
         next_round = NextRound(
-            self.problem, history, metamodel, centre, answer, radius, outlook, rng, stuck
+            self.problem, history, metamodel, centre, answer, radius, context, rng, stuck
         )
         return Step(findings, next_round.plan(following, surprise))
 
     def _held(
-        self, state: AdaptiveState, history: History, outlook: Outlook, rng: np.random.Generator
+        self,
+        state: AdaptiveState,
+        history: History,
+        context: RoundContext,
+        rng: np.random.Generator,
     ) -> Step[AdaptiveState] | None:
         """A round without a step; None if the fit cannot stay, or the last round is due."""
         metamodel = self._fit_around(np.array(state.point), state, history)
-        window = metamodel.problem.space.window
+        window = metamodel.problem.space.frame
         answer = answer_from(assess_best(metamodel), state.incumbent, self.problem, history)
         next_round = NextRound(
-            self.problem, history, metamodel, metamodel.centre, answer, state.radius, outlook, rng
+            self.problem, history, metamodel, metamodel.centre, answer, state.radius, context, rng
         )
         if next_round.is_last or window.corners != state.window.corners:
             return None
@@ -167,11 +173,11 @@ class Adaptive(Method[AdaptiveState]):
             self._latest = state, history, _Look(metamodel, radius, here, answer)
         return self._latest[2]
 
-    def _first_size(self, outlook: Outlook) -> int:
+    def _first_size(self, context: RoundContext) -> int:
         study = self.problem.study
-        first = replace(outlook, asked=0)
+        first = replace(context, asked=0)
         return (
-            outlook.size or study.batch or max(round_size(study, first), self.problem.space.k + 3)
+            context.size or study.batch or max(round_size(study, first), self.problem.space.k + 3)
         )
 
     def _first_round(
@@ -179,10 +185,10 @@ class Adaptive(Method[AdaptiveState]):
     ) -> Plan[AdaptiveState]:
         window = zoom.first_window(self.problem.space, point)
         design = first_design(
-            self.problem.space.zoomed(window), window.inward(point), runs, rng, width
+            self.problem.space.in_frame(window), window.to_window(point), runs, rng, width
         )
         state = AdaptiveState(point=point.tolist()).in_window(window)
-        return Plan("first design", window.outward(design), state)
+        return Plan("first design", window.to_box(design), state)
 
     def _checked_fit(self, state: AdaptiveState, history: History) -> tuple[Metamodel, float]:
         """The fit from which the next step starts, and the radius of its trust region."""
@@ -198,16 +204,16 @@ class Adaptive(Method[AdaptiveState]):
         if (
             sounder := sounder_centre(metamodel, first_round=history.rounds.max() == 1)
         ) is not None:
-            metamodel = fit_around(metamodel.problem.space.window.outward(sounder))
+            metamodel = fit_around(metamodel.problem.space.frame.to_box(sounder))
         return metamodel, radius
 
     def _fit_around(self, point: Floats, state: AdaptiveState, history: History) -> Metamodel:
         """In the state's window, which moves only if it does not hold the point."""
         window = state.window
         point = where_it_works(self.problem.space.repair(point), history, window.widths)
-        if not inside(window.inward(point)):
+        if not inside(window.to_window(point)):
             window = zoom.moved(self.problem.space, window, point)
-        if not inside(window.inward(history.u[history.ok])).any():  # its runs are all under way
+        if not inside(window.to_window(history.u[history.ok])).any():  # its runs are all under way
             point = nearest_working(point, history, window.widths)
             window = zoom.moved(self.problem.space, window, point)
         return zoom.fit_in(self.problem, history, window, point, state.warm_starts)
@@ -220,11 +226,11 @@ def _first_runs_in_data(point: Floats, history: History) -> int:
     return len(history) if holds_start else 0
 
 
-def _awaits_its_check(state: AdaptiveState, history: History, outlook: Outlook) -> bool:
+def _awaits_its_check(state: AdaptiveState, history: History, context: RoundContext) -> bool:
     """Whether most of the runs that the step's own round has at its end are still under way."""
-    if state.prediction is None or not outlook.remaining:
+    if state.prediction is None or not context.remaining:
         return False
-    end, pending = np.array(state.point), outlook.pending
+    end, pending = np.array(state.point), context.pending
     awaited = np.sum(pending.at(end) & (pending.rounds == state.stepped_in))
     return bool(awaited > state.since_step(history).at(end).sum())
 
@@ -252,7 +258,7 @@ def _surprise(state: AdaptiveState, history: History, here: Assessment) -> float
     )
 
 
-def _with_step(findings: Findings, move: Floats, radius: float, window: Window) -> Findings:
+def _with_step(findings: Findings, move: Floats, radius: float, window: Frame) -> Findings:
     length, width = float(np.linalg.norm(move)), float(window.widths.min())
     figures = findings.figures | {"trust_region_radius": radius * width, "window_width": width}
     return replace(findings, direction=move / (length or 1), step_size=length, figures=figures)

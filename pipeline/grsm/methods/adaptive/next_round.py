@@ -7,7 +7,7 @@ import numpy as np
 
 from grsm.arrays import Floats
 from grsm.metamodel.kinds import floored_limits
-from grsm.metamodel.multiresponse import Metamodel
+from grsm.metamodel.metamodel import Metamodel
 from grsm.methods.adaptive import compass, zoom
 from grsm.methods.adaptive.candidates import ladder, suspects
 from grsm.methods.adaptive.common_seeds import Design, streams_for
@@ -16,15 +16,15 @@ from grsm.methods.adaptive.state import AdaptiveState
 from grsm.methods.adaptive.stopping import poll_for, repeats_against_luck
 from grsm.methods.adaptive.trust_region import Prediction
 from grsm.methods.adaptive.tuning import TUNING
-from grsm.methods.base import Outlook, Plan
+from grsm.methods.base import Plan, RoundContext
+from grsm.problem.frame import Frame
 from grsm.problem.history import SAME, History
-from grsm.problem.responses import Problem
-from grsm.problem.window import Window
+from grsm.problem.problem import Problem
 from grsm.study.schema import Study
 from grsm.verdict.assessment import Assessment
+from grsm.verdict.estimates import SAME_IN_WINDOW
 from grsm.verdict.local_optima import NEIGHBOURHOOD, LocalOptima, find_optima
 from grsm.verdict.poll import POLL, POLL_CONTINUED
-from grsm.verdict.witnesses import SAME_IN_WINDOW
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class NextRound:
     centre: Floats
     answer: Assessment
     radius: float
-    outlook: Outlook
+    context: RoundContext
     rng: np.random.Generator
     stuck: bool = False
     """The answer is feasible, and the same as a round ago."""
@@ -49,8 +49,8 @@ class NextRound:
         window, radius = self._next_window(surprise)
         candidate = self._candidates(max(self._runs // 3, 1), 1)[0]
         if window.is_sized_like(self._window):
-            outlook = replace(self.outlook, remaining=self._left_to_poll)
-            poll = poll_for(self.metamodel, candidate, self.centre, self._optima, outlook)
+            context = replace(self.context, remaining=self._left_to_poll)
+            poll = poll_for(self.metamodel, candidate, self.centre, self._optima, context)
             if poll is not None:
                 return polling(
                     self._with_candidates(poll), state.in_window(self._window), self.problem.study
@@ -60,7 +60,7 @@ class NextRound:
 
         prediction = Prediction.of_step(self.metamodel, self.centre, self._optima.weights)
         warm_starts = state.warm_starts if window.is_sized_like(self._window) else []
-        update = {"prediction": prediction, "stepped_in": self.outlook.round, "radius": radius}
+        update = {"prediction": prediction, "stepped_in": self.context.round, "radius": radius}
         state = state.model_copy(update=update | {"warm_starts": warm_starts})
         return self._search(window, candidate, state.in_window(window))
 
@@ -71,19 +71,19 @@ class NextRound:
 
     @property
     def is_last(self) -> bool:
-        return self._runs == self.outlook.remaining
+        return self._runs == self.context.remaining
 
     @property
-    def _window(self) -> Window:
-        return self.metamodel.problem.space.window
+    def _window(self) -> Frame:
+        return self.metamodel.problem.space.frame
 
     @cached_property
     def _point(self) -> Floats:
-        return self.problem.space.repair(self._window.outward(self.centre))
+        return self.problem.space.repair(self._window.to_box(self.centre))
 
     @cached_property
     def _runs(self) -> int:
-        return round_size(self.problem.study, self.outlook, self._rough)
+        return round_size(self.problem.study, self.context, self._rough)
 
     @cached_property
     def _rough(self) -> bool:
@@ -107,25 +107,25 @@ class NextRound:
     def _left_to_poll(self) -> int:
         """A poll runs most of its points once, so it leaves runs to repeat a floored answer."""
         kept = repeats_against_luck(self.answer.alpha) if self._at_a_floor else 0
-        return max(self.outlook.remaining - kept, 0)
+        return max(self.context.remaining - kept, 0)
 
     def _too_good(self, candidate: Floats) -> Floats | None:
         """The answer so far, if it beats `candidate`: it may be lucky, and more runs will tell."""
         if not (self.answer.feasible and (self._rough or self.metamodel.noise(self.centre).any())):
             return None
-        point = self.answer.problem.space.window.outward(self.answer.point)
+        point = self.answer.problem.space.frame.to_box(self.answer.point)
         return point if self.answer.objective < self.metamodel.predict(candidate)[0][0] else None
 
     def _last(self) -> Floats:
         """A ladder of candidates, the answer so far if it beats them all, and a suspected spike."""
         rungs = self._candidates(self._runs, TUNING.rough_rungs if self._rough else self._runs)
-        points = self._window.outward(rungs[::-1])
+        points = self._window.to_box(rungs[::-1])
         if (lucky := self._too_good(rungs[len(rungs) // 3])) is not None:
             points = np.vstack([points[:1], lucky, points[1:]])
         design = np.resize(points, (self._runs, len(self.centre)))
         again = self.metamodel.history.u[self.metamodel.unconfirmed[:, 1:].any(axis=1)]
         again = again[: int(self._runs > 2)]
-        design[self._runs - len(again) :] = self._window.outward(again)
+        design[self._runs - len(again) :] = self._window.to_box(again)
         return design
 
     @cached_property
@@ -134,13 +134,13 @@ class NextRound:
         return find_optima(self.metamodel, self.centre, draws, min(self.radius, NEIGHBOURHOOD))
 
     def _candidates(self, runs: int, rungs: int) -> Floats:
-        runs += int(TUNING.pending_worth * len(self.outlook.pending))
+        runs += int(TUNING.pending_worth * len(self.context.pending))
         return ladder(self.metamodel, self.radius, self.centre, self._optima, runs, rungs)
 
-    def _next_window(self, surprise: float) -> tuple[Window, float]:
+    def _next_window(self, surprise: float) -> tuple[Frame, float]:
         """It keeps its size once too few runs remain to fit a new one."""
         factors, radius = np.ones(len(self.centre)), self.radius
-        if self.outlook.remaining > 2 * (len(self.centre) + 3) and not self.metamodel.too_few_runs:
+        if self.context.remaining > 2 * (len(self.centre) + 3) and not self.metamodel.too_few_runs:
             factors, radius = zoom.zoom_factors(
                 self.metamodel, self.centre, self._optima, radius, surprise
             )
@@ -154,12 +154,12 @@ class NextRound:
         if left - len(again) - runs < TUNING.least_answer_runs:
             runs = left - len(again)
         rungs = self._candidates(runs + len(poll) // 2, max(runs, 1))[::-1]
-        return self._window.outward(
+        return self._window.to_box(
             np.vstack([poll, again, np.resize(rungs, (runs, poll.shape[1]))])
         )
 
     def _search(
-        self, window: Window, candidate: Floats, state: AdaptiveState
+        self, window: Frame, candidate: Floats, state: AdaptiveState
     ) -> Plan[AdaptiveState]:
         """Half of the centre's runs go to the `candidate`, and a few of the others to suspects."""
         probes, base = self._compass(state)
@@ -173,28 +173,29 @@ class NextRound:
             self._runs - len(probes),
             self.rng,
             TUNING.slope_weight,
-            self.outlook.pending,
+            self.context.pending,
         )
         central = (
-            np.abs(window.inward(design) - window.inward(self._point)).max(axis=1) <= SAME_IN_WINDOW
+            np.abs(window.to_window(design) - window.to_window(self._point)).max(axis=1)
+            <= SAME_IN_WINDOW
         )
         at_centre, others = np.flatnonzero(central), np.flatnonzero(~central)
         lucky = self._too_good(candidate)
         design[at_centre[(len(at_centre) + 1) // 2 :]] = (
-            self._window.outward(candidate) if lucky is None else lucky
+            self._window.to_box(candidate) if lucky is None else lucky
         )
-        again = np.vstack([self._window.outward(suspects(self.metamodel)), self._untried()])
-        again = again[[not self.outlook.pending.at(point).any() for point in again]]
+        again = np.vstack([self._window.to_box(suspects(self.metamodel)), self._untried()])
+        again = again[[not self.context.pending.at(point).any() for point in again]]
         again = again[: len(others) // 2]
         design[others[len(others) - len(again) :]] = again
         whole = Design(np.vstack([design, probes]), block)
-        streams = streams_for(self.problem, whole, design[central], self.history, self.outlook)
+        streams = streams_for(self.problem, whole, design[central], self.history, self.context)
         return Plan("search", whole.u, state.model_copy(update={"compass": base}), streams)
 
     def _untried(self) -> Floats:
         """Two runs beside the centre for a value of an input with few, which no run has had."""
         points = self.problem.space.each_of_few_values(self._point)
-        runs = np.vstack([self.history.u, self.outlook.pending.u])
+        runs = np.vstack([self.history.u, self.context.pending.u])
         changed = (np.abs(points - self._point) > SAME) & self.problem.space.discrete
         new = [
             p
@@ -205,7 +206,7 @@ class NextRound:
 
     def _compass(self, state: AdaptiveState) -> tuple[Floats, list[float]]:
         """The round's compass probes, and their base. They go on for as long as they help."""
-        point = self.answer.problem.space.window.outward(self.answer.point)
+        point = self.answer.problem.space.frame.to_box(self.answer.point)
         count, earlier = int(TUNING.compass_share * self._runs), np.array(state.compass or point)
         moves = compass.helpful_moves(self.history, earlier)[: len(state.compass)]
         if self.metamodel.noise(self.centre).any() or not (self.stuck or len(moves)):
@@ -228,6 +229,6 @@ def polling(design: Floats, state: AdaptiveState, study: Study) -> Plan[Adaptive
 
 def repeating(answer: Assessment, runs: int, state: AdaptiveState) -> Plan[AdaptiveState]:
     """A round at the answer alone. It takes no step, so there is none to check."""
-    point = answer.problem.space.window.outward(answer.point)
+    point = answer.problem.space.frame.to_box(answer.point)
     design = np.tile(point, (answer.problem.study.batch or runs, 1))
     return Plan("answer", design, state.model_copy(update={"prediction": None}))

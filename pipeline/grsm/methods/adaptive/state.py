@@ -9,8 +9,8 @@ from grsm.metamodel.regression import WarmStart
 from grsm.methods.adaptive.trust_region import Prediction
 from grsm.methods.adaptive.tuning import TUNING
 from grsm.methods.base import State
+from grsm.problem.frame import Frame
 from grsm.problem.history import History
-from grsm.problem.window import Window
 
 
 class WindowedState(State):
@@ -25,10 +25,10 @@ class WindowedState(State):
     """What is left of a poll that is larger than a round."""
 
     @property
-    def window(self) -> Window:
-        return Window(*np.array(self.corners)) if self.corners else Window.whole(len(self.point))
+    def window(self) -> Frame:
+        return Frame(*np.array(self.corners)) if self.corners else Frame.whole(len(self.point))
 
-    def in_window(self, window: Window) -> Self:
+    def in_window(self, window: Frame) -> Self:
         return self.model_copy(update={"corners": window.corners})
 
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from grsm.arrays import Floats
-from grsm.metamodel.multiresponse import Metamodel
+from grsm.metamodel.metamodel import Metamodel
 from grsm.methods.adaptive.subproblem import Subproblem
 from grsm.methods.adaptive.tuning import TUNING
 from grsm.verdict.assessment import Assessment
-from grsm.verdict.witnesses import Estimates, estimates_from
+from grsm.verdict.estimates import Estimates, estimates_from
 
 
 def next_centre(
@@ -71,7 +71,7 @@ def left_behind(answer: Assessment, metamodel: Metamodel, centre: Floats) -> Flo
     means, errors = metamodel.predict(centre)
     error = np.hypot(errors[0], answer.estimates.errors[answer.index, 0])
     strayed = means[0] - answer.objective > TUNING.strayed_margin * error
-    return answer.problem.space.window.outward(answer.point) if strayed else None
+    return answer.problem.space.frame.to_box(answer.point) if strayed else None
 
 
 def sounder_centre(metamodel: Metamodel, first_round: bool) -> Floats | None:

@@ -4,11 +4,11 @@ import numpy as np
 
 from grsm.arrays import Floats
 from grsm.metamodel.kinds import floored_limits
-from grsm.metamodel.multiresponse import Metamodel
+from grsm.metamodel.metamodel import Metamodel
 from grsm.methods.adaptive.design import answer_runs
 from grsm.methods.adaptive.tuning import TUNING
-from grsm.methods.base import Outlook
-from grsm.problem.responses import HUGE
+from grsm.methods.base import RoundContext
+from grsm.problem.problem import HUGE
 from grsm.result.fields import StopReason
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.feasibility import fitted_risks
@@ -19,19 +19,23 @@ from grsm.verdict.tolerance import working_tolerance
 
 
 def poll_for(
-    metamodel: Metamodel, candidate: Floats, centre: Floats, optima: LocalOptima, outlook: Outlook
+    metamodel: Metamodel,
+    candidate: Floats,
+    centre: Floats,
+    optima: LocalOptima,
+    context: RoundContext,
 ) -> Floats | None:
     """A poll's runs, if the fit finds `candidate` optimal, no poll stands, and the budget allows.
 
     `optima` are those around `centre`. Their few draws screen out most candidates at no cost.
     """
-    study, least, remaining = metamodel.problem.study, least_poll(len(centre)), outlook.remaining
+    study, least, remaining = metamodel.problem.study, least_poll(len(centre)), context.remaining
     if study.tolerance == 0 or metamodel.too_few_runs or remaining < least:
         return None
-    if outlook.pending.polls.any() or outlook.size:
+    if context.pending.polls.any() or context.size:
         return None
     tolerance = working_tolerance(metamodel, centre, optima)
-    tolerance *= TUNING.late_poll if remaining < 2 * least + answer_runs(outlook.budget) else 1
+    tolerance *= TUNING.late_poll if remaining < 2 * least + answer_runs(context.budget) else 1
     if metamodel.problem.space.coarse(candidate).any():
         # Fractions of a whole number gain nothing. The full bound tries whole moves one by one.
         centre, optima = candidate, FitAtPoint(metamodel, candidate, preliminary=True).optima
@@ -48,24 +52,24 @@ def poll_for(
     if len(needed) > remaining:
         return None
     spare = min(
-        max(round(TUNING.poll_share * outlook.budget), 2 * len(centre)), remaining - len(needed) - 2
+        max(round(TUNING.poll_share * context.budget), 2 * len(centre)), remaining - len(needed) - 2
     )
     return np.vstack([needed, further[: max(spare, 0)]])
 
 
-def runs_against_luck(answer: Assessment, outlook: Outlook) -> int:
+def runs_against_luck(answer: Assessment, context: RoundContext) -> int:
     """The further runs that a settled answer needs, if it lies at the edge of a floored limit.
 
     It is the best of the points that passed, so its first run shows little.
     """
-    if outlook.size or not answer.settled or answer.fitted is None:
+    if context.size or not answer.settled or answer.fitted is None:
         return 0
     floored = floored_limits(answer.problem, answer.estimates.natures)
     if not np.isin(floored, answer.fitted.binding).any():
         return 0
-    under_way = outlook.pending.at(answer.problem.space.window.outward(answer.point)).sum()
+    under_way = context.pending.at(answer.problem.space.frame.to_box(answer.point)).sum()
     had = answer.estimates.counts[answer.index] + under_way
-    return int(np.clip(1 + repeats_against_luck(answer.alpha) - had, 0, outlook.remaining))
+    return int(np.clip(1 + repeats_against_luck(answer.alpha) - had, 0, context.remaining))
 
 
 def repeats_against_luck(alpha: float) -> int:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from grsm.arrays import Floats
-from grsm.metamodel.multiresponse import Metamodel
+from grsm.metamodel.metamodel import Metamodel
 from grsm.methods.adaptive.tuning import TUNING
 
 _SLACK = 1e-7  # in coded distance: more than the solver's own error

@@ -12,10 +12,10 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from grsm.arrays import Floats
 from grsm.metamodel.kinds import Kind
-from grsm.metamodel.multiresponse import Metamodel
+from grsm.metamodel.metamodel import Metamodel
 from grsm.methods.adaptive.tuning import TUNING
 from grsm.problem.history import History
-from grsm.problem.responses import HUGE
+from grsm.problem.problem import HUGE
 
 
 class Prediction(BaseModel):
@@ -52,7 +52,7 @@ class Prediction(BaseModel):
         floored = np.array([nature.kind == Kind.FLOORED for nature in metamodel.natures])
         penalties = TUNING.merit_penalty * weights[:count] * units[0] / units * measured
         return cls(
-            origin=metamodel.problem.space.window.outward(metamodel.centre).tolist(),
+            origin=metamodel.problem.space.frame.to_box(metamodel.centre).tolist(),
             before=before.tolist(),
             after=after.tolist(),
             alarms=np.where(floored, HUGE, alarms).tolist(),

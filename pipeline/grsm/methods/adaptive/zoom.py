@@ -7,15 +7,15 @@ far runs are then let go. It grows where steps are held back, or noise hides an 
 import numpy as np
 
 from grsm.arrays import Floats
-from grsm.metamodel.multiresponse import Metamodel
+from grsm.metamodel.metamodel import Metamodel
 from grsm.metamodel.regression import WarmStart
 from grsm.methods.adaptive.common_seeds import Design, blocks_to_try
 from grsm.methods.adaptive.design import first_design, sequential_design
 from grsm.methods.adaptive.tuning import TUNING
+from grsm.problem.frame import Frame, inside
 from grsm.problem.history import History
-from grsm.problem.responses import Problem
+from grsm.problem.problem import Problem
 from grsm.problem.space import Space
-from grsm.problem.window import Window, inside
 from grsm.verdict.local_optima import NEIGHBOURHOOD, LocalOptima, find_optima
 from grsm.verdict.tolerance import working_tolerance
 
@@ -23,7 +23,7 @@ _QUARTER = 0.25
 _NO_SIGNAL = 1e-9  # of an output's spread: what rounding leaves of a constant
 
 
-def first_window(space: Space, point: Floats) -> Window:
+def first_window(space: Space, point: Floats) -> Frame:
     """The box; but in a range that dwarfs the start, a few times the start's own size."""
     sizes = _sizes(space, point)
     wide = (sizes > 0) & (sizes * TUNING.wide_range < 1)
@@ -76,7 +76,7 @@ def zoom_factors(
     return factors, max(radius, TUNING.radius_after_zoom) if factors.min() < 1 else radius
 
 
-def moved(space: Space, window: Window, point: Floats, factors: Floats | float = 1.0) -> Window:
+def moved(space: Space, window: Frame, point: Floats, factors: Floats | float = 1.0) -> Frame:
     """`window`, if its size is to stay and `point` is well inside; else a new one around that.
 
     `space` and `point` are the whole box's.
@@ -84,22 +84,22 @@ def moved(space: Space, window: Window, point: Floats, factors: Floats | float =
     new = _window(space, point, window.widths * factors)
     shift = np.abs(new.low - window.low) / window.widths
     stays = new.is_sized_like(window) and shift.max() <= TUNING.window_middle
-    return window if stays and inside(window.inward(point)) else new
+    return window if stays and inside(window.to_window(point)) else new
 
 
 def fit_in(
-    problem: Problem, history: History, window: Window, centre: Floats, warm_starts: list[WarmStart]
+    problem: Problem, history: History, window: Frame, centre: Floats, warm_starts: list[WarmStart]
 ) -> Metamodel:
     """The fit to the runs in `window`, around a point of the whole box."""
     return Metamodel(
-        problem.zoomed(window), history.zoomed(window), window.inward(centre), warm_starts
+        problem.in_frame(window), history.in_frame(window), window.to_window(centre), warm_starts
     )
 
 
 def design_in(
     problem: Problem,
     history: History,
-    window: Window,
+    window: Frame,
     point: Floats,
     metamodel: Metamodel,
     optima: LocalOptima,
@@ -109,28 +109,28 @@ def design_in(
     pending: History,
 ) -> Design:
     """A round around `point`, in the whole box's units. A new window needs a fit of its own."""
-    centre = window.inward(point)
-    if window is not metamodel.problem.space.window:
-        seen = history.u[history.ok & inside(window.inward(history.u))]
+    centre = window.to_window(point)
+    if window is not metamodel.problem.space.frame:
+        seen = history.u[history.ok & inside(window.to_window(history.u))]
         if len(seen) < len(point) + 3 or len(np.unique(seen, axis=0)) < len(point) + 2:
-            u = first_design(problem.space.zoomed(window), centre, runs, rng)
-            return Design(window.outward(u), blocks_to_try(metamodel)[-1])
+            u = first_design(problem.space.in_frame(window), centre, runs, rng)
+            return Design(window.to_box(u), blocks_to_try(metamodel)[-1])
         metamodel = fit_in(problem, history, window, point, [])
         draws = metamodel.draw(TUNING.design_draws, rng)
         optima = find_optima(metamodel, centre, draws, NEIGHBOURHOOD)
-    coming = window.inward(pending.u)
+    coming = window.to_window(pending.u)
     u, block = sequential_design(
         metamodel, centre, optima, runs, rng, slope_weight, coming[inside(coming)]
     )
-    return Design(window.outward(u), block)
+    return Design(window.to_box(u), block)
 
 
-def _window(space: Space, point: Floats, widths: Floats) -> Window:
+def _window(space: Space, point: Floats, widths: Floats) -> Frame:
     least = np.maximum(TUNING.least_whole_steps * space.steps(point), TUNING.least_window)
     least = np.maximum(
         least, TUNING.least_window * np.abs(space.decode(point)) / space.slope(point)
     )
-    return Window.around(point, np.maximum(widths, least))
+    return Frame.around(point, np.maximum(widths, least))
 
 
 def _sizes(space: Space, point: Floats) -> Floats:

@@ -12,7 +12,7 @@ from grsm.arrays import Floats
 from grsm.methods.classic import area, line_search
 from grsm.methods.classic.examination import Examination
 from grsm.methods.classic.stages import Array, ClassicState, Stage, StagedMethod, Turn
-from grsm.problem.responses import Problem
+from grsm.problem.problem import Problem
 from grsm.stats.allocation import runs_at_best_corner
 from grsm.stats.regression import PolynomialFit
 from grsm.stats.steps import confidence_bound_step, longest_step, shortest_move, unit

@@ -7,7 +7,7 @@ import numpy as np
 from grsm.arrays import Floats
 from grsm.methods.classic.area import input_limits, same_point, spans
 from grsm.methods.classic.stages import Turn
-from grsm.problem.responses import Problem
+from grsm.problem.problem import Problem
 from grsm.stats.comparisons import binding_test
 from grsm.stats.kkt import bootstrap_test, conditioning_test, kodde_palm_bounds, wald_test
 from grsm.stats.lack_of_fit import lack_of_fit_test
@@ -85,7 +85,7 @@ class Examination:
         means, errors, dof = self.estimates()
         half_widths = spans(space, fit.centre, area / 2)
         responses = [0]
-        for j, response in enumerate(self.problem.responses[1:], start=1):
+        for j, response in enumerate(self.problem.criteria[1:], start=1):
             decision = binding_test(means[j], errors[j], dof, self.alpha)
             significant = self.turn.note(f"slack_is_zero/{response.label}", decision)
             if significant is False or means[j] + np.abs(fit.gradients[j]) @ half_widths >= 0:

@@ -14,7 +14,7 @@ from grsm.methods.classic.examination import Examination
 from grsm.methods.classic.heuristic import GrsmState, Heuristic
 from grsm.methods.classic.interior import back_off
 from grsm.methods.classic.stages import SMALL_BUDGET, Stage, Turn
-from grsm.problem.responses import Problem
+from grsm.problem.problem import Problem
 from grsm.stats.designs import central_composite
 from grsm.stats.regression import PolynomialFit
 

@@ -14,7 +14,7 @@ from grsm.arrays import Floats
 from grsm.methods.classic import area, line_search
 from grsm.methods.classic.interior import interior_step
 from grsm.methods.classic.stages import ClassicState, Stage, StagedMethod, Turn
-from grsm.problem.responses import Problem
+from grsm.problem.problem import Problem
 from grsm.stats.comparisons import below_zero_test
 from grsm.stats.regression import PolynomialFit
 from grsm.study.options import GrsmOptions
@@ -161,7 +161,7 @@ class Heuristic(StagedMethod[GrsmState]):
 
     def _refuse_if_infeasible(self, y: Floats) -> None:
         """`y` holds runs at the start. Refuse if they show a constraint to be broken."""
-        constraints = self.problem.responses[1:]
+        constraints = self.problem.criteria[1:]
         for response, excess in zip(constraints, y.T[1:], strict=True):
             decision = below_zero_test(-excess[:, None], self.alpha / len(constraints))
             if decision.rejected if self.stochastic else np.any(excess > 0):

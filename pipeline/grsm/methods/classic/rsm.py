@@ -19,7 +19,7 @@ from grsm.methods.base import Findings
 from grsm.methods.classic import area, line_search
 from grsm.methods.classic.examination import Examination
 from grsm.methods.classic.stages import Array, ClassicState, Stage, StagedMethod, Turn
-from grsm.problem.responses import Problem
+from grsm.problem.problem import Problem
 from grsm.stats.canonical import CanonicalForm, Shape, canonical_analysis, ridge_analysis
 from grsm.stats.designs import central_composite
 from grsm.stats.regression import PolynomialFit

@@ -14,10 +14,10 @@ from pydantic import PlainSerializer, PlainValidator
 
 from grsm.arrays import Floats
 from grsm.frozen import Frozen
-from grsm.metamodel.multiresponse import Metamodel
-from grsm.methods.base import Findings, Method, Outlook, Plan, State, Step
+from grsm.metamodel.metamodel import Metamodel
+from grsm.methods.base import Findings, Method, Plan, RoundContext, State, Step
 from grsm.problem.history import History
-from grsm.problem.responses import Problem
+from grsm.problem.problem import Problem
 from grsm.result.fields import StopReason, TestOutcome
 from grsm.stats.designs import resolution_three
 from grsm.stats.regression import PolynomialFit
@@ -205,15 +205,15 @@ class StagedMethod(Method[M]):
         """Lay out a local design at the point, which is not shown to be optimal after all."""
 
     def begin(
-        self, point: Floats, history: History, outlook: Outlook, rng: np.random.Generator
+        self, point: Floats, history: History, context: RoundContext, rng: np.random.Generator
     ) -> Plan[M]:
-        turn = self._turn(history, outlook, rng, kept=0)
-        return self._next_round(self.start(point, turn), len(history), outlook.remaining)
+        turn = self._turn(history, context, rng, kept=0)
+        return self._next_round(self.start(point, turn), len(history), context.remaining)
 
     def step(
-        self, state: M, history: History, outlook: Outlook, rng: np.random.Generator
+        self, state: M, history: History, context: RoundContext, rng: np.random.Generator
     ) -> Step[M]:
-        remaining, turn = outlook.remaining, self._turn(history, outlook, rng, self._kept(state))
+        remaining, turn = context.remaining, self._turn(history, context, rng, self._kept(state))
         stage = state.stage
         assert stage is not None
         finished = len(history) >= stage.first + stage.runs
@@ -290,10 +290,10 @@ class StagedMethod(Method[M]):
         return self.answer_runs if budget >= SMALL_BUDGET else int(budget > len(self.rows) + 1)
 
     def _turn(
-        self, history: History, outlook: Outlook, rng: np.random.Generator, kept: int
+        self, history: History, context: RoundContext, rng: np.random.Generator, kept: int
     ) -> Turn:
-        remaining, batch = max(outlook.remaining - kept, 0), self.problem.study.batch or 1
-        return Turn(history, outlook.budget, remaining, rng, batch)
+        remaining, batch = max(context.remaining - kept, 0), self.problem.study.batch or 1
+        return Turn(history, context.budget, remaining, rng, batch)
 
     def _kept(self, state: M) -> int:
         """A line search moves only to points that it has run, and so may go on to the end."""

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from grsm.arrays import Floats, Ints
-from grsm.methods.base import Findings, Method, Outlook, Plan, Step
+from grsm.methods.base import Findings, Method, Plan, RoundContext, Step
 from grsm.methods.race import tuning
-from grsm.methods.race.entrant import Entrant
-from grsm.methods.race.field import Field
-from grsm.methods.race.schedule import Heat, heats, least_round
-from grsm.methods.race.state import RaceState, Search
+from grsm.methods.race.local_search import LocalSearch
+from grsm.methods.race.schedule import Allocation, allocations, least_round
+from grsm.methods.race.standings import Standings
+from grsm.methods.race.state import RaceState, SearchState
 from grsm.methods.race.survey import best_by_choice, starts_from, survey_points
 from grsm.problem.history import History
 from grsm.verdict.assessment import Assessment, assess_without_fit
@@ -24,30 +24,30 @@ class Race(Method[RaceState]):
     state_type = RaceState
 
     def begin(
-        self, point: Floats, history: History, outlook: Outlook, rng: np.random.Generator
+        self, point: Floats, history: History, context: RoundContext, rng: np.random.Generator
     ) -> Plan[RaceState]:
         starts, survey = self.problem.study.starts, 0
         if starts > 1 and not self.problem.space.domain.is_a_point:
             survey = max(
-                round(tuning.SURVEY_SHARE * outlook.remaining), tuning.SURVEY_RUNS_A_START * starts
+                round(tuning.SURVEY_SHARE * context.remaining), tuning.SURVEY_RUNS_A_START * starts
             )
-            survey = min(survey, outlook.remaining // 3)
-        state = RaceState(point=point.tolist(), began=outlook.round, survey=survey)
+            survey = min(survey, context.remaining // 3)
+        state = RaceState(point=point.tolist(), began=context.round, survey=survey)
         if survey:
-            return self._survey(state, outlook)
-        field = Field(self.problem, self._entered(state, history), history, outlook.pending)
-        first = self._next_round(field, history, outlook, rng)
+            return self._survey(state, context)
+        standings = Standings(self.problem, self._entered(state, history), history, context.pending)
+        first = self._next_round(standings, history, context, rng)
         assert first is not None
-        return self._with_a_glance(first, field, outlook)
+        return self._with_a_glance(first, standings, context)
 
     def retry(
-        self, history: History, outlook: Outlook, rng: np.random.Generator
+        self, history: History, context: RoundContext, rng: np.random.Generator
     ) -> Plan[RaceState]:
         """Runs anywhere in the box, with each choice in turn."""
         space, size = self.problem.space, self.problem.study.batch or self.problem.space.k + 5
-        state = RaceState(point=space.start.tolist(), began=outlook.round + 1, survey=0)
+        state = RaceState(point=space.start.tolist(), began=context.round + 1, survey=0)
         u = np.where(space.domain.is_a_point, 0.5, rng.random((size, space.k)))
-        choices = (space.choice + outlook.asked + np.arange(size)) % space.domain.combinations
+        choices = (space.choice + context.asked + np.arange(size)) % space.domain.combinations
         return Plan("survey", u, state, choices=choices)
 
     def has_tried_enough(self, history: History) -> bool:
@@ -55,30 +55,30 @@ class Race(Method[RaceState]):
         return tried >= min(self.problem.space.domain.combinations, tuning.FAILURES_TO_GIVE_UP)
 
     def step(
-        self, state: RaceState, history: History, outlook: Outlook, rng: np.random.Generator
+        self, state: RaceState, history: History, context: RoundContext, rng: np.random.Generator
     ) -> Step[RaceState]:
         if not state.searches:
             lagging = np.sum(history.rounds >= state.began) < state.survey / 2
-            if outlook.remaining and (state.surveyed < state.survey or lagging):
+            if context.remaining and (state.surveyed < state.survey or lagging):
                 findings = Findings.of(self.assess_without_fit(history, np.array(state.point)))
-                return Step(findings, self._survey(state, outlook))
+                return Step(findings, self._survey(state, context))
             state = self._entered(state, history)
-        field = Field(self.problem, state, history, outlook.pending)
-        answer = self._answer(field, history, np.array(state.point))
-        plan = self._next_round(field, history, outlook, rng) if outlook.remaining else None
-        findings = (field.leader and field.leader.findings) or Findings.of(answer)
-        racing = sum(e.has_begun and not field.is_ruled_out(e) for e in field.entrants)
+        standings = Standings(self.problem, state, history, context.pending)
+        answer = self._answer(standings, history, np.array(state.point))
+        plan = self._next_round(standings, history, context, rng) if context.remaining else None
+        findings = (standings.leader and standings.leader.findings) or Findings.of(answer)
+        racing = sum(e.has_begun and not standings.is_ruled_out(e) for e in standings.searches)
         findings = replace(findings, figures=findings.figures | {"searches_in_the_race": racing})
         if plan:
             return Step(findings, plan)
         if answer.verdict == "optimal":
             return Step(findings, "within_tolerance")
-        return Step(findings, "stalled" if outlook.remaining else "budget")
+        return Step(findings, "stalled" if context.remaining else "budget")
 
     def assess(self, state: RaceState | None, history: History, point: Floats) -> Assessment:
         state = state or RaceState(point=point.tolist(), began=history.rounds.max() + 1, survey=0)
         state = state if state.searches else self._entered(state, history)
-        return self._answer(Field(self.problem, state, history, history[:0]), history, point)
+        return self._answer(Standings(self.problem, state, history, history[:0]), history, point)
 
     def assess_without_fit(self, history: History, point: Floats) -> Assessment:
         """The best that the plain runs support, with any choices."""
@@ -97,14 +97,14 @@ class Race(Method[RaceState]):
         )
         return replace(best, rivals=rivals)
 
-    def _answer(self, field: Field, history: History, point: Floats) -> Assessment:
-        if field.leader is None:
+    def _answer(self, standings: Standings, history: History, point: Floats) -> Assessment:
+        if standings.leader is None:
             return self.assess_without_fit(history, point)
-        return field.with_rivals(field.leader.assessment)
+        return standings.with_rivals(standings.leader.assessment)
 
-    def _survey(self, state: RaceState, outlook: Outlook) -> Plan[RaceState]:
+    def _survey(self, state: RaceState, context: RoundContext) -> Plan[RaceState]:
         study = self.problem.study
-        count = study.batch or max(state.survey - state.surveyed, outlook.idle, 1)
+        count = study.batch or max(state.survey - state.surveyed, context.idle, 1)
         u = survey_points(self.problem.space, study.seed, state.surveyed + count)[-count:]
         return Plan("survey", u, state.model_copy(update={"surveyed": state.surveyed + count}))
 
@@ -120,7 +120,7 @@ class Race(Method[RaceState]):
         firsts = {next(iter(choices)): state.point} | known
         places = [(choice, origin) for choice in choices for origin in [None, *others]]
         searches = [
-            Search(
+            SearchState(
                 numbers=[number],
                 choice=choice,
                 origin=origin or firsts.get(choice),
@@ -131,12 +131,14 @@ class Race(Method[RaceState]):
         return state.model_copy(update={"searches": searches, "starts": 1 + len(others)})
 
     def _with_a_glance(
-        self, first: Plan[RaceState], field: Field, outlook: Outlook
+        self, first: Plan[RaceState], standings: Standings, context: RoundContext
     ) -> Plan[RaceState]:
         """One run at the start for some other choices, in case the start's own always fails."""
-        count = 0 if self.problem.study.batch else min(least_round(field), outlook.remaining // 20)
+        count = (
+            0 if self.problem.study.batch else min(least_round(standings), context.remaining // 20)
+        )
         others = [
-            entrant.search for entrant in field.entrants[1 : 1 + count] if not entrant.has_begun
+            search.saved for search in standings.searches[1 : 1 + count] if not search.has_begun
         ]
         if not others or first.choices is None or first.searches is None or first.streams is None:
             return first
@@ -144,56 +146,64 @@ class Race(Method[RaceState]):
             first,
             u=np.vstack([first.u, np.tile(first.u[0], (len(others), 1))]),
             streams=np.append(
-                first.streams, outlook.first_stream + len(first.u) + np.arange(len(others))
+                first.streams, context.first_stream + len(first.u) + np.arange(len(others))
             ),
-            choices=np.append(first.choices, [search.choice for search in others]),
-            searches=np.append(first.searches, [search.numbers[0] for search in others]),
+            choices=np.append(first.choices, [saved.choice for saved in others]),
+            searches=np.append(first.searches, [saved.numbers[0] for saved in others]),
         )
 
     def _next_round(
-        self, field: Field, history: History, outlook: Outlook, rng: np.random.Generator
+        self,
+        standings: Standings,
+        history: History,
+        context: RoundContext,
+        rng: np.random.Generator,
     ) -> Plan[RaceState] | None:
-        began = field.state().began
-        spent = int(np.sum(history.rounds >= began) + np.sum(outlook.pending.rounds >= began))
-        answer = np.array(field.state().point)
-        for heat in heats(field, spent, outlook.remaining):
-            plans, first = [], outlook.first_stream
-            for entrant, size in self._sizes(heat, field, outlook):
-                remaining = 4 * size + _NO_END * least_round(field) if size else outlook.remaining
-                own = replace(outlook, remaining=remaining, first_stream=first, size=size)
-                if plan := entrant.plan(answer, own, rng):
-                    plans.append((entrant, plan, self._streams(entrant, plan, first, history)))
+        began = standings.state().began
+        spent = int(np.sum(history.rounds >= began) + np.sum(context.pending.rounds >= began))
+        answer = np.array(standings.state().point)
+        for allocation in allocations(standings, spent, context.remaining):
+            plans, first = [], context.first_stream
+            for search, size in self._sizes(allocation, standings, context):
+                remaining = (
+                    4 * size + _NO_END * least_round(standings) if size else context.remaining
+                )
+                own = replace(context, remaining=remaining, first_stream=first, size=size)
+                if plan := search.plan(answer, own, rng):
+                    plans.append((search, plan, self._streams(search, plan, first, history)))
                     first += len(plan.u)
             if plans:
                 sizes = [len(plan.u) for _, plan, _ in plans]
                 return Plan(
-                    plans[0][1].phase if heat.alone else "race",
+                    plans[0][1].phase if allocation.alone else "race",
                     np.vstack([plan.u for _, plan, _ in plans]),
-                    field.state(),
+                    standings.state(),
                     np.concatenate([streams for *_, streams in plans]),
-                    np.repeat([entrant.search.choice for entrant, *_ in plans], sizes),
-                    np.repeat([entrant.search.numbers[0] for entrant, *_ in plans], sizes),
+                    np.repeat([search.saved.choice for search, *_ in plans], sizes),
+                    np.repeat([search.saved.numbers[0] for search, *_ in plans], sizes),
                 )
         return None
 
-    def _sizes(self, heat: Heat, field: Field, outlook: Outlook) -> list[tuple[Entrant, int]]:
+    def _sizes(
+        self, allocation: Allocation, standings: Standings, context: RoundContext
+    ) -> list[tuple[LocalSearch, int]]:
         """Each search's runs; 0 leaves them to it. A `batch` goes to those that have had fewest."""
-        entrants, least = heat.entrants, least_round(field)
-        if heat.alone or not entrants:
-            return [(entrant, 0) for entrant in entrants]
+        searches, least = allocation.searches, least_round(standings)
+        if allocation.alone or not searches:
+            return [(search, 0) for search in searches]
         if batch := self.problem.study.batch:
-            entrants = sorted(entrants, key=lambda entrant: entrant.asked)[: max(batch // least, 1)]
-            sizes = map(len, np.array_split(np.arange(batch), len(entrants)))
-            return list(zip(entrants, sizes, strict=True))
-        least = max(least, -(-outlook.idle // len(entrants)))
-        return [(e, max(least, round(tuning.ROUND_GROWTH * e.asked))) for e in entrants]
+            searches = sorted(searches, key=lambda search: search.asked)[: max(batch // least, 1)]
+            sizes = map(len, np.array_split(np.arange(batch), len(searches)))
+            return list(zip(searches, sizes, strict=True))
+        least = max(least, -(-context.idle // len(searches)))
+        return [(e, max(least, round(tuning.ROUND_GROWTH * e.asked))) for e in searches]
 
-    def _streams(self, entrant: Entrant, plan: Plan[Any], first: int, history: History) -> Ints:
+    def _streams(self, search: LocalSearch, plan: Plan[Any], first: int, history: History) -> Ints:
         """Where only choices vary, each gets the seeds that the others have had."""
         streams = first + np.arange(len(plan.u)) if plan.streams is None else plan.streams
         if not (self.problem.space.domain.is_a_point and self.problem.study.common_seeds):
             return streams
-        had = np.append(entrant.history.streams, entrant.pending.streams)
+        had = np.append(search.history.streams, search.pending.streams)
         return np.append(np.setdiff1d(history.streams[history.rounds > 0], had), streams)[
             : len(streams)
         ]

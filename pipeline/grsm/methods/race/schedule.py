@@ -12,99 +12,97 @@ from typing import NamedTuple
 import numpy as np
 
 from grsm.methods.race import tuning
-from grsm.methods.race.entrant import Entrant
-from grsm.methods.race.field import Field
-from grsm.problem.responses import HUGE
+from grsm.methods.race.local_search import LocalSearch
+from grsm.methods.race.standings import Standings
+from grsm.problem.problem import HUGE
 
 
-class Heat(NamedTuple):
-    entrants: list[Entrant]
+class Allocation(NamedTuple):
+    searches: list[LocalSearch]
     alone: bool = False
     """Its one search has the rest of the budget, and may poll and stop."""
 
 
-def heats(field: Field, spent: int, remaining: int) -> Iterator[Heat]:
+def allocations(standings: Standings, spent: int, remaining: int) -> Iterator[Allocation]:
     """The next round's, and then those to fall back on if its searches have stopped.
 
     `spent` are the runs since the race began.
     """
-    budget, leader = spent + remaining, field.leader
-    for entrant in field.entrants:
-        if entrant.search.state and entrant.search.state.poll:
-            yield Heat([entrant], alone=True)
-    race, least = tuning.RACE_SHARE * budget, least_round(field)
-    fair = race / len(field.entrants) / 1.5
+    budget, leader = spent + remaining, standings.leader
+    for search in standings.searches:
+        if search.saved.state and search.saved.state.poll:
+            yield Allocation([search], alone=True)
+    race, least = tuning.RACE_SHARE * budget, least_round(standings)
+    fair = race / len(standings.searches) / 1.5
     trial = min(max(fair, tuning.TRIAL_ROUNDS[0] * least), tuning.TRIAL_ROUNDS[1] * least)
-    running = _contenders(field)
+    running = _contenders(standings)
     # Searches with other choices begin where the first ones have got to in their trials.
-    on_trial = any(entrant.asked < trial for entrant in running)
-    waiting = [e for e in _waiting(field) if e.search.origin and _is_first_choice(field, e)]
+    on_trial = any(search.asked < trial for search in running)
+    waiting = [e for e in _waiting(standings) if e.saved.origin and _is_first_choice(standings, e)]
     room = max(int((tuning.ADMISSION_SHARE * race - spent) // trial), not running)
-    admitted = (waiting or ([] if on_trial else _waiting(field)))[:room]
+    admitted = (waiting or ([] if on_trial else _waiting(standings)))[:room]
     if spent < tuning.OVERRUN * race and (
-        admitted or len(running) > 1 or (room and _waiting(field))
+        admitted or len(running) > 1 or (room and _waiting(standings))
     ):
-        begun = sum(entrant.has_begun for entrant in field.entrants) + len(admitted)
+        begun = sum(search.has_begun for search in standings.searches) + len(admitted)
         harmonic = np.sum(1 / np.maximum(np.arange(1, begun + 1), 2))
         ranks = np.maximum(np.arange(1, len(running) + 1), 2)
-        due = np.maximum(race / harmonic / ranks * (not (room and _waiting(field))), trial)
-        yield Heat(
+        due = np.maximum(race / harmonic / ranks * (not (room and _waiting(standings))), trial)
+        yield Allocation(
             [*(e for e, runs in zip(running, due, strict=True) if e.asked < runs), *admitted]
         )
 
-    running = _contenders(field)
-    favourite = min(running, key=lambda entrant: _promise(entrant, +1), default=leader)
+    running = _contenders(standings)
+    favourite = min(running, key=lambda search: _promise(search, +1), default=leader)
     if remaining < tuning.LAST_SWITCH * budget or not (favourite and favourite.standing):
         favourite = leader
     for first in dict.fromkeys([favourite, leader]):
         if first and not first.is_hopeless:
-            yield Heat([first], alone=True)
-    others = [e for e in [*_contenders(field), *_waiting(field)] if e is not leader]
+            yield Allocation([first], alone=True)
+    others = [e for e in [*_contenders(standings), *_waiting(standings)] if e is not leader]
     for place in range(0, len(others), tuning.MOST_RIVALS):
         rivals = others[place : place + tuning.MOST_RIVALS]
-        yield Heat([*rivals, *([leader] if leader and _lags(leader, rivals) else [])])
+        yield Allocation([*rivals, *([leader] if leader and _lags(leader, rivals) else [])])
 
 
-def least_round(field: Field) -> int:
+def least_round(standings: Standings) -> int:
     """A plane, and two runs to spare."""
-    return field.problem.space.k + 3
+    return standings.problem.space.k + 3
 
 
-def _contenders(field: Field) -> list[Entrant]:
+def _contenders(standings: Standings) -> list[LocalSearch]:
     """The most promising first."""
-    running = [e for e in field.entrants if e.has_begun and not field.is_ruled_out(e)]
-    return sorted(running, key=lambda entrant: _promise(entrant, -1))
+    running = [e for e in standings.searches if e.has_begun and not standings.is_ruled_out(e)]
+    return sorted(running, key=lambda search: _promise(search, -1))
 
 
-def _promise(entrant: Entrant, errors: int) -> tuple[float, float]:
-    standing = entrant.standing
+def _promise(search: LocalSearch, errors: int) -> tuple[float, float]:
+    standing = search.standing
     if standing is None or standing.promise >= HUGE:
         return HUGE, standing.risk if standing else 0.0
     return standing.promise + errors * min(standing.error, HUGE / 2), 0.0
 
 
-def _waiting(field: Field) -> list[Entrant]:
+def _waiting(standings: Standings) -> list[LocalSearch]:
     """The next wave: those whose choices differ least from the leader's.
 
     Further starts with other choices wait until every choice has been tried.
     """
-    domain = field.problem.space.domain
+    domain = standings.problem.space.domain
     own = domain.places_of(
-        field.leader.search.choice if field.leader else field.problem.space.choice
+        standings.leader.saved.choice if standings.leader else standings.problem.space.choice
     )
-    waiting = [e for e in field.entrants if not e.has_begun and not field.is_ruled_out(e)]
-    waiting = [e for e in waiting if e.search.inherits or _is_first_choice(field, e)] or waiting
-    changes = [
-        max(len(domain.places_of(e.search.choice).items() - own.items()), 1) for e in waiting
-    ]
+    waiting = [e for e in standings.searches if not e.has_begun and not standings.is_ruled_out(e)]
+    waiting = [e for e in waiting if e.saved.inherits or _is_first_choice(standings, e)] or waiting
+    changes = [max(len(domain.places_of(e.saved.choice).items() - own.items()), 1) for e in waiting]
     return [e for e, count in zip(waiting, changes, strict=True) if count == min(changes)]
 
 
-def _is_first_choice(field: Field, entrant: Entrant) -> bool:
-    return entrant.search.choice == field.entrants[0].search.choice
+def _is_first_choice(standings: Standings, search: LocalSearch) -> bool:
+    return search.saved.choice == standings.searches[0].saved.choice
 
 
-def _lags(leader: Entrant, rivals: list[Entrant]) -> bool:
+def _lags(leader: LocalSearch, rivals: list[LocalSearch]) -> bool:
     """Whether the leader's own error is a good part of what keeps a rival in the race."""
     if leader.asked < tuning.LEAST_PLAIN_RUNS:
         return not leader.is_hopeless

@@ -6,10 +6,10 @@ import numpy as np
 
 from grsm.arrays import Floats
 from grsm.methods.adaptive.state import AdaptiveState
-from grsm.methods.base import Findings, Method, Outlook, Plan, Step
+from grsm.methods.base import Findings, Method, Plan, RoundContext, Step
 from grsm.methods.race.tuning import ROUND_GROWTH
 from grsm.problem.history import History
-from grsm.problem.responses import Problem
+from grsm.problem.problem import Problem
 from grsm.verdict.assessment import Assessment, assess_without_fit
 
 _LEAST_RUNS = 4
@@ -29,17 +29,21 @@ class SinglePoint(Method[AdaptiveState]):
     state_type = AdaptiveState
 
     def begin(
-        self, point: Floats, history: History, outlook: Outlook, rng: np.random.Generator
+        self, point: Floats, history: History, context: RoundContext, rng: np.random.Generator
     ) -> Plan[AdaptiveState]:
-        grown = max(_LEAST_RUNS, round(ROUND_GROWTH * outlook.asked), outlook.idle)
-        runs = outlook.size or self.problem.study.batch or grown
+        grown = max(_LEAST_RUNS, round(ROUND_GROWTH * context.asked), context.idle)
+        runs = context.size or self.problem.study.batch or grown
         return Plan("replication", np.tile(point, (runs, 1)), AdaptiveState(point=point.tolist()))
 
     def step(
-        self, state: AdaptiveState, history: History, outlook: Outlook, rng: np.random.Generator
+        self,
+        state: AdaptiveState,
+        history: History,
+        context: RoundContext,
+        rng: np.random.Generator,
     ) -> Step[AdaptiveState]:
         point = np.array(state.point)
-        return Step(Findings(point), self.begin(point, history, outlook, rng))
+        return Step(Findings(point), self.begin(point, history, context, rng))
 
     def assess(self, state: AdaptiveState | None, history: History, point: Floats) -> Assessment:
         return self.assess_without_fit(history, point)

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from grsm.frozen import Frozen
 from grsm.methods.race.tuning import HOPELESS_RISK, RULING_MARGIN
-from grsm.problem.responses import HUGE
+from grsm.problem.problem import HUGE
 from grsm.result.fields import Alternative, Interval
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.result_fields import intervals_at
@@ -47,7 +47,7 @@ class Standing(Frozen):
         bound = assessment.gap_bound
         return cls(
             runs=runs,
-            point=space.window.outward(assessment.point).tolist(),
+            point=space.frame.to_box(assessment.point).tolist(),
             x=space.named(space.settings(assessment.point)),
             outputs=intervals_at(assessment, index),
             objective=min(assessment.objective, HUGE),

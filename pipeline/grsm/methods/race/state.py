@@ -11,7 +11,7 @@ from grsm.problem.history import History
 from grsm.result.fields import Interval
 
 
-class Search(Frozen):
+class SearchState(Frozen):
     """One local search. It sees only its own runs, or it would leave its basin for a better one."""
 
     numbers: list[int]
@@ -38,7 +38,7 @@ class RaceState(State):
     """The runs of its survey ..."""
     surveyed: int = 0
     """... and those of them that were asked."""
-    searches: list[Search] = []
+    searches: list[SearchState] = []
     """None until the survey is in."""
     starts: int = 1
     start_outputs: dict[str, Interval] = {}

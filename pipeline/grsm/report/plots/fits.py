@@ -9,8 +9,8 @@ from grsm.engine.coded_study import CodedStudy
 from grsm.engine.record import StudyRecord
 from grsm.metamodel.regression import RegressionSurface
 from grsm.metamodel.surface import Surface
-from grsm.problem.responses import Response
-from grsm.problem.window import inside
+from grsm.problem.frame import inside
+from grsm.problem.problem import Criterion
 from grsm.report.summary.naming import Naming
 from grsm.result.fields import ResultFields
 
@@ -72,7 +72,7 @@ class Fits:
         self._fit = None if fit is None else fit.metamodel
         self.fitted = fit is not None and result.objective in result.outputs
         """False if the verdict has no fit, as while the runs are too few or only choices vary."""
-        self.window = self._fit.problem.space.window if self._fit else space.window
+        self.window = self._fit.problem.space.frame if self._fit else space.frame
         self.outputs = [name for name in outputs_shown(record, result) if self._is_measured(name)]
 
     def label(self, i: int) -> str:
@@ -88,21 +88,21 @@ class Fits:
         return self._fit.surfaces[j]
 
     def _in_window(self, u: Floats) -> Floats:
-        return np.clip(self.window.inward(np.atleast_2d(u)), 0, 1)
+        return np.clip(self.window.to_window(np.atleast_2d(u)), 0, 1)
 
     def excess(self, j: int, u: Floats) -> Floats:
         """A fitted value that is above 0 where response `j` breaks its limit."""
         return self._surface(j).predict(self._in_window(u))[0]
 
     def _place(self, output: str) -> int:
-        return [response.output for response in self.problem.responses].index(output)
+        return [response.output for response in self.problem.criteria].index(output)
 
     def predict(self, output: str, u: Floats) -> tuple[Floats, Floats]:
         """The fitted mean and its standard error at (n, k) points."""
         j = self._place(output)
         means, errors = self._surface(j).predict(self._in_window(u))
         assert self._fit is not None
-        in_user_units = self._fit.problem.responses[j].in_user_units
+        in_user_units = self._fit.problem.criteria[j].in_user_units
         span = in_user_units(means + errors) - in_user_units(means - errors)
         return in_user_units(means), np.abs(span) / 2
 
@@ -112,10 +112,10 @@ class Fits:
         surface = self._surface(j)
         assert isinstance(surface, RegressionSurface)
         residuals = surface.residuals()
-        return np.asarray(np.sign(self.problem.responses[j].factor) * residuals[residuals != 0])
+        return np.asarray(np.sign(self.problem.criteria[j].factor) * residuals[residuals != 0])
 
-    def limits_on(self, output: str) -> list[Response]:
-        return [r for r in self.problem.responses[1:] if r.output == output]
+    def limits_on(self, output: str) -> list[Criterion]:
+        return [r for r in self.problem.criteria[1:] if r.output == output]
 
     def searched(self) -> Corners:
         """Around everything that was run."""
@@ -141,11 +141,11 @@ class Fits:
     def known(self, output: str, u: Floats, errors: Floats) -> Bools:
         """Where a fit with these standard errors says something, beside the output's spread."""
         j = self._place(output)
-        y = self.history.succeeded().y[:, j] / self.problem.responses[j].factor
+        y = self.history.succeeded().y[:, j] / self.problem.criteria[j].factor
         _, at_answer = self.predict(output, self.answer)
         spread = np.ptp(np.quantile(y, [0.01, 0.99]))
         largest = max(_KNOWN_OF_SPREAD * spread, _KNOWN_OF_ANSWER * at_answer[0])
-        return inside(self.window.inward(u)) & (errors <= largest)
+        return inside(self.window.to_window(u)) & (errors <= largest)
 
     def effects(self, output: str) -> Floats:
         """The fitted change of `output` for a rise of each input by a tenth of the window."""

@@ -86,7 +86,7 @@ def _on_grid(values: Floats, known: Bools) -> Floats:
 
 def _draw_objective(axes: Axes, fits: Fits, u: Floats, grid: Floats) -> Bools:
     """Returns where the fit is good enough to be drawn."""
-    objective = fits.problem.responses[0]
+    objective = fits.problem.criteria[0]
     means, errors = fits.predict(objective.output, u)
     known = fits.known(objective.output, u, errors)
     if known.sum() > _GRID and np.ptp(means[known]) > 1e-9 * np.abs(means[known]).max():
@@ -122,7 +122,7 @@ def _draw_limits(axes: Axes, fits: Fits, u: Floats, grid: Floats, known: Bools) 
     """Hatch where a limit is broken, and draw its boundary."""
     space = fits.space
     excesses = [_on_grid(e, np.array(True)) for e in space.excess(u).T[: len(space.region)]]
-    excesses += [_on_grid(fits.excess(j, u), known) for j in range(1, len(fits.problem.responses))]
+    excesses += [_on_grid(fits.excess(j, u), known) for j in range(1, len(fits.problem.criteria))]
     broken = [excess for excess in excesses if np.any(excess > 0)]
     for excess in broken:
         excess /= np.nanmax(np.abs(excess))

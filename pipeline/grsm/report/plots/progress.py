@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from grsm.engine.record import RoundReport, StudyRecord
-from grsm.problem.responses import Problem, Response
+from grsm.problem.problem import Criterion, Problem
 from grsm.report.plots import canvas
 from grsm.report.plots.canvas import Plot
 from grsm.report.plots.fits import answer_name, outputs_shown
@@ -24,7 +24,7 @@ _MARGIN = 0.12  # of the range shown, above and below it
 
 
 def progress_plots(record: StudyRecord, result: ResultFields) -> list[Plot]:
-    limits = Problem(record.study).responses[1:]
+    limits = Problem(record.study).criteria[1:]
     naming, plots = Naming.of(result), []
     for place, output in enumerate(outputs_shown(record, result), 1):
         reports = [report for report in record.reports if output in report.estimates]
@@ -48,7 +48,7 @@ def progress_plots(record: StudyRecord, result: ResultFields) -> list[Plot]:
     return plots
 
 
-def mark_limits(axes: Axes, limits: list[Response], low: float, high: float) -> None:
+def mark_limits(axes: Axes, limits: list[Criterion], low: float, high: float) -> None:
     """Show from `low` to `high` and the limits, and hatch what they forbid."""
     levels = [limit.in_user_units(0.0) for limit in limits]
     low, high = min([low, *levels]), max([high, *levels])
@@ -60,14 +60,14 @@ def mark_limits(axes: Axes, limits: list[Response], low: float, high: float) -> 
     axes.set_ylim(low, high)
 
 
-def _demand(limit: Response, naming: Naming) -> str:
+def _demand(limit: Criterion, naming: Naming) -> str:
     return naming.demand(limit.output, "<=" if limit.factor > 0 else ">=", limit.in_user_units(0.0))
 
 
 def _draw(
     output: str,
     reports: list[RoundReport],
-    limits: list[Response],
+    limits: list[Criterion],
     result: ResultFields,
     axes: Axes,
 ) -> None:

@@ -10,23 +10,23 @@ from grsm.arrays import Floats
 from grsm.metamodel.fitting import FIT_FAILURES
 from grsm.methods.adaptive.method import Adaptive
 from grsm.methods.adaptive.state import AdaptiveState
-from grsm.methods.base import Findings, Method, Outlook, Plan
+from grsm.methods.base import Findings, Method, Plan, RoundContext
 from grsm.methods.on_quantiles import with_quantiles
 from grsm.methods.race.single_point import SinglePoint, among_choices
 from grsm.methods.race.standing import Standing
-from grsm.methods.race.state import Search
+from grsm.methods.race.state import SearchState
 from grsm.methods.race.tuning import FAILURES_TO_GIVE_UP, ROUNDS_TO_GIVE_UP
 from grsm.problem.history import History
-from grsm.problem.responses import Problem
+from grsm.problem.problem import Problem
 from grsm.verdict.assessment import Assessment
 
 
-class Entrant:
+class LocalSearch:
     def __init__(
-        self, problem: Problem, search: Search, began: int, history: History, pending: History
+        self, problem: Problem, saved: SearchState, began: int, history: History, pending: History
     ) -> None:
-        self.search, self._problem = search, problem.choosing(search.choice)
-        self.history, self.pending = (runs[search.owns(runs, began)] for runs in (history, pending))
+        self.saved, self._problem = saved, problem.choosing(saved.choice)
+        self.history, self.pending = (runs[saved.owns(runs, began)] for runs in (history, pending))
         self._all_runs = history
         self.asked = int(np.sum(self.history.rounds > 0)) + len(self.pending)
         self.findings: Findings | None = None
@@ -44,19 +44,19 @@ class Entrant:
 
     @property
     def has_begun(self) -> bool:
-        return self.search.state is not None
+        return self.saved.state is not None
 
     @property
     def is_hopeless(self) -> bool:
         """Failures alone make it so only once it has also tried elsewhere in the box."""
         rounds = self.history.rounds[self.history.rounds > 0]
         tried = len(rounds) >= FAILURES_TO_GIVE_UP and len(np.unique(rounds)) >= ROUNDS_TO_GIVE_UP
-        return self.search.hopeless or (tried and not self.has_a_success)
+        return self.saved.hopeless or (tried and not self.has_a_success)
 
     @cached_property
     def assessment(self) -> Assessment:
         """It needs a success."""
-        state = self.search.state
+        state = self.saved.state
         point = np.array(state.point) if state else self.history.succeeded().u[-1]
         if self._problem.space.domain.is_a_point:
             return among_choices(self._problem, self._all_runs, point)
@@ -70,28 +70,28 @@ class Entrant:
 
     @cached_property
     def standing(self) -> Standing | None:
-        known = self.search.standing
+        known = self.saved.standing
         is_current = known and known.runs == len(self.history)
         if not self.has_a_success or (is_current and not self._problem.space.domain.is_a_point):
             return known
         return Standing.of(self.assessment, len(self.history))
 
-    def updated(self) -> Search:
-        return self.search.model_copy(update={"standing": self.standing})
+    def updated(self) -> SearchState:
+        return self.saved.model_copy(update={"standing": self.standing})
 
     def plan(
-        self, answer: Floats, outlook: Outlook, rng: np.random.Generator
+        self, answer: Floats, context: RoundContext, rng: np.random.Generator
     ) -> Plan[AdaptiveState] | None:
         """Its next runs, or None if it has stopped. `answer` is the race's."""
-        outlook = replace(outlook, asked=self.asked, pending=self.pending)
-        state, origin = self.search.state, np.array(self.search.origin or answer)
+        context = replace(context, asked=self.asked, pending=self.pending)
+        state, origin = self.saved.state, np.array(self.saved.origin or answer)
         plan: Plan[AdaptiveState] | None = None
         if self._problem.space.domain.is_a_point:  # by itself, it has only its limits to settle
-            if not outlook.size and self.standing and self.standing.feasible is not None:
+            if not context.size and self.standing and self.standing.feasible is not None:
                 return None
         elif state and self.has_a_success:
             try:
-                step = self._method.step(state, self.history, outlook, rng)
+                step = self._method.step(state, self.history, context, rng)
             except FIT_FAILURES:
                 origin = np.array(self.standing.point) if self.standing else origin
             else:
@@ -100,11 +100,11 @@ class Entrant:
                     stalled = step.then == "stalled" and not (
                         self.standing and self.standing.feasible
                     )
-                    self.search = self.search.model_copy(update={"hopeless": stalled})
+                    self.saved = self.saved.model_copy(update={"hopeless": stalled})
                     return None
                 plan = step.then
         elif state and not len(self.pending):
-            plan = self._method.retry(self.history, outlook, rng)
-        plan = plan or self._method.begin(origin, self.history, outlook, rng)
-        self.search = self.updated().model_copy(update={"state": plan.state})
+            plan = self._method.retry(self.history, context, rng)
+        plan = plan or self._method.begin(origin, self.history, context, rng)
+        self.saved = self.updated().model_copy(update={"state": plan.state})
         return plan

@@ -12,7 +12,7 @@ _ROUNDING = 1e-6  # of a window's width
 
 
 @dataclass(frozen=True)
-class Window:
+class Frame:
     low: Floats
     widths: Floats
 
@@ -35,14 +35,14 @@ class Window:
         """`low` and `widths`, as JSON values."""
         return [self.low.tolist(), self.widths.tolist()]
 
-    def is_sized_like(self, other: "Window") -> bool:
+    def is_sized_like(self, other: "Frame") -> bool:
         return bool(np.allclose(self.widths, other.widths, rtol=_ALIKE, atol=0))
 
-    def inward(self, u: Floats) -> Floats:
+    def to_window(self, u: Floats) -> Floats:
         """Points of the box, in units in which the window is the unit cube."""
         return (u - self.low) / self.widths
 
-    def outward(self, u: Floats) -> Floats:
+    def to_box(self, u: Floats) -> Floats:
         return self.low + u * self.widths
 
 

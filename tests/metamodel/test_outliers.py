@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from grsm.metamodel.cliffs import far_above
 from grsm.metamodel.fitting import fit_surface
 from grsm.metamodel.kinds import Kind, Nature
 from grsm.metamodel.observations import pooled
+from grsm.metamodel.outliers import far_above
 from tests.fits import grid, surface_of
 
 

@@ -13,11 +13,11 @@ from scipy.special import bdtr, expit, ndtri, stdtr, stdtrit
 from grsm.arrays import Bools, Floats, Ints
 from grsm.metamodel.kinds import Kind, Nature, natures_of
 from grsm.metamodel.links import LinkKind
-from grsm.metamodel.multiresponse import Metamodel, distinct_runs, usable_rows
+from grsm.metamodel.metamodel import Metamodel, distinct_runs, usable_rows
 from grsm.metamodel.observations import distinct_points
 from grsm.metamodel.regression import RegressionSurface
 from grsm.problem.history import History
-from grsm.problem.responses import Problem
+from grsm.problem.problem import Problem
 from grsm.verdict.local_optima import NEIGHBOURHOOD
 from grsm.verdict.plain_runs import Column, plain_column
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from grsm.metamodel.multiresponse import Metamodel
+from grsm.metamodel.metamodel import Metamodel
 from grsm.problem.history import History
 from tests.fits import grid, unit_problem
 

@@ -16,7 +16,7 @@ def share_of_runs(assessment: Assessment, j: int) -> float | None:
     if index is None:
         return None
     mean, nature = estimates.means[index, j], estimates.natures[j]
-    if (quantile := assessment.problem.responses[j].quantile) is not None:
+    if (quantile := assessment.problem.criteria[j].quantile) is not None:
         return float(quantile.share_meeting(mean))
     if nature.kind == Kind.EVENT and nature.levels and nature.levels[0] <= 0 < nature.levels[1]:
         return float(np.clip((nature.levels[1] - mean) / np.ptp(nature.levels), 0, 1))
@@ -37,7 +37,7 @@ def share_of_runs(assessment: Assessment, j: int) -> float | None:
     deviation = metamodel.noise(fit.point)[j] * metamodel.units(fit.point)[j]
     runs = mean + deviation * surface.residuals()[near]
     # A count meets its limit up to the middle between two whole numbers.
-    response, y = assessment.problem.responses[j], metamodel.runs.y[:, j]
+    response, y = assessment.problem.criteria[j], metamodel.runs.y[:, j]
     if np.allclose(outputs := response.in_user_units(y), np.round(outputs), rtol=0, atol=1e-9):
         runs = response.factor * np.round(response.in_user_units(runs)) - response.limit
     return float(np.mean(meets(runs, 0)))

@@ -9,9 +9,9 @@ from typing import Self, TypeVar
 import numpy as np
 
 from grsm.arrays import Floats
+from grsm.problem.frame import Frame
 from grsm.problem.quantile_scale import QuantileScale
 from grsm.problem.space import Space
-from grsm.problem.window import Window
 from grsm.study.formula.tree import (
     Chain,
     Evaluation,
@@ -33,7 +33,7 @@ _ROUNDING = 4 * np.finfo(float).eps
 
 
 @dataclass(frozen=True)
-class Response:
+class Criterion:
     """``y = factor · output − limit``: the objective, or by how much a constraint is broken.
 
     Two responses share an output when it has both a lower and an upper limit.
@@ -89,13 +89,13 @@ class Problem:
         self.space = Space(study)
         exact = {name for name, output in study.statement.declared.items() if output.exact}
         sign, name = -1.0 if study.maximize else 1.0, study.objective
-        self.responses = [Response(name, name, sign, 0.0, name in exact)] + [
-            Response(constraint.text, output, factor, constraint.limit, output in exact)
+        self.criteria = [Criterion(name, name, sign, 0.0, name in exact)] + [
+            Criterion(constraint.text, output, factor, constraint.limit, output in exact)
             for constraint in study.output_constraints
             for output, factor in constraint.terms.items()
         ]
         self.chances = [
-            chance for j in range(1, len(self.responses)) if (chance := self._chance(j)) is not None
+            chance for j in range(1, len(self.criteria)) if (chance := self._chance(j)) is not None
         ]
         self.start_level: float | None = None
         """The objective at the study's start, for a search whose own runs do not show it."""
@@ -105,16 +105,16 @@ class Problem:
         problem.space = self.space.choosing(choice)
         return problem
 
-    def zoomed(self, window: Window) -> Self:
+    def in_frame(self, window: Frame) -> Self:
         problem = copy.copy(self)
-        problem.space = self.space.zoomed(window)
+        problem.space = self.space.in_frame(window)
         return problem
 
     def respond(self, outputs: Mapping[str, Floats]) -> Floats:
         """The (n, 1 + J) responses, from a column of n values for each output."""
-        y = np.column_stack([r.factor * outputs[r.output] - r.limit for r in self.responses])
+        y = np.column_stack([r.factor * outputs[r.output] - r.limit for r in self.criteria])
         # An output that equals its limit but for rounding, as 3 · 0.1 does 0.3, meets it.
-        y[np.abs(y) <= _ROUNDING * np.abs([r.limit for r in self.responses])] = 0
+        y[np.abs(y) <= _ROUNDING * np.abs([r.limit for r in self.criteria])] = 0
         return np.clip(y, -HUGE, HUGE)
 
     def margins(
@@ -126,14 +126,14 @@ class Problem:
         """
         margins = np.full((count, len(self.chances)), np.nan)
         for column, chance in zip(margins.T, self.chances, strict=True):
-            derived = self.study.statement.derived[self.responses[chance.response].output]
+            derived = self.study.statement.derived[self.criteria[chance.response].output]
             is_its_own = derived.may_be_returned and derived.name in returned
             if not is_its_own and columns.keys() >= set(names_in(chance.margin)):
                 column[:] = Evaluation(columns).value(chance.margin)
         return np.asarray(np.clip(margins, -HUGE, HUGE))
 
     def _chance(self, j: int) -> Chance | None:
-        response = self.responses[j]
+        response = self.criteria[j]
         derived, level = (
             self.study.statement.derived.get(response.output),
             response.in_user_units(0.0),

@@ -1,6 +1,6 @@
 """The metamodel: the surfaces of all responses around one centre, and their joint uncertainty.
 
-Response 0 is the objective, and response j is feasible where its latent mean is at most
+Criterion 0 is the objective, and response j is feasible where its latent mean is at most
 ``limits[j − 1]``. The coefficients of two responses are correlated as their noise is. Where
 the model fails in a region, that region's edge is one more constraint, after the study's own.
 """
@@ -17,9 +17,9 @@ from grsm.metamodel.kinds import Kind, Nature, natures_of
 from grsm.metamodel.observations import distinct_points
 from grsm.metamodel.regression import RegressionSurface, WarmStart
 from grsm.metamodel.surface import Surface
+from grsm.problem.frame import inside
 from grsm.problem.history import History
-from grsm.problem.responses import Problem
-from grsm.problem.window import inside
+from grsm.problem.problem import Problem
 
 _PRIOR_RUNS = 5  # of uncorrelated noise, towards which a correlation is shrunk
 # What a limit on the lattice is raised by, so that the fit's error cannot rule out equality.
@@ -67,7 +67,7 @@ class Metamodel:
             return 0.0
         if nature.kind == Kind.FLOORED:  # and met all over the window
             y, nature = np.zeros(len(y)), Nature(Kind.FLOORED, repeats=True)
-        response = self.problem.responses[j]
+        response = self.problem.criteria[j]
         surface, learnt, beyond_cliff = fit_surface(
             u, y, self.centre, nature, warm_start, response.zero, streams=self.runs.streams
         )
