@@ -5,15 +5,20 @@ import itertools
 import numpy as np
 
 import grsm
-from grsm.metamodel.fitting import fit_surface
-from grsm.metamodel.kinds import nature_of
+from grsm.metamodel.kinds.base import Sample
+from grsm.metamodel.kinds.registry import kind_of
 from grsm.metamodel.metamodel import Metamodel
 from grsm.methods.base import RoundContext
+from grsm.problem.criteria import Criterion
 from grsm.problem.history import History
-from grsm.problem.problem import Criterion, Problem
+from grsm.problem.problem import Problem
+from grsm.tuning import Tuning
+
+TUNING = Tuning()
+FIT, VERDICT, SEARCH = TUNING.fit, TUNING.verdict, TUNING.search
 
 
-def unit_problem(k=2, constraints=0, **changes):
+def unit_problem(k=2, constraints=0, tuning=TUNING, **changes):
     """Minimise y0 subject to y1 ≤ 0, ..., in the unit cube, where coding changes nothing."""
     settings = {
         "inputs": {f"x{i}": [0, 1] for i in range(k)},
@@ -21,7 +26,7 @@ def unit_problem(k=2, constraints=0, **changes):
         "subject_to": [f"y{j + 1} <= 0" for j in range(constraints)],
         "budget": 100,
     }
-    return Problem(grsm.Study.from_dict(settings | changes))
+    return Problem(grsm.Study.from_dict(settings | changes), tuning)
 
 
 def grid(k, levels, low=0.0, high=1.0):
@@ -49,10 +54,14 @@ def fitted(function, centre, u=None, noise=0.0, seed=0, **changes):
     return Metamodel(problem, history, centre)
 
 
-def surface_of(u, y, centre, zero=None):
-    runs = history_of(lambda _: 0, u)
-    nature = nature_of(Criterion("y", "y", 1, 0), runs, y, np.zeros(u.shape[1], bool))
-    return fit_surface(u, y, centre, nature, zero=zero).surface
+def sample_of(u, y, criterion=None, whole=False):
+    criterion, runs = criterion or Criterion("y", "y"), history_of(lambda _: 0, u)
+    return Sample(criterion, runs, np.array(y, float), np.full(u.shape[1], whole), FIT)
+
+
+def surface_of(u, y, centre):
+    sample = sample_of(u, y)
+    return kind_of(sample).fit(sample, centre, {}).surface
 
 
 def bowl_and_plane(u):

@@ -9,9 +9,10 @@ import pytest
 from scipy import stats
 
 import grsm
-from grsm.methods import equality_multipliers
+from grsm.engine import equality_multipliers
 from grsm.problem.space import Space
 from tests import problem_t
+from tests.fits import SEARCH
 from tests.problem_t import drive, solve
 
 
@@ -294,7 +295,7 @@ def test_no_point_breaks_an_inputs_kind_or_a_constraint(seed):
         inputs = {name: KINDS[rng.integers(len(KINDS))] for name in "abc"}
         limits = rng.choice(LIMITS, 2, replace=False).tolist()
         try:
-            space = Space(study(inputs, *limits))
+            space = Space(study(inputs, *limits), SEARCH)
         except grsm.StudyError:
             continue
         accepted += 1
@@ -367,5 +368,5 @@ def test_a_chance_may_be_in_percent():
 
 def test_steps_that_meet_a_formula_but_for_rounding_are_allowed():
     inputs = {name: {"low": 0, "high": 1, "step": 0.1} for name in "ab"}
-    space = Space(study(inputs, "a * b <= 0.02"))
+    space = Space(study(inputs, "a * b <= 0.02"), SEARCH)
     assert space.settings(np.array([0.1, 0.2])).tolist() == [0.1, 0.2]

@@ -8,8 +8,9 @@ from scipy import stats
 
 import grsm
 from grsm.metamodel.quantiles import law_of, on_quantiles
+from grsm.problem.criteria import Chance
 from grsm.problem.frame import Frame
-from tests.fits import history_of, unit_problem
+from tests.fits import FIT, history_of, unit_problem
 from tests.problem_t import drive
 
 LAWS = {"normal": stats.norm(), "skewed": stats.lognorm(0.6), "flat": stats.uniform()}
@@ -21,7 +22,7 @@ def test_the_quantile_of_a_law_is_within_its_stated_error(name, share, runs):
     law, rng = LAWS[name], np.random.default_rng(0)
     truth = (law.ppf(share) - law.mean()) / law.std()
     found = [
-        law_of((law.rvs(runs, random_state=rng) - law.mean()) / law.std(), share, runs)
+        law_of((law.rvs(runs, random_state=rng) - law.mean()) / law.std(), share, runs, FIT)
         for _ in range(200)
     ]
     scores = np.array([(truth - each.quantile) / np.sqrt(each.variance) for each in found])
@@ -54,13 +55,12 @@ def test_a_shape_that_the_nearest_runs_contradict_is_not_trusted():
         rare = rng.random(len(u)) < chance
         return (rare - chance) / np.sqrt(chance * (1 - chance)) + 0.1 * rng.normal(size=len(u))
 
-    assert _on_quantiles(margin)[1].criteria[1].quantile is None
+    assert type(_on_quantiles(margin)[1].criteria[1]) is Chance
 
 
 def test_a_count_is_judged_by_its_events():
-    assert (
-        _on_quantiles(lambda u, rng: rng.poisson(2, len(u)) - 3.0)[1].criteria[1].quantile is None
-    )
+    problem = _on_quantiles(lambda u, rng: rng.poisson(2, len(u)) - 3.0)[1]
+    assert type(problem.criteria[1]) is Chance
 
 
 @pytest.mark.parametrize("limit", ["P(wait <= 3) >= 0.9", "P(wait > 3) <= 0.1"])

@@ -10,16 +10,16 @@ from scipy.stats import multivariate_normal
 from grsm.metamodel.basis import basis_for, expand, hessians
 from grsm.metamodel.marginal_likelihood import Posterior
 from grsm.metamodel.observations import Observations
-from grsm.metamodel.priors import Assumptions, prior_mean
+from grsm.metamodel.priors import prior_for
 from grsm.metamodel.shared_seeds import SharedSeeds
 from grsm.metamodel.warping import Warping
-from tests.fits import surface_of
+from tests.fits import FIT, surface_of
 
 
 @pytest.mark.parametrize("k", [1, 2, 4, 7])
 def test_the_terms_derivatives_match_finite_differences(k):
     rng = np.random.default_rng(k)
-    terms, centre = basis_for(k), rng.uniform(0.2, 0.8, k)
+    terms, centre = basis_for(k, FIT.most_inputs_by_order), rng.uniform(0.2, 0.8, k)
     warping = Warping(centre, rng.normal(0, 2, k), rng.uniform(-1, 0.5))
     for u in (centre, rng.uniform(0.1, 0.9, k)):
         values, gradients = expand(terms, warping, u)
@@ -32,7 +32,7 @@ def test_the_terms_derivatives_match_finite_differences(k):
         )
 
 
-ROUGH = Assumptions(rough=True)
+ROUGH = prior_for(3, FIT, rough=True)
 
 
 def random_fit(seed):
@@ -50,7 +50,7 @@ def random_fit(seed):
     return Posterior(
         data,
         np.full(3, 0.4),
-        prior_mean(3, ROUGH) + rng.normal(0, 0.3, len(prior_mean(3, ROUGH))),
+        ROUGH.mean + rng.normal(0, 0.3, len(ROUGH.mean)),
         ROUGH,
     )
 

@@ -4,11 +4,12 @@ import pytest
 import grsm
 from grsm.problem.seeds import seeds_for
 from grsm.problem.space import Space
+from tests.fits import SEARCH
 
 
 def space_of(inputs, *limits):
     settings = {"inputs": inputs, "minimize": "y", "subject_to": list(limits), "budget": 10}
-    return Space(grsm.Study.from_dict(settings))
+    return Space(grsm.Study.from_dict(settings), SEARCH)
 
 
 MIXED = {

@@ -27,6 +27,7 @@ from grsm.study.requirements import are_installed, read_requirements
 from grsm.study.schema import Study, read_as
 from grsm.study.simulator import check_model, model_spec
 from grsm.study.spelling import listed
+from grsm.tuning.search import SearchTuning
 from grsm_tasks.outcomes import Outcome, outcome_table
 from grsm_tasks.task import Run
 from grsm_tasks.units import is_unit
@@ -49,7 +50,7 @@ def check_study(study: Study, address: str | None) -> Iterator[str]:
         yield f"{short_path(study.path or study.name)} is valid."
     yield from earlier.notes
 
-    space = Space(study)
+    space = Space(study, SearchTuning())
     x = space.named(space.settings(space.start))
     first, second = seeds_for([study.seed], np.arange(2)).tolist()
     settings = (f"{name} = {format_setting(value, 6)}" for name, value in x.items())

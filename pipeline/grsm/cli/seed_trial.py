@@ -5,11 +5,12 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from grsm.methods.adaptive.design import first_design
-from grsm.methods.adaptive.zoom import first_window
+from grsm.methods.adaptive.zoom import first_frame
+from grsm.problem.problem import Problem
 from grsm.problem.seeds import seeds_for
-from grsm.problem.space import Space
 from grsm.report.summary.digits import format_gain
 from grsm.study.schema import Study
+from grsm.tuning import Tuning
 from grsm_tasks.outcomes import Outcome
 
 _MOST_SECONDS = 4.0  # that further seeds may take, beyond the first two
@@ -30,7 +31,7 @@ def try_common_seeds(
         return []
     pair_seconds = 2 * max(outcome.run_seconds or 0 for outcome in at_start)
     count = min(2 + int(_MOST_SECONDS / max(pair_seconds, 1e-9)), _MOST_SEEDS)
-    start, near = _two_points(Space(study))
+    start, near = _two_points(Problem(study, Tuning()))
     pairs = [
         (at_start[i] if i < 2 else run(i, start, seed), run(i, near, seed))
         for i, seed in enumerate(seeds_for([study.seed], np.arange(count)).tolist())
@@ -49,9 +50,12 @@ def try_common_seeds(
     ]
 
 
-def _two_points(space: Space) -> list[dict[str, float]]:
-    window, rng = first_window(space, space.start), np.random.default_rng(0)
-    design = first_design(space.in_frame(window), window.to_window(space.start), 2, rng, _DISTANCE)
+def _two_points(problem: Problem) -> list[dict[str, float]]:
+    space = problem.space
+    window, rng = first_frame(problem, space.start), np.random.default_rng(0)
+    design = first_design(
+        problem.in_frame(window), window.to_window(space.start), 2, rng, _DISTANCE
+    )
     return [space.named(space.settings(u)) for u in (space.start, window.to_box(design[1]))]
 
 

@@ -15,10 +15,9 @@ import pyarrow as pa
 import pydantic
 from threadpoolctl import ThreadpoolController
 
-from grsm.arrays import Bools, Floats, Ints
+from grsm.arrays import Bools, Floats, Ints, distinct_points
 from grsm.engine.record import Round, StudyRecord, asked_codes, output_columns
 from grsm.metamodel.fitting import FIT_FAILURES
-from grsm.metamodel.observations import distinct_points
 from grsm.methods.base import State
 from grsm.methods.registry import method_for
 from grsm.problem.history import History
@@ -27,8 +26,6 @@ from grsm.study.data import earlier_columns
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.censoring import Judged, judged_runs
 from grsm.verdict.poll import POLL, POLL_CONTINUED, whole_polls
-
-_LARGEST_BLOCK = 150  # points of earlier data on one seed: a fit's work grows with its cube
 
 
 @cache
@@ -55,7 +52,7 @@ class CodedStudy:
     def __init__(self, record: StudyRecord) -> None:
         """The rounds and outcomes are not taken from `record`, but given with each call."""
         study, at, earlier = record.study, record.at, record.earlier
-        problem = Problem(study, verifying=at is not None)
+        problem = Problem(study, record.tuning, verifying=at is not None)
         self.problem = problem if at is None else problem.choosing(problem.space.choice_of(at))
         self.method = method_for(self.problem, at)
         self.amended_after, self._given = record.amended_after, at is not None
@@ -84,7 +81,9 @@ class CodedStudy:
         self._code(rounds, outcomes)
         known = self._finished[: self._end(rounds)].copy()
         own = self._earlier + np.flatnonzero(self._applies[self._earlier : len(known)])
-        judged = judged_runs(self._asked[own], known[own], self._seconds[own])
+        judged = judged_runs(
+            self._asked[own], known[own], self._seconds[own], self.problem.tuning.verdict
+        )
         known[own] = judged.runs
         return self._split(known)[0], judged
 
@@ -115,7 +114,7 @@ class CodedStudy:
     def _split(self, known: Bools) -> tuple[History, History]:
         """A poll that is far from whole is marked only among the runs that are not `known`."""
         asked, applies = self._asked[: len(known)], self._applies[: len(known)]
-        whole = np.isin(asked.polls, whole_polls(asked.polls, known))
+        whole = np.isin(asked.polls, whole_polls(asked.polls, known, self.problem.tuning.verdict))
         return (
             replace(asked, polls=asked.polls * whole)[known & applies],
             replace(asked, polls=asked.polls * ~whole)[~known & applies],
@@ -175,7 +174,7 @@ class CodedStudy:
         outputs = (
             dict.fromkeys(statement.outputs, missing) | statement.completed(codes, returned)[0]
         )
-        y = self.problem.respond(outputs)
+        y = self.problem.values(outputs)
         failed = (~ok | np.isnan(y).any(axis=1))[:, None]
         self._asked.y[rows] = np.where(failed, np.nan, y)
         margins = self.problem.margins(outputs | statement.numbers(codes), returned, len(rows))
@@ -208,7 +207,9 @@ def _earlier_streams(problem: Problem, x: Floats, seeds: Floats | None) -> Ints:
     """Each row's stream is the first row with its seed, among a group of points."""
     if seeds is None or not (problem.learns_seed_effects and len(x)):
         return np.arange(len(x))
-    keys = np.column_stack([seeds, distinct_points(x)[1] // _LARGEST_BLOCK])
+    keys = np.column_stack(
+        [seeds, distinct_points(x)[1] // problem.tuning.fit.largest_earlier_block]
+    )
     _, firsts, index = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     return firsts[index.ravel()]
 

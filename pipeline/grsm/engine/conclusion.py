@@ -55,7 +55,7 @@ class Conclusion:
             budget=study.budget,
             time_limit=study.time_limit,
             confidence=study.confidence,
-            start=Space(study).named(space.settings(space.start)),
+            start=Space(study, record.tuning.search).named(space.settings(space.start)),
             failures=dict(sorted(failures.items(), key=lambda item: (-item[1], item[0]))),
             combinations=space.domain.combinations,
             earlier_runs=self.coded.earlier_runs,

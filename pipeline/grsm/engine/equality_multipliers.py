@@ -15,16 +15,13 @@ from grsm.engine.coded_study import CodedStudy
 from grsm.engine.record import StudyRecord
 from grsm.metamodel.fitting import FIT_FAILURES
 from grsm.methods.adaptive.state import WindowedState
-from grsm.problem.frame import Frame, inside
+from grsm.problem.frame import Frame
 from grsm.problem.space import Space
 from grsm.result.fields import Interval
 from grsm.study.constraints import Constraint
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.multipliers import equality_multipliers, stands_alone
 
-_LEAST_RUNS = 5  # off an equality: fewer could be taken for spikes, or fitted exactly
-# A run that misses an equality by less than both of these may only be rounded, in a file of data.
-_OF_ITS_RANGE, _OF_ITS_TERMS = 0.005, 0.015
 _NO_WIDTH = 1e-11  # of an input's range: a dependent one is rounded to 12 digits
 
 
@@ -53,12 +50,13 @@ def _fitted_again(
     history = history[history.choices == space.choice]
     point, u = space.point_of(x), history.u
     factors = np.array([space.domain.row(equality.terms)[0] for equality in equalities])
-    offsets = _offsets(space, factors, point, u)
+    least = record.tuning.verdict.runs_off_an_equality
+    offsets = _offsets(space, factors, point, u, record.tuning.verdict.equality_rounding)
     is_off = history.ok & (np.abs(offsets).max(axis=1) >= 1)
-    if is_off.sum() < _LEAST_RUNS:
+    if is_off.sum() < least:
         return {}
-    window = _window(space, own, point, u, is_off)
-    state = WindowedState(point=point.tolist()).in_window(window)
+    window = _frame(space, own, point, u, is_off, least)
+    state = WindowedState(point=point.tolist()).in_frame(window)
     if (fit := coded.method.assess(state, history, point).fitted) is None:
         return {}
     fitted = fit.metamodel.rows[~fit.metamodel.beyond_cliff[fit.metamodel.rows]]
@@ -66,29 +64,31 @@ def _fitted_again(
     return {
         equalities[i].text: worth
         for i, worth in equality_multipliers(fit, factors, binding).items()
-        if len(seen) >= _LEAST_RUNS and stands_alone(seen.T, i, by=1)
+        if len(seen) >= least and stands_alone(seen.T, i, by=1)
     }
 
 
-def _offsets(space: Space, factors: Floats, point: Floats, u: Floats) -> Floats:
+def _offsets(
+    space: Space, factors: Floats, point: Floats, u: Floats, shares: tuple[float, float]
+) -> Floats:
     """(runs, equalities): how far each run lies off each, as a multiple of what rounding can do."""
     x, sizes = space.decode(u), np.abs(factors)
-    of_range = _OF_ITS_RANGE * sizes @ space.slope(point)
-    of_terms = _OF_ITS_TERMS * sizes @ np.median(np.abs(x), axis=0)
+    of_range = shares[0] * sizes @ space.slope(point)
+    of_terms = shares[1] * sizes @ np.median(np.abs(x), axis=0)
     rounding = np.where(of_terms > 0, np.minimum(of_range, of_terms), of_range)
     return np.asarray((x - space.decode(point)) @ factors.T / np.where(rounding, rounding, np.inf))
 
 
-def _window(space: Space, own: Space, point: Floats, u: Floats, is_off: Bools) -> Frame:
+def _frame(space: Space, own: Space, point: Floats, u: Floats, is_off: Bools, least: int) -> Frame:
     """The verdict's window in `own`, grown to hold the nearest runs that lie off an equality.
 
     In a dependent input, it is as wide as the runs in it.
     """
     free = [space.names.index(name) for name in own.names]
     distances = np.abs((u - point)[:, free] / own.frame.widths).max(axis=1)
-    nearest = np.flatnonzero(is_off)[np.argsort(distances[is_off])[: _LEAST_RUNS + 2 * space.k]]
+    nearest = np.flatnonzero(is_off)[np.argsort(distances[is_off])[: least + 2 * space.k]]
     corners = np.tile(point, (2, 1))
     corners[:, free] = own.frame.low, own.frame.high
-    held = np.vstack([corners, u[nearest], u[inside(own.frame.to_window(u[:, free]))]])
+    held = np.vstack([corners, u[nearest], u[own.frame.holds(u[:, free])]])
     low, widths = held.min(axis=0), np.ptp(held, axis=0)
     return Frame(np.where(widths > _NO_WIDTH, low, 0), np.where(widths > _NO_WIDTH, widths, 1))

@@ -19,10 +19,12 @@ from grsm.errors import StudyError
 from grsm.methods.base import Findings, Plan, RoundContext
 from grsm.problem.history import History
 from grsm.problem.seeds import seeds_for
+from grsm.problem.space import least_runs
 from grsm.result.fields import ResultFields, StopReason
 from grsm.study.data import load_earlier_runs
 from grsm.study.given_point import checked_point
 from grsm.study.schema import Study
+from grsm.tuning import Tuning
 from grsm.verdict.reasons import Wording
 from grsm_tasks.outcomes import OUTCOME_SCHEMA, outcome_table, read_result
 
@@ -36,6 +38,7 @@ class Optimizer:
 
     With `at`, the budget goes to judging that one point instead of searching. `earlier` holds
     warm-start runs, in place of the study's `data:`. A `time_limit` counts from now, by `clock`.
+    The `tuning` reaches the fit, the verdict and the method through `Problem.tuning`.
     """
 
     def __init__(
@@ -45,11 +48,13 @@ class Optimizer:
         at: Mapping[str, Any] | None = None,
         earlier: pa.Table | None = None,
         clock: Callable[[], float] = time.monotonic,
+        tuning: Tuning | None = None,
     ) -> None:
         at = None if at is None else checked_point(study, at)
         earlier = load_earlier_runs(study).table if earlier is None else earlier
         self._clock = clock
-        self._load(StudyRecord(study, [], OUTCOME_SCHEMA.empty_table(), earlier, [], at=at))
+        outcomes, tuning = OUTCOME_SCHEMA.empty_table(), tuning or Tuning()
+        self._load(StudyRecord(study, [], outcomes, earlier, [], at=at, tuning=tuning))
 
     @classmethod
     def restore(cls, record: StudyRecord, *, clock: Callable[[], float] = time.monotonic) -> Self:
@@ -87,6 +92,7 @@ class Optimizer:
             seconds=self._seconds,
             amended_after=self._coded.amended_after,
             withdrawn=self._withdrawn,
+            tuning=self._coded.problem.tuning,
         )
 
     @property
@@ -220,7 +226,7 @@ class Optimizer:
         if limit is None:
             return remaining
         in_time = self._pace.runs_left(limit, self._seconds, len(self._untold))
-        horizon = _HORIZON * max(self._asked + idle, self._coded.problem.space.k + 3)
+        horizon = _HORIZON * max(self._asked + idle, least_runs(self._coded.problem.space.k))
         return min(remaining, horizon, horizon if in_time is None else in_time and in_time + idle)
 
     def _advance(self, idle: int) -> None:

@@ -1,6 +1,6 @@
 """What a study asked, got back and concluded, round by round: the contents of its journal."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from grsm.result.fields import ResultFields, TestOutcome
 from grsm.study.given_point import reading_at
 from grsm.study.inputs import Input, text_of
 from grsm.study.schema import Study, read_as
+from grsm.tuning import Tuning
 from grsm_tasks.outcomes import RESERVED_COLUMNS
 
 FIT_FAILED = "fit_failed"
@@ -111,6 +112,8 @@ class StudyRecord:
     """The replications that were open when an amendment ruled them out, and were not made."""
     ask_and_tell: bool = False
     """Its user makes the runs, so grsm never calls its model."""
+    tuning: Tuning = field(default_factory=Tuning)
+    """Not stored: a journal is always continued with the release's own."""
 
     def __post_init__(self) -> None:
         if (statement := self.study.statement).shadowed:

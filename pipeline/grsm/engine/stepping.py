@@ -20,8 +20,6 @@ from grsm.result.fields import StopReason
 
 log = logging.getLogger("grsm")
 
-_FAILURES_TO_GIVE_UP = 8  # seeds: even if half of all seeds fail, one study in 256 starts so
-
 
 @dataclass(frozen=True)
 class Stepper:
@@ -80,7 +78,8 @@ class Stepper:
         since = record.outcomes.filter(record.outcomes["replication"].to_numpy() >= first)
         if returned := list(output_columns(since)):
             record.study.require_outputs(returned)
-        gives_up = failed >= _FAILURES_TO_GIVE_UP and method.has_tried_enough(history)
+        enough = record.tuning.search.failures_to_give_up
+        gives_up = failed >= enough and method.has_tried_enough(history)
         if gives_up or not self.context.remaining:
             return "failed" if failed else "budget"
         if failed:

@@ -34,8 +34,6 @@ class Block(IntEnum):
 PURE = (Block.SEXTIC, Block.QUINTIC, Block.QUARTIC, Block.CUBIC, Block.SQUARE, Block.SLOPE)
 """The powers of a single input, from the sixth down."""
 
-# The most inputs for which terms in several inputs are affordable, by their order.
-_MOST_INPUTS = {2: 30, 3: 5, 4: 3}
 _ONE = np.ones(1)
 
 
@@ -71,11 +69,13 @@ class Basis:
 
 
 @cache
-def basis_for(k: int) -> Basis:
+def basis_for(k: int, most_inputs: tuple[int, ...]) -> Basis:
+    """`most_inputs` are the most for which there are mixed terms of order 2, 3 and so on."""
+    affordable = dict(enumerate(most_inputs, 2))
     factors: list[tuple[int, ...]] = []
     blocks: list[Block] = []
     for order, pure in zip(range(len(PURE), 0, -1), PURE, strict=True):
-        if k <= _MOST_INPUTS.get(order, 0):
+        if k <= affordable.get(order, 0):
             mixed = [c for c in combinations_with_replacement(range(k), order) if c[0] != c[-1]]
             factors += mixed
             blocks += [Block.CROSS if order == 2 else Block.MIXED] * len(mixed)
@@ -83,7 +83,7 @@ def basis_for(k: int) -> Basis:
         blocks += [pure] * k
     padded = np.array([term + (k,) * (len(PURE) - len(term)) for term in [*factors, ()]])
     exponents = (padded[:, :, None] == np.arange(k)).sum(axis=1).astype(float)
-    order = 3 if k <= _MOST_INPUTS[2] else 2
+    order = 3 if k <= affordable[2] else 2
     return Basis(padded, exponents, np.array([*blocks, Block.INTERCEPT]), order)
 
 

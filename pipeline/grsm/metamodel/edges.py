@@ -11,32 +11,20 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr
 
 from grsm.arrays import Bools, Floats
-from grsm.metamodel.basis import Block, basis_for
-from grsm.metamodel.fitting import fit_surface
+from grsm.metamodel.basis import Basis, Block, basis_for
+from grsm.metamodel.fitting import Noise, fit_surface
 from grsm.metamodel.hyperparameters import Hyperparameters
-from grsm.metamodel.kinds import Kind, Nature
 from grsm.metamodel.links import Link, LinkKind
 from grsm.metamodel.observations import pooled
-from grsm.metamodel.priors import (
-    EDGE_INTERCEPT_DEVIATION,
-    EDGE_LEAST_SLOPE_SHARE,
-    EDGE_SHAPES,
-    NO_NUGGET,
-)
+from grsm.metamodel.priors import NO_NUGGET
 from grsm.metamodel.regression import RegressionSurface
 from grsm.metamodel.surface import Surface
+from grsm.problem.space import least_points
 from grsm.stats.expectation_propagation import condition_on_sides
+from grsm.tuning.fit import FitTuning
 
-_MISLABELLED = 1e-3  # the chance that a point is on the wrong side, however many runs it has had
-# Before any run is repeated, scattered failures are taken to be half a run in five, and a pass
-# beyond a floored output's edge to be one run in twenty.
-_SCATTERED_FAILURES, _LUCKY_PASSES = (0.5, 5.0), (0.05, 1.0)
-_LUCKY_AT_THE_EDGE = 0.7  # where a count's mean fades to 0, most runs just beyond still pass
-_REGION_ODDS = 1.0  # the log odds against a failing region, where scattered failures would do
-_RELEVANCE_PASSES = 2
-_MOST_POINTS = 600
-_MOST_INPUTS_WITH_CROSS_TERMS = 10
-_LEAST_BLUR = 1e-14
+_LEAST_BLUR = 1e-14  # keeps a side's likelihood smooth at the centre
+_FAR_TAIL = 6  # standard errors, beyond which the normal tail is rounding
 _DISTANCE = Link(LinkKind.PLAIN, 0.0, 1.0)
 
 
@@ -48,6 +36,7 @@ class EdgeSurface(Surface):
     def __init__(
         self,
         centre: Floats,
+        basis: Basis,
         hyper: Hyperparameters,
         coefficients: Floats,
         root: Floats,
@@ -55,7 +44,7 @@ class EdgeSurface(Surface):
     ) -> None:
         self.centre, self.hyper, self.coefficients = centre, hyper, coefficients
         self.root = np.pad(root, ((0, 0), (0, len(root) - root.shape[1])))
-        self.measured = measured
+        self.basis, self.measured = basis, measured
         self.link = Link(LinkKind.PLAIN, 0.0, measured.link.scale) if measured else _DISTANCE
 
     def chance_inside(self, u: Floats) -> Floats:
@@ -63,12 +52,12 @@ class EdgeSurface(Surface):
         return np.asarray(ndtr(-means / errors))
 
     def noise(self, u: Floats) -> Floats:
-        """That of a measurement which is expected to tell as much as a pass or a fail.
+        """The variance of a measurement that would tell as much as one pass or failure.
 
         At z standard errors from the edge, that takes φ(z)² / (Φ(z)Φ(−z)) off the variance.
         """
         means, errors = self.latent(u)
-        z = np.clip(means / errors, -6, 6)
+        z = np.clip(means / errors, -_FAR_TAIL, _FAR_TAIL)
         told = np.exp(-(z**2) - log_ndtr(z) - log_ndtr(-z)) / (2 * np.pi)
         noise = errors**2 * (1 / told - 1)
         if self.measured is not None:
@@ -84,39 +73,51 @@ class _Sides(NamedTuple):
     outside: Floats
 
 
-def fit_floor(u: Floats, y: Floats, centre: Floats, blurred: bool = False) -> EdgeSurface:
-    """The edge of the region in which y is 0. One run above 0 puts its point outside."""
-    data, points = pooled(u, y, centre)
+def fit_floor(
+    u: Floats, y: Floats, centre: Floats, tuning: FitTuning, blurred: bool = False
+) -> EdgeSurface:
+    """The edge of the region in which y is 0. One run above 0 puts its point outside.
+
+    If the edge is `blurred`, runs just beyond it often pass by luck.
+    """
+    data, points = pooled(u, y, centre, tuning)
     broken = data.means > 0
     passes = np.bincount(points, y == 0)[: len(broken)].astype(float)
-    lucky = _rate(passes[broken], data.counts[broken], _LUCKY_PASSES)
+    lucky = _rate(passes[broken], data.counts[broken], tuning.lucky_passes)
     if blurred:
-        lucky = max(lucky, _LUCKY_AT_THE_EDGE)
-    sides = _sides(data.u, np.where(broken, 0.0, 1.0), np.where(broken, 1.0, lucky**data.counts))
-    fits = [_from_sides(sides, centre)]
+        lucky = max(lucky, tuning.lucky_at_the_edge)
+    sides = _sides(
+        data.u, np.where(broken, 0.0, 1.0), np.where(broken, 1.0, lucky**data.counts), tuning
+    )
+    fits = [_from_sides(sides, centre, tuning)]
 
     beyond = np.append(broken, False)[points]
-    if len(np.unique(data.means[broken])) >= len(centre) + 2:
+    if len(np.unique(data.means[broken])) >= least_points(len(centre)):
         exact = not data.squares.any()
-        nature = Nature(Kind.EXACT if exact else Kind.NOISY, repeats=exact)
-        measured = fit_surface(u[beyond], y[beyond], centre, nature, cliffs=False).surface
+        noise = Noise(varies=not exact, repeats=exact)
+        measured = fit_surface(u[beyond], y[beyond], centre, noise, tuning, cliffs=False).surface
         coefficients = measured.coefficients.copy()
         coefficients[-1] -= measured.link.latent(0.0)
-        prior = EdgeSurface(centre, measured.hyper, coefficients, measured.root, measured)
+        prior = EdgeSurface(
+            centre, measured.basis, measured.hyper, coefficients, measured.root, measured
+        )
         fits.append(_conditioned(prior, sides, len(coefficients)))
-    return max(fits, key=lambda fit: fit[1])[0]
+    best = max(fits, key=lambda fit: fit[1])[0]
+    return best if best.measured is None or tuning.measured_edges else fits[0][0]
 
 
-def fit_failing_region(u: Floats, failed: Bools, centre: Floats) -> EdgeSurface | None:
+def fit_failing_region(
+    u: Floats, failed: Bools, centre: Floats, tuning: FitTuning
+) -> EdgeSurface | None:
     """The edge of the region in which the model works; None if its failures are only scattered."""
-    data = pooled(u, failed.astype(float), centre)[0]
+    data = pooled(u, failed.astype(float), centre, tuning)[0]
     failures, works = data.means * data.counts, data.means < 1
-    scattered = _rate(failures[works], data.counts[works], _SCATTERED_FAILURES)
+    scattered = _rate(failures[works], data.counts[works], tuning.scattered_failures)
     inside = scattered**failures * (1 - scattered) ** (data.counts - failures)
-    sides = _sides(data.u, np.where(works, 1.0, inside), np.where(works, 0.0, 1.0))
+    sides = _sides(data.u, np.where(works, 1.0, inside), np.where(works, 0.0, 1.0), tuning)
     if works.all():
         return None
-    edge, score = _from_sides(sides, centre)
+    edge, score = _from_sides(sides, centre, tuning)
 
     # Both scores are relative to the chance of the runs at the points that worked, as `sides` are.
     kept = slice(len(sides.u))
@@ -124,7 +125,8 @@ def fit_failing_region(u: Floats, failed: Bools, centre: Floats) -> EdgeSurface 
     rate = (failures.sum() + 0.5) / (data.counts[kept].sum() + 1)
     anywhere = failures.sum() * np.log(rate) + successes.sum() * np.log1p(-rate)
     at_working = (failures * np.log(scattered) + successes * np.log1p(-scattered))[works[kept]]
-    return edge if score + at_working.sum() > anywhere + _REGION_ODDS else None
+    is_region = score + at_working.sum() > anywhere + tuning.region_odds
+    return edge if is_region and tuning.failing_regions else None
 
 
 def _rate(odd: Floats, counts: Floats, prior: tuple[float, float]) -> float:
@@ -132,46 +134,53 @@ def _rate(odd: Floats, counts: Floats, prior: tuple[float, float]) -> float:
     return float((odd.sum() + prior[0]) / (np.sum(counts - 1) + prior[1]))
 
 
-def _sides(u: Floats, inside: Floats, outside: Floats) -> _Sides:
-    least = _MISLABELLED * np.maximum(inside, outside)
-    nearest = slice(_MOST_POINTS)
+def _sides(u: Floats, inside: Floats, outside: Floats, tuning: FitTuning) -> _Sides:
+    least = tuning.mislabelled * np.maximum(inside, outside)
+    nearest = slice(tuning.edge_most_points)
     return _Sides(
         u[nearest], np.maximum(inside, least)[nearest], np.maximum(outside, least)[nearest]
     )
 
 
-def _from_sides(sides: _Sides, centre: Floats) -> tuple[EdgeSurface, float]:
+def _from_sides(sides: _Sides, centre: Floats, tuning: FitTuning) -> tuple[EdgeSurface, float]:
     """The best of a flat, a bent and an irregular edge, and its score."""
     k = len(centre)
     slopes = np.full(k, 1 / k)
-    fits = [_quadratic(sides, centre, slopes, shape) for shape in EDGE_SHAPES]
+    fits = [_quadratic(sides, centre, slopes, shape, tuning) for shape in tuning.edge_shapes]
     best = max(range(len(fits)), key=lambda i: fits[i][1])
     edge, score = fits[best]
     # An edge often depends on few inputs, so each slope's variance is learnt too, as in EM.
-    for _ in range(_RELEVANCE_PASSES if k > 1 else 0):
+    for _ in range(tuning.edge_relevance_passes if k > 1 else 0):
         slopes = edge.coefficients[-k - 1 : -1] ** 2 + np.square(edge.root[-k - 1 : -1]).sum(axis=1)
-        slopes = slopes / slopes.sum() + EDGE_LEAST_SLOPE_SHARE / k
-        edge, score = _quadratic(sides, centre, slopes, EDGE_SHAPES[best])
+        slopes = slopes / slopes.sum() + tuning.edge_least_slope_share / k
+        edge, score = _quadratic(sides, centre, slopes, tuning.edge_shapes[best], tuning)
     return _with_unit_slope(edge), score
 
 
 def _quadratic(
-    sides: _Sides, centre: Floats, slopes: Floats, shape: tuple[float, float]
+    sides: _Sides, centre: Floats, slopes: Floats, shape: tuple[float, float], tuning: FitTuning
 ) -> tuple[EdgeSurface, float]:
-    """`slopes` are their prior variances, and scale the curvature in each input too."""
-    k, basis = len(centre), basis_for(len(centre))
+    """A quadratic edge and its log evidence.
+
+    `slopes` are the slopes' prior variances, which scale the curvature in each input too.
+    """
+    k, basis = len(centre), basis_for(len(centre), tuning.most_inputs_by_order)
     curvature, remainder = shape
-    blocks = [Block.SQUARE, Block.CROSS] if k <= _MOST_INPUTS_WITH_CROSS_TERMS else [Block.SQUARE]
+    blocks = (
+        [Block.SQUARE, Block.CROSS]
+        if k <= tuning.edge_most_inputs_with_cross_terms
+        else [Block.SQUARE]
+    )
     variances = (
         np.isin(basis.blocks, blocks) * curvature**2 * np.exp(basis.exponents @ np.log(slopes))
     )
-    variances[-k - 1 :] = *slopes, EDGE_INTERCEPT_DEVIATION**2
+    variances[-k - 1 :] = *slopes, tuning.edge_intercept_deviation**2
     hyper = Hyperparameters(Hyperparameters.zeros(k))
     hyper.remainder[:], hyper.relevance[:] = 2 * np.log(remainder), np.log(slopes)
     hyper.nugget[:] = NO_NUGGET.mean
     root = np.diag(np.sqrt(variances))[:, variances > 0]
     return _conditioned(
-        EdgeSurface(centre, hyper, np.zeros(len(basis)), root), sides, root.shape[1]
+        EdgeSurface(centre, basis, hyper, np.zeros(len(basis)), root), sides, root.shape[1]
     )
 
 
@@ -181,16 +190,21 @@ def _conditioned(prior: EdgeSurface, sides: _Sides, rank: int) -> tuple[EdgeSurf
     offsets = features @ prior.coefficients
     found = condition_on_sides(offsets, features @ root, blur, sides.inside, sides.outside)
     coefficients = prior.coefficients + root @ found.mean
-    edge = EdgeSurface(prior.centre, prior.hyper, coefficients, root @ found.root, prior.measured)
+    edge = EdgeSurface(
+        prior.centre, prior.basis, prior.hyper, coefficients, root @ found.root, prior.measured
+    )
     return edge, found.score
 
 
 def _with_unit_slope(edge: EdgeSurface) -> EdgeSurface:
-    """Sides say nothing of a polynomial's scale, and doubt about it would only widen the errors."""
+    """The edge, with the length of its gradient taken as known.
+
+    Passes and failures say nothing of that length, and doubt about it would only widen the errors.
+    """
     k = len(edge.centre)
     slopes, root = edge.coefficients[-k - 1 : -1], edge.root
     along = slopes @ root[-k - 1 : -1]
     if along @ along >= (slopes @ slopes) ** 2:  # not even the slope's sign is known
         return edge
     root = root - np.outer(root @ along, along) / (along @ along)
-    return EdgeSurface(edge.centre, edge.hyper, edge.coefficients, root)
+    return EdgeSurface(edge.centre, edge.basis, edge.hyper, edge.coefficients, root)

@@ -11,7 +11,7 @@
 import numpy as np
 
 from grsm.arrays import Floats
-from grsm.metamodel.basis import Block, basis_for
+from grsm.metamodel.basis import Block
 from grsm.metamodel.warping import Warping
 
 BLOCKS = int(Block.SLOPE)
@@ -35,7 +35,8 @@ class Hyperparameters:
         self.nugget = theta[BLOCKS + k + 1 : BLOCKS + k + 2]
         """What the polynomial misses even at the centre, as at a kink or a step."""
         self.seed = theta[BLOCKS + k + 2 : BLOCKS + k + 5]
-        """What a seed's effect loses at once, by jumps, and by the slopes that it changes."""
+        """Log rates at which two runs on one seed lose their correlation: at any distance, in
+        proportion to it (jumps), and with its square (slopes that the seed changes)."""
         self.noise = theta[BLOCKS + k + 5 : BLOCKS + 2 * k + 6]
         """The variance of one run at the centre, then its slope in each input."""
         self.bend = theta[-k - 1 : -1]
@@ -57,10 +58,10 @@ class Hyperparameters:
         """The three terms of −log correlation, along a new first axis."""
         return np.array([rate * distances**j for j, rate in enumerate(np.exp(self.seed))])
 
-    def remainder_at(self, t: Floats) -> Floats:
-        return np.asarray(self.truncation_at(t) + np.exp(self.nugget[0]))
+    def remainder_at(self, t: Floats, order: int) -> Floats:
+        """The variance of what a basis with a remainder of that `order` misses."""
+        return np.asarray(self.truncation_at(t, order) + np.exp(self.nugget[0]))
 
-    def truncation_at(self, t: Floats) -> Floats:
+    def truncation_at(self, t: Floats, order: int) -> Floats:
         """The part of the remainder that grows with the distance."""
-        order = basis_for(t.shape[-1]).remainder_order
         return np.asarray(np.exp(self.remainder[0]) * (t**2 @ np.exp(self.relevance)) ** order)

@@ -14,27 +14,22 @@ from grsm.metamodel.hyperparameters import Hyperparameters
 from grsm.metamodel.links import Link, LinkKind, binomial_variance
 from grsm.metamodel.marginal_likelihood import Posterior
 from grsm.metamodel.observations import Observations
-from grsm.metamodel.priors import LOG_VARIANCE_RANGE, NO_NUGGET, Assumptions, prior_mean
-
-# Caps on the work, from a cold start and from a warm one.
-_NEWTON_STEPS, _PASSES = (30, 8), (8, 3)
-_MOST_REWEIGHTINGS = 12
-_LONGEST_CHANGE = 2  # of a latent value in one reweighting, beyond which h′ is no guide
-_SETTLED = 1e-2  # a squared change, as a share of the point's sampling variance
+from grsm.metamodel.priors import LOG_VARIANCE_RANGE, NO_NUGGET, Prior
+from grsm.tuning.fit import FitTuning
 
 
 def fit_through(
     link: Link,
     data: Observations,
     centre: Floats,
-    assumed: Assumptions,
+    prior: Prior,
     warm_start: list[float] | None,
 ) -> tuple[Posterior, float]:
     """The fit, and minus its log posterior on the output's own scale, to compare fits by.
 
     `warm_start` is an earlier fit's θ followed by its link's scale.
     """
-    theta = prior_mean(len(centre), assumed)
+    theta = prior.mean.copy()
     warm = warm_start is not None and len(warm_start) == len(theta) + 1
     if warm_start is not None and warm:
         theta = np.array(warm_start[:-1])
@@ -42,19 +37,21 @@ def fit_through(
         if link.kind == LinkKind.PLAIN:
             for variances in (hyper.blocks, hyper.remainder, hyper.nugget, hyper.noise[:1]):
                 variances += 2 * np.log(abs(warm_start[-1] / link.scale))
-        if not assumed.rough:
+        if not prior.rough:
             hyper.nugget[:] = NO_NUGGET.mean
         theta = np.clip(theta, *LOG_VARIANCE_RANGE)
 
     def posterior(latent: Floats, theta: Floats) -> Posterior:
-        return Posterior(_linearised(link, data, latent), centre, theta, assumed)
+        return Posterior(_linearised(link, data, latent), centre, theta, prior)
 
     # A trial step may overflow. Its posterior is then 0, and the step is not taken.
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         if link.kind != LinkKind.PLAIN:
-            fit, latent = _reweighted(link, data, posterior, theta, warm)
+            fit, latent = _reweighted(link, data, posterior, theta, warm, prior.tuning)
             return fit, fit.neg_log_posterior + float(data.counts @ np.log(link.slope(latent)))
-        fit = posterior(link.latent(data.means), theta).improved(_NEWTON_STEPS[warm], warm)
+        fit = posterior(link.latent(data.means), theta).improved(
+            prior.tuning.newton_steps[warm], warm
+        )
         return fit, fit.neg_log_posterior + data.counts.sum() * np.log(link.scale)
 
 
@@ -72,23 +69,24 @@ def _reweighted(
     posterior: Callable[[Floats, Floats], Posterior],
     theta: Floats,
     warm: bool,
+    tuning: FitTuning,
 ) -> tuple[Posterior, Floats]:
     """Iteratively reweighted least squares, with θ improved between the passes."""
     start = data.means
     if link.kind == LinkKind.ODDS:
         start = (data.means * data.counts + link.output(0.0)) / (data.counts + 1)
-    latent = link.latent(start)
-    for _ in range(_PASSES[warm]):
+    latent, longest = link.latent(start), tuning.longest_reweighting
+    for _ in range(tuning.link_passes[warm]):
         if link.kind == LinkKind.LOG:  # the logarithms of the means are a good start already
-            theta = posterior(latent, theta).improved(4, warm).theta
-        for _ in range(_MOST_REWEIGHTINGS):
+            theta = posterior(latent, theta).improved(tuning.link_newton_steps[0], warm).theta
+        for _ in range(tuning.reweightings):
             fit = posterior(latent, theta)
             # Each point's own latent value includes its share of the remainder.
             change = fit.fitted + fit.remainders * fit.weighted_residuals - latent
-            latent = latent + np.clip(change, -_LONGEST_CHANGE, _LONGEST_CHANGE)
-            if np.max(change**2 / fit.sampling) < _SETTLED:
+            latent = latent + np.clip(change, -longest, longest)
+            if np.max(change**2 / fit.sampling) < tuning.settled_reweighting:
                 break
-        better = fit.improved(2, warm)
+        better = fit.improved(tuning.link_newton_steps[1], warm)
         if better is fit:
             return fit, latent
         theta = better.theta

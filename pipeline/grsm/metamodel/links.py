@@ -12,8 +12,8 @@ from scipy.special import expit, logit
 
 from grsm.arrays import Floats
 from grsm.metamodel.observations import Observations
+from grsm.tuning.fit import FitTuning
 
-_SEVERALFOLD = 4  # over a smaller ratio, a logarithm is too near a line to be worth a second fit
 _TINY = 1e-100  # the least scale, whose square is still a number
 
 
@@ -63,7 +63,11 @@ def binomial_variance(log_odds: Floats | float) -> Floats:
 
 
 def links_to_try(
-    data: Observations, y: Floats, zero: float | None, levels: tuple[float, float] | None
+    data: Observations,
+    y: Floats,
+    zero: float | None,
+    levels: tuple[float, float] | None,
+    tuning: FitTuning,
 ) -> list[Link]:
     """Log odds for an event with these `levels`; a logarithm too for what varies severalfold."""
     if levels:
@@ -73,6 +77,6 @@ def links_to_try(
     links = [Link(LinkKind.PLAIN, middle, spread)]
     if zero is not None and (y.min() > zero or y.max() < zero):
         sizes = np.abs(data.means - zero)
-        if sizes.max() > _SEVERALFOLD * sizes.min() > _TINY:
+        if sizes.max() > tuning.severalfold * sizes.min() > _TINY and tuning.log_link:
             links.append(Link(LinkKind.LOG, zero, middle - zero))
     return links

@@ -5,7 +5,7 @@ The mean ȳ of the m runs at a point u, warped to t, is modelled as
     ȳ = φ(t)ᵀβ + e,   β ~ N(0, B),   Var e = noise(u) / m + remainder(t),
 
 where the remainder grows as |t|⁶, so that far runs count for less, by as much as the polynomial
-is seen to miss there. A rough response adds a constant to it, the nugget.
+is seen to miss there. A rough surface adds a constant to it, the nugget.
 The e of points that share seeds may be correlated (`covariance`). With Φ the (n, p) basis at the
 points and V = Cov e,
 
@@ -13,7 +13,7 @@ points and V = Cov e,
 
 B, V and the warping follow from the hyperparameters θ. These have weak
 normal priors, and are found by Newton's method with the average information matrix, as in REML.
-Responses come in units of their own spread.
+Values come in units of their own spread.
 """
 
 from contextlib import suppress
@@ -26,28 +26,16 @@ from scipy.linalg.blas import dtrmm
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from grsm.arrays import Floats
-from grsm.metamodel.basis import PURE, basis_for
+from grsm.metamodel.basis import PURE
 from grsm.metamodel.covariance import Covariance
 from grsm.metamodel.hyperparameters import BLOCKS, LEAST_NOISE, Hyperparameters
-from grsm.metamodel.local_noise import MOST_REPEATS, LocalNoise
+from grsm.metamodel.local_noise import LocalNoise
 from grsm.metamodel.observations import Observations
-from grsm.metamodel.priors import (
-    MOST_INFLATION,
-    PLANE_VARIANCE,
-    PLANE_VARIANCE_OF_LOG_ODDS,
-    Assumptions,
-    prior_for,
-)
+from grsm.metamodel.priors import Prior
 from grsm.metamodel.warping import Warping
 
 _NUDGE = 1e-5  # the step of the finite differences in the warping
-_STEP_LENGTHS = (1.0, 0.35, 0.1)  # of a Newton step, tried in turn
 _LEAST_UNSHARED = 1e-9  # what rounding may leave of a difference
-_FAR_TOO_QUIET = 8  # in log variance: as much as the Newton steps of one warm fit make up
-_LONGEST_STEP = 4  # in any hyperparameter: farther off, the likelihood is not quadratic
-# Changes of the log posterior that are too small to matter: one foreseen, and one made.
-_LEAST_PREDICTED_GAIN, _LEAST_GAIN = 0.05, 0.1
-_WARM_LENIENCE = 4  # times those, for a fit that goes on from the last round's and will in the next
 
 
 @dataclass(frozen=True)
@@ -66,50 +54,46 @@ class _Derivatives:
 class Posterior:
     """The posterior of β given θ, and minus the log posterior of θ itself."""
 
-    def __init__(
-        self, data: Observations, centre: Floats, theta: Floats, assumed: Assumptions
-    ) -> None:
+    def __init__(self, data: Observations, centre: Floats, theta: Floats, prior: Prior) -> None:
         k = len(centre)
-        self.data, self.centre, self.theta, self.assumed = data, centre, theta, assumed
-        self.hyper, self._prior, self.basis = (
-            Hyperparameters(theta),
-            prior_for(k, assumed),
-            basis_for(k),
-        )
+        self.data, self.centre, self.theta, self.prior = data, centre, theta, prior
+        self.hyper, self.basis, self.tuning = Hyperparameters(theta), prior.basis, prior.tuning
         self.warping = self.hyper.warping(centre)
         self._t = self.warping.apply(data.u)
         self._features = self.basis.evaluate(self._t)
         self._local_factors = 1.0 if data.local_noise is None else data.local_noise.factors
         self.noise = self.hyper.noise_at(data.u - centre) * self._local_factors
         self.sampling = self.noise / data.counts if data.variances is None else data.variances
-        self.remainders = self.hyper.remainder_at(self._t)
-        # What is local in the noise is each run's own, or its pattern would seem to reveal a seed.
+        self.remainders = self.hyper.remainder_at(self._t, self.basis.remainder_order)
+        # A seed explains none of the local noise, whose pattern would else pass for a seed effect.
         common, shared = self.sampling / self._local_factors, data.shared
         self.covariance = Covariance(self.sampling + self.remainders, common, shared, self.hyper)
         # Repeats on the same seeds as other points' repeats tell little more of the noise.
         self._repeats_worth = 1 / shared.companions if shared else np.ones(len(data.u))
-        self._variances = np.exp(self._prior.term_design @ theta[: BLOCKS + k])
+        self._variances = np.exp(self.prior.term_design @ theta[: BLOCKS + k])
         binary = data.variances is not None
-        self._variances[-k - 1 :] = PLANE_VARIANCE_OF_LOG_ODDS if binary else PLANE_VARIANCE
+        self._variances[-k - 1 :] = (
+            self.tuning.plane_variance_of_log_odds if binary else self.tuning.plane_variance
+        )
 
         self._weighted = self.covariance.whiten(self._features)
         whitened_means = self.covariance.whiten(data.means[:, None])[:, 0]
         self._scales = 1 / np.sqrt(self._variances)[:, None]
-        precision, (rows, columns, entries) = self._weighted.T @ self._weighted, self._prior.entries
+        precision, (rows, columns, entries) = self._weighted.T @ self._weighted, self.prior.entries
         precision[rows, columns] += entries * (self._scales[rows] * self._scales[columns])[:, 0]
         self.root, failed = _inverse_root(precision)
         """Upper triangular, with Cov β = root · rootᵀ."""
         self.coefficients: Floats = self.root @ (self.root.T @ (whitened_means @ self._weighted))
         self.fitted: Floats = self._features @ self.coefficients
 
-        offset = theta - self._prior.mean
+        offset = theta - self.prior.mean
         deviance = (
             np.square(whitened_means - self._weighted @ self.coefficients).sum()
             + self.coefficients @ self._penalised(self.coefficients[:, None])[:, 0]
             - 2 * np.log(self.root.diagonal()).sum()
             + np.log(self._variances).sum()
             + self.covariance.log_determinant
-            + offset @ self._prior.precision @ offset
+            + offset @ self.prior.precision @ offset
         )
         if data.variances is None:
             within = (data.counts - 1) * np.log(self.noise) + data.squares / self.noise
@@ -119,8 +103,8 @@ class Posterior:
     def _penalised(self, columns: Floats) -> Floats:
         """B⁻¹ times a (p, q) array. Only the even powers' priors are correlated."""
         product = columns * self._scales
-        even = self._prior.even
-        product[even] = self._prior.even_precision @ product[even]
+        even = self.prior.even
+        product[even] = self.prior.even_precision @ product[even]
         return np.asarray(product * self._scales)
 
     @cached_property
@@ -149,13 +133,15 @@ class Posterior:
     def local_noise(self) -> LocalNoise:
         """What the misses of this fit show, beside its log-linear noise."""
         data = self.data
-        repeats = np.minimum(data.counts - 1, MOST_REPEATS)
+        repeats = np.minimum(data.counts - 1, self.tuning.local_noise_repeats)
         left = self.covariance.precisions * np.maximum(1 - self.leverages(), _LEAST_UNSHARED)
         ratios = (
             self.weighted_residuals** 2 / left
             + repeats * data.squares / self.noise / np.maximum(data.counts - 1, 1)
         )
-        return LocalNoise(data.u, self._local_factors * ratios / (1 + repeats), 1 + repeats)
+        return LocalNoise(
+            data.u, self._local_factors * ratios / (1 + repeats), 1 + repeats, self.tuning
+        )
 
     def leverages(self) -> Floats:
         """The share of each point's precision that β takes up."""
@@ -170,12 +156,12 @@ class Posterior:
         """
         theta = self.theta.copy()
         inflation = Hyperparameters(
-            np.minimum(np.square(self._theta_root()).sum(axis=1) / 2, MOST_INFLATION)
+            np.minimum(np.square(self._theta_root()).sum(axis=1) / 2, self.tuning.most_inflation)
         )
         Hyperparameters(theta).blocks[:] += inflation.blocks
         Hyperparameters(theta).remainder[:] += inflation.remainder
         Hyperparameters(theta).nugget[:] += inflation.nugget
-        return Posterior(self.data, self.centre, theta, self.assumed)
+        return Posterior(self.data, self.centre, theta, self.prior)
 
     def uncertainty(self) -> tuple[Floats, float]:
         """`root` widened for the error of θ itself, and the degrees of freedom of the level.
@@ -185,7 +171,7 @@ class Posterior:
         k, rates = len(self.centre), self._derivatives
         theta_root = self._theta_root()
         direct = np.zeros((len(self.basis), len(self.theta)))
-        direct[:, : BLOCKS + k] = self.coefficients[:, None] * self._prior.term_design
+        direct[:, : BLOCKS + k] = self.coefficients[:, None] * self.prior.term_design
         direct[:, -k - 1 :] = self._warping_as_coefficients()
         added = (solve_triangular(self.root, direct) - rates.absorbed) @ theta_root
         inner = np.eye(len(added)) + added @ added.T
@@ -196,7 +182,7 @@ class Posterior:
         change = weights @ self._times_variance_rates(rates.variances, weights)
         change[: BLOCKS + k] += (
             level * self._penalised(level[:, None])[:, 0]
-        ) @ self._prior.term_design
+        ) @ self.prior.term_design
         return root, float(2 * level[-1] ** 2 / (np.square(change @ theta_root).sum() + 1e-300))
 
     def _theta_root(self) -> Floats:
@@ -224,41 +210,44 @@ class Posterior:
         return rates
 
     def improved(self, iterations: int, warm: bool = False) -> "Posterior":
-        """Take Newton steps in θ until its posterior stops rising."""
-        fit, lenience = self._with_noise_in_reach(), _WARM_LENIENCE if warm else 1
+        """Take Newton steps in θ until its posterior stops rising.
+
+        A `warm` fit goes on from the last round's and will in the next, so it may stop sooner.
+        """
+        fit, least_gain = self._with_noise_in_reach(), self.tuning.least_gain[warm]
         for _ in range(iterations):
             step, predicted = fit._newton_step()
-            if predicted < lenience * _LEAST_PREDICTED_GAIN:
+            if predicted < least_gain / 2:
                 break
-            for length in _STEP_LENGTHS:
-                theta = np.clip(fit.theta + length * step, fit._prior.low, fit._prior.high)
+            for length in self.tuning.step_lengths:
+                theta = np.clip(fit.theta + length * step, fit.prior.low, fit.prior.high)
                 with suppress(np.linalg.LinAlgError):
-                    trial = Posterior(fit.data, fit.centre, theta, fit.assumed)
+                    trial = Posterior(fit.data, fit.centre, theta, fit.prior)
                     if trial.neg_log_posterior < fit.neg_log_posterior:
                         break
             else:
                 break
             fit, gained = trial, fit.neg_log_posterior - trial.neg_log_posterior
-            if gained < lenience * _LEAST_GAIN:
+            if gained < least_gain:
                 break
         return fit
 
     def _with_noise_in_reach(self) -> "Posterior":
-        """A Newton step raises a log variance that is far too low by only 1.
+        """With the noise set to that of the repeats, if theirs is far larger.
 
-        So if the repeats show more noise than the steps could reach, as after a first spike in an
-        output that seemed exact, the noise is set to theirs at once.
+        That is so after a first spike in an output that seemed exact. A Newton step would raise
+        a log variance that is far too low by only 1.
         """
         data = self.data
         if data.variances is not None or not data.squares.any():
             return self
         shortfall = np.log(np.sum(data.squares / self.noise) / data.pure_freedom)
-        if not _FAR_TOO_QUIET < shortfall < np.inf:
+        if not self.tuning.far_too_quiet < shortfall < np.inf:
             return self
         theta = self.theta.copy()
         at_centre = self.hyper.noise_at(np.zeros(len(self.centre)))
         Hyperparameters(theta).noise[0] = np.log(at_centre) + shortfall
-        return Posterior(data, self.centre, np.minimum(theta, self._prior.high), self.assumed)
+        return Posterior(data, self.centre, np.minimum(theta, self.prior.high), self.prior)
 
     @cached_property
     def _noise_design(self) -> Floats:
@@ -283,15 +272,16 @@ class Posterior:
             self._derivatives.gradient.copy(),
             self._derivatives.information.copy(),
         )
-        held = np.where(gradient > 0, self.theta <= self._prior.low, self.theta >= self._prior.high)
+        held = np.where(gradient > 0, self.theta <= self.prior.low, self.theta >= self.prior.high)
         gradient[held], information[held], information[:, held] = 0, 0, 0
-        damping = np.abs(gradient) / _LONGEST_STEP + held + 1e-9 * information.diagonal()
+        longest = self.tuning.longest_step
+        damping = np.abs(gradient) / longest + held + 1e-9 * information.diagonal()
         step = -np.linalg.solve(information + np.diag(damping), gradient)
-        return step / max(1.0, np.abs(step).max() / _LONGEST_STEP), float(-gradient @ step / 2)
+        return step / max(1.0, np.abs(step).max() / longest), float(-gradient @ step / 2)
 
     @cached_property
     def _derivatives(self) -> _Derivatives:
-        data, beta, design = self.data, self.coefficients, self._prior.term_design
+        data, beta, design = self.data, self.coefficients, self.prior.term_design
         k = len(self.centre)
         whitened, weighted_residuals, noise_design = (
             self._whitened,
@@ -306,7 +296,7 @@ class Posterior:
         shares = self._t**2 * np.exp(self.hyper.relevance)
         shares *= self.basis.remainder_order / (shares.sum(axis=1, keepdims=True) + 1e-300)
         by_bend, by_power = self._warping_sensitivities
-        truncations = self.hyper.truncation_at(self._t)
+        truncations = self.hyper.truncation_at(self._t, self.basis.remainder_order)
         variance_rates = np.column_stack(
             [
                 np.zeros((len(weighted_residuals), BLOCKS)),
@@ -348,8 +338,8 @@ class Posterior:
         within = self._repeats_worth * data.squares / self.noise
         gradient[noise] += (self._repeats_worth * (data.counts - 1) - within) @ noise_design / 2
         information[noise, noise] += (noise_design.T * within) @ noise_design / 2
-        gradient += self._prior.precision @ (self.theta - self._prior.mean)
-        return _Derivatives(gradient, information + self._prior.precision, variance_rates, absorbed)
+        gradient += self.prior.precision @ (self.theta - self.prior.mean)
+        return _Derivatives(gradient, information + self.prior.precision, variance_rates, absorbed)
 
     @cached_property
     def _warping_sensitivities(self) -> tuple[Floats, Floats]:

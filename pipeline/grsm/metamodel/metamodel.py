@@ -1,34 +1,30 @@
-"""The metamodel: the surfaces of all responses around one centre, and their joint uncertainty.
+"""The metamodel: the fits of all criteria around one centre, and their joint uncertainty.
 
-Criterion 0 is the objective, and response j is feasible where its latent mean is at most
-``limits[j − 1]``. The coefficients of two responses are correlated as their noise is. Where
-the model fails in a region, that region's edge is one more constraint, after the study's own.
+Criterion 0 is the objective, and criterion j holds where its latent mean is at most
+``limits[j − 1]``. The coefficients of two criteria are correlated as their noise is. Where the
+model fails in a region, that region's edge is one more limit, after the study's own.
 """
 
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.special import stdtrit
 
-from grsm.arrays import Bools, Floats, Ints
-from grsm.metamodel.edges import EdgeSurface, fit_failing_region, fit_floor
-from grsm.metamodel.fitting import fit_surface
-from grsm.metamodel.kinds import Kind, Nature, natures_of
-from grsm.metamodel.observations import distinct_points
-from grsm.metamodel.regression import RegressionSurface, WarmStart
-from grsm.metamodel.surface import Surface
-from grsm.problem.frame import inside
+from grsm.arrays import Bools, Floats
+from grsm.metamodel.edges import EdgeSurface, fit_failing_region
+from grsm.metamodel.fitted import FittedEdge
+from grsm.metamodel.kinds.registry import kind_of, samples_of
+from grsm.metamodel.observations import usable_rows
+from grsm.metamodel.regression import WarmStart
+from grsm.problem.frame import Frame, inside
 from grsm.problem.history import History
 from grsm.problem.problem import Problem
-
-_PRIOR_RUNS = 5  # of uncorrelated noise, towards which a correlation is shrunk
-# What a limit on the lattice is raised by, so that the fit's error cannot rule out equality.
-_LATTICE_ERRORS, _LATTICE_SPREADS = 4.0, 1e-4
-_FAR_INSIDE = 1e9
+from grsm.problem.space import least_runs
 
 
 class Metamodel:
-    """A surface for each response. Everything here is on the surfaces' latent scales."""
+    """Points are in the window's units, and values on the surfaces' latent scales."""
 
     def __init__(
         self,
@@ -37,78 +33,73 @@ class Metamodel:
         centre: Floats,
         warm_starts: list[WarmStart] | None = None,
     ) -> None:
-        """`problem` and `history` may be zoomed. Only the runs in the window are fitted."""
+        """All runs show the criteria's kinds, but only those in the window are fitted."""
         self.problem, self.history, self.centre = problem, history, centre
+        self.frame, self.tuning = problem.space.frame, problem.tuning
         usable = usable_rows(problem, history, centre)
-        self.natures = natures_of(problem, history[usable])
+        self.kinds = [kind_of(sample) for sample in samples_of(problem, history[usable])]
         self.rows = usable[inside(history.u[usable])]
-        """Of the `runs`, in the history."""
+        """Where the fitted `runs` are in the history."""
         self.runs = history[self.rows]
-        self.surfaces: list[Surface] = []
-        self.warm_starts: list[WarmStart] = []
-        self._latents: dict[bytes, Floats] = {}
-        self._cliffs = np.zeros(history.y.shape, dtype=bool)
-        limits = [
-            self._fit(j, warm_start)
-            for j, warm_start in enumerate(warm_starts or [{}] * len(self.natures))
+        samples, starts = samples_of(problem, self.runs), warm_starts or [{}] * len(self.kinds)
+        self.fits = [
+            kind.fit(sample, centre, start)
+            for kind, sample, start in zip(self.kinds, samples, starts, strict=True)
         ]
+        self.warm_starts = [fit.warm_start for fit in self.fits]
+        self._cliffs = np.zeros(history.y.shape, dtype=bool)
+        for j, fit in enumerate(self.fits):  # a run that meets a limit is of use, however high
+            self._cliffs[self.rows, j] = fit.beyond_cliff & ((j == 0) | (self.runs.y[:, j] > 0))
         self.failing_region = self._failing_region()
         if self.failing_region is not None:
-            self.surfaces.append(self.failing_region)
-            limits.append(0.0)
-        self.limits: Floats = np.array(limits[1:])
+            self.fits.append(FittedEdge(self.failing_region, 0.0))
+        self.surfaces = [fit.surface for fit in self.fits]
+        self.limits: Floats = np.array([fit.limit for fit in self.fits[1:]])
+        self._latents: dict[bytes, Floats] = {}
 
-    def _fit(self, j: int, warm_start: WarmStart) -> float:
-        """Add a response's surface, and return its limit on that surface's latent scale."""
-        u, y, nature = self.runs.u, self.runs.y[:, j], self.natures[j]
-        if nature.kind == Kind.FLOORED and np.any(y > 0):
-            self.surfaces.append(fit_floor(u, np.maximum(y, 0), self.centre, nature.blurred))
-            self.warm_starts.append({})
-            return 0.0
-        if nature.kind == Kind.FLOORED:  # and met all over the window
-            y, nature = np.zeros(len(y)), Nature(Kind.FLOORED, repeats=True)
-        response = self.problem.criteria[j]
-        surface, learnt, beyond_cliff = fit_surface(
-            u, y, self.centre, nature, warm_start, response.zero, streams=self.runs.streams
-        )
-        if response.quantile:
-            surface.widen_level(response.quantile.level_error)
-        self.surfaces.append(surface)
-        self.warm_starts.append(learnt)
-        self._cliffs[self.rows, j] = beyond_cliff & ((j == 0) | (y > 0))
-        if nature.kind == Kind.FLOORED:
-            return _FAR_INSIDE
-        error = surface.latent(self.centre[None])[1][0]
-        slack = max(_LATTICE_ERRORS * error, _LATTICE_SPREADS) if nature.on_lattice else 0.0
-        return float(surface.link.latent(0.0) + slack)
+    @classmethod
+    def in_frame(
+        cls,
+        frame: Frame,
+        problem: Problem,
+        history: History,
+        centre: Floats,
+        warm_starts: list[WarmStart] | None = None,
+    ) -> Self:
+        """The fit to the runs in the `frame`'s window. The other arguments are the whole box's."""
+        centre = frame.to_window(centre)
+        return cls(problem.in_frame(frame), history.in_frame(frame), centre, warm_starts)
+
+    @property
+    def centre_in_box(self) -> Floats:
+        return self.frame.to_box(self.centre)
 
     def _failing_region(self) -> EdgeSurface | None:
         """Where runs fail, or lie beyond a cliff."""
         seen = inside(self.history.u)
-        failed = (~self.history.ok | self.beyond_cliff)[seen]
-        return (
-            fit_failing_region(self.history.u[seen], failed, self.centre) if failed.any() else None
-        )
+        if not (failed := (~self.history.ok | self.beyond_cliff)[seen]).any():
+            return None
+        return fit_failing_region(self.history.u[seen], failed, self.centre, self.tuning.fit)
 
     @property
     def too_few_runs(self) -> bool:
-        """Without a plane and two runs to spare, the noise is a guess."""
-        return len(self.runs) < len(self.centre) + 3
+        """Whether the noise is still a guess."""
+        return len(self.runs) < least_runs(len(self.centre))
 
     @cached_property
     def beyond_cliff(self) -> Bools:
-        """The runs of the history that some response has left out, and that are of no use."""
+        """The runs of the history that some criterion has left out."""
         return np.asarray(self._cliffs.any(axis=1))
 
     @cached_property
     def unconfirmed(self) -> Bools:
-        """For each run and response, whether it is a single run beyond a cliff that is in doubt.
+        """For each run and criterion: it is left out as beyond a cliff, but may be a spike.
 
-        Once a response's cliff has repeated, the runs in its region are believed.
+        That is a point's only run, unless it lies in the region of a cliff that has repeated.
         """
         if not self.beyond_cliff.any():
             return self._cliffs
-        points = distinct_points(self.history.u)[1]
+        points = self.history.distinct[1]
         repeated = (np.bincount(points, self.history.ok) > 1)[points, None]
         in_region = np.zeros(len(points), dtype=bool)
         if self.failing_region is not None:
@@ -117,104 +108,93 @@ class Metamodel:
         confirmed = (self._cliffs & repeated).any(axis=0) & in_region[:, None]
         return np.asarray(self._cliffs & ~repeated & ~confirmed)
 
-    @cached_property
-    def suspects(self) -> Floats:
-        """The points beyond a cliff that have had one run, and so may be spikes."""
-        return self.history.u[self.unconfirmed.any(axis=1)]
+    def suspects(self, level: float) -> Floats:
+        """Points to run again, because their runs may be a cliff, a spike or mere chance.
 
-    @property
-    def edges(self) -> Bools:
-        """Which surfaces are edges, whose latent values have no units that last."""
-        return np.array([isinstance(surface, EdgeSurface) for surface in self.surfaces])
+        `level` is the significance level at which a single run's miss makes it one.
+        """
+        cliffs = self.history.u[self.unconfirmed.any(axis=1)]
+        return np.vstack([cliffs, *(fit.points_to_repeat(level) for fit in self.fits)])
 
     def noise(self, point: Floats) -> Floats:
-        """The standard deviation of one run of each response; 0 for an exact one or an edge."""
-        deviations = np.sqrt([surface.noise(point[None])[0] for surface in self.surfaces])
-        noisy = [nature.kind in (Kind.NOISY, Kind.EVENT) for nature in self.natures]
-        return np.asarray(deviations * np.append(noisy, False)[: len(deviations)])
+        """The standard deviation of one run of each criterion; 0 for an exact one or an edge."""
+        return np.array([fit.noise(point) for fit in self.fits])
 
     @cached_property
     def freedom(self) -> Floats:
-        """Each response's degrees of freedom."""
+        """Each criterion's degrees of freedom."""
         return np.array([surface.degrees_of_freedom for surface in self.surfaces])
 
+    @cached_property
+    def roughness(self) -> Floats:
+        """The standard deviation of each criterion's nugget."""
+        return np.array([surface.roughness for surface in self.surfaces])
+
     def quantiles(self, tail: float | Floats) -> Floats:
-        """How many standard errors each response exceeds with probability `tail`."""
+        """How many standard errors each criterion exceeds with probability `tail`."""
         return np.asarray(-stdtrit(self.freedom, tail))
 
     def latent(self, point: Floats) -> tuple[Floats, Floats]:
-        """Each response's mean and standard error."""
+        """Each criterion's mean and standard error."""
         if (key := point.tobytes()) not in self._latents:
-            self._latents[key] = np.array([s.latent(point[None]) for s in self.surfaces])[:, :, 0].T
+            self._latents[key] = np.array([f.latent(point[None]) for f in self.fits])[:, :, 0].T
         means, errors = self._latents[key].copy()
         return means, errors
 
+    def risks(self, point: Floats) -> Floats:
+        """The chance that each limit is broken, by the fit alone."""
+        parts = zip(self.fits, *self.latent(point), strict=True)
+        return np.array([fit.risk(mean, error) for fit, mean, error in parts])[1:]
+
     def predict(self, point: Floats) -> tuple[Floats, Floats]:
-        """`latent`, in the responses' own units."""
+        """`latent`, in the criteria's own units."""
         means, errors = self.latent(point)
         outputs = [s.link.output(mean) for s, mean in zip(self.surfaces, means, strict=True)]
         return np.array(outputs), errors * self.units(point)
 
     def units(self, point: Floats) -> Floats:
-        """The change of each response for a change of 1 on its latent scale."""
+        """The change of each criterion for a change of 1 on its latent scale."""
         means = self.latent(point)[0]
         return np.array([s.link.slope(m) for s, m in zip(self.surfaces, means, strict=True)])
-
-    def slopes(self, point: Floats) -> Floats:
-        """The responses' `gradients` in their own units; NaN for one that only passes or fails."""
-        slopes = self.gradients(point) * self.units(point)[:, None]
-        slopes[[isinstance(s, EdgeSurface) and s.measured is None for s in self.surfaces]] = np.nan
-        return slopes[: len(self.natures)]
 
     def gradients(self, point: Floats) -> Floats:
         return np.array([s.coefficients @ s.expansion(point)[1] for s in self.surfaces])
 
+    def slopes_in_box(self, point: Floats) -> Floats:
+        """The `gradients` in the criteria's own units; NaN for one that only passes or fails."""
+        slopes = self.gradients(point) * self.units(point)[:, None]
+        slopes[[not fit.has_slopes for fit in self.fits]] = np.nan
+        return slopes[: len(self.kinds)] / self.frame.widths
+
     @cached_property
     def correlation(self) -> Floats:
-        """Of the responses' noise, shrunk towards none when the runs are few."""
-        residuals = np.zeros((len(self.surfaces), len(self.runs)))
-        for row, surface in zip(residuals, self.surfaces, strict=True):
-            if isinstance(surface, RegressionSurface):
-                row[:] = surface.residuals()
+        """The correlation of the criteria's noise, shrunk towards none when the runs are few."""
+        residuals = np.zeros((len(self.fits), len(self.runs)))
+        for row, fit in zip(residuals, self.fits, strict=True):
+            if (own := fit.residuals()) is not None:
+                row[:] = own
         residuals /= np.linalg.norm(residuals, axis=1, keepdims=True) + 1e-300
-        freedom = max(len(self.runs) - len(self.centre) - 1, 0)
-        correlation: Floats = residuals @ residuals.T * freedom / (freedom + _PRIOR_RUNS)
+        freedom, prior = (
+            max(len(self.runs) - len(self.centre) - 1, 0),
+            self.tuning.fit.uncorrelated_runs,
+        )
+        correlation: Floats = residuals @ residuals.T * freedom / (freedom + prior)
         np.fill_diagonal(correlation, 1)
         return correlation
 
     def gradient_covariance(self, point: Floats) -> Floats:
-        """Of the flattened `gradients`."""
+        """The covariance of the flattened `gradients`."""
         roots = np.vstack([s.expansion(point)[1].T @ s.root for s in self.surfaces])
         k = len(point)
         return np.asarray(roots @ roots.T * np.kron(self.correlation, np.ones((k, k))))
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
-        """(responses, count, p + 1) joint draws: coefficients, then a standardised remainder."""
-        size = (len(self.surfaces), (count + 1) // 2, len(self.surfaces[0].coefficients) + 1)
+        """(criteria, count, p + 1) joint draws: coefficients, then a standardised remainder."""
+        size = (len(self.fits), (count + 1) // 2, len(self.surfaces[0].coefficients) + 1)
         normals = np.tensordot(np.linalg.cholesky(self.correlation), rng.standard_normal(size), 1)
         freedom = self.freedom[:, None, None]
         normals *= np.sqrt(freedom / rng.chisquare(freedom, (*size[:2], 1)))
         draws = np.concatenate([normals, -normals], axis=1)[:, :count]
-        for surface, rows in zip(self.surfaces, draws, strict=True):
-            rows[:, :-1] = surface.coefficients + rows[:, :-1] @ surface.root.T
+        for fit, rows in zip(self.fits, draws, strict=True):
+            rows[:, :-1] = fit.draws(rows[:, :-1])
         return draws
-
-
-def usable_rows(problem: Problem, history: History, centre: Floats) -> Ints:
-    """The runs that succeeded. A classic method gives one seed to a whole search, which leaves no
-    way to learn its effect: of those runs, only the one nearest to `centre` counts.
-    """
-    rows = distinct_runs(history)
-    if problem.learns_seed_effects or np.all(np.diff(history.streams) > 0):
-        return rows
-    rows = rows[np.argsort(np.square(history.u[rows] - centre).sum(axis=1), kind="stable")]
-    return np.sort(rows[np.unique(history.streams[rows], return_index=True)[1]])
-
-
-def distinct_runs(history: History) -> Ints:
-    """The runs that succeeded, less any that repeats a seed at the same point."""
-    rows = np.flatnonzero(history.ok)
-    if np.all(np.diff(history.streams) > 0) or not len(rows):
-        return rows
-    keys = distinct_points(history.u[rows])[1] * (history.streams.max() + 1) + history.streams[rows]
-    return rows[np.sort(np.unique(keys, return_index=True)[1])]

@@ -1,16 +1,16 @@
-"""Runs pooled by design point: the sufficient statistics of a fit."""
+"""The runs that a fit may use, pooled by design point into its sufficient statistics."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from grsm.arrays import Bools, Floats, Ints
+from grsm.arrays import Bools, Floats, Ints, distinct_points
 from grsm.metamodel.basis import basis_for
 from grsm.metamodel.local_noise import LocalNoise
 from grsm.metamodel.shared_seeds import SharedSeeds
-
-_MOST_WORK = 2e8  # points × terms² in a fit; beyond that the farthest points are left out
-_LEAST_POINTS_KEPT = 1500
+from grsm.problem.history import History
+from grsm.problem.problem import Problem
+from grsm.tuning.fit import FitTuning
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Observations:
     variances: Floats | None = None
     """The variance of each mean, where it is known and not to be estimated."""
     shared: SharedSeeds | None = None
-    """Where the fit is to allow for seed effects."""
+    """The points that share seeds, if the fit is to allow for seed effects."""
     local_noise: LocalNoise | None = None
 
     @property
@@ -37,11 +37,26 @@ class Observations:
         return Observations(self.u[kept], self.means[kept], self.counts[kept], self.squares[kept])
 
 
-def distinct_points(u: Floats) -> tuple[Floats, Ints]:
-    """The distinct rows of `u`, and which of them each row is."""
-    changes = np.append(True, (u[1:] != u[:-1]).any(axis=1))
-    distinct, index = np.unique(u[changes], axis=0, return_inverse=True)
-    return distinct, index.ravel()[np.cumsum(changes) - 1]
+def distinct_runs(history: History) -> Ints:
+    """The rows of the runs that succeeded, less any that repeats a seed at the same point."""
+    rows = np.flatnonzero(history.ok)
+    if np.all(np.diff(history.streams) > 0) or not len(rows):
+        return rows
+    keys = history[rows].distinct[1] * (history.streams.max() + 1) + history.streams[rows]
+    return rows[np.sort(np.unique(keys, return_index=True)[1])]
+
+
+def usable_rows(problem: Problem, history: History, centre: Floats) -> Ints:
+    """`distinct_runs`, as far as a fit around `centre` can allow for their shared seeds.
+
+    A classic method gives one seed to a whole line search, which leaves no way to learn its effect.
+    Of those runs, only the nearest counts.
+    """
+    rows = distinct_runs(history)
+    if problem.learns_seed_effects or np.all(np.diff(history.streams) > 0):
+        return rows
+    rows = rows[np.argsort(np.square(history.u[rows] - centre).sum(axis=1), kind="stable")]
+    return np.sort(rows[np.unique(history.streams[rows], return_index=True)[1]])
 
 
 def moments(points: Ints, y: Floats) -> tuple[Floats, Floats, Floats]:
@@ -52,11 +67,12 @@ def moments(points: Ints, y: Floats) -> tuple[Floats, Floats, Floats]:
     return counts, means, np.bincount(points, (y - means[points]) ** 2).astype(float)
 
 
-def pooled(u: Floats, y: Floats, centre: Floats) -> tuple[Observations, Ints]:
+def pooled(u: Floats, y: Floats, centre: Floats, tuning: FitTuning) -> tuple[Observations, Ints]:
     """Pool the runs by point, nearest first. Also gives each run's point; n if left out."""
     distinct, points = distinct_points(u)
     counts, means, squares = moments(points, y)
-    most = max(_LEAST_POINTS_KEPT, int(_MOST_WORK / len(basis_for(len(centre))) ** 2))
+    terms = len(basis_for(len(centre), tuning.most_inputs_by_order))
+    most = max(tuning.least_points_kept, int(tuning.most_work / terms**2))
     kept = np.argsort(np.square(distinct - centre).sum(axis=1), kind="stable")[:most]
     place = np.full(len(distinct), len(kept))
     place[kept] = np.arange(len(kept))

@@ -1,31 +1,25 @@
-"""Tell a cliff, which no polynomial should be bent to, from a spike, which is part of the mean.
+"""Runs far above the rest: cliffs, which no polynomial should be bent to, and spikes.
 
-A point is suspected if all its runs are `far_above` the others. It is cleared if a fit to the other
-points has it `explained`. A cliff repeats and a spike does not, so the method runs a suspect again
-until one has shown which it is.
+A *cliff* repeats at its point, as where a queue turns unstable or a model returns 1e9 for
+"impossible". It is left out of the fit. A *spike* is a rare large value that can come anywhere, and
+is part of the mean. One run cannot tell which it is, so the search runs a suspect again.
 """
 
 import numpy as np
 
 from grsm.arrays import Bools, Floats, Ints
+from grsm.metamodel.misfit import KNOWN, Misses
 from grsm.metamodel.observations import Observations
+from grsm.metamodel.regression import RegressionSurface
 from grsm.metamodel.surface import Surface
-
-_ABOVE_NEAR_RUNS = 4  # times the rise of the highest run near the centre
-_ABOVE_SPREAD = 6  # times the spread of the third of the points nearest to the level
-_ABOVE_MOST, _ABOVE_FEW = 5, 100  # times the range of all lower points, if they are most or few
-_ABOVE_SPIKES = 2  # times the widest range of the runs at one point
-_MOST_RANGE = 8  # of a point's runs, over the rise of its lowest: with more, the highest is a spike
-_HARMLESS = 1.3  # a rise of the errors that their own uncertainty explains
-_WITHIN_ERROR = 3  # standard errors of a prediction
-_WITHIN_NOISE = 6  # standard errors of a mean
-_MOST_VARIANCE_RATIO = 25  # of a point's own runs to the fitted noise
+from grsm.tuning.fit import FitTuning
 
 
-def far_above(data: Observations, points: Ints, y: Floats, spiky: bool) -> Bools:
-    """The points whose lowest run is far above the quarter of the runs nearest to the centre.
+def far_above(data: Observations, points: Ints, y: Floats, spiky: bool, tuning: FitTuning) -> Bools:
+    """The points that may be beyond a cliff. `points` gives each run's row in `data`.
 
-    Or it lies beyond a gap in the values that dwarfs all below, as 1e9 for "impossible" does.
+    Their lowest run is far above the runs nearest to the centre, or lies beyond a gap in the
+    values that dwarfs all below it.
     """
     n, k = data.u.shape
     if len(np.unique(y)) <= 2:
@@ -35,30 +29,34 @@ def far_above(data: Observations, points: Ints, y: Floats, spiky: bool) -> Bools
     np.maximum.at(highest, points, y)
     lowest, highest = lowest[:n], highest[:n]
 
-    near = y[points <= np.searchsorted(np.cumsum(data.counts), data.counts.sum() / 4)]
+    nearest = data.counts.sum() * tuning.nearest_share
+    near, typical = (
+        y[points <= np.searchsorted(np.cumsum(data.counts), nearest)],
+        n / tuning.typical_points,
+    )
     level = np.median(near)
-    spread = np.sort(np.abs(data.means - level))[: max(n // 3, k + 1)][-1]
-    bar = level + max(_ABOVE_NEAR_RUNS * (near.max() - level), _ABOVE_SPREAD * spread)
+    spread = np.sort(np.abs(data.means - level))[: max(int(typical), k + 1)][-1]
+    bar = level + max(tuning.above_near_runs * (near.max() - level), tuning.above_spread * spread)
 
     ordered = np.sort(lowest)
     ranges, lower = ordered[1:-1] - ordered[0], np.arange(2, n)
-    factors = np.where(lower > max(k + 1, n / 2), _ABOVE_MOST, _ABOVE_FEW)
-    gaps = (np.diff(ordered)[1:] > factors * ranges) & (ranges > 0) & (lower > min(k, n / 3))
+    factors = np.where(lower > max(k + 1, n / 2), tuning.above_most, tuning.above_few)
+    gaps = (np.diff(ordered)[1:] > factors * ranges) & (ranges > 0) & (lower > min(k, typical))
     if gaps.any():
         bar = min(bar, ordered[1:-1][gaps][0])
     # Where spikes are known, a single run of about their height is one more.
     spikes = np.max((highest - lowest)[lowest <= bar]) * spiky * (data.counts == 1)
-    repeats = highest - lowest < _MOST_RANGE * (lowest - level)
-    return np.asarray(repeats & (lowest > np.maximum(bar, level + _ABOVE_SPIKES * spikes)))
+    repeats = highest - lowest < tuning.most_range * (lowest - level)
+    return np.asarray(repeats & (lowest > np.maximum(bar, level + tuning.above_spikes * spikes)))
 
 
-def within_reason(data: Observations, suspects: Bools) -> bool:
+def within_reason(data: Observations, suspects: Bools, tuning: FitTuning) -> bool:
     """Whether the suspects are low enough that a smooth surface might reach them."""
     others = data.means[~suspects]
-    return bool(data.means.max() - others.max() < _ABOVE_FEW * np.ptp(others))
+    return bool(data.means.max() - others.max() < tuning.above_few * np.ptp(others))
 
 
-def does_no_harm(whole: Surface, without: Surface) -> bool:
+def does_no_harm(whole: Surface, without: Surface, tuning: FitTuning) -> bool:
     """Whether the fit with the suspects knows the level and the slopes at the centre no worse.
 
     Far runs on a steep but smooth rise only help. A polynomial that is bent to a cliff is vague.
@@ -70,22 +68,78 @@ def does_no_harm(whole: Surface, without: Surface) -> bool:
         unit = surface.link.slope(values @ surface.coefficients)
         return np.asarray(unit * np.array([level, np.linalg.norm(slopes.T @ surface.root)]))
 
-    return bool(np.all(errors(whole) <= _HARMLESS * errors(without)))
+    return bool(np.all(errors(whole) <= tuning.harmless_error * errors(without)))
 
 
-def explained(surface: Surface, data: Observations) -> Bools:
+def explained(surface: Surface, data: Observations, tuning: FitTuning) -> Bools:
     """The points that `surface`, fitted without them, accounts for.
 
-    Their excess ȳ − ŷ over the fit is mere noise, or it is within the fit's error and less than
-    the rise ŷ − ŷ(centre) that was predicted.
+    Their miss ȳ − ŷ is mere noise, or it is within the fit's error and less than the rise
+    ŷ − ŷ(centre) that was predicted.
     """
     means, errors = surface.latent(data.u)
     observed, noise = surface.link.latent(data.means), surface.noise(data.u)
-    within_error = observed - means < _WITHIN_ERROR * np.sqrt(errors**2 + noise / data.counts)
-    half_predicted = observed - means < means - surface.coefficients[-1]
-    mere_noise = observed - means < _WITHIN_NOISE * np.sqrt(noise / data.counts)
-    quiet = (
-        data.squares
-        <= _MOST_VARIANCE_RATIO * noise * data.counts * surface.link.slope(observed) ** 2
+    misses, sampling = observed - means, noise / data.counts
+    mere_noise = Misses(misses, sampling, KNOWN).scores < tuning.beyond_noise
+    within_error = Misses(misses, errors**2 + sampling, KNOWN).scores < tuning.within_error
+    half_predicted = misses < means - surface.coefficients[-1]
+    most_squares = (
+        tuning.most_variance_ratio * noise * data.counts * surface.link.slope(observed) ** 2
     )
-    return np.asarray((mere_noise | (within_error & half_predicted)) & quiet)
+    return np.asarray(
+        (mere_noise | (within_error & half_predicted)) & (data.squares <= most_squares)
+    )
+
+
+def possible_spikes(surface: RegressionSurface, level: float) -> Floats:
+    """The single run that the fit misses most at this `level`, and a point with two far apart."""
+    posterior, data, misses = surface.posterior, surface.posterior.data, surface.at_points.misses
+    beyond_noise, found = posterior.tuning.beyond_noise, [data.u[:0]]
+    scores = np.abs(misses.scores) * (data.counts == 1)
+    # The remainder may have been raised to cover the very run that it should expose.
+    raw = scores * np.sqrt(1 + posterior.remainders / posterior.sampling)
+    if (odd := (scores > level) & (raw > beyond_noise)).any():
+        found.append(data.u[[np.argmax(scores * odd)]])
+    variances = data.squares[data.counts > 1] / (data.counts[data.counts > 1] - 1)
+    if len(variances) > 2:
+        apart = data.squares > beyond_noise**2 * np.median(variances)
+        found.append(data.u[apart & (data.counts == 2)][:1])
+    return np.vstack(found)
+
+
+def has_spikes(u: Floats, points: Ints, y: Floats, tuning: FitTuning) -> bool:
+    """Whether repeats show spikes. The runs are in their order, and `points` numbers their `u`."""
+    # The latest runs are where the search is. Far from there, the noise itself may be larger.
+    distances = np.square(u - np.median(u[len(y) // 2 :], axis=0)).sum(axis=1)
+    near = distances <= np.quantile(distances, tuning.near_share)
+    found = _has_gap(points[near], y[near], tuning.spike, tuning) or _has_gap(
+        points, y, tuning.far_spike, tuning
+    )
+    return found and tuning.spikes
+
+
+def _has_gap(points: Ints, y: Floats, factor: float, tuning: FitTuning) -> bool:
+    """Whether, at some point, a gap of `factor` deviations sets a few runs apart from the others.
+
+    It must also make a good part of all the noise, or such gaps together nearly all of it. The
+    tail of a skewed law does neither.
+    """
+    order = np.argsort(points, kind="stable")
+    repeated = np.diff(points[order]) == 0
+    changes = np.abs(np.diff(y[order]))[repeated]
+    if len(changes) < tuning.least_repeats_for_spikes:
+        return False
+    usual = float(np.median(changes))
+    if 0 < np.count_nonzero(changes) <= tuning.rare_changes * len(changes):
+        return True  # it has no other noise
+    least, total = factor * usual, np.sum(changes**2)
+    if np.sum(changes[changes > least] ** 2) < tuning.all_spikes_share * total:
+        least = max(least, np.sqrt(tuning.one_spike_share * total / 2))
+    for point in np.unique(points[order][1:][repeated][changes > least]):
+        values = np.sort(y[points == point])
+        cut = int(np.argmax(np.diff(values))) + 1
+        few, many = sorted((values[:cut], values[cut:]), key=len)
+        gap = values[cut] - values[cut - 1]
+        if 2 * len(few) <= len(many) and gap > max(least, factor * many.std(ddof=1)):
+            return True
+    return False

@@ -1,22 +1,20 @@
-"""The surface of a response that is measured, and not merely passed or failed."""
+"""The surface of a criterion whose values are measured, and not merely passed or failed."""
 
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import fdtrc
 
 from grsm.arrays import Floats, Ints
+from grsm.metamodel.basis import Block
 from grsm.metamodel.links import Link, LinkKind, binomial_variance
 from grsm.metamodel.marginal_likelihood import Posterior
+from grsm.metamodel.misfit import KNOWN, FTest, Misses
 from grsm.metamodel.surface import Surface
 
 WarmStart = dict[str, list[float]]
-"""By the name of each fit tried, where a later one to much the same runs can start from."""
-
-_LEAST_FREEDOM = 3.0  # the least with which Student's t has a variance
-_MARGIN = 2.0  # standard errors: the quantile at which skewness is allowed for
+"""The hyperparameters of each fit that was tried, by its name, for the next fit to start from."""
 
 
 class AtPoints(NamedTuple):
@@ -24,21 +22,29 @@ class AtPoints(NamedTuple):
 
     means: Floats
     errors: Floats
-    surprises: Floats
-    """By how many standard deviations a point's mean exceeds what the other points predict."""
+    misses: Misses
+    """Of each point's mean, from what the other points predict for it."""
 
 
 class RegressionSurface(Surface):
     def __init__(self, posterior: Posterior, link: Link, points: Ints, y: Floats) -> None:
         """`points` gives each run's row in the posterior's data, or −1 if it was left out."""
-        self.posterior = posterior = posterior.with_inflated_variances()
+        tuning, self.basis = posterior.tuning, posterior.basis
+        if tuning.inflate_variances:
+            posterior = posterior.with_inflated_variances()
+        self.posterior = posterior
         self.centre, self.hyper, self.link = posterior.centre, posterior.hyper, link
         self.points, self._y = points, y
         self.coefficients = posterior.coefficients
         self.root, freedom = posterior.uncertainty()
-        self.degrees_of_freedom = float(np.clip(freedom, _LEAST_FREEDOM, 1e6))
+        self.degrees_of_freedom = float(np.clip(freedom, tuning.least_freedom, 1e6))
         if link.kind != LinkKind.ODDS:
             self.root[-1] *= self._skewness_allowance()  # the intercept's row
+
+    @property
+    def limit(self) -> float:
+        """The latent value at which the criterion is 0."""
+        return float(self.link.latent(0.0))
 
     def widen_level(self, error: float) -> None:
         """Add a standard error, in the output's units, that all the runs have in common."""
@@ -48,7 +54,7 @@ class RegressionSurface(Surface):
 
     @cached_property
     def at_points(self) -> AtPoints:
-        """A point's own runs tell its remainder ρ, which the polynomial f leaves out.
+        """The polynomial f at each point, plus what that point's own runs tell of its remainder.
 
         With r the remainder's variance, the best linear prediction is f + r · V⁻¹(ȳ − f). Without
         shared seeds that is f + w(ȳ − f), where w is r's share of the variance of the mean ȳ.
@@ -59,11 +65,12 @@ class RegressionSurface(Surface):
         weighted = posterior.covariance.whiten(posterior.covariance.whiten(features), True)
         of_fit = np.square((features - remainders[:, None] * weighted) @ self.root).sum(axis=1)
         own = remainders * precisions * posterior.unshared
+        left = precisions * np.maximum(1 - posterior.leverages(), 1e-6)
+        freedom = max(self.degrees_of_freedom, posterior.tuning.steady_freedom)
         return AtPoints(
             posterior.fitted + remainders * posterior.weighted_residuals,
             np.sqrt(own + of_fit),
-            posterior.weighted_residuals
-            / np.sqrt(precisions * np.maximum(1 - posterior.leverages(), 1e-6)),
+            Misses(posterior.weighted_residuals, left, freedom),
         )
 
     def seed_correlation(self, distances: Floats) -> Floats:
@@ -75,35 +82,38 @@ class RegressionSurface(Surface):
         """By what factor the slopes' variance would be larger, had no runs shared a seed."""
         shared, k = self.posterior, len(self.centre)
         unshared = Posterior(
-            replace(shared.data, shared=None), self.centre, shared.theta, shared.assumed
+            replace(shared.data, shared=None), self.centre, shared.theta, shared.prior
         )
         variances = [np.square(fit.root[-k - 1 : -1]).sum() for fit in (unshared, shared)]
         return float(variances[0] / variances[1])
 
+    def shortfall(self, u: Floats) -> Floats:
+        """How far it flattens below its parabola, as on a cone, plus the remainder's deviation."""
+        even = self.coefficients * np.isin(self.basis.blocks, (Block.QUARTIC, Block.SEXTIC))
+        return np.asarray(np.sqrt(self.remainder(u)) - self.features(u) @ even)
+
     def residuals(self) -> Floats:
         return run_residuals(self.posterior, self.link, self.points, self._y)
 
-    def lack_of_fit(self) -> tuple[float, float] | None:
-        """The F statistic against pure error, and its p-value.
+    def lack_of_fit(self) -> FTest | None:
+        """The F test against pure error; None without repeats that differ.
 
-        It covers the points that the fit relies on in full, and at least the nearest quarter.
+        It covers the points that the fit relies on in full, and in any case the nearest.
         """
         posterior, data = self.posterior, self.posterior.data
         close = posterior.remainders < posterior.unshared
-        close[: len(close) // 4] = True
-        # Each point's miss is what the others of its block leave unexplained.
-        misses = posterior.weighted_residuals / posterior.covariance.precisions
-        misfit = np.sum((misses**2 / posterior.unshared)[close])
-        freedom = np.sum(1 - posterior.leverages()[close])
-        if self.link.kind == LinkKind.ODDS:
-            pure, pure_freedom = 1.0, 1e9
-        else:
-            pure_freedom = data.pure_freedom
-            pure = np.sum(data.squares / posterior.noise) / max(pure_freedom, 1)
-        if freedom < 1 or not (data.squares.any() or data.variances is not None):
+        close[: int(len(close) * posterior.tuning.nearest_share)] = True
+        dimensions = float(np.sum(1 - posterior.leverages()[close]))
+        if dimensions < 1 or not (data.squares.any() or data.variances is not None):
             return None
-        statistic = float(misfit / freedom / max(pure, 1e-100))
-        return statistic, float(fdtrc(freedom, pure_freedom, statistic))
+        pure, freedom = 1.0, KNOWN
+        if data.variances is None:
+            freedom = data.pure_freedom
+            pure = max(np.sum(data.squares / posterior.noise) / max(freedom, 1), 1e-100)
+        # Each point's miss is what the others on its seeds leave unexplained.
+        misses = (posterior.weighted_residuals / posterior.covariance.precisions)[close]
+        variances = posterior.unshared[close]
+        return Misses(misses, variances, freedom, dimensions=dimensions, scale=pure).joint_test()
 
     def noise(self, u: Floats) -> Floats:
         if self.link.kind != LinkKind.ODDS:
@@ -112,8 +122,9 @@ class RegressionSurface(Surface):
         return 1 / binomial_variance(self.features(u) @ self.coefficients)
 
     def _skewness_allowance(self) -> float:
-        """A factor on the level's error. Runs that lack their share of high values also vary less.
+        """A factor on the level's error, for noise with a long upper tail.
 
+        Runs that lack their share of high values have both a low mean and a low variance.
         By Johnson's correction, the quantile z of a studentised mean of n runs with skewness γ is
         z + γ(2z² + 1) / (6√n). Of the sample's γ, what normal noise might give is taken off.
         """
@@ -121,9 +132,13 @@ class RegressionSurface(Surface):
         variance = np.mean(residuals**2)
         if variance == 0:
             return 1.0
-        skewness = np.mean(residuals**3) / variance**1.5 - _MARGIN * np.sqrt(6 / len(residuals))
+        tuning = self.posterior.tuning
+        z = tuning.skewness_quantile
+        skewness = np.mean(residuals**3) / variance**1.5 - z * np.sqrt(6 / len(residuals))
+        if skewness <= 0 or not tuning.allow_for_skewness:
+            return 1.0
         runs = max(float(self.noise(self.centre[None])[0] / (self.root[-1] @ self.root[-1])), 1.0)
-        allowance = max(skewness, 0) * (2 * _MARGIN**2 + 1) / (6 * _MARGIN * np.sqrt(runs))
+        allowance = skewness * (2 * z**2 + 1) / (6 * z * np.sqrt(runs))
         return float(1 + min(allowance, 1.0))
 
 

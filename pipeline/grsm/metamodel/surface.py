@@ -1,4 +1,4 @@
-"""One response's surface: a fit to all runs that is most accurate near its centre.
+"""One criterion's surface: a fit to all runs that is most accurate near its centre.
 
 On the link's latent scale, the mean at u is φ(u)ᵀβ and its variance |φ(u)ᵀ · root|² + remainder(u),
 where β are the `coefficients` and Cov β = root · rootᵀ.
@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from grsm.arrays import Floats
-from grsm.metamodel.basis import Basis, basis_for, expand, hessians
+from grsm.metamodel.basis import Basis, expand, hessians
 from grsm.metamodel.hyperparameters import Hyperparameters
 from grsm.metamodel.links import Link
 from grsm.metamodel.warping import Warping
@@ -20,15 +20,12 @@ class Surface(ABC):
     """The posterior of a polynomial on the `link`'s latent scale."""
 
     centre: Floats
+    basis: Basis
     hyper: Hyperparameters
     link: Link
     coefficients: Floats
     root: Floats
     degrees_of_freedom: float
-
-    @cached_property
-    def basis(self) -> Basis:
-        return basis_for(len(self.centre))
 
     @cached_property
     def warping(self) -> Warping:
@@ -44,7 +41,7 @@ class Surface(ABC):
         """The variance of one run, on the latent scale."""
 
     def seed_correlation(self, distances: Floats) -> Floats:
-        """Of two runs on one seed that lie so far apart."""
+        """The correlation of two runs on one seed that lie so far apart."""
         return np.zeros(np.shape(distances))
 
     def features(self, u: Floats) -> Floats:
@@ -53,13 +50,14 @@ class Surface(ABC):
     def remainder(self, u: Floats, centre: Floats | None = None) -> Floats:
         """The variance of what the polynomial misses at `u`, or would around another `centre`."""
         origin = 0.0 if centre is None else self.warping.apply(centre)
-        return self.hyper.remainder_at(self.warping.apply(u) - origin)
+        return self.hyper.remainder_at(self.warping.apply(u) - origin, self.basis.remainder_order)
 
     def latent(self, u: Floats) -> tuple[Floats, Floats]:
         """Means and standard errors at (n, k) points."""
         t = self.warping.apply(u)
         features = self.basis.evaluate(t)
-        variances = np.square(features @ self.root).sum(axis=1) + self.hyper.remainder_at(t)
+        remainders = self.hyper.remainder_at(t, self.basis.remainder_order)
+        variances = np.square(features @ self.root).sum(axis=1) + remainders
         return features @ self.coefficients, np.sqrt(variances)
 
     def predict(self, u: Floats) -> tuple[Floats, Floats]:
@@ -79,7 +77,10 @@ class Surface(ABC):
         """The latent mean plus `z` standard errors at one point, and the gradient of that."""
         t, rates = self.warping.with_rates(u)
         values, gradients = self.basis.expand(t, rates)
-        spread, truncation = values @ self.root, self.hyper.truncation_at(t)
+        spread, truncation = (
+            values @ self.root,
+            self.hyper.truncation_at(t, self.basis.remainder_order),
+        )
         error = np.sqrt(spread @ spread + truncation + self.roughness**2)
         weighted = t * np.exp(self.hyper.relevance)
         growth = self.basis.remainder_order * truncation / (weighted @ t + 1e-300)

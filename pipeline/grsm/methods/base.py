@@ -18,8 +18,6 @@ from grsm.problem.problem import Problem
 from grsm.result.fields import StopReason, TestOutcome
 from grsm.verdict.assessment import Assessment, assess_best, assess_without_fit
 
-_MOST_REFITS = 3  # each around the point that the last one found best
-
 
 class State(BaseModel):
     """A method's state: JSON values only, with finite numbers.
@@ -102,8 +100,8 @@ class Findings:
 
     @classmethod
     def of(cls, assessment: Assessment) -> Self:
-        """What the verdict's two witnesses show at the assessed point."""
-        window, index, fit = assessment.problem.space.frame, assessment.index, assessment.fit
+        """What the verdict's estimates show at the assessed point."""
+        index, fit = assessment.index, assessment.fit
         figures = {
             "tolerance": assessment.tolerance,
             "risk_of_infeasibility": min(assessment.risks.sum(), 1.0),
@@ -111,10 +109,10 @@ class Findings:
             "runs_at_answer": 0 if index is None else assessment.estimates.counts[index],
         }
         return cls(
-            window.to_box(assessment.point),
+            assessment.point_in_box,
             None if index is None else assessment.estimates.means[index],
             None if index is None else assessment.estimates.errors[index],
-            None if fit is None else fit.metamodel.slopes(assessment.point) / window.widths,
+            None if fit is None else fit.metamodel.slopes_in_box(assessment.point),
             tests=[] if fit is None else [fit.kkt_test, fit.lack_of_fit],
             figures={name: float(value) for name, value in figures.items() if value is not None},
             problem=assessment.problem,
@@ -165,7 +163,7 @@ class Method(ABC, Generic[S]):
         It is on another point if the runs support that one better. `state` is None if another
         release wrote it in another form.
         """
-        for _ in range(_MOST_REFITS):
+        for _ in range(self.problem.tuning.verdict.most_refits):
             assessment = assess_best(Metamodel(self.problem, history, point), point)
             if np.abs(assessment.point - point).max() <= SAME:
                 break

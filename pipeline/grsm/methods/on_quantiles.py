@@ -1,7 +1,7 @@
 """Any method that zooms, with its limits on chances turned into limits on quantiles."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -25,7 +25,7 @@ class _OnQuantiles(Method[W]):
         super().__init__(problem)
         self._build, self._plain = build, build(problem)
         self.state_type = self._plain.state_type
-        self._latest: tuple[W, History, tuple[Method[W], History]] | None = None
+        self._latest: tuple[WindowedState, History, tuple[Method[W], History]] | None = None
 
     def begin(
         self, point: Floats, history: History, context: RoundContext, rng: np.random.Generator
@@ -42,16 +42,15 @@ class _OnQuantiles(Method[W]):
         return method.step(state, history, context, rng)
 
     def assess(self, state: W | None, history: History, point: Floats) -> Assessment:
-        around: Any = state or self.state_type(point=point.tolist())
-        method, history = self._inner(around, history)
+        method, history = self._inner(state or WindowedState(point=point.tolist()), history)
         return method.assess(state, history, point)
 
     def assess_without_fit(self, history: History, point: Floats) -> Assessment:
         return self._plain.assess_without_fit(history, point)
 
-    def _inner(self, state: W, history: History) -> tuple[Method[W], History]:
-        """A race assesses a search and then steps it, on the same runs."""
+    def _inner(self, state: WindowedState, history: History) -> tuple[Method[W], History]:
+        """The method and the runs on quantiles. The last are kept, as a race asks twice."""
         if not (self._latest and self._latest[0] is state and self._latest[1] is history):
-            problem, runs = on_quantiles(self.problem, history, state.window, np.array(state.point))
+            problem, runs = on_quantiles(self.problem, history, state.frame, np.array(state.point))
             self._latest = state, history, (self._build(problem), runs)
         return self._latest[2]

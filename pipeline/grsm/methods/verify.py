@@ -8,22 +8,19 @@ from typing import Any
 import numpy as np
 
 from grsm.arrays import Floats
+from grsm.metamodel.metamodel import Metamodel
 from grsm.methods.adaptive import zoom
 from grsm.methods.adaptive.candidates import suspects
 from grsm.methods.adaptive.common_seeds import Design, first_block, streams_for
 from grsm.methods.adaptive.design import first_design, sequential_design
 from grsm.methods.adaptive.state import WindowedState
-from grsm.methods.adaptive.tuning import TUNING
 from grsm.methods.base import Findings, Method, Plan, RoundContext, Step
-from grsm.problem.frame import inside
 from grsm.problem.history import History
 from grsm.problem.problem import Problem
+from grsm.problem.space import least_runs
 from grsm.verdict.assessment import Assessment, assess, assess_without_fit
 from grsm.verdict.poll import POLL, POLL_CONTINUED, least_poll, poll_design
 from grsm.verdict.rivals import Rivals
-
-_ROUNDS = 6
-_SLOPE_WEIGHT = 0.1  # more than in a search, since the KKT test rests on the slopes
 
 
 class Verify(Method[WindowedState]):
@@ -37,6 +34,7 @@ class Verify(Method[WindowedState]):
 
     def __init__(self, problem: Problem, at: Mapping[str, Any]) -> None:
         super().__init__(problem)
+        self._tuning = problem.tuning.search
         self._point = problem.space.repair(problem.space.point_of(at))
 
     def begin(
@@ -45,13 +43,19 @@ class Verify(Method[WindowedState]):
         space, runs = self.problem.space, self._batch(context)
         if space.domain.is_a_point:
             return Plan("verification", np.tile(self._point, (runs, 1)), WindowedState(point=[0.5]))
-        window = zoom.first_window(space, self._point)
+        window = zoom.first_frame(self.problem, self._point)
         design = window.to_box(
-            first_design(space.in_frame(window), window.to_window(self._point), runs, rng)
+            first_design(
+                self.problem.in_frame(window),
+                window.to_window(self._point),
+                runs,
+                rng,
+                self._tuning.first_width,
+            )
         )
-        if self.problem.study.tolerance is None and len(design) > 2 * space.k + 6:
+        if self.problem.study.tolerance is None and len(design) > 2 * least_runs(space.k):
             design[-2] = space.start  # the default tolerance is a share of the gain over the start
-        state = WindowedState(point=self._point.tolist()).in_window(window)
+        state = WindowedState(point=self._point.tolist()).in_frame(window)
         shared = Design(design, first_block(self.problem))
         streams = streams_for(self.problem, shared, self._point, history, context)
         return Plan("first design", design, state, streams)
@@ -70,7 +74,7 @@ class Verify(Method[WindowedState]):
             return Step(findings, "budget")
         if fit is None:
             return Step(findings, self.begin(self._point, history, context, rng))
-        metamodel, window, least = fit.metamodel, state.window, least_poll(len(self._point))
+        metamodel, window, least = fit.metamodel, state.frame, least_poll(len(self._point))
         state = state.model_copy(update={"warm_starts": metamodel.warm_starts})
         # The poll comes last, when the window has settled, and takes as many rounds as it needs.
         poll = np.reshape(state.poll, (-1, len(self._point)))
@@ -79,7 +83,9 @@ class Verify(Method[WindowedState]):
             if least <= remaining < runs + len(needed):
                 poll = window.to_box(np.vstack([needed, further]))[:remaining]
         if len(poll):
-            rest = sequential_design(metamodel, fit.point, fit.optima, runs, rng, _SLOPE_WEIGHT)
+            rest = sequential_design(
+                metamodel, fit.point, fit.optima, runs, rng, self._tuning.verify_slope_weight
+            )
             design = np.vstack([poll, window.to_box(rest.u)])[:runs]
             following = state.model_copy(update={"poll": poll[runs:].tolist()})
             return Step(findings, Plan(POLL_CONTINUED if state.poll else POLL, design, following))
@@ -88,27 +94,26 @@ class Verify(Method[WindowedState]):
         if remaining > 2 * runs and not metamodel.too_few_runs:
             surprise = np.inf if assessment.overruled.any() else 0.0
             factors, _ = zoom.zoom_factors(
-                metamodel, fit.point, fit.optima, TUNING.first_radius, surprise
+                metamodel, fit.point, fit.optima, self._tuning.first_radius, surprise
             )
-        new = zoom.moved(self.problem.space, window, self._point, factors)
+        new = zoom.moved(self.problem, window, self._point, factors)
         design, block = zoom.design_in(
             *(self.problem, history, new, self._point, metamodel, fit.optima),
-            *(runs, rng, _SLOPE_WEIGHT, context.pending),
+            *(runs, rng, self._tuning.verify_slope_weight, context.pending),
         )
         again = window.to_box(suspects(metamodel))[: runs // 4]
         design[len(design) - len(again) :] = again
         streams = streams_for(self.problem, Design(design, block), self._point, history, context)
-        return Step(findings, Plan("verification", design, state.in_window(new), streams))
+        return Step(findings, Plan("verification", design, state.in_frame(new), streams))
 
     def assess(self, state: WindowedState | None, history: History, point: Floats) -> Assessment:
         state = state or WindowedState(point=self._point.tolist())
-        window = state.window
-        if (
-            self.problem.space.domain.is_a_point
-            or not inside(window.to_window(history.u[history.ok])).any()
-        ):
+        window = state.frame
+        if self.problem.space.domain.is_a_point or not window.holds(history.u[history.ok]).any():
             return self.assess_without_fit(history, point)
-        metamodel = zoom.fit_in(self.problem, history, window, self._point, state.warm_starts)
+        metamodel = Metamodel.in_frame(
+            window, self.problem, history, self._point, state.warm_starts
+        )
         return self._among_choices(assess(metamodel, metamodel.centre, given=True))
 
     def assess_without_fit(self, history: History, point: Floats) -> Assessment:
@@ -121,5 +126,7 @@ class Verify(Method[WindowedState]):
         return replace(assessment, rivals=Rivals(untried_choices=others))
 
     def _batch(self, context: RoundContext) -> int:
-        runs = max(self.problem.space.k + 3, math.ceil(context.budget / _ROUNDS))
+        runs = max(
+            least_runs(self.problem.space.k), math.ceil(context.budget / self._tuning.verify_rounds)
+        )
         return min(self.problem.study.batch or runs, context.remaining)

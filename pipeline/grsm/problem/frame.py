@@ -1,4 +1,9 @@
-"""The window: the part of the box that a fit covers, in the whole box's coded units."""
+"""The frame: the map between the box's coded units and those of a window in it.
+
+The *box* is the unit cube of all the inputs' ranges. A fit covers only a *window* of it, and works
+in units in which that window is the unit cube. Runs enter those units in `Metamodel.in_frame`.
+Points leave them in `Design.in_box`, and in the properties whose names end in ``_in_box``.
+"""
 
 from dataclasses import dataclass
 from typing import Self
@@ -7,12 +12,16 @@ import numpy as np
 
 from grsm.arrays import Bools, Floats
 
-_ALIKE = 0.1  # a change of width that a fit's hyperparameters hardly notice
+SAME_IN_WINDOW = 1e-7
+"""Points of a window that are nearer than this differ only by rounding."""
+
 _ROUNDING = 1e-6  # of a window's width
 
 
 @dataclass(frozen=True)
 class Frame:
+    """``box = low + widths · window``, for one point (k,) or many (n, k)."""
+
     low: Floats
     widths: Floats
 
@@ -26,24 +35,32 @@ class Frame:
         widths = np.minimum(widths, 1.0)
         return cls(np.clip(point - widths / 2, 0, 1 - widths), widths)
 
-    @property
-    def high(self) -> Floats:
-        return self.low + self.widths
+    @classmethod
+    def from_corners(cls, corners: list[list[float]]) -> Self:
+        return cls(*np.array(corners))
 
     @property
     def corners(self) -> list[list[float]]:
         """`low` and `widths`, as JSON values."""
         return [self.low.tolist(), self.widths.tolist()]
 
-    def is_sized_like(self, other: "Frame") -> bool:
-        return bool(np.allclose(self.widths, other.widths, rtol=_ALIKE, atol=0))
+    @property
+    def high(self) -> Floats:
+        return self.low + self.widths
+
+    def is_sized_like(self, other: "Frame", within: float) -> bool:
+        """Whether no width differs from the `other`'s by more than that share."""
+        return bool(np.allclose(self.widths, other.widths, rtol=within, atol=0))
 
     def to_window(self, u: Floats) -> Floats:
-        """Points of the box, in units in which the window is the unit cube."""
         return (u - self.low) / self.widths
 
     def to_box(self, u: Floats) -> Floats:
         return self.low + u * self.widths
+
+    def holds(self, u: Floats) -> Bools:
+        """Whether each point of the box lies in the window."""
+        return inside(self.to_window(u))
 
 
 def inside(u: Floats) -> Bools:

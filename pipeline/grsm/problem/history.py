@@ -1,11 +1,12 @@
 """The runs so far, in coded units."""
 
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from grsm.arrays import Bools, Floats, Ints
+from grsm.arrays import Bools, Floats, Ints, distinct_points
 from grsm.problem.frame import Frame
 
 SAME = 2e-15
@@ -23,7 +24,7 @@ class History:
     u: Floats
     """(n, k) coded points."""
     y: Floats
-    """(n, 1 + J) responses; a row of NaN for a failed run."""
+    """(n, 1 + J): each criterion's value; a row of NaN for a failed run."""
     rounds: Ints
     streams: Ints
     """Runs with the same stream had the same seed."""
@@ -59,10 +60,16 @@ class History:
 
     @property
     def ok(self) -> Bools:
+        """The runs that succeeded."""
         return ~np.isnan(self.y[:, 0])
 
-    def in_frame(self, window: Frame) -> Self:
-        return replace(self, u=window.to_window(self.u))
+    @cached_property
+    def distinct(self) -> tuple[Floats, Ints]:
+        """The distinct points, and which of them each run is at."""
+        return distinct_points(self.u)
+
+    def in_frame(self, frame: Frame) -> Self:
+        return replace(self, u=frame.to_window(self.u))
 
     def at(self, point: Floats) -> Bools:
         """The study's own runs at `point`."""

@@ -8,29 +8,31 @@ from scipy.special import ndtr
 
 from grsm.arrays import Floats
 
-_SMOOTHING = 0.8  # deviations each way: a slope between nearer quantiles is mostly their noise
-
 
 @dataclass(frozen=True, eq=False)
 class QuantileScale:
     """Where the quantile is y, a run's margin is y + d, and the runs have shown the law of d."""
 
     offsets: Floats
-    """Some values of d, rising ..."""
+    """Some values of d, in rising order."""
     scores: Floats
-    """... and the normal score of the chance that d is below each."""
+    """The normal score of the chance that d is below each."""
     level_error: float
     """The standard error that the quantile has from the law's shape, beside that of its fit."""
     density_error: float
     """The standard error of the logarithm of `density` at the limit."""
     zero: float | None
+    """The y from which a logarithm may be taken."""
+    smoothing: float
+    """The deviations each way over which `density` is measured."""
 
     def share_meeting(self, y: Any) -> Any:
+        """The chance that a run's margin is below 0."""
         return ndtr(self._score(-np.asarray(y)))[()]
 
     def density(self, y: float) -> float:
         """By how much `share_meeting` falls for each unit of y."""
-        half = _SMOOTHING * float(np.ptp(self.offsets) / np.ptp(self.scores))
+        half = self.smoothing * float(np.ptp(self.offsets) / np.ptp(self.scores))
         below, here, above = self._score(-y + half * np.array([-1.0, 0.0, 1.0]))
         return float(np.exp(-(here**2) / 2) / np.sqrt(2 * np.pi) * (above - below) / (2 * half))
 

@@ -18,16 +18,26 @@ from grsm.arrays import Bools, Floats
 from grsm.problem.frame import Frame
 from grsm.study.nearest import nearest_allowed
 from grsm.study.schema import Study
+from grsm.tuning.search import SearchTuning
 
-_FINE = 0.02  # of an input's range
 _ON_GRID = 1e-6  # of a step: what coding may add to a discrete input's value
-_FEW = 8  # values: so few may be codes in no true order, and cost little to try
+
+
+def least_points(k: int) -> int:
+    """The fewest distinct points for a fit in k inputs: a plane's, and one to check it."""
+    return k + 2
+
+
+def least_runs(k: int) -> int:
+    """The fewest runs for a fit that measures the noise too. It is the smallest usual round."""
+    return least_points(k) + 1
 
 
 class Space:
     """The box, its discrete inputs, and the `region` that the input constraints allow."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, tuning: SearchTuning) -> None:
+        self._tuning = tuning
         self.region, self._anchors = study.statement.region, study.statement.anchors
         self.domain, self.grid = self.region.domain, self.region.grid
         self.names = list(self.domain.free)
@@ -43,7 +53,7 @@ class Space:
         self._span = self._scaled(self.high) - self._origin
         self._whole: Space | None = None
         self.frame = Frame.whole(self.k)
-        """The part of the box that the unit cube stands for."""
+        """Its window is the part of the box that the unit cube stands for."""
 
         start, choice = self.domain.start(self.decode(np.full(self.k, 0.5)))
         self.start: Floats = self.repair(self.encode(np.clip(start, self.low, self.high)))
@@ -55,17 +65,15 @@ class Space:
         space.choice = choice
         return space
 
-    def in_frame(self, window: Frame) -> "Space":
-        """The same inputs, coded so that `window` is the unit cube."""
+    def in_frame(self, frame: Frame) -> "Space":
+        """The same inputs, coded so that the `frame`'s window is the unit cube."""
         whole = self._whole or self
         space = copy.copy(whole)
-        space._whole, space.frame, space.start = whole, window, window.to_window(whole.start)
+        space._whole, space.frame, space.start = whole, frame, frame.to_window(whole.start)
         space.choice = self.choice
-        space._origin = whole._origin + window.low * whole._span
-        space._span = whole._span * window.widths
-        space.region = whole.region.measured_by(
-            whole.decode(window.high) - whole.decode(window.low)
-        )
+        space._origin = whole._origin + frame.low * whole._span
+        space._span = whole._span * frame.widths
+        space.region = whole.region.measured_by(whole.decode(frame.high) - whole.decode(frame.low))
         return space
 
     @property
@@ -92,7 +100,7 @@ class Space:
 
     def coarse(self, u: Floats) -> Bools:
         """The discrete inputs whose steps are too large to pass for continuous."""
-        return self.steps(u) >= _FINE
+        return self.steps(u) >= self._tuning.coarse_step
 
     def neighbours(self, u: Floats) -> list[Floats]:
         """The points of the box that differ from `u` by one step in one or two `coarse` inputs."""
@@ -108,7 +116,7 @@ class Space:
     def each_of_few_values(self, u: Floats) -> Floats:
         """The allowed points that differ from `u` in one input that has only a few values."""
         grid, points = self.grid, [np.empty((0, self.k))]
-        for i in np.flatnonzero(self.discrete & (grid.last - grid.first < _FEW)):
+        for i in np.flatnonzero(self.discrete & (grid.last - grid.first < self._tuning.few_values)):
             here, values = (
                 self._places(self.settings(u)),
                 np.arange(grid.first[i], grid.last[i] + 1),

@@ -11,7 +11,6 @@ from typing import Self
 import numpy as np
 
 from grsm.arrays import Bools, Floats, Ints
-from grsm.metamodel.kinds import Kind
 from grsm.metamodel.metamodel import Metamodel
 from grsm.problem.frame import inside
 from grsm.problem.history import History
@@ -20,7 +19,6 @@ from grsm.result.fields import Verdict
 from grsm.verdict import feasibility
 from grsm.verdict.best_point import best_supported
 from grsm.verdict.estimates import Estimates, estimates_from
-from grsm.verdict.feasibility import FEASIBILITY_SHARE
 from grsm.verdict.fit_at_point import FitAtPoint
 from grsm.verdict.poll import poll_stands
 from grsm.verdict.rivals import Rivals
@@ -48,7 +46,11 @@ class Assessment:
 
     @property
     def alpha(self) -> float:
-        return 1 - self.problem.study.confidence
+        return self.problem.alpha
+
+    @property
+    def point_in_box(self) -> Floats:
+        return self.problem.space.frame.to_box(self.point)
 
     @cached_property
     def index(self) -> int | None:
@@ -68,7 +70,7 @@ class Assessment:
     @cached_property
     def in_doubt(self) -> Bools:
         """The noisy constraints that a suspected cliff breaks, while it has not been run again."""
-        noisy = np.array([nature.kind == Kind.NOISY for nature in self.estimates.natures[1:]], bool)
+        noisy = np.array([kind.has_tails for kind in self.estimates.kinds[1:]], bool)
         if self.fit is None:
             return np.zeros_like(noisy)
         return np.asarray(noisy & self.fit.metamodel.unconfirmed[:, 1:].any(axis=0))
@@ -80,7 +82,7 @@ class Assessment:
 
     @property
     def feasible(self) -> bool:
-        return self.index is not None and bool(self.risks.sum() <= FEASIBILITY_SHARE * self.alpha)
+        return self.index is not None and bool(self.risks.sum() <= self.problem.feasibility_risk)
 
     @property
     def objective(self) -> float:
@@ -129,7 +131,7 @@ class Assessment:
     def overruled(self) -> Bools:
         """The responses whose runs at the point contradict the fit."""
         if self.index is None:
-            return np.zeros(len(self.estimates.natures), dtype=bool)
+            return np.zeros(len(self.estimates.kinds), dtype=bool)
         return np.asarray(self.estimates.overruled[self.index])
 
     @property
@@ -189,7 +191,7 @@ def assess_best(metamodel: Metamodel, preferred: Floats | None = None) -> Assess
     at_centre = assess(metamodel, metamodel.centre)
     estimates = at_centre.estimates
     index = None if preferred is None else estimates.index_of(preferred)
-    point = estimates.u[best_supported(estimates, metamodel, at_centre.alpha, index)]
+    point = estimates.u[best_supported(metamodel.problem, estimates, metamodel, index)]
     # Of a point outside its window, the fit has nothing to say.
     fit = FitAtPoint(metamodel, point, preliminary=True) if inside(point) else None
     return replace(at_centre, point=point, fit=fit)
@@ -201,5 +203,5 @@ def assess_without_fit(
     """From the plain runs alone: `point` if it is `given`, and else the best that they support."""
     estimates = estimates_from(problem, history, point, None)
     if not given:
-        point = estimates.u[best_supported(estimates, None, 1 - problem.study.confidence)]
+        point = estimates.u[best_supported(problem, estimates, None)]
     return Assessment(problem, history, point, estimates, None, given)

@@ -3,33 +3,31 @@
 import numpy as np
 
 from grsm.arrays import Bools, Floats
-from grsm.metamodel.edges import EdgeSurface
-from grsm.metamodel.kinds import Kind
 from grsm.metamodel.metamodel import Metamodel
 from grsm.problem.frame import inside
+from grsm.problem.problem import Problem
 from grsm.verdict.estimates import Estimates
-from grsm.verdict.feasibility import FEASIBILITY_SHARE, shown_broken
+from grsm.verdict.feasibility import shown_broken
 
-_MARGIN = 0.5  # standard errors on a fitted objective, which keep the answer where it is known
-_SHARED = 1.5  # times the least error: so much is common to all points, and does not rank them
-_LONELY = 2.5  # with this many times the error of the best known points, a point counts as plain
-_DOUBT = 1e-6  # a risk nearer than this to 0 or 1 marks a point that is far from the limit
-_RISK_SLACK = 1.25  # where no point is safe, those with this many times the least risk compete
+_CERTAIN = 1e-6  # a risk nearer than this to 0 or 1 is as good as that
 
 
 def best_supported(
-    estimates: Estimates, metamodel: Metamodel | None, alpha: float, preferred: int | None = None
+    problem: Problem,
+    estimates: Estimates,
+    metamodel: Metamodel | None,
+    preferred: int | None = None,
 ) -> int:
     """The best point shown to be feasible; else the likeliest to be; else the least violating.
 
     A `preferred` point stays the answer unless another is safer, or clearly better.
     """
-    allowed, own = FEASIBILITY_SHARE * alpha, estimates.counts > 0
-    # An event that no run has shown says nothing of where it is likelier.
-    unseen = np.array([nature.unseen for nature in estimates.natures[1:]], dtype=bool)
-    unseen &= estimates.risks.min(axis=0) > allowed
-    risks = np.where(unseen, estimates.risks.min(axis=0), estimates.risks).sum(axis=1)
-    cautious = _risks_when_picked(estimates) + _risks_at_blurred_edges(estimates, metamodel)
+    allowed, alpha, own = problem.feasibility_risk, problem.alpha, estimates.counts > 0
+    # A limit whose risks do not rank the points is given its least risk at all of them.
+    unranked = np.array([not kind.risks_rank_points for kind in estimates.kinds[1:]], dtype=bool)
+    unranked &= estimates.risks.min(axis=0) > allowed
+    risks = np.where(unranked, estimates.risks.min(axis=0), estimates.risks).sum(axis=1)
+    cautious = _risks_when_picked(estimates) + _risks_beside_runs(estimates, metamodel)
     margins = _margins(estimates)
     unknown = np.isinf(margins)
     scores = estimates.means[:, 0] + np.where(unknown, 0, margins)
@@ -39,10 +37,10 @@ def best_supported(
     )
     if not possible.any():
         return _least_violating(estimates, own)
-    within = np.asarray(((estimates.means[:, 1:] <= 0) | unseen).all(axis=1))
+    within = np.asarray(((estimates.means[:, 1:] <= 0) | unranked).all(axis=1))
     least = risks[possible].min()
     safe, shown, likeliest = cautious <= allowed, risks <= allowed, risks <= least
-    tiers = (safe, shown, within & (risks <= _RISK_SLACK * least), likeliest)
+    tiers = (safe, shown, within & (risks <= estimates.tuning.risk_slack * least), likeliest)
     eligible = next(possible & tier for tier in tiers if np.any(possible & tier))
     if risks[eligible].min() > allowed and not within[eligible].any():
         return _least_violating(estimates, eligible)
@@ -55,24 +53,38 @@ def best_supported(
 
 
 def _risks_when_picked(estimates: Estimates) -> Floats:
-    """Picking among plain means would favour the lucky, so their risks count once for each."""
-    errors = estimates.errors[:, 1:]
-    noisy = np.array([nature.kind == Kind.NOISY for nature in estimates.natures[1:]], dtype=bool)
-    lonely = noisy & (errors > _LONELY * _near_the_limit(errors, estimates.risks))
+    """Each point's summed risks, with Bonferroni's correction where they rest on its own runs.
+
+    Picking the best among plain means would else favour the lucky.
+    """
+    errors, tuning = estimates.errors[:, 1:], estimates.tuning
+    noisy = np.array([kind.has_tails for kind in estimates.kinds[1:]], dtype=bool)
+    lonely = noisy & (errors > tuning.lonely_error * _near_the_limit(errors, estimates.risks))
     alone = estimates.plain[:, 1:] | lonely
+    if not (alone.any() and tuning.allow_for_picking):
+        return np.asarray(estimates.risks.sum(axis=1))
     return np.asarray(np.sum(estimates.risks * (1 + alone * (alone.sum(axis=0) - 1)), axis=1))
 
 
 def _margins(estimates: Estimates) -> Floats:
-    """On the objective. Only the error that the best known points share is taken lightly."""
-    errors, plain = estimates.errors[:, 0], estimates.plain[:, 0]
-    shared = np.where(plain, 0, np.minimum(errors, _SHARED * errors[~plain].min(initial=np.inf)))
-    return np.asarray(_MARGIN * shared + estimates.sure * (errors - shared))
+    """What is added to each point's objective for its error.
+
+    The error that the best known points have in common cannot make one of them look better than
+    another, so it gets a small margin. The rest of an error gets the full one.
+    """
+    errors, plain, tuning = estimates.errors[:, 0], estimates.plain[:, 0], estimates.tuning
+    least = errors[~plain].min(initial=np.inf)
+    shared = np.where(plain, 0, np.minimum(errors, tuning.common_error * least))
+    return np.asarray(
+        tuning.objective_margin * shared + estimates.critical_scores * (errors - shared)
+    )
 
 
 def _near_the_limit(errors: Floats, risks: Floats) -> Floats:
-    """Each constraint's least error among the points that are in any doubt."""
-    return np.asarray(np.where((risks > _DOUBT) & (risks < 1 - _DOUBT), errors, np.inf).min(axis=0))
+    """Each limit's least error among the points where it is in any doubt."""
+    return np.asarray(
+        np.where((risks > _CERTAIN) & (risks < 1 - _CERTAIN), errors, np.inf).min(axis=0)
+    )
 
 
 def _least_violating(estimates: Estimates, eligible: Bools) -> int:
@@ -83,13 +95,9 @@ def _least_violating(estimates: Estimates, eligible: Bools) -> int:
     return int(np.lexsort([estimates.means[:, 0], total, ~eligible])[0])
 
 
-def _risks_at_blurred_edges(estimates: Estimates, metamodel: Metamodel | None) -> Floats:
-    """Clean runs meet a floored limit. But where some runs pass by luck, the edge has a say too."""
-    risks = np.zeros(len(estimates.u))
-    for nature, surface in zip(
-        estimates.natures, metamodel.surfaces if metamodel else [], strict=False
-    ):
-        if nature.blurred and isinstance(surface, EdgeSurface):
-            seen = inside(estimates.u)
-            risks[seen] += 1 - surface.chance_inside(estimates.u[seen])
+def _risks_beside_runs(estimates: Estimates, metamodel: Metamodel | None) -> Floats:
+    """What the fits add to each point's risk, where its runs may have met a limit by luck."""
+    risks, seen = np.zeros(len(estimates.u)), inside(estimates.u)
+    for fit in metamodel.fits if metamodel else []:
+        risks[seen] += fit.risk_beside_runs(estimates.u[seen])
     return risks

@@ -10,16 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grsm.arrays import Bools, Floats, Ints
-from grsm.metamodel.observations import distinct_points, moments
+from grsm.arrays import Bools, Floats, Ints, distinct_points
+from grsm.metamodel.observations import moments
 from grsm.problem.history import History
-
-_HARMLESS = 0.3  # times √n: a bias of up to 0.6 standard errors, before it is offset
-_ALWAYS_HARMLESS = 2  # runs, so that a small study survives a hung one or two
-_LEAST_SHARE = 0.25  # of the runs: a sure answer from fewer is worth less than a guess from all
-_AMONG = 30  # the quickest of so many runs is about as far below the mean as a cut one is above
-_FEWEST = 10  # runs for each that is left out
-_ERRORS = 2.0  # standard errors added to a measured correlation
+from grsm.tuning.verdict import VerdictTuning
 
 
 class Judged(NamedTuple):
@@ -28,22 +22,23 @@ class Judged(NamedTuple):
     """False if so many slow runs are missing that no claim can be made."""
 
 
-def judged_runs(asked: History, finished: Bools, seconds: Floats) -> Judged:
+def judged_runs(asked: History, finished: Bools, seconds: Floats, tuning: VerdictTuning) -> Judged:
     """Which of the study's own runs a verdict may use, given each finished one's length."""
     if finished.all():
         return Judged(finished)
-    judged = finished & (asked.rounds <= unbiased_rounds(asked, finished, seconds))
-    if judged.sum() < _LEAST_SHARE * finished.sum():
+    judged = finished & (asked.rounds <= unbiased_rounds(asked, finished, seconds, tuning))
+    if judged.sum() < tuning.least_judged_share * finished.sum():
         return Judged(finished, sound=False)
-    holes = np.count_nonzero(~finished[: np.flatnonzero(judged).max(initial=0)])
-    # One more slow run is what ends the judged ones.
+    holes = int(np.sum(~finished[: np.flatnonzero(judged).max(initial=0)]))
+    # If the judged runs end before the last, one more slow run is the cause.
     trimmed = holes + (not judged[-1])
-    latest = np.flatnonzero(judged & asked.ok & (seconds > 0))[-_AMONG * trimmed :]
-    judged[latest[np.argsort(seconds[latest])[: min(trimmed, len(latest) // _FEWEST)]]] = False
+    latest = np.flatnonzero(judged & asked.ok & (seconds > 0))[-tuning.trimmed_among * trimmed :]
+    trimmed = min(trimmed, len(latest) // tuning.least_kept_a_trimmed_run)
+    judged[latest[np.argsort(seconds[latest])[:trimmed]]] = False
     return Judged(judged)
 
 
-def unbiased_rounds(asked: History, finished: Bools, seconds: Floats) -> int:
+def unbiased_rounds(asked: History, finished: Bools, seconds: Floats, tuning: VerdictTuning) -> int:
     """How many of the first rounds lack few enough runs.
 
     Runs start in their order, so those after the last that has finished are not picked by length.
@@ -54,13 +49,15 @@ def unbiased_rounds(asked: History, finished: Bools, seconds: Floats) -> int:
         return int(rounds.max(initial=0))
     lacking, had = np.cumsum(np.bincount(rounds, missing)), np.cumsum(np.bincount(rounds, ~missing))
     timed = asked.ok & (seconds > 0)
-    correlation = _most_correlation(asked[timed], np.log(seconds[timed]))
-    allowed = np.maximum(_HARMLESS * np.sqrt(had) / correlation, _ALWAYS_HARMLESS)
+    correlation = _most_correlation(asked[timed], np.log(seconds[timed]), tuning.correlation_errors)
+    allowed = np.maximum(
+        tuning.harmless_missing * np.sqrt(had) / correlation, tuning.always_harmless_missing
+    )
     return int(np.flatnonzero((lacking <= allowed) & (had > 0)).max(initial=0))
 
 
-def _most_correlation(runs: History, log_seconds: Floats) -> float:
-    """An upper bound on |ρ| for any response, from the runs that repeat a point."""
+def _most_correlation(runs: History, log_seconds: Floats, errors: float) -> float:
+    """An upper bound on |ρ| for any criterion: so many `errors` above that among repeats."""
     if not len(runs):
         return 1.0
     points = distinct_points(runs.u)[1]
@@ -68,7 +65,7 @@ def _most_correlation(runs: History, log_seconds: Floats) -> float:
     found = np.abs(
         [_standardised(points, y) @ _standardised(points, log_seconds) for y in runs.y.T]
     )
-    return float(min(found.max() + _ERRORS / np.sqrt(max(freedom, 1)), 1.0))
+    return float(min(found.max() + errors / np.sqrt(max(freedom, 1)), 1.0))
 
 
 def _standardised(points: Ints, values: Floats) -> Floats:

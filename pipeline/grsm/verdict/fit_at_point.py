@@ -1,4 +1,4 @@
-"""The first witness: what the fit says of one point, whether or not it has been run."""
+"""What the fit says of one point, whether or not it has been run."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,15 +10,9 @@ from grsm.arrays import Floats, Ints
 from grsm.metamodel.metamodel import Metamodel
 from grsm.result.fields import TestOutcome
 from grsm.verdict import kkt, optimality_gap
-from grsm.verdict.feasibility import FEASIBILITY_SHARE
 from grsm.verdict.kinks import kink_allowance
-from grsm.verdict.lack_of_fit import lack_of_fit
-from grsm.verdict.local_optima import NEIGHBOURHOOD, LocalOptima, expansions, find_optima
+from grsm.verdict.local_optima import LocalOptima, expansions, find_optima
 from grsm.verdict.tolerance import working_tolerance
-
-_PRELIMINARY_DRAWS = 64
-_DRAWS_IN_TAIL = 5  # beyond the gap bound, so that its quantile is steady
-_DRAWS = (400, 4000)  # the fewest and the most
 
 
 @dataclass(frozen=True)
@@ -32,7 +26,7 @@ class FitAtPoint:
 
     @property
     def alpha(self) -> float:
-        return 1 - self.metamodel.problem.study.confidence
+        return self.metamodel.problem.alpha
 
     @cached_property
     def tolerance(self) -> float:
@@ -46,17 +40,17 @@ class FitAtPoint:
     def gap_bound(self) -> float:
         """Where the objective is rough, a point nearby may lie below the polynomial by chance."""
         roughness = self.metamodel.surfaces[0].roughness * self.metamodel.units(self.point)[0]
-        bound = optimality_gap.gap_bound(self.gaps, self._gap_risk)
+        bound = optimality_gap.gap_bound(self.gaps, self.metamodel.problem.gap_risk)
         kink = kink_allowance(
             self.metamodel, self.point, self.optima.weights, self._scale, not self.preliminary
         )
-        return float(bound + max(-ndtri(self._gap_risk) * roughness, kink))
+        return float(bound + max(-ndtri(self.metamodel.problem.gap_risk) * roughness, kink))
 
     @cached_property
     def optima(self) -> LocalOptima:
         """With coarse integer inputs held, so that the multipliers belong to their values."""
         held = self.metamodel.problem.space.coarse(self.point)
-        return find_optima(self.metamodel, self.point, self._draws, NEIGHBOURHOOD, held)
+        return find_optima(self.metamodel, self.point, self._draws, held=held)
 
     @property
     def gradients(self) -> Floats:
@@ -86,14 +80,18 @@ class FitAtPoint:
 
     @cached_property
     def lack_of_fit(self) -> TestOutcome:
-        return lack_of_fit(self.metamodel, self.alpha)
-
-    @property
-    def _gap_risk(self) -> float:
-        return (1 - FEASIBILITY_SHARE) * self.alpha
+        """The worst of the criteria's F tests against pure error, with Bonferroni's correction."""
+        if not (tests := [test for fit in self.metamodel.fits if (test := fit.lack_of_fit())]):
+            return TestOutcome(name="lack_of_fit")
+        statistic, p_value = min(tests, key=lambda test: test.p_value)
+        p_value = min(1.0, p_value * len(tests))
+        return TestOutcome(
+            name="lack_of_fit", statistic=statistic, p_value=p_value, rejected=p_value < self.alpha
+        )
 
     @cached_property
     def _draws(self) -> Floats:
-        full = int(np.clip(_DRAWS_IN_TAIL / self._gap_risk, *_DRAWS))
-        count = _PRELIMINARY_DRAWS if self.preliminary else full
+        tuning = self.metamodel.tuning.verdict
+        full = int(np.clip(tuning.draws_in_tail / self.metamodel.problem.gap_risk, *tuning.draws))
+        count = tuning.preliminary_draws if self.preliminary else full
         return self.metamodel.draw(count, np.random.default_rng(0))

@@ -10,10 +10,6 @@ from grsm.metamodel.metamodel import Metamodel
 from grsm.result.fields import TestOutcome
 from grsm.stats.kkt import conditioning_test, wald_test
 
-_CLEARLY_SLACK = 3.5  # standard errors: more than any margin of safety
-_CHEAP_REACH = 4  # times as far may a limit lie, if its slack is worth less than the tolerance
-_TOUCHING = 0.005  # of the window: a slack that nobody would call one
-
 
 def binding_at(metamodel: Metamodel, point: Floats, multipliers: Floats, tolerance: float) -> Bools:
     """The constraints with a multiplier that the point is near, as complementary slackness asks.
@@ -21,13 +17,13 @@ def binding_at(metamodel: Metamodel, point: Floats, multipliers: Floats, toleran
     Near means a slack within the noise, or one that is worth less than the tolerance.
     """
     means, errors = metamodel.latent(point)
-    space = metamodel.problem.space
+    space, tuning = metamodel.problem.space, metamodel.tuning.verdict
     slacks = np.concatenate([metamodel.limits - means[1:], -space.excess(point)])
     gradients = np.vstack([metamodel.gradients(point)[1:], space.excess_gradients(point)])
-    reach = _TOUCHING * np.abs(gradients).sum(axis=1)
-    reach[: len(errors) - 1] += _CLEARLY_SLACK * errors[1:]
+    reach = tuning.touching * np.abs(gradients).sum(axis=1)
+    reach[: len(errors) - 1] += tuning.clearly_slack * errors[1:]
     cheap = slacks * multipliers * metamodel.units(point)[0] <= tolerance
-    cheap &= slacks <= _CHEAP_REACH * reach
+    cheap &= slacks <= tuning.cheap_reach * reach
     return np.asarray((multipliers > 0) & ((slacks <= reach) | cheap))
 
 

@@ -14,9 +14,6 @@ from grsm.arrays import Bools, Floats
 from grsm.metamodel.metamodel import Metamodel
 from grsm.stats.quadratic_programme import Solutions, solve_programmes
 
-NEIGHBOURHOOD = 0.25
-"""What "nearby" means: this share of the window, which is each input's range unless zoomed."""
-
 
 @dataclass(frozen=True)
 class LocalOptima:
@@ -30,17 +27,26 @@ class LocalOptima:
     multipliers: Floats
     """For the output constraints, then for `Space.labels`."""
     gains_to_edge: Floats
-    """The fit's slope at the edge of the reach, extended to the edge of the box. Where the window
-    hides most of an input's range, each draw's own slope is."""
+    """The further gain if the slope at the end of the reach went on to the edge of the box.
+
+    That is the fit's slope, or each draw's own in an input that is zoomed in on."""
     weights: Floats
     """Of each surface in the fit's Lagrangian: 1, then the multipliers, or 0 if it has none."""
 
 
 def find_optima(
-    metamodel: Metamodel, point: Floats, draws: Floats, reach: float, held: Bools | None = None
+    metamodel: Metamodel,
+    point: Floats,
+    draws: Floats,
+    reach: float = np.inf,
+    held: Bools | None = None,
 ) -> LocalOptima:
-    """Solve near `point` for the fit and for each of `draws`, with the `held` inputs fixed."""
+    """Solve near `point` for the fit and for each of `draws`, with the `held` inputs fixed.
+
+    Steps stay within the `reach`, and in any case within `VerdictTuning.neighbourhood`.
+    """
     space, outputs = metamodel.problem.space, len(metamodel.limits)
+    tuning = metamodel.tuning.verdict
     values, gradients, hessians = expansions(metamodel, point, draws)
     linear, count = len(space.region), values.shape[1]
     input_rows = np.tile(space.excess_gradients(point)[:linear], (count, 1, 1))
@@ -49,7 +55,7 @@ def find_optima(
     room = np.hstack([metamodel.limits - values[1:].T, input_room])
 
     free = np.ones(space.k, dtype=bool) if held is None else ~held
-    limit = np.maximum(reach, space.steps(point))
+    limit = np.maximum(min(reach, tuning.neighbourhood), space.steps(point))
     low, high = -np.minimum(limit, point), np.minimum(limit, 1 - point)
 
     def solve(which: slice, weights: Floats) -> Solutions:
@@ -66,7 +72,8 @@ def find_optima(
         )
 
     weights = np.append(1.0, np.zeros(outputs + linear))
-    for _ in range(2 if outputs or space.region.formulas or (linear and space.log.any()) else 0):
+    curved = outputs or space.region.formulas or (linear and space.log.any())
+    for _ in range(tuning.lagrangian_passes if curved else 0):
         fitted = solve(slice(1), weights)
         if not (np.isfinite(fitted.gains[0]) and fitted.multipliers[0, : outputs + linear].any()):
             break

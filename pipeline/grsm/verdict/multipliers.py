@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from grsm.arrays import Floats
-from grsm.metamodel.edges import EdgeSurface
 from grsm.result.fields import Interval, Kkt
 from grsm.verdict.fit_at_point import FitAtPoint
 
@@ -26,16 +25,13 @@ def kkt_fields(fit: FitAtPoint) -> Kkt:
     multipliers = {}
     # With nothing feasible nearby, a limit has no multiplier.
     for index in binding if solved[0] and solved[1:].any() else []:
-        surface = metamodel.surfaces[1 + index] if index < outputs else None
-        if not isinstance(surface, EdgeSurface) or surface.measured:
-            rates = optima.multipliers[solved, index] * per_unit[index]
-            if index < len(problem.criteria) - 1 and (
-                scale := problem.criteria[1 + index].quantile
-            ):
-                errors = np.random.default_rng(0).normal(0, scale.density_error, len(rates) - 1)
-                rates[1:] *= np.exp(errors)
-            ends = np.quantile(rates[1:], [fit.alpha / 2, 1 - fit.alpha / 2])
-            multipliers[labels[index]] = Interval.spanning(float(rates[0]), *ends.tolist())
+        if index < outputs and not metamodel.fits[1 + index].has_slopes:
+            continue
+        rates = optima.multipliers[solved, index] * per_unit[index]
+        if index < outputs and (slope_error := problem.criteria[1 + index].slope_error):
+            rates[1:] *= np.exp(np.random.default_rng(0).normal(0, slope_error, len(rates) - 1))
+        ends = np.quantile(rates[1:], [fit.alpha / 2, 1 - fit.alpha / 2])
+        multipliers[labels[index]] = Interval.spanning(float(rates[0]), *ends.tolist())
     equalities = [c.text for c in problem.study.input_constraints if c.equality]
     return Kkt(
         binding=[*(labels[index] for index in binding), *equalities],

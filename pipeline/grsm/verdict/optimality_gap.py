@@ -7,10 +7,7 @@ import numpy as np
 
 from grsm.arrays import Floats
 from grsm.metamodel.metamodel import Metamodel
-from grsm.verdict.local_optima import NEIGHBOURHOOD, LocalOptima, find_optima
-
-_MOST_MIXED_INTEGERS = 5  # beside continuous inputs, each neighbour costs a solution per draw
-_LATTICE_STEPS = 2.5  # how far the relaxed optimum may lie for the neighbours to cover it
+from grsm.verdict.local_optima import LocalOptima, find_optima
 
 
 def gaps(
@@ -21,18 +18,19 @@ def gaps(
     `own` are the optima with the coarse integer inputs held. With `neighbours`, whole-number
     moves are tried one by one.
     """
-    space = metamodel.problem.space
+    space, tuning = metamodel.problem.space, metamodel.tuning.verdict
     steps, coarse = space.steps(point), space.coarse(point)
     gains = own.gains + own.gains_to_edge
     if coarse.any():
         # Taking whole numbers as continuous can only overstate the gain. Where that problem's
         # solution is within two steps or so, trying the neighbours themselves is sharper.
-        relaxed = find_optima(metamodel, point, draws, NEIGHBOURHOOD)
+        relaxed = find_optima(metamodel, point, draws)
         gains = np.maximum(gains, relaxed.gains + relaxed.gains_to_edge)
-        if neighbours and (coarse.all() or coarse.sum() <= _MOST_MIXED_INTEGERS):
+        affordable = coarse.all() or coarse.sum() <= tuning.most_mixed_integers
+        if neighbours and affordable and tuning.whole_number_gaps:
             whole = _lattice_gains(metamodel, point, draws, own)
             close = np.all(
-                np.abs(relaxed.steps[:, coarse]) <= _LATTICE_STEPS * steps[coarse], axis=1
+                np.abs(relaxed.steps[:, coarse]) <= tuning.lattice_steps * steps[coarse], axis=1
             )
             gains = np.where(close, whole + own.gains_to_edge, np.maximum(gains, whole))
     link = metamodel.surfaces[0].link
@@ -49,6 +47,6 @@ def _lattice_gains(metamodel: Metamodel, point: Floats, draws: Floats, own: Loca
     """The most gained by keeping the coarse inputs, as in `own`, or by going to a neighbour."""
     space, gains = metamodel.problem.space, own.gains
     for neighbour in space.neighbours(point):
-        there = find_optima(metamodel, neighbour, draws, NEIGHBOURHOOD, space.coarse(point))
+        there = find_optima(metamodel, neighbour, draws, held=space.coarse(point))
         gains = np.maximum(gains, own.objectives - there.objectives + there.gains)
     return gains

@@ -5,11 +5,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from grsm.problem.problem import Criterion
+from grsm.problem.criteria import Criterion
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.fit_at_point import FitAtPoint
 
-_NARROW = 0.4  # the ratio of the gap's low to its high quantile, above which it is well known
 _MOST_NAMED = 3
 _NO_TOLERANCE = "A tolerance of 0 cannot be proved, so the whole budget went to the search."
 
@@ -98,5 +97,6 @@ def clearly_improvable(assessment: Assessment, fit: FitAtPoint) -> bool:
             return True
     if fit.kkt_test.rejected and fit.gaps[0] > fit.tolerance:
         return True
-    low, high = np.quantile(fit.gaps[1:], [0.05, 0.95])
-    return bool(low > fit.tolerance and low > _NARROW * high)
+    tuning = assessment.problem.tuning.verdict
+    low, high = np.quantile(fit.gaps[1:], tuning.gap_quantiles)
+    return bool(low > fit.tolerance and low > tuning.known_gap * high)

@@ -7,24 +7,21 @@ from typing import Any
 import numpy as np
 
 from grsm.arrays import Floats
-from grsm.metamodel.fitting import FIT_FAILURES, fit_surface
-from grsm.metamodel.kinds import Kind, nature_of
-from grsm.metamodel.metamodel import Metamodel, usable_rows
-from grsm.metamodel.observations import distinct_points, moments
-from grsm.metamodel.regression import RegressionSurface
+from grsm.metamodel.fitting import FIT_FAILURES
+from grsm.metamodel.kinds.base import Sample
+from grsm.metamodel.kinds.registry import kind_of
+from grsm.metamodel.metamodel import Metamodel
+from grsm.metamodel.observations import moments, usable_rows
+from grsm.problem.criteria import HUGE, mean_of
 from grsm.problem.frame import inside
-from grsm.problem.problem import HUGE, Criterion
+from grsm.problem.space import least_runs
 from grsm.result.fields import Interval, Kkt, Limit, Observed, TestOutcome
 from grsm.verdict import reasons
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.budget_needed import budget_needed
-from grsm.verdict.estimates import with_fit
 from grsm.verdict.feasibility import shown_to_hold
 from grsm.verdict.multipliers import kkt_fields
-from grsm.verdict.plain_runs import plain_column, rate_ruled_out
 from grsm.verdict.share_of_runs import share_of_runs
-
-_MOST_EXTRAS = 30  # outputs beyond these are in the replications table, but get no interval
 
 
 def result_fields(assessment: Assessment, outputs: dict[str, Floats]) -> dict[str, Any]:
@@ -33,7 +30,7 @@ def result_fields(assessment: Assessment, outputs: dict[str, Floats]) -> dict[st
     extras = [name for name in outputs if name not in assessment.problem.study.outputs]
     at_answer = assessment.history.at(assessment.point) & assessment.history.ok
     intervals = intervals_at(assessment, assessment.index)
-    for name in extras[:_MOST_EXTRAS]:
+    for name in extras[: assessment.problem.tuning.verdict.most_extra_outputs]:
         if interval := _extra_interval(assessment, name, outputs[name]):
             intervals[name] = interval
     rivals, at_start = (
@@ -62,7 +59,7 @@ def result_fields(assessment: Assessment, outputs: dict[str, Floats]) -> dict[st
 
 
 def intervals_at(assessment: Assessment, index: int | None) -> dict[str, Interval]:
-    """Of the study's outputs, at one of the points that were run."""
+    """The study's outputs, at one of the points that were run."""
     if index is None:
         return {}
     estimates = assessment.estimates
@@ -76,25 +73,20 @@ def intervals_at(assessment: Assessment, index: int | None) -> dict[str, Interva
 
 
 def _extra_interval(assessment: Assessment, name: str, column: Floats) -> Interval | None:
-    """For an output that the study does not use, by the same two witnesses."""
+    """For an output that the study does not use, from its runs and a fit of its own."""
     history, point, alpha = assessment.history, assessment.point, assessment.alpha
     rows = usable_rows(assessment.problem, history, point)
     rows = rows[(np.abs(column[rows]) < HUGE) & inside(history.u[rows])]
     runs, y = history[rows], column[rows]
     if not runs.at(point).any():
         return None
-    u, points = distinct_points(runs.u)
-    exact = (
-        name in (declared := assessment.problem.study.statement.declared) and declared[name].exact
-    )
-    nature = nature_of(
-        Criterion(name, name, 1.0, 0.0, exact), runs, y, assessment.problem.space.discrete
-    )
-    found = plain_column(u, points, y, nature, alpha)
-    if assessment.fitted and nature.kind != Kind.EXACT and len(rows) >= len(point) + 3:
+    problem = assessment.problem
+    sample = Sample.of(problem, mean_of(problem.study.statement, name), runs, y)
+    kind, points = kind_of(sample), sample.runs.distinct[1]
+    found = kind.plain_estimates(sample, alpha)
+    if assessment.fitted and kind.has_sampling_error and len(rows) >= least_runs(len(point)):
         with contextlib.suppress(*FIT_FAILURES):
-            surface = fit_surface(runs.u, y, point, nature, zero=0.0, streams=runs.streams).surface
-            found = with_fit(found, surface, points, alpha)[0]
+            found = kind.fit(sample, point, {}).sharpen(found, points, alpha).estimates
     index = points[runs.at(point)][0]
     ends = np.array([found.means[index], found.lows[index], found.highs[index]])
     if y.min() >= 0:  # as a wait or a count, which a fit to a few large values may put below 0
@@ -114,24 +106,22 @@ def _observed(at_answer: dict[str, Floats]) -> dict[str, Observed]:
 
 
 def _seed_gains(metamodel: Metamodel) -> dict[str, float]:
-    return {
-        response.output: surface.seed_gain()
-        for response, surface in zip(metamodel.problem.criteria, metamodel.surfaces, strict=False)
-        if isinstance(surface, RegressionSurface) and surface.posterior.data.shared
-    }
+    fits = zip(metamodel.problem.criteria, metamodel.fits, strict=False)
+    return {criterion.output: gain for criterion, fit in fits if (gain := fit.seed_gain())}
 
 
 def _limits(assessment: Assessment) -> dict[str, Limit]:
-    held, limits = shown_to_hold(assessment.risks, assessment.alpha), {}
-    for j, response in enumerate(assessment.problem.criteria[1:]):
-        nature, rate = assessment.estimates.natures[1 + j], None
-        if j in held and assessment.index is not None and nature.noisy_floor:
-            clean = int(assessment.estimates.counts[assessment.index])
-            rate = float(rate_ruled_out(clean, assessment.alpha))
-        limits[response.label] = Limit(
-            output=response.output,
-            sense="<=" if response.factor > 0 else ">=",
-            limit=response.limit / response.factor + 0.0,
+    problem, estimates, limits = assessment.problem, assessment.estimates, {}
+    held = shown_to_hold(assessment.risks, problem.feasibility_risk)
+    for j, criterion in enumerate(problem.criteria[1:]):
+        rate = None
+        if j in held and assessment.index is not None:
+            runs = int(estimates.counts[assessment.index])
+            rate = estimates.kinds[1 + j].rate_ruled_out(runs, problem.alpha)
+        limits[criterion.label] = Limit(
+            output=criterion.output,
+            sense=criterion.sense,
+            limit=criterion.bound,
             holds=False if j in assessment.broken else True if j in held else None,
             rate_ruled_out=rate,
             share_of_runs=share_of_runs(assessment, 1 + j),

@@ -14,16 +14,11 @@ from grsm.problem.problem import Problem
 from grsm.study.schema import Study
 from grsm.verdict.local_optima import LocalOptima
 
-_SHARE_OF_CHANGE = 0.01
-_SHARE_OF_NOISE = 0.1  # a smaller gain would take hundreds of runs to notice
-_COMPARED_AT = np.array(0.1)  # the distance of two points on one seed, whose noise then counts
-_MOST_OF_NOISE, _LEAST_OF_NOISE = 2.0, 1 / 3  # a few runs an input resolve the one, tens the other
-_EXACT_SHARE_OF_CHANGE, _EXACT_SHARE_OF_LEVEL = 1e-4, 1e-3
 _ROUNDING = 1e-14  # of the change, for an objective whose best value is 0
 
 
 def given_tolerance(study: Study, level: float) -> float | None:
-    """The study's own, where the objective is `level`."""
+    """The study's own tolerance, where the objective is `level`."""
     if isinstance(study.tolerance, str):
         return abs(level) * float(study.tolerance.removesuffix("%")) / 100
     return study.tolerance
@@ -40,24 +35,31 @@ def tolerance_at_a_point(problem: Problem, objective: Floats) -> float:
     level = float(objective.mean())
     if (given := given_tolerance(problem.study, level)) is not None:
         return given
+    tuning = problem.tuning.verdict
     change = 0.0 if problem.start_level is None else abs(problem.start_level - level)
-    least = max(_SHARE_OF_NOISE * float(objective.std()), _ROUNDING * abs(level), 1e-300)
-    return max(_SHARE_OF_CHANGE * change, least)
+    least = max(
+        tuning.least_share_of_noise * float(objective.std()), _ROUNDING * abs(level), 1e-300
+    )
+    return max(tuning.share_of_change * change, least)
 
 
 def default_tolerance(metamodel: Metamodel, point: Floats, optima: LocalOptima) -> float:
     """The noise of one run is the Lagrangian's, so that of a binding limit counts too."""
-    runs = metamodel.history.succeeded()
+    runs, tuning = metamodel.history.succeeded(), metamodel.tuning.verdict
     distances = np.abs(runs.u - metamodel.problem.space.start).sum(axis=1)
     at_start = runs.y[distances <= distances.min() * (1 + 1e-9), 0].mean()
     level, elsewhere = metamodel.predict(point)[0][0], metamodel.problem.start_level
     change = abs((at_start if elsewhere is None else elsewhere) - level)
 
     noise = metamodel.noise(point) * metamodel.units(point)[0]
-    exact = min(_EXACT_SHARE_OF_CHANGE * change, _EXACT_SHARE_OF_LEVEL * abs(level))
-    usual, deviation = _SHARE_OF_CHANGE * change, float(np.linalg.norm(optima.weights * noise))
-    most = _MOST_OF_NOISE * deviation
-    by_noise = max(most * (most / max(usual, most, 1e-300)), _LEAST_OF_NOISE * deviation)
+    exact = min(tuning.exact_shares[0] * change, tuning.exact_shares[1] * abs(level))
+    usual, deviation = (
+        tuning.share_of_change * change,
+        float(np.linalg.norm(optima.weights * noise)),
+    )
+    most = tuning.noise_caps[1] * deviation
+    by_noise = max(most * (most / max(usual, most, 1e-300)), tuning.noise_caps[0] * deviation)
     resolved = max(by_noise, exact, _ROUNDING * change)
-    unshared = np.sqrt(1 - metamodel.surfaces[0].seed_correlation(_COMPARED_AT))
-    return float(max(min(usual, resolved), _SHARE_OF_NOISE * noise[0] * unshared))
+    apart = np.array(metamodel.tuning.search.seed_distance)
+    unshared = np.sqrt(1 - metamodel.surfaces[0].seed_correlation(apart))
+    return float(max(min(usual, resolved), tuning.least_share_of_noise * noise[0] * unshared))

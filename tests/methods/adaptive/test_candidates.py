@@ -4,7 +4,6 @@ from scipy.stats import t
 
 from grsm.metamodel.metamodel import Metamodel
 from grsm.methods.adaptive.candidates import ladder, safe_margins, suspects
-from grsm.verdict.feasibility import fitted_risks
 from grsm.verdict.local_optima import find_optima
 from tests.fits import fitted, grid, history_of, unit_problem
 
@@ -29,7 +28,7 @@ def test_the_risk_is_spent_where_a_margin_is_dear(confidence):
 def test_a_ladder_runs_from_just_too_bold_to_all_but_safe():
     metamodel, optima = two_limits()
     rungs = ladder(metamodel, 0.25, metamodel.centre, optima, 5, 5)
-    risks = [fitted_risks(metamodel, rung).sum() for rung in rungs]
+    risks = [metamodel.risks(rung).sum() for rung in rungs]
     assert risks == sorted(risks, reverse=True)
     assert 0.045 < risks[0] < 0.3 and risks[-1] < 0.005
 

@@ -19,13 +19,13 @@ from tests.fits import bowl_and_plane, context, fitted, grid, unit_problem
     ],
 )
 def test_round_sizes_worked_out_by_hand(budget, used, expected):
-    assert round_size(unit_problem().study, context(used, budget - used)) == expected
+    assert round_size(unit_problem(), context(used, budget - used)) == expected
 
 
 @pytest.mark.parametrize("k", [3, 7])
 def test_the_first_design_is_orthogonal_around_a_repeated_centre(k):
     centre = np.full(k, 0.4)
-    offsets = first_design(unit_problem(k).space, centre, k + 3, np.random.default_rng(0)) - centre
+    offsets = first_design(unit_problem(k), centre, k + 3, np.random.default_rng(0), 0.15) - centre
     assert not offsets[[0, -1]].any()
     assert offsets.T @ offsets == pytest.approx((k + 1) * 0.15**2 * np.eye(k))
     assert offsets.sum(axis=0) == pytest.approx(0)
@@ -63,7 +63,7 @@ def test_runs_stay_out_of_a_region_where_the_model_fails():
 
 
 def test_a_round_has_a_run_for_each_idle_worker_but_keeps_the_last_runs():
-    study = unit_problem().study
+    study = unit_problem()
     assert round_size(study, context(0, 1600, idle=64)) == 64
     assert round_size(study, context(1500, 100, idle=64)) == 52
 

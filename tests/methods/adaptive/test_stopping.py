@@ -5,7 +5,7 @@ import grsm
 from grsm.methods.adaptive.stopping import stop_reason
 from tests.problem_t import drive, settings, simulate
 
-GOING = {"optimal": False, "settled": False, "stalled_rounds": 0, "tolerance": 1, "remaining": 9}
+GOING = {"optimal": False, "settled": False, "stalled": False, "tolerance": 1, "remaining": 9}
 
 
 @pytest.mark.parametrize(
@@ -16,9 +16,8 @@ GOING = {"optimal": False, "settled": False, "stalled_rounds": 0, "tolerance": 1
         ({"settled": True}, "stalled"),
         ({"optimal": True, "settled": True}, "within_tolerance"),
         ({"remaining": 0}, "budget"),
-        ({"stalled_rounds": 4}, None),
-        ({"stalled_rounds": 5}, "stalled"),
-        ({"stalled_rounds": 5, "tolerance": 0}, None),
+        ({"stalled": True}, "stalled"),
+        ({"stalled": True, "tolerance": 0}, None),
     ],
 )
 def test_stop_reasons(changes, expected):

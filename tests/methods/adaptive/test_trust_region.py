@@ -5,7 +5,7 @@ import pytest
 
 from grsm.metamodel.metamodel import Metamodel
 from grsm.methods.adaptive.trust_region import Prediction, check_step, ratio_test, where_it_works
-from tests.fits import bowl_and_plane, fitted, grid, history_of, unit_problem
+from tests.fits import SEARCH, TUNING, bowl_and_plane, fitted, grid, history_of, unit_problem
 
 
 @pytest.mark.parametrize(
@@ -23,20 +23,20 @@ from tests.fits import bowl_and_plane, fitted, grid, history_of, unit_problem
     ],
 )
 def test_the_ratio_test_when_a_gain_of_one_was_predicted(actual, length, radius, expected):
-    assert ratio_test(actual, 1.0, length, radius) == pytest.approx(expected)
+    assert ratio_test(actual, 1.0, length, radius, SEARCH) == pytest.approx(expected)
 
 
 def test_a_step_that_loses_as_much_as_was_predicted_is_a_good_one():
-    assert ratio_test(-1.0, -1.0, 0.2, 0.2) == (0.4, False)
-    assert ratio_test(-2.0, -1.0, 0.2, 0.2) == (0.1, True)
+    assert ratio_test(-1.0, -1.0, 0.2, 0.2, SEARCH) == (0.4, False)
+    assert ratio_test(-2.0, -1.0, 0.2, 0.2, SEARCH) == (0.1, True)
 
 
 def test_only_runs_beyond_the_predicted_error_and_the_noise_surprise():
     prediction = Prediction(
         origin=[0], before=[1], after=[0], alarms=[9], penalties=[], errors=[0.3], noise=[0.8]
     )
-    assert prediction.surprise(np.full((4, 1), 1.9)) == 0  # 3.8 times the deviation of 0.5
-    assert prediction.surprise(np.full((4, 1), -2.1)) == pytest.approx(2.1)
+    assert prediction.surprise(np.full((4, 1), 1.9), TUNING) == 0  # 3.8 times the deviation of 0.5
+    assert prediction.surprise(np.full((4, 1), -2.1), TUNING) == pytest.approx(2.1)
 
 
 def test_merit_charges_twice_the_multiplier_for_a_violation():
@@ -57,7 +57,7 @@ def step_from_02_to_05(function):
     prediction = Prediction(origin=[0.2], before=[1], after=[0], alarms=[50], penalties=[])
     fit_around = partial(Metamodel, unit_problem(1), history)
     metamodel, radius = check_step(
-        fit_around, history, history[13:], u[-1], prediction, 0.3, np.ones(1)
+        fit_around, history, history[13:], u[-1], prediction, 0.3, np.ones(1), SEARCH
     )
     return metamodel.centre[0], radius
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from grsm.methods.adaptive.zoom import first_window, zoom_factors
+from grsm.methods.adaptive.zoom import first_frame, zoom_factors
 from grsm.problem.frame import Frame
 from grsm.verdict.local_optima import find_optima
 from tests.fits import fitted, grid, unit_problem
@@ -15,8 +15,9 @@ def test_only_a_range_that_dwarfs_the_start_begins_with_a_window():
         "zero": (-1e6, 1e6, 0),
     }
     inputs = {name: dict(zip(("low", "high", "start"), e, strict=True)) for name, e in ends.items()}
-    space = unit_problem(inputs=inputs).space
-    window = first_window(space, space.start)
+    problem = unit_problem(inputs=inputs)
+    space = problem.space
+    window = first_frame(problem, space.start)
     assert space.decode(window.low) == pytest.approx([0, -15, 0, -1e6])
     assert space.decode(window.high) == pytest.approx([20, 5, 50, 1e6])
 

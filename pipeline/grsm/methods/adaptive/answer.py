@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from grsm.metamodel.metamodel import Metamodel
 from grsm.methods.adaptive import zoom
 from grsm.methods.adaptive.state import Incumbent
 from grsm.problem.frame import Frame, inside
 from grsm.problem.history import History
 from grsm.problem.problem import Problem
 from grsm.verdict.assessment import Assessment, assess, assess_best
-from grsm.verdict.local_optima import NEIGHBOURHOOD
 
 
 def answer_from(
@@ -19,30 +19,29 @@ def answer_from(
     A point outside the window, or far away in it, is judged with a fit of its own.
     `problem` and `history` are the whole box's.
     """
-    window, rivals = here.problem.space.frame, [here]
+    frame, rivals = here.problem.space.frame, [here]
     if here.fit is None:
-        point = window.to_box(here.point)
-        metamodel = zoom.fit_in(
-            problem, history, zoom.moved(problem.space, window, point), point, []
-        )
+        point = here.point_in_box
+        metamodel = Metamodel.in_frame(zoom.moved(problem, frame, point), problem, history, point)
         if (refitted := assess(metamodel, metamodel.centre)).feasible or not here.feasible:
             rivals = [refitted]
-    if incumbent is not None:
-        point = np.array(incumbent.point)
-        index = here.estimates.index_of(window.to_window(point))
-        unheard = here.fitted is None or not inside(window.to_window(point))
-        unheard = unheard or np.abs(window.to_window(point) - here.point).max() > NEIGHBOURHOOD
-        if (
-            index is not None
-            and unheard
-            and (not here.feasible or here.estimates.means[index, 0] < here.objective)
-        ):
-            earlier = Frame(*np.array(incumbent.corners))
-            rivals.append(assess_best(zoom.fit_in(problem, history, earlier, point, [])))
+    if incumbent and _may_beat(incumbent, here) and problem.tuning.search.keep_incumbent:
+        earlier, point = Frame.from_corners(incumbent.corners), np.array(incumbent.point)
+        rivals.append(assess_best(Metamodel.in_frame(earlier, problem, history, point)))
     feasible = [rival for rival in rivals if rival.feasible]
     return min(feasible, key=lambda rival: rival.objective, default=rivals[0])
 
 
 def incumbent_of(answer: Assessment) -> Incumbent:
-    window = answer.problem.space.frame
-    return Incumbent(point=window.to_box(answer.point).tolist(), corners=window.corners)
+    return Incumbent(point=answer.point_in_box.tolist(), corners=answer.problem.space.frame.corners)
+
+
+def _may_beat(incumbent: Incumbent, here: Assessment) -> bool:
+    """Whether it may be the better answer, and lies where the fit `here` cannot tell."""
+    point = here.problem.space.frame.to_window(np.array(incumbent.point))
+    if (index := here.estimates.index_of(point)) is None:
+        return False
+    is_near = np.abs(point - here.point).max() <= here.problem.tuning.verdict.neighbourhood
+    if here.fitted and inside(point) and is_near:
+        return False
+    return bool(not here.feasible or here.estimates.means[index, 0] < here.objective)

@@ -8,14 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grsm.arrays import Floats, Ints
-from grsm.metamodel.kinds import Kind
+from grsm.arrays import Floats, Ints, distinct_points
 from grsm.metamodel.metamodel import Metamodel
-from grsm.metamodel.observations import distinct_points
-from grsm.methods.adaptive.tuning import TUNING
 from grsm.methods.base import RoundContext
 from grsm.problem.history import History
 from grsm.problem.problem import Problem
+from grsm.problem.space import least_points
 
 
 class Design(NamedTuple):
@@ -27,24 +25,27 @@ class Design(NamedTuple):
 
 def first_block(problem: Problem) -> int:
     """The points that share a seed while it is not yet known whether that helps."""
-    return min(problem.space.k + 2, TUNING.trial_block) if problem.study.common_seeds else 1
+    block = min(least_points(problem.space.k), problem.tuning.search.trial_block)
+    return block if problem.study.common_seeds else 1
 
 
 def seeds_matter(metamodel: Metamodel) -> bool:
-    distance = np.array(TUNING.seed_distance)
+    """Whether the noise of some criterion is seen to follow the seed."""
+    tuning = metamodel.tuning.search
+    distance = np.array(tuning.seed_distance)
     correlations = [surface.seed_correlation(distance) for surface in metamodel.surfaces]
-    return bool(np.max(correlations) > TUNING.least_correlation)
+    return bool(np.max(correlations) > tuning.least_correlation)
 
 
 def blocks_to_try(metamodel: Metamodel) -> list[int]:
-    """Sizes of a block. The fit learns no seed effect on an event, so none is shared then."""
-    problem, k = metamodel.problem, len(metamodel.centre)
-    by_chance = any(n.kind == Kind.EVENT or n.blurred for n in metamodel.natures)
-    if by_chance or not problem.study.common_seeds:
+    """How many points might share each seed."""
+    problem, points = metamodel.problem, least_points(len(metamodel.centre))
+    tuning = problem.tuning.search
+    if any(kind.needs_own_seeds for kind in metamodel.kinds) or not problem.study.common_seeds:
         return [1]
     if seeds_matter(metamodel):
-        return [1, 3, int(np.clip(k + 2, *TUNING.largest_block))]
-    return [first_block(problem) if len(metamodel.history) < TUNING.trial_runs * (k + 2) else 2]
+        return [1, tuning.small_block, int(np.clip(points, *tuning.largest_block))]
+    return [first_block(problem) if len(metamodel.history) < tuning.trial_runs * points else 2]
 
 
 def streams_for(

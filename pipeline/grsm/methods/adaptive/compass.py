@@ -8,9 +8,8 @@ helpful changes together. Points are in the whole box's coded units.
 import numpy as np
 
 from grsm.arrays import Floats
-from grsm.methods.adaptive.tuning import TUNING
 from grsm.problem.history import SAME, History
-from grsm.problem.space import Space
+from grsm.problem.problem import Problem
 
 
 def helpful_moves(history: History, base: Floats) -> Floats:
@@ -33,11 +32,12 @@ def combinations(base: Floats, moves: Floats) -> Floats:
 
 
 def probes(
-    space: Space, base: Floats, widths: Floats, count: int, rng: np.random.Generator
+    problem: Problem, base: Floats, widths: Floats, count: int, rng: np.random.Generator
 ) -> Floats:
     """Both ways along each axis in turn, at distances that span the scales around `widths`."""
+    space, tuning = problem.space, problem.tuning.search
     axes = np.vstack([np.eye(space.k), -np.eye(space.k)])
     axes = axes[np.resize(rng.permutation(len(axes)), count)]
-    longest = np.minimum(TUNING.compass_windows * widths, TUNING.compass_reach)
-    lengths = longest * TUNING.compass_span ** -rng.random((count, 1))
+    longest = np.minimum(tuning.compass_windows * widths, tuning.compass_reach)
+    lengths = longest * tuning.compass_span ** -rng.random((count, 1))
     return space.repair(base + axes * np.maximum(lengths, space.steps(base)))

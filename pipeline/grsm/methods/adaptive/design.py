@@ -8,52 +8,52 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from grsm.arrays import Floats
-from grsm.metamodel.kinds import Kind
+from grsm.metamodel.fitted import FittedCriterion
 from grsm.metamodel.metamodel import Metamodel
-from grsm.metamodel.surface import Surface
 from grsm.methods.adaptive.a_optimality import Candidates, pick_points
 from grsm.methods.adaptive.common_seeds import Design, blocks_to_try, seeds_matter
-from grsm.methods.adaptive.tuning import TUNING
 from grsm.methods.base import RoundContext
-from grsm.problem.space import Space
+from grsm.problem.problem import Problem
+from grsm.problem.space import least_runs
 from grsm.stats.designs import resolution_three
-from grsm.study.schema import Study
+from grsm.tuning.search import SearchTuning
 from grsm.verdict.local_optima import LocalOptima
 
 
-def round_size(study: Study, context: RoundContext, rough: bool = False) -> int:
+def round_size(problem: Problem, context: RoundContext, rough: bool = False) -> int:
     """Small while the search travels, larger once it has arrived, and last `answer_runs`."""
-    budget, remaining = context.budget, context.remaining
-    if batch := context.size or study.batch:
+    budget, remaining, tuning = context.budget, context.remaining, problem.tuning.search
+    if batch := context.size or problem.study.batch:
         return min(batch, remaining)
-    searching = remaining - answer_runs(budget, rough)
+    searching = remaining - answer_runs(budget, tuning, rough)
     if searching < 2:  # the centre, and one other point
         return remaining
-    least = min(len(study.statement.region.low) + 3, max(budget // TUNING.fewest_rounds, 2))
-    smallest, largest = (budget / rounds for rounds in TUNING.rounds_in_budget)
-    grown: int = round(np.clip(TUNING.round_growth * context.asked, smallest, largest))
+    least = min(least_runs(problem.space.k), max(budget // tuning.fewest_rounds, 2))
+    smallest, largest = (budget / rounds for rounds in tuning.rounds_in_budget)
+    grown: int = round(np.clip(tuning.round_growth * context.asked, smallest, largest))
     runs = max(least, grown, context.idle)
-    return searching if searching < TUNING.last_round * runs else runs
+    return searching if searching < tuning.last_round * runs else runs
 
 
-def answer_runs(budget: int, rough: bool = False) -> int:
+def answer_runs(budget: int, tuning: SearchTuning, rough: bool = False) -> int:
     """The size of the last round, which is spent on the candidates for the answer."""
-    share = TUNING.rough_answer_share if rough else TUNING.answer_share
-    return max(round(share * budget), TUNING.least_answer_runs)
+    share = tuning.rough_answer_share if rough else tuning.answer_share
+    return max(round(share * budget), tuning.least_answer_runs)
 
 
 def first_design(
-    space: Space,
+    problem: Problem,
     centre: Floats,
     runs: int,
     rng: np.random.Generator,
-    width: float = TUNING.first_width,
+    width: float,
 ) -> Floats:
     """Two-level rows around `centre`, which is run first and last. Spare runs vary the width."""
+    space, tuning = problem.space, problem.tuning.search
     rows = _two_level_rows(space.k, max(runs - 2, 1), rng)
     size = len(resolution_three(space.k))
-    rows[size:] *= rng.choice(TUNING.spare_widths, rows[size:].shape, p=TUNING.spare_width_chances)
-    rows = rows[np.arange(len(rows)) % _most_points(space.k)]
+    rows[size:] *= rng.choice(tuning.spare_widths, rows[size:].shape, p=tuning.spare_width_chances)
+    rows = rows[np.arange(len(rows)) % _most_points(space.k, tuning)]
     widths = np.maximum(width, space.steps(centre))
     return np.vstack([centre, np.clip(centre + rows * widths, 0, 1), centre])[:runs]
 
@@ -74,31 +74,29 @@ def sequential_design(
     all directions against those two. What the runs at the `pending` points will tell counts as
     known.
     """
-    space = metamodel.problem.space
-    picks = min(runs, _most_points(space.k))
+    space, tuning = metamodel.problem.space, metamodel.tuning.search
+    picks = min(runs, _most_points(space.k, tuning))
     candidates = _candidates(metamodel, centre, optima, rng)
     targets = _targets(metamodel, centre, optima, slope_weight)
     distances = cdist(candidates, candidates)
     responses = [
         Candidates(
-            surface.features(candidates) @ surface.root,
-            surface.remainder(candidates, centre),
-            surface.noise(candidates) * picks / runs,
+            fit.surface.features(candidates) @ fit.surface.root,
+            fit.surface.remainder(candidates, centre),
+            fit.run_variance(candidates) * picks / runs,
             target,
-            surface.seed_correlation(distances),
+            fit.surface.seed_correlation(distances),
         )
-        for surface, target in zip(metamodel.surfaces, targets, strict=True)
+        for fit, target in zip(metamodel.fits, targets, strict=True)
     ]
     if pending is not None and len(pending):
-        pairs = zip(responses, metamodel.surfaces, strict=True)
-        responses = [
-            found.given(_pending_rows(surface, pending, centre)) for found, surface in pairs
-        ]
+        pairs = zip(responses, metamodel.fits, strict=True)
+        responses = [found.given(_pending_rows(fit, pending, centre)) for found, fit in pairs]
     worth = np.ones(len(candidates))
     if metamodel.failing_region is not None:
-        worth = metamodel.failing_region.chance_inside(candidates) ** TUNING.failure_aversion
+        worth = metamodel.failing_region.chance_inside(candidates)
     sizes, matter = blocks_to_try(metamodel), seeds_matter(metamodel)
-    share = TUNING.centre_share_with_seeds if matter else TUNING.centre_share
+    share = tuning.centre_share_with_seeds if matter else tuning.centre_share
     at_centre = int(share * picks + rng.random())
     if not metamodel.noise(centre).any():  # a repeat would tell nothing
         at_centre = min(at_centre, 2)
@@ -113,16 +111,17 @@ def sequential_design(
     return Design(candidates[chosen[np.argsort(chosen > 0, kind="stable")]], block)
 
 
-def _pending_rows(surface: Surface, pending: Floats, centre: Floats) -> Floats:
+def _pending_rows(fit: FittedCriterion, pending: Floats, centre: Floats) -> Floats:
     """A row as in `Candidates` for each point, over the deviation of the mean of its runs."""
     points, counts = np.unique(pending, axis=0, return_counts=True)
-    variances = surface.noise(points) / counts + surface.remainder(points, centre)
+    surface = fit.surface
+    variances = fit.run_variance(points) / counts + surface.remainder(points, centre)
     return np.asarray(surface.features(points) @ surface.root / np.sqrt(variances)[:, None])
 
 
-def _most_points(k: int) -> int:
+def _most_points(k: int, tuning: SearchTuning) -> int:
     """Larger rounds replicate instead of adding points, which keeps the fits cheap."""
-    least, per_input, spare = TUNING.most_points
+    least, per_input, spare = tuning.most_points
     return max(least, per_input * k + spare)
 
 
@@ -139,23 +138,23 @@ def _candidates(
     metamodel: Metamodel, centre: Floats, optima: LocalOptima, rng: np.random.Generator
 ) -> Floats:
     """The centre, then points at many distances: on two-level rows, and towards likely optima."""
-    space = metamodel.problem.space
-    rows = _two_level_rows(space.k, TUNING.candidates, rng)
-    rows *= rng.random(rows.shape) > rng.choice(TUNING.held_shares, (len(rows), 1))
+    space, tuning = metamodel.problem.space, metamodel.tuning.search
+    rows = _two_level_rows(space.k, tuning.design_candidates, rng)
+    rows *= rng.random(rows.shape) > rng.choice(tuning.held_shares, (len(rows), 1))
     towards = optima.steps[1:] - optima.steps[0]
     towards = np.vstack([towards, -towards])
     size = np.abs(towards).max(axis=1, keepdims=True)
     rows = np.vstack([rows, towards / (size + 1e-12)])
-    narrowest, widest = np.clip(np.median(size), *TUNING.narrowest), _widest(metamodel)
+    narrowest, widest = np.clip(np.median(size), *tuning.narrowest), _widest(metamodel)
     offsets = rows * np.exp(
-        rng.uniform(np.log(narrowest), np.log(TUNING.overshoot * widest), (len(rows), 1))
+        rng.uniform(np.log(narrowest), np.log(tuning.overshoot * widest), (len(rows), 1))
     )
 
     # An input that some response sees on a bent scale is varied on that scale.
     bends = np.array([s.warping.curvature_at(centre) for s in metamodel.surfaces])
     bend = np.take_along_axis(bends, np.abs(bends).argmax(axis=0)[None], 0)
     offsets = np.clip(
-        np.expm1(np.clip(bend * offsets, -TUNING.most_warp, TUNING.most_warp)) / bend,
+        np.expm1(np.clip(bend * offsets, -tuning.most_warp, tuning.most_warp)) / bend,
         -widest,
         widest,
     )
@@ -166,16 +165,16 @@ def _candidates(
 
 
 def _widest(metamodel: Metamodel) -> float:
-    """Far points tell most if the polynomial is right, and mislead if it is not.
+    """The greatest half-width of a design.
 
-    That risk is not worth taking where shared seeds make near points as telling. Nor is it for a
-    chance, whose runs are too crude to show that the polynomial is wrong, and whose tail can be
-    read only from runs near the answer.
+    Far points tell most if the polynomial is right, and mislead if it is not. That risk is not
+    worth taking where the runs could not show it, or where shared seeds make near points as
+    telling.
     """
-    events = any(nature.kind == Kind.EVENT for nature in metamodel.natures)
-    if events or any(response.quantile for response in metamodel.problem.criteria):
-        return TUNING.widest_for_events
-    return TUNING.widest_with_seeds if seeds_matter(metamodel) else TUNING.widest
+    tuning = metamodel.tuning.search
+    if any(kind.needs_near_runs for kind in metamodel.kinds):
+        return tuning.widest_for_events
+    return tuning.widest_with_seeds if seeds_matter(metamodel) else tuning.widest
 
 
 def _targets(
@@ -186,7 +185,7 @@ def _targets(
     The expected loss is a weighted sum of standard errors, so a variance is worth its weight over
     twice its standard error.
     """
-    k, outputs = len(centre), len(metamodel.limits)
+    k, outputs, tuning = len(centre), len(metamodel.limits), metamodel.tuning.search
     multipliers = np.append(1.0, optima.multipliers[:, :outputs].mean(axis=0))
     free = max(k - int(np.count_nonzero(optima.multipliers[0])), 1)
     ends = np.clip(centre + optima.steps[1:] - optima.steps[0], 0, 1)
@@ -202,10 +201,10 @@ def _targets(
         return np.asarray(rows * np.sqrt(weight / rows.shape[1] / errors))
 
     means, errors = metamodel.latent(centre)
-    close = np.append(False, np.abs(means[1:] - metamodel.limits) < TUNING.near_limit * errors[1:])
+    close = np.append(False, np.abs(means[1:] - metamodel.limits) < tuning.near_limit * errors[1:])
     level_rows = np.array(levels)[:, None, :]
     level_errors = np.linalg.norm(level_rows, axis=2, keepdims=True) + 1e-12
-    level_weights = np.where(close, TUNING.binding_level_weight, TUNING.other_level_weight)[
+    level_weights = np.where(close, tuning.binding_level_weight, tuning.other_level_weight)[
         :, None, None
     ]
     parts = [

@@ -17,7 +17,6 @@ from grsm.metamodel.fitting import FIT_FAILURES
 from grsm.metamodel.metamodel import Metamodel
 from grsm.methods.adaptive import zoom
 from grsm.methods.adaptive.answer import answer_from, incumbent_of
-from grsm.methods.adaptive.candidates import suspects
 from grsm.methods.adaptive.common_seeds import Design, first_block, streams_for
 from grsm.methods.adaptive.design import first_design, round_size
 from grsm.methods.adaptive.next_round import NextRound, polling, repeating
@@ -25,14 +24,13 @@ from grsm.methods.adaptive.state import AdaptiveState, Incumbent
 from grsm.methods.adaptive.step import better_by_runs, left_behind, next_centre, sounder_centre
 from grsm.methods.adaptive.stopping import runs_against_luck, stop_reason
 from grsm.methods.adaptive.trust_region import check_step, nearest_working, where_it_works
-from grsm.methods.adaptive.tuning import TUNING
 from grsm.methods.base import Findings, Method, Plan, RoundContext, Step
-from grsm.problem.frame import Frame, inside
+from grsm.problem.frame import Frame
 from grsm.problem.history import SAME, History
+from grsm.problem.space import least_points, least_runs
+from grsm.tuning.search import SearchTuning
 from grsm.verdict.assessment import Assessment, assess_best
 from grsm.verdict.poll import last_poll
-
-_AT_THE_START = 0.005  # of the box: what rounding in a data file may add
 
 
 class _Look(NamedTuple):
@@ -47,13 +45,20 @@ class Adaptive(Method[AdaptiveState]):
     state_type = AdaptiveState
     _latest: tuple[AdaptiveState, History, _Look] | None = None
 
+    @property
+    def _tuning(self) -> SearchTuning:
+        return self.problem.tuning.search
+
     def begin(
         self, point: Floats, history: History, context: RoundContext, rng: np.random.Generator
     ) -> Plan[AdaptiveState]:
-        size, had = self._first_size(context), _first_runs_in_data(point, history)
-        if had > self.problem.space.k + 2 and (onward := self._onward(history, context, rng)):
+        size, had = (
+            self._first_size(context),
+            _first_runs_in_data(point, history, self._tuning.at_the_start),
+        )
+        if had > least_points(len(point)) and (onward := self._onward(history, context, rng)):
             return onward
-        plan = self._first_round(point, had + size, rng, TUNING.first_width)
+        plan = self._first_round(point, had + size, rng, self._tuning.first_width)
         plan = replace(plan, u=plan.u[had:])
         design = Design(plan.u, first_block(self.problem))
         return replace(plan, streams=streams_for(self.problem, design, point, history, context))
@@ -65,8 +70,10 @@ class Adaptive(Method[AdaptiveState]):
         runs = replace(history, rounds=np.ones_like(history.rounds))
         with contextlib.suppress(*FIT_FAILURES):
             best = self.assess(None, runs, self.problem.space.start).point
-            window = zoom.first_window(self.problem.space, best)
-            state = AdaptiveState(point=best.tolist()).in_window(window)
+            window = zoom.first_frame(self.problem, best)
+            state = AdaptiveState(point=best.tolist(), radius=self._tuning.first_radius).in_frame(
+                window
+            )
             plan = self.step(
                 state, runs, replace(context, size=self._first_size(context)), rng
             ).then
@@ -79,7 +86,7 @@ class Adaptive(Method[AdaptiveState]):
     ) -> Plan[AdaptiveState]:
         """Twice as wide, and every other run anywhere in the box: the start may be at fault."""
         runs = self._first_size(context) + 2
-        plan = self._first_round(self.problem.space.start, runs, rng, 2 * TUNING.first_width)
+        plan = self._first_round(self.problem.space.start, runs, rng, 2 * self._tuning.first_width)
         design = plan.u[1:-1]
         design[1::2] = rng.random(design[1::2].shape)
         return replace(plan, u=design)
@@ -96,14 +103,14 @@ class Adaptive(Method[AdaptiveState]):
                 return held
             state = state.model_copy(update={"prediction": None})
         metamodel, radius, here, answer = self._look(state, history)
-        window = metamodel.problem.space.frame
+        window = metamodel.frame
         centre, stalled = next_centre(metamodel, radius, rng)
         better = better_by_runs(metamodel, here.estimates, centre, stalled)
         better = left_behind(answer, metamodel, centre) if better is None else window.to_box(better)
         if better is not None:
-            metamodel = self._fit_around(better, state.in_window(window), history)
+            metamodel = self._fit_around(better, state.in_frame(window), history)
             centre, stalled = next_centre(metamodel, radius, rng)[0], False
-        move = metamodel.problem.space.frame.to_box(centre) - np.array(state.point)
+        move = metamodel.frame.to_box(centre) - np.array(state.point)
         findings = _with_step(Findings.of(answer), move, radius, window)
 
         stalled_rounds = state.stalled_rounds + 1 if stalled else 0
@@ -112,7 +119,7 @@ class Adaptive(Method[AdaptiveState]):
         if reason := stop_reason(
             settled=not goes_on and answer.settled,
             optimal=answer.verdict == "optimal",
-            stalled_rounds=stalled_rounds,
+            stalled=stalled_rounds >= self._tuning.stalled_rounds,
             tolerance=self.problem.study.tolerance,
             remaining=context.remaining,
         ):
@@ -147,12 +154,12 @@ class Adaptive(Method[AdaptiveState]):
     ) -> Step[AdaptiveState] | None:
         """A round without a step; None if the fit cannot stay, or the last round is due."""
         metamodel = self._fit_around(np.array(state.point), state, history)
-        window = metamodel.problem.space.frame
+        window = metamodel.frame
         answer = answer_from(assess_best(metamodel), state.incumbent, self.problem, history)
         next_round = NextRound(
             self.problem, history, metamodel, metamodel.centre, answer, state.radius, context, rng
         )
-        if next_round.is_last or window.corners != state.window.corners:
+        if next_round.is_last or window.corners != state.frame.corners:
             return None
         findings = _with_step(Findings.of(answer), np.zeros(len(state.point)), state.radius, window)
         return Step(findings, next_round.hold(state))
@@ -168,7 +175,9 @@ class Adaptive(Method[AdaptiveState]):
             metamodel, radius = self._checked_fit(state, history)
             here = assess_best(metamodel)
             answer = answer_from(here, state.incumbent, self.problem, history)
-            if answer.feasible and last_poll(answer.history, answer.point):
+            if answer.feasible and last_poll(
+                answer.history, answer.point, self.problem.tuning.verdict
+            ):
                 answer = answer.in_full()
             self._latest = state, history, _Look(metamodel, radius, here, answer)
         return self._latest[2]
@@ -177,52 +186,56 @@ class Adaptive(Method[AdaptiveState]):
         study = self.problem.study
         first = replace(context, asked=0)
         return (
-            context.size or study.batch or max(round_size(study, first), self.problem.space.k + 3)
+            context.size
+            or study.batch
+            or max(round_size(self.problem, first), least_runs(self.problem.space.k))
         )
 
     def _first_round(
         self, point: Floats, runs: int, rng: np.random.Generator, width: float
     ) -> Plan[AdaptiveState]:
-        window = zoom.first_window(self.problem.space, point)
+        window = zoom.first_frame(self.problem, point)
         design = first_design(
-            self.problem.space.in_frame(window), window.to_window(point), runs, rng, width
+            self.problem.in_frame(window), window.to_window(point), runs, rng, width
         )
-        state = AdaptiveState(point=point.tolist()).in_window(window)
+        state = AdaptiveState(point=point.tolist(), radius=self._tuning.first_radius).in_frame(
+            window
+        )
         return Plan("first design", window.to_box(design), state)
 
     def _checked_fit(self, state: AdaptiveState, history: History) -> tuple[Metamodel, float]:
         """The fit from which the next step starts, and the radius of its trust region."""
         fit_around = partial(self._fit_around, state=state, history=history)
-        centre, radius, widths = np.array(state.point), state.radius, state.window.widths
+        centre, radius, widths = np.array(state.point), state.radius, state.frame.widths
         if state.prediction is None:
             metamodel = fit_around(centre)
         else:
             since = state.since_step(history)
             metamodel, radius = check_step(
-                fit_around, history, since, centre, state.prediction, radius, widths
+                fit_around, history, since, centre, state.prediction, radius, widths, self._tuning
             )
         if (
             sounder := sounder_centre(metamodel, first_round=history.rounds.max() == 1)
         ) is not None:
-            metamodel = fit_around(metamodel.problem.space.frame.to_box(sounder))
+            metamodel = fit_around(metamodel.frame.to_box(sounder))
         return metamodel, radius
 
     def _fit_around(self, point: Floats, state: AdaptiveState, history: History) -> Metamodel:
         """In the state's window, which moves only if it does not hold the point."""
-        window = state.window
+        window = state.frame
         point = where_it_works(self.problem.space.repair(point), history, window.widths)
-        if not inside(window.to_window(point)):
-            window = zoom.moved(self.problem.space, window, point)
-        if not inside(window.to_window(history.u[history.ok])).any():  # its runs are all under way
+        if not window.holds(point):
+            window = zoom.moved(self.problem, window, point)
+        if not window.holds(history.u[history.ok]).any():  # its runs are all under way
             point = nearest_working(point, history, window.widths)
-            window = zoom.moved(self.problem.space, window, point)
-        return zoom.fit_in(self.problem, history, window, point, state.warm_starts)
+            window = zoom.moved(self.problem, window, point)
+        return Metamodel.in_frame(window, self.problem, history, point, state.warm_starts)
 
 
-def _first_runs_in_data(point: Floats, history: History) -> int:
+def _first_runs_in_data(point: Floats, history: History, within: float) -> int:
     """The earlier runs, if they hold the start: they then come from a search like this one."""
     only_earlier = len(history) and not history.rounds.any()
-    holds_start = only_earlier and np.abs(history.u - point).max(axis=1).min() <= _AT_THE_START
+    holds_start = only_earlier and np.abs(history.u - point).max(axis=1).min() <= within
     return len(history) if holds_start else 0
 
 
@@ -242,7 +255,7 @@ def _is_at(incumbent: Incumbent | None, answer: Assessment) -> bool:
 
 def _unfinished(state: AdaptiveState, here: Assessment) -> bool:
     """Whether a poll is under way, or a run that may be a spike has yet to be repeated."""
-    odd = here.fit is not None and len(suspects(here.fit.metamodel, TUNING.glaring_deviations))
+    odd = here.fit is not None and len(here.fit.metamodel.suspects(3.5))
     return bool(state.poll or odd)
 
 
@@ -252,7 +265,7 @@ def _surprise(state: AdaptiveState, history: History, here: Assessment) -> float
         return np.inf if here.poll_stands is False else 0.0
     last = state.since_step(history).succeeded()
     return (
-        state.prediction.surprise(last.y[last.at(np.array(state.point))])
+        state.prediction.surprise(last.y[last.at(np.array(state.point))], here.problem.tuning)
         if state.prediction
         else 0.0
     )

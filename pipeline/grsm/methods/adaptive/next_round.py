@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from grsm.arrays import Floats
-from grsm.metamodel.kinds import floored_limits
 from grsm.metamodel.metamodel import Metamodel
 from grsm.methods.adaptive import compass, zoom
 from grsm.methods.adaptive.candidates import ladder, suspects
@@ -15,15 +14,14 @@ from grsm.methods.adaptive.design import round_size
 from grsm.methods.adaptive.state import AdaptiveState
 from grsm.methods.adaptive.stopping import poll_for, repeats_against_luck
 from grsm.methods.adaptive.trust_region import Prediction
-from grsm.methods.adaptive.tuning import TUNING
 from grsm.methods.base import Plan, RoundContext
-from grsm.problem.frame import Frame
+from grsm.problem.frame import SAME_IN_WINDOW, Frame
 from grsm.problem.history import SAME, History
 from grsm.problem.problem import Problem
 from grsm.study.schema import Study
+from grsm.tuning.search import SearchTuning
 from grsm.verdict.assessment import Assessment
-from grsm.verdict.estimates import SAME_IN_WINDOW
-from grsm.verdict.local_optima import NEIGHBOURHOOD, LocalOptima, find_optima
+from grsm.verdict.local_optima import LocalOptima, find_optima
 from grsm.verdict.poll import POLL, POLL_CONTINUED
 
 
@@ -48,21 +46,25 @@ class NextRound:
         state = state.model_copy(update=update | {"warm_starts": self.metamodel.warm_starts})
         window, radius = self._next_window(surprise)
         candidate = self._candidates(max(self._runs // 3, 1), 1)[0]
-        if window.is_sized_like(self._window):
+        if window.is_sized_like(self._window, self._tuning.alike_windows):
             context = replace(self.context, remaining=self._left_to_poll)
             poll = poll_for(self.metamodel, candidate, self.centre, self._optima, context)
             if poll is not None:
                 return polling(
-                    self._with_candidates(poll), state.in_window(self._window), self.problem.study
+                    self._with_candidates(poll), state.in_frame(self._window), self.problem.study
                 )
         if self.is_last:
-            return Plan("answer", self._last(), state.in_window(self._window))
+            return Plan("answer", self._last(), state.in_frame(self._window))
 
         prediction = Prediction.of_step(self.metamodel, self.centre, self._optima.weights)
-        warm_starts = state.warm_starts if window.is_sized_like(self._window) else []
+        warm_starts = (
+            state.warm_starts
+            if window.is_sized_like(self._window, self._tuning.alike_windows)
+            else []
+        )
         update = {"prediction": prediction, "stepped_in": self.context.round, "radius": radius}
         state = state.model_copy(update=update | {"warm_starts": warm_starts})
-        return self._search(window, candidate, state.in_window(window))
+        return self._search(window, candidate, state.in_frame(window))
 
     def hold(self, state: AdaptiveState) -> Plan[AdaptiveState]:
         """More runs around the same centre, while those that will check the step are under way."""
@@ -70,12 +72,16 @@ class NextRound:
         return self._search(self._window, self._candidates(max(self._runs // 3, 1), 1)[0], state)
 
     @property
+    def _tuning(self) -> SearchTuning:
+        return self.problem.tuning.search
+
+    @property
     def is_last(self) -> bool:
         return self._runs == self.context.remaining
 
     @property
     def _window(self) -> Frame:
-        return self.metamodel.problem.space.frame
+        return self.metamodel.frame
 
     @cached_property
     def _point(self) -> Floats:
@@ -83,7 +89,7 @@ class NextRound:
 
     @cached_property
     def _runs(self) -> int:
-        return round_size(self.problem.study, self.context, self._rough)
+        return round_size(self.problem, self.context, self._rough)
 
     @cached_property
     def _rough(self) -> bool:
@@ -93,14 +99,14 @@ class NextRound:
         """
         binds = self._optima.weights[1:] > 0
         noise = self.metamodel.noise(self.centre)[1:] * binds
-        nuggets = np.array([surface.roughness for surface in self.metamodel.surfaces[1:]])
-        rough = np.any((noise > 0) & (nuggets > TUNING.rough_limit * noise))
-        blurred = any(nature.blurred for nature in self.metamodel.natures)
+        nuggets = self.metamodel.roughness[1:]
+        rough = np.any((noise > 0) & (nuggets > self._tuning.rough_limit * noise))
+        blurred = any(kind.passes_by_luck for kind in self.metamodel.kinds)
         return bool(rough or blurred or self._at_a_floor)
 
     @cached_property
     def _at_a_floor(self) -> bool:
-        floored = floored_limits(self.problem, self.metamodel.natures)
+        floored = np.flatnonzero([kind.needs_repeats for kind in self.metamodel.kinds[1:]])
         return bool(np.any(self._optima.weights[1:][floored] > 0))
 
     @property
@@ -113,12 +119,14 @@ class NextRound:
         """The answer so far, if it beats `candidate`: it may be lucky, and more runs will tell."""
         if not (self.answer.feasible and (self._rough or self.metamodel.noise(self.centre).any())):
             return None
-        point = self.answer.problem.space.frame.to_box(self.answer.point)
+        point = self.answer.point_in_box
         return point if self.answer.objective < self.metamodel.predict(candidate)[0][0] else None
 
     def _last(self) -> Floats:
         """A ladder of candidates, the answer so far if it beats them all, and a suspected spike."""
-        rungs = self._candidates(self._runs, TUNING.rough_rungs if self._rough else self._runs)
+        rungs = self._candidates(
+            self._runs, self._tuning.rough_rungs if self._rough else self._runs
+        )
         points = self._window.to_box(rungs[::-1])
         if (lucky := self._too_good(rungs[len(rungs) // 3])) is not None:
             points = np.vstack([points[:1], lucky, points[1:]])
@@ -130,11 +138,11 @@ class NextRound:
 
     @cached_property
     def _optima(self) -> LocalOptima:
-        draws = self.metamodel.draw(TUNING.design_draws, self.rng)
-        return find_optima(self.metamodel, self.centre, draws, min(self.radius, NEIGHBOURHOOD))
+        draws = self.metamodel.draw(self._tuning.design_draws, self.rng)
+        return find_optima(self.metamodel, self.centre, draws, self.radius)
 
     def _candidates(self, runs: int, rungs: int) -> Floats:
-        runs += int(TUNING.pending_worth * len(self.context.pending))
+        runs += int(self._tuning.pending_worth * len(self.context.pending))
         return ladder(self.metamodel, self.radius, self.centre, self._optima, runs, rungs)
 
     def _next_window(self, surprise: float) -> tuple[Frame, float]:
@@ -144,14 +152,14 @@ class NextRound:
             factors, radius = zoom.zoom_factors(
                 self.metamodel, self.centre, self._optima, radius, surprise
             )
-        return zoom.moved(self.problem.space, self._window, self._point, factors), radius
+        return zoom.moved(self.problem, self._window, self._point, factors), radius
 
     def _with_candidates(self, poll: Floats) -> Floats:
         """The poll, any suspects, and a ladder that fills the round. A stub of budget joins it."""
         left = self._left_to_poll - len(poll)
-        again = suspects(self.metamodel)[: max(left - TUNING.poll_rungs, 0)]
-        runs = min(max(TUNING.poll_rungs, self._runs - len(poll)), left - len(again))
-        if left - len(again) - runs < TUNING.least_answer_runs:
+        again = suspects(self.metamodel)[: max(left - self._tuning.poll_rungs, 0)]
+        runs = min(max(self._tuning.poll_rungs, self._runs - len(poll)), left - len(again))
+        if left - len(again) - runs < self._tuning.least_answer_runs:
             runs = left - len(again)
         rungs = self._candidates(runs + len(poll) // 2, max(runs, 1))[::-1]
         return self._window.to_box(
@@ -172,7 +180,7 @@ class NextRound:
             self._optima,
             self._runs - len(probes),
             self.rng,
-            TUNING.slope_weight,
+            self._tuning.slope_weight,
             self.context.pending,
         )
         central = (
@@ -206,14 +214,17 @@ class NextRound:
 
     def _compass(self, state: AdaptiveState) -> tuple[Floats, list[float]]:
         """The round's compass probes, and their base. They go on for as long as they help."""
-        point = self.answer.problem.space.frame.to_box(self.answer.point)
-        count, earlier = int(TUNING.compass_share * self._runs), np.array(state.compass or point)
+        point = self.answer.point_in_box
+        count, earlier = (
+            int(self._tuning.compass_share * self._runs),
+            np.array(state.compass or point),
+        )
         moves = compass.helpful_moves(self.history, earlier)[: len(state.compass)]
         if self.metamodel.noise(self.centre).any() or not (self.stuck or len(moves)):
             return np.empty((0, len(point))), []
         together = self.problem.space.repair(compass.combinations(earlier, moves))[:count]
         single = compass.probes(
-            self.problem.space, point, self._window.widths, count - len(together), self.rng
+            self.problem, point, self._window.widths, count - len(together), self.rng
         )
         return np.vstack([together, single]), point.tolist()
 
@@ -229,6 +240,6 @@ def polling(design: Floats, state: AdaptiveState, study: Study) -> Plan[Adaptive
 
 def repeating(answer: Assessment, runs: int, state: AdaptiveState) -> Plan[AdaptiveState]:
     """A round at the answer alone. It takes no step, so there is none to check."""
-    point = answer.problem.space.frame.to_box(answer.point)
+    point = answer.point_in_box
     design = np.tile(point, (answer.problem.study.batch or runs, 1))
     return Plan("answer", design, state.model_copy(update={"prediction": None}))

@@ -2,19 +2,17 @@
 
 from typing import Self
 
-import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from grsm.metamodel.regression import WarmStart
 from grsm.methods.adaptive.trust_region import Prediction
-from grsm.methods.adaptive.tuning import TUNING
 from grsm.methods.base import State
 from grsm.problem.frame import Frame
 from grsm.problem.history import History
 
 
 class WindowedState(State):
-    """Of a method that zooms. `point` and the window are in the whole box's coded units."""
+    """The state of a method that zooms."""
 
     model_config = ConfigDict(extra="ignore")  # release 1.0.0 kept more
 
@@ -25,11 +23,11 @@ class WindowedState(State):
     """What is left of a poll that is larger than a round."""
 
     @property
-    def window(self) -> Frame:
-        return Frame(*np.array(self.corners)) if self.corners else Frame.whole(len(self.point))
+    def frame(self) -> Frame:
+        return Frame.from_corners(self.corners) if self.corners else Frame.whole(len(self.point))
 
-    def in_window(self, window: Frame) -> Self:
-        return self.model_copy(update={"corners": window.corners})
+    def in_frame(self, frame: Frame) -> Self:
+        return self.model_copy(update={"corners": frame.corners})
 
 
 class Incumbent(BaseModel, frozen=True):
@@ -42,10 +40,10 @@ class Incumbent(BaseModel, frozen=True):
 class AdaptiveState(WindowedState):
     """`point` is the centre of the round."""
 
-    radius: float = TUNING.first_radius
-    """A share of the window."""
+    radius: float
+    """The trust region's, as a share of the window."""
     prediction: Prediction | None = Field(default=None, alias="promise")
-    """Of the step that led to `point`."""
+    """What the fit expected of the step that led to `point`."""
     stepped_in: int = 0
     """The first round at `point`. Where rounds overlap, more follow until its runs are in."""
     polled_in: int = 0
@@ -53,11 +51,12 @@ class AdaptiveState(WindowedState):
     stalled_rounds: int = Field(default=0, alias="hopeless")
     """The rounds in a row that found no way towards the feasible region."""
     surprised: bool = False
-    """The round before contradicted the fit. Once may be cured by its runs; twice is the scale."""
+    """The round before contradicted the fit. One such round may mend the fit with its own runs,
+    so the window shrinks only after two in a row."""
     incumbent: Incumbent | None = None
     compass: list[float] = []
     """The point around which the round has compass probes, if it has any."""
 
     def since_step(self, history: History) -> History:
-        """Release 1.0.0 has no `stepped_in`, and stepped in every round."""
+        """The runs since the last step. Release 1.0.0 has no `stepped_in`, and always stepped."""
         return history[history.rounds >= (self.stepped_in or history.rounds.max(initial=0))]

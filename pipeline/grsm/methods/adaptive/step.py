@@ -5,7 +5,7 @@ import numpy as np
 from grsm.arrays import Floats
 from grsm.metamodel.metamodel import Metamodel
 from grsm.methods.adaptive.subproblem import Subproblem
-from grsm.methods.adaptive.tuning import TUNING
+from grsm.problem.space import least_points
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.estimates import Estimates, estimates_from
 
@@ -15,29 +15,32 @@ def next_centre(
 ) -> tuple[Floats, bool]:
     """The subproblem's solution, and whether even an optimistic reading finds nothing feasible."""
     around, count = metamodel.centre, len(metamodel.surfaces)
-    if len(metamodel.runs) < len(around) + 2:  # with a small `batch`, a plane takes several rounds
+    tuning = metamodel.tuning.search
+    if len(metamodel.runs) < least_points(len(around)):  # as after a first small `batch`
         return around, False
     margins = np.sqrt(len(around)) * np.append(
-        TUNING.objective_margin, [TUNING.constraint_margin] * (count - 1)
+        tuning.objective_margin, [tuning.constraint_margin] * (count - 1)
     )
     if metamodel.failing_region is not None:
-        margins[-1] = TUNING.failure_margin
-    for j, nature in enumerate(metamodel.natures):
-        if j and nature.on_lattice:  # a run settles whether it is met, and equality would do
-            margins[j] = -TUNING.optimistic_margin
+        margins[-1] = tuning.failure_margin
+    for j, kind in enumerate(metamodel.kinds):
+        if j and kind.may_equal_limit:
+            margins[j] = -tuning.optimistic_margin
     cautious = Subproblem(metamodel, margins)
     centre = cautious.solve(radius)
     if (
         cautious.violation(centre) == 0
-        or np.abs(centre - around).max() > TUNING.stuck_step * radius
+        or np.abs(centre - around).max() > tuning.stuck_step * radius
     ):
         return centre, False
     # Stuck outside the feasible region, perhaps on a plateau: go where the fits know least.
-    optimistic = Subproblem(metamodel, np.full(count, -TUNING.optimistic_margin))
+    optimistic = Subproblem(metamodel, np.full(count, -tuning.optimistic_margin))
     if optimistic.violation(centre) == 0:
         return centre, False
-    guess = around + rng.uniform(-TUNING.most_radius, TUNING.most_radius, len(around))
-    centre = optimistic.solve(TUNING.most_radius, guess)
+    if not tuning.explore_plateaus:
+        return centre, True
+    guess = around + rng.uniform(-tuning.most_radius, tuning.most_radius, len(around))
+    centre = optimistic.solve(tuning.most_radius, guess)
     return centre, optimistic.violation(centre) > 0
 
 
@@ -49,7 +52,7 @@ def better_by_runs(
     It beats the present centre clearly, and what the fit expects at the next one too. Where the fit
     sees no way to the feasible region, any feasible point will do.
     """
-    cautious = estimates.means[:, 0] + estimates.sure_errors
+    cautious = estimates.means[:, 0] + estimates.sure_margins
     feasible = np.flatnonzero(estimates.likely_feasible())
     if stalled and feasible.size:
         return np.asarray(estimates.u[feasible[np.argmin(cautious[feasible])]])
@@ -64,14 +67,14 @@ def better_by_runs(
 def left_behind(answer: Assessment, metamodel: Metamodel, centre: Floats) -> Floats | None:
     """The answer, in the whole box's units, if the search has strayed from it to somewhere worse.
 
-    No one run may show that beyond doubt, where the fit around the answer does.
+    The fit around the answer can show that, where the answer's own runs are too few to.
     """
     if answer.fitted is None or answer.fitted.metamodel is metamodel or not answer.feasible:
         return None
-    means, errors = metamodel.predict(centre)
+    (means, errors), tuning = metamodel.predict(centre), metamodel.tuning.search
     error = np.hypot(errors[0], answer.estimates.errors[answer.index, 0])
-    strayed = means[0] - answer.objective > TUNING.strayed_margin * error
-    return answer.problem.space.frame.to_box(answer.point) if strayed else None
+    strayed = means[0] - answer.objective > tuning.strayed_margin * error
+    return answer.point_in_box if strayed and tuning.return_to_answer else None
 
 
 def sounder_centre(metamodel: Metamodel, first_round: bool) -> Floats | None:

@@ -14,9 +14,9 @@ from scipy.optimize import minimize
 
 from grsm.arrays import Floats
 from grsm.metamodel.metamodel import Metamodel
-from grsm.methods.adaptive.tuning import TUNING
 
-_SLACK = 1e-7  # in coded distance: more than the solver's own error
+_PRECISION = 2.5e-8  # of the solver, in coded distance
+_SLACK = 1e-7  # kept from each limit, so that the solver's error cannot break it
 
 
 class Subproblem:
@@ -27,7 +27,7 @@ class Subproblem:
     """
 
     def __init__(self, metamodel: Metamodel, margins: Floats) -> None:
-        self._space = metamodel.problem.space
+        self._space, self._tuning = metamodel.problem.space, metamodel.tuning.search
         self._around = around = metamodel.centre
         parts = list(zip(metamodel.surfaces, margins, [0.0, *metamodel.limits], strict=True))
         region = self._space.region
@@ -39,7 +39,7 @@ class Subproblem:
 
         # Each bound is divided by its slope, so that its value reads as a distance.
         slopes = np.array([np.linalg.norm(s.bound(around, 0)[1]) for s, _, _ in parts])
-        slopes += [TUNING.slope_floor * s.latent(around[None])[1][0] for s, _, _ in parts]
+        slopes += [self._tuning.slope_floor * s.latent(around[None])[1][0] for s, _, _ in parts]
 
         @lru_cache(maxsize=2)
         def evaluate(key: bytes) -> tuple[Floats, Floats]:
@@ -80,8 +80,8 @@ class Subproblem:
     def _improved(self, point: Floats, low: Floats, high: Floats) -> Floats:
         """Move to the best whole-number neighbour for as long as there is a better one."""
         whole = self._space.discrete
-        affordable = whole.all() or whole.sum() <= TUNING.most_mixed_integers
-        for _ in range(TUNING.lattice_moves if affordable else 0):
+        affordable = whole.all() or whole.sum() <= self._tuning.most_mixed_integers
+        for _ in range(self._tuning.lattice_moves if affordable else 0):
             options = [
                 self._relaxed(u, np.where(whole, u, low), np.where(whole, u, high))
                 for u in self._space.neighbours(point)
@@ -135,7 +135,7 @@ class Subproblem:
             return np.column_stack([rows, np.arange(len(rows)) < len(bounds)])
 
         first = np.append(start, self.violation(start) + _SLACK if restore else 0.0)
-        allowance = (-1e-4, np.inf) if restore else (0.0, 0.0)
+        allowance = (-self._tuning.restoring_depth, np.inf) if restore else (0.0, 0.0)
         bounds = [*zip(low.tolist(), high.tolist(), strict=True), allowance]
         limits: Any = {"type": "ineq", "fun": room, "jac": room_gradients}
         found = minimize(
@@ -145,6 +145,6 @@ class Subproblem:
             method="SLSQP",
             bounds=bounds,
             constraints=limits if room(first).size else (),
-            options={"maxiter": 60, "ftol": _SLACK / 4},
+            options={"maxiter": self._tuning.solver_iterations, "ftol": _PRECISION},
         )
         return np.clip(found.x[:-1], low, high) if np.isfinite(found.x).all() else start

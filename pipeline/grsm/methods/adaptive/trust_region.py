@@ -11,11 +11,12 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from grsm.arrays import Floats
-from grsm.metamodel.kinds import Kind
 from grsm.metamodel.metamodel import Metamodel
-from grsm.methods.adaptive.tuning import TUNING
+from grsm.metamodel.misfit import KNOWN, Misses
+from grsm.problem.criteria import HUGE
 from grsm.problem.history import History
-from grsm.problem.problem import HUGE
+from grsm.tuning import Tuning
+from grsm.tuning.search import SearchTuning
 
 
 class Prediction(BaseModel):
@@ -33,42 +34,44 @@ class Prediction(BaseModel):
     penalties: list[float] = Field(alias="prices")
     """ρ. The alias is its name in the journal."""
     errors: list[float] = []
-    """Of `after`."""
+    """The standard errors of `after`."""
     noise: list[float] = []
     """The deviation of one run at the step's end."""
 
     @classmethod
     def of_step(cls, metamodel: Metamodel, end: Floats, weights: Floats) -> Self:
         """`weights` are the Lagrangian's. An edge predicts no value, and takes no part."""
-        count = len(metamodel.natures)
-        measured, units = ~metamodel.edges[:count], metamodel.units(end)[:count]
+        count, tuning = len(metamodel.kinds), metamodel.tuning.search
+        fits, units = metamodel.fits[:count], metamodel.units(end)[:count]
+        measured = np.array([fit.has_values for fit in fits])
         before = metamodel.predict(metamodel.centre)[0][:count]
         after, errors = (values[:count] for values in metamodel.predict(end))
-        noise = np.sqrt([s.noise(end[None])[0] for s in metamodel.surfaces[:count]]) * units
+        noise = np.sqrt([fit.run_variance(end[None])[0] for fit in fits]) * units
         bad = np.maximum(before, after)
         bad[1:] = np.maximum(bad[1:], 0)
-        alarms = bad + TUNING.cliff_changes * np.abs(after - before)
-        alarms += TUNING.cliff_deviations * np.hypot(errors, noise)
-        floored = np.array([nature.kind == Kind.FLOORED for nature in metamodel.natures])
-        penalties = TUNING.merit_penalty * weights[:count] * units[0] / units * measured
+        alarms = bad + tuning.cliff_changes * np.abs(after - before)
+        alarms += metamodel.tuning.fit.beyond_noise * np.hypot(errors, noise)
+        predictable = np.array([kind.has_predictable_runs for kind in metamodel.kinds])
+        penalties = tuning.merit_penalty * weights[:count] * units[0] / units * measured
         return cls(
-            origin=metamodel.problem.space.frame.to_box(metamodel.centre).tolist(),
+            origin=metamodel.centre_in_box.tolist(),
             before=before.tolist(),
             after=after.tolist(),
-            alarms=np.where(floored, HUGE, alarms).tolist(),
+            alarms=np.where(predictable, alarms, HUGE).tolist(),
             penalties=penalties[1:].tolist(),
-            errors=np.where(floored, HUGE, errors).tolist(),
+            errors=np.where(predictable, errors, HUGE).tolist(),
             noise=noise.tolist(),
         )
 
-    def surprise(self, there: Floats) -> float:
+    def surprise(self, there: Floats, tuning: Tuning) -> float:
         """By how much the (m, r) runs at the step's end contradict it, in the objective's units."""
         if not len(there) or not self.errors:
             return 0.0
-        misses = np.abs(there.mean(axis=0) - self.after)
-        deviations = np.hypot(self.errors, np.array(self.noise) / np.sqrt(len(there)))
-        weights = np.append(1, np.array(self.penalties) / TUNING.merit_penalty)
-        return float(weights @ (misses * (misses > TUNING.surprise_deviations * deviations)))
+        variances = np.square(self.errors) + np.square(self.noise) / len(there)
+        misses = Misses(there.mean(axis=0) - self.after, variances, KNOWN)
+        contradicted = np.abs(misses.scores) > 4
+        weights = np.append(1, np.array(self.penalties) / tuning.search.merit_penalty)
+        return float(weights @ (np.abs(misses.values) * contradicted))
 
     def gain(self, responses: Floats | list[float]) -> float:
         """By how much `responses` improve on the merit at the origin."""
@@ -86,6 +89,7 @@ def check_step(
     prediction: Prediction,
     radius: float,
     widths: Floats,
+    tuning: SearchTuning,
 ) -> tuple[Metamodel, float]:
     """The fit around the step's `end`, or its origin if it did harm, and the new radius.
 
@@ -94,34 +98,36 @@ def check_step(
     """
     origin = where_it_works(np.array(prediction.origin), history, widths)
     length = float(np.abs((end - origin) / widths).max())
-    if _went_over_a_cliff(since, end, prediction):
-        return fit_around(origin), _shrunk(radius, length)
+    if _went_over_a_cliff(since, end, prediction) and tuning.retreat_from_cliffs:
+        return fit_around(origin), _shrunk(radius, length, tuning)
 
     metamodel = fit_around(end)
     means, errors = (
         values[: len(prediction.after)] for values in metamodel.predict(metamodel.centre)
     )
     error = np.linalg.norm(errors * np.append(1, prediction.penalties))
-    actual = float(prediction.gain(means) + TUNING.ratio_margin * error)
-    radius, go_back = ratio_test(actual, prediction.gain(prediction.after), length, radius)
+    actual = float(prediction.gain(means) + tuning.ratio_margin * error)
+    radius, go_back = ratio_test(actual, prediction.gain(prediction.after), length, radius, tuning)
     return fit_around(origin) if go_back else metamodel, radius
 
 
-def ratio_test(actual: float, predicted: float, length: float, radius: float) -> tuple[float, bool]:
+def ratio_test(
+    actual: float, predicted: float, length: float, radius: float, tuning: SearchTuning
+) -> tuple[float, bool]:
     """The new radius, and whether to take the step back: it did harm, and leaves the new region."""
     # A step away from a limit is predicted to lose. Its ratio is 1 if it loses just that much.
     shortfall = predicted - actual
-    if shortfall > (1 - TUNING.low_ratio) * abs(predicted):
-        shrunk = _shrunk(radius, length)
+    if shortfall > (1 - tuning.low_ratio) * abs(predicted):
+        shrunk = _shrunk(radius, length, tuning)
         return shrunk, actual < min(predicted, 0) and length > shrunk
-    if length > TUNING.full_step * radius and shortfall < (1 - TUNING.high_ratio) * abs(predicted):
-        return min(TUNING.growth * radius, TUNING.most_radius), False
+    if length > tuning.full_step * radius and shortfall < (1 - tuning.high_ratio) * abs(predicted):
+        return min(tuning.growth * radius, tuning.most_radius), False
     return radius, False
 
 
-def _shrunk(radius: float, length: float) -> float:
+def _shrunk(radius: float, length: float, tuning: SearchTuning) -> float:
     return max(
-        TUNING.shrink * min(radius, length), TUNING.most_shrink * radius, TUNING.least_radius
+        tuning.shrink * min(radius, length), tuning.most_shrink * radius, tuning.least_radius
     )
 
 

@@ -8,26 +8,24 @@ import numpy as np
 
 from grsm.arrays import Floats
 from grsm.metamodel.metamodel import Metamodel
-from grsm.metamodel.regression import WarmStart
 from grsm.methods.adaptive.common_seeds import Design, blocks_to_try
 from grsm.methods.adaptive.design import first_design, sequential_design
-from grsm.methods.adaptive.tuning import TUNING
 from grsm.problem.frame import Frame, inside
 from grsm.problem.history import History
 from grsm.problem.problem import Problem
 from grsm.problem.space import Space
-from grsm.verdict.local_optima import NEIGHBOURHOOD, LocalOptima, find_optima
+from grsm.verdict.local_optima import LocalOptima, find_optima
 from grsm.verdict.tolerance import working_tolerance
 
-_QUARTER = 0.25
 _NO_SIGNAL = 1e-9  # of an output's spread: what rounding leaves of a constant
 
 
-def first_window(space: Space, point: Floats) -> Frame:
+def first_frame(problem: Problem, point: Floats) -> Frame:
     """The box; but in a range that dwarfs the start, a few times the start's own size."""
-    sizes = _sizes(space, point)
-    wide = (sizes > 0) & (sizes * TUNING.wide_range < 1)
-    return _window(space, point, np.where(wide, TUNING.first_window * sizes, 1.0))
+    sizes, tuning = _sizes(problem.space, point), problem.tuning.search
+    wide = (sizes > 0) & (sizes * tuning.wide_range < 1)
+    wide &= bool(wide.any() and tuning.narrow_first_window)
+    return _around(problem, point, np.where(wide, tuning.first_window * sizes, 1.0))
 
 
 def zoom_factors(
@@ -40,60 +38,55 @@ def zoom_factors(
     """
     step, unit = np.abs(centre - metamodel.centre), metamodel.units(centre)[0]
     signals, noise = _signals(metamodel, optima)
-    spiky = any(nature.spiky for nature in metamodel.natures)
+    keeps_runs, tuning = (
+        any(kind.needs_all_runs for kind in metamodel.kinds),
+        metamodel.tuning.search,
+    )
     tolerance = working_tolerance(metamodel, centre, optima)
-    roughness = optima.weights @ [surface.roughness for surface in metamodel.surfaces]
-    misfit = max(surprise, roughness * unit) > TUNING.material_misfit * tolerance
+    roughness = optima.weights @ metamodel.roughness
+    misfit = max(surprise, roughness * unit) > tuning.material_misfit * tolerance
     error = float(np.linalg.norm(optima.weights * metamodel.latent(centre)[1]))
-    ample = signals.max() > TUNING.ample_signal * max(
-        noise, error, TUNING.ample_tolerances * tolerance / unit
+    ample = signals.max() > tuning.ample_signal * max(
+        noise, error, tuning.ample_tolerances * tolerance / unit
     )
 
     wanted = 1.0
-    if radius < TUNING.zoom_radius:
-        wanted = radius / TUNING.radius_after_zoom
-    elif ample and step.max() < TUNING.settled:
-        wanted = TUNING.ample_zoom
-    elif misfit and step.max() < TUNING.arrived:
-        wanted = TUNING.misfit_zoom
-    target = max(wanted**2 * signals.max(), TUNING.least_signal * noise)
-    # The spikes that were seen are too few to let any go.
-    factors = np.clip(np.sqrt(target / signals), 1.0 if spiky else wanted, 1.0)
+    if radius < tuning.zoom_radius and tuning.zoom_with_radius:
+        wanted = radius / tuning.radius_after_zoom
+    elif ample and step.max() < tuning.settled and tuning.zoom_on_ample_signal:
+        wanted = tuning.ample_zoom
+    elif misfit and step.max() < tuning.arrived and tuning.zoom_on_misfit:
+        wanted = tuning.misfit_zoom
+    target = max(wanted**2 * signals.max(), tuning.least_signal * noise)
+    factors = np.clip(np.sqrt(target / signals), 1.0 if keeps_runs else wanted, 1.0)
 
     sizes = _sizes(metamodel.problem.space, centre)
-    small = (sizes < TUNING.near_zero) & (misfit | (step < TUNING.arrived))
+    small = (sizes < tuning.near_zero) & (misfit | (step < tuning.arrived))
     small &= signals > max(
-        TUNING.relative_signal * max(noise, tolerance / unit), _QUARTER * signals.max()
+        tuning.relative_signal * max(noise, tolerance / unit), tuning.strong_share * signals.max()
     )
-    least = np.maximum(TUNING.most_zoom, 2 * TUNING.least_signal * noise / signals)
-    factors[small] = np.minimum(factors, np.maximum(2 * TUNING.first_window * sizes, least))[small]
-    factors[factors > 1 - TUNING.window_middle] = 1.0  # not worth the runs that it lets go
+    small &= bool(small.any() and tuning.zoom_near_zero)
+    least = np.maximum(tuning.most_zoom, 2 * tuning.least_signal * noise / signals)
+    factors[small] = np.minimum(factors, np.maximum(2 * tuning.first_window * sizes, least))[small]
+    factors[factors > 1 - tuning.window_middle] = 1.0  # too little to be worth the runs lost
 
-    audible = (TUNING.least_signal if spiky else TUNING.lost_signal) * noise
-    lost = signals <= max(audible, TUNING.signal_range * signals.max(), _NO_SIGNAL)
-    held_back = (step > TUNING.full_step * radius) & (radius >= TUNING.radius_after_zoom)
-    factors[lost | (held_back & ~small)] = TUNING.zoom_out
-    return factors, max(radius, TUNING.radius_after_zoom) if factors.min() < 1 else radius
+    audible = (tuning.least_signal if keeps_runs else tuning.lost_signal) * noise
+    lost = signals <= max(audible, tuning.signal_range * signals.max(), _NO_SIGNAL)
+    held_back = (step > tuning.full_step * radius) & (radius >= tuning.radius_after_zoom)
+    if (growing := lost | (held_back & ~small)).any() and tuning.zoom_out:
+        factors[growing] = tuning.zoom_out_factor
+    return factors, max(radius, tuning.radius_after_zoom) if factors.min() < 1 else radius
 
 
-def moved(space: Space, window: Frame, point: Floats, factors: Floats | float = 1.0) -> Frame:
-    """`window`, if its size is to stay and `point` is well inside; else a new one around that.
+def moved(problem: Problem, frame: Frame, point: Floats, factors: Floats | float = 1.0) -> Frame:
+    """`frame`, if its size is to stay and `point` is well inside; else a new one around that.
 
-    `space` and `point` are the whole box's.
+    `problem` and `point` are the whole box's.
     """
-    new = _window(space, point, window.widths * factors)
-    shift = np.abs(new.low - window.low) / window.widths
-    stays = new.is_sized_like(window) and shift.max() <= TUNING.window_middle
-    return window if stays and inside(window.to_window(point)) else new
-
-
-def fit_in(
-    problem: Problem, history: History, window: Frame, centre: Floats, warm_starts: list[WarmStart]
-) -> Metamodel:
-    """The fit to the runs in `window`, around a point of the whole box."""
-    return Metamodel(
-        problem.in_frame(window), history.in_frame(window), window.to_window(centre), warm_starts
-    )
+    new, tuning = _around(problem, point, frame.widths * factors), problem.tuning.search
+    shift = np.abs(new.low - frame.low) / frame.widths
+    stays = new.is_sized_like(frame, tuning.alike_windows) and shift.max() <= tuning.window_middle
+    return frame if stays and frame.holds(point) else new
 
 
 def design_in(
@@ -109,15 +102,14 @@ def design_in(
     pending: History,
 ) -> Design:
     """A round around `point`, in the whole box's units. A new window needs a fit of its own."""
-    centre = window.to_window(point)
-    if window is not metamodel.problem.space.frame:
-        seen = history.u[history.ok & inside(window.to_window(history.u))]
+    centre, tuning = window.to_window(point), problem.tuning.search
+    if window is not metamodel.frame:
+        seen = history.u[history.ok & window.holds(history.u)]
         if len(seen) < len(point) + 3 or len(np.unique(seen, axis=0)) < len(point) + 2:
-            u = first_design(problem.space.in_frame(window), centre, runs, rng)
+            u = first_design(problem.in_frame(window), centre, runs, rng, tuning.first_width)
             return Design(window.to_box(u), blocks_to_try(metamodel)[-1])
-        metamodel = fit_in(problem, history, window, point, [])
-        draws = metamodel.draw(TUNING.design_draws, rng)
-        optima = find_optima(metamodel, centre, draws, NEIGHBOURHOOD)
+        metamodel = Metamodel.in_frame(window, problem, history, point)
+        optima = find_optima(metamodel, centre, metamodel.draw(tuning.design_draws, rng))
     coming = window.to_window(pending.u)
     u, block = sequential_design(
         metamodel, centre, optima, runs, rng, slope_weight, coming[inside(coming)]
@@ -125,10 +117,12 @@ def design_in(
     return Design(window.to_box(u), block)
 
 
-def _window(space: Space, point: Floats, widths: Floats) -> Frame:
-    least = np.maximum(TUNING.least_whole_steps * space.steps(point), TUNING.least_window)
+def _around(problem: Problem, point: Floats, widths: Floats) -> Frame:
+    """With these `widths`, but wide enough for some whole steps, and for a float's digits."""
+    space, tuning = problem.space, problem.tuning.search
+    least = np.maximum(tuning.least_whole_steps * space.steps(point), tuning.least_window)
     least = np.maximum(
-        least, TUNING.least_window * np.abs(space.decode(point)) / space.slope(point)
+        least, tuning.least_window * np.abs(space.decode(point)) / space.slope(point)
     )
     return Frame.around(point, np.maximum(widths, least))
 
@@ -141,7 +135,7 @@ def _sizes(space: Space, point: Floats) -> Floats:
 def _signals(metamodel: Metamodel, optima: LocalOptima) -> tuple[Floats, float]:
     """Each input's signal, and the deviation of one run, on the objective's latent scale."""
     centre = metamodel.centre
-    moves = _QUARTER * np.eye(len(centre))
+    moves = metamodel.tuning.verdict.neighbourhood * np.eye(len(centre))
     points = np.clip(centre + np.vstack([np.zeros(len(centre)), moves, -moves]), 0, 1)
     weights = optima.weights if np.isfinite(optima.gains[0]) else np.ones(len(optima.weights))
     signals = np.full(len(centre), _NO_SIGNAL / 2)

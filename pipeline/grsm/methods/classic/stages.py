@@ -26,7 +26,6 @@ from grsm.stats.steps import unit
 from grsm.study.locations import Key
 from grsm.study.schema import objection_to_curves
 from grsm.verdict.assessment import assess
-from grsm.verdict.feasibility import FEASIBILITY_SHARE, fitted_risks
 from grsm.verdict.fit_at_point import FitAtPoint
 from grsm.verdict.poll import POLL, POLL_CONTINUED, last_poll, least_poll, poll_design, poll_stands
 
@@ -254,10 +253,10 @@ class StagedMethod(Method[M]):
         if fit.metamodel.too_few_runs:
             return False
         turn.figures["gap_bound"] = fit.gap_bound
-        risk = fitted_risks(fit.metamodel, state.here).sum()
+        risk = fit.metamodel.risks(state.here).sum()
         # These designs may leave the curvature to the poll, so most of the draws will do before it.
         gap = fit.gap_bound if poll_stands(fit) else np.quantile(fit.gaps[1:], _MOST_DRAWS)
-        return bool(risk <= FEASIBILITY_SHARE * self.alpha and gap <= fit.tolerance)
+        return bool(risk <= self.problem.feasibility_risk and gap <= fit.tolerance)
 
     def move(self, state: M, fit: PolynomialFit, move: Floats) -> M:
         """Take a step within the local area on the word of `fit`."""
@@ -332,7 +331,7 @@ class StagedMethod(Method[M]):
     def _is_optimal(self, state: M, history: History) -> bool:
         here = self.space.repair(state.here)
         return (
-            bool(last_poll(history, here))
+            bool(last_poll(history, here, self.problem.tuning.verdict))
             and self.assess(state, history, here).in_full().verdict == "optimal"
         )
 

@@ -15,9 +15,9 @@ from grsm.methods.on_quantiles import with_quantiles
 from grsm.methods.race.single_point import SinglePoint, among_choices
 from grsm.methods.race.standing import Standing
 from grsm.methods.race.state import SearchState
-from grsm.methods.race.tuning import FAILURES_TO_GIVE_UP, ROUNDS_TO_GIVE_UP
 from grsm.problem.history import History
 from grsm.problem.problem import Problem
+from grsm.problem.space import least_runs
 from grsm.verdict.assessment import Assessment
 
 
@@ -30,7 +30,7 @@ class LocalSearch:
         self._all_runs = history
         self.asked = int(np.sum(self.history.rounds > 0)) + len(self.pending)
         self.findings: Findings | None = None
-        """Of its step, once it has taken one."""
+        """What its step found, once it has taken one."""
 
     @cached_property
     def _method(self) -> Method[AdaptiveState]:
@@ -48,22 +48,24 @@ class LocalSearch:
 
     @property
     def is_hopeless(self) -> bool:
-        """Failures alone make it so only once it has also tried elsewhere in the box."""
+        """It has stalled outside the limits, or all its runs fail, also elsewhere in the box."""
         rounds = self.history.rounds[self.history.rounds > 0]
-        tried = len(rounds) >= FAILURES_TO_GIVE_UP and len(np.unique(rounds)) >= ROUNDS_TO_GIVE_UP
+        tuning = self._problem.tuning.race
+        tried = len(rounds) >= tuning.failures_to_give_up
+        tried &= len(np.unique(rounds)) >= tuning.rounds_to_give_up
         return self.saved.hopeless or (tried and not self.has_a_success)
 
     @cached_property
     def assessment(self) -> Assessment:
-        """It needs a success."""
+        """The verdict on its own answer. At least one of its runs must have succeeded."""
         state = self.saved.state
         point = np.array(state.point) if state else self.history.succeeded().u[-1]
         if self._problem.space.domain.is_a_point:
             return among_choices(self._problem, self._all_runs, point)
         with contextlib.suppress(*FIT_FAILURES):
-            if state is not None or len(self.history) > len(point) + 2:
+            if state is not None or len(self.history) >= least_runs(len(point)):
                 assessment = self._method.assess(state, self.history, point)
-                Standing.of(assessment, 0)  # whose figures may fail too
+                Standing.of(assessment, 0)  # works out the lazy figures, which may fail too
                 return assessment
         with np.errstate(all="ignore"):
             return self._method.assess_without_fit(self.history, point)

@@ -7,21 +7,24 @@ import numpy as np
 
 from grsm.arrays import Floats, Ints
 from grsm.methods.base import Findings, Method, Plan, RoundContext, Step
-from grsm.methods.race import tuning
 from grsm.methods.race.local_search import LocalSearch
-from grsm.methods.race.schedule import Allocation, allocations, least_round
+from grsm.methods.race.schedule import Allocation, allocations
 from grsm.methods.race.standings import Standings
 from grsm.methods.race.state import RaceState, SearchState
 from grsm.methods.race.survey import best_by_choice, starts_from, survey_points
 from grsm.problem.history import History
+from grsm.problem.space import least_runs
+from grsm.tuning.race import RaceTuning
 from grsm.verdict.assessment import Assessment, assess_without_fit
 from grsm.verdict.rivals import Rivals
-
-_NO_END = 7  # times k + 3 runs, beside its round: a search is told of enough not to wind up
 
 
 class Race(Method[RaceState]):
     state_type = RaceState
+
+    @property
+    def _tuning(self) -> RaceTuning:
+        return self.problem.tuning.race
 
     def begin(
         self, point: Floats, history: History, context: RoundContext, rng: np.random.Generator
@@ -29,9 +32,10 @@ class Race(Method[RaceState]):
         starts, survey = self.problem.study.starts, 0
         if starts > 1 and not self.problem.space.domain.is_a_point:
             survey = max(
-                round(tuning.SURVEY_SHARE * context.remaining), tuning.SURVEY_RUNS_A_START * starts
+                round(self._tuning.survey_share * context.remaining),
+                self._tuning.survey_runs_a_start * starts,
             )
-            survey = min(survey, context.remaining // 3)
+            survey = min(survey, context.remaining // self._tuning.most_survey)
         state = RaceState(point=point.tolist(), began=context.round, survey=survey)
         if survey:
             return self._survey(state, context)
@@ -44,7 +48,8 @@ class Race(Method[RaceState]):
         self, history: History, context: RoundContext, rng: np.random.Generator
     ) -> Plan[RaceState]:
         """Runs anywhere in the box, with each choice in turn."""
-        space, size = self.problem.space, self.problem.study.batch or self.problem.space.k + 5
+        space = self.problem.space
+        size = self.problem.study.batch or least_runs(space.k) + 2  # as in a search's own retry
         state = RaceState(point=space.start.tolist(), began=context.round + 1, survey=0)
         u = np.where(space.domain.is_a_point, 0.5, rng.random((size, space.k)))
         choices = (space.choice + context.asked + np.arange(size)) % space.domain.combinations
@@ -52,7 +57,9 @@ class Race(Method[RaceState]):
 
     def has_tried_enough(self, history: History) -> bool:
         tried = len(np.unique(history.choices[history.rounds > 0]))
-        return tried >= min(self.problem.space.domain.combinations, tuning.FAILURES_TO_GIVE_UP)
+        return tried >= min(
+            self.problem.space.domain.combinations, self._tuning.failures_to_give_up
+        )
 
     def step(
         self, state: RaceState, history: History, context: RoundContext, rng: np.random.Generator
@@ -105,7 +112,7 @@ class Race(Method[RaceState]):
     def _survey(self, state: RaceState, context: RoundContext) -> Plan[RaceState]:
         study = self.problem.study
         count = study.batch or max(state.survey - state.surveyed, context.idle, 1)
-        u = survey_points(self.problem.space, study.seed, state.surveyed + count)[-count:]
+        u = survey_points(self.problem, state.surveyed + count)[-count:]
         return Plan("survey", u, state.model_copy(update={"surveyed": state.surveyed + count}))
 
     def _entered(self, state: RaceState, history: History) -> RaceState:
@@ -135,12 +142,19 @@ class Race(Method[RaceState]):
     ) -> Plan[RaceState]:
         """One run at the start for some other choices, in case the start's own always fails."""
         count = (
-            0 if self.problem.study.batch else min(least_round(standings), context.remaining // 20)
+            0
+            if self.problem.study.batch
+            else min(
+                least_runs(standings.problem.space.k),
+                context.remaining // self._tuning.most_glances,
+            )
         )
         others = [
             search.saved for search in standings.searches[1 : 1 + count] if not search.has_begun
         ]
-        if not others or first.choices is None or first.searches is None or first.streams is None:
+        if not (others and self._tuning.glance):
+            return first
+        if first.choices is None or first.searches is None or first.streams is None:
             return first
         return replace(
             first,
@@ -165,9 +179,8 @@ class Race(Method[RaceState]):
         for allocation in allocations(standings, spent, context.remaining):
             plans, first = [], context.first_stream
             for search, size in self._sizes(allocation, standings, context):
-                remaining = (
-                    4 * size + _NO_END * least_round(standings) if size else context.remaining
-                )
+                horizon = np.dot(self._tuning.horizon, [size, least_runs(len(answer))])
+                remaining = int(horizon) if size else context.remaining
                 own = replace(context, remaining=remaining, first_stream=first, size=size)
                 if plan := search.plan(answer, own, rng):
                     plans.append((search, plan, self._streams(search, plan, first, history)))
@@ -188,7 +201,7 @@ class Race(Method[RaceState]):
         self, allocation: Allocation, standings: Standings, context: RoundContext
     ) -> list[tuple[LocalSearch, int]]:
         """Each search's runs; 0 leaves them to it. A `batch` goes to those that have had fewest."""
-        searches, least = allocation.searches, least_round(standings)
+        searches, least = allocation.searches, least_runs(standings.problem.space.k)
         if allocation.alone or not searches:
             return [(search, 0) for search in searches]
         if batch := self.problem.study.batch:
@@ -196,7 +209,7 @@ class Race(Method[RaceState]):
             sizes = map(len, np.array_split(np.arange(batch), len(searches)))
             return list(zip(searches, sizes, strict=True))
         least = max(least, -(-context.idle // len(searches)))
-        return [(e, max(least, round(tuning.ROUND_GROWTH * e.asked))) for e in searches]
+        return [(e, max(least, round(self._tuning.round_growth * e.asked))) for e in searches]
 
     def _streams(self, search: LocalSearch, plan: Plan[Any], first: int, history: History) -> Ints:
         """Where only choices vary, each gets the seeds that the others have had."""

@@ -11,37 +11,40 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grsm.methods.race import tuning
 from grsm.methods.race.local_search import LocalSearch
 from grsm.methods.race.standings import Standings
-from grsm.problem.problem import HUGE
+from grsm.problem.criteria import HUGE
+from grsm.problem.space import least_runs
+from grsm.tuning.race import RaceTuning
 
 
 class Allocation(NamedTuple):
+    """The searches that share one round."""
+
     searches: list[LocalSearch]
     alone: bool = False
     """Its one search has the rest of the budget, and may poll and stop."""
 
 
 def allocations(standings: Standings, spent: int, remaining: int) -> Iterator[Allocation]:
-    """The next round's, and then those to fall back on if its searches have stopped.
+    """The next round's allocation, and then those to fall back on if its searches have stopped.
 
     `spent` are the runs since the race began.
     """
-    budget, leader = spent + remaining, standings.leader
+    budget, leader, tuning = spent + remaining, standings.leader, standings.problem.tuning.race
     for search in standings.searches:
         if search.saved.state and search.saved.state.poll:
             yield Allocation([search], alone=True)
-    race, least = tuning.RACE_SHARE * budget, least_round(standings)
-    fair = race / len(standings.searches) / 1.5
-    trial = min(max(fair, tuning.TRIAL_ROUNDS[0] * least), tuning.TRIAL_ROUNDS[1] * least)
+    race, least = tuning.race_share * budget, least_runs(standings.problem.space.k)
+    fair = race / len(standings.searches) / tuning.trial_discount
+    trial = min(max(fair, tuning.trial_rounds[0] * least), tuning.trial_rounds[1] * least)
     running = _contenders(standings)
     # Searches with other choices begin where the first ones have got to in their trials.
     on_trial = any(search.asked < trial for search in running)
     waiting = [e for e in _waiting(standings) if e.saved.origin and _is_first_choice(standings, e)]
-    room = max(int((tuning.ADMISSION_SHARE * race - spent) // trial), not running)
+    room = max(int((tuning.admission_share * race - spent) // trial), not running)
     admitted = (waiting or ([] if on_trial else _waiting(standings)))[:room]
-    if spent < tuning.OVERRUN * race and (
+    if spent < tuning.overrun * race and (
         admitted or len(running) > 1 or (room and _waiting(standings))
     ):
         begun = sum(search.has_begun for search in standings.searches) + len(admitted)
@@ -54,29 +57,25 @@ def allocations(standings: Standings, spent: int, remaining: int) -> Iterator[Al
 
     running = _contenders(standings)
     favourite = min(running, key=lambda search: _promise(search, +1), default=leader)
-    if remaining < tuning.LAST_SWITCH * budget or not (favourite and favourite.standing):
+    if remaining < tuning.last_switch * budget or not (favourite and favourite.standing):
         favourite = leader
     for first in dict.fromkeys([favourite, leader]):
         if first and not first.is_hopeless:
             yield Allocation([first], alone=True)
     others = [e for e in [*_contenders(standings), *_waiting(standings)] if e is not leader]
-    for place in range(0, len(others), tuning.MOST_RIVALS):
-        rivals = others[place : place + tuning.MOST_RIVALS]
-        yield Allocation([*rivals, *([leader] if leader and _lags(leader, rivals) else [])])
-
-
-def least_round(standings: Standings) -> int:
-    """A plane, and two runs to spare."""
-    return standings.problem.space.k + 3
+    for place in range(0, len(others), tuning.most_rivals):
+        rivals = others[place : place + tuning.most_rivals]
+        yield Allocation([*rivals, *([leader] if leader and _lags(leader, rivals, tuning) else [])])
 
 
 def _contenders(standings: Standings) -> list[LocalSearch]:
-    """The most promising first."""
+    """The searches that have begun and are not ruled out, the most promising first."""
     running = [e for e in standings.searches if e.has_begun and not standings.is_ruled_out(e)]
     return sorted(running, key=lambda search: _promise(search, -1))
 
 
 def _promise(search: LocalSearch, errors: int) -> tuple[float, float]:
+    """A sort key: the best objective that its fit foresees, plus so many standard errors."""
     standing = search.standing
     if standing is None or standing.promise >= HUGE:
         return HUGE, standing.risk if standing else 0.0
@@ -102,9 +101,9 @@ def _is_first_choice(standings: Standings, search: LocalSearch) -> bool:
     return search.saved.choice == standings.searches[0].saved.choice
 
 
-def _lags(leader: LocalSearch, rivals: list[LocalSearch]) -> bool:
+def _lags(leader: LocalSearch, rivals: list[LocalSearch], tuning: RaceTuning) -> bool:
     """Whether the leader's own error is a good part of what keeps a rival in the race."""
-    if leader.asked < tuning.LEAST_PLAIN_RUNS:
+    if leader.asked < tuning.least_plain_runs:
         return not leader.is_hopeless
     errors = [rival.standing.error for rival in rivals if rival.standing]
     if leader.is_hopeless or not (leader.standing and errors):

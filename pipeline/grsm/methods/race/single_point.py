@@ -1,4 +1,4 @@
-"""The search of a study in which only choices vary: it can but run its one point again."""
+"""The search of a study in which only choices vary: it only replicates its one point."""
 
 from dataclasses import replace
 
@@ -7,12 +7,9 @@ import numpy as np
 from grsm.arrays import Floats
 from grsm.methods.adaptive.state import AdaptiveState
 from grsm.methods.base import Findings, Method, Plan, RoundContext, Step
-from grsm.methods.race.tuning import ROUND_GROWTH
 from grsm.problem.history import History
 from grsm.problem.problem import Problem
 from grsm.verdict.assessment import Assessment, assess_without_fit
-
-_LEAST_RUNS = 4
 
 
 def among_choices(problem: Problem, history: History, point: Floats) -> Assessment:
@@ -31,9 +28,16 @@ class SinglePoint(Method[AdaptiveState]):
     def begin(
         self, point: Floats, history: History, context: RoundContext, rng: np.random.Generator
     ) -> Plan[AdaptiveState]:
-        grown = max(_LEAST_RUNS, round(ROUND_GROWTH * context.asked), context.idle)
+        tuning = self.problem.tuning.race
+        grown = max(
+            tuning.least_replications, round(tuning.round_growth * context.asked), context.idle
+        )
         runs = context.size or self.problem.study.batch or grown
-        return Plan("replication", np.tile(point, (runs, 1)), AdaptiveState(point=point.tolist()))
+        return Plan(
+            "replication",
+            np.tile(point, (runs, 1)),
+            AdaptiveState(point=point.tolist(), radius=self.problem.tuning.search.first_radius),
+        )
 
     def step(
         self,

@@ -7,15 +7,14 @@ import numpy as np
 from scipy.special import ndtri
 
 from grsm.frozen import Frozen
-from grsm.methods.race.tuning import HOPELESS_RISK, RULING_MARGIN
-from grsm.problem.problem import HUGE
+from grsm.problem.criteria import HUGE
 from grsm.result.fields import Alternative, Interval
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.result_fields import intervals_at
 
 
 class Standing(Frozen):
-    """What is not known is `HUGE`, since a state holds only finite numbers."""
+    """A summary of a search's verdict. What is unknown is `HUGE`, as JSON has no infinity."""
 
     runs: int
     """The finished ones that it rests on."""
@@ -47,7 +46,7 @@ class Standing(Frozen):
         bound = assessment.gap_bound
         return cls(
             runs=runs,
-            point=space.frame.to_box(assessment.point).tolist(),
+            point=assessment.point_in_box.tolist(),
             x=space.named(space.settings(assessment.point)),
             outputs=intervals_at(assessment, index),
             objective=min(assessment.objective, HUGE),
@@ -57,21 +56,22 @@ class Standing(Frozen):
             gap_bound=HUGE if bound is None else bound,
             promise=min(promise, HUGE),
             tolerance=assessment.tolerance or 0.0,
-            out_of_reach=assessment.is_alone and bool(np.any(assessment.risks > HOPELESS_RISK)),
+            out_of_reach=assessment.is_alone
+            and bool(np.any(assessment.risks > assessment.problem.tuning.race.hopeless_risk)),
         )
 
     @property
     def as_an_answer(self) -> tuple[int, float]:
-        """The least is the race's answer: the best cautious bound among those shown feasible."""
+        """A sort key. First come those shown feasible, by a cautious bound on the objective."""
         if self.feasible:
             return 0, self.objective + min(self.error, abs(self.objective) + HUGE / 2)
         return 1 + (self.feasible is False), self.risk
 
-    def rules_out(self, rival: Self) -> bool:
-        """Whether even the rival's optimistic bound gains no more than the tolerance on this."""
+    def rules_out(self, rival: Self, errors: float) -> bool:
+        """Whether the rival cannot beat this by the tolerance, by a margin of so many `errors`."""
         if rival.out_of_reach or not self.feasible or rival.gap_bound >= HUGE:
             return rival.out_of_reach
-        margin = RULING_MARGIN * math.hypot(self.error, rival.error)
+        margin = errors * math.hypot(self.error, rival.error)
         return rival.objective - rival.gap_bound - margin >= self.objective - self.tolerance
 
     def alternative(self, ruled_out: bool) -> Alternative:

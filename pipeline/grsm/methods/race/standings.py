@@ -8,7 +8,6 @@ import numpy as np
 from grsm.methods.race.local_search import LocalSearch
 from grsm.methods.race.standing import Standing
 from grsm.methods.race.state import RaceState, SearchState
-from grsm.methods.race.tuning import LEAST_PLAIN_RUNS, MEETING_DISTANCE
 from grsm.problem.history import History
 from grsm.problem.problem import Problem
 from grsm.result.fields import Interval
@@ -23,6 +22,7 @@ class Standings:
         self, problem: Problem, state: RaceState, history: History, pending: History
     ) -> None:
         self.problem, self._state, self._runs = copy.copy(problem), state, (history, pending)
+        self._tuning = problem.tuning.race
         self._judged_by = f"{problem.study.tolerance} {problem.study.confidence}"
         if level := state.start_outputs.get(problem.study.objective):
             self.problem.start_level = level.mean * problem.criteria[0].factor
@@ -53,10 +53,10 @@ class Standings:
             return True
         if search is self.leader or not (leading and search.standing):
             return False
-        least = LEAST_PLAIN_RUNS if self.problem.space.domain.is_a_point else 0
+        least = self._tuning.least_plain_runs if self.problem.space.domain.is_a_point else 0
         if not search.has_begun or min(leading.runs, search.standing.runs) < least:
             return False
-        return leading.rules_out(search.standing)
+        return leading.rules_out(search.standing, self._tuning.ruling_margin)
 
     def with_rivals(self, assessment: Assessment) -> Assessment:
         """The leader's `assessment`, with what the others add to it."""
@@ -82,14 +82,14 @@ class Standings:
         return LocalSearch(self.problem, saved, self._state.began, *self._runs)
 
     def _ranked(self) -> list[tuple[LocalSearch, Standing]]:
-        """A search that has not begun has had a run or so, and leads only for want of another."""
+        """The best answer first. A search with only a glance comes after all that have begun."""
         found = [(search, search.standing) for search in self.searches if search.standing]
         return sorted(
             found, key=lambda f: (f[0].asked < 2 and not f[0].has_begun, f[1].as_an_answer)
         )
 
     def _at_the_start(self) -> dict[str, Interval]:
-        """From the search that began there, whenever it has new runs."""
+        """The outputs at the study's start, from the search that began there if it has new runs."""
         for search in self.searches:
             fresh = search.standing is not search.saved.standing
             if search.saved.inherits and search.saved.choice == self.problem.space.choice and fresh:
@@ -102,8 +102,8 @@ class Standings:
         """The better of two searches that have met takes over the other's runs."""
         kept: list[LocalSearch] = []
         for search, _ in self._ranked():
-            better = next((other for other in kept if _have_met(other, search)), None)
-            if better is None:
+            met = (o for o in kept if _have_met(o, search, self._tuning.meeting_distance))
+            if (better := next(met, None)) is None or not self._tuning.merge_searches:
                 kept.append(search)
                 continue
             update = {
@@ -119,11 +119,10 @@ class Standings:
         return {n: domain.inputs[n].value(code) for n, code in domain.places_of(choice).items()}
 
 
-def _have_met(one: LocalSearch, other: LocalSearch) -> bool:
+def _have_met(one: LocalSearch, other: LocalSearch, distance: float) -> bool:
+    """Whether both their centres and their answers lie within that share of their windows."""
     a, b = one.saved.state, other.saved.state
     if not (a and b and one.standing and other.standing) or one.saved.choice != other.saved.choice:
         return False
     offsets = np.subtract([a.point, one.standing.point], [b.point, other.standing.point])
-    return bool(
-        np.all(np.abs(offsets) <= MEETING_DISTANCE * np.maximum(a.window.widths, b.window.widths))
-    )
+    return bool(np.all(np.abs(offsets) <= distance * np.maximum(a.frame.widths, b.frame.widths)))

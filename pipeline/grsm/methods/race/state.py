@@ -35,11 +35,11 @@ class RaceState(State):
     began: int
     """The race's first round."""
     survey: int
-    """The runs of its survey ..."""
+    """The runs that its survey is to have."""
     surveyed: int = 0
-    """... and those of them that were asked."""
+    """Those of them that were asked."""
     searches: list[SearchState] = []
-    """None until the survey is in."""
+    """Empty until the survey is in."""
     starts: int = 1
     start_outputs: dict[str, Interval] = {}
     judged_by: str = ""

@@ -7,19 +7,19 @@ from scipy.spatial import KDTree
 
 from grsm.arrays import Floats, Ints
 from grsm.problem.history import History
-from grsm.problem.space import Space
+from grsm.problem.problem import Problem
+from grsm.problem.space import least_runs
 
-_OVERSAMPLING = 8  # so that a small region is filled with points of its own, not with projections
 
-
-def survey_points(space: Space, seed: int, count: int) -> Floats:
+def survey_points(problem: Problem, count: int) -> Floats:
     """The first `count` of a scrambled Sobol sequence, as far as the input constraints allow."""
     from scipy.stats import qmc  # it would add half a second to the start of every study
 
+    space, oversampling = problem.space, problem.tuning.race.survey_oversampling
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # that the count is no power of 2
-        sobol = qmc.Sobol(space.k, rng=seed)
-        u = sobol.random(count * (_OVERSAMPLING if len(space.region) else 1))
+        sobol = qmc.Sobol(space.k, rng=problem.study.seed)
+        u = sobol.random(count * (oversampling if len(space.region) else 1))
     allowed = space.region.allows(space.region.decoded(u))
     return np.asarray(u[np.argsort(~allowed, kind="stable")[:count]])
 
@@ -50,7 +50,7 @@ def starts_from(runs: History, start: Floats, count: int) -> Floats:
         return u
     k, order = u.shape[1], _best_first(runs.y[first])
     ranks = np.argsort(order)
-    distances, nearest = KDTree(u).query(u, [*range(1, min(k + 3, len(u)) + 1)])
+    distances, nearest = KDTree(u).query(u, [*range(1, min(least_runs(k), len(u)) + 1)])
     is_lowest = ranks <= ranks[nearest].min(axis=1)
     apart, chosen = float(np.median(np.asarray(distances)[:, -1])), [start]
     for index in sorted(order, key=lambda i: not is_lowest[i]):

@@ -7,10 +7,8 @@ import numpy as np
 from grsm.arrays import Bools, Floats
 from grsm.engine.coded_study import CodedStudy
 from grsm.engine.record import StudyRecord
-from grsm.metamodel.regression import RegressionSurface
-from grsm.metamodel.surface import Surface
-from grsm.problem.frame import inside
-from grsm.problem.problem import Criterion
+from grsm.metamodel.fitted import FittedCriterion
+from grsm.problem.criteria import Criterion
 from grsm.report.summary.naming import Naming
 from grsm.result.fields import ResultFields
 
@@ -72,7 +70,7 @@ class Fits:
         self._fit = None if fit is None else fit.metamodel
         self.fitted = fit is not None and result.objective in result.outputs
         """False if the verdict has no fit, as while the runs are too few or only choices vary."""
-        self.window = self._fit.problem.space.frame if self._fit else space.frame
+        self.window = self._fit.frame if self._fit else space.frame
         self.outputs = [name for name in outputs_shown(record, result) if self._is_measured(name)]
 
     def label(self, i: int) -> str:
@@ -81,18 +79,18 @@ class Fits:
 
     def _is_measured(self, output: str) -> bool:
         """An output that only passes or fails has an edge on the map, but no curve."""
-        return self._fit is None or not self._fit.edges[self._place(output)]
+        return self._fit is None or self._fit.fits[self._place(output)].has_values
 
-    def _surface(self, j: int) -> Surface:
+    def _fitted(self, j: int) -> FittedCriterion:
         assert self._fit is not None
-        return self._fit.surfaces[j]
+        return self._fit.fits[j]
 
     def _in_window(self, u: Floats) -> Floats:
         return np.clip(self.window.to_window(np.atleast_2d(u)), 0, 1)
 
     def excess(self, j: int, u: Floats) -> Floats:
         """A fitted value that is above 0 where response `j` breaks its limit."""
-        return self._surface(j).predict(self._in_window(u))[0]
+        return self._fitted(j).surface.predict(self._in_window(u))[0]
 
     def _place(self, output: str) -> int:
         return [response.output for response in self.problem.criteria].index(output)
@@ -100,7 +98,7 @@ class Fits:
     def predict(self, output: str, u: Floats) -> tuple[Floats, Floats]:
         """The fitted mean and its standard error at (n, k) points."""
         j = self._place(output)
-        means, errors = self._surface(j).predict(self._in_window(u))
+        means, errors = self._fitted(j).surface.predict(self._in_window(u))
         assert self._fit is not None
         in_user_units = self._fit.problem.criteria[j].in_user_units
         span = in_user_units(means + errors) - in_user_units(means - errors)
@@ -109,9 +107,8 @@ class Fits:
     def residuals(self, output: str) -> Floats:
         """In standard deviations, for the runs that the fit uses, in their order."""
         j = self._place(output)
-        surface = self._surface(j)
-        assert isinstance(surface, RegressionSurface)
-        residuals = surface.residuals()
+        residuals = self._fitted(j).residuals()
+        assert residuals is not None
         return np.asarray(np.sign(self.problem.criteria[j].factor) * residuals[residuals != 0])
 
     def limits_on(self, output: str) -> list[Criterion]:
@@ -145,7 +142,7 @@ class Fits:
         _, at_answer = self.predict(output, self.answer)
         spread = np.ptp(np.quantile(y, [0.01, 0.99]))
         largest = max(_KNOWN_OF_SPREAD * spread, _KNOWN_OF_ANSWER * at_answer[0])
-        return inside(self.window.to_window(u)) & (errors <= largest)
+        return self.window.holds(u) & (errors <= largest)
 
     def effects(self, output: str) -> Floats:
         """The fitted change of `output` for a rise of each input by a tenth of the window."""

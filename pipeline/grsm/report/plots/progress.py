@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from grsm.engine.record import RoundReport, StudyRecord
-from grsm.problem.problem import Criterion, Problem
+from grsm.problem.criteria import Criterion
+from grsm.problem.problem import Problem
 from grsm.report.plots import canvas
 from grsm.report.plots.canvas import Plot
 from grsm.report.plots.fits import answer_name, outputs_shown
@@ -24,7 +25,7 @@ _MARGIN = 0.12  # of the range shown, above and below it
 
 
 def progress_plots(record: StudyRecord, result: ResultFields) -> list[Plot]:
-    limits = Problem(record.study).criteria[1:]
+    limits = Problem(record.study, record.tuning).criteria[1:]
     naming, plots = Naming.of(result), []
     for place, output in enumerate(outputs_shown(record, result), 1):
         reports = [report for report in record.reports if output in report.estimates]

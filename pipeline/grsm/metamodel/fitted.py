@@ -1,0 +1,219 @@
+"""A fitted criterion: all that the verdict and the search may ask of one criterion's fit.
+
+Each kind of output returns one from `OutputKind.fit`. Values are on the surface's latent scale,
+unless a docstring says otherwise.
+"""
+
+from dataclasses import dataclass, field
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from scipy.special import stdtr, stdtrit
+
+from grsm.arrays import Bools, Floats, Ints, distinct_points
+from grsm.metamodel.edges import EdgeSurface
+from grsm.metamodel.misfit import FTest, Misses
+from grsm.metamodel.observations import moments
+from grsm.metamodel.outliers import possible_spikes
+from grsm.metamodel.regression import RegressionSurface, WarmStart
+from grsm.metamodel.surface import Surface
+
+
+class PointEstimates(NamedTuple):
+    """One criterion at each of n points, in its own units. What is not known is infinite."""
+
+    means: Floats
+    errors: Floats
+    lows: Floats
+    highs: Floats
+    risks: Floats
+    """The chance that the true mean is above 0."""
+
+
+class Sharpened(NamedTuple):
+    """Plain estimates, replaced by the fit's wherever the point's own runs agree with it."""
+
+    estimates: PointEstimates
+    by_fit: Bools
+    overruled: Bools
+    """Where the point's own runs contradict the fit."""
+
+
+@dataclass(frozen=True)
+class FittedCriterion:
+    """The defaults are those of a fit that guides the search, but makes no claim about runs."""
+
+    surface: Surface
+    limit: float
+    """A limit holds where the latent mean is at most this."""
+    warm_start: WarmStart = field(default_factory=dict)
+    beyond_cliff: Bools | bool = False
+    """The runs that it has left out."""
+
+    has_values: ClassVar[bool] = True
+    """Whether its surface gives the criterion's values, in units that last from fit to fit."""
+
+    def latent(self, u: Floats) -> tuple[Floats, Floats]:
+        """Means and standard errors at (n, k) points."""
+        return self.surface.latent(u)
+
+    def draws(self, scores: Floats) -> Floats:
+        """Coefficients drawn from the posterior, for (count, p) standardised `scores`."""
+        return np.asarray(self.surface.coefficients + scores @ self.surface.root.T)
+
+    def risk(self, means: Floats, errors: Floats) -> Floats:
+        """The chance that the limit is broken, where `latent` gives these."""
+        freedom = self.surface.degrees_of_freedom
+        return np.asarray(stdtr(freedom, (means - self.limit) / errors), float)
+
+    def run_variance(self, u: Floats) -> Floats:
+        """What a run at each point would teach: as much as a measurement with this variance."""
+        return self.surface.noise(u)
+
+    def noise(self, point: Floats) -> float:
+        """The standard deviation of one run; 0 if its runs settle the criterion by themselves."""
+        return 0.0
+
+    @property
+    def has_slopes(self) -> bool:
+        """Whether its gradient has a size in the output's units, and not only a direction."""
+        return True
+
+    def residuals(self) -> Floats | None:
+        """Of each run, in standard deviations; 0 for one that is left out."""
+        return None
+
+    def runs_like(self, point: Floats, mean: float, near: Bools) -> Floats | None:
+        """Values that runs at `point` may have, from the residuals of the `near` runs."""
+        return None
+
+    def sharpen(
+        self, plain: PointEstimates, points: Ints, alpha: float, unheard: Bools | None = None
+    ) -> Sharpened:
+        """`points` gives each fitted run's row in `plain`. The `unheard` rows stay as they are."""
+        nowhere = np.zeros(len(plain.means), dtype=bool)
+        return Sharpened(plain, nowhere, nowhere)
+
+    def risk_beside_runs(self, u: Floats) -> Floats:
+        """The chance that the limit is broken at each point, though the runs there all met it."""
+        return np.zeros(len(u))
+
+    def lack_of_fit(self) -> FTest | None:
+        return None
+
+    @property
+    def may_hide_a_kink(self) -> bool:
+        """Whether it shows signs of a kink, whose place the noise would hide."""
+        return False
+
+    def shortfall(self, u: Floats) -> Floats:
+        """By how much the surface at each point falls short of its parabola, or may."""
+        return np.zeros(len(u))
+
+    def misses(
+        self, u: Floats, y: Floats, later: Surface, immaterial: float
+    ) -> tuple[Floats, Misses] | None:
+        """The distinct points of some new runs, and how their means miss this fit's prediction.
+
+        The `later` fit has seen those runs. A miss the size of `immaterial` does not count.
+        """
+        return None
+
+    def points_to_repeat(self, level: float) -> Floats:
+        """Points whose runs may be mere chance, and miss the fit at this significance `level`."""
+        return np.empty((0, len(self.surface.centre)))
+
+    def seed_gain(self) -> float | None:
+        """See `RegressionSurface.seed_gain`; None if no seed effect is seen."""
+        return None
+
+
+@dataclass(frozen=True)
+class FittedEdge(FittedCriterion):
+    """The edge of a region that runs only pass or fail."""
+
+    surface: EdgeSurface
+    blurred: bool = False
+    """Runs just beyond the edge often pass by luck."""
+
+    has_values = False
+
+    @property
+    def has_slopes(self) -> bool:
+        return self.surface.measured is not None
+
+    def risk_beside_runs(self, u: Floats) -> Floats:
+        return 1 - self.surface.chance_inside(u) if self.blurred else np.zeros(len(u))
+
+
+@dataclass(frozen=True)
+class FittedValues(FittedCriterion):
+    """A regression on the values of the runs. Without noise, those need no sharpening."""
+
+    surface: RegressionSurface
+
+    def residuals(self) -> Floats:
+        return self.surface.residuals()
+
+    def lack_of_fit(self) -> FTest | None:
+        return self.surface.lack_of_fit()
+
+    def shortfall(self, u: Floats) -> Floats:
+        return self.surface.shortfall(u)
+
+    def misses(
+        self, u: Floats, y: Floats, later: Surface, immaterial: float
+    ) -> tuple[Floats, Misses] | None:
+        surface, (points, index) = self.surface, distinct_points(u)
+        counts, means, _ = moments(index, y)
+        features = surface.features(points)
+        latent = features @ surface.coefficients
+        slopes = surface.link.slope(latent)
+        noise = np.maximum(
+            surface.noise(points) * slopes**2,
+            later.noise(points) * later.link.slope(later.latent(points)[0]) ** 2,
+        )
+        return points, Misses(
+            means - surface.link.output(latent),
+            surface.remainder(points) * slopes**2 + noise / counts + immaterial**2,
+            max(later.degrees_of_freedom, 20),
+            shared=slopes[:, None] * (features @ surface.root),
+        )
+
+    def points_to_repeat(self, level: float) -> Floats:
+        return possible_spikes(self.surface, level)
+
+    def seed_gain(self) -> float | None:
+        return self.surface.seed_gain() if self.surface.posterior.data.shared else None
+
+
+@dataclass(frozen=True)
+class FittedMeans(FittedValues):
+    """A regression on noisy values. It borrows from all runs, and so beats a point's plain mean."""
+
+    def noise(self, point: Floats) -> float:
+        return float(np.sqrt(self.run_variance(point[None])[0]))
+
+    def sharpen(
+        self, plain: PointEstimates, points: Ints, alpha: float, unheard: Bools | None = None
+    ) -> Sharpened:
+        surface, tuning = self.surface, self.surface.posterior.tuning
+        rows = np.zeros(len(surface.posterior.data.u), dtype=np.int64)
+        rows[surface.points[surface.points >= 0]] = points[surface.points >= 0]
+        own, misses = self._at_points(plain.means[rows], alpha)
+        overruled = misses.p_values() < tuning.contradiction
+        overruled |= own.errors > tuning.vague_fit * plain.errors[rows]
+        if overruled.any() and not tuning.runs_overrule:
+            overruled[:] = False
+        heard = ~overruled if unheard is None else ~(overruled | unheard[rows])
+        merged, marks = np.array(plain), np.zeros((2, len(plain.means)), dtype=bool)
+        merged[:, rows[heard]], marks[:, rows] = np.array(own)[:, heard], (heard, overruled)
+        return Sharpened(PointEstimates(*merged), *marks)
+
+    def _at_points(self, plain_means: Floats, alpha: float) -> tuple[PointEstimates, Misses]:
+        """The fit's estimates at its own points, and how their runs miss it."""
+        (means, errors, misses), link = self.surface.at_points, self.surface.link
+        half = -stdtrit(self.surface.degrees_of_freedom, alpha / 2) * errors
+        ends = link.output(means - half), link.output(means + half)
+        risks = self.risk(means, errors)
+        return PointEstimates(link.output(means), errors * link.slope(means), *ends, risks), misses

@@ -1,0 +1,97 @@
+"""A noisy output: runs at one point differ.
+
+Without a fit, a mean of m runs has Student's law with the variance s² / m. There s² is pooled from
+the point's own repeats and the nearest others, and is at least its own.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import stdtr, stdtrit
+
+from grsm.arrays import Bools, Floats
+from grsm.metamodel.fitted import FittedMeans, PointEstimates
+from grsm.metamodel.fitting import Noise
+from grsm.metamodel.kinds.base import OutputKind, Sample
+from grsm.metamodel.outliers import has_spikes
+from grsm.metamodel.regression import WarmStart
+
+
+@dataclass(frozen=True)
+class FittedNoisy(FittedMeans):
+    spiky: bool = False
+
+    def runs_like(self, point: Floats, mean: float, near: Bools) -> Floats | None:
+        if not (near := near & (self.surface.points >= 0)).any():
+            return None
+        unit = self.surface.link.slope(self.latent(point[None])[0][0])
+        return np.asarray(mean + self.noise(point) * unit * self.residuals()[near])
+
+    @property
+    def may_hide_a_kink(self) -> bool:
+        """It has needed a nugget, or its runs contradict it."""
+        posterior, test = self.surface.posterior, self.lack_of_fit()
+        return posterior.prior.rough or bool(test and test.p_value < posterior.tuning.contradiction)
+
+    def points_to_repeat(self, level: float) -> Floats:
+        """None once spikes are known, as one more is then no surprise."""
+        return self.surface.centre[None][:0] if self.spiky else super().points_to_repeat(level)
+
+
+@dataclass(frozen=True)
+class Noisy(OutputKind):
+    repeats: bool = False
+    """No two runs at one point have differed yet, but too few to call it exact."""
+    spiky: bool = False
+    """A few runs lie far from the others at their point."""
+
+    has_sampling_error = True
+    has_tails = True
+
+    @classmethod
+    def recognise(cls, sample: Sample) -> Self | None:
+        return cls(
+            sample.repeats,
+            has_spikes(sample.runs.u, sample.runs.distinct[1], sample.y, sample.tuning),
+        )
+
+    def plain_estimates(self, sample: Sample, alpha: float) -> PointEstimates:
+        (counts, means, squares), least = sample.moments, sample.tuning.least_pooled_freedom
+        variances, freedom = _pooled_noise(sample)
+        variances = np.maximum(variances, squares / np.maximum(counts - 1, 1))
+        if self.spiky:  # a point whose neighbours have had no spike is no safer for that
+            variances = np.maximum(variances, squares.sum() / np.sum(counts - 1))
+        errors = np.where((freedom >= least) & (variances > 0), np.sqrt(variances / counts), np.inf)
+        freedom = np.maximum(freedom, least)
+        half = -stdtrit(freedom, alpha / 2) * errors
+        return PointEstimates(
+            means, errors, means - half, means + half, stdtr(freedom, means / errors)
+        )
+
+    def fit(self, sample: Sample, centre: Floats, warm_start: WarmStart) -> FittedNoisy:
+        noise = Noise(repeats=self.repeats, spiky=self.spiky)
+        surface, learnt, beyond_cliff = sample.regression(centre, noise, warm_start)
+        return FittedNoisy(surface, surface.limit, learnt, beyond_cliff, self.spiky)
+
+    @property
+    def needs_all_runs(self) -> bool:
+        return self.spiky
+
+
+def _pooled_noise(sample: Sample) -> tuple[Floats, Floats]:
+    """At each distinct point, the variance of one run and its degrees of freedom."""
+    u, (counts, _, squares), enough = (
+        sample.runs.distinct[0],
+        sample.moments,
+        sample.tuning.pooled_freedom,
+    )
+    pools = np.argsort(-counts, kind="stable")[
+        : min(np.count_nonzero(counts > 1), sample.tuning.most_pools)
+    ]
+    nearest = pools[np.argsort(cdist(u, u[pools]), axis=1, kind="stable")[:, :enough]]
+    repeats = counts[nearest] - 1
+    taken = np.cumsum(repeats, axis=1) - repeats < enough
+    freedom = np.sum(repeats * taken, axis=1)
+    return np.sum(squares[nearest] * taken, axis=1) / np.maximum(freedom, 1), freedom
