@@ -1,9 +1,9 @@
 """What a study's runs add up to: the result, and the same figures in its last round's report."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -17,8 +17,16 @@ from grsm.problem.space import Space
 from grsm.result.description import descriptive_fields
 from grsm.result.fields import ResultFields, StopReason
 from grsm.verdict.assessment import Assessment
-from grsm.verdict.reasons import Wording
+from grsm.verdict.checks.base import Wording
 from grsm.verdict.result_fields import result_fields
+
+
+class _Verdict(NamedTuple):
+    """One assessment, as the fields of the result and as the findings of the last round."""
+
+    assessment: Assessment
+    fields: dict[str, Any]
+    findings: Findings
 
 
 @dataclass(frozen=True)
@@ -34,7 +42,7 @@ class Conclusion:
         failures = _failures(replications)
         fields: dict[str, Any] = {"verdict": "unconfirmed", "x": None}
         if self._verdict is not None:
-            fields = self._verdict[0] | {"reason": self._verdict[0]["reason"](wording)}
+            fields = self._verdict.fields | {"reason": self._verdict.assessment.reason(wording)}
         elif failures and failures.total() == len(record.outcomes):
             fields["reason"] = "No run has succeeded."
         elif record.amended_after and record.reports:
@@ -68,7 +76,7 @@ class Conclusion:
             return report
         asked = self.record.rounds[report.number - 1]
         final = round_report(
-            self.coded.problem, asked, report.runs, report.failed, self._verdict[1]
+            self.coded.problem, asked, report.runs, report.failed, self._verdict.findings
         )
         tests = {test.name: test for test in final.tests}
         figures = {name: value for name, value in report.figures.items() if name != "gap_bound"}
@@ -79,8 +87,8 @@ class Conclusion:
         )
 
     @cached_property
-    def _verdict(self) -> tuple[dict[str, Any], Findings] | None:
-        """The result's fields, and the same as findings; None if no run that counts succeeded."""
+    def _verdict(self) -> _Verdict | None:
+        """None if no run that counts has succeeded."""
         coded, record, space = self.coded, self.record, self.coded.problem.space
         history, judged = coded.judged(record.rounds[: len(record.reports)], record.outcomes)
         if not history.ok[history.rounds > 0].any():
@@ -89,7 +97,9 @@ class Conclusion:
         applies = coded.applies(record.rounds, record.outcomes)
         set_aside = int(np.sum(~applies[record.outcomes["replication"].to_numpy()]))
 
-        def read(assessment: Assessment) -> tuple[dict[str, Any], Findings]:
+        def read(assessment: Assessment) -> _Verdict:
+            if not judged.sound:
+                assessment = replace(assessment, censored=True)
             findings = Findings.of(assessment)
             x = space.choosing(assessment.problem.space.choice).named(
                 space.settings(findings.point)
@@ -102,26 +112,10 @@ class Conclusion:
             fields["kkt"] = kkt.model_copy(update={"multipliers": kkt.multipliers | worth})
             if record.amended_after and space.domain.choices:  # it began again with other choices
                 fields["start_outputs"] = {}
-            return fields if judged.sound else _without_claims(fields), findings
+            return _Verdict(assessment, fields, findings)
 
         point = space.point_of(record.reports[last].x)
         return coded.conclude(record.rounds[last], history, point, read)
-
-
-def _without_claims(fields: dict[str, Any]) -> dict[str, Any]:
-    unsettled = {"holds": None, "rate_ruled_out": None}
-    return fields | {
-        "verdict": "unconfirmed",
-        "gap_bound": None,
-        "budget_needed": None,
-        "limits": {
-            text: limit.model_copy(update=unsettled) for text, limit in fields["limits"].items()
-        },
-        "reason": lambda _: (
-            "Too many slow runs have not finished, and they may differ from the quick ones. "
-            "If they hang, give the simulator a timeout."
-        ),
-    }
 
 
 def _failures(runs: pa.Table) -> Counter[str]:

@@ -25,7 +25,7 @@ from grsm.study.data import load_earlier_runs
 from grsm.study.given_point import checked_point
 from grsm.study.schema import Study
 from grsm.tuning import Tuning
-from grsm.verdict.reasons import Wording
+from grsm.verdict.checks.base import Wording
 from grsm_tasks.outcomes import OUTCOME_SCHEMA, outcome_table, read_result
 
 _VERIFYING = 1  # in the key of the seeds

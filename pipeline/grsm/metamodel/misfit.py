@@ -64,10 +64,11 @@ class Misses:
 
     def joint_test(self) -> FTest:
         dimensions = self.dimensions or len(self.values)
-        if self.shared is None:
-            squares = np.sum(self.values**2 / self.variances)
-        else:
-            squares = self.values @ self._solved(self.values)
+        squares = float(
+            np.sum(self.values**2 / self.variances)
+            if self.shared is None
+            else self.values @ self._solved(self.values)
+        )
         statistic = float(squares / dimensions / self.scale)
         return FTest(statistic, float(fdtrc(dimensions, self.freedom, statistic)))
 

@@ -72,6 +72,12 @@ class FitAtPoint:
             kkt.binding_at(self.metamodel, self.point, multipliers, self.tolerance)
         )
 
+    @property
+    def is_at_failing_region(self) -> bool:
+        """Whether the edge of the region in which the model fails binds."""
+        metamodel = self.metamodel
+        return metamodel.failing_region is not None and len(metamodel.limits) - 1 in self.binding
+
     @cached_property
     def kkt_test(self) -> TestOutcome:
         if self.metamodel.too_few_runs:

@@ -53,8 +53,7 @@ def equality_multipliers(
     """
     metamodel, point, space = fit.metamodel, fit.point, fit.metamodel.problem.space
     moving = ~space.coarse(point)
-    at_failures = metamodel.failing_region is not None and len(metamodel.limits) - 1 in fit.binding
-    if at_failures or not moving.any():
+    if fit.is_at_failing_region or not moving.any():
         return {}
     outputs = [j for j, r in enumerate(metamodel.problem.criteria) if j and r.label in binding]
     inputs = [i for i, label in enumerate(space.labels) if label in binding]

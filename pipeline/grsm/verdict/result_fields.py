@@ -16,16 +16,16 @@ from grsm.problem.criteria import HUGE, mean_of
 from grsm.problem.frame import inside
 from grsm.problem.space import least_runs
 from grsm.result.fields import Interval, Kkt, Limit, Observed, TestOutcome
-from grsm.verdict import reasons
 from grsm.verdict.assessment import Assessment
-from grsm.verdict.budget_needed import budget_needed
-from grsm.verdict.feasibility import shown_to_hold
 from grsm.verdict.multipliers import kkt_fields
 from grsm.verdict.share_of_runs import share_of_runs
 
 
 def result_fields(assessment: Assessment, outputs: dict[str, Floats]) -> dict[str, Any]:
-    """`outputs` has a column for each that the model returns, row for row with the history."""
+    """All but the reason, which is worded later.
+
+    `outputs` has a column for each that the model returns, row for row with the history.
+    """
     space, fit = assessment.problem.space, assessment.fitted
     extras = [name for name in outputs if name not in assessment.problem.study.outputs]
     at_answer = assessment.history.at(assessment.point) & assessment.history.ok
@@ -52,8 +52,7 @@ def result_fields(assessment: Assessment, outputs: dict[str, Floats]) -> dict[st
         "alternatives": rivals.alternatives,
         "starts": rivals.starts,
         "untried_choices": rivals.untried_choices,
-        "reason": lambda wording: reasons.reason(assessment, wording),
-        "budget_needed": budget_needed(assessment),
+        "budget_needed": assessment.budget_needed,
         "move": _move(assessment),
     }
 
@@ -112,7 +111,7 @@ def _seed_gains(metamodel: Metamodel) -> dict[str, float]:
 
 def _limits(assessment: Assessment) -> dict[str, Limit]:
     problem, estimates, limits = assessment.problem, assessment.estimates, {}
-    held = shown_to_hold(assessment.risks, problem.feasibility_risk)
+    held = assessment.held
     for j, criterion in enumerate(problem.criteria[1:]):
         rate = None
         if j in held and assessment.index is not None:

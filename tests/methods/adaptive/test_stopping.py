@@ -3,25 +3,32 @@ import pytest
 
 import grsm
 from grsm.methods.adaptive.stopping import stop_reason
+from grsm.verdict.assessment import assess
+from grsm.verdict.checks.base import Objection
+from tests.fits import fitted
 from tests.problem_t import drive, settings, simulate
-
-GOING = {"optimal": False, "settled": False, "stalled": False, "tolerance": 1, "remaining": 9}
 
 
 @pytest.mark.parametrize(
-    ("changes", "expected"),
+    ("objection", "changes", "expected"),
     [
-        ({}, None),
-        ({"optimal": True}, None),
-        ({"settled": True}, "stalled"),
-        ({"optimal": True, "settled": True}, "within_tolerance"),
-        ({"remaining": 0}, "budget"),
-        ({"stalled": True}, "stalled"),
-        ({"stalled": True, "tolerance": 0}, None),
+        (Objection("feasible", ""), {}, None),
+        (None, {"busy": True}, None),
+        (None, {}, "within_tolerance"),
+        (Objection("optimal", ""), {}, "within_tolerance"),
+        (Objection("feasible", "", final=True), {}, "stalled"),
+        (Objection("feasible", ""), {"remaining": 0}, "budget"),
+        (Objection("infeasible", ""), {"stalled": True}, "stalled"),
+        (Objection("infeasible", ""), {"stalled": True, "tolerance": 0}, None),
     ],
 )
-def test_stop_reasons(changes, expected):
-    assert stop_reason(**GOING | changes) == expected
+def test_a_search_stops_once_no_objection_is_left_that_it_can_settle(
+    objection, changes, expected, monkeypatch
+):
+    monkeypatch.setattr("grsm.verdict.assessment.CHECKS", [lambda evidence: objection])
+    given = {"busy": False, "stalled": False, "remaining": 9, "tolerance": 1} | changes
+    metamodel = fitted(lambda u: u[0], [0.5], tolerance=given.pop("tolerance"))
+    assert stop_reason(assess(metamodel, metamodel.centre), **given) == expected
 
 
 def until_the_poll():

@@ -22,7 +22,7 @@ from grsm.methods.adaptive.design import first_design, round_size
 from grsm.methods.adaptive.next_round import NextRound, polling, repeating
 from grsm.methods.adaptive.state import AdaptiveState, Incumbent
 from grsm.methods.adaptive.step import better_by_runs, left_behind, next_centre, sounder_centre
-from grsm.methods.adaptive.stopping import runs_against_luck, stop_reason
+from grsm.methods.adaptive.stopping import repeats_asked, stop_reason
 from grsm.methods.adaptive.trust_region import check_step, nearest_working, where_it_works
 from grsm.methods.base import Findings, Method, Plan, RoundContext, Step
 from grsm.problem.frame import Frame
@@ -114,15 +114,12 @@ class Adaptive(Method[AdaptiveState]):
         findings = _with_step(Findings.of(answer), move, radius, window)
 
         stalled_rounds = state.stalled_rounds + 1 if stalled else 0
-        repeats = runs_against_luck(answer, context)
-        goes_on = context.size or repeats or (context.remaining and _unfinished(state, here))
-        if reason := stop_reason(
-            settled=not goes_on and answer.settled,
-            optimal=answer.verdict == "optimal",
-            stalled=stalled_rounds >= self._tuning.stalled_rounds,
-            tolerance=self.problem.study.tolerance,
-            remaining=context.remaining,
-        ):
+        # A search in a race neither stops nor spends its runs on the verdict's last wishes.
+        is_closing = not (context.size or answer.open_objections)
+        repeats = repeats_asked(answer, context)[: None if is_closing else 0]
+        busy = bool(context.size or len(repeats) or (context.remaining and state.poll))
+        stalled = stalled_rounds >= self._tuning.stalled_rounds
+        if reason := stop_reason(answer, busy, stalled, context.remaining):
             return Step(findings, reason)
         surprise = _surprise(state, history, here)
         following = state.model_copy(
@@ -137,8 +134,8 @@ class Adaptive(Method[AdaptiveState]):
             surprise = 0.0
         if state.poll:
             return Step(findings, polling(np.array(state.poll), following, self.problem.study))
-        if repeats:
-            return Step(findings, repeating(answer, repeats, following))
+        if len(repeats):
+            return Step(findings, repeating(repeats, following, self.problem.study))
         stuck = answer.feasible and _is_at(state.incumbent, answer)
         next_round = NextRound(
             self.problem, history, metamodel, centre, answer, radius, context, rng, stuck
@@ -251,12 +248,6 @@ def _awaits_its_check(state: AdaptiveState, history: History, context: RoundCont
 def _is_at(incumbent: Incumbent | None, answer: Assessment) -> bool:
     now = incumbent_of(answer).point
     return incumbent is not None and np.allclose(incumbent.point, now, rtol=0, atol=SAME)
-
-
-def _unfinished(state: AdaptiveState, here: Assessment) -> bool:
-    """Whether a poll is under way, or a run that may be a spike has yet to be repeated."""
-    odd = here.fit is not None and len(here.fit.metamodel.suspects(3.5))
-    return bool(state.poll or odd)
 
 
 def _surprise(state: AdaptiveState, history: History, here: Assessment) -> float:

@@ -12,7 +12,7 @@ from grsm.methods.adaptive.candidates import ladder, suspects
 from grsm.methods.adaptive.common_seeds import Design, streams_for
 from grsm.methods.adaptive.design import round_size
 from grsm.methods.adaptive.state import AdaptiveState
-from grsm.methods.adaptive.stopping import poll_for, repeats_against_luck
+from grsm.methods.adaptive.stopping import poll_for
 from grsm.methods.adaptive.trust_region import Prediction
 from grsm.methods.base import Plan, RoundContext
 from grsm.problem.frame import SAME_IN_WINDOW, Frame
@@ -21,6 +21,7 @@ from grsm.problem.problem import Problem
 from grsm.study.schema import Study
 from grsm.tuning.search import SearchTuning
 from grsm.verdict.assessment import Assessment
+from grsm.verdict.checks.limits import repeats_against_luck
 from grsm.verdict.local_optima import LocalOptima, find_optima
 from grsm.verdict.poll import POLL, POLL_CONTINUED
 
@@ -238,8 +239,7 @@ def polling(design: Floats, state: AdaptiveState, study: Study) -> Plan[Adaptive
     )
 
 
-def repeating(answer: Assessment, runs: int, state: AdaptiveState) -> Plan[AdaptiveState]:
-    """A round at the answer alone. It takes no step, so there is none to check."""
-    point = answer.point_in_box
-    design = np.tile(point, (answer.problem.study.batch or runs, 1))
+def repeating(points: Floats, state: AdaptiveState, study: Study) -> Plan[AdaptiveState]:
+    """A round at these points alone. It takes no step, so there is none to check."""
+    design = np.resize(points, (study.batch or len(points), points.shape[1]))
     return Plan("answer", design, state.model_copy(update={"prediction": None}))

@@ -57,37 +57,24 @@ def poll_for(
     return np.vstack([needed, further[: max(spare, 0)]])
 
 
-def runs_against_luck(answer: Assessment, context: RoundContext) -> int:
-    """The further runs that a settled answer needs, if it lies at the edge of a floored limit.
+def repeats_asked(answer: Assessment, context: RoundContext) -> Floats:
+    """The runs that the verdict's checks ask for, in the box, less those that are under way."""
+    asked = [o.repeats for o in answer.objections if o.repeats is not None]
+    points = answer.problem.space.frame.to_box(np.vstack([answer.point[None][:0], *asked]))
+    distinct, counts = np.unique(points, axis=0, return_counts=True)
+    lacking = [
+        max(n - context.pending.at(u).sum(), 0) for u, n in zip(distinct, counts, strict=True)
+    ]
+    return np.repeat(distinct, np.array(lacking, dtype=int), axis=0)[: context.remaining]
 
-    It is the best of the points that passed, so its first run shows little.
+
+def stop_reason(answer: Assessment, busy: bool, stalled: bool, remaining: int) -> StopReason | None:
+    """None means to go on. A search that is `busy` has runs to make before it may stop as done.
+
+    A `stalled` one has long seen no way towards the feasible region.
     """
-    if context.size or not answer.settled or answer.fitted is None:
-        return 0
-    floored = np.flatnonzero([kind.needs_repeats for kind in answer.estimates.kinds[1:]])
-    if not np.isin(floored, answer.fitted.binding).any():
-        return 0
-    under_way = context.pending.at(answer.point_in_box).sum()
-    had = answer.estimates.counts[answer.index] + under_way
-    return int(np.clip(1 + repeats_against_luck(answer.alpha) - had, 0, context.remaining))
-
-
-def repeats_against_luck(alpha: float) -> int:
-    """So many all pass with a chance of at most α, where half the runs break a limit."""
-    return int(np.ceil(-np.log2(alpha)))
-
-
-def stop_reason(
-    *,
-    settled: bool,
-    optimal: bool,
-    stalled: bool,
-    tolerance: float | str | None,
-    remaining: int,
-) -> StopReason | None:
-    """None means to go on. An answer may be `settled` and not optimal, where the model fails."""
-    if settled:
-        return "within_tolerance" if optimal else "stalled"
-    if stalled and tolerance != 0:
+    if not (busy or answer.open_objections):
+        return "within_tolerance" if answer.verdict == "optimal" else "stalled"
+    if stalled and answer.problem.study.tolerance != 0:
         return "stalled"
     return "budget" if remaining == 0 else None

@@ -1,0 +1,1 @@
+"""The checks that stand between a point and `optimal`. `registry` lists them in their order."""

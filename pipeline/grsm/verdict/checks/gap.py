@@ -1,0 +1,51 @@
+"""Checks that no feasible point nearby is better by more than the tolerance."""
+
+import numpy as np
+
+from grsm.verdict.checks.base import Objection
+from grsm.verdict.checks.budgets import a_few_more, for_a_first_fit, for_the_gap
+from grsm.verdict.evidence import Evidence
+from grsm.verdict.fit_at_point import FitAtPoint
+
+
+def has_a_tolerance(evidence: Evidence) -> Objection | None:
+    reason = "A tolerance of 0 cannot be proved, so the whole budget went to the search."
+    return Objection("feasible", reason) if evidence.tolerance == 0 else None
+
+
+def is_within_the_tolerance(evidence: Evidence) -> Objection | None:
+    fit, bound, tolerance = evidence.fitted, evidence.gap_bound, evidence.tolerance
+    if not (fit and tolerance) or (bound is not None and bound <= tolerance):
+        return None
+    reason = "The runs are too few to rule out settings nearby that are better by the tolerance."
+    if bound is None:
+        return Objection("feasible", reason, for_a_first_fit(evidence))
+    budget = for_the_gap(evidence, bound, tolerance)
+    if _is_clearly_improvable(evidence, fit):  # the search is still on its way
+        reason = "Some settings nearby are better by more than the tolerance."
+        budget = budget and a_few_more(evidence, evidence.problem.tuning.verdict.budget_factors[1])
+    return Objection("feasible", reason, budget)
+
+
+def has_stood_a_poll(evidence: Evidence) -> Objection | None:
+    """A poll is due only once the fit puts a feasible point within the tolerance."""
+    if not (evidence.feasible and evidence.within_tolerance) or evidence.poll_stands:
+        return None
+    reason = "The runs around these settings are not as the fit predicted, as at a kink or a step."
+    if evidence.poll_stands is None:
+        reason = "The fit sees nothing better nearby, but runs around here have yet to show it."
+    return Objection("feasible", reason, a_few_more(evidence))
+
+
+def _is_clearly_improvable(evidence: Evidence, fit: FitAtPoint) -> bool:
+    """Whether the gap exceeds the tolerance by more than a margin of safety would explain."""
+    estimates, better, tuning = evidence.estimates, evidence.better, evidence.problem.tuning.verdict
+    if (
+        better is not None
+        and estimates.lows[evidence.index, 0] - estimates.highs[better, 0] > fit.tolerance
+    ):
+        return True
+    if fit.kkt_test.rejected and fit.gaps[0] > fit.tolerance:
+        return True
+    low, high = np.quantile(fit.gaps[1:], tuning.gap_quantiles)
+    return bool(low > fit.tolerance and low > tuning.known_gap * high)

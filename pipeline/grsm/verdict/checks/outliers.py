@@ -1,0 +1,32 @@
+"""Checks on single runs far above the rest. If they are spikes, they are part of the mean."""
+
+import numpy as np
+
+from grsm.problem.frame import SAME_IN_WINDOW
+from grsm.verdict.checks.base import Objection
+from grsm.verdict.checks.budgets import a_few_more
+from grsm.verdict.evidence import Evidence
+
+
+def none_is_in_doubt(evidence: Evidence) -> Objection | None:
+    """Such a run is left out of a limit's fit, and no repeat has shown that to be right."""
+    if not (evidence.fit and evidence.in_doubt.any()):
+        return None
+    runs = evidence.fit.metamodel.unconfirmed[:, 1:][:, evidence.in_doubt].any(axis=1)
+    repeats = evidence.history.u[runs][: evidence.problem.tuning.search.suspects]
+    reason = "One run was far higher than the rest, and may be part of the mean."
+    return Objection("unconfirmed", reason, a_few_more(evidence), repeats)
+
+
+def none_is_glaring(evidence: Evidence) -> Objection | None:
+    """A single run contradicts the fit, and has not been repeated."""
+    if not (evidence.is_proven and evidence.fitted):
+        return None
+    tuning, space = evidence.problem.tuning, evidence.problem.space
+    points = evidence.fitted.metamodel.suspects(3.5)
+    # Earlier data may lie where no run of this study can.
+    points = points[np.abs(space.repair(points) - points).max(axis=1) <= SAME_IN_WINDOW]
+    if not (len(points) and tuning.verdict.repeat_glaring_runs):
+        return None
+    repeats = points[: tuning.search.suspects]
+    return Objection("optimal", "One run may be a spike.", repeats=repeats)
