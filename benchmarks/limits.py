@@ -23,9 +23,9 @@ import pyarrow.parquet as pq
 
 from grsm.errors import StudyError
 from grsm.study import limits
-from grsm.study.data import load_earlier_runs
-from grsm.study.schema import Study
-from grsm.study.simulator import check_model, model_spec
+from grsm.study.data.earlier_runs import load_earlier_runs
+from grsm.study.model.spec import check_model, model_spec
+from grsm.study.study import Study
 from grsm_tasks import limits as model_limits
 from grsm_tasks.limits import MB
 from grsm_tasks.replicate import replicate

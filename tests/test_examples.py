@@ -10,7 +10,7 @@ import pytest
 from scipy.special import gamma, gammainc
 
 import grsm
-from grsm.study.simulator import model_spec
+from grsm.study.model.spec import model_spec
 from grsm_tasks.replicate import replicate
 
 EXAMPLES = Path(__file__).parents[1] / "examples"

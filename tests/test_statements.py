@@ -253,7 +253,7 @@ def test_the_share_of_single_runs_that_meet_a_limit():
 
 
 def test_rows_with_other_fixed_values_or_choices_are_left_out(tmp_path, caplog):
-    from grsm.study.data import load_earlier_runs
+    from grsm.study.data.earlier_runs import load_earlier_runs
 
     rows = [
         "a,b,n,rule,cost",

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from grsm.report.result import Result
     from grsm.runtime.api import optimize, resume, verify
     from grsm.runtime.ask_and_tell import Optimizer
-    from grsm.study.schema import Study
+    from grsm.study.study import Study
 
 __all__ = [
     "GrsmError",
@@ -36,7 +36,7 @@ _HOMES = {
     "GrsmError": "errors",
     "Optimizer": "runtime.ask_and_tell",
     "Result": "report.result",
-    "Study": "study.schema",
+    "Study": "study.study",
     "StudyError": "errors",
     "Trial": "engine.record",
     "optimize": "runtime.api",

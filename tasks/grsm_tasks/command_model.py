@@ -13,12 +13,12 @@ from typing import Any
 from grsm_tasks.failures import AttemptError, crash_cause, generalized, timeout_cause
 from grsm_tasks.limits import MAX_PRINTED_BYTES, MB
 from grsm_tasks.outcomes import read_outputs
-from grsm_tasks.outputs.errors import NotFoundError, OutputError
 from grsm_tasks.outputs.listing import Listing
 from grsm_tasks.outputs.reader import OutputReader, Reading
 from grsm_tasks.paths import exists, is_file
 from grsm_tasks.placeholders import fill, read_template
 from grsm_tasks.process import Execution, run_program
+from grsm_tasks.reading.errors import NotFoundError, OutputError
 from grsm_tasks.scratch import anchored, files_to_stage, keep, stage
 from grsm_tasks.spec import Command, ModelSpec, Source
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from grsm_tasks.limits import MAX_DETAIL_CHARACTERS
 from grsm_tasks.outcomes import Status
-from grsm_tasks.text import encodable
+from grsm_tasks.reading.text import encodable
 
 _CAUSE_CHARACTERS = 160
 # A number, an address, or the digits of a name like run_1234; not those of x1 or float64.

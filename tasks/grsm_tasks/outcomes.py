@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from grsm_tasks.limits import MAX_NESTING, MAX_RETURNED_OUTPUTS
-from grsm_tasks.text import encodable
+from grsm_tasks.reading.text import encodable
 
 Status = Literal["ok", "failed", "timed_out", "crashed"]
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from grsm_tasks.text import decode
+from grsm_tasks.reading.text import decode
 
 _FORMAT = r"(?:[^{}\n]?[<>^=])?[-+ ]?#?0?\d{0,3}(?:\.\d{1,3})?[deEfFgGs]?"
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from grsm_tasks.prefixes import Convention
+from grsm_tasks.reading.prefixes import Convention
 
 SELECTORS = ("xpath", "path", "column", "pattern")
 

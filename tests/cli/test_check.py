@@ -5,7 +5,7 @@ from click.testing import CliRunner
 
 from grsm.cli.diagnostics import _verdict_on_nodes
 from grsm.cli.main import main
-from grsm.study.schema import Study
+from grsm.study.study import Study
 from grsm_tasks.outcomes import Outcome
 from tests import problem_t
 

@@ -17,7 +17,7 @@ from grsm.runtime.journal.provenance import Provenance
 from grsm.runtime.journal.storage import Journal
 from grsm.runtime.placement import Placement
 from grsm.runtime.session import Session, first_record
-from grsm.study.simulator import model_spec
+from grsm.study.model.spec import model_spec
 from tests.fixtures import call_grsm, wait_until
 from tests.runtime.puppet import Puppet, answer, is_alive, stored_seeds
 

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import grsm
-from grsm.study.simulator import check_model, model_spec
+from grsm.study.model.spec import check_model, model_spec
 from grsm_tasks import limits
 from grsm_tasks.replicate import replicate
 from tests.fixtures import wait_until

@@ -18,7 +18,7 @@ def check(study_file: Path, address: str | None) -> None:
     """
     from grsm.cli.diagnostics import check_study
     from grsm.runtime.placement import Placement
-    from grsm.study.schema import Study
+    from grsm.study.study import Study
 
     for line in check_study(Study.load(study_file), Placement(address=address).address):
         click.echo(line)

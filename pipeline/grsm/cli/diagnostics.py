@@ -21,16 +21,16 @@ from grsm.problem.space import Space
 from grsm.report.summary import counted, format_setting, short_path
 from grsm.runtime.journal.printed_units import PrintedUnits
 from grsm.runtime.wording import warn_of_names_for_formulas
-from grsm.study.command import unused_names
-from grsm.study.data import load_earlier_runs
-from grsm.study.requirements import are_installed, read_requirements
-from grsm.study.schema import Study, read_as
-from grsm.study.simulator import check_model, model_spec
-from grsm.study.spelling import listed
+from grsm.study.data.earlier_runs import load_earlier_runs
+from grsm.study.model.command import unused_names
+from grsm.study.model.requirements import are_installed, read_requirements
+from grsm.study.model.spec import check_model, model_spec
+from grsm.study.study import Study, read_as
 from grsm.tuning.search import SearchTuning
 from grsm_tasks.outcomes import Outcome, outcome_table
+from grsm_tasks.reading.spelling import listed
+from grsm_tasks.reading.units import is_unit
 from grsm_tasks.task import Run
-from grsm_tasks.units import is_unit
 
 _OUTPUTS_SHOWN = 20
 _TIMEOUT_HEADROOM = 2  # as other points may take longer than the start

@@ -17,7 +17,7 @@ from grsm.errors import StudyError
 from grsm.runtime.jobs.protocol import NO_DRIVER, RESULT_MARK, Request, Tracking, as_log_lines
 
 if TYPE_CHECKING:
-    from grsm.study.schema import Study
+    from grsm.study.study import Study
 
 _SECONDS_TO_COLLECT = 1800
 """For how long a printed folder stays in the log, if `grsm fetch` never says that it has it."""

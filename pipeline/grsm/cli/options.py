@@ -10,7 +10,7 @@ import click
 from grsm.errors import StudyError
 
 if TYPE_CHECKING:
-    from grsm.study.schema import Study
+    from grsm.study.study import Study
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -118,7 +118,7 @@ placement = together(
 
 def load_study(path: Path, **overrides: Any) -> "Study":
     """The study in the file, with the values of those flags that were given."""
-    from grsm.study.schema import Study
+    from grsm.study.study import Study
 
     study = Study.load(path)
     given = {key: value for key, value in overrides.items() if value is not None}

@@ -9,7 +9,7 @@ from grsm.methods.adaptive.zoom import first_frame
 from grsm.problem.problem import Problem
 from grsm.problem.seeds import seeds_for
 from grsm.report.summary.digits import format_gain
-from grsm.study.schema import Study
+from grsm.study.study import Study
 from grsm.tuning import Tuning
 from grsm_tasks.outcomes import Outcome
 

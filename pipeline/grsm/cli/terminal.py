@@ -17,7 +17,7 @@ from grsm.errors import GrsmError, StudyError
 
 if TYPE_CHECKING:
     from grsm.runtime.session import Progress
-    from grsm.study.schema import Study
+    from grsm.study.study import Study
 
 _PLAIN_PROGRESS_SECONDS = 60.0
 _PART_OF_A_LINE = re.compile(r"(?<=\S)(?=   )|(?<=,)(?= )")

@@ -22,7 +22,7 @@ from grsm.methods.base import State
 from grsm.methods.registry import method_for
 from grsm.problem.history import History
 from grsm.problem.problem import Problem
-from grsm.study.data import earlier_columns
+from grsm.study.data.earlier_runs import earlier_columns
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.censoring import Judged, judged_runs
 from grsm.verdict.poll import POLL, POLL_CONTINUED, whole_polls

@@ -18,7 +18,7 @@ from grsm.methods.adaptive.state import WindowedState
 from grsm.problem.frame import Frame
 from grsm.problem.space import Space
 from grsm.result.fields import Interval
-from grsm.study.constraints import Constraint
+from grsm.study.formula.constraints import Constraint
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.multipliers import equality_multipliers, stands_alone
 

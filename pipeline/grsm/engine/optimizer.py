@@ -21,9 +21,9 @@ from grsm.problem.history import History
 from grsm.problem.seeds import seeds_for
 from grsm.problem.space import least_runs
 from grsm.result.fields import ResultFields, StopReason
-from grsm.study.data import load_earlier_runs
+from grsm.study.data.earlier_runs import load_earlier_runs
 from grsm.study.given_point import checked_point
-from grsm.study.schema import Study
+from grsm.study.study import Study
 from grsm.tuning import Tuning
 from grsm.verdict.checks.base import Wording
 from grsm_tasks.outcomes import OUTCOME_SCHEMA, outcome_table, read_result

@@ -11,8 +11,8 @@ from grsm.arrays import Floats, Ints
 from grsm.frozen import Frozen
 from grsm.result.fields import ResultFields, TestOutcome
 from grsm.study.given_point import reading_at
-from grsm.study.inputs import Input, text_of
-from grsm.study.schema import Study, read_as
+from grsm.study.schema.inputs import Input, text_of
+from grsm.study.study import Study, read_as
 from grsm.tuning import Tuning
 from grsm_tasks.outcomes import RESERVED_COLUMNS
 

@@ -13,9 +13,9 @@ import numpy as np
 
 from grsm.arrays import Floats
 from grsm.problem.quantile_scale import QuantileScale
-from grsm.study.constraints import Constraint
+from grsm.study.formula.constraints import Constraint
 from grsm.study.formula.tree import Chain, Event, Formula, Linear, difference, linear
-from grsm.study.statement import Statement
+from grsm.study.statement.statement import Statement
 
 HUGE = 1e100
 """Larger values stand for "impossible", and their squares would overflow."""

@@ -11,7 +11,7 @@ from grsm.problem.criteria import HUGE, Chance, criteria_of
 from grsm.problem.frame import Frame
 from grsm.problem.space import Space
 from grsm.study.formula.tree import Evaluation, names_in
-from grsm.study.schema import Study
+from grsm.study.study import Study
 from grsm.tuning import Tuning
 
 

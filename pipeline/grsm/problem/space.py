@@ -2,7 +2,7 @@
 
 ``x`` is a point in the user's units and ``u`` the same point in [0, 1]ᵏ, coded linearly or, for a
 ``log`` input, by its logarithm. Functions take one point (k,) or many (n, k). The other inputs
-follow from these and from the space's `choice`, as `grsm.study.domain` says.
+follow from these and from the space's `choice`, as `grsm.study.region.domain` says.
 
 A search that has zoomed in works in a space whose unit cube is only a *window* of the box.
 """
@@ -16,8 +16,8 @@ import numpy as np
 
 from grsm.arrays import Bools, Floats
 from grsm.problem.frame import Frame
-from grsm.study.nearest import nearest_allowed
-from grsm.study.schema import Study
+from grsm.study.region.nearest import nearest_allowed
+from grsm.study.study import Study
 from grsm.tuning.search import SearchTuning
 
 _ON_GRID = 1e-6  # of a step: what coding may add to a discrete input's value

@@ -32,7 +32,7 @@ from grsm.report.summary.layout import html_table, html_text
 from grsm.report.summary.naming import Naming
 from grsm.report.summary.outputs import estimate_rows, other_outputs
 from grsm.result.fields import ResultFields
-from grsm.study.inputs import text_of
+from grsm.study.schema.inputs import text_of
 from grsm.version import __version__
 
 _MOST_ROUNDS = 100

@@ -4,8 +4,8 @@ from typing import Any
 
 from grsm.result.fields import Kind
 from grsm.study.formula.tree import Event
-from grsm.study.inputs import Input
-from grsm.study.schema import Study
+from grsm.study.schema.inputs import Input
+from grsm.study.study import Study
 
 
 def descriptive_fields(study: Study) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from grsm.runtime.journal.folder import FAILURES
 from grsm.runtime.placement import BackendName, Placement, grace_seconds
 from grsm.runtime.session import Ending, Session
 from grsm.runtime.wording import log
-from grsm.study.schema import Study
+from grsm.study.study import Study
 
 
 def optimize(

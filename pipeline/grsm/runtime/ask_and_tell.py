@@ -22,7 +22,7 @@ from grsm.runtime.journal.provenance import Provenance
 from grsm.runtime.journal.resuming import warn_of_edits
 from grsm.runtime.journal.storage import StoredJournal, create_journal, writing
 from grsm.runtime.wording import log, warn_of_names_for_formulas
-from grsm.study.schema import Study
+from grsm.study.study import Study
 from grsm.tracking.store import RUNS, TrackedRun, tracking_uri_for
 from grsm_tasks.paths import with_home
 

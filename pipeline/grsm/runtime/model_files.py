@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from grsm.study.schema import Study
-from grsm.study.simulator import model_files
+from grsm.study.model.spec import model_files
+from grsm.study.study import Study
 from grsm_tasks.paths import is_script
 
 _TOOL_FOLDERS = {".git", ".hg", ".svn", "__pycache__", ".ipynb_checkpoints", "node_modules"}

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from grsm.errors import StudyError
 from grsm.study.limits import MAX_TIME_LIMIT
-from grsm.study.quantities import as_seconds
+from grsm.study.loading.quantities import as_seconds
 
 BackendName = Literal["ray", "serial"]
 

@@ -44,9 +44,9 @@ from grsm.runtime.placement import Placement
 from grsm.runtime.serial import SerialBackend
 from grsm.runtime.signals import StopSignals
 from grsm.runtime.wording import log, warn_of_names_for_formulas
-from grsm.study.data import load_earlier_runs
-from grsm.study.schema import Study
-from grsm.study.simulator import check_model, model_spec
+from grsm.study.data.earlier_runs import load_earlier_runs
+from grsm.study.model.spec import check_model, model_spec
+from grsm.study.study import Study
 from grsm.tracking.store import RUN_FILE
 from grsm.tracking.tracker import Tracker
 from grsm_tasks.paths import with_home

@@ -9,8 +9,8 @@ from grsm.report.summary.layout import plain
 from grsm.report.summary.lines import one_line
 from grsm.report.summary.naming import Naming
 from grsm.result.fields import Interval
-from grsm.study.schema import Study
-from grsm.study.spelling import listed
+from grsm.study.study import Study
+from grsm_tasks.reading.spelling import listed
 
 log = logging.getLogger("grsm")
 

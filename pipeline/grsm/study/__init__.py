@@ -1,1 +1,1 @@
-"""The study file: its schema, loading, and the coded units that methods work in."""
+"""What the user wrote: the study, its checks, its model and its earlier runs."""

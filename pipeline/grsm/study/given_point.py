@@ -8,13 +8,13 @@ import numpy as np
 
 from grsm.arrays import Floats
 from grsm.errors import StudyError
-from grsm.study.consistency import without_formulas
-from grsm.study.inputs import Input
-from grsm.study.locations import SettingError
-from grsm.study.quantities import as_number
-from grsm.study.schema import Study
-from grsm.study.spelling import did_you_mean, listed
-from grsm.study.statement import Statement
+from grsm.study.loading.locations import SettingError
+from grsm.study.loading.quantities import as_number
+from grsm.study.schema.inputs import Input
+from grsm.study.statement.consistency import without_formulas
+from grsm.study.statement.statement import Statement
+from grsm.study.study import Study
+from grsm_tasks.reading.spelling import did_you_mean, listed
 
 
 def checked_point(study: Study, at: Mapping[str, Any]) -> dict[str, Any]:

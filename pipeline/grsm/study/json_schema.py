@@ -5,8 +5,8 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema
 
 from grsm.study.limits import MAX_CONSTRAINTS, MAX_INPUTS
-from grsm.study.schema import Study
-from grsm_tasks.prefixes import PLAIN_PREFIXES
+from grsm.study.study import Study
+from grsm_tasks.reading.prefixes import PLAIN_PREFIXES
 
 # Pydantic leaves its own keywords on a number that has a validator in front.
 _KEYWORDS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}

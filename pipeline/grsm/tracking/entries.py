@@ -16,7 +16,7 @@ from grsm.report.summary.headline import answer_in_brief
 from grsm.report.summary.layout import paragraph, plain
 from grsm.report.summary.naming import Naming
 from grsm.result.fields import ResultFields
-from grsm.study.inputs import text_of
+from grsm.study.schema.inputs import text_of
 from grsm.tracking import tables
 from grsm.tracking.keys import LONGEST_KEY, Keys
 from grsm.tracking.messages import FinalEntry, RoundEntry, RunStatus

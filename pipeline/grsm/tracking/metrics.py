@@ -7,7 +7,7 @@ from typing import Any
 from grsm.engine.record import RoundReport
 from grsm.report.summary.naming import Naming
 from grsm.result.fields import ResultFields
-from grsm.study.schema import Study
+from grsm.study.study import Study
 from grsm.tracking.keys import Keys
 from grsm.tracking.messages import FINAL_ROUND_METRIC, ROUND_METRIC
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from grsm.result.fields import Alternative, Interval
-from grsm.study.inputs import Value
+from grsm.study.schema.inputs import Value
 
 
 @dataclass(frozen=True)

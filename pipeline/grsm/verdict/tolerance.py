@@ -11,7 +11,7 @@ import numpy as np
 from grsm.arrays import Floats
 from grsm.metamodel.metamodel import Metamodel
 from grsm.problem.problem import Problem
-from grsm.study.schema import Study
+from grsm.study.study import Study
 from grsm.verdict.local_optima import LocalOptima
 
 _ROUNDING = 1e-14  # of the change, for an objective whose best value is 0

@@ -7,15 +7,15 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from grsm_tasks.headings import columns_headed, unit_of, units_in_row
-from grsm_tasks.numerals import read_number
-from grsm_tasks.outputs.errors import NotFoundError, OutputError
 from grsm_tasks.outputs.series import Series
 from grsm_tasks.outputs.summary_rows import with_summaries_marked
-from grsm_tasks.outputs.unnamed_table import table_of_numbers
-from grsm_tasks.tables import Table, TableError, cell_reader, find_table, is_rule
-from grsm_tasks.text import head_of, open_text
-from grsm_tasks.units import are_convertible, converted
+from grsm_tasks.reading.errors import NotFoundError, OutputError
+from grsm_tasks.reading.headings import columns_headed, unit_of, units_in_row
+from grsm_tasks.reading.numerals import read_number
+from grsm_tasks.reading.tables.delimited import Table, TableError, cell_reader, find_table, is_rule
+from grsm_tasks.reading.tables.unnamed import table_of_numbers
+from grsm_tasks.reading.text import head_of, open_text
+from grsm_tasks.reading.units import are_convertible, converted
 
 _LONGEST_LINE = 1_000_000
 _SAMPLE_ROWS = 200

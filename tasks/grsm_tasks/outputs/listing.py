@@ -10,8 +10,8 @@ from pathlib import Path
 from grsm_tasks.outcomes import RESERVED_COLUMNS
 from grsm_tasks.outputs.reader import Reading
 from grsm_tasks.outputs.survey import Sighting, survey_file, survey_printed, with_free_names
+from grsm_tasks.reading.text import decode, head_of
 from grsm_tasks.spec import ModelSpec, Source
-from grsm_tasks.text import decode, head_of
 
 _MOST_FILES = 10
 _FILES_LOOKED_AT = 1_000

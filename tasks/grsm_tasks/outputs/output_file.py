@@ -6,13 +6,19 @@ from dataclasses import replace
 from itertools import islice, zip_longest
 from pathlib import Path
 
-from grsm_tasks.headings import UNIT_KEYS, columns_headed, columns_named, unit_of, units_in_row
 from grsm_tasks.limits import MAX_OUTPUT_FILE_BYTES, MAX_RETURNED_OUTPUTS, MB
-from grsm_tasks.outputs.errors import OutputError
 from grsm_tasks.outputs.printed import PrintedOutputs, with_required_names
-from grsm_tasks.tables import Table, TableError, find_table, split_rows
-from grsm_tasks.text import decode
-from grsm_tasks.units import UNIT
+from grsm_tasks.reading.errors import OutputError
+from grsm_tasks.reading.headings import (
+    UNIT_KEYS,
+    columns_headed,
+    columns_named,
+    unit_of,
+    units_in_row,
+)
+from grsm_tasks.reading.tables.delimited import Table, TableError, find_table, split_rows
+from grsm_tasks.reading.text import decode
+from grsm_tasks.reading.units import UNIT
 
 # Also what stands where a number went wrong, such as Fortran's asterisks.
 _NUMBER_LIKE = re.compile(r"[-+−]?(?:[.,]?\d[\d.,\s'+#dexp%-]*|nan?|inf(?:inity)?|\*+)", re.I)

@@ -8,7 +8,7 @@ from pathlib import Path
 from grsm_tasks.outputs.printed import plain_text
 from grsm_tasks.outputs.quantities import UNIT_WITHIN
 from grsm_tasks.outputs.series import Series
-from grsm_tasks.text import open_text
+from grsm_tasks.reading.text import open_text
 
 _WINDOW = 2_000_000  # characters that are held before they are searched
 _LONGEST_MATCH = 100_000

@@ -9,9 +9,9 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
-from grsm_tasks.headings import columns_named, folded
 from grsm_tasks.limits import MAX_NESTING
 from grsm_tasks.outputs.quantities import UNIT_WITHIN, with_unit
+from grsm_tasks.reading.headings import columns_named, folded
 
 # These bound time and memory on a long log, and are round numbers well above what programs print.
 _WINDOW_BYTES = 2_000_000  # held before the stream is searched

@@ -4,11 +4,18 @@ import math
 import re
 from typing import NamedTuple
 
-from grsm_tasks.numerals import printed_number
-from grsm_tasks.outputs.errors import OutputError
-from grsm_tasks.prefixes import AMBIGUOUS_PREFIXES, power_of, scaled
+from grsm_tasks.reading.errors import OutputError
+from grsm_tasks.reading.numerals import printed_number
+from grsm_tasks.reading.prefixes import AMBIGUOUS_PREFIXES, power_of, scaled
+from grsm_tasks.reading.units import (
+    UNIT,
+    UnitError,
+    are_convertible,
+    converted,
+    converted_number,
+    is_unit,
+)
 from grsm_tasks.spec import Source
-from grsm_tasks.units import UNIT, UnitError, are_convertible, converted, converted_number, is_unit
 
 UNIT_WITHIN = 80
 """The characters after a value in which its unit is looked for."""

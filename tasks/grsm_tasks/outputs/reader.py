@@ -7,13 +7,13 @@ from pathlib import Path
 
 from grsm_tasks.limits import MAX_STREAMED_FILE_BYTES, MB
 from grsm_tasks.outputs.columns import read_columns
-from grsm_tasks.outputs.errors import NotFoundError, OutputError
-from grsm_tasks.outputs.json_file import read_json
+from grsm_tasks.outputs.json_series import read_json
 from grsm_tasks.outputs.output_file import read_output_file
 from grsm_tasks.outputs.patterns import Matches, read_patterns
 from grsm_tasks.outputs.printed import PrintedOutputs
 from grsm_tasks.outputs.quantities import Quantity, read_quantity, stated_number, stated_quantity
 from grsm_tasks.outputs.series import Series
+from grsm_tasks.reading.errors import NotFoundError, OutputError
 from grsm_tasks.spec import ModelSpec, Source
 
 _Reader = Callable[[Path, str, Sequence[Series]], None]
@@ -120,7 +120,7 @@ def _read_files(folder: Path, wanted: Sequence[Series]) -> None:
 
 def _reader_of(kind: str) -> _Reader:
     if kind == "xpath":
-        from grsm_tasks.outputs.xml_file import read_xml
+        from grsm_tasks.outputs.xml_series import read_xml
 
         return read_xml
     return {"path": read_json, "column": read_columns, "pattern": read_patterns}[kind]

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from grsm_tasks.limits import MAX_RANKED_VALUES
-from grsm_tasks.outputs.errors import NotFoundError, OutputError
 from grsm_tasks.outputs.quantities import Quantity, read_quantity, with_unit_beside
+from grsm_tasks.reading.errors import NotFoundError, OutputError
+from grsm_tasks.reading.units import UnitError, are_different, change_of_unit, converted
 from grsm_tasks.spec import Source
-from grsm_tasks.units import UnitError, are_different, change_of_unit, converted
 
 REDUCTIONS = ("first", "last", "min", "max", "sum", "mean", "median")
 """Besides these there are percentiles, such as p95."""

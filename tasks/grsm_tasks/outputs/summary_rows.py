@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
-from grsm_tasks.headings import is_short_summary, is_summary, is_total
-from grsm_tasks.numerals import is_numeral
+from grsm_tasks.reading.headings import is_short_summary, is_summary, is_total
+from grsm_tasks.reading.numerals import is_numeral
 
 Row = list[str]
 

@@ -9,15 +9,15 @@ from itertools import chain, count, islice
 from pathlib import Path
 from typing import Any
 
-from grsm_tasks.headings import unit_of, units_in_row, without_unit
-from grsm_tasks.outputs.errors import OutputError
-from grsm_tasks.outputs.json_file import documents
 from grsm_tasks.outputs.printed import PrintedOutputs, plain_text
 from grsm_tasks.outputs.quantities import stated_number, unit_to_declare, with_unit
-from grsm_tasks.outputs.unnamed_table import table_of_numbers
+from grsm_tasks.reading.errors import OutputError
+from grsm_tasks.reading.headings import unit_of, units_in_row, without_unit
+from grsm_tasks.reading.json_file import documents
+from grsm_tasks.reading.tables.delimited import TableError, is_rule
+from grsm_tasks.reading.tables.unnamed import table_of_numbers
+from grsm_tasks.reading.text import decode, head_of
 from grsm_tasks.spec import Source
-from grsm_tasks.tables import TableError, is_rule
-from grsm_tasks.text import decode, head_of
 
 _MOST_NUMBERS = 200  # of one file
 _MOST_ITEMS = 20_000  # elements, values or lines that are looked at
@@ -110,7 +110,7 @@ def _gathered(sightings: Iterable[Sighting]) -> list[Sighting]:
 
 
 def _in_xml(path: Path, file: str) -> Iterator[Sighting]:
-    from grsm_tasks.outputs.xml_file import elements, unit_of_element
+    from grsm_tasks.reading.xml_file import elements, unit_of_element
 
     for element in islice(elements(path, file), _MOST_ITEMS):
         tags = [ancestor.tag for ancestor in element.iterancestors()][::-1]

@@ -11,7 +11,7 @@ from ray import cloudpickle
 from grsm.runtime.cluster.capacity import Capacity
 from grsm.runtime.cluster.connection import Connection
 from grsm.runtime.cluster.scheduler import Scheduler
-from grsm.study.simulator import model_spec
+from grsm.study.model.spec import model_spec
 from grsm_tasks.task import Assignment
 
 

@@ -16,7 +16,7 @@ from grsm.runtime.journal.provenance import Provenance
 from grsm.runtime.journal.storage import Journal
 from grsm.runtime.placement import Placement
 from grsm.runtime.session import Session, first_record
-from grsm.study.simulator import model_spec
+from grsm.study.model.spec import model_spec
 from tests import problem_t
 from tests.fixtures import wait_until
 from tests.runtime.puppet import Puppet, answer, assert_one_whole_run, is_alive

@@ -1,7 +1,7 @@
 import pytest
 
 import grsm
-from grsm.study.simulator import check_model, model_spec
+from grsm.study.model.spec import check_model, model_spec
 from grsm_tasks.replicate import replicate
 
 

@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from grsm_tasks.outputs.errors import OutputError
 from grsm_tasks.outputs.output_file import read_output_file
 from grsm_tasks.outputs.printed import PrintedOutputs
 from grsm_tasks.outputs.quantities import stated_number
+from grsm_tasks.reading.errors import OutputError
 from tests.saved_forms import SAVED_FORMS
 
 REQUIRED = ("cost", "fill_rate")

@@ -9,8 +9,8 @@ from lxml import etree
 from ruamel.yaml import YAML
 
 import grsm
-from grsm.study.simulator import check_model, model_spec
-from grsm_tasks.outputs import series, xml_file
+from grsm.study.model.spec import check_model, model_spec
+from grsm_tasks.outputs import series, xml_series
 from grsm_tasks.outputs.reader import OutputReader
 from grsm_tasks.outputs.survey import survey_file
 from grsm_tasks.replicate import replicate
@@ -106,7 +106,7 @@ def test_summary_rows_are_told_from_rows_with_such_a_name(program, rows):
     ],
 )
 def test_a_streamed_path_finds_what_xpath_does(program, monkeypatch, xpath):
-    monkeypatch.setattr(xml_file, "MAX_OUTPUT_FILE_BYTES", 10)
+    monkeypatch.setattr(xml_series, "MAX_OUTPUT_FILE_BYTES", 10)
     expected = sum(map(float, etree.fromstring(XML).xpath(xpath)))
     assert program.read(XML, xpath=xpath, reduce="sum").outputs == {"y": expected}
 
@@ -193,7 +193,7 @@ def test_any_file_gives_values_or_clear_faults(tmp_path_factory, data):
 
 
 def test_past_a_limit_the_run_fails(program, monkeypatch):
-    monkeypatch.setattr(xml_file, "MAX_OUTPUT_FILE_BYTES", 10)
+    monkeypatch.setattr(xml_series, "MAX_OUTPUT_FILE_BYTES", 10)
     monkeypatch.setattr(series, "MAX_RANKED_VALUES", 3)
     assert "needs the whole file" in program.read(XML, xpath="count(//trip)").cause
     assert "limited to 3 values" in program.read(SERIES, column="queue", reduce="p95").cause

@@ -18,7 +18,7 @@ from grsm.methods.base import Plan, RoundContext
 from grsm.problem.frame import SAME_IN_WINDOW, Frame
 from grsm.problem.history import SAME, History
 from grsm.problem.problem import Problem
-from grsm.study.schema import Study
+from grsm.study.study import Study
 from grsm.tuning.search import SearchTuning
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.checks.limits import repeats_against_luck

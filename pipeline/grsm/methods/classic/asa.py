@@ -16,7 +16,7 @@ from grsm.problem.problem import Problem
 from grsm.stats.allocation import runs_at_best_corner
 from grsm.stats.regression import PolynomialFit
 from grsm.stats.steps import confidence_bound_step, longest_step, shortest_move, unit
-from grsm.study.options import AsaOptions
+from grsm.study.schema.options import AsaOptions
 
 _FIRST_STAGE_SHARE = 0.3
 """The best of the shares that Peng tried."""

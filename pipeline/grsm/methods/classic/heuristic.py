@@ -17,7 +17,7 @@ from grsm.methods.classic.stages import ClassicState, Stage, StagedMethod, Turn
 from grsm.problem.problem import Problem
 from grsm.stats.comparisons import below_zero_test
 from grsm.stats.regression import PolynomialFit
-from grsm.study.options import GrsmOptions
+from grsm.study.schema.options import GrsmOptions
 
 _PAIRS = 3
 """The replications that a paired t test compares."""

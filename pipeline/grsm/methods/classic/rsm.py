@@ -24,7 +24,7 @@ from grsm.stats.canonical import CanonicalForm, Shape, canonical_analysis, ridge
 from grsm.stats.designs import central_composite
 from grsm.stats.regression import PolynomialFit
 from grsm.stats.steps import shortest_move, unit
-from grsm.study.options import RsmOptions
+from grsm.study.schema.options import RsmOptions
 
 _CENTRE_RUNS = 4
 _AT_THE_EDGE = 0.999  # of the design's radius: a solver stops this short of it

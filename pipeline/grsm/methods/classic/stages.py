@@ -23,8 +23,8 @@ from grsm.stats.designs import resolution_three
 from grsm.stats.regression import PolynomialFit
 from grsm.stats.significance import Decision
 from grsm.stats.steps import unit
-from grsm.study.locations import Key
-from grsm.study.schema import objection_to_curves
+from grsm.study.loading.locations import Key
+from grsm.study.study import objection_to_curves
 from grsm.verdict.assessment import assess
 from grsm.verdict.fit_at_point import FitAtPoint
 from grsm.verdict.poll import POLL, POLL_CONTINUED, last_poll, least_poll, poll_design, poll_stands

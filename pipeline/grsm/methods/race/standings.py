@@ -11,7 +11,7 @@ from grsm.methods.race.state import RaceState, SearchState
 from grsm.problem.history import History
 from grsm.problem.problem import Problem
 from grsm.result.fields import Interval
-from grsm.study.inputs import Value
+from grsm.study.schema.inputs import Value
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.result_fields import intervals_at
 from grsm.verdict.rivals import Rivals

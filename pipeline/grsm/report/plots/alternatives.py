@@ -12,7 +12,7 @@ from grsm.report.plots.fits import answer_name
 from grsm.report.summary import format_confidence
 from grsm.report.summary.naming import Naming
 from grsm.result.fields import Alternative, ResultFields
-from grsm.study.spelling import listed
+from grsm_tasks.reading.spelling import listed
 
 _MOST_SHOWN = 20
 

@@ -13,7 +13,7 @@ from grsm.report.plots.fits import Fits
 from grsm.report.plots.maps import input_axis
 from grsm.report.plots.progress import mark_limits
 from grsm.report.summary import format_confidence
-from grsm.study.spelling import listed
+from grsm_tasks.reading.spelling import listed
 
 _MOST_CURVES = 8
 _MOST_PANELS = 3

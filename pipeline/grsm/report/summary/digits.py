@@ -3,7 +3,7 @@
 import math
 from decimal import ROUND_CEILING, Context
 
-from grsm.study.inputs import Value, text_of
+from grsm.study.schema.inputs import Value, text_of
 
 _DEFAULT_DIGITS = 4
 _MOST_DIGITS = 15

@@ -14,8 +14,8 @@ from grsm.report.summary.prefixes import PERCENT, Scale, scale_for
 from grsm.result.description import descriptive_fields
 from grsm.result.fields import Interval, Kind, ResultFields
 from grsm.study.formula.parser import Comparison, parse_comparisons
-from grsm.study.inputs import text_of
-from grsm.study.schema import Study
+from grsm.study.schema.inputs import text_of
+from grsm.study.study import Study
 
 _EXACT = 15  # digits
 _ALL_BUT_EXACT = 1e-9  # an interval's width, as a share of its mean

@@ -7,7 +7,7 @@ from pathlib import Path
 from ray import cloudpickle
 
 from grsm.runtime.cluster.connection import Connection
-from grsm.study.schema import Study
+from grsm.study.study import Study
 from grsm_tasks.spec import ModelSpec
 from grsm_tasks.task import Assignment
 

@@ -11,7 +11,7 @@ from grsm.runtime.cluster.demand import Demand
 from grsm.runtime.cluster.faults import Node, NodeHealth
 from grsm.runtime.cluster.installation import Installation
 from grsm.runtime.wording import log
-from grsm.study.schema import Study
+from grsm.study.study import Study
 
 _REFRESH_SECONDS = 2.0
 _POLL_SECONDS = 0.1

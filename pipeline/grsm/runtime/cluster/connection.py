@@ -24,7 +24,7 @@ from grsm.runtime.cluster.embedded import agents_tied_to_driver, head_environmen
 from grsm.runtime.environment import environment
 from grsm.runtime.jobs.packaging import pack_study
 from grsm.runtime.wording import log
-from grsm.study.schema import Study
+from grsm.study.study import Study
 
 _JOB = "RAY_JOB_CONFIG_JSON_ENV_VAR"  # set inside a Ray job
 

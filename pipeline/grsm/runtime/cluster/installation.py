@@ -19,8 +19,8 @@ from grsm.runtime.cluster.demand import NODE_LABEL
 from grsm.runtime.cluster.faults import Node
 from grsm.runtime.model_files import is_clutter
 from grsm.runtime.wording import log
-from grsm.study.requirements import KEY, Line, are_installed, read_requirements
-from grsm.study.schema import Study
+from grsm.study.model.requirements import KEY, Line, are_installed, read_requirements
+from grsm.study.study import Study
 from grsm_tasks.task import python_prefix
 
 _WORKING_DIR = "${RAY_RUNTIME_ENV_CREATE_WORKING_DIR}"  # as Ray names it to pip

@@ -15,8 +15,8 @@ from grsm.runtime.cluster.capacity import Capacity
 from grsm.runtime.cluster.connection import Connection, connected
 from grsm.runtime.cluster.faults import Node
 from grsm.runtime.cluster.scheduler import Scheduler
-from grsm.study.schema import Study
-from grsm.study.simulator import model_spec
+from grsm.study.model.spec import model_spec
+from grsm.study.study import Study
 from grsm_tasks.outcomes import Outcome, outcomes_in
 from grsm_tasks.task import Run
 

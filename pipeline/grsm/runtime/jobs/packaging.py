@@ -14,10 +14,10 @@ from pathspec import GitIgnoreSpec
 from grsm.errors import StudyError
 from grsm.runtime.model_files import files_used_by_model, is_clutter
 from grsm.runtime.wording import log
-from grsm.study.requirements import requirement_files
-from grsm.study.schema import Study
-from grsm.study.simulator import model_files
-from grsm.study.spelling import listed
+from grsm.study.model.requirements import requirement_files
+from grsm.study.model.spec import model_files
+from grsm.study.study import Study
+from grsm_tasks.reading.spelling import listed
 
 MOST_BYTES = 95 * 2**20
 """Ray's Jobs API takes 100 MiB."""

@@ -35,7 +35,7 @@ from grsm.runtime.jobs.protocol import (
 )
 from grsm.runtime.journal.provenance import identity
 from grsm.runtime.wording import log, plain_name
-from grsm.study.schema import Study
+from grsm.study.study import Study
 from grsm.tracking.store import EXPERIMENT_VARIABLE, is_server
 
 _SECONDS_TO_STOP = 60  # after any grace, for the closing files and MLflow

@@ -13,9 +13,9 @@ from grsm.runtime.journal.earlier_outputs import amended_outputs, with_columns
 from grsm.runtime.journal.events import Amendment
 from grsm.runtime.journal.printed_units import PrintedUnits
 from grsm.runtime.journal.provenance import differing_keys
-from grsm.study.schema import Study
-from grsm.study.spelling import listed
-from grsm_tasks.units import are_different
+from grsm.study.study import Study
+from grsm_tasks.reading.spelling import listed
+from grsm_tasks.reading.units import are_different
 
 _PROBLEM = ("inputs", "outputs", "minimize", "maximize", "subject_to", "starts")
 AMENDABLE = (*_PROBLEM, "tolerance", "confidence", "batch", "description")

@@ -13,8 +13,8 @@ import pyarrow as pa
 from grsm.arrays import Floats, Ints
 from grsm.errors import StudyError
 from grsm.report.summary import counted
-from grsm.study.data import Columns, earlier_columns, load_earlier_runs
-from grsm.study.schema import Study
+from grsm.study.data.earlier_runs import Columns, earlier_columns, load_earlier_runs
+from grsm.study.study import Study
 
 
 def amended_outputs(stored: Study, study: Study, earlier: pa.Table) -> tuple[Columns, list[str]]:

@@ -12,7 +12,7 @@ from grsm.engine.record import Round, RoundReport
 from grsm.frozen import Frozen
 from grsm.report.result import Result
 from grsm.runtime.journal.provenance import Provenance
-from grsm.study.schema import Study
+from grsm.study.study import Study
 from grsm.version import __version__
 from grsm_tasks.outcomes import OUTCOME_SCHEMA, plain_columns, table_of
 

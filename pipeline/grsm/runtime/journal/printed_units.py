@@ -10,9 +10,14 @@ from dataclasses import dataclass, replace
 
 import pyarrow as pa
 
-from grsm.study.schema import Study
+from grsm.study.study import Study
 from grsm_tasks.outcomes import Outcome, outcome_table, outcomes_in
-from grsm_tasks.units import are_convertible, are_different, change_of_unit, converted_number
+from grsm_tasks.reading.units import (
+    are_convertible,
+    are_different,
+    change_of_unit,
+    converted_number,
+)
 
 
 @dataclass(frozen=True)

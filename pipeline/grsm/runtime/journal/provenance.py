@@ -15,8 +15,8 @@ from pydantic import Field
 from grsm.errors import StudyError
 from grsm.frozen import Frozen
 from grsm.runtime.model_files import files_used_by_model
-from grsm.study.schema import Study
-from grsm.study.simulator import model_files
+from grsm.study.model.spec import model_files
+from grsm.study.study import Study
 from grsm_tasks.paths import is_script
 
 _FUNCTION = "the function's code"

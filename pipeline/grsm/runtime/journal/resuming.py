@@ -17,9 +17,9 @@ from grsm.runtime.journal.events import Event
 from grsm.runtime.journal.provenance import EFFORT, Change, Provenance, changes, differing_keys
 from grsm.runtime.journal.storage import StoredJournal
 from grsm.runtime.wording import log
-from grsm.study.schema import Study
-from grsm.study.simulator import check_model
-from grsm.study.spelling import listed
+from grsm.study.model.spec import check_model
+from grsm.study.study import Study
+from grsm_tasks.reading.spelling import listed
 
 
 @dataclass(frozen=True)

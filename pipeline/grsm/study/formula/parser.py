@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 from grsm.study.formula.tree import FUNCTIONS, Call, Chain, Event, Formula, Inequality
 from grsm.study.limits import MAX_FORMULA_CHARACTERS, MAX_FORMULA_NESTING
-from grsm.study.quantities import PREFIX, as_number
+from grsm.study.loading.quantities import PREFIX, as_number
 
 _SAME_AS = {"≤": "<=", "≥": ">=", "−": "-"}
 _COMPARISONS = ("<=", ">=", "<", ">", "==")

@@ -1,0 +1,62 @@
+"""The numbers in a data file's cells, with either decimal mark and as accountants write them."""
+
+import math
+import re
+from array import array
+
+import numpy as np
+
+from grsm.arrays import Floats
+from grsm_tasks.reading.numerals import read_number
+from grsm_tasks.reading.tables.delimited import TableError
+
+_CURRENCY = re.compile(r"^([-+(]?)\s*[$€£¥]\s*|\s*[$€£¥]$")
+
+
+class CellNumbers:
+    """Reads cells either way, until the whole file has shown which decimal mark it uses."""
+
+    def __init__(self, delimiter: str) -> None:
+        self._delimiter = delimiter
+        self._with_point, self._with_comma = array("d"), array("d")
+        self._marks: set[str] = set()
+        self._ambiguous: dict[str, str] = {}
+
+    def add(self, cell: str, line: int) -> bool:
+        """Whether the cell holds a number."""
+        text = _without_accounting(cell)
+        point = read_number(text, ".")
+        comma = read_number(text, ",") if "." in text or "," in text else point
+        if point is not None and comma is not None:
+            if point != comma and not math.isnan(point):
+                self._ambiguous.setdefault("," if "," in text else ".", f"{cell} on line {line}")
+        elif point is not None:
+            self._marks.add(".")
+            comma = point
+        elif comma is not None:
+            self._marks.add(",")
+            point = comma
+        self._with_point.append(math.nan if point is None else point)
+        self._with_comma.append(math.nan if comma is None else comma)
+        return point is not None
+
+    def finish(self) -> Floats:
+        # With no other sign, 1.234 is taken as it looks, except after Europe's semicolons.
+        is_plain = not self._marks and "," not in self._ambiguous and self._delimiter != ";"
+        if self._ambiguous and len(self._marks) != 1 and not is_plain:
+            raise TableError(
+                f"has {next(iter(self._ambiguous.values()))}, which may have a decimal mark or a "
+                "thousands separator. Save it with commas between cells, a decimal point and no "
+                "thousands separators"
+            )
+        return np.array(self._with_comma if self._marks == {","} else self._with_point)
+
+
+def _without_accounting(cell: str) -> str:
+    """``($1,200)`` as ``-1,200``. An apostrophe or ="…" is how a sheet keeps a number as text."""
+    if cell[:1].isdigit() and cell[-1].isdigit():
+        return cell
+    text = _CURRENCY.sub(r"\1", cell.removeprefix("=").strip("'\""))
+    if text.startswith("(") and text.endswith(")"):
+        return f"-{text[1:-1].strip()}"
+    return f"-{text[:-1]}" if text.endswith("-") else text

@@ -1,0 +1,213 @@
+"""Warm start: runs made before the study, from its `data:` key."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from grsm.arrays import Bools, Floats
+from grsm.study.data.data_files import Rows, in_units, read_rows
+from grsm.study.data.summary_rows import sums_up
+from grsm.study.region.domain import Domain
+from grsm.study.schema.inputs import Input, Value, text_of
+from grsm.study.study import Study, read_as
+from grsm_tasks.paths import with_home
+from grsm_tasks.reading.spelling import missing_file
+from grsm_tasks.reading.tables.delimited import TableError
+
+_KEY = ("data",)
+_PLACES_SHOWN = 5
+
+Columns = dict[str, Floats]
+
+
+@dataclass(frozen=True)
+class EarlierRuns:
+    table: pa.Table
+    """A column for each input and each output that was read; only rows that can be used.
+
+    Those that break nothing but an equality are among them, for its multiplier.
+
+    Choices are texts, and all else is float64. If rows share seeds, a column `seed` numbers those.
+    """
+    notes: list[str]
+    """For the user: how many rows were used, and why any were not."""
+
+
+def load_earlier_runs(study: Study) -> EarlierRuns:
+    """Read the study's `data:`. Without that key the table has no rows."""
+    if study.data is None:
+        names = [*study.inputs, *study.statement.required]
+        return EarlierRuns(pa.schema([(name, pa.float64()) for name in names]).empty_table(), [])
+    try:
+        path = _data_file(study, study.data)
+        study = with_outputs_in(path, study)
+        rows, codes, outputs = _read(study, path)
+    except OSError as error:
+        raise study.error(_KEY, f"{study.data} cannot be read: {error.strerror}.") from None
+    except TableError as error:
+        end = "" if str(error).endswith((".", "?")) else "."
+        raise study.error(_KEY, f"{study.data} {error}{end}") from None
+    usable, reasons = _sift(study, rows, codes, outputs)
+    if not usable.any():
+        raise study.error(_KEY, "\n".join([f"{study.data} has no row that can be used.", *reasons]))
+    count = f"Using {usable.sum():,} of {len(usable):,} rows of {study.data} as earlier runs."
+    if off := np.count_nonzero(usable & ~study.statement.region.domain.allows(codes)):
+        reasons.append(f"  {off:,} used only for the multiplier of an equality, being off it")
+    codes, outputs = ({n: column[usable] for n, column in c.items()} for c in (codes, outputs))
+    columns = {name: _stored(spec, codes[name]) for name, spec in study.inputs.items()}
+    table = pa.table(columns | outputs)
+    seeds = _shared_seeds(np.array(rows.texts.get("seed", [])), usable, codes, outputs)
+    if seeds is not None:
+        table = table.append_column("seed", pa.array(seeds))
+    return EarlierRuns(table, [count, *reasons, *_notes_on_reading(study, rows)])
+
+
+def earlier_columns(study: Study, earlier: pa.Table) -> tuple[Columns, Columns]:
+    """From `EarlierRuns.table`: the inputs' codes, and the other columns."""
+    codes = {
+        name: spec.codes(earlier[name].to_pylist())
+        if spec.fixed is None or name in earlier.column_names
+        else np.full(len(earlier), spec.fixed)
+        for name, spec in study.inputs.items()
+    }
+    others = [name for name in earlier.column_names if name not in codes]
+    return codes, {name: earlier[name].to_numpy() for name in others}
+
+
+def with_outputs_in(path: Path, study: Study) -> Study:
+    """The study, with each `Statement.shadowed` name as an output if the file has that column."""
+    named = [name for name in study.statement.shadowed if _has_column(path, name)]
+    return read_as(study, study.statement.returning(named))
+
+
+def _notes_on_reading(study: Study, rows: Rows) -> Iterator[str]:
+    if rows.has_row_names:
+        yield "  each row has one cell more than the header, so its first is taken as its name"
+    specs = study.inputs | study.statement.declared
+    for name, unit in rows.units.items():
+        if not (name in specs and specs[name].unit):
+            yield f"  {name} is marked {unit} there, and is taken as it is: the study gives no unit"
+        elif unit != specs[name].unit:
+            yield f"  {name} is converted from {unit} to {specs[name].unit}"
+
+
+def _stored(spec: Input, codes: Floats) -> Floats | list[str]:
+    return [text_of(spec.value(code)) for code in codes] if spec.choices else spec.on_grid(codes)
+
+
+def _has_column(path: Path, name: str) -> bool:
+    try:
+        read_rows(path, [name])
+    except TableError:
+        return False
+    return True
+
+
+def _read(study: Study, path: Path) -> tuple[Rows, Columns, Columns]:
+    """A formula's operands are read or, if the file lacks them, a column of its own name."""
+    statement = study.statement
+    numbers = [
+        name for name, spec in study.inputs.items() if not spec.choices and spec.fixed is None
+    ]
+    texts = ["seed", *(name for name in study.inputs if name not in numbers), *_fixed_args(study)]
+    ways = [statement.sources(study.outputs, stop_at_returned=stop) for stop in (True, False)]
+    errors = []
+    for outputs in dict.fromkeys(map(tuple, [*ways, study.outputs])):
+        try:
+            rows = read_rows(path, [*numbers, *outputs], texts)
+            break
+        except TableError as error:
+            errors.append(error)
+    else:
+        raise errors[0]
+    units = {name: spec.unit for name, spec in (study.inputs | statement.declared).items()}
+    rows = in_units(rows, [*numbers, *outputs], units)
+    columns = dict(zip([*numbers, *outputs], rows.values.T, strict=True))
+    for name, spec in study.inputs.items():
+        if spec.fixed is not None:
+            same = _matches(rows, name, spec.fixed)
+            columns[name] = np.where(same, spec.fixed, np.inf)
+        elif spec.choices and name not in rows.texts:
+            raise TableError(f"has no column {name}")
+        elif spec.choices:
+            columns[name] = spec.codes(rows.texts[name])
+    return rows, {name: columns[name] for name in study.inputs}, {n: columns[n] for n in outputs}
+
+
+def _fixed_args(study: Study) -> dict[str, Value]:
+    """The model's plain `args`. Rows that had other values of them describe another model."""
+    args = study.simulator.args if study.simulator else {}
+    taken = {"seed", *study.inputs, *study.statement.sources(study.outputs), *study.outputs}
+    return {n: value for n, value in args.items() if isinstance(value, Value) and n not in taken}
+
+
+def _matches(rows: Rows, name: str, value: Value) -> Bools:
+    """The rows whose cell in that column is `value`; all of them, if there is no such column."""
+    if name not in rows.texts:
+        return np.ones(len(rows.places), dtype=bool)
+    return np.asarray(Input.model_construct(choices=(value,)).codes(rows.texts[name]) == 0)
+
+
+def _shared_seeds(
+    cells: NDArray[np.str_], usable: Bools, codes: Columns, outputs: Columns
+) -> Floats | None:
+    """None if no seed comes twice, or if one gave two results at a point and so means nothing."""
+    if not len(cells):
+        return None
+    numbers = np.unique(cells[usable], return_inverse=True)[1]
+    seeds = np.where(cells[usable] == "", -1 - np.arange(len(numbers)), numbers).astype(float)
+    if len(np.unique(seeds)) == len(seeds):
+        return None
+    asked = np.column_stack([seeds, *codes.values()])
+    runs = np.column_stack([asked, *outputs.values()])
+    return seeds if len(np.unique(asked, axis=0)) == len(np.unique(runs, axis=0)) else None
+
+
+def _data_file(study: Study, data: str) -> Path:
+    path = study.folder / with_home(data)
+    if path.is_dir():
+        if not (path / "replications.parquet").is_file():
+            message = "holds no replications.parquet, which a study writes when it ends"
+            raise study.error(_KEY, f"the folder {path} {message}.")
+        return path / "replications.parquet"
+    if problem := missing_file(study.folder, str(path)):
+        raise study.error(_KEY, problem)
+    return path
+
+
+def _sift(study: Study, rows: Rows, codes: Columns, outputs: Columns) -> tuple[Bools, list[str]]:
+    """The rows that can be used, and a line for each reason why others cannot."""
+    usable = np.ones(len(rows.places), dtype=bool)
+    reasons = []
+    with np.errstate(all="ignore"):
+        for reason, applies in _objections(study, rows, codes, outputs):
+            if len(places := rows.places[usable & applies]):
+                shown = ", ".join(map(str, places[:_PLACES_SHOWN]))
+                more = ", …" if len(places) > _PLACES_SHOWN else ""
+                where = f"{rows.place_name}{'s' * (len(places) > 1)} {shown}{more}"
+                reasons.append(f"  {len(places):,} left out ({where}): {reason}")
+            usable &= ~applies
+    return usable, reasons
+
+
+def _objections(
+    study: Study, rows: Rows, codes: Columns, outputs: Columns
+) -> Iterator[tuple[str, Bools]]:
+    by_fault: dict[str, list[int]] = {}
+    for index, fault in rows.faults.items():
+        by_fault.setdefault(fault, []).append(index)
+    for fault, indices in by_fault.items():
+        yield fault, np.bincount(indices, minlength=len(rows.places)) > 0
+    ranging = {n: c for n, c in codes.items() if n in study.statement.region.domain.free}
+    for name, column in (ranging | outputs).items():
+        yield f"{name} has no finite value", ~np.isfinite(column)
+    yield "it is the average or the total of the rows above", sums_up(rows.values, [*rows.faults])
+    for name, value in _fixed_args(study).items():
+        yield f"{name} is not {text_of(value)}, as in args", ~_matches(rows, name, value)
+    inequalities = [c for c in study.input_constraints if not c.equality]
+    yield from Domain(study.inputs, inequalities).objections(codes)
+    yield from study.statement.completed(codes, outputs)[1].items()

@@ -1,0 +1,267 @@
+"""What a line of `subject_to` means: one or two constraints, on the inputs or on an output."""
+
+import contextlib
+import math
+import re
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
+from itertools import permutations
+
+import numpy as np
+
+from grsm.arrays import Bools, Floats
+from grsm.study.formula.parser import Comparison, Side, parse_comparisons, parse_formula
+from grsm.study.formula.tree import (
+    FUNCTIONS,
+    Chain,
+    Evaluation,
+    Event,
+    Formula,
+    Linear,
+    difference,
+    linear,
+    names_in,
+)
+from grsm_tasks.reading.spelling import listed
+
+EMPTY_RANGE = "the range's lower end must be below its upper end."
+_ROUNDING = 1e-12
+_NOT_A_NUMBER = re.compile(r"[\d.$€£=]")
+_POWER_OF = re.compile(r"(.+?)\s*(?:\^.+|[²³])")
+_FUNCTION_OF = re.compile(r"(?:abs|exp|log|sqrt)\((.+)\)")
+_LOGARITHM_OF = re.compile(r"(?:ln|log\d+)\((.+)\)")
+_OTHER_FUNCTION_OF = re.compile(
+    r"(?:a?(?:sin|cos|tan)h?|floor|ceil|round|pow|sum)\((.+?)(?:,.*)?\)"
+)
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """``Σ terms[name] · name ≤ limit``. A ``>=`` arrives with both sides negated."""
+
+    text: str
+    terms: dict[str, float]
+    limit: float
+    formula: Formula | None = None
+    """If given, the one term stands for this."""
+    may_be_returned: bool = False
+    """The one term, such as ``abs(err)``, is the formula only if the model does not return it."""
+    strict: bool = False
+    equality: bool = False
+    line: int = 0
+    """Its place in `subject_to`."""
+
+    @property
+    def names(self) -> list[str]:
+        """The inputs and outputs that it rests on."""
+        return list(self.terms) if self.formula is None else names_in(self.formula)
+
+    def excess(self, x: Mapping[str, Floats | float]) -> Floats:
+        """Of one on the inputs: the left side less the limit; NaN where a formula has no value."""
+        return np.asarray(sum(self._parts(x)) - self.limit)
+
+    def is_broken(self, x: Mapping[str, Floats | float], slack: float = 0.0) -> Bools:
+        """At each point, by more than rounding and the `slack` can explain."""
+        excess, rounding = self.excess(x), _ROUNDING * self.size(x) + slack
+        if self.strict:
+            return np.asarray(~(excess < 0))
+        return np.asarray(~((np.abs(excess) if self.equality else excess) <= rounding))
+
+    def size(self, x: Mapping[str, Floats | float]) -> Floats:
+        """Of what is compared, as a scale for rounding errors."""
+        parts = self._parts(x)
+        if isinstance(self.formula, Chain) and self.formula.rest[0][0] in "+-":
+            parts.append(Evaluation(x).value(self.formula.first))
+        return np.asarray(sum(map(np.abs, parts)))
+
+    def _parts(self, x: Mapping[str, Floats | float]) -> list[Floats | float]:
+        if self.formula is not None:
+            x = dict.fromkeys(self.terms, Evaluation(x).value(self.formula))
+        return [factor * x[name] for name, factor in self.terms.items()]
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """What is known of a study's names."""
+
+    inputs: Collection[str] = ()
+    fixed: Mapping[str, float] | None = None
+    outputs: Collection[str] = ()
+    """Those that the study declares, or that its model is known to return."""
+
+
+def parse_constraints(text: str, known: Vocabulary) -> list[Constraint]:
+    """Raises `ValueError`. A name that looks like a formula is a name, but see `shadowed_names`."""
+    plain = _with_plain_names(text, known)
+    try:
+        comparisons = parse_comparisons(text)
+        found = [_constraint(each, known) for each in comparisons]
+        if _is_empty(found):
+            raise ValueError(EMPTY_RANGE)
+    except ValueError:
+        if plain is None:
+            raise
+        return [plain]
+    if plain is None or (len(found) > 1 and _is_a_range(comparisons, plain, known)):
+        if re.search("=[<>]", re.sub("`[^`]*`", "", text)):
+            raise ValueError("write <= or >=, with the equals sign last.")
+        for constraint in found:
+            alone = constraint.formula is None and len(constraint.terms) == 1
+            check_spelling(constraint.names, text, known, alone)
+        return found if len(found) > 1 else [replace(found[0], text=text)]
+    check_spelling(plain.names, text, known, alone=True)
+    name = next(iter(plain.terms), "")
+    if name and name not in (*known.inputs, *known.outputs) and f"`{name}`" not in text:
+        with contextlib.suppress(ValueError):
+            if not isinstance(formula := parse_formula(name), str | float):
+                on_inputs = set(names_in(formula)) <= set(known.inputs)
+                if on_inputs and isinstance(formula, Event):  # inputs leave nothing to chance
+                    return [plain]
+                return [replace(plain, formula=formula, may_be_returned=not on_inputs)]
+    return [plain]
+
+
+def shadowed_names(texts: Iterable[str], known: Vocabulary) -> list[str]:
+    """What these lines read as a formula, unless it turns out to be the name of an output.
+
+    Those are ``max(a, b)`` of two inputs, and ``0<load`` in ``0<load <= 3``. Unlike with
+    ``abs(err)``, the problem has other constraints under each reading.
+    """
+    names = []
+    for text in texts:
+        plain, outputs = _with_plain_names(text, known), set[str]()
+        if plain is None or set(plain.terms) <= set(known.inputs):
+            continue
+        with contextlib.suppress(ValueError):
+            for each in parse_constraints(text, known):
+                outputs.update(each.terms if each.formula is None or each.may_be_returned else ())
+        names += [name for name in plain.terms if name not in outputs]
+    return [name for name in dict.fromkeys(names) if not _is_never_a_name(name, known)]
+
+
+def _is_never_a_name(text: str, known: Vocabulary) -> bool:
+    """No release takes ``abs(a)``, ``ln(a)`` or ``a^2`` of an input for an output."""
+    patterns = (_FUNCTION_OF, _LOGARITHM_OF, _POWER_OF)
+    return any((found := each.fullmatch(text)) and found[1] in known.inputs for each in patterns)
+
+
+def are_plain(texts: Iterable[str], known: Vocabulary) -> bool:
+    """Whether each line can be read as a limit on one name, or on a sum of inputs."""
+    return all(_with_plain_names(text, known) for text in texts)
+
+
+def is_an_empty_range(text: str, known: Vocabulary) -> bool:
+    """``3 < load <= 2`` is one, and so is read as a limit on an output named ``3 < load``."""
+    try:
+        found = [_constraint(each, known) for each in parse_comparisons(text)]
+    except ValueError:
+        return False
+    return _is_empty(found)
+
+
+def _is_a_range(comparisons: list[Comparison], plain: Constraint, known: Vocabulary) -> bool:
+    """``0.6 < load <= 0.9`` is one. In ``stock<demand <= 0.03``, an output is so named."""
+    if set(plain.terms) <= {*known.inputs, *known.outputs}:
+        return False
+    sides = [
+        side for each in comparisons if len(each.operator) == 1 for side in (each.left, each.right)
+    ]
+    return any(set(names_in(side.formula)) <= set(known.inputs) for side in sides)
+
+
+def check_spelling(names: list[str], text: str, known: Vocabulary, alone: bool) -> None:
+    """Refuse what looks like a faulty number or input, or a function that formulas lack.
+
+    A name that is `alone` in its constraint may be any output's.
+    """
+    functions = [_LOGARITHM_OF] if alone else [_LOGARITHM_OF, _OTHER_FUNCTION_OF]
+    for name in names:
+        if name in known.inputs or name in known.outputs or f"`{name}`" in text:
+            continue
+        if (power := _POWER_OF.fullmatch(name)) and (power[1] in known.inputs or not alone):
+            raise ValueError(f"write a power with **, as in {power[1][:60]}**2.")
+        for pattern in functions:
+            if (call := pattern.fullmatch(name)) and (call[1] in known.inputs or not alone):
+                raise ValueError(
+                    f"{name[:60]} is no formula: the functions are {listed(FUNCTIONS)}. If it is "
+                    "an output's name, put it in backticks."
+                )
+        if not alone and (meant := [n for n in known.inputs if n.casefold() == name.casefold()]):
+            raise ValueError(
+                f"{name} is not an input. Did you mean {meant[0]}? If it is an output's name, put "
+                "it in backticks."
+            )
+        if not alone and _NOT_A_NUMBER.match(name):
+            raise ValueError(
+                f"{name[:60]!r} is not a number; write 0.9 and 2*s, not 90% or 2s. If it is an "
+                "output's name, put it in backticks."
+            )
+
+
+def _with_plain_names(text: str, known: Vocabulary) -> Constraint | None:
+    """The line as a limit on one name, or on a sum of inputs, if it can be read so."""
+    try:
+        [comparison] = parse_comparisons(text, plain_names=True)
+        found = _constraint(comparison, known)
+    except ValueError:
+        return None
+    return replace(found, text=text) if found.formula is None else None
+
+
+def _constraint(comparison: Comparison, known: Vocabulary) -> Constraint:
+    left, operator, right = comparison
+    sign, fixed = -1.0 if operator[0] == ">" else 1.0, known.fixed or {}
+    both = difference(left.formula, right.formula)
+    text, terms, formula = f"{left.text} {operator} {right.text}", linear(both, fixed), None
+    names = set(names_in(both) if terms is None else [n for n, v in terms.items() if n and v])
+    if not (names or fixed.keys() & names_in(both)):
+        raise ValueError("this constraint depends on no input or output.")
+    on_inputs = names <= set(known.inputs)
+    if operator == "==" and not (on_inputs and terms is not None):
+        raise ValueError(
+            "an equality must be linear and on inputs alone, as a + b == 1 is. Otherwise give a "
+            "range, as in 0.99 <= load <= 1.01."
+        )
+    if terms is None or not (on_inputs or len(names) == 1):
+        terms, formula = _as_one_term(comparison, fixed)
+    if not all(map(math.isfinite, terms.values())):
+        raise ValueError("a number in this constraint is too large.")
+    return Constraint(
+        text,
+        {name: sign * factor for name, factor in terms.items() if name is not None and factor},
+        0.0 - sign * terms.get(None, 0.0),
+        formula,
+        strict=len(operator) == 1,
+        equality=operator == "==",
+    )
+
+
+def _as_one_term(comparison: Comparison, fixed: Mapping[str, float]) -> tuple[Linear, Formula]:
+    """The side that varies, or the difference of both, under its own text as a name."""
+    left, _, right = comparison
+    for side, other, sign in ((left, right, 1.0), (right, left, -1.0)):
+        if (bound := linear(other.formula, fixed)) is not None and bound.keys() == {None}:
+            factor, varying = _without_its_factor(side)
+            return {varying.text: sign * factor, None: -sign * bound[None]}, varying.formula
+    is_sum = isinstance(right.formula, Chain) and right.formula.rest[0][0] in "+-"
+    name = f"{left.text} - ({right.text})" if is_sum else f"{left.text} - {right.text}"
+    return {name: 1.0}, difference(left.formula, right.formula)
+
+
+def _without_its_factor(side: Side) -> tuple[float, Side]:
+    """``100 * P(...)`` is a limit on that chance too."""
+    if isinstance(chain := side.formula, Chain) and [o for o, _ in chain.rest] == ["*"]:
+        for factor, event in permutations([chain.first, chain.rest[0][1]]):
+            if isinstance(factor, float) and factor and isinstance(event, Event):
+                text = side.text[side.text.index("P") : side.text.rindex(")") + 1]
+                return factor, Side(event, text)
+    return 1.0, side
+
+
+def _is_empty(halves: list[Constraint]) -> bool:
+    """Whether a line is a range, and its two halves leave nothing between them."""
+    if len(halves) < 2:
+        return False
+    first, second = halves
+    opposite = first.terms == {name: -factor for name, factor in second.terms.items()}
+    return opposite and bool(first.terms) and -first.limit >= second.limit

@@ -1,0 +1,1 @@
+"""From text to values: YAML, numbers and durations, and messages that name the line."""

@@ -1,0 +1,1 @@
+"""The user's model: what a worker is told of it, and the checks that need no run."""

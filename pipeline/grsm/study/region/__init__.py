@@ -1,0 +1,1 @@
+"""The points that the inputs' ranges and the input constraints allow."""

@@ -1,0 +1,1 @@
+"""The problem that the keys state together: objective, constraints and derived outputs."""

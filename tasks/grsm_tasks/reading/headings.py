@@ -1,0 +1,101 @@
+"""The words of a table: its headings with their units, and the labels of its summary rows."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+from grsm_tasks.reading.numerals import printed_number
+from grsm_tasks.reading.units import UNIT
+
+# With a space before it, or in square brackets: v(c) is a name, and has no unit.
+# R turns the heading "Loss (s)" into Loss..s.
+_UNIT_AT_END = re.compile(
+    r"(?<=\S)(?:\s*\[([^\[\]]{1,30})\]|\s+\(([^()]{1,30})\)|\.\.(\w{1,30})\.)$"
+)
+_ATTACHED_BRACKET = re.compile(r"(?<=\w\w)\(([^()]{1,30})\)$")
+UNIT_KEYS = ("unit", "units", "uom")
+"""The names of a column, an attribute or a key that gives the unit of a value beside it."""
+_NO_UNIT = ("-", "1")
+_TOTAL = r"(?:grand |sub)?totals?\b.{0,30}|(?:sum|mean|average|avg|median|std|overall)\b.{0,10}"
+_STATISTIC = (
+    r"(?:min|max)(?:imum)?(?: value)?|count|all|st[. ]*dev(?:\.?[sp])?|stddev|variance|range"
+    r"|(?:1st|3rd) qu|standard (?:deviation|error)"
+    r"|summe|gesamt|mittelwert|anzahl|moyenne|somme|promedio"
+)
+_SHORT_STATISTIC = r"n|sd|se|sem|var|q[1-3]|(?:25|50|75)%"
+_SUMMARY = re.compile(
+    rf"(?P<total>{_TOTAL})|(?:{_STATISTIC}|(?P<short>{_SHORT_STATISTIC}))[.: ]*", re.IGNORECASE
+)
+
+
+def folded(name: str) -> str:
+    """The name without the differences that a person would not count."""
+    name = unicodedata.normalize("NFKC", name).casefold()
+    return " ".join(name.replace("_", " ").lstrip("#").split())
+
+
+def columns_named(name: str, header: Sequence[str], others: Sequence[str] = ()) -> list[int]:
+    """The columns called `name`; failing that, those so called but for letter case and spacing.
+
+    A column that has exactly the name of one of the `others` is theirs.
+    """
+    exact = [i for i, cell in enumerate(header) if cell == name]
+    wanted = folded(name)
+    return exact or [i for i, c in enumerate(header) if c not in others and folded(c) == wanted]
+
+
+def columns_headed(name: str, header: Sequence[str], others: Sequence[str] = ()) -> list[int]:
+    """`columns_named`; failing that, those like ``Time Loss (s)`` or ``time.loss`` for timeLoss."""
+    free = [(i, cell) for i, cell in enumerate(header) if cell not in others]
+    return (
+        columns_named(name, header, others)
+        or [i for i, cell in free if without_unit(cell) == name]
+        or [i for i, cell in free if squeezed(cell) == squeezed(name)]
+        or [i for i, cell in free if squeezed(without_unit(cell)) == squeezed(name)]
+    )
+
+
+def squeezed(name: str) -> str:
+    """`folded`, and with nothing between its words. R writes dots there."""
+    return re.sub(r" |(?<=[^\W\d])[.-](?=[^\W\d])", "", folded(name))
+
+
+def without_unit(heading: str) -> str:
+    found = _unit_in(heading)
+    return heading[: found.start()] if found else heading
+
+
+def unit_of(heading: str, name: str) -> str:
+    """The unit in brackets that ends `name`'s heading. The name vdb(out) has none."""
+    is_whole = squeezed(heading) == squeezed(name)
+    found = _UNIT_AT_END.search(heading) if is_whole else _unit_in(heading)
+    unit = found[found.lastindex or 0].strip() if found else ""
+    return "" if unit in _NO_UNIT else unit
+
+
+def units_in_row(cells: Sequence[str]) -> list[str]:
+    """Each column's unit, if the row holds nothing but units; else an empty list."""
+    bare = (cell.strip("#[](). ").removeprefix("in ") for cell in cells)
+    units = ["" if unit in _NO_UNIT else unit for unit in bare]
+    given = [unit for unit in units if unit]
+    are_units = all(re.fullmatch(f"(?:1/)?{UNIT}", u) and printed_number(u) is None for u in given)
+    return units if given and are_units and "1" not in cells else []
+
+
+def is_summary(label: str) -> bool:
+    """Whether a row with this label may sum up the others."""
+    return _SUMMARY.fullmatch(label) is not None
+
+
+def is_total(label: str) -> bool:
+    """Whether it does so wherever it stands. Max or N may be a name, and Total or Mean is none."""
+    return bool((found := _SUMMARY.fullmatch(label)) and found["total"])
+
+
+def is_short_summary(label: str) -> bool:
+    """Whether the label is an abbreviation, such as SE or Q3, that is more often a name."""
+    return bool((found := _SUMMARY.fullmatch(label)) and found["short"])
+
+
+def _unit_in(heading: str) -> re.Match[str] | None:
+    return _UNIT_AT_END.search(heading) or _ATTACHED_BRACKET.search(heading)

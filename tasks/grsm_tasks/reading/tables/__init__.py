@@ -1,0 +1,1 @@
+"""Tables: data files, run sheets and programs' outputs."""
