@@ -1,4 +1,4 @@
-"""Limits on what a model may take and hand back, and on what is kept of a failure."""
+"""Limits on what a model takes and hands back, on tables, and on what is kept of a failure."""
 
 MB = 1_000_000
 
@@ -9,6 +9,10 @@ MAX_OUTPUT_FILE_BYTES = 10 * MB  # of one that is read whole
 MAX_STREAMED_FILE_BYTES = 1_000 * MB
 MAX_RANKED_VALUES = 20_000_000  # a median or a percentile holds them all, at 8 bytes each
 MAX_TEMPLATE_BYTES = 50 * MB
+
+# Of a data file or a run sheet.
+MAX_DATA_BYTES = 100 * MB
+MAX_DATA_ROWS = 1_000_000
 
 # A file or folder beyond either of these is linked into a scratch folder instead of copied.
 MAX_COPIED_BYTES = 10 * MB

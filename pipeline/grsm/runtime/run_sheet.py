@@ -10,7 +10,6 @@ import numpy as np
 from grsm.arrays import Bools, Floats
 from grsm.engine.record import StudyRecord, Trial, asked_codes, output_columns
 from grsm.errors import StudyError
-from grsm.study.data.data_files import Rows, in_units, read_rows
 from grsm.study.data.earlier_runs import with_outputs_in
 from grsm.study.schema.inputs import Input, text_of
 from grsm.study.study import Study
@@ -18,6 +17,7 @@ from grsm.tracking.tables import as_csv
 from grsm_tasks.outcomes import Outcome, read_result
 from grsm_tasks.reading.numerals import read_number
 from grsm_tasks.reading.tables.delimited import TableError
+from grsm_tasks.reading.tables.reader import Rows, in_units, read_rows
 
 _ROUNDING = 0.005  # of an input's range: what a dial or a spreadsheet may make of a setting
 _EXACT = 1e-12  # of a discrete value: a spreadsheet keeps 15 digits

@@ -1,5 +1,7 @@
 """Limits on a study and its files, far above real use. `grsm_tasks.limits` has a model's."""
 
+from grsm_tasks.limits import MAX_DATA_BYTES as MAX_DATA_BYTES
+from grsm_tasks.limits import MAX_DATA_ROWS as MAX_DATA_ROWS
 from grsm_tasks.limits import MB
 
 MAX_INPUTS = 200
@@ -19,6 +21,3 @@ MAX_NAME_CHARACTERS = 200
 MAX_STUDY_BYTES = 1 * MB
 MAX_STUDY_VALUES = 50_000  # an alias counts as all that it stands for
 MAX_STUDY_NESTING = 30
-
-MAX_DATA_BYTES = 100 * MB
-MAX_DATA_ROWS = 1_000_000

@@ -9,14 +9,14 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from grsm.arrays import Bools, Floats
-from grsm.study.data.data_files import Rows, in_units, read_rows
-from grsm.study.data.summary_rows import sums_up
 from grsm.study.region.domain import Domain
 from grsm.study.schema.inputs import Input, Value, text_of
 from grsm.study.study import Study, read_as
 from grsm_tasks.paths import with_home
 from grsm_tasks.reading.spelling import missing_file
 from grsm_tasks.reading.tables.delimited import TableError
+from grsm_tasks.reading.tables.reader import Rows, in_units, read_rows
+from grsm_tasks.reading.tables.summary_rows import sums_up
 
 _KEY = ("data",)
 _PLACES_SHOWN = 5

@@ -7,8 +7,7 @@ import zipfile
 from collections.abc import Iterable
 from typing import Any
 
-from grsm.study.limits import MAX_DATA_BYTES
-from grsm_tasks.limits import MB
+from grsm_tasks.limits import MAX_DATA_BYTES, MB
 from grsm_tasks.reading.tables.delimited import TableError
 
 _LAST_ROW = 1_048_576  # of Excel's

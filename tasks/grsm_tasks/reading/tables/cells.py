@@ -6,7 +6,7 @@ from array import array
 
 import numpy as np
 
-from grsm.arrays import Floats
+from grsm_tasks.reading.arrays import Floats
 from grsm_tasks.reading.numerals import read_number
 from grsm_tasks.reading.tables.delimited import TableError
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
-from grsm.arrays import Bools, Floats
+from grsm_tasks.reading.arrays import Bools, Floats
 from grsm_tasks.reading.headings import is_summary, is_total
 from grsm_tasks.reading.numerals import is_numeral
 

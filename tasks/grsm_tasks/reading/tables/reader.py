@@ -9,12 +9,8 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from grsm.arrays import Floats, Ints
-from grsm.study.data.cells import CellNumbers
-from grsm.study.data.summary_rows import SummaryRows
-from grsm.study.data.workbooks import sheets_of
-from grsm.study.limits import MAX_DATA_BYTES, MAX_DATA_ROWS
-from grsm_tasks.limits import MB
+from grsm_tasks.limits import MAX_DATA_BYTES, MAX_DATA_ROWS, MB
+from grsm_tasks.reading.arrays import Floats, Ints
 from grsm_tasks.reading.headings import (
     columns_headed,
     columns_named,
@@ -24,7 +20,10 @@ from grsm_tasks.reading.headings import (
     units_in_row,
 )
 from grsm_tasks.reading.spelling import did_you_mean, listed
+from grsm_tasks.reading.tables.cells import CellNumbers
 from grsm_tasks.reading.tables.delimited import Table, TableError, find_table, is_rule
+from grsm_tasks.reading.tables.summary_rows import SummaryRows
+from grsm_tasks.reading.tables.workbooks import sheets_of
 from grsm_tasks.reading.units import UnitError, converted, without_rounding_error
 
 _OTHER_FORMATS = {
