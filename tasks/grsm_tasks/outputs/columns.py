@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from grsm_tasks.outputs.series import Series
-from grsm_tasks.outputs.summary_rows import with_summaries_marked
 from grsm_tasks.reading.errors import NotFoundError, OutputError
 from grsm_tasks.reading.headings import columns_headed, unit_of, units_in_row
 from grsm_tasks.reading.numerals import read_number
 from grsm_tasks.reading.tables.delimited import Table, TableError, cell_reader, find_table, is_rule
+from grsm_tasks.reading.tables.summary_rows import mark_summaries
 from grsm_tasks.reading.tables.unnamed import table_of_numbers
 from grsm_tasks.reading.text import head_of, open_text
 from grsm_tasks.reading.units import are_convertible, converted
@@ -161,7 +161,7 @@ def _first_width(cells: list[str], table: Table, file: str, by_heading: bool) ->
 
 
 def _read(rows: Iterator[list[str]], columns: Sequence[_Column]) -> None:
-    for cells, is_summary in with_summaries_marked(rows):
+    for cells, is_summary in mark_summaries(rows):
         for place, series, has_commas in columns:
             if place >= len(cells) or (is_summary and series.reduce not in (None, "last")):
                 continue

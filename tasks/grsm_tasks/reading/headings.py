@@ -1,4 +1,4 @@
-"""The words of a table: its headings with their units, and the labels of its summary rows."""
+"""Match a name to a heading, and find the unit in a heading or in a row of units."""
 
 import re
 import unicodedata
@@ -16,16 +16,6 @@ _ATTACHED_BRACKET = re.compile(r"(?<=\w\w)\(([^()]{1,30})\)$")
 UNIT_KEYS = ("unit", "units", "uom")
 """The names of a column, an attribute or a key that gives the unit of a value beside it."""
 _NO_UNIT = ("-", "1")
-_TOTAL = r"(?:grand |sub)?totals?\b.{0,30}|(?:sum|mean|average|avg|median|std|overall)\b.{0,10}"
-_STATISTIC = (
-    r"(?:min|max)(?:imum)?(?: value)?|count|all|st[. ]*dev(?:\.?[sp])?|stddev|variance|range"
-    r"|(?:1st|3rd) qu|standard (?:deviation|error)"
-    r"|summe|gesamt|mittelwert|anzahl|moyenne|somme|promedio"
-)
-_SHORT_STATISTIC = r"n|sd|se|sem|var|q[1-3]|(?:25|50|75)%"
-_SUMMARY = re.compile(
-    rf"(?P<total>{_TOTAL})|(?:{_STATISTIC}|(?P<short>{_SHORT_STATISTIC}))[.: ]*", re.IGNORECASE
-)
 
 
 def folded(name: str) -> str:
@@ -80,21 +70,6 @@ def units_in_row(cells: Sequence[str]) -> list[str]:
     given = [unit for unit in units if unit]
     are_units = all(re.fullmatch(f"(?:1/)?{UNIT}", u) and printed_number(u) is None for u in given)
     return units if given and are_units and "1" not in cells else []
-
-
-def is_summary(label: str) -> bool:
-    """Whether a row with this label may sum up the others."""
-    return _SUMMARY.fullmatch(label) is not None
-
-
-def is_total(label: str) -> bool:
-    """Whether it does so wherever it stands. Max or N may be a name, and Total or Mean is none."""
-    return bool((found := _SUMMARY.fullmatch(label)) and found["total"])
-
-
-def is_short_summary(label: str) -> bool:
-    """Whether the label is an abbreviation, such as SE or Q3, that is more often a name."""
-    return bool((found := _SUMMARY.fullmatch(label)) and found["short"])
 
 
 def _unit_in(heading: str) -> re.Match[str] | None:

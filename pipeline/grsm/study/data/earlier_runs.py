@@ -16,7 +16,7 @@ from grsm_tasks.paths import with_home
 from grsm_tasks.reading.spelling import missing_file
 from grsm_tasks.reading.tables.delimited import TableError
 from grsm_tasks.reading.tables.reader import Rows, in_units, read_rows
-from grsm_tasks.reading.tables.summary_rows import sums_up
+from grsm_tasks.reading.tables.summary_rows import unlabelled_summaries
 
 _KEY = ("data",)
 _PLACES_SHOWN = 5
@@ -205,7 +205,10 @@ def _objections(
     ranging = {n: c for n, c in codes.items() if n in study.statement.region.domain.free}
     for name, column in (ranging | outputs).items():
         yield f"{name} has no finite value", ~np.isfinite(column)
-    yield "it is the average or the total of the rows above", sums_up(rows.values, [*rows.faults])
+    yield (
+        "it is the average or the total of the rows above",
+        unlabelled_summaries(rows.values, [*rows.faults]),
+    )
     for name, value in _fixed_args(study).items():
         yield f"{name} is not {text_of(value)}, as in args", ~_matches(rows, name, value)
     inequalities = [c for c in study.input_constraints if not c.equality]

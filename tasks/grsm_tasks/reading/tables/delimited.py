@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from grsm_tasks.reading.headings import is_summary, squeezed, without_unit
+from grsm_tasks.reading.headings import squeezed, without_unit
 from grsm_tasks.reading.numerals import is_numeral, read_number
+from grsm_tasks.reading.tables.summary_rows import label_of
 from grsm_tasks.reading.text import decode
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
@@ -40,7 +41,7 @@ class Table:
     def has_row_names(self) -> bool:
         """Whether each row begins with a name that has no heading, as R's write.table has it."""
         rows = list(islice(self.rows(), HEADER_WITHIN_LINES))
-        rows = [row for row in rows if not is_summary(row[1][0])]
+        rows = [row for row in rows if not label_of(row[1][0])]
         names = [cells[0] for _, cells in rows if len(cells) == len(self.header) + 1]
         if not self.header or 2 * len(names) <= len(rows) or len(set(names)) < len(names):
             return False
