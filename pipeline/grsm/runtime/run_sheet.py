@@ -15,14 +15,14 @@ from grsm.study.schema.inputs import Input, text_of
 from grsm.study.study import Study
 from grsm.tracking.tables import as_csv
 from grsm_tasks.outcomes import Outcome, read_result
+from grsm_tasks.reading.errors import TableError
 from grsm_tasks.reading.numerals import read_number
-from grsm_tasks.reading.tables.delimited import TableError
-from grsm_tasks.reading.tables.reader import Rows, in_units, read_rows
+from grsm_tasks.reading.tables.reader import read_rows
+from grsm_tasks.reading.tables.rows import FAILED, Rows, in_units
 
 _ROUNDING = 0.005  # of an input's range: what a dial or a spreadsheet may make of a setting
 _EXACT = 1e-12  # of a discrete value: a spreadsheet keeps 15 digits
 _REFUSALS_SHOWN = 10
-_FAILED = "the run failed"  # as `read_rows` words that fault
 _SUCCEEDED = {
     *("ok", "done", "good", "valid", "pass", "passed", "finished"),
     *("complete", "completed", "success", "successful", "succeeded"),
@@ -83,8 +83,8 @@ class _Row:
     fault: str | None
 
     def outcome(self, replication: int, study: Study) -> Outcome:
-        if self.fault == _FAILED:
-            return Outcome(replication, "failed", _FAILED)
+        if self.fault == FAILED:
+            return Outcome(replication, "failed", FAILED)
         if self.fault:
             raise _Refusal(f"{self.fault}. If the run failed, give it the status failed")
         if (status := self.cells.get("status", "ok")).casefold() not in _SUCCEEDED:

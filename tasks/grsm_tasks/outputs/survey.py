@@ -11,11 +11,10 @@ from typing import Any
 
 from grsm_tasks.outputs.printed import PrintedOutputs, plain_text
 from grsm_tasks.outputs.quantities import stated_number, unit_to_declare, with_unit
-from grsm_tasks.reading.errors import OutputError
-from grsm_tasks.reading.headings import unit_of, units_in_row, without_unit
+from grsm_tasks.reading.errors import OutputError, TableError
+from grsm_tasks.reading.headings import unit_of, without_unit
 from grsm_tasks.reading.json_file import documents
-from grsm_tasks.reading.tables.delimited import TableError, is_rule
-from grsm_tasks.reading.tables.unnamed import table_of_numbers
+from grsm_tasks.reading.tables.header import table_of_numbers
 from grsm_tasks.reading.text import decode, head_of
 from grsm_tasks.spec import Source
 
@@ -136,10 +135,7 @@ def _in_json(node: Any, file: str, path: str, depth: int) -> Iterator[Sighting]:
 
 def _in_table(head: bytes, file: str) -> list[Sighting]:
     table = table_of_numbers(head)
-    filled = (cells for _, cells in table.rows() if not is_rule(cells))
-    rows = [cells[table.has_row_names() :] for cells in islice(filled, 3)]
-    units = units_in_row(rows[0]) if rows else []
-    rows = rows[bool(units) :][:2]
+    rows = [cells[table.has_row_names :] for cells in table.sample(2)]
     if not rows or "=" in rows[0] or len(rows[0]) != len(rows[-1]):
         return []
     is_headed = len(table.header) == len(rows[0])
@@ -149,7 +145,7 @@ def _in_table(head: bytes, file: str) -> list[Sighting]:
     for place, cell in enumerate(rows[0][:_MOST_NUMBERS]):
         heading = table.header[place] if is_headed else ""
         column = heading if heading and table.header.count(heading) == 1 else place + 1
-        unit = unit_of(heading, heading) or "".join(units[place : place + 1]) or None
+        unit = unit_of(heading, heading) or table.unit_below(place) or None
         source = Source(file, column=column, reduce="mean" if len(rows) > 1 else None, unit=unit)
         name = _name(without_unit(heading) if unit_of(heading, heading) else heading or "column")
         found.append(Sighting(name if heading else f"{name}_{place + 1}", source, cell))

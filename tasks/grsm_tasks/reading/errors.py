@@ -1,4 +1,4 @@
-"""Why an output could not be read."""
+"""Why a table, or a program's output, could not be read."""
 
 
 class OutputError(Exception):
@@ -11,3 +11,7 @@ class OutputError(Exception):
 
 class NotFoundError(OutputError):
     """The file is sound, but the output is not where the study says."""
+
+
+class TableError(ValueError):
+    """A file is not the table that was asked for. The message continues after its name."""

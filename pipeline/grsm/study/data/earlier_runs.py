@@ -13,9 +13,10 @@ from grsm.study.region.domain import Domain
 from grsm.study.schema.inputs import Input, Value, text_of
 from grsm.study.study import Study, read_as
 from grsm_tasks.paths import with_home
+from grsm_tasks.reading.errors import TableError
 from grsm_tasks.reading.spelling import missing_file
-from grsm_tasks.reading.tables.delimited import TableError
-from grsm_tasks.reading.tables.reader import Rows, in_units, read_rows
+from grsm_tasks.reading.tables.reader import ColumnNames, read_rows
+from grsm_tasks.reading.tables.rows import Rows, in_units
 from grsm_tasks.reading.tables.summary_rows import unlabelled_summaries
 
 _KEY = ("data",)
@@ -80,7 +81,7 @@ def earlier_columns(study: Study, earlier: pa.Table) -> tuple[Columns, Columns]:
 
 def with_outputs_in(path: Path, study: Study) -> Study:
     """The study, with each `Statement.shadowed` name as an output if the file has that column."""
-    named = [name for name in study.statement.shadowed if _has_column(path, name)]
+    named = [name for name in study.statement.shadowed if name in ColumnNames(path)]
     return read_as(study, study.statement.returning(named))
 
 
@@ -97,14 +98,6 @@ def _notes_on_reading(study: Study, rows: Rows) -> Iterator[str]:
 
 def _stored(spec: Input, codes: Floats) -> Floats | list[str]:
     return [text_of(spec.value(code)) for code in codes] if spec.choices else spec.on_grid(codes)
-
-
-def _has_column(path: Path, name: str) -> bool:
-    try:
-        read_rows(path, [name])
-    except TableError:
-        return False
-    return True
 
 
 def _read(study: Study, path: Path) -> tuple[Rows, Columns, Columns]:

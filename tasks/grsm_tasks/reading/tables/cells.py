@@ -1,14 +1,15 @@
-"""The numbers in a data file's cells, with either decimal mark and as accountants write them."""
+"""The numbers in a table's cells, with either decimal mark and as accountants write them."""
 
 import math
 import re
 from array import array
+from collections.abc import Sequence
 
 import numpy as np
 
 from grsm_tasks.reading.arrays import Floats
+from grsm_tasks.reading.errors import TableError
 from grsm_tasks.reading.numerals import read_number
-from grsm_tasks.reading.tables.delimited import TableError
 
 _CURRENCY = re.compile(r"^([-+(]?)\s*[$€£¥]\s*|\s*[$€£¥]$")
 
@@ -60,3 +61,17 @@ def _without_accounting(cell: str) -> str:
     if text.startswith("(") and text.endswith(")"):
         return f"-{text[1:-1].strip()}"
     return f"-{text[:-1]}" if text.endswith("-") else text
+
+
+def has_decimal_commas(delimiter: str, sample: Sequence[list[str]], place: int) -> bool:
+    """For a column that is streamed, so that the `sample` of its first rows must decide.
+
+    Some cell is a number only with a decimal comma, and none at this `place` only with a point.
+    """
+    cells = (cell for row in sample for cell in row)
+    own = (row[place] for row in sample if place < len(row))
+    return (
+        delimiter != ","
+        and any(read_number(c, ".") is None and read_number(c, ",") is not None for c in cells)
+        and not any(read_number(c, ",") is None and read_number(c, ".") is not None for c in own)
+    )

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from grsm_tasks.limits import MAX_DATA_BYTES, MB
-from grsm_tasks.reading.tables.delimited import TableError
+from grsm_tasks.reading.errors import TableError
 
 _LAST_ROW = 1_048_576  # of Excel's
 _MOST_COLUMNS = 2_000
