@@ -4,10 +4,10 @@ Total and Mean always label a summary. Max, N and SE may also name a person or a
 count among numbered rows, and at the end of the table. The two kinds of table settle a doubt
 differently:
 
-- `mark_summaries` keeps the row. A program's table is streamed, and nobody is told of a row that
-  is left out. So a last row called N is a value.
-- `SummaryRows` leaves it out. A table of runs is held whole, and the user is told of each row that
-  is left out. So a last row called N is a summary.
+- `mark_summaries` is for a program's table. It is streamed, so a row is judged by its neighbours.
+  Nobody is told of a row that is left out, so a last row called N counts as a value.
+- `SummaryRows` is for a table of runs. It is held whole, so a label that comes twice is seen to be
+  a name. The user is told of each row that is left out, so a last row called N is a summary.
 """
 
 import re
