@@ -85,7 +85,7 @@ class _Attempt:
         return self._numbers(reading, listing), reading.units
 
     def _numbers(self, reading: Reading, listing: Listing) -> dict[str, float]:
-        outputs, cause = read_outputs(reading.outputs, self.spec.required, self.spec.otherwise)
+        outputs, cause = read_outputs(reading.outputs, self.spec.required, *self.spec.alternatives)
         for name in self.spec.required:
             if fault := reading.faults.get(name):
                 remark = self._remark(fault, self.spec.source_of(name), listing)

@@ -87,19 +87,19 @@ def outcomes_in(table: pa.Table) -> list[Outcome]:
 
 
 def read_result(
-    replication: int, value: Any, required: Sequence[str], otherwise: Sequence[str] = ()
+    replication: int, value: Any, required: Sequence[str], *alternatives: Sequence[str]
 ) -> Outcome:
     """Turn what a model returned into an outcome: ok if every `required` output is finite."""
-    outputs, cause = read_outputs(value, required, otherwise)
+    outputs, cause = read_outputs(value, required, *alternatives)
     return Outcome(replication, "failed" if cause else "ok", cause, outputs=outputs)
 
 
 def read_outputs(
-    value: Any, required: Sequence[str], otherwise: Sequence[str] = ()
+    value: Any, required: Sequence[str], *alternatives: Sequence[str]
 ) -> tuple[dict[str, float], str | None]:
     """The numbers in what a model returned, and why the run has failed if it has.
 
-    If it has returned all that is needed `otherwise`, that is what is `required`.
+    The first of the `alternatives` that it has returned in full replaces the `required` outputs.
     """
     if value is None:
         return {}, "the model returned nothing"
@@ -113,8 +113,10 @@ def read_outputs(
     _collect(named, "", outputs, MAX_NESTING)
     if len(outputs) > MAX_RETURNED_OUTPUTS:
         return {}, f"the model returned more outputs than the limit of {MAX_RETURNED_OUTPUTS:,}"
-    if otherwise and all(name in outputs or name in named for name in otherwise):
-        required = otherwise
+    for names in alternatives:
+        if all(name in outputs or name in named for name in names):
+            required = names
+            break
     if all(map(math.isfinite, outputs.values())) and all(map(outputs.__contains__, required)):
         return outputs, None
     causes = (_fault(name, named, outputs) for name in required)

@@ -36,7 +36,7 @@ def call_function(spec: ModelSpec, x: Mapping[str, float], seed: int) -> dict[st
     """The model's outputs. Raises `AttemptError` if a required one is missing or not finite."""
     with _raising_attempt_errors():
         value = _model_for(spec).use(lambda function: function(dict(x), seed, **_fresh(spec.args)))
-        outputs, fault = read_outputs(value, spec.required, spec.otherwise)
+        outputs, fault = read_outputs(value, spec.required, *spec.alternatives)
     if fault:
         raise AttemptError(fault, outputs=outputs)
     return outputs

@@ -3,6 +3,7 @@
 import uuid
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 from grsm_tasks.reading.prefixes import Convention
@@ -69,8 +70,8 @@ class ModelSpec:
     retries: int = 0
     optional: tuple[str, ...] = ()
     """Further outputs that the study uses or keeps, if a replication returns them."""
-    otherwise: tuple[str, ...] = ()
-    """If a replication returns all of these, they take the place of the `required` ones."""
+    alternatives: tuple[tuple[str, ...], ...] = ()
+    """Other sets of outputs. A replication that returns all of one needs no `required` ones."""
     sources: Mapping[str, Source] | None = None
     """The study's `outputs:`. With them, only the `wanted` outputs are kept."""
     survey: bool = False
@@ -83,7 +84,7 @@ class ModelSpec:
     @property
     def wanted(self) -> tuple[str, ...]:
         """Every output that the study may use."""
-        return (*self.required, *self.optional, *self.otherwise)
+        return (*self.required, *self.optional, *chain.from_iterable(self.alternatives))
 
     def source_of(self, name: str) -> Source:
         return (self.sources or {}).get(name, Source())

@@ -20,12 +20,12 @@ from grsm.problem.seeds import seeds_for
 from grsm.problem.space import Space
 from grsm.report.summary import counted, format_setting, short_path
 from grsm.runtime.journal.printed_units import PrintedUnits
-from grsm.runtime.wording import warn_of_names_for_formulas
+from grsm.runtime.wording import log_warnings
 from grsm.study.data.earlier_runs import load_earlier_runs
 from grsm.study.model.command import unused_names
 from grsm.study.model.requirements import are_installed, read_requirements
 from grsm.study.model.spec import check_model, model_spec
-from grsm.study.study import Study, read_as
+from grsm.study.study import Study
 from grsm.tuning.search import SearchTuning
 from grsm_tasks.outcomes import Outcome, outcome_table
 from grsm_tasks.reading.spelling import listed
@@ -44,8 +44,8 @@ def check_study(study: Study, address: str | None) -> Iterator[str]:
     optimizer = Optimizer(study, earlier=earlier.table)
     optimizer.ask()  # an unsuitable method refuses here
     study = optimizer.study
-    if study.statement.objection:
-        warn_of_names_for_formulas(study)
+    if study.warnings:
+        log_warnings(study)
     else:
         yield f"{short_path(study.path or study.name)} is valid."
     yield from earlier.notes
@@ -89,9 +89,8 @@ def check_study(study: Study, address: str | None) -> Iterator[str]:
 
 
 def _as_returned(study: Study, runs: Sequence[Outcome]) -> Study:
-    """The first success shows which of its `Statement.shadowed` names are outputs."""
-    returned = next((run.outputs for run in runs if run.status == "ok"), {})
-    return read_as(study, study.statement.returning(returned))
+    """The study as it reads, given the outputs of the first successful run."""
+    return study.given(next((run.outputs for run in runs if run.status == "ok"), {}))
 
 
 def _completed(study: Study, x: Mapping[str, Any], outcome: Outcome) -> Outcome:

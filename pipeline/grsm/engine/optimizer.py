@@ -138,9 +138,9 @@ class Optimizer:
         """Report some of the asked trials, in any order. None stands for a failed run."""
         if len(trials) != len(results):
             raise StudyError(f"tell got {len(trials)} trials but {len(results)} results")
-        required, otherwise = self.study.statement.required, self.study.statement.required_otherwise
+        sufficient = self.study.sufficient_outputs
         pairs = zip(trials, results, strict=True)
-        outcomes = [read_result(t.replication, value, required, otherwise) for t, value in pairs]
+        outcomes = [read_result(t.replication, value, *sufficient) for t, value in pairs]
         self.tell_table(outcome_table(outcomes))
 
     def tell_table(self, outcomes: pa.Table) -> None:
@@ -168,7 +168,7 @@ class Optimizer:
                 column, "run_seconds", pa.array(lengths, mask=np.isnan(lengths))
             )
         self._outcomes = pa.concat_tables([self._outcomes, outcomes])
-        if made_anyway or (is_first_success and self.study.statement.shadowed):
+        if made_anyway or (is_first_success and self.record().study is not self.study):
             self._code_anew()
 
     def _code_anew(self) -> None:

@@ -10,9 +10,8 @@ import pyarrow.compute as pc
 from grsm.arrays import Floats, Ints
 from grsm.frozen import Frozen
 from grsm.result.fields import ResultFields, TestOutcome
-from grsm.study.given_point import reading_at
 from grsm.study.schema.inputs import Input, text_of
-from grsm.study.study import Study, read_as
+from grsm.study.study import Study
 from grsm.tuning import Tuning
 from grsm_tasks.outcomes import RESERVED_COLUMNS
 
@@ -94,7 +93,7 @@ class StudyRecord:
     """A study at some moment. MLflow and the report are views of this."""
 
     study: Study
-    """Its `Statement.shadowed` names are outputs if the data or the first success have them."""
+    """As it reads, given the outputs in the earlier data and in the first successful run."""
     rounds: list[Round]
     outcomes: pa.Table
     """Finished replications in any order, in `OUTCOME_SCHEMA`."""
@@ -116,12 +115,9 @@ class StudyRecord:
     """Not stored: a journal is always continued with the release's own."""
 
     def __post_init__(self) -> None:
-        if (statement := self.study.statement).shadowed:
-            first = pc.index(self.outcomes["status"], "ok").as_py()
-            returned = output_columns(self.outcomes[first : first + 1])
-            statement = statement.returning([*self.earlier.column_names, *returned])
-            statement = statement if self.at is None else reading_at(statement, self.at)
-            object.__setattr__(self, "study", read_as(self.study, statement))
+        first = pc.index(self.outcomes["status"], "ok").as_py()
+        returned = [*self.earlier.column_names, *output_columns(self.outcomes[first : first + 1])]
+        object.__setattr__(self, "study", self.study.given(returned, self.at))
 
     @property
     def asked(self) -> int:

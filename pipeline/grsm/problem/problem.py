@@ -67,8 +67,7 @@ class Problem:
         """
         margins = np.full((count, len(self.chances)), np.nan)
         for column, chance in zip(margins.T, self.chances.values(), strict=True):
-            derived = self.study.statement.derived[chance.output]
-            is_its_own = derived.may_be_returned and derived.name in returned
-            if not is_its_own and columns.keys() >= set(names_in(chance.margin)):
+            is_computed = self.study.statement.is_computed(chance.output, returned)
+            if is_computed and columns.keys() >= set(names_in(chance.margin)):
                 column[:] = Evaluation(columns).value(chance.margin)
         return np.asarray(np.clip(margins, -HUGE, HUGE))

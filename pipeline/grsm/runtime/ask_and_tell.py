@@ -21,7 +21,7 @@ from grsm.runtime.journal.lock import locked, locked_in_turn
 from grsm.runtime.journal.provenance import Provenance
 from grsm.runtime.journal.resuming import warn_of_edits
 from grsm.runtime.journal.storage import StoredJournal, create_journal, writing
-from grsm.runtime.wording import log, warn_of_names_for_formulas
+from grsm.runtime.wording import log, log_warnings
 from grsm.study.study import Study
 from grsm.tracking.store import RUNS, TrackedRun, tracking_uri_for
 from grsm_tasks.paths import with_home
@@ -57,7 +57,7 @@ class Optimizer(optimizer.Optimizer):
     ) -> None:
         super().__init__(study, at=at, earlier=earlier, clock=clock)
         if earlier is None:
-            warn_of_names_for_formulas(self.study)
+            log_warnings(self.study)
         self._journal: StoredJournal | None = None
         self._tracking_uri = tracking_uri
         self._in_step = True

@@ -10,14 +10,13 @@ import numpy as np
 from grsm.arrays import Bools, Floats
 from grsm.engine.record import StudyRecord, Trial, asked_codes, output_columns
 from grsm.errors import StudyError
-from grsm.study.data.earlier_runs import with_outputs_in
 from grsm.study.schema.inputs import Input, text_of
 from grsm.study.study import Study
 from grsm.tracking.tables import as_csv
 from grsm_tasks.outcomes import Outcome, read_result
 from grsm_tasks.reading.errors import TableError
 from grsm_tasks.reading.numerals import read_number
-from grsm_tasks.reading.tables.reader import read_rows
+from grsm_tasks.reading.tables.reader import ColumnNames, read_rows
 from grsm_tasks.reading.tables.rows import FAILED, Rows, in_units
 
 _ROUNDING = 0.005  # of an input's range: what a dial or a spreadsheet may make of a setting
@@ -49,7 +48,7 @@ def read_sheet(path: Path, record: StudyRecord) -> list[Outcome]:
     """
     try:
         if "ok" not in record.outcomes["status"].to_pylist():
-            record = replace(record, study=with_outputs_in(path, record.study))
+            record = replace(record, study=record.study.given(ColumnNames(path)))
         rows = list(_rows(path, record.study))
     except OSError as error:
         raise StudyError(f"{path} cannot be read: {error.strerror}.") from None

@@ -43,7 +43,7 @@ from grsm.runtime.journal.storage import (
 from grsm.runtime.placement import Placement
 from grsm.runtime.serial import SerialBackend
 from grsm.runtime.signals import StopSignals
-from grsm.runtime.wording import log, warn_of_names_for_formulas
+from grsm.runtime.wording import log, log_warnings
 from grsm.study.data.earlier_runs import load_earlier_runs
 from grsm.study.model.spec import check_model, model_spec
 from grsm.study.study import Study
@@ -190,7 +190,7 @@ def record_without_a_model(study: Study, at: Mapping[str, Any] | None) -> StudyR
     for note in earlier.notes:
         log.info("%s", note)
     record = Optimizer(study, at=at, earlier=earlier.table).record()
-    warn_of_names_for_formulas(record.study)
+    log_warnings(record.study)
     return record
 
 

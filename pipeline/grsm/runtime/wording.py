@@ -10,7 +10,6 @@ from grsm.report.summary.lines import one_line
 from grsm.report.summary.naming import Naming
 from grsm.result.fields import Interval
 from grsm.study.study import Study
-from grsm_tasks.reading.spelling import listed
 
 log = logging.getLogger("grsm")
 
@@ -73,15 +72,9 @@ def _broken_limits(study: Study, report: RoundReport, naming: Naming) -> str:
     return f"breaks {', '.join(broken[:_MOST_LIMITS]) or 'a limit'}{more}"
 
 
-def warn_of_names_for_formulas(study: Study) -> None:
-    """Before any run, as the study fails after its first round if a formula was meant."""
-    if objection := study.statement.objection:
-        names = [f"`{name}`" for name in study.statement.returned]
-        log.warning(
-            "%s\nSo %s is taken for an output of the model's. If it is one, write it with the "
-            "backticks.",
-            *(study.error(*objection), f"each of {listed(names)}" if names[1:] else names[0]),
-        )
+def log_warnings(study: Study) -> None:
+    for warning in study.warnings:
+        log.warning("%s", warning)
 
 
 def plain_name(name: str) -> str:

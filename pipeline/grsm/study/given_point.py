@@ -6,13 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from grsm.arrays import Floats
 from grsm.errors import StudyError
-from grsm.study.loading.locations import SettingError
 from grsm.study.loading.quantities import as_number
 from grsm.study.schema.inputs import Input
-from grsm.study.statement.consistency import without_formulas
-from grsm.study.statement.statement import Statement
 from grsm.study.study import Study
 from grsm_tasks.reading.spelling import did_you_mean, listed
 
@@ -31,25 +27,12 @@ def checked_point(study: Study, at: Mapping[str, Any]) -> dict[str, Any]:
     if missing := [name for name in study.inputs if name not in at]:
         raise StudyError(f"at: no value for {', '.join(missing)}; every input needs one")
     codes = {name: np.array([_code(name, spec, at[name])]) for name, spec in study.inputs.items()}
-    if reason := _objection(_reading_for(study.statement, codes), codes):
+    settings = {name: float(code[0]) for name, code in codes.items()}
+    if reason := study.given(at=settings).statement.region.domain.first_objection(codes):
         raise StudyError(f"at: {reason}")
     return {
         name: spec.value(float(spec.on_grid(codes[name])[0])) for name, spec in study.inputs.items()
     }
-
-
-def reading_at(study: Statement, at: Mapping[str, Any]) -> Statement:
-    """A `shadowed` name is an output if, as a formula, it would rule out the point."""
-    return _reading_for(study, study.region.domain.codes_of(at))
-
-
-def _reading_for(study: Statement, codes: Mapping[str, Floats]) -> Statement:
-    reason = _objection(study, codes)
-    return (reason and without_formulas(study, SettingError(("at",), reason))) or study
-
-
-def _objection(study: Statement, codes: Mapping[str, Floats]) -> str | None:
-    return next((why for why, applies in study.region.domain.objections(codes) if applies[0]), None)
 
 
 def _code(name: str, spec: Input, value: Any) -> float:

@@ -1,7 +1,7 @@
 """The study: what to vary, what to minimise, within which limits and budget."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Container, Mapping, Sequence
 from copy import deepcopy
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -37,11 +37,9 @@ from grsm.study.schema.inputs import Input
 from grsm.study.schema.options import AdaptiveOptions, MethodOptions, Section
 from grsm.study.schema.outputs import Output
 from grsm.study.schema.simulator import PathText, Simulator
+from grsm.study.statement.ambiguity import Interpretation, interpret
 from grsm.study.statement.consistency import (
-    check_returned,
     check_searches,
-    checked_statement,
-    without_formulas,
 )
 from grsm.study.statement.statement import Statement
 from grsm_tasks.limits import MAX_RETURNED_OUTPUTS
@@ -105,7 +103,7 @@ class Study(Section):
     """Earlier runs to start from: a CSV, TSV, Parquet or .xlsx file, or a study's folder."""
 
     _locations: Locations = PrivateAttr(default_factory=Locations)
-    _statement: Statement = PrivateAttr()
+    _interpretation: Interpretation = PrivateAttr()
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -137,17 +135,45 @@ class Study(Section):
         """An error about `key`, such as ``("subject_to", 0)``, that names its file and line."""
         return StudyError(self._locations.describe(key, message))
 
+    def given(self, returned: Container[str] = (), at: Mapping[str, Any] | None = None) -> Self:
+        """The study as it reads for a model that has `returned` these outputs.
+
+        `at` is the point to verify, if there is one. If nothing changes, this is the same object.
+        """
+        if (interpretation := self._interpretation.given(returned, at)) is self._interpretation:
+            return self
+        study = self.model_copy()
+        study._interpretation = interpretation
+        return study
+
     def require_outputs(self, returned: Sequence[str]) -> None:
         """Raise if the study names an output that is not among those the model `returned`."""
         try:
-            check_returned(self._statement, returned)
+            self._interpretation.check_returned(returned)
+        except SettingError as error:
+            raise self.error(error.key, str(error)) from None
+
+    def require_assumed_outputs(self, returned: Collection[str]) -> None:
+        """Raise if the study is valid only with an output that is not among those `returned`."""
+        try:
+            self._interpretation.check_assumed(returned)
         except SettingError as error:
             raise self.error(error.key, str(error)) from None
 
     @property
     def statement(self) -> Statement:
         """Its inputs, outputs and constraints, parsed and checked against each other."""
-        return self._statement
+        return self._interpretation.statement
+
+    @property
+    def sufficient_outputs(self) -> list[list[str]]:
+        """Sets of outputs, any one of which makes a run a success. The required ones are first."""
+        return [self.statement.required, *self._interpretation.alternatives]
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the user should hear before any run, each with its file and line."""
+        return [self._locations.describe(*each) for each in self._interpretation.warnings()]
 
     @property
     def path(self) -> Path | None:
@@ -177,21 +203,21 @@ class Study(Section):
 
     @property
     def objective(self) -> str:
-        return self._statement.objective
+        return self.statement.objective
 
     @property
     def output_constraints(self) -> list[Constraint]:
         """Constraints on an expected output. Each has exactly one term."""
-        return list(self._statement.output_constraints)
+        return list(self.statement.output_constraints)
 
     @property
     def input_constraints(self) -> list[Constraint]:
-        return list(self._statement.input_constraints)
+        return list(self.statement.input_constraints)
 
     @property
     def outputs(self) -> list[str]:
         """The objective, then the outputs that have limits."""
-        return list(self._statement.outputs)
+        return list(self.statement.outputs)
 
     @classmethod
     def _validated(cls, settings: Any, locations: Locations) -> Self:
@@ -266,7 +292,7 @@ class Study(Section):
             )
         check_searches(self.inputs, self.starts)
         args = self.simulator.args if self.simulator and self.simulator.command else {}
-        self._statement = checked_statement(
+        self._interpretation = interpret(
             tuple((name, spec, repr(spec.choices)) for name, spec in self.inputs.items()),
             tuple((self.declared_outputs or {}).items()),
             self.minimize,
@@ -275,7 +301,7 @@ class Study(Section):
             tuple(sorted(args)),
         )
         if self.method.name != "adaptive" and (objection := objection_to_curves(self)):
-            self._statement = without_formulas(self._statement, objection) or self._statement
+            self._interpretation = self._interpretation.avoiding(objection)
         return self
 
 
@@ -288,11 +314,3 @@ def objection_to_curves(study: Study) -> SettingError | None:
         f"method {study.method.name} cannot follow an input constraint that curves. Use "
         "`method: adaptive`.",
     )
-
-
-def read_as(study: Study, statement: Statement) -> Study:
-    """The study, with another reading of its `Statement.shadowed` names."""
-    if statement is not study.statement:
-        study = study.model_copy()
-        study._statement = statement
-    return study

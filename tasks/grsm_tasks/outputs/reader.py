@@ -42,8 +42,8 @@ class OutputReader:
         self._series = [Series(name, source) for name, source in sources.items() if source.kind]
         self._by_name = {name: source for name, source in sources.items() if not source.kind}
         self._plain = [name for name, source in self._by_name.items() if not source.file]
-        # These are seldom there: no place is read for them alone, and their absence is no fault.
-        self._unlikely = [name for name in spec.otherwise if self._plain and name not in sources]
+        # The rest of `spec.alternatives`: no place is read for them alone, and they may be absent.
+        self._unlikely = [name for name in spec.wanted if self._plain and name not in sources]
         self._plain += self._unlikely
         self._matches = [Matches(series) for series in self._series if not series.source.file]
         is_printed = self._plain and not output_file

@@ -29,7 +29,7 @@ def shipped(tmp_path_factory):
     def names(study, **options):
         package = packaging.pack_study(study, tmp_path_factory.mktemp("package"), **options)
         entries = zipfile.ZipFile(package.file).namelist()
-        assert {"grsm/optimizer.py", "grsm_tasks/task.py"} <= set(entries)
+        assert {"grsm/engine/optimizer.py", "grsm_tasks/task.py"} <= set(entries)
         theirs = [name for name in entries if not name.startswith("grsm") and name[-1] != "/"]
         return {os.path.relpath(name, package.study_folder) for name in theirs}
 

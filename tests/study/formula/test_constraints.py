@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import grsm
-from grsm.study.formula.constraints import Vocabulary, parse_constraints
+from grsm.study.formula.constraints import Vocabulary
+from grsm.study.statement.ambiguity import read_line
 from tests import problem_t
 
 seeded = settings(max_examples=300, derandomize=True, deadline=None)
@@ -15,7 +16,7 @@ KNOWN = Vocabulary(inputs=[*"abcsq", "cap"], fixed={"cap": 4.0})
 
 
 def parse_constraint(text):
-    [constraint] = parse_constraints(text, KNOWN)
+    [constraint] = read_line(text, KNOWN)
     return constraint
 
 
@@ -106,7 +107,7 @@ def test_a_parsed_constraint_agrees_with_python(left, right, operator):
 )
 def test_any_text_gives_a_constraint_or_a_sentence(text):
     try:
-        constraints = parse_constraints(text, KNOWN)
+        constraints = read_line(text, KNOWN)
     except ValueError as error:
         assert str(error).endswith(".")
     else:

@@ -217,3 +217,19 @@ def test_an_amendment_to_what_is_neither_is_refused(tmp_path):
     optimizer.tell(trials, [problem_t.simulate(t.x, t.seed) for t in trials])
     with pytest.raises(grsm.StudyError, match="no point"):
         grsm.resume(tmp_path, study=study("max(a,b) >= 4"), amend=True)
+
+
+def test_an_output_is_computed_unless_the_model_may_return_it_and_does():
+    keys = {"outputs": {"twice": {"formula": "2 * load"}}}
+    statement = study("P(load<2) >= 0.9", **keys).statement
+    assert statement.is_computed("P(load<2)", ["cost", "load"])
+    assert not statement.is_computed("P(load<2)", ["cost", "P(load<2)"])
+    assert statement.is_computed("twice", ["twice"])
+    assert not statement.is_computed("cost", [])
+
+
+def test_outputs_that_settle_nothing_leave_the_same_study():
+    ranged = study("0<load <= 2")
+    assert ranged.given(["cost", "load"]) is ranged
+    assert ranged.sufficient_outputs == [["cost", "load"], ["cost", "0<load"]]
+    assert ranged.given(["0<load"]).sufficient_outputs == [["cost", "0<load"]]

@@ -94,7 +94,8 @@ def checked_amendment(
     if rescaled or _problem(study) != _problem(record.study):
         _require_same_inputs(record.study, study)
         _require_a_method_that_restarts(record)
-        _require_formulas_that_hold(record, amended.study)
+        seen = [*record.study.statement.known_outputs, *output_columns(record.outcomes)]
+        amended.study.require_assumed_outputs(seen)
         if same_model and not record.ask_and_tell:
             _require_known_outputs(record, amended.study)
         columns, warnings = amended_outputs(record.study, study, record.earlier)
@@ -172,13 +173,6 @@ def _require_a_method_that_restarts(record: StudyRecord) -> None:
             f"method {method} follows one problem from its first stage to its last, so that "
             "cannot be amended. Start a new study, with this one's folder as its data."
         )
-
-
-def _require_formulas_that_hold(record: StudyRecord, study: Study) -> None:
-    """Or the stored runs must show that they are names."""
-    known = {*record.study.statement.returned, *output_columns(record.outcomes)}
-    if (objection := study.statement.objection) and not known >= {*study.statement.returned}:
-        raise study.error(*objection)
 
 
 def _require_known_outputs(record: StudyRecord, study: Study) -> None:

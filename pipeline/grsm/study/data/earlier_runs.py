@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from grsm.arrays import Bools, Floats
 from grsm.study.region.domain import Domain
 from grsm.study.schema.inputs import Input, Value, text_of
-from grsm.study.study import Study, read_as
+from grsm.study.study import Study
 from grsm_tasks.paths import with_home
 from grsm_tasks.reading.errors import TableError
 from grsm_tasks.reading.spelling import missing_file
@@ -45,7 +45,7 @@ def load_earlier_runs(study: Study) -> EarlierRuns:
         return EarlierRuns(pa.schema([(name, pa.float64()) for name in names]).empty_table(), [])
     try:
         path = _data_file(study, study.data)
-        study = with_outputs_in(path, study)
+        study = study.given(ColumnNames(path))
         rows, codes, outputs = _read(study, path)
     except OSError as error:
         raise study.error(_KEY, f"{study.data} cannot be read: {error.strerror}.") from None
@@ -79,12 +79,6 @@ def earlier_columns(study: Study, earlier: pa.Table) -> tuple[Columns, Columns]:
     return codes, {name: earlier[name].to_numpy() for name in others}
 
 
-def with_outputs_in(path: Path, study: Study) -> Study:
-    """The study, with each `Statement.shadowed` name as an output if the file has that column."""
-    named = [name for name in study.statement.shadowed if name in ColumnNames(path)]
-    return read_as(study, study.statement.returning(named))
-
-
 def _notes_on_reading(study: Study, rows: Rows) -> Iterator[str]:
     if rows.has_row_names:
         yield "  each row has one cell more than the header, so its first is taken as its name"
@@ -107,9 +101,9 @@ def _read(study: Study, path: Path) -> tuple[Rows, Columns, Columns]:
         name for name, spec in study.inputs.items() if not spec.choices and spec.fixed is None
     ]
     texts = ["seed", *(name for name in study.inputs if name not in numbers), *_fixed_args(study)]
-    ways = [statement.sources(study.outputs, stop_at_returned=stop) for stop in (True, False)]
+    ways = [statement.expected, statement.sources(study.outputs), study.outputs]
     errors = []
-    for outputs in dict.fromkeys(map(tuple, [*ways, study.outputs])):
+    for outputs in dict.fromkeys(map(tuple, ways)):
         try:
             rows = read_rows(path, [*numbers, *outputs], texts)
             break

@@ -1,16 +1,15 @@
 """What a line of `subject_to` means: one or two constraints, on the inputs or on an output."""
 
-import contextlib
 import math
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from itertools import permutations
 
 import numpy as np
 
 from grsm.arrays import Bools, Floats
-from grsm.study.formula.parser import Comparison, Side, parse_comparisons, parse_formula
+from grsm.study.formula.parser import Comparison, Side, parse_comparisons
 from grsm.study.formula.tree import (
     FUNCTIONS,
     Chain,
@@ -24,15 +23,17 @@ from grsm.study.formula.tree import (
 )
 from grsm_tasks.reading.spelling import listed
 
-EMPTY_RANGE = "the range's lower end must be below its upper end."
 _ROUNDING = 1e-12
 _NOT_A_NUMBER = re.compile(r"[\d.$€£=]")
-_POWER_OF = re.compile(r"(.+?)\s*(?:\^.+|[²³])")
-_FUNCTION_OF = re.compile(r"(?:abs|exp|log|sqrt)\((.+)\)")
-_LOGARITHM_OF = re.compile(r"(?:ln|log\d+)\((.+)\)")
+POWER_OF = re.compile(r"(.+?)\s*(?:\^.+|[²³])")
+LOGARITHM_OF = re.compile(r"(?:ln|log\d+)\((.+)\)")
 _OTHER_FUNCTION_OF = re.compile(
     r"(?:a?(?:sin|cos|tan)h?|floor|ceil|round|pow|sum)\((.+?)(?:,.*)?\)"
 )
+
+
+class EmptyRangeError(ValueError):
+    """A range such as ``3 < load <= 2``, whose ends leave nothing between them."""
 
 
 @dataclass(frozen=True)
@@ -91,82 +92,21 @@ class Vocabulary:
 
 
 def parse_constraints(text: str, known: Vocabulary) -> list[Constraint]:
-    """Raises `ValueError`. A name that looks like a formula is a name, but see `shadowed_names`."""
-    plain = _with_plain_names(text, known)
+    """The line read as formulas: one constraint, or two for a range. Raises `ValueError`."""
+    found = [_constraint(each, known) for each in parse_comparisons(text)]
+    if _is_empty(found):
+        raise EmptyRangeError("the range's lower end must be below its upper end.")
+    return found
+
+
+def parse_plain_constraint(text: str, known: Vocabulary) -> Constraint | None:
+    """The line read without formulas: a limit on one name or on a sum of inputs, if it is one."""
     try:
-        comparisons = parse_comparisons(text)
-        found = [_constraint(each, known) for each in comparisons]
-        if _is_empty(found):
-            raise ValueError(EMPTY_RANGE)
+        [comparison] = parse_comparisons(text, plain_names=True)
+        found = _constraint(comparison, known)
     except ValueError:
-        if plain is None:
-            raise
-        return [plain]
-    if plain is None or (len(found) > 1 and _is_a_range(comparisons, plain, known)):
-        if re.search("=[<>]", re.sub("`[^`]*`", "", text)):
-            raise ValueError("write <= or >=, with the equals sign last.")
-        for constraint in found:
-            alone = constraint.formula is None and len(constraint.terms) == 1
-            check_spelling(constraint.names, text, known, alone)
-        return found if len(found) > 1 else [replace(found[0], text=text)]
-    check_spelling(plain.names, text, known, alone=True)
-    name = next(iter(plain.terms), "")
-    if name and name not in (*known.inputs, *known.outputs) and f"`{name}`" not in text:
-        with contextlib.suppress(ValueError):
-            if not isinstance(formula := parse_formula(name), str | float):
-                on_inputs = set(names_in(formula)) <= set(known.inputs)
-                if on_inputs and isinstance(formula, Event):  # inputs leave nothing to chance
-                    return [plain]
-                return [replace(plain, formula=formula, may_be_returned=not on_inputs)]
-    return [plain]
-
-
-def shadowed_names(texts: Iterable[str], known: Vocabulary) -> list[str]:
-    """What these lines read as a formula, unless it turns out to be the name of an output.
-
-    Those are ``max(a, b)`` of two inputs, and ``0<load`` in ``0<load <= 3``. Unlike with
-    ``abs(err)``, the problem has other constraints under each reading.
-    """
-    names = []
-    for text in texts:
-        plain, outputs = _with_plain_names(text, known), set[str]()
-        if plain is None or set(plain.terms) <= set(known.inputs):
-            continue
-        with contextlib.suppress(ValueError):
-            for each in parse_constraints(text, known):
-                outputs.update(each.terms if each.formula is None or each.may_be_returned else ())
-        names += [name for name in plain.terms if name not in outputs]
-    return [name for name in dict.fromkeys(names) if not _is_never_a_name(name, known)]
-
-
-def _is_never_a_name(text: str, known: Vocabulary) -> bool:
-    """No release takes ``abs(a)``, ``ln(a)`` or ``a^2`` of an input for an output."""
-    patterns = (_FUNCTION_OF, _LOGARITHM_OF, _POWER_OF)
-    return any((found := each.fullmatch(text)) and found[1] in known.inputs for each in patterns)
-
-
-def are_plain(texts: Iterable[str], known: Vocabulary) -> bool:
-    """Whether each line can be read as a limit on one name, or on a sum of inputs."""
-    return all(_with_plain_names(text, known) for text in texts)
-
-
-def is_an_empty_range(text: str, known: Vocabulary) -> bool:
-    """``3 < load <= 2`` is one, and so is read as a limit on an output named ``3 < load``."""
-    try:
-        found = [_constraint(each, known) for each in parse_comparisons(text)]
-    except ValueError:
-        return False
-    return _is_empty(found)
-
-
-def _is_a_range(comparisons: list[Comparison], plain: Constraint, known: Vocabulary) -> bool:
-    """``0.6 < load <= 0.9`` is one. In ``stock<demand <= 0.03``, an output is so named."""
-    if set(plain.terms) <= {*known.inputs, *known.outputs}:
-        return False
-    sides = [
-        side for each in comparisons if len(each.operator) == 1 for side in (each.left, each.right)
-    ]
-    return any(set(names_in(side.formula)) <= set(known.inputs) for side in sides)
+        return None
+    return replace(found, text=text) if found.formula is None else None
 
 
 def check_spelling(names: list[str], text: str, known: Vocabulary, alone: bool) -> None:
@@ -174,11 +114,11 @@ def check_spelling(names: list[str], text: str, known: Vocabulary, alone: bool) 
 
     A name that is `alone` in its constraint may be any output's.
     """
-    functions = [_LOGARITHM_OF] if alone else [_LOGARITHM_OF, _OTHER_FUNCTION_OF]
+    functions = [LOGARITHM_OF] if alone else [LOGARITHM_OF, _OTHER_FUNCTION_OF]
     for name in names:
         if name in known.inputs or name in known.outputs or f"`{name}`" in text:
             continue
-        if (power := _POWER_OF.fullmatch(name)) and (power[1] in known.inputs or not alone):
+        if (power := POWER_OF.fullmatch(name)) and (power[1] in known.inputs or not alone):
             raise ValueError(f"write a power with **, as in {power[1][:60]}**2.")
         for pattern in functions:
             if (call := pattern.fullmatch(name)) and (call[1] in known.inputs or not alone):
@@ -196,16 +136,6 @@ def check_spelling(names: list[str], text: str, known: Vocabulary, alone: bool) 
                 f"{name[:60]!r} is not a number; write 0.9 and 2*s, not 90% or 2s. If it is an "
                 "output's name, put it in backticks."
             )
-
-
-def _with_plain_names(text: str, known: Vocabulary) -> Constraint | None:
-    """The line as a limit on one name, or on a sum of inputs, if it can be read so."""
-    try:
-        [comparison] = parse_comparisons(text, plain_names=True)
-        found = _constraint(comparison, known)
-    except ValueError:
-        return None
-    return replace(found, text=text) if found.formula is None else None
 
 
 def _constraint(comparison: Comparison, known: Vocabulary) -> Constraint:

@@ -11,11 +11,12 @@ from grsm_tasks.spec import ModelSpec
 
 def model_spec(study: Study) -> ModelSpec:
     simulator, declared = _simulator(study), study.declared_outputs
+    required, *alternatives = map(tuple, study.sufficient_outputs)
     return ModelSpec(
         folder=str(study.folder),
-        required=tuple(study.statement.required),
+        required=required,
         optional=tuple(study.statement.optional),
-        otherwise=tuple(study.statement.required_otherwise),
+        alternatives=tuple(alternatives),
         sources=None if declared is None else {n: o.source for n, o in declared.items()},
         python=simulator.python,
         command=command.command_of(study, simulator) if simulator.command else None,

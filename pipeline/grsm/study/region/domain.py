@@ -128,6 +128,10 @@ class Domain:
                 broken = constraint.is_broken(codes, self._rounding_in(constraint))
                 yield f"the point breaks {constraint.text}", broken
 
+    def first_objection(self, codes: Mapping[str, Floats]) -> str | None:
+        """Why the one point with these `codes` is not allowed; None if it is."""
+        return next((reason for reason, applies in self.objections(codes) if applies[0]), None)
+
     def allows(self, codes: Mapping[str, Floats]) -> Bools:
         allowed = np.ones(len(next(iter(codes.values()))), dtype=bool)
         for _, applies in self.objections(codes):

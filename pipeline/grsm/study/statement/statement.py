@@ -1,15 +1,14 @@
 """A study's problem statement: its inputs, its outputs, its objective and its constraints."""
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
-from typing import Self
 
 import numpy as np
 
 from grsm.arrays import Bools, Floats
-from grsm.study.formula.constraints import Constraint, Vocabulary, parse_constraints, shadowed_names
+from grsm.study.formula.constraints import Constraint, Vocabulary
 from grsm.study.formula.parser import parse_formula
 from grsm.study.formula.tree import names_in
 from grsm.study.loading.locations import Key, SettingError
@@ -23,7 +22,7 @@ from grsm.study.statement.derived import Derived
 
 @dataclass(frozen=True)
 class Statement:
-    """The keys that must fit together, which `check_consistency` sees to."""
+    """The problem as parsed. `check_consistency` sees to it that its parts fit together."""
 
     inputs: dict[str, Input]
     declared: dict[str, Output]
@@ -32,10 +31,10 @@ class Statement:
     subject_to: tuple[str, ...]
     command_args: tuple[str, ...]
     """The names under `simulator.args` of a command, where they are placeholders too."""
-    returned: tuple[str, ...] = ()
-    """The names that would be `shadowed`, and are taken for outputs."""
-    objection: tuple[Key, str] | None = None
-    """Why those cannot be formulas, if that is all that makes them outputs."""
+    constraints: tuple[Constraint, ...] = ()
+    """Those that the lines of `subject_to` stand for."""
+    known_outputs: tuple[str, ...] = ()
+    """Outputs that are not `declared`, but that the model is known to return in every run."""
 
     @property
     def objective(self) -> str:
@@ -44,17 +43,7 @@ class Statement:
     @cached_property
     def vocabulary(self) -> Vocabulary:
         fixed = {name: spec.fixed for name, spec in self.inputs.items() if spec.fixed is not None}
-        return Vocabulary(self.inputs, fixed, {*self.declared, *self.returned})
-
-    @cached_property
-    def constraints(self) -> list[Constraint]:
-        found = []
-        for line, text in enumerate(self.subject_to):
-            try:
-                found += [replace(c, line=line) for c in parse_constraints(text, self.vocabulary)]
-            except ValueError as error:
-                raise SettingError(("subject_to", line), str(error)) from None
-        return found
+        return Vocabulary(self.inputs, fixed, {*self.declared, *self.known_outputs})
 
     @cached_property
     def input_constraints(self) -> list[Constraint]:
@@ -63,21 +52,6 @@ class Statement:
     @cached_property
     def output_constraints(self) -> list[Constraint]:
         return [c for c in self.constraints if not self.inputs.keys() >= set(c.names)]
-
-    @cached_property
-    def shadowed(self) -> list[str]:
-        """Formulas in `subject_to` whose text may also be the name of an output."""
-        return shadowed_names(self.subject_to, self.vocabulary)
-
-    def returning(self, names: Collection[str]) -> Self:
-        """As it reads for a model that returns these outputs."""
-        found = [name for name in self.shadowed if name in names]
-        return replace(self, returned=(*self.returned, *found)) if found else self
-
-    @cached_property
-    def required_otherwise(self) -> list[str]:
-        """What is `required` of a run that returns the `shadowed` names, if there are any."""
-        return self.returning(self.shadowed).required if self.shadowed else []
 
     @cached_property
     def region(self) -> Region:
@@ -114,31 +88,43 @@ class Statement:
                 found |= {name: Derived(name, c.formula, c.may_be_returned) for name in c.terms}
         return found
 
-    def sources(self, names: Iterable[str], stop_at_returned: bool = False) -> list[str]:
-        """The model's own outputs that these rest on; or those that it may return, themselves."""
+    def is_computed(self, name: str, returned: Collection[str]) -> bool:
+        """Whether an output's values come from its formula, if the model `returned` these."""
+        derived = self.derived.get(name)
+        return derived is not None and not (derived.may_be_returned and name in returned)
+
+    def sources(self, names: Iterable[str], returned: Collection[str] = ()) -> list[str]:
+        """The model's own outputs that these rest on. A formula that it has `returned` is one."""
         found: dict[str, None] = {}
         ahead = list(names)[::-1]
         while ahead:
             if (name := ahead.pop()) not in found and name not in self.inputs:
                 found[name] = None
-                derived = self.derived.get(name)
-                if derived and not (stop_at_returned and derived.may_be_returned):
-                    ahead += names_in(derived.formula)[::-1]
-        kept = {n for n, d in self.derived.items() if stop_at_returned and d.may_be_returned}
-        return [name for name in found if name not in self.derived or name in kept]
+                if self.is_computed(name, returned):
+                    ahead += names_in(self.derived[name].formula)[::-1]
+        return [name for name in found if not self.is_computed(name, returned)]
+
+    @cached_property
+    def expected(self) -> list[str]:
+        """The `sources` of the `outputs`, for a model that returns every formula that it may."""
+        return self.sources(self.outputs, returned=self.derived)
 
     @cached_property
     def required(self) -> list[str]:
         """What every run must return."""
-        names = self.sources(self.outputs, stop_at_returned=True)
-        return [name for name in names if name not in self.derived] or names
+        return [name for name in self.expected if name not in self.derived] or self.expected
 
     @cached_property
     def optional(self) -> list[str]:
         """What else the study would use or keep, if a run returns it."""
         wanted = [*self.outputs, *self.declared]
-        names = self.sources(wanted, stop_at_returned=True) + self.sources(wanted)
+        names = self.sources(wanted, returned=self.derived) + self.sources(wanted)
         return [name for name in dict.fromkeys(names) if name not in self.required]
+
+    def missing(self, returned: Collection[str]) -> list[str]:
+        """The `expected` outputs that are not `returned`, and do not follow from those."""
+        absent = (name for name in self.expected if name not in returned)
+        return [name for name in absent if not set(self.sources([name])) <= set(returned)]
 
     def completed(
         self, codes: Mapping[str, Floats], returned: Mapping[str, Floats]
@@ -155,7 +141,7 @@ class Statement:
         used = [outputs[name] for name in self.outputs if name in self.derived]
         lacking = np.isnan([np.zeros(count), *used]).any(axis=0)
         faults = {cause: where & lacking for cause, where in faults.items()}
-        for name in self.returned:  # a worker does not know that it is not the formula
+        for name in self.known_outputs:  # a worker may have accepted a run without it
             absent = np.isnan(outputs.get(name, np.full(count, np.nan)))
             faults[f"the model returned no {name}"] = absent
         return outputs, faults
