@@ -72,7 +72,7 @@ class Finished:
     succeeded: pa.Table
     failed: list[Outcome]
     folders: dict[int, Packed]
-    """Those of failed programs, by replication."""
+    """The packed scratch folders of failed programs, by replication."""
     out_of_memory: set[int]
     """The replications whose programs the kernel killed to free memory."""
 

@@ -94,7 +94,7 @@ def _as_returned(study: Study, runs: Sequence[Outcome]) -> Study:
 
 
 def _completed(study: Study, x: Mapping[str, Any], outcome: Outcome) -> Outcome:
-    """With the values of the study's formulas. It has failed if one in use has none."""
+    """The outcome with its derived outputs. The run has failed if one in use has no value."""
     if outcome.status != "ok":
         return outcome
     statement, returned = study.statement, {n: np.array([v]) for n, v in outcome.outputs.items()}

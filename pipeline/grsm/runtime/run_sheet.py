@@ -70,14 +70,14 @@ def read_sheet(path: Path, record: StudyRecord) -> list[Outcome]:
 
 
 class _Refusal(Exception):
-    """Of one row."""
+    """Why one row of the sheet cannot be stored."""
 
 
 @dataclass(frozen=True)
 class _Row:
     place: str
     cells: dict[str, str]
-    """Those that are not empty."""
+    """The row's cells that are not empty, by column name."""
     outputs: dict[str, float]
     fault: str | None
 
@@ -201,7 +201,7 @@ def _input_misses(spec: Input, cell: str, asked: Floats) -> Floats:
 
 
 def _distances(cell: str, numbers: Floats) -> Floats:
-    """With whichever decimal mark comes nearer; infinite if the cell holds no number."""
+    """The cell's distance to each number, by the nearer decimal mark; infinite for other text."""
     read = [read_number(cell, "."), read_number(cell, ",")]
     found = [np.abs(numbers - number) for number in read if number is not None]
     return np.asarray(np.fmin.reduce([np.full(len(numbers), np.inf), *found]))

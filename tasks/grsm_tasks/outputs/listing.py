@@ -21,7 +21,7 @@ _EXCERPT_CHARACTERS = 400
 
 
 class Listing:
-    """Is made before the program runs, to tell the files that it writes from those it was given."""
+    """Lists a program's numbers. Make it before the run, so it can tell which files are new."""
 
     def __init__(self, spec: ModelSpec, folder: Path, echoes: Collection[str]) -> None:
         self._spec, self._folder, self._echoes = spec, folder, echoes

@@ -24,7 +24,7 @@ class Reading:
     outputs: dict[str, float | None] = field(default_factory=dict)
     """NaN for those with a fault, and None for a stated value that is no number."""
     units: dict[str, str] = field(default_factory=dict)
-    """Of the numbers that were printed with one."""
+    """The unit of each output that was printed with one."""
     faults: dict[str, OutputError] = field(default_factory=dict)
 
     def add(self, name: str, quantity: Quantity | None) -> None:
@@ -34,7 +34,7 @@ class Reading:
 
 
 class OutputReader:
-    """Is fed what the program prints, and then reads the files that it wrote."""
+    """Reads one run's outputs: `feed` it what the program prints, and `finish` reads the files."""
 
     def __init__(self, spec: ModelSpec, output_file: str | None, echoes: Collection[str]) -> None:
         self._spec, self._output_file, self._echoes = spec, output_file, echoes

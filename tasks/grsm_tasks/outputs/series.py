@@ -26,9 +26,9 @@ class Series:
         self.reduce = source.reduce or ("last" if source.pattern else None)
         self.fault: OutputError | None = None
         self.unit = ""
-        """Of the bare numbers, as a column's heading gives it."""
+        """The unit of bare numbers, as a column's heading gives it."""
         self._units: dict[str, None] = {}
-        """Those that the values came in, in order, if no heading gives one. One may be empty."""
+        """The units that the values came in, in order, if no heading gives one. "" is none."""
         self._count = 0
         self._takes_one = self.reduce in (None, "first", "last")
         self._taken: str | float = math.nan

@@ -40,7 +40,7 @@ class Sighting:
 
     @property
     def line(self) -> str:
-        """As it would stand under `outputs:`."""
+        """The line under `outputs:` that would read this number."""
         source = replace(self.source, unit=self.source.unit or unit_to_declare(self.value))
         keys = ("file", "xpath", "path", "column", "pattern", "reduce", "unit")
         given = ((key, getattr(source, key)) for key in keys)
@@ -65,7 +65,7 @@ def with_free_names(sightings: Iterable[Sighting], taken: set[str]) -> Iterator[
 def survey_printed(
     text: str, echoes: Collection[str], file: str | None = None, by_name: bool = True
 ) -> list[Sighting]:
-    """Those that are found by their name, and then those that need a pattern."""
+    """The numbers in a text: those found by their name, then those that need a pattern."""
     stated = PrintedOutputs([_NO_NAME], echoes).read(text) if by_name else {}
     found = {name: Sighting(name, Source(file), value) for name, value in stated.items()}
     for line in plain_text(text).splitlines()[-_MOST_ITEMS:]:

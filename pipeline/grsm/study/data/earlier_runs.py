@@ -142,7 +142,10 @@ def _matches(rows: Rows, name: str, value: Value) -> Bools:
 def _shared_seeds(
     cells: NDArray[np.str_], usable: Bools, codes: Columns, outputs: Columns
 ) -> Floats | None:
-    """None if no seed comes twice, or if one gave two results at a point and so means nothing."""
+    """A number for each usable row's seed.
+
+    None if no seed comes twice, or if one gave two results at a point and so means nothing.
+    """
     if not len(cells):
         return None
     numbers = np.unique(cells[usable], return_inverse=True)[1]

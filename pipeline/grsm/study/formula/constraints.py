@@ -58,18 +58,18 @@ class Constraint:
         return list(self.terms) if self.formula is None else names_in(self.formula)
 
     def excess(self, x: Mapping[str, Floats | float]) -> Floats:
-        """Of one on the inputs: the left side less the limit; NaN where a formula has no value."""
+        """An input constraint's left side less its limit; NaN where a formula has no value."""
         return np.asarray(sum(self._parts(x)) - self.limit)
 
     def is_broken(self, x: Mapping[str, Floats | float], slack: float = 0.0) -> Bools:
-        """At each point, by more than rounding and the `slack` can explain."""
+        """Whether each point breaks it by more than rounding and the `slack` can explain."""
         excess, rounding = self.excess(x), _ROUNDING * self.size(x) + slack
         if self.strict:
             return np.asarray(~(excess < 0))
         return np.asarray(~((np.abs(excess) if self.equality else excess) <= rounding))
 
     def size(self, x: Mapping[str, Floats | float]) -> Floats:
-        """Of what is compared, as a scale for rounding errors."""
+        """The magnitude of the terms that are compared, as a scale for rounding errors."""
         parts = self._parts(x)
         if isinstance(self.formula, Chain) and self.formula.rest[0][0] in "+-":
             parts.append(Evaluation(x).value(self.formula.first))
@@ -88,7 +88,7 @@ class Vocabulary:
     inputs: Collection[str] = ()
     fixed: Mapping[str, float] | None = None
     outputs: Collection[str] = ()
-    """Those that the study declares, or that its model is known to return."""
+    """The outputs that the study declares, or that its model is known to return."""
 
 
 def parse_constraints(text: str, known: Vocabulary) -> list[Constraint]:

@@ -23,7 +23,7 @@ class Locations:
 
     folder: Path = field(default_factory=Path.cwd, compare=False)
     file: Path | None = field(default=None, compare=False)
-    """As the user named it."""
+    """The study file, as the user named it."""
     lines: Mapping[Key, int] = field(default_factory=dict, compare=False)
 
     def line_of(self, key: Key) -> int | None:
@@ -39,5 +39,5 @@ class Locations:
         return ": ".join(filter(None, [place, path.removeprefix("."), message]))
 
     def without(self, top_keys: Collection[str]) -> Self:
-        """For a study whose values of these keys no longer come from the file."""
+        """A copy without the lines of these keys, whose values no longer come from the file."""
         return replace(self, lines={k: n for k, n in self.lines.items() if k[0] not in top_keys})

@@ -72,7 +72,7 @@ class Region:
         return np.asarray(np.all(self.excess(x) <= 0, axis=-1))
 
     def gradients(self, x: Floats) -> Floats:
-        """Of each `excess` at one point, as rows."""
+        """The gradient of each constraint's `excess` at one point, as rows."""
         return (
             np.vstack([self.matrix, self._formula_gradients(x)]) if self.formulas else self.matrix
         )

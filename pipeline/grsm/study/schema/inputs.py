@@ -33,7 +33,7 @@ _FORMS = (
 
 
 def text_of(value: Value) -> str:
-    """As a command's placeholder has it."""
+    """The value as text, as it replaces a command's placeholder."""
     return value if isinstance(value, str) else json.dumps(value)
 
 

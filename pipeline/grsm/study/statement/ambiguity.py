@@ -66,7 +66,7 @@ class Interpretation:
         return [self._with_outputs(self.open_names).statement.required] if self.open_names else []
 
     def given(self, returned: Container[str], at: Mapping[str, Any] | None = None) -> Self:
-        """For a model that has `returned` these outputs, and that is to be run `at` this point."""
+        """Take as outputs the open names that were `returned`, or that rule out the point `at`."""
         settled = self._with_outputs([name for name in self.open_names if name in returned])
         if at is not None and settled.open_names:
             domain = settled.statement.region.domain
@@ -75,9 +75,9 @@ class Interpretation:
         return settled
 
     def avoiding(self, error: SettingError) -> Self:
-        """With the open names assumed to be outputs, if that is allowed and valid; else as it is.
+        """Assume that the open names are outputs, if release 1.0.0 would have accepted that.
 
-        `error` is what is wrong with them as formulas.
+        `error` is what is wrong with them as formulas. If they cannot be outputs, this is `self`.
         """
         if _is_of_release_1_0_0(self.statement) and self.open_names:
             with contextlib.suppress(SettingError):
@@ -87,7 +87,7 @@ class Interpretation:
         return self
 
     def warnings(self) -> Iterator[tuple[Key, str]]:
-        """That outputs are assumed: if a formula was meant, the study fails after one round."""
+        """Warn of assumed outputs: if a formula was meant, the study fails after one round."""
         if self.formula_error:
             key, message = self.formula_error
             names = [f"`{name}`" for name in self.statement.known_outputs]
@@ -146,7 +146,7 @@ def interpret(
 
 
 def _parsed(statement: Statement) -> Statement:
-    """With the constraints that its `subject_to` stands for, given its vocabulary."""
+    """The statement, with the constraints that its `subject_to` stands for."""
     found: list[Constraint] = []
     for line, text in enumerate(statement.subject_to):
         try:

@@ -37,7 +37,7 @@ def check_objective(minimize: str | None, maximize: str | None) -> None:
 
 
 def missing_output_error(statement: Statement, name: str, returned: Sequence[str]) -> SettingError:
-    """For an output that is not among those that the model `returned`, with the likely slip."""
+    """The error for an output that the model has not `returned`, with the nearest name."""
     # A constraint on a misspelt input is taken for one on an output.
     inputs = [] if name == statement.objective else list(statement.inputs)
     unused = [other for other in returned if other not in statement.expected]

@@ -32,7 +32,7 @@ class Statement:
     command_args: tuple[str, ...]
     """The names under `simulator.args` of a command, where they are placeholders too."""
     constraints: tuple[Constraint, ...] = ()
-    """Those that the lines of `subject_to` stand for."""
+    """The parsed lines of `subject_to`. A range gives two."""
     known_outputs: tuple[str, ...] = ()
     """Outputs that are not `declared`, but that the model is known to return in every run."""
 
@@ -70,7 +70,7 @@ class Statement:
 
     @cached_property
     def derived(self) -> dict[str, Derived]:
-        """Each comes after those that it rests on."""
+        """The outputs that have a formula, each after those that it rests on."""
         found = {
             name: Derived(name, parse_formula(output.formula))
             for name, output in self.declared.items()
@@ -147,7 +147,7 @@ class Statement:
         return outputs, faults
 
     def numbers(self, codes: Mapping[str, Floats]) -> dict[str, Floats]:
-        """What formulas take the inputs for."""
+        """The inputs' values in formulas, from their codes. A choice that is text gives NaN."""
         return {name: _numbers(self.inputs[name], column) for name, column in codes.items()}
 
     def key_of(self, constraint: Constraint) -> Key:

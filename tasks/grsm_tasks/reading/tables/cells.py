@@ -24,7 +24,7 @@ class CellNumbers:
         self._ambiguous: dict[str, str] = {}
 
     def add(self, cell: str, line: int) -> bool:
-        """Whether the cell holds a number."""
+        """Keep the cell's number, or NaN, and say whether it holds one."""
         text = _without_accounting(cell)
         point = read_number(text, ".")
         comma = read_number(text, ",") if "." in text or "," in text else point
@@ -64,9 +64,9 @@ def _without_accounting(cell: str) -> str:
 
 
 def has_decimal_commas(delimiter: str, sample: Sequence[list[str]], place: int) -> bool:
-    """For a column that is streamed, so that the `sample` of its first rows must decide.
+    """Whether a streamed column has decimal commas, by a `sample` of the table's first rows.
 
-    Some cell is a number only with a decimal comma, and none at this `place` only with a point.
+    It has if some cell is a number only with a comma, and none at its `place` only with a point.
     """
     cells = (cell for row in sample for cell in row)
     own = (row[place] for row in sample if place < len(row))

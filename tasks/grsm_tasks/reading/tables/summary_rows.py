@@ -115,7 +115,7 @@ class SummaryRows:
         """The rows that begin with a statistic's name, or with any word directly below one."""
 
     def add(self, row_name: str, cells: Sequence[str]) -> bool:
-        """Whether the row is a total."""
+        """Note the next row, and say whether it is a total, which is a summary wherever it is."""
         filled = [
             (place, cell)
             for place, cell in enumerate([row_name, *cells], -1)

@@ -17,10 +17,10 @@ HEADER_WITHIN_LINES = 200
 
 @dataclass(frozen=True)
 class Table:
-    """All that reads below the header raises `TableError` for a stray quote."""
+    """Text whose header is known. Reading below that raises `TableError` for a stray quote."""
 
     text: str
-    """Of the whole file or, if that is to be streamed, of its start."""
+    """The whole file or, if that is to be streamed, its start."""
     delimiter: str
     header: list[str]
     header_line: int
