@@ -6,6 +6,7 @@ from grsm.arrays import Bools, Floats
 from grsm.metamodel.metamodel import Metamodel
 from grsm.problem.frame import inside
 from grsm.problem.problem import Problem
+from grsm.problem.ranking import best_first
 from grsm.verdict.estimates import Estimates
 from grsm.verdict.feasibility import shown_broken
 
@@ -88,11 +89,8 @@ def _near_the_limit(errors: Floats, risks: Floats) -> Floats:
 
 
 def _least_violating(estimates: Estimates, eligible: Bools) -> int:
-    """Each violation counts as a share of its output's spread over the points."""
-    violations = np.maximum(estimates.means[:, 1:], 0)
-    spreads = np.ptp(estimates.means[:, 1:], axis=0) + violations.min(axis=0) + 1e-300
-    total = np.sum(violations / spreads, axis=1)
-    return int(np.lexsort([estimates.means[:, 0], total, ~eligible])[0])
+    order = best_first(estimates.means)
+    return int(order[eligible[order]][0])
 
 
 def _risks_beside_runs(estimates: Estimates, metamodel: Metamodel | None) -> Floats:

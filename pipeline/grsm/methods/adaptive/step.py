@@ -5,6 +5,7 @@ import numpy as np
 from grsm.arrays import Floats
 from grsm.metamodel.metamodel import Metamodel
 from grsm.methods.adaptive.subproblem import Subproblem
+from grsm.problem.ranking import best_first
 from grsm.problem.space import least_points
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.estimates import Estimates, estimates_from
@@ -93,6 +94,4 @@ def sounder_centre(metamodel: Metamodel, first_round: bool) -> Floats | None:
     estimates = estimates_from(metamodel.problem, history, metamodel.centre, metamodel)
     eligible = rivals | (history.at(metamodel.centre) & history.ok & ~over_cliff)
     indices = np.unique(estimates.points[eligible & (estimates.points >= 0)])
-    means = estimates.means[indices]
-    violations = np.maximum(means[:, 1:], 0) / (np.ptp(means[:, 1:], axis=0) + 1e-300)
-    return np.asarray(estimates.u[indices[np.lexsort([means[:, 0], violations.sum(axis=1)])[0]]])
+    return np.asarray(estimates.u[indices[best_first(estimates.means[indices])[0]]])

@@ -5,9 +5,10 @@ import warnings
 import numpy as np
 from scipy.spatial import KDTree
 
-from grsm.arrays import Floats, Ints
+from grsm.arrays import Floats
 from grsm.problem.history import History
 from grsm.problem.problem import Problem
+from grsm.problem.ranking import best_first
 from grsm.problem.space import least_runs
 
 
@@ -24,16 +25,10 @@ def survey_points(problem: Problem, count: int) -> Floats:
     return np.asarray(u[np.argsort(~allowed, kind="stable")[:count]])
 
 
-def _best_first(y: Floats) -> Ints:
-    """By how far runs break the limits, and then by their objective."""
-    violations = np.maximum(y[:, 1:], 0) / (np.abs(y[:, 1:]).mean(axis=0) + 1e-300)
-    return np.asarray(np.lexsort([y[:, 0], violations.sum(axis=1)]))
-
-
 def best_by_choice(runs: History) -> dict[int, list[float]]:
     """Each choice's best point among the `runs`, in their order of merit."""
     runs, best = runs.succeeded(), dict[int, list[float]]()
-    for row in _best_first(runs.y) if len(runs) else []:
+    for row in best_first(runs.y) if len(runs) else []:
         best.setdefault(int(runs.choices[row]), runs.u[row].tolist())
     return best
 
@@ -48,7 +43,7 @@ def starts_from(runs: History, start: Floats, count: int) -> Floats:
     u, first = np.unique(runs.u, axis=0, return_index=True)
     if not len(u):
         return u
-    k, order = u.shape[1], _best_first(runs.y[first])
+    k, order = u.shape[1], best_first(runs.y[first])
     ranks = np.argsort(order)
     distances, nearest = KDTree(u).query(u, [*range(1, min(least_runs(k), len(u)) + 1)])
     is_lowest = ranks <= ranks[nearest].min(axis=1)
