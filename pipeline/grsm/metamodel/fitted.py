@@ -176,7 +176,7 @@ class FittedValues(FittedCriterion):
         return points, Misses(
             means - surface.link.output(latent),
             surface.remainder(points) * slopes**2 + noise / counts + immaterial**2,
-            max(later.degrees_of_freedom, 20),
+            max(later.degrees_of_freedom, surface.posterior.tuning.steady_freedom),
             shared=slopes[:, None] * (features @ surface.root),
         )
 

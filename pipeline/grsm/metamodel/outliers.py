@@ -98,7 +98,7 @@ def possible_spikes(surface: RegressionSurface, level: float) -> Floats:
     scores = np.abs(misses.scores) * (data.counts == 1)
     # The remainder may have been raised to cover the very run that it should expose.
     raw = scores * np.sqrt(1 + posterior.remainders / posterior.sampling)
-    if (odd := (scores > level) & (raw > beyond_noise)).any():
+    if (odd := (misses.p_values() < level) & (raw > beyond_noise)).any():
         found.append(data.u[[np.argmax(scores * odd)]])
     variances = data.squares[data.counts > 1] / (data.counts[data.counts > 1] - 1)
     if len(variances) > 2:

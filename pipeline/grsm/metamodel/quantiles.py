@@ -144,7 +144,7 @@ def _contradict(independent: Floats, law: Law, share: float, tuning: FitTuning) 
         np.array([len(independent)]),
     )
     misses = Misses.of_counts(below, count, np.array([share]), np.array([share]))
-    return bool(misses.p_values()[0] < 0.002)
+    return bool(misses.p_values()[0] < tuning.contradiction)
 
 
 def _knots(

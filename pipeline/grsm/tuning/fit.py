@@ -163,7 +163,7 @@ class FitTuning:
     """Tuned: the level of a miss that overrules the fit."""
     misfit_beside_spikes: float = 1e-6
     """Tuned: the level for a nugget under spikes, as a few spikes give small p-values too."""
-    steady_freedom: int = 10
+    steady_freedom: int = 20
     """Tuned: the fewest degrees of freedom of a test. With fewer, any miss would be excused."""
     nearest_share: float = 0.25
     """Tuned: of the points or runs, those nearest to the centre that count as its own."""
@@ -202,8 +202,6 @@ class FitTuning:
     # Spikes.
     spikes: bool = True
     """Rule: an output with rare, large values is taken to have them everywhere."""
-    suspect_deviations: float = 2.5
-    """Tuned: a single run this far from what the others predict may be a spike."""
     spike: float = 8.0
     """Tuned: a spike near the search is this many deviations of the other repeats."""
     far_spike: float = 20.0

@@ -35,8 +35,8 @@ def test_only_runs_beyond_the_predicted_error_and_the_noise_surprise():
     prediction = Prediction(
         origin=[0], before=[1], after=[0], alarms=[9], penalties=[], errors=[0.3], noise=[0.8]
     )
-    assert prediction.surprise(np.full((4, 1), 1.9), TUNING) == 0  # 3.8 times the deviation of 0.5
-    assert prediction.surprise(np.full((4, 1), -2.1), TUNING) == pytest.approx(2.1)
+    assert prediction.surprise(np.full((4, 1), 1.2), TUNING) == 0  # its deviation is 0.5
+    assert prediction.surprise(np.full((4, 1), -3.0), TUNING) == pytest.approx(3)
 
 
 def test_merit_charges_twice_the_multiplier_for_a_violation():

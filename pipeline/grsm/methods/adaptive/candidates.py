@@ -64,7 +64,7 @@ def _quantiles(rungs: int, tuning: SearchTuning) -> Floats:
 def suspects(metamodel: Metamodel) -> Floats:
     """The points that a round runs again, to tell a cliff from a spike or from mere chance."""
     found, tuning = (
-        metamodel.suspects(metamodel.tuning.fit.suspect_deviations),
+        metamodel.suspects(metamodel.tuning.fit.doubt),
         metamodel.tuning.search,
     )
     return found[: tuning.suspects if len(found) and tuning.repeat_suspects else 0]

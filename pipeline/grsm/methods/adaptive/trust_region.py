@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from grsm.arrays import Floats
 from grsm.metamodel.metamodel import Metamodel
-from grsm.metamodel.misfit import KNOWN, Misses
+from grsm.metamodel.misfit import Misses
 from grsm.problem.criteria import HUGE
 from grsm.problem.history import History
 from grsm.tuning import Tuning
@@ -68,8 +68,8 @@ class Prediction(BaseModel):
         if not len(there) or not self.errors:
             return 0.0
         variances = np.square(self.errors) + np.square(self.noise) / len(there)
-        misses = Misses(there.mean(axis=0) - self.after, variances, KNOWN)
-        contradicted = np.abs(misses.scores) > 4
+        misses = Misses(there.mean(axis=0) - self.after, variances, tuning.fit.steady_freedom)
+        contradicted = misses.p_values() < tuning.fit.contradiction
         weights = np.append(1, np.array(self.penalties) / tuning.search.merit_penalty)
         return float(weights @ (np.abs(misses.values) * contradicted))
 

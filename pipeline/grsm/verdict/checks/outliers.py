@@ -23,7 +23,7 @@ def none_is_glaring(evidence: Evidence) -> Objection | None:
     if not (evidence.is_proven and evidence.fitted):
         return None
     tuning, space = evidence.problem.tuning, evidence.problem.space
-    points = evidence.fitted.metamodel.suspects(3.5)
+    points = evidence.fitted.metamodel.suspects(tuning.fit.contradiction)
     # Earlier data may lie where no run of this study can.
     points = points[np.abs(space.repair(points) - points).max(axis=1) <= SAME_IN_WINDOW]
     if not (len(points) and tuning.verdict.repeat_glaring_runs):
