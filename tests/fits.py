@@ -1,6 +1,7 @@
 """Fits to runs that a test lays out itself, for the tests of single steps."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,6 +17,11 @@ from grsm.tuning import Tuning
 
 TUNING = Tuning()
 FIT, VERDICT, SEARCH = TUNING.fit, TUNING.verdict, TUNING.search
+
+
+def tuned(**parts):
+    """The release's tuning, with some fields of some of its parts changed."""
+    return replace(TUNING, **{n: replace(getattr(TUNING, n), **c) for n, c in parts.items()})
 
 
 def unit_problem(k=2, constraints=0, tuning=TUNING, **changes):

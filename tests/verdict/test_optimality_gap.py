@@ -4,7 +4,7 @@ from scipy.stats import t
 
 from grsm.verdict.fit_at_point import FitAtPoint
 from grsm.verdict.optimality_gap import gap_bound
-from tests.fits import bowl_and_plane, fitted, grid
+from tests.fits import TUNING, bowl_and_plane, fitted, grid, tuned
 
 
 def assessed(function, point, **options):
@@ -66,16 +66,19 @@ def test_a_linear_limit_curves_in_log_inputs():
     assert fit.gap_bound == pytest.approx(np.log(4 / 3.75), rel=0.1)
 
 
-@pytest.mark.parametrize(
-    ("shape", "errors"), [(lambda d: max(4 * d, -d), 5), (lambda d: 4 * d * d, 4 / np.sqrt(180))]
-)
-def test_a_cone_adds_five_errors_of_a_plain_mean_to_the_bound_and_a_bowl_next_to_nothing(
-    shape, errors
-):
-    u, added = np.repeat(0.5 + 0.5 * grid(1, 30, -1, 1) ** 3, 6, axis=0), []
-    for seed in range(5):
-        fit = assessed(
-            lambda u: shape(u[0] - 0.5), [0.48], u=u, noise=0.05, seed=seed, tolerance=0.01
-        )
-        added.append(fit.gap_bound - gap_bound(fit.gaps, 0.005))
-    assert np.median(added) == pytest.approx(errors * 0.05 / np.sqrt(180), rel=0.3)
+def bounds_beside_the_least(shape, tuning=TUNING):
+    """At 0.02 below the least of `shape`, from each of 20 noisy samples."""
+    u = np.repeat(0.5 + 0.5 * grid(1, 30, -1, 1) ** 3, 6, axis=0)
+    options = {"u": u, "noise": 0.05, "tolerance": 0.01, "tuning": tuning}
+    fits = (assessed(lambda u: shape(u[0] - 0.5), [0.48], seed=s, **options) for s in range(20))
+    return np.array([fit.gap_bound for fit in fits])
+
+
+def test_doubt_about_kinks_covers_the_gap_beside_a_cone_and_leaves_a_bowl_within_tolerance():
+    def cone(d):
+        return max(4 * d, -d)
+
+    assert np.sum(bounds_beside_the_least(cone) >= cone(-0.02)) >= 18
+    without = tuned(verdict={"kink_doubt": False})
+    assert np.sum(bounds_beside_the_least(cone, without) >= cone(-0.02)) <= 15
+    assert np.median(bounds_beside_the_least(lambda d: 4 * d * d)) < 0.01

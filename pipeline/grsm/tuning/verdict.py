@@ -50,11 +50,11 @@ class VerdictTuning:
 
     # Kinks. σ is a run's deviation, and m the runs for each input.
     kink_doubt: bool = True
-    """Rule: the gap allows for a kink that noise may hide from the fit."""
-    kink_errors: float = 5.0
-    """Tuned: times σ / √m, where there is a sign of a kink."""
-    unseen_kink: float = 4.0
-    """Tuned: times σ / m, for kinks that few runs have had no chance to show."""
+    """Rule: the gap's draws hold the doubt about a kink that noise may hide from the fit."""
+    kink_errors: float = 2.0
+    """Tuned: that doubt's deviation over σ / √m, where there is a sign of a kink."""
+    unseen_kink: float = 1.5
+    """Tuned: its deviation over σ / m, for kinks that few runs have had no chance to show."""
     kink_distance: float = 0.1
     """Tuned: the distance at which the fit's shape is compared with a parabola."""
     kink_flattening: float = 1.3

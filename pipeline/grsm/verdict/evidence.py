@@ -11,6 +11,7 @@ from grsm.problem.problem import Problem
 from grsm.verdict import feasibility
 from grsm.verdict.estimates import Estimates
 from grsm.verdict.fit_at_point import FitAtPoint
+from grsm.verdict.optimality_gap import gap_bound, normal_scores
 from grsm.verdict.poll import poll_stands
 from grsm.verdict.rivals import Rivals
 from grsm.verdict.tolerance import given_tolerance, tolerance_at_a_point
@@ -136,16 +137,21 @@ class Evidence:
 
     @cached_property
     def gap_bound(self) -> float | None:
-        """The fit's, raised by as much as the runs show the point to be worse than it thinks."""
+        """The quantile of the fit's draws of the gap, once they hold what the runs add.
+
+        Each draw starts from the level that the point's own runs show, and may go to the `better`
+        point.
+        """
         if self.index is None or self.broken.size or self.censored:
             return None
         if self.fitted is None:
             return 0.0 if self.is_alone else None
-        means = self.estimates.means[:, 0]
+        means, errors = self.estimates.means[:, 0], self.estimates.errors[:, 0]
         unforeseen = means[self.index] - self.fitted.metamodel.predict(self.point)[0][0]
-        bound = self.fitted.gap_bound + max(unforeseen, 0)
-        if self.better is not None:
-            bound = max(
-                bound, self.estimates.highs[self.index, 0] - self.estimates.lows[self.better, 0]
-            )
-        return float(bound) if np.isfinite(bound) else None
+        gaps = self.fitted.gaps + max(unforeseen, 0)
+        if (better := self.better) is not None:
+            error = np.hypot(errors[self.index], errors[better])
+            gains = means[self.index] - means[better] + error * normal_scores(len(gaps) - 1)
+            gaps = np.maximum(gaps, gains)
+        bound = gap_bound(gaps, self.problem.gap_risk)
+        return bound if np.isfinite(bound) else None

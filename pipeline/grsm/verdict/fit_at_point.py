@@ -4,13 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtri
 
 from grsm.arrays import Floats, Ints
 from grsm.metamodel.metamodel import Metamodel
 from grsm.result.fields import TestOutcome
 from grsm.verdict import kkt, optimality_gap
-from grsm.verdict.kinks import kink_allowance
+from grsm.verdict.kinks import kink_deviation
 from grsm.verdict.local_optima import LocalOptima, expansions, find_optima
 from grsm.verdict.tolerance import working_tolerance
 
@@ -36,15 +35,9 @@ class FitAtPoint:
     def _scale(self) -> float:
         return working_tolerance(self.metamodel, self.point, self.optima)
 
-    @cached_property
+    @property
     def gap_bound(self) -> float:
-        """Where the objective is rough, a point nearby may lie below the polynomial by chance."""
-        roughness = self.metamodel.surfaces[0].roughness * self.metamodel.units(self.point)[0]
-        bound = optimality_gap.gap_bound(self.gaps, self.metamodel.problem.gap_risk)
-        kink = kink_allowance(
-            self.metamodel, self.point, self.optima.weights, self._scale, not self.preliminary
-        )
-        return float(bound + max(-ndtri(self.metamodel.problem.gap_risk) * roughness, kink))
+        return optimality_gap.gap_bound(self.gaps, self.metamodel.problem.gap_risk)
 
     @cached_property
     def optima(self) -> LocalOptima:
@@ -59,10 +52,15 @@ class FitAtPoint:
 
     @cached_property
     def gaps(self) -> Floats:
-        """What the optimum gains, in the objective's units: by the fit, then by each draw."""
-        return optimality_gap.gaps(
-            self.metamodel, self.point, self._draws, self.optima, not self.preliminary
-        )
+        """What the optimum gains, in the objective's units: by the fit, then by each draw.
+
+        A draw also holds a dip below its polynomial, as a nugget or a hidden kink may have.
+        """
+        metamodel, point, in_full = self.metamodel, self.point, not self.preliminary
+        gaps = optimality_gap.gaps(metamodel, point, self._draws, self.optima, in_full)
+        nugget = metamodel.roughness[0] * metamodel.units(point)[0]
+        kink = kink_deviation(metamodel, point, self.optima.weights, self._scale, in_full)
+        return gaps + max(nugget, kink) * np.abs(optimality_gap.normal_scores(len(gaps) - 1))
 
     @cached_property
     def binding(self) -> Ints:

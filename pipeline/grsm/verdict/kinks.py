@@ -1,4 +1,4 @@
-"""What a kink may add to the gap, where noise hides it from the fit.
+"""The fit's doubt about a kink that noise may hide: what a point there might still gain.
 
 Near a smooth optimum, the gap is the square of the error in the optimum's place. At a kink it is
 in proportion to that error, and a polynomial that rounds the kink off understates it. It then falls
@@ -14,11 +14,12 @@ from grsm.metamodel.metamodel import Metamodel
 from grsm.problem.frame import Frame
 
 
-def kink_allowance(
+def kink_deviation(
     metamodel: Metamodel, point: Floats, weights: Floats, tolerance: float, wider: bool
 ) -> float:
-    """In the objective's units; 0 without noise, and soon small without a sign of a kink.
+    """The standard deviation of that gain, in the objective's units.
 
+    It is 0 without noise, and soon small without a sign of a kink.
     `weights` are the Lagrangian's. With `wider`, signs are sought in a wider window too.
     """
     unit = metamodel.units(point)[0]

@@ -1,9 +1,11 @@
 """The optimality gap: what a feasible point nearby gains on the answer, and a bound on that.
 
 Each draw from the fit has a gap of its own, and the bound is an upper quantile of those gaps.
+Every doubt enters the draws, and nothing is added to the quantile.
 """
 
 import numpy as np
+from scipy.special import ndtri
 
 from grsm.arrays import Floats
 from grsm.metamodel.metamodel import Metamodel
@@ -41,6 +43,15 @@ def gaps(
 def gap_bound(gaps: Floats, risk: float) -> float:
     """The gap that a share `risk` of the draws exceed, and at least the fit's own."""
     return float(max(np.quantile(gaps[1:], 1 - risk, method="higher"), gaps[0]))
+
+
+def normal_scores(count: int) -> Floats:
+    """0 for the fit, then a standard normal variable for each of so many draws.
+
+    They are evenly spaced in chance, so that they add no sampling error of their own to a tail.
+    """
+    scores = ndtri((np.arange(count) + 0.5) / count)
+    return np.append(0.0, np.random.default_rng(0).permutation(scores))
 
 
 def _lattice_gains(metamodel: Metamodel, point: Floats, draws: Floats, own: LocalOptima) -> Floats:
