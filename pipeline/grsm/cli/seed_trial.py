@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from grsm.methods.adaptive.design import first_design
+from grsm.methods.adaptive.designer import first_design_in
 from grsm.methods.adaptive.zoom import first_frame
 from grsm.problem.problem import Problem
 from grsm.problem.seeds import seeds_for
@@ -52,11 +52,9 @@ def try_common_seeds(
 
 def _two_points(problem: Problem) -> list[dict[str, float]]:
     space = problem.space
-    window, rng = first_frame(problem, space.start), np.random.default_rng(0)
-    design = first_design(
-        problem.in_frame(window), window.to_window(space.start), 2, rng, _DISTANCE
-    )
-    return [space.named(space.settings(u)) for u in (space.start, window.to_box(design[1]))]
+    frame, rng = first_frame(problem, space.start), np.random.default_rng(0)
+    near = first_design_in(frame, problem, space.start, 2, rng, _DISTANCE).u[1]
+    return [space.named(space.settings(u)) for u in (space.start, near)]
 
 
 def _gain(pairs: list[tuple[Outcome, Outcome]], output: str) -> float:

@@ -2,7 +2,7 @@
 
 The *box* is the unit cube of all the inputs' ranges. A fit covers only a *window* of it, and works
 in units in which that window is the unit cube. Runs enter those units in `Metamodel.in_frame`.
-Points leave them in `Design.in_box`, and in the properties whose names end in ``_in_box``.
+Points leave them through `to_box`, mostly in functions whose names end in ``in_box``.
 """
 
 from dataclasses import dataclass

@@ -224,6 +224,8 @@ class SearchTuning:
     """Tuned: a round has up to max(24, 2k + 8) points and then replicates, to keep fits cheap."""
     repeat_suspects: bool = True
     """Rule: points whose runs may be a cliff, a spike or mere chance are run again."""
+    repeat_share: float = 1 / 3
+    """Tuned: the most of a round that goes to such points, and to values that are untried."""
     suspects: int = 2
     """Tuned: the most such points in a round."""
 

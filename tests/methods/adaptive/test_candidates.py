@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import t
 
 from grsm.metamodel.metamodel import Metamodel
-from grsm.methods.adaptive.candidates import ladder, safe_margins, suspects
+from grsm.methods.adaptive.candidates import ladder, safe_margins, suspects_in_box
 from grsm.verdict.local_optima import find_optima
 from tests.fits import fitted, grid, history_of, unit_problem
 
@@ -37,5 +37,5 @@ def test_a_ladder_runs_from_just_too_bold_to_all_but_safe():
 def test_a_single_run_far_above_the_rest_is_run_again(height):
     u = np.vstack([grid(1, 21), np.full((5, 1), 0.5)])
     history = history_of(lambda u: u[0] + height * (u[0] == 0.25), u, noise=0.05)
-    assert suspects(Metamodel(unit_problem(1), history, u[-1])).tolist() == [[0.25]]
-    assert not len(suspects(fitted(lambda u: u[0], [0.5], u, noise=0.05)))
+    assert suspects_in_box(Metamodel(unit_problem(1), history, u[-1])).tolist() == [[0.25]]
+    assert not len(suspects_in_box(fitted(lambda u: u[0], [0.5], u, noise=0.05)))

@@ -1,31 +1,17 @@
 import numpy as np
 import pytest
 
-from grsm.methods.adaptive.design import first_design, round_size, sequential_design
+from grsm.methods.adaptive.design import first_design, sequential_design
 from grsm.verdict.local_optima import find_optima
-from tests.fits import bowl_and_plane, context, fitted, grid, unit_problem
-
-
-@pytest.mark.parametrize(
-    ("budget", "used", "expected"),
-    [
-        (1600, 0, 20),
-        (1600, 400, 60),
-        (1600, 1200, 114),
-        (1600, 1450, 102),
-        (1600, 1552, 48),
-        (100, 0, 5),
-        (14, 0, 2),
-    ],
-)
-def test_round_sizes_worked_out_by_hand(budget, used, expected):
-    assert round_size(unit_problem(), context(used, budget - used)) == expected
+from tests.fits import bowl_and_plane, fitted, grid, tuned, unit_problem
 
 
 @pytest.mark.parametrize("k", [3, 7])
 def test_the_first_design_is_orthogonal_around_a_repeated_centre(k):
     centre = np.full(k, 0.4)
-    offsets = first_design(unit_problem(k), centre, k + 3, np.random.default_rng(0), 0.15) - centre
+    offsets = (
+        first_design(unit_problem(k), centre, k + 3, np.random.default_rng(0), 0.15).u - centre
+    )
     assert not offsets[[0, -1]].any()
     assert offsets.T @ offsets == pytest.approx((k + 1) * 0.15**2 * np.eye(k))
     assert offsets.sum(axis=0) == pytest.approx(0)
@@ -37,9 +23,15 @@ def design_for(metamodel, runs=20, seed=0):
     return sequential_design(metamodel, centre, optima, runs, rng, 0.005).u
 
 
-def test_three_runs_in_ten_go_to_the_centre():
-    design = design_for(fitted(lambda u: np.sum((u - 0.5) ** 2), [0.5, 0.5], noise=0.05))
-    assert len(design) == 20 and np.all(design == 0.5, axis=1).sum() == 6
+def test_the_centre_is_replicated_even_where_other_points_would_tell_more_of_the_slopes():
+    def at_centre(**options):
+        design = design_for(
+            fitted(lambda u: np.sum((u - 0.5) ** 2), [0.5, 0.5], noise=0.05, **options)
+        )
+        assert len(design) == 20
+        return np.all(design == 0.5, axis=1).sum()
+
+    assert at_centre(tuning=tuned(search={"centre_share": 0})) < 2 <= at_centre() < 10
 
 
 def test_runs_go_along_the_input_that_earlier_runs_hardly_varied():
@@ -60,12 +52,6 @@ def test_runs_stay_out_of_a_region_where_the_model_fails():
 
     designs = [design_for(fitted(function, [0.5], grid(1, 41), 0.02, s), seed=s) for s in range(4)]
     assert np.mean(np.vstack(designs) > 0.65) < 0.05
-
-
-def test_a_round_has_a_run_for_each_idle_worker_but_keeps_the_last_runs():
-    study = unit_problem()
-    assert round_size(study, context(0, 1600, idle=64)) == 64
-    assert round_size(study, context(1500, 100, idle=64)) == 52
 
 
 def test_the_design_leaves_to_pending_runs_what_they_will_tell():

@@ -12,13 +12,13 @@ from scipy.linalg import solve_triangular
 
 from grsm.arrays import Floats, Ints
 
-_AGAIN = 1e-12  # the worth left to a candidate that has its seeds: it is the last resort
+_AGAIN = 1e-12  # the worth left to a candidate once it is picked on shared seeds
 _LEAST_LEFT = 1e-9  # of a variance, against rounding
 
 
 @dataclass(frozen=True)
 class Candidates:
-    """What runs at c candidate points could tell about one response, with p uncertain terms.
+    """What runs at c candidate points could tell about one criterion, with p uncertain terms.
 
     Each row is a linear function of p independent standard normal variables.
     """
@@ -48,24 +48,24 @@ class Picks(NamedTuple):
 
 
 def pick_points(
-    responses: list[Candidates], forced: Ints, count: int, worth: Floats, block: int = 1
+    criteria: list[Candidates], forced: Ints, count: int, worth: Floats, block: int = 1
 ) -> Picks:
     """Pick `count` candidates after the `forced` ones. Each `block` of them shares its seeds.
 
     Each pick is the one that lowers the targets' summed variance most, times its `worth`: greedy
     Bayesian A-optimality. A candidate may be picked again, unless seeds are shared.
     """
-    rows = np.array([p.candidates for p in responses])
-    targets = np.array([p.targets for p in responses])
-    remainders = np.array([p.remainders for p in responses])
-    own_noise = np.array([p.noise for p in responses])
+    rows = np.array([p.candidates for p in criteria])
+    targets = np.array([p.targets for p in criteria])
+    remainders = np.array([p.remainders for p in criteria])
+    own_noise = np.array([p.noise for p in criteria])
     noise, repeats = own_noise + remainders, np.zeros(len(worth))
     shared = rows @ targets.transpose(0, 2, 1)
     picks, gain, worth = [int(pick) for pick in forced], 0.0, worth.copy()
-    seeds = _Block(responses, rows, shared, noise)
+    seeds = _Block(criteria, rows, shared, noise)
     for turn in range(len(forced) + count):
         if turn <= len(forced) or (turn - len(forced)) % block == 0:
-            seeds = _Block(responses, rows, shared, noise)
+            seeds = _Block(criteria, rows, shared, noise)
         total = np.einsum("rcp,rcp->rc", seeds.rows, seeds.rows) + seeds.noise
         gains = np.sum(np.einsum("rcq,rcq->rc", seeds.shared, seeds.shared) / total, axis=0)
         if turn >= len(forced):
@@ -100,14 +100,14 @@ class _Block:
     """
 
     def __init__(
-        self, responses: list[Candidates], rows: Floats, shared: Floats, noise: Floats
+        self, criteria: list[Candidates], rows: Floats, shared: Floats, noise: Floats
     ) -> None:
-        self._responses, self.rows, self.shared, self.noise = responses, rows, shared, noise
+        self._criteria, self.rows, self.shared, self.noise = criteria, rows, shared, noise
         self._factors: list[Floats] = []
 
     def take(self, pick: int) -> None:
         covariances = np.array(
-            [np.sqrt(p.noise * p.noise[pick]) * p.correlations[pick] for p in self._responses]
+            [np.sqrt(p.noise * p.noise[pick]) * p.correlations[pick] for p in self._criteria]
         )
         for factor in self._factors:
             covariances -= factor * factor[:, pick, None]

@@ -61,10 +61,11 @@ def _quantiles(rungs: int, tuning: SearchTuning) -> Floats:
     return np.append(ndtri((np.arange(1, rungs) + tuning.rung_offset) / rungs), tuning.safest_rung)
 
 
-def suspects(metamodel: Metamodel) -> Floats:
-    """The points that a round runs again, to tell a cliff from a spike or from mere chance."""
+def suspects_in_box(metamodel: Metamodel) -> Floats:
+    """The points of the box that a round runs again, to tell a cliff from a spike or chance."""
     found, tuning = (
         metamodel.suspects(metamodel.tuning.fit.doubt),
         metamodel.tuning.search,
     )
-    return found[: tuning.suspects if len(found) and tuning.repeat_suspects else 0]
+    count = tuning.suspects if len(found) and tuning.repeat_suspects else 0
+    return metamodel.frame.to_box(found[:count])

@@ -11,6 +11,7 @@ import numpy as np
 from grsm.arrays import Floats, Ints, distinct_points
 from grsm.metamodel.metamodel import Metamodel
 from grsm.methods.base import RoundContext
+from grsm.problem.frame import Frame
 from grsm.problem.history import History
 from grsm.problem.problem import Problem
 from grsm.problem.space import least_points
@@ -21,6 +22,13 @@ class Design(NamedTuple):
     """A row for each run."""
     block: int = 1
     """So many distinct points in a row share their seeds."""
+    own: Floats | None = None
+    """The points among them that keep seeds of their own."""
+
+    def in_box(self, frame: Frame) -> "Design":
+        """The same design, which is in the units of that frame's window, in the box's."""
+        own = None if self.own is None else frame.to_box(self.own)
+        return Design(frame.to_box(self.u), self.block, own)
 
 
 def first_block(problem: Problem) -> int:
@@ -49,14 +57,22 @@ def blocks_to_try(metamodel: Metamodel) -> list[int]:
 
 
 def streams_for(
-    problem: Problem, design: Design, own: Floats, history: History, context: RoundContext
+    problem: Problem, designs: list[Design], history: History, context: RoundContext
 ) -> Ints:
-    """`Plan.streams`. The `own` points keep fresh seeds. All are in the whole box's units."""
-    streams = context.first_stream + np.arange(len(design.u))
-    if design.block == 1:
-        return streams
-    taken = np.vstack([problem.space.repair(own), history.u, context.pending.u])
-    points = distinct_points(np.vstack([taken, problem.space.repair(design.u)]))[1]
+    """`Plan.streams` for these designs, one after another. They are in the box's units."""
+    streams: list[Ints] = []
+    taken = np.vstack([history.u, context.pending.u])
+    for design in designs:
+        fresh = context.first_stream + sum(map(len, streams)) + np.arange(len(design.u))
+        streams.append(fresh if design.block == 1 else _shared(problem, design, fresh, taken))
+    return np.concatenate(streams)
+
+
+def _shared(problem: Problem, design: Design, fresh: Ints, taken: Floats) -> Ints:
+    """The j-th runs of a block's points get one stream, unless a point is `taken` or its `own`."""
+    streams, repair = fresh.copy(), problem.space.repair
+    taken = taken if design.own is None else np.vstack([repair(design.own), taken])
+    points = distinct_points(np.vstack([taken, repair(design.u)]))[1]
     seen, points = set(points[: len(taken)].tolist()), points[len(taken) :]
     places: dict[int, int] = {}
     repeats: dict[int, int] = {}

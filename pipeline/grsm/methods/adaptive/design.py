@@ -1,4 +1,4 @@
-"""The design of a round: how many runs, and where.
+"""Designs: where a round's runs go. Points are in a window's units.
 
 The first round is a two-level design of resolution III. Later ones are sequential designs: runs at
 the centre, and at the candidates around it that lower the expected loss most (`a_optimality`).
@@ -11,34 +11,11 @@ from grsm.arrays import Floats
 from grsm.metamodel.fitted import FittedCriterion
 from grsm.metamodel.metamodel import Metamodel
 from grsm.methods.adaptive.a_optimality import Candidates, pick_points
-from grsm.methods.adaptive.common_seeds import Design, blocks_to_try, seeds_matter
-from grsm.methods.base import RoundContext
+from grsm.methods.adaptive.common_seeds import Design, blocks_to_try, first_block, seeds_matter
 from grsm.problem.problem import Problem
-from grsm.problem.space import least_runs
 from grsm.stats.designs import resolution_three
 from grsm.tuning.search import SearchTuning
 from grsm.verdict.local_optima import LocalOptima
-
-
-def round_size(problem: Problem, context: RoundContext, rough: bool = False) -> int:
-    """Small while the search travels, larger once it has arrived, and last `answer_runs`."""
-    budget, remaining, tuning = context.budget, context.remaining, problem.tuning.search
-    if batch := context.size or problem.study.batch:
-        return min(batch, remaining)
-    searching = remaining - answer_runs(budget, tuning, rough)
-    if searching < 2:  # the centre, and one other point
-        return remaining
-    least = min(least_runs(problem.space.k), max(budget // tuning.fewest_rounds, 2))
-    smallest, largest = (budget / rounds for rounds in tuning.rounds_in_budget)
-    grown: int = round(np.clip(tuning.round_growth * context.asked, smallest, largest))
-    runs = max(least, grown, context.idle)
-    return searching if searching < tuning.last_round * runs else runs
-
-
-def answer_runs(budget: int, tuning: SearchTuning, rough: bool = False) -> int:
-    """The size of the last round, which is spent on the candidates for the answer."""
-    share = tuning.rough_answer_share if rough else tuning.answer_share
-    return max(round(share * budget), tuning.least_answer_runs)
 
 
 def first_design(
@@ -46,16 +23,17 @@ def first_design(
     centre: Floats,
     runs: int,
     rng: np.random.Generator,
-    width: float,
-) -> Floats:
-    """Two-level rows around `centre`, which is run first and last. Spare runs vary the width."""
+    width: float | None = None,
+) -> Design:
+    """Two-level rows around `centre`, which is run first and last. Spare runs vary the `width`."""
     space, tuning = problem.space, problem.tuning.search
     rows = _two_level_rows(space.k, max(runs - 2, 1), rng)
     size = len(resolution_three(space.k))
     rows[size:] *= rng.choice(tuning.spare_widths, rows[size:].shape, p=tuning.spare_width_chances)
     rows = rows[np.arange(len(rows)) % _most_points(space.k, tuning)]
-    widths = np.maximum(width, space.steps(centre))
-    return np.vstack([centre, np.clip(centre + rows * widths, 0, 1), centre])[:runs]
+    widths = np.maximum(width or tuning.first_width, space.steps(centre))
+    u = np.vstack([centre, np.clip(centre + rows * widths, 0, 1), centre])[:runs]
+    return Design(u, first_block(problem), centre[None])
 
 
 def sequential_design(
@@ -79,7 +57,7 @@ def sequential_design(
     candidates = _candidates(metamodel, centre, optima, rng)
     targets = _targets(metamodel, centre, optima, slope_weight)
     distances = cdist(candidates, candidates)
-    responses = [
+    criteria = [
         Candidates(
             fit.surface.features(candidates) @ fit.surface.root,
             fit.surface.remainder(candidates, centre),
@@ -90,25 +68,25 @@ def sequential_design(
         for fit, target in zip(metamodel.fits, targets, strict=True)
     ]
     if pending is not None and len(pending):
-        pairs = zip(responses, metamodel.fits, strict=True)
-        responses = [found.given(_pending_rows(fit, pending, centre)) for found, fit in pairs]
+        pairs = zip(criteria, metamodel.fits, strict=True)
+        criteria = [found.given(_pending_rows(fit, pending, centre)) for found, fit in pairs]
     worth = np.ones(len(candidates))
     if metamodel.failing_region is not None:
         worth = metamodel.failing_region.chance_inside(candidates)
     sizes, matter = blocks_to_try(metamodel), seeds_matter(metamodel)
     share = tuning.centre_share_with_seeds if matter else tuning.centre_share
     at_centre = int(share * picks + rng.random())
-    if not metamodel.noise(centre).any():  # a repeat would tell nothing
+    if not metamodel.noise(centre).any():  # without noise, one repeat is enough
         at_centre = min(at_centre, 2)
     forced, count = np.zeros(at_centre, dtype=int), picks - at_centre
     sizes = sorted({max(min(size, count), 1) for size in sizes})
     tried = {
-        size: pick_points(responses, forced, count, worth, size if matter else 1) for size in sizes
+        size: pick_points(criteria, forced, count, worth, size if matter else 1) for size in sizes
     }
     block = max(sizes, key=lambda size: tried[size].gain)
     runs_at = np.sort(np.arange(runs) % picks)
     chosen = tried[block].chosen[runs_at]
-    return Design(candidates[chosen[np.argsort(chosen > 0, kind="stable")]], block)
+    return Design(candidates[chosen[np.argsort(chosen > 0, kind="stable")]], block, centre[None])
 
 
 def _pending_rows(fit: FittedCriterion, pending: Floats, centre: Floats) -> Floats:
@@ -150,7 +128,7 @@ def _candidates(
         rng.uniform(np.log(narrowest), np.log(tuning.overshoot * widest), (len(rows), 1))
     )
 
-    # An input that some response sees on a bent scale is varied on that scale.
+    # An input that some criterion sees on a bent scale is varied on that scale.
     bends = np.array([s.warping.curvature_at(centre) for s in metamodel.surfaces])
     bend = np.take_along_axis(bends, np.abs(bends).argmax(axis=0)[None], 0)
     offsets = np.clip(
@@ -180,7 +158,7 @@ def _widest(metamodel: Metamodel) -> float:
 def _targets(
     metamodel: Metamodel, centre: Floats, optima: LocalOptima, slope_weight: float
 ) -> list[Floats]:
-    """For each response, the rows of `Candidates.targets`.
+    """For each criterion, the rows of `Candidates.targets`.
 
     The expected loss is a weighted sum of standard errors, so a variance is worth its weight over
     twice its standard error.

@@ -1,34 +1,35 @@
-"""Which round comes next: a poll, the last runs at the answer, or more search."""
+"""Which round comes next, and what it requests: a poll, the last runs, or more search."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from grsm.arrays import Floats
 from grsm.metamodel.metamodel import Metamodel
 from grsm.methods.adaptive import compass, zoom
-from grsm.methods.adaptive.candidates import ladder, suspects
-from grsm.methods.adaptive.common_seeds import Design, streams_for
-from grsm.methods.adaptive.design import round_size
+from grsm.methods.adaptive.candidates import ladder, suspects_in_box
+from grsm.methods.adaptive.common_seeds import Design
+from grsm.methods.adaptive.designer import Designer
+from grsm.methods.adaptive.requests import Priority, Request, lay_out, usual_size
 from grsm.methods.adaptive.state import AdaptiveState
-from grsm.methods.adaptive.stopping import poll_for
+from grsm.methods.adaptive.stopping import poll_for, repeats_asked
 from grsm.methods.adaptive.trust_region import Prediction
 from grsm.methods.base import Plan, RoundContext
 from grsm.problem.frame import SAME_IN_WINDOW, Frame
 from grsm.problem.history import SAME, History
 from grsm.problem.problem import Problem
-from grsm.study.study import Study
+from grsm.problem.space import least_runs
 from grsm.tuning.search import SearchTuning
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.checks.limits import repeats_against_luck
 from grsm.verdict.local_optima import LocalOptima, find_optima
-from grsm.verdict.poll import POLL, POLL_CONTINUED
+from grsm.verdict.poll import POLL, Poll
 
 
 @dataclass(frozen=True)
 class NextRound:
-    """`problem` and `history` are the whole box's; `centre` is in the metamodel's window."""
+    """`problem` and `history` are the box's. `centre` and candidates are in the fit's window."""
 
     problem: Problem
     history: History
@@ -42,204 +43,197 @@ class NextRound:
     """The answer is feasible, and the same as a round ago."""
 
     def plan(self, state: AdaptiveState, surprise: float) -> Plan[AdaptiveState]:
-        """`surprise` is by how much the last round missed its prediction, as for the zoom."""
-        update = {"point": self._point.tolist(), "prediction": None, "radius": self.radius}
+        """The round after a step. `surprise` is by how much runs contradicted the last one."""
+        update = {"point": self._centre_in_box.tolist(), "prediction": None, "radius": self.radius}
         state = state.model_copy(update=update | {"warm_starts": self.metamodel.warm_starts})
-        window, radius = self._next_window(surprise)
-        candidate = self._candidates(max(self._runs // 3, 1), 1)[0]
-        if window.is_sized_like(self._window, self._tuning.alike_windows):
-            context = replace(self.context, remaining=self._left_to_poll)
-            poll = poll_for(self.metamodel, candidate, self.centre, self._optima, context)
-            if poll is not None:
-                return polling(
-                    self._with_candidates(poll), state.in_frame(self._window), self.problem.study
-                )
+        state, (frame, radius) = state.in_frame(self.metamodel.frame), self._next_frame(surprise)
+        keeps_size = frame.is_sized_like(self.metamodel.frame, self._tuning.alike_windows)
+        context = self._context_of_a_poll
+        if keeps_size and (
+            poll := poll_for(self.metamodel, self._candidate, self.centre, self._optima, context)
+        ):
+            u, streams, deferred = lay_out(
+                self._poll(poll), self._runs, self.problem, self.history, context
+            )
+            return Plan(POLL, u, state.model_copy(update={"poll": deferred.tolist()}), streams)
         if self.is_last:
-            return Plan("answer", self._last(), state.in_frame(self._window))
+            return self._plan("answer", self._last(), state)
 
         prediction = Prediction.of_step(self.metamodel, self.centre, self._optima.weights)
-        warm_starts = (
-            state.warm_starts
-            if window.is_sized_like(self._window, self._tuning.alike_windows)
-            else []
-        )
         update = {"prediction": prediction, "stepped_in": self.context.round, "radius": radius}
-        state = state.model_copy(update=update | {"warm_starts": warm_starts})
-        return self._search(window, candidate, state.in_frame(window))
+        state = state.model_copy(update=update | {"warm_starts": state.warm_starts * keeps_size})
+        return self._search(frame, state.in_frame(frame))
 
     def hold(self, state: AdaptiveState) -> Plan[AdaptiveState]:
         """More runs around the same centre, while those that will check the step are under way."""
         state = state.model_copy(update={"warm_starts": self.metamodel.warm_starts})
-        return self._search(self._window, self._candidates(max(self._runs // 3, 1), 1)[0], state)
-
-    @property
-    def _tuning(self) -> SearchTuning:
-        return self.problem.tuning.search
+        return self._search(self.metamodel.frame, state)
 
     @property
     def is_last(self) -> bool:
         return self._runs == self.context.remaining
 
+    def _plan(
+        self, phase: str, requests: list[Request], state: AdaptiveState
+    ) -> Plan[AdaptiveState]:
+        u, streams, _ = lay_out(requests, self._runs, self.problem, self.history, self.context)
+        return Plan(phase, u, state, streams)
+
+    def _search(self, frame: Frame, state: AdaptiveState) -> Plan[AdaptiveState]:
+        single = np.vstack([suspects_in_box(self.metamodel), self._untried()])
+        single = single[[not self.context.pending.at(point).any() for point in single]]
+        requests = [
+            Request(Priority.FILL, partial(self._design, frame)),
+            Request.at(Priority.REPEAT, single, self._tuning.repeat_share),
+        ]
+        base = self.answer.point_in_box
+        earlier = np.array(state.compass or base)
+        moves = compass.helpful_moves(self.history, earlier)[: len(state.compass)]
+        is_exact = not self.metamodel.noise(self.centre).any()
+        probing = is_exact and (self.stuck or len(moves) > 0) and self._tuning.compass
+        if probing:
+            probes = partial(self._probes, compass.combinations(earlier, moves))
+            requests.append(Request(Priority.PROBE, probes, share=self._tuning.compass_share))
+        return self._plan(
+            "search", requests, state.model_copy(update={"compass": base.tolist() * probing})
+        )
+
+    def _poll(self, poll: Poll) -> list[Request]:
+        """The poll, any suspects, and a ladder of candidates that also fills the round."""
+        near, further = (self._in_box(points) for points in poll)
+
+        def candidates(runs: int) -> Design:
+            worth = runs + (len(near) + len(further)) // self._tuning.poll_run_worth
+            return Request.filling(self._in_box(self._ladder(worth, runs)[::-1])).design(runs)
+
+        return [
+            Request.at(Priority.POLL, near),
+            Request.at(Priority.FAR_POLL, further),
+            Request.at(Priority.REPEAT, suspects_in_box(self.metamodel)),
+            Request(Priority.ANSWER, candidates, least=self._tuning.poll_rungs),
+        ]
+
+    def _last(self) -> list[Request]:
+        """A ladder of candidates, the answer so far if it beats them, and what the verdict asks."""
+
+        def candidates(runs: int) -> Design:
+            rungs = self._ladder(runs, self._tuning.rough_rungs if self._is_rough else runs)
+            points = self._in_box(rungs[::-1])
+            if (
+                lucky := self._lucky_answer(rungs[len(rungs) // self._tuning.lucky_rung])
+            ) is not None:
+                points = np.vstack([points[:1], lucky, points[1:]])
+            return Request.filling(points).design(runs)
+
+        asked = repeats_asked(self.answer, self.context)
+        return [
+            Request(Priority.FILL, candidates),
+            Request.at(Priority.REPEAT, asked, self._tuning.repeat_share),
+        ]
+
+    def _design(self, frame: Frame, runs: int) -> Design:
+        """Half of the runs that it would have at its centre go to a candidate for the answer."""
+        point, pending = self._centre_in_box, self.context.pending
+        designer = Designer(
+            self.problem, self.history, pending, point, self.metamodel, self._optima, self.rng
+        )
+        u, block, _ = designer.design(frame, self._tuning.slope_weight, runs)
+        central = np.flatnonzero((np.abs(u - point) <= SAME_IN_WINDOW * frame.widths).all(axis=1))
+        if len(spare := central[(len(central) + 1) // 2 :]):
+            lucky = self._lucky_answer(self._candidate)
+            u[spare] = self._in_box(self._candidate) if lucky is None else lucky
+        return Design(u, block, u[central])
+
+    def _probes(self, combined: Floats, runs: int) -> Design:
+        """The last round's helpful changes together, then new ones of one input each."""
+        combined, widths = self.problem.space.repair(combined)[:runs], self.metamodel.frame.widths
+        single = compass.probes(
+            self.problem, self.answer.point_in_box, widths, runs - len(combined), self.rng
+        )
+        return Design(np.vstack([combined, single]))
+
+    def _untried(self) -> Floats:
+        """Two runs beside the centre for each value of an input with few, which no run has had."""
+        centre = self._centre_in_box
+        points = self.problem.space.each_of_few_values(centre)
+        runs = np.vstack([self.history.u, self.context.pending.u])
+        changed = ((np.abs(points - centre) > SAME) & self.problem.space.discrete).argmax(axis=1)
+        is_new = [
+            np.all(np.abs(runs[:, i] - p[i]) > SAME) for p, i in zip(points, changed, strict=True)
+        ]
+        return np.repeat(
+            points[is_new], 2 if any(is_new) and self._tuning.try_few_values else 0, axis=0
+        )
+
+    def _lucky_answer(self, candidate: Floats) -> Floats | None:
+        """The answer so far, if it beats `candidate`. More runs will tell whether that was luck."""
+        is_noisy = self._is_rough or self.metamodel.noise(self.centre).any()
+        beats = (
+            self.answer.feasible and self.answer.objective < self.metamodel.predict(candidate)[0][0]
+        )
+        return (
+            self.answer.point_in_box
+            if is_noisy and beats and self._tuning.repeat_lucky_answer
+            else None
+        )
+
+    def _next_frame(self, surprise: float) -> tuple[Frame, float]:
+        """With its radius. The window keeps its size once too few runs remain to fit a new one."""
+        factors, radius = np.ones(len(self.centre)), self.radius
+        needed = self._tuning.rounds_for_a_window * least_runs(len(self.centre))
+        if self.context.remaining > needed and not self.metamodel.too_few_runs:
+            factors, radius = zoom.zoom_factors(
+                self.metamodel, self.centre, self._optima, radius, surprise
+            )
+        return zoom.moved(self.problem, self.metamodel.frame, self._centre_in_box, factors), radius
+
+    def _ladder(self, runs: int, rungs: int) -> Floats:
+        runs += int(self._tuning.pending_worth * len(self.context.pending))
+        return ladder(self.metamodel, self.radius, self.centre, self._optima, runs, rungs)
+
+    def _in_box(self, points: Floats) -> Floats:
+        return self.metamodel.frame.to_box(points)
+
     @property
-    def _window(self) -> Frame:
-        return self.metamodel.frame
+    def _tuning(self) -> SearchTuning:
+        return self.problem.tuning.search
 
     @cached_property
-    def _point(self) -> Floats:
-        return self.problem.space.repair(self._window.to_box(self.centre))
+    def _centre_in_box(self) -> Floats:
+        return self.problem.space.repair(self._in_box(self.centre))
 
     @cached_property
     def _runs(self) -> int:
-        return round_size(self.problem, self.context, self._rough)
-
-    @cached_property
-    def _rough(self) -> bool:
-        """Whether a limit that binds is too rough for the fit to vouch for a point.
-
-        So is a floored one, since only repeats show whether runs pass it by luck.
-        """
-        binds = self._optima.weights[1:] > 0
-        noise = self.metamodel.noise(self.centre)[1:] * binds
-        nuggets = self.metamodel.roughness[1:]
-        rough = np.any((noise > 0) & (nuggets > self._tuning.rough_limit * noise))
-        blurred = any(kind.passes_by_luck for kind in self.metamodel.kinds)
-        return bool(rough or blurred or self._at_a_floor)
-
-    @cached_property
-    def _at_a_floor(self) -> bool:
-        floored = np.flatnonzero([kind.needs_repeats for kind in self.metamodel.kinds[1:]])
-        return bool(np.any(self._optima.weights[1:][floored] > 0))
-
-    @property
-    def _left_to_poll(self) -> int:
-        """A poll runs most of its points once, so it leaves runs to repeat a floored answer."""
-        kept = repeats_against_luck(self.answer.alpha) if self._at_a_floor else 0
-        return max(self.context.remaining - kept, 0)
-
-    def _too_good(self, candidate: Floats) -> Floats | None:
-        """The answer so far, if it beats `candidate`: it may be lucky, and more runs will tell."""
-        if not (self.answer.feasible and (self._rough or self.metamodel.noise(self.centre).any())):
-            return None
-        point = self.answer.point_in_box
-        return point if self.answer.objective < self.metamodel.predict(candidate)[0][0] else None
-
-    def _last(self) -> Floats:
-        """A ladder of candidates, the answer so far if it beats them all, and a suspected spike."""
-        rungs = self._candidates(
-            self._runs, self._tuning.rough_rungs if self._rough else self._runs
-        )
-        points = self._window.to_box(rungs[::-1])
-        if (lucky := self._too_good(rungs[len(rungs) // 3])) is not None:
-            points = np.vstack([points[:1], lucky, points[1:]])
-        design = np.resize(points, (self._runs, len(self.centre)))
-        again = self.metamodel.history.u[self.metamodel.unconfirmed[:, 1:].any(axis=1)]
-        again = again[: int(self._runs > 2)]
-        design[self._runs - len(again) :] = self._window.to_box(again)
-        return design
+        return usual_size(self.problem, self.context, self._is_rough)
 
     @cached_property
     def _optima(self) -> LocalOptima:
         draws = self.metamodel.draw(self._tuning.design_draws, self.rng)
         return find_optima(self.metamodel, self.centre, draws, self.radius)
 
-    def _candidates(self, runs: int, rungs: int) -> Floats:
-        runs += int(self._tuning.pending_worth * len(self.context.pending))
-        return ladder(self.metamodel, self.radius, self.centre, self._optima, runs, rungs)
+    @cached_property
+    def _candidate(self) -> Floats:
+        """The one candidate for the answer that a search round runs, or a poll is centred on."""
+        return np.asarray(self._ladder(max(self._runs // self._tuning.search_run_worth, 1), 1)[0])
 
-    def _next_window(self, surprise: float) -> tuple[Frame, float]:
-        """It keeps its size once too few runs remain to fit a new one."""
-        factors, radius = np.ones(len(self.centre)), self.radius
-        if self.context.remaining > 2 * (len(self.centre) + 3) and not self.metamodel.too_few_runs:
-            factors, radius = zoom.zoom_factors(
-                self.metamodel, self.centre, self._optima, radius, surprise
-            )
-        return zoom.moved(self.problem, self._window, self._point, factors), radius
-
-    def _with_candidates(self, poll: Floats) -> Floats:
-        """The poll, any suspects, and a ladder that fills the round. A stub of budget joins it."""
-        left = self._left_to_poll - len(poll)
-        again = suspects(self.metamodel)[: max(left - self._tuning.poll_rungs, 0)]
-        runs = min(max(self._tuning.poll_rungs, self._runs - len(poll)), left - len(again))
-        if left - len(again) - runs < self._tuning.least_answer_runs:
-            runs = left - len(again)
-        rungs = self._candidates(runs + len(poll) // 2, max(runs, 1))[::-1]
-        return self._window.to_box(
-            np.vstack([poll, again, np.resize(rungs, (runs, poll.shape[1]))])
+    @cached_property
+    def _is_rough(self) -> bool:
+        """Whether only a point's own runs can show that a binding limit holds there."""
+        noise = self.metamodel.noise(self.centre)[1:] * (self._optima.weights[1:] > 0)
+        rough = np.any(
+            (noise > 0) & (self.metamodel.roughness[1:] > self._tuning.rough_limit * noise)
         )
+        lucky = any(kind.passes_by_luck for kind in self.metamodel.kinds)
+        return bool(rough or lucky or self._needs_repeats)
 
-    def _search(
-        self, window: Frame, candidate: Floats, state: AdaptiveState
-    ) -> Plan[AdaptiveState]:
-        """Half of the centre's runs go to the `candidate`, and a few of the others to suspects."""
-        probes, base = self._compass(state)
-        design, block = zoom.design_in(
-            self.problem,
-            self.history,
-            window,
-            self._point,
-            self.metamodel,
-            self._optima,
-            self._runs - len(probes),
-            self.rng,
-            self._tuning.slope_weight,
-            self.context.pending,
-        )
-        central = (
-            np.abs(window.to_window(design) - window.to_window(self._point)).max(axis=1)
-            <= SAME_IN_WINDOW
-        )
-        at_centre, others = np.flatnonzero(central), np.flatnonzero(~central)
-        lucky = self._too_good(candidate)
-        design[at_centre[(len(at_centre) + 1) // 2 :]] = (
-            self._window.to_box(candidate) if lucky is None else lucky
-        )
-        again = np.vstack([self._window.to_box(suspects(self.metamodel)), self._untried()])
-        again = again[[not self.context.pending.at(point).any() for point in again]]
-        again = again[: len(others) // 2]
-        design[others[len(others) - len(again) :]] = again
-        whole = Design(np.vstack([design, probes]), block)
-        streams = streams_for(self.problem, whole, design[central], self.history, self.context)
-        return Plan("search", whole.u, state.model_copy(update={"compass": base}), streams)
+    @cached_property
+    def _needs_repeats(self) -> bool:
+        """Whether a limit binds that a single run may meet by luck."""
+        limits = zip(self.metamodel.kinds[1:], self._optima.weights[1:], strict=False)
+        return any(kind.needs_repeats and weight > 0 for kind, weight in limits)
 
-    def _untried(self) -> Floats:
-        """Two runs beside the centre for a value of an input with few, which no run has had."""
-        points = self.problem.space.each_of_few_values(self._point)
-        runs = np.vstack([self.history.u, self.context.pending.u])
-        changed = (np.abs(points - self._point) > SAME) & self.problem.space.discrete
-        new = [
-            p
-            for p, i in zip(points, changed.argmax(axis=1), strict=True)
-            if np.all(np.abs(runs[:, i] - p[i]) > SAME)
-        ]
-        return np.repeat(np.reshape(new, (-1, len(self._point))), 2, axis=0)
-
-    def _compass(self, state: AdaptiveState) -> tuple[Floats, list[float]]:
-        """The round's compass probes, and their base. They go on for as long as they help."""
-        point = self.answer.point_in_box
-        count, earlier = (
-            int(self._tuning.compass_share * self._runs),
-            np.array(state.compass or point),
-        )
-        moves = compass.helpful_moves(self.history, earlier)[: len(state.compass)]
-        if self.metamodel.noise(self.centre).any() or not (self.stuck or len(moves)):
-            return np.empty((0, len(point))), []
-        together = self.problem.space.repair(compass.combinations(earlier, moves))[:count]
-        single = compass.probes(
-            self.problem, point, self._window.widths, count - len(together), self.rng
-        )
-        return np.vstack([together, single]), point.tolist()
-
-
-def polling(design: Floats, state: AdaptiveState, study: Study) -> Plan[AdaptiveState]:
-    """A round of a poll. What does not fit into the study's `batch` is kept for the next."""
-    runs = study.batch or len(design)
-    rest = state.model_copy(update={"poll": design[runs:].tolist()})
-    return Plan(
-        POLL_CONTINUED if state.poll else POLL, np.resize(design, (runs, design.shape[1])), rest
-    )
-
-
-def repeating(points: Floats, state: AdaptiveState, study: Study) -> Plan[AdaptiveState]:
-    """A round at these points alone. It takes no step, so there is none to check."""
-    design = np.resize(points, (study.batch or len(points), points.shape[1]))
-    return Plan("answer", design, state.model_copy(update={"prediction": None}))
+    @property
+    def _context_of_a_poll(self) -> RoundContext:
+        """A poll runs most of its points once, so it leaves runs to repeat the answer with."""
+        kept = repeats_against_luck(self.problem.alpha) if self._needs_repeats else 0
+        return replace(self.context, remaining=max(self.context.remaining - kept, 0))

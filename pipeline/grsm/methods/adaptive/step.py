@@ -1,4 +1,7 @@
-"""The step: where the next round is centred."""
+"""The step: where the next round is centred.
+
+`next_centre` is in the fit's window. The other functions give points of the box to fit around.
+"""
 
 import numpy as np
 
@@ -56,17 +59,17 @@ def better_by_runs(
     cautious = estimates.means[:, 0] + estimates.sure_margins
     feasible = np.flatnonzero(estimates.likely_feasible())
     if stalled and feasible.size:
-        return np.asarray(estimates.u[feasible[np.argmin(cautious[feasible])]])
+        return metamodel.frame.to_box(estimates.u[feasible[np.argmin(cautious[feasible])]])
     if (here := estimates.index_of(metamodel.centre)) is None:
         return None
     found = estimates.clearly_better(here)
     if found.size and cautious[found[0]] < metamodel.predict(centre)[0][0]:
-        return np.asarray(estimates.u[found[0]])
+        return metamodel.frame.to_box(estimates.u[found[0]])
     return None
 
 
 def left_behind(answer: Assessment, metamodel: Metamodel, centre: Floats) -> Floats | None:
-    """The answer, in the whole box's units, if the search has strayed from it to somewhere worse.
+    """The answer, if the search has strayed from it to somewhere worse.
 
     The fit around the answer can show that, where the answer's own runs are too few to.
     """
@@ -94,4 +97,4 @@ def sounder_centre(metamodel: Metamodel, first_round: bool) -> Floats | None:
     estimates = estimates_from(metamodel.problem, history, metamodel.centre, metamodel)
     eligible = rivals | (history.at(metamodel.centre) & history.ok & ~over_cliff)
     indices = np.unique(estimates.points[eligible & (estimates.points >= 0)])
-    return np.asarray(estimates.u[indices[best_first(estimates.means[indices])[0]]])
+    return metamodel.frame.to_box(estimates.u[indices[best_first(estimates.means[indices])[0]]])

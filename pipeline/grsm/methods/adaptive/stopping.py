@@ -4,14 +4,14 @@ import numpy as np
 
 from grsm.arrays import Floats
 from grsm.metamodel.metamodel import Metamodel
-from grsm.methods.adaptive.design import answer_runs
+from grsm.methods.adaptive.requests import answer_runs
 from grsm.methods.base import RoundContext
 from grsm.problem.criteria import HUGE
 from grsm.result.fields import StopReason
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.fit_at_point import FitAtPoint
 from grsm.verdict.local_optima import LocalOptima
-from grsm.verdict.poll import least_poll, poll_design, poll_stands
+from grsm.verdict.poll import Poll, least_poll, poll_design, poll_stands
 from grsm.verdict.tolerance import working_tolerance
 
 
@@ -21,8 +21,8 @@ def poll_for(
     centre: Floats,
     optima: LocalOptima,
     context: RoundContext,
-) -> Floats | None:
-    """A poll's runs, if the fit finds `candidate` optimal, no poll stands, and the budget allows.
+) -> Poll | None:
+    """A poll, if the fit finds `candidate` optimal, no poll stands, and the budget allows.
 
     `optima` are those around `centre`. Their few draws screen out most candidates at no cost.
     """
@@ -51,10 +51,7 @@ def poll_for(
     needed, further = poll_design(fit)
     if len(needed) > remaining:
         return None
-    spare = min(
-        max(round(tuning.poll_share * context.budget), 2 * len(centre)), remaining - len(needed) - 2
-    )
-    return np.vstack([needed, further[: max(spare, 0)]])
+    return Poll(needed, further[: max(round(tuning.poll_share * context.budget), 2 * len(centre))])
 
 
 def repeats_asked(answer: Assessment, context: RoundContext) -> Floats:

@@ -8,13 +8,10 @@ import numpy as np
 
 from grsm.arrays import Floats
 from grsm.metamodel.metamodel import Metamodel
-from grsm.methods.adaptive.common_seeds import Design, blocks_to_try
-from grsm.methods.adaptive.design import first_design, sequential_design
-from grsm.problem.frame import Frame, inside
-from grsm.problem.history import History
+from grsm.problem.frame import Frame
 from grsm.problem.problem import Problem
 from grsm.problem.space import Space
-from grsm.verdict.local_optima import LocalOptima, find_optima
+from grsm.verdict.local_optima import LocalOptima
 from grsm.verdict.tolerance import working_tolerance
 
 _NO_SIGNAL = 1e-9  # of an output's spread: what rounding leaves of a constant
@@ -87,34 +84,6 @@ def moved(problem: Problem, frame: Frame, point: Floats, factors: Floats | float
     shift = np.abs(new.low - frame.low) / frame.widths
     stays = new.is_sized_like(frame, tuning.alike_windows) and shift.max() <= tuning.window_middle
     return frame if stays and frame.holds(point) else new
-
-
-def design_in(
-    problem: Problem,
-    history: History,
-    window: Frame,
-    point: Floats,
-    metamodel: Metamodel,
-    optima: LocalOptima,
-    runs: int,
-    rng: np.random.Generator,
-    slope_weight: float,
-    pending: History,
-) -> Design:
-    """A round around `point`, in the whole box's units. A new window needs a fit of its own."""
-    centre, tuning = window.to_window(point), problem.tuning.search
-    if window is not metamodel.frame:
-        seen = history.u[history.ok & window.holds(history.u)]
-        if len(seen) < len(point) + 3 or len(np.unique(seen, axis=0)) < len(point) + 2:
-            u = first_design(problem.in_frame(window), centre, runs, rng, tuning.first_width)
-            return Design(window.to_box(u), blocks_to_try(metamodel)[-1])
-        metamodel = Metamodel.in_frame(window, problem, history, point)
-        optima = find_optima(metamodel, centre, metamodel.draw(tuning.design_draws, rng))
-    coming = window.to_window(pending.u)
-    u, block = sequential_design(
-        metamodel, centre, optima, runs, rng, slope_weight, coming[inside(coming)]
-    )
-    return Design(window.to_box(u), block)
 
 
 def _around(problem: Problem, point: Floats, widths: Floats) -> Frame:

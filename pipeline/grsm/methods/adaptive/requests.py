@@ -1,0 +1,131 @@
+"""How a round is made up: steps request runs, and `lay_out` fits them to the batch and the budget.
+
+A round has its usual size, unless the runs that its requests cannot do without are more. It then
+grows, as far as the budget allows. Those runs are granted first, in the order of `Priority`. What
+is left goes to the requests in the same order, each up to its limit.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from enum import IntEnum, auto
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from grsm.arrays import Floats, Ints
+from grsm.methods.adaptive.common_seeds import Design, streams_for
+from grsm.methods.base import RoundContext
+from grsm.problem.history import History
+from grsm.problem.problem import Problem
+from grsm.problem.space import least_runs
+from grsm.tuning.search import SearchTuning
+
+
+class Priority(IntEnum):
+    """The first is served first."""
+
+    POLL = auto()
+    """The near points of a poll, without which no answer is `optimal`."""
+    ANSWER = auto()
+    """Candidates for the answer, of which a poll's round needs a few."""
+    FAR_POLL = auto()
+    """A poll's other points."""
+    REPEAT = auto()
+    """Single points that have to be tried, or tried again."""
+    PROBE = auto()
+    """Compass probes."""
+    FILL = auto()
+    """Whatever makes the best use of the rest."""
+
+
+@dataclass(frozen=True)
+class Request:
+    priority: Priority
+    design: Callable[[int], Design]
+    """Lays out so many runs, in the box's units. It is called only if some are granted."""
+    least: int = 0
+    """The runs for which the round grows."""
+    most: float = np.inf
+    share: float = 1.0
+    """The most that it takes of what is left when its turn comes, beyond its `least`."""
+
+    @classmethod
+    def at(cls, priority: Priority, points: Floats, share: float | None = None) -> Self:
+        """One run at each of these points: all of them, or as many as a `share` allows."""
+        least, share = (len(points), 1.0) if share is None else (0, share)
+        return cls(priority, lambda runs: Design(points[:runs]), least, len(points), share)
+
+    @classmethod
+    def filling(cls, points: Floats) -> Self:
+        """One run at each of these points, and more of them in turn if the round has room."""
+
+        def design(runs: int) -> Design:
+            return Design(np.resize(points, (runs, points.shape[1])))
+
+        return cls(Priority.FILL, design, least=len(points))
+
+
+class Layout(NamedTuple):
+    """Runs in the order of their requests."""
+
+    u: Floats
+    streams: Ints
+    deferred: Floats
+    """Those that do not fit into this round's batch."""
+
+
+def lay_out(
+    requests: Sequence[Request],
+    usual: int,
+    problem: Problem,
+    history: History,
+    context: RoundContext,
+) -> Layout:
+    """A round of `usual` runs, or more. At least one request must take whatever is left."""
+    batch, tuning = context.size or problem.study.batch, problem.tuning.search
+    size = max(usual, sum(request.least for request in requests))
+    if batch:
+        size = -(-size // batch) * batch
+    elif context.remaining - size < tuning.least_answer_runs:  # too few for a round of their own
+        size = context.remaining
+    granted = grant(requests, min(size, context.remaining))
+    designs = [r.design(runs) for r, runs in zip(requests, granted, strict=True) if runs]
+    u, streams = np.vstack([d.u for d in designs]), streams_for(problem, designs, history, context)
+    return Layout(u[:batch], streams[:batch], u[batch or len(u) :])
+
+
+def grant(requests: Sequence[Request], runs: int) -> list[int]:
+    """Each request's part of so many `runs`."""
+    order, granted = (
+        sorted(range(len(requests)), key=lambda i: requests[i].priority),
+        [0] * len(requests),
+    )
+    for i in order:
+        granted[i] = min(requests[i].least, runs - sum(granted))
+    for i in order:
+        left = round(requests[i].share * (runs - sum(granted)))
+        granted[i] = int(min(granted[i] + left, requests[i].most))
+    return granted
+
+
+def usual_size(problem: Problem, context: RoundContext, rough: bool = False) -> int:
+    """The `batch`; or few runs while the search travels, more later, and last `answer_runs`."""
+    budget, remaining, tuning = context.budget, context.remaining, problem.tuning.search
+    if batch := context.size or problem.study.batch:
+        return min(batch, remaining)
+    searching = remaining - answer_runs(budget, tuning, rough)
+    if searching < 2:  # the centre, and one other point
+        return remaining
+    least = min(least_runs(problem.space.k), max(budget // tuning.fewest_rounds, 2))
+    smallest, largest = (budget / rounds for rounds in tuning.rounds_in_budget)
+    grown: int = round(np.clip(tuning.round_growth * context.asked, smallest, largest))
+    runs = max(least, grown, context.idle)
+    return searching if searching < tuning.last_round * runs else runs
+
+
+def answer_runs(budget: int, tuning: SearchTuning, rough: bool = False) -> int:
+    """The size of the last round, which is spent on the candidates for the answer."""
+    share = (
+        tuning.rough_answer_share if rough and tuning.longer_rough_answer else tuning.answer_share
+    )
+    return max(round(share * budget), tuning.least_answer_runs)
