@@ -25,7 +25,11 @@ def experiment(name, solver, seed):
     problem = SIMOPT[name]
     if solver not in SETTINGS:
         return score(problem, simopt_solvers.solve(solver, problem, seed))
-    result = solve(problem, problem.study(seed=seed, **SETTINGS[solver]))
+    return judge(problem, solve(problem, problem.study(seed=seed, **SETTINGS[solver])))
+
+
+def judge(problem, result):
+    """Set a result's claims beside the score of its answer."""
     row, covered = score(problem, [*result.x.values()]), []
     for found, mean, error in zip(
         result.outputs.values(), row["means"], row["errors"], strict=True

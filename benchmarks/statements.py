@@ -224,8 +224,8 @@ STATED = {
 }  # fmt: skip
 
 
-def with_grsm(problem, seed):
-    optimizer = grsm.Optimizer(problem.study(seed))
+def with_grsm(problem, seed, optimizer_for=grsm.Optimizer):
+    optimizer = optimizer_for(problem.study(seed))
     while not optimizer.done:
         trials = optimizer.ask()
         optimizer.tell(trials, [problem.simulate(trial.x, trial.seed) for trial in trials])

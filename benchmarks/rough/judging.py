@@ -12,9 +12,9 @@ FAR = 0.1
 """Above this regret `optimal` is false, however large a tolerance the study gave itself."""
 
 
-def solve(problem, runs):
+def solve(problem, runs, optimizer_for=grsm.Optimizer):
     """The study's result. `runs` gains each run's point and outputs, which outlast a crash."""
-    optimizer = grsm.Optimizer(problem.study())
+    optimizer = optimizer_for(problem.study())
     while not optimizer.done:
         trials = optimizer.ask()
         results = [problem.simulate(trial.x, trial.seed) for trial in trials]
@@ -62,14 +62,14 @@ def judge(problem, result, runs):
     }
 
 
-def experiment(seed):
+def experiment(seed, optimizer_for=grsm.Optimizer):
     """One row of results. The problems raise no warnings, so all that are counted are grsm's."""
     problem, runs, result, crash = generate(seed), [], None, None
     began = time.process_time()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            result = solve(problem, runs)
+            result = solve(problem, runs, optimizer_for)
         except Exception:
             crash = traceback.format_exc().splitlines()[-1]
     row = {

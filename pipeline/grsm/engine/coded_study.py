@@ -168,7 +168,7 @@ class CodedStudy:
         return History(u, y, zeros, places, zeros, places, choices, zeros, margins), applies
 
     def _fill(self, rows: Ints, returned: dict[str, Floats], ok: Bools) -> None:
-        """Enter these runs' outputs. One that lacks a response has failed."""
+        """Enter these runs' outputs. A run that gives some criterion no value has failed."""
         statement, missing = self.problem.study.statement, np.full(len(rows), np.nan)
         codes = {name: column[rows] for name, column in self._codes.items()}
         outputs = (

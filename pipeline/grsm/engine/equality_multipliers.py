@@ -1,7 +1,7 @@
 """What moving an equality is worth, where the study holds runs that lie off it.
 
 Runs on h(x) = c cannot show that: f and f + ν·(h − c) agree in all of them. But earlier data may
-lie off it, as may the runs from before c was amended. With those, the responses are fitted again
+lie off it, as may the runs from before c was amended. With those, the criteria are fitted again
 in all the inputs, as if there were no equality.
 """
 

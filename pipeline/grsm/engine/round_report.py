@@ -28,16 +28,16 @@ def round_report(
         return {name: value for name, value in pairs if name and math.isfinite(value)}
 
     estimates, gradients = {}, {}
-    for j, response in enumerate(seen.criteria):
+    for j, criterion in enumerate(seen.criteria):
         mean = math.nan if found.means is None else float(found.means[j])
-        rate, errors = response.user_slope(np.nan_to_num(mean)), found.standard_errors
+        rate, errors = criterion.user_slope(np.nan_to_num(mean)), found.standard_errors
         if math.isfinite(mean):
-            estimates[response.output] = Estimate(
-                mean=response.in_user_units(mean),
+            estimates[criterion.output] = Estimate(
+                mean=criterion.in_user_units(mean),
                 standard_error=None if errors is None else finite(float(errors[j]) * abs(rate)),
             )
         if found.gradients is not None:
-            gradients[response.output] = by_input(found.gradients[j] * rate / slope)
+            gradients[criterion.output] = by_input(found.gradients[j] * rate / slope)
     return RoundReport(
         number=asked.number,
         phase=asked.phase,

@@ -1,1 +1,1 @@
-"""The fit: a Bayesian polynomial response surface for each response."""
+"""The fit: a Bayesian polynomial response surface for each criterion."""

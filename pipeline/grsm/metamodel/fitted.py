@@ -12,10 +12,11 @@ from scipy.special import stdtr, stdtrit
 
 from grsm.arrays import Bools, Floats, Ints, distinct_points
 from grsm.metamodel.edges import EdgeSurface
+from grsm.metamodel.hyperparameters import WarmStart
 from grsm.metamodel.misfit import FTest, Misses
 from grsm.metamodel.observations import moments
 from grsm.metamodel.outliers import possible_spikes
-from grsm.metamodel.regression import RegressionSurface, WarmStart
+from grsm.metamodel.regression import RegressionSurface
 from grsm.metamodel.surface import Surface
 
 

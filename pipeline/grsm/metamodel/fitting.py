@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from grsm.arrays import Bools, Floats, Ints
+from grsm.metamodel.hyperparameters import WarmStart
 from grsm.metamodel.irls import fit_through
 from grsm.metamodel.links import Link, links_to_try
 from grsm.metamodel.marginal_likelihood import Posterior
 from grsm.metamodel.observations import Observations, pooled
 from grsm.metamodel.outliers import does_no_harm, explained, far_above, within_reason
 from grsm.metamodel.priors import prior_for
-from grsm.metamodel.regression import RegressionSurface, WarmStart, run_residuals
+from grsm.metamodel.regression import RegressionSurface, run_residuals
 from grsm.metamodel.shared_seeds import SharedSeeds, seed_score
 from grsm.problem.space import least_runs
 from grsm.tuning.fit import FitTuning

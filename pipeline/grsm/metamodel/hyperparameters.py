@@ -14,6 +14,9 @@ from grsm.arrays import Floats
 from grsm.metamodel.basis import Block
 from grsm.metamodel.warping import Warping
 
+WarmStart = dict[str, list[float]]
+"""The hyperparameters of each fit that was tried, by its name, for the next fit to start from."""
+
 BLOCKS = int(Block.SLOPE)
 """The blocks of terms that have a variance to estimate: all but the plane."""
 

@@ -14,9 +14,9 @@ from scipy.special import stdtrit
 from grsm.arrays import Bools, Floats
 from grsm.metamodel.edges import EdgeSurface, fit_failing_region
 from grsm.metamodel.fitted import FittedEdge
+from grsm.metamodel.hyperparameters import WarmStart
 from grsm.metamodel.kinds.registry import kind_of, samples_of
 from grsm.metamodel.observations import usable_rows
-from grsm.metamodel.regression import WarmStart
 from grsm.problem.frame import Frame, inside
 from grsm.problem.history import History
 from grsm.problem.problem import Problem

@@ -33,7 +33,6 @@ from grsm.problem.space import least_runs
 from grsm.tuning.fit import FitTuning
 
 _NORMAL_MEAN_DEVIATION = float(np.sqrt(2 / np.pi))
-_QUARTILE = 0.25
 
 
 class Law(NamedTuple):
@@ -130,10 +129,17 @@ def _as_quantile(
         max(law.variance - in_the_fit, law.variance * tuning.least_shape_share)
     )
     # The density comes from a spacing of order statistics, whose relative error is 1 / √runs.
-    slope_error = float(1 / np.sqrt(2 * seeds * min(chance.share, 1 - chance.share) + 4))
+    within = 2 * seeds * min(chance.share, 1 - chance.share)
+    slope_error = float(1 / np.sqrt(within + tuning.density_prior_runs))
     offsets, scores = _knots(e[near], seeds, law, chance.share, tuning)
     return values, QuantileScale(
-        deviation * offsets, scores, float(error), slope_error, zero, tuning.density_smoothing
+        deviation * offsets,
+        scores,
+        float(error),
+        slope_error,
+        zero,
+        tuning.density_smoothing,
+        tuning.outer_knots,
     )
 
 
@@ -152,7 +158,7 @@ def _knots(
 ) -> tuple[Floats, Floats]:
     """Quantiles of e − z, and their normal scores. They pass through 0 at `share`."""
     at_limit = float(ndtri(share))
-    reach = -float(ndtri(min(tuning.tail_runs / 2 / max(seeds, 1), _QUARTILE)))
+    reach = -float(ndtri(min(tuning.tail_runs / 2 / max(seeds, 1), tuning.narrowest_knots)))
     scores = np.linspace(-reach, reach, tuning.quantile_knots)
     weight = seeds / (seeds + tuning.tail_runs)
     seen = np.quantile(residuals, ndtr(scores)) if seeds else scores

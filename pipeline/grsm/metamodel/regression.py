@@ -13,9 +13,6 @@ from grsm.metamodel.marginal_likelihood import Posterior
 from grsm.metamodel.misfit import KNOWN, FTest, Misses
 from grsm.metamodel.surface import Surface
 
-WarmStart = dict[str, list[float]]
-"""The hyperparameters of each fit that was tried, by its name, for the next fit to start from."""
-
 
 class AtPoints(NamedTuple):
     """The fit at its own points, on the latent scale."""

@@ -96,7 +96,7 @@ class Findings:
     tests: list[TestOutcome] = field(default_factory=list)
     figures: dict[str, float] = field(default_factory=dict)
     problem: Problem | None = None
-    """If it has other choices or responses than the study's own."""
+    """If it has other choices or criteria than the study's own."""
 
     @classmethod
     def of(cls, assessment: Assessment) -> Self:

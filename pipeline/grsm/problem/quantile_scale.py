@@ -25,6 +25,8 @@ class QuantileScale:
     """The y from which a logarithm may be taken."""
     smoothing: float
     """The deviations each way over which `density` is measured."""
+    outer_knots: int
+    """One in so many of the `offsets` at each end set the slope beyond it."""
 
     def share_meeting(self, y: Any) -> Any:
         """The chance that a run's margin is below 0."""
@@ -37,9 +39,9 @@ class QuantileScale:
         return float(np.exp(-(here**2) / 2) / np.sqrt(2 * np.pi) * (above - below) / (2 * half))
 
     def _score(self, d: Floats) -> Floats:
-        """Beyond the ends, the line through the outer thirds goes on."""
-        offsets, scores, third = self.offsets, self.scores, len(self.offsets) // 3
-        below = (scores[third] - scores[0]) / (offsets[third] - offsets[0])
-        above = (scores[-1] - scores[-1 - third]) / (offsets[-1] - offsets[-1 - third])
+        """The normal score at each d. Beyond the ends, a line through the outer values goes on."""
+        offsets, scores, outer = self.offsets, self.scores, len(self.offsets) // self.outer_knots
+        below = (scores[outer] - scores[0]) / (offsets[outer] - offsets[0])
+        above = (scores[-1] - scores[-1 - outer]) / (offsets[-1] - offsets[-1 - outer])
         beyond = below * np.minimum(d - offsets[0], 0) + above * np.maximum(d - offsets[-1], 0)
         return np.asarray(np.interp(d, offsets, scores) + beyond)

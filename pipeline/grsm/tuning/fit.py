@@ -293,7 +293,13 @@ class FitTuning:
     """Tuned: of a quantile's variance, that is added to the fit's for the law's shape."""
     quantile_knots: int = 13
     """Tuned: of the map from a quantile back to a chance."""
+    narrowest_knots: float = 0.25
+    """Tuned: with few runs, the knots still reach to this share of the law at each end."""
     knot_clearance: float = 0.25
     """Tuned: of their reach. Knots nearer to the limit would make the slope there noisy."""
+    outer_knots: int = 3
+    """Tuned: beyond its ends, the map follows the outermost one in so many knots."""
+    density_prior_runs: float = 4.0
+    """Tuned: added to the runs in the tail, so that the density's error is at most 50%."""
     density_smoothing: float = 0.8
     """Tuned: deviations each way. A slope between nearer quantiles is mostly their noise."""

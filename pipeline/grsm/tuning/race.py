@@ -40,6 +40,8 @@ class RaceTuning:
     """Tuned: with less than this share of the budget left, only the leader goes on."""
     most_rivals: int = 8
     """Tuned: that get runs in one round, once the leader's own search has stopped."""
+    lagging_leader: float = 0.5
+    """Tuned: the leader runs beside them while its error is above this share of theirs."""
     least_replications: int = 4
     """Tuned: of one choice in a round, where only choices vary."""
 

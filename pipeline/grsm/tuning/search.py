@@ -15,6 +15,8 @@ class SearchTuning:
     """Tuned: so few values may be codes in no true order, and cost little to try."""
     try_few_values: bool = True
     """Rule: each value of such an input is run in the search."""
+    untried_runs: int = 2
+    """Tuned: the runs of each such value, so that one run's luck does not decide."""
 
     # The trust region and its ratio test.
     first_radius: float = 0.3
@@ -185,6 +187,8 @@ class SearchTuning:
     # The design.
     first_width: float = 0.15
     """Tuned: the half-width of the first design."""
+    retry_widening: float = 2.0
+    """Tuned: its factor for another first design, after every run has failed."""
     spare_widths: tuple[float, ...] = (0.0, 0.5, 1.0)
     """Derived: three levels, so that runs beyond a first two-level design show curvature."""
     spare_width_chances: tuple[float, ...] = (0.2, 0.3, 0.5)
@@ -193,6 +197,8 @@ class SearchTuning:
     """Tuned: of a design's runs, at its centre, so that they can overrule the fit."""
     centre_share_with_seeds: float = 0.15
     """Tuned: the same where seeds matter, since the centre's runs share none."""
+    exact_centre_runs: int = 2
+    """Derived: without noise, a run and one repeat are all that the centre needs."""
     design_candidates: int = 160
     """Tuned: two-level rows to pick from. More cost time, and gain little."""
     held_shares: tuple[float, ...] = (0.0, 0.3, 0.6)

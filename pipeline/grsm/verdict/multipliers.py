@@ -15,12 +15,12 @@ def kkt_fields(fit: FitAtPoint) -> Kkt:
     """The intervals come from the draws. A limit that is only passed or failed has no rate."""
     metamodel, optima, units = fit.metamodel, fit.optima, fit.metamodel.units(fit.point)
     problem, outputs = metamodel.problem, len(metamodel.limits)
-    labels = dict(enumerate(response.label for response in problem.criteria[1:]))
+    labels = dict(enumerate(criterion.label for criterion in problem.criteria[1:]))
     labels |= dict(enumerate(problem.space.labels, outputs))
     binding = [index for index in fit.binding.tolist() if index in labels]
     per_unit = units[0] / np.append(units[1:], np.ones(len(problem.space.labels)))
-    for j, response in enumerate(problem.criteria[1:]):
-        per_unit[j] /= abs(response.user_slope(0.0) * response.factor)  # 1, but for a quantile
+    for j, criterion in enumerate(problem.criteria[1:]):
+        per_unit[j] /= abs(criterion.user_slope(0.0) * criterion.factor)  # 1, but for a quantile
     solved = np.isfinite(optima.gains)
     multipliers = {}
     # With nothing feasible nearby, a limit has no multiplier.

@@ -53,7 +53,9 @@ def poll_design(fit: FitAtPoint) -> Poll:
     others = space.each_of_few_values(centre) - centre
     covered = np.maximum(_BEYOND_A_STEP * steps[:k, 0], _distances(tuning)[0])
     others = others[np.any(np.abs(others) > covered, axis=1)]
-    needed = np.vstack([needed, np.tile(others, (max(repeats, 2), 1))])
+    needed = np.vstack(
+        [needed, np.tile(others, (max(repeats, metamodel.tuning.search.untried_runs), 1))]
+    )
 
     normals = np.vstack([metamodel.gradients(centre)[1:], space.excess_gradients(centre)])
     normals = normals[optima.multipliers[0] > 0]

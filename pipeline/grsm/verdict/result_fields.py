@@ -64,10 +64,10 @@ def intervals_at(assessment: Assessment, index: int | None) -> dict[str, Interva
     estimates = assessment.estimates
     ends = np.array([estimates.means[index], estimates.lows[index], estimates.highs[index]]).T
     return {
-        response.output: Interval.spanning(
-            *np.where(np.isinf(row), row, response.in_user_units(row)).tolist()
+        criterion.output: Interval.spanning(
+            *np.where(np.isinf(row), row, criterion.in_user_units(row)).tolist()
         )
-        for response, row in zip(assessment.problem.criteria, ends, strict=True)
+        for criterion, row in zip(assessment.problem.criteria, ends, strict=True)
     }
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from grsm.arrays import Bools, Floats, distinct_points
 from grsm.metamodel.fitted import FittedCriterion, PointEstimates
 from grsm.metamodel.fitting import Fitted, Noise, fit_surface
+from grsm.metamodel.hyperparameters import WarmStart
 from grsm.metamodel.observations import moments
-from grsm.metamodel.regression import WarmStart
 from grsm.problem.criteria import Criterion
 from grsm.problem.history import History
 from grsm.problem.problem import Problem

@@ -12,9 +12,9 @@ from scipy.special import bdtr, bdtrc, betaincinv
 from grsm.arrays import Floats
 from grsm.metamodel.fitted import FittedMeans, PointEstimates
 from grsm.metamodel.fitting import Noise
+from grsm.metamodel.hyperparameters import WarmStart
 from grsm.metamodel.kinds.base import OutputKind, Sample
 from grsm.metamodel.misfit import Misses
-from grsm.metamodel.regression import WarmStart
 from grsm.metamodel.surface import Surface
 from grsm.problem.criteria import Criterion
 

@@ -8,8 +8,8 @@ import numpy as np
 from grsm.arrays import Floats
 from grsm.metamodel.fitted import FittedValues, PointEstimates
 from grsm.metamodel.fitting import Noise
+from grsm.metamodel.hyperparameters import WarmStart
 from grsm.metamodel.kinds.base import OutputKind, Sample
-from grsm.metamodel.regression import WarmStart
 
 _ROUNDING = 1e-12
 

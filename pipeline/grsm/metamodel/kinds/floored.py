@@ -14,8 +14,8 @@ from grsm.arrays import Floats
 from grsm.metamodel.edges import fit_floor
 from grsm.metamodel.fitted import FittedCriterion, FittedEdge, FittedValues, PointEstimates
 from grsm.metamodel.fitting import Noise
+from grsm.metamodel.hyperparameters import WarmStart
 from grsm.metamodel.kinds.base import OutputKind, Sample
-from grsm.metamodel.regression import WarmStart
 from grsm.problem.criteria import Criterion
 
 _FAR_INSIDE = 1e9  # the latent limit of an output that meets it all over the window

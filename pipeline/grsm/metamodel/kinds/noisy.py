@@ -14,9 +14,9 @@ from scipy.special import stdtr, stdtrit
 from grsm.arrays import Bools, Floats
 from grsm.metamodel.fitted import FittedMeans, PointEstimates
 from grsm.metamodel.fitting import Noise
+from grsm.metamodel.hyperparameters import WarmStart
 from grsm.metamodel.kinds.base import OutputKind, Sample
 from grsm.metamodel.outliers import has_spikes
-from grsm.metamodel.regression import WarmStart
 
 
 @dataclass(frozen=True)

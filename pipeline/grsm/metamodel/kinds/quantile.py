@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Self
 
 from grsm.arrays import Floats
+from grsm.metamodel.hyperparameters import WarmStart
 from grsm.metamodel.kinds.base import Sample
 from grsm.metamodel.kinds.noisy import FittedNoisy, Noisy
-from grsm.metamodel.regression import WarmStart
 from grsm.problem.criteria import ChanceAsQuantile, Criterion
 from grsm.problem.quantile_scale import QuantileScale
 

@@ -76,8 +76,8 @@ def sequential_design(
     sizes, matter = blocks_to_try(metamodel), seeds_matter(metamodel)
     share = tuning.centre_share_with_seeds if matter else tuning.centre_share
     at_centre = int(share * picks + rng.random())
-    if not metamodel.noise(centre).any():  # without noise, one repeat is enough
-        at_centre = min(at_centre, 2)
+    if not metamodel.noise(centre).any():
+        at_centre = min(at_centre, tuning.exact_centre_runs)
     forced, count = np.zeros(at_centre, dtype=int), picks - at_centre
     sizes = sorted({max(min(size, count), 1) for size in sizes})
     tried = {

@@ -64,9 +64,12 @@ class Adaptive(Method[AdaptiveState]):
     def retry(
         self, history: History, context: RoundContext, rng: np.random.Generator
     ) -> Plan[AdaptiveState]:
-        """Twice as wide, and every other run anywhere in the box: the start may be at fault."""
+        """Wider, and with every other run anywhere in the box: the start may be at fault."""
         start, runs = self.problem.space.start, self._first_size(context) + 2
-        state, width = self._first_state(start), 2 * self._tuning.first_width
+        state, width = (
+            self._first_state(start),
+            self._tuning.retry_widening * self._tuning.first_width,
+        )
         u = first_design_in(state.frame, self.problem, start, runs, rng, width).u[1:-1]
         u[1::2] = rng.random(u[1::2].shape)
         return Plan("first design", u, state)

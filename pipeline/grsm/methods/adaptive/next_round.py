@@ -153,7 +153,7 @@ class NextRound:
         return Design(np.vstack([combined, single]))
 
     def _untried(self) -> Floats:
-        """Two runs beside the centre for each value of an input with few, which no run has had."""
+        """Runs beside the centre for each value of an input with few, which no run has had."""
         centre = self._centre_in_box
         points = self.problem.space.each_of_few_values(centre)
         runs = np.vstack([self.history.u, self.context.pending.u])
@@ -161,9 +161,8 @@ class NextRound:
         is_new = [
             np.all(np.abs(runs[:, i] - p[i]) > SAME) for p, i in zip(points, changed, strict=True)
         ]
-        return np.repeat(
-            points[is_new], 2 if any(is_new) and self._tuning.try_few_values else 0, axis=0
-        )
+        wanted = any(is_new) and self._tuning.try_few_values
+        return np.repeat(points[is_new], self._tuning.untried_runs * wanted, axis=0)
 
     def _lucky_answer(self, candidate: Floats) -> Floats | None:
         """The answer so far, if it beats `candidate`. More runs will tell whether that was luck."""

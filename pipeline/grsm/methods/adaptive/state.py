@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from grsm.metamodel.regression import WarmStart
+from grsm.metamodel.hyperparameters import WarmStart
 from grsm.methods.adaptive.trust_region import Prediction
 from grsm.methods.base import State
 from grsm.problem.frame import Frame

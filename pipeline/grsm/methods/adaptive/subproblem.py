@@ -1,6 +1,6 @@
 """The trust-region subproblem: the best point of the fits, allowing for their uncertainty.
 
-With μⱼ and sⱼ the fitted mean and standard error of response j, and zⱼ its margin:
+With μⱼ and sⱼ the fitted mean and standard error of criterion j, and zⱼ its margin:
 
     minimise μ₀(u) + z₀s₀(u)   subject to   μⱼ(u) + zⱼsⱼ(u) ≤ limitⱼ,  |u − centre|∞ ≤ radius.
 """
@@ -22,7 +22,7 @@ _SLACK = 1e-7  # kept from each limit, so that the solver's error cannot break i
 class Subproblem:
     """Minimise the objective's bound subject to the constraints' bounds, near the centre.
 
-    A response's bound is its mean plus `margins[j]` standard errors. Where no point meets the
+    A criterion's bound is its mean plus `margins[j]` standard errors. Where no point meets the
     constraints, the best is the one that breaks them least.
     """
 

@@ -20,7 +20,7 @@ from grsm.tuning.search import SearchTuning
 
 
 class Prediction(BaseModel):
-    """What the fits expected of a step when it was taken, in the responses' own units."""
+    """What the fits expected of a step when it was taken, in the criteria's own units."""
 
     model_config = ConfigDict(
         frozen=True, extra="forbid", validate_by_name=True, serialize_by_alias=True
@@ -73,12 +73,12 @@ class Prediction(BaseModel):
         weights = np.append(1, np.array(self.penalties) / tuning.search.merit_penalty)
         return float(weights @ (np.abs(misses.values) * contradicted))
 
-    def gain(self, responses: Floats | list[float]) -> float:
-        """By how much `responses` improve on the merit at the origin."""
-        return self._merit(self.before) - self._merit(responses)
+    def gain(self, values: Floats | list[float]) -> float:
+        """By how much these `values` improve on the merit at the origin."""
+        return self._merit(self.before) - self._merit(values)
 
-    def _merit(self, responses: Floats | list[float]) -> float:
-        return float(responses[0] + np.array(self.penalties) @ np.maximum(responses[1:], 0))
+    def _merit(self, values: Floats | list[float]) -> float:
+        return float(values[0] + np.array(self.penalties) @ np.maximum(values[1:], 0))
 
 
 def check_step(

@@ -108,4 +108,4 @@ def _lags(leader: LocalSearch, rivals: list[LocalSearch], tuning: RaceTuning) ->
     errors = [rival.standing.error for rival in rivals if rival.standing]
     if leader.is_hopeless or not (leader.standing and errors):
         return False
-    return 2 * leader.standing.error > min(errors)
+    return leader.standing.error > tuning.lagging_leader * min(errors)

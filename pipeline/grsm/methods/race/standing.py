@@ -1,4 +1,4 @@
-"""Where a search stands, and whether it is ruled out. Values are in the responses' units."""
+"""Where a search stands, and whether it is ruled out. Values are in the criteria's units."""
 
 import math
 from typing import Any, Self

@@ -89,11 +89,11 @@ class Fits:
         return np.clip(self.window.to_window(np.atleast_2d(u)), 0, 1)
 
     def excess(self, j: int, u: Floats) -> Floats:
-        """A fitted value that is above 0 where response `j` breaks its limit."""
+        """A fitted value that is above 0 where criterion `j` breaks its limit."""
         return self._fitted(j).surface.predict(self._in_window(u))[0]
 
     def _place(self, output: str) -> int:
-        return [response.output for response in self.problem.criteria].index(output)
+        return [criterion.output for criterion in self.problem.criteria].index(output)
 
     def predict(self, output: str, u: Floats) -> tuple[Floats, Floats]:
         """The fitted mean and its standard error at (n, k) points."""

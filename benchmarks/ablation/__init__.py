@@ -1,0 +1,1 @@
+"""What each rule and each tuned number is worth, from paired studies on a fixed panel."""

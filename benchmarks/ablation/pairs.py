@@ -1,0 +1,46 @@
+"""The same studies with and without a change of the tuning, and their paired differences."""
+
+import numpy as np
+
+from benchmarks.compare import FLOOR
+
+HEADER = [
+    "change", "problems", "studies run again", "regret", "false verdicts", "intervals covered",
+    "gap covered", "`optimal`",
+]  # fmt: skip
+_SHARES = ("false", "intervals", "gaps", "optimal")
+
+
+def changed(baseline, changes, run):
+    """The `baseline`'s rows under the `changes`. A study that read none of them keeps its row."""
+    affected = [i for i, row in enumerate(baseline) if not changes.keys().isdisjoint(row["read"])]
+    cases = [{key: baseline[i][key] for key in ("group", "name", "seed")} for i in affected]
+    again = dict(zip(affected, run([case | {"changes": changes} for case in cases]), strict=True))
+    return [again.get(i, row) for i, row in enumerate(baseline)]
+
+
+def paired(before, after):
+    """The mean difference and its standard error, over the studies that have both values."""
+    changes = [b - a for a, b in zip(before, after, strict=True) if None not in (a, b)]
+    if len(changes) < 2:
+        return None
+    return float(np.mean(changes)), float(np.std(changes, ddof=1) / np.sqrt(len(changes)))
+
+
+def summary(label, problems, pairs):
+    """A row under `HEADER`. Regret changes by a share of its geometric mean, the rest by points."""
+
+    def cell(value_of, shown):
+        found = paired(*([value_of(row) for row in rows] for rows in zip(*pairs, strict=True)))
+        return "–" if found is None else shown(*found)
+
+    regret = cell(
+        lambda row: np.log(max(row["regret"], FLOOR)),
+        lambda mean, error: f"{np.expm1(mean):+.0%} ± {np.exp(mean) * error:.0%}",
+    )
+    shares = [
+        cell(lambda row, name=name: row[name], lambda m, e: f"{100 * m:+.1f} ± {100 * e:.1f}")
+        for name in _SHARES
+    ]
+    again = sum(after is not before for before, after in pairs)
+    return [label, problems, f"{again}/{len(pairs)}", regret, *shares]

@@ -1,0 +1,64 @@
+"""The verdict, its reason, the advice and the stop all follow from one list of checks."""
+
+import numpy as np
+import pytest
+
+import grsm
+from grsm.verdict import assessment
+from grsm.verdict.checks.base import Objection
+from tests.problem_t import drive, settings, solve
+
+EASY = {"budget": 150, "tolerance": 1}
+
+
+def with_checks(monkeypatch, *checks):
+    monkeypatch.setattr(assessment, "CHECKS", (*assessment.CHECKS, *checks))
+
+
+@pytest.fixture(scope="module")
+def unopposed():
+    result = solve(**EASY)
+    assert (result.verdict, result.reason, result.budget_needed) == ("optimal", None, None)
+    return result
+
+
+def test_an_objection_keeps_the_search_going_and_gives_the_reason_and_the_advice(
+    unopposed, monkeypatch
+):
+    with_checks(monkeypatch, lambda _: Objection("feasible", "It is too early.", budget=4321))
+    result = solve(**EASY)
+    assert unopposed.runs < result.runs == result.budget
+    assert (result.verdict, result.reason) == ("feasible", "It is too early.")
+    assert result.budget_needed == 4321 and result.reason in " ".join(str(result).split())
+
+
+def test_the_worst_objection_decides_wherever_it_stands(monkeypatch):
+    with_checks(
+        monkeypatch,
+        lambda _: Objection("feasible", "Mild.", budget=999),
+        lambda _: Objection("unconfirmed", lambda wording: f"Grave for {wording.label('load')}."),
+    )
+    result = solve(budget=30, outputs={"load": {"label": "the load"}})
+    assert (result.verdict, result.reason) == ("unconfirmed", "Grave for the load.")
+    assert result.budget_needed is None
+
+
+def test_a_final_objection_lets_the_search_stop(unopposed, monkeypatch):
+    with_checks(monkeypatch, lambda _: Objection("feasible", "Never.", final=True))
+    result = solve(**EASY)
+    assert (result.runs, result.verdict, result.stop_reason) == (
+        unopposed.runs,
+        "feasible",
+        "stalled",
+    )
+
+
+def test_the_runs_that_a_check_asks_for_are_made_before_the_search_stops(unopposed, monkeypatch):
+    def twelve_runs(evidence):
+        lacking = 12 - evidence.estimates.counts[evidence.index]
+        repeats = np.tile(evidence.point, (max(lacking, 0), 1))
+        return Objection("optimal", "Too few.", repeats=repeats) if lacking > 0 else None
+
+    with_checks(monkeypatch, twelve_runs)
+    result = drive(grsm.Optimizer(grsm.Study.from_dict(settings(**EASY))))
+    assert result.verdict == "optimal" and unopposed.runs_at_answer < 12 <= result.runs_at_answer
