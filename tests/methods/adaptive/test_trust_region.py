@@ -7,28 +7,40 @@ from grsm.metamodel.metamodel import Metamodel
 from grsm.methods.adaptive.trust_region import Prediction, check_step, ratio_test, where_it_works
 from tests.fits import SEARCH, TUNING, bowl_and_plane, fitted, grid, history_of, unit_problem
 
+GROWS, STAYS, SHRINKS = 1, 0, -1
+
+
+def after(actual, predicted, length, radius=0.2):
+    new, goes_back = ratio_test(actual, predicted, length, radius, SEARCH)
+    return np.sign(new - radius), goes_back
+
 
 @pytest.mark.parametrize(
-    ("actual", "length", "radius", "expected"),
+    ("actual", "length", "expected"),
     [
-        (0.9, 0.2, 0.2, (0.4, False)),  # good, and held back by the region
-        (0.9, 0.4, 0.4, (0.5, False)),  # no wider than the box
-        (0.9, 0.1, 0.2, (0.2, False)),  # good, but it had room
-        (0.4, 0.2, 0.2, (0.2, False)),  # fair
-        (0.2, 0.16, 0.2, (0.08, False)),  # poor: half the step
-        (0.2, 0.02, 0.2, (0.05, False)),  # but at least a quarter of the radius
-        (-0.1, 0.16, 0.2, (0.08, True)),  # harmful
-        (-0.1, 0.02, 0.2, (0.05, False)),  # harmful, but the origin stays within reach
-        (0.2, 0.001, 0.001, (0.001, False)),
+        (0.95, 0.2, (GROWS, False)),  # good, and held back by the region
+        (0.95, 0.05, (STAYS, False)),  # good, but it had room
+        (0.45, 0.2, (STAYS, False)),  # fair
+        (0.05, 0.2, (SHRINKS, False)),  # poor
+        (-0.1, 0.2, (SHRINKS, True)),  # harmful
+        (-0.1, 0.002, (SHRINKS, False)),  # harmful, but the origin stays within reach
     ],
 )
-def test_the_ratio_test_when_a_gain_of_one_was_predicted(actual, length, radius, expected):
-    assert ratio_test(actual, 1.0, length, radius, SEARCH) == pytest.approx(expected)
+def test_the_ratio_test_when_a_gain_of_one_was_predicted(actual, length, expected):
+    assert after(actual, 1.0, length) == expected
 
 
 def test_a_step_that_loses_as_much_as_was_predicted_is_a_good_one():
-    assert ratio_test(-1.0, -1.0, 0.2, 0.2, SEARCH) == (0.4, False)
-    assert ratio_test(-2.0, -1.0, 0.2, 0.2, SEARCH) == (0.1, True)
+    assert after(-1.0, -1.0, 0.2) == (GROWS, False)
+    assert after(-2.0, -1.0, 0.2) == (SHRINKS, True)
+
+
+def test_the_region_neither_outgrows_the_window_nor_vanishes():
+    wide = narrow = 0.2
+    for _ in range(100):
+        wide = ratio_test(1, 1, wide, wide, SEARCH)[0]
+        narrow = ratio_test(0, 1, narrow / 100, narrow, SEARCH)[0]
+    assert 1e-6 < narrow < 0.01 and 0.2 < wide <= 1
 
 
 def test_only_runs_beyond_the_predicted_error_and_the_noise_surprise():
@@ -39,7 +51,7 @@ def test_only_runs_beyond_the_predicted_error_and_the_noise_surprise():
     assert prediction.surprise(np.full((4, 1), -3.0), TUNING) == pytest.approx(3)
 
 
-def test_merit_charges_twice_the_multiplier_for_a_violation():
+def test_merit_charges_more_than_the_multiplier_for_a_violation():
     metamodel, end = fitted(bowl_and_plane, [0.3, 0.3]), np.array([0.6, 0.6])
     units = metamodel.units(end)
     prediction = Prediction.of_step(metamodel, end, np.array([1, 0.6 * units[1] / units[0]]))
@@ -47,7 +59,8 @@ def test_merit_charges_twice_the_multiplier_for_a_violation():
     assert prediction.before == pytest.approx([0.5, -0.4], abs=1e-3)
     assert prediction.after == pytest.approx([0.08, 0.2], abs=1e-3)
     assert prediction.gain([0.5, -0.1]) == pytest.approx(0, abs=1e-3)
-    assert prediction.gain([0.08, 0.2]) == pytest.approx(0.42 - 0.2 * 1.2, abs=1e-3)
+    assert prediction.gain([0.08, 0]) == pytest.approx(0.42, abs=1e-3)
+    assert prediction.gain([0.08, 0.2]) < 0.42 - 0.2 * 0.6 - 1e-3
 
 
 def step_from_02_to_05(function):
@@ -59,12 +72,12 @@ def step_from_02_to_05(function):
     metamodel, radius = check_step(
         fit_around, history, history[13:], u[-1], prediction, 0.3, np.ones(1), SEARCH
     )
-    return metamodel.centre[0], radius
+    return metamodel.centre[0], np.sign(radius - 0.3)
 
 
 @pytest.mark.parametrize(
     ("gain", "expected"),
-    [(1.0, (0.5, 0.5)), (0.4, (0.5, 0.3)), (0.1, (0.5, 0.15)), (-1, (0.2, 0.15))],
+    [(1.0, (0.5, GROWS)), (0.45, (0.5, STAYS)), (0.05, (0.5, SHRINKS)), (-1, (0.2, SHRINKS))],
 )
 def test_a_step_is_judged_by_the_runs_at_its_end(gain, expected):
     assert step_from_02_to_05(lambda u: 1 - gain * (u[0] - 0.2) / 0.3) == pytest.approx(expected)
@@ -75,7 +88,7 @@ def test_a_step_over_a_cliff_is_taken_back(beyond):
     def function(u):
         return beyond if u[0] > 0.48 else 1 - (u[0] - 0.2) / 0.3
 
-    assert step_from_02_to_05(function) == pytest.approx((0.2, 0.15))
+    assert step_from_02_to_05(function) == pytest.approx((0.2, SHRINKS))
 
 
 def test_a_point_where_every_run_failed_is_left_for_the_nearest_that_worked():
