@@ -57,7 +57,7 @@ class Criterion:
 
     @property
     def zero(self) -> float | None:
-        """The y from which a logarithm may be taken."""
+        """The origin of a log link: the y at which the output is 0."""
         return -self.limit
 
     def values(self, outputs: Mapping[str, Floats]) -> Floats:
@@ -67,6 +67,7 @@ class Criterion:
         return np.clip(np.where(np.abs(y) <= _ROUNDING * abs(self.limit), 0, y), -HUGE, HUGE)
 
     def in_user_units(self, y: Y) -> Y:
+        """The output's value that corresponds to `y`."""
         return (y + self.limit) / self.factor
 
     def user_slope(self, y: float) -> float:
@@ -93,6 +94,7 @@ class Chance(Criterion):
     """The margin of an output of 0, if the margin is one output's distance from a number."""
 
     def as_quantile(self, scale: QuantileScale) -> "ChanceAsQuantile":
+        """The same limit, stated on a quantile of the margin."""
         own = self.label, self.output, self.factor, self.limit, self.exact, self.strict
         return ChanceAsQuantile(*own, scale=scale)
 

@@ -31,7 +31,7 @@ class Frame:
 
     @classmethod
     def around(cls, point: Floats, widths: Floats) -> Self:
-        """Centred on `point`, as far as the box allows."""
+        """A window of these `widths`, centred on `point` as far as the box allows."""
         widths = np.minimum(widths, 1.0)
         return cls(np.clip(point - widths / 2, 0, 1 - widths), widths)
 
@@ -49,7 +49,7 @@ class Frame:
         return self.low + self.widths
 
     def is_sized_like(self, other: "Frame", within: float) -> bool:
-        """Whether no width differs from the `other`'s by more than that share."""
+        """Whether no width differs from the `other`'s by more than the share `within`."""
         return bool(np.allclose(self.widths, other.widths, rtol=within, atol=0))
 
     def to_window(self, u: Floats) -> Floats:

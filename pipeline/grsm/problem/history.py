@@ -34,9 +34,9 @@ class History:
     places: Ints = field(default_factory=_not_given)
     """Each run's place among all that were asked, earlier data included."""
     choices: Ints = field(default_factory=_not_given)
-    """The number of its combination of choices."""
+    """The number of each run's combination of choices."""
     searches: Ints = field(default_factory=_not_given)
-    """In a race, the number of the search that asked for it; else 0."""
+    """In a race, the number of the search that asked for each run; else 0."""
     margins: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     """(n, m): for each of `Problem.chances`, by how much the run missed that event."""
 

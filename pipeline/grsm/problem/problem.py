@@ -44,12 +44,13 @@ class Problem:
         return (1 - self.tuning.verdict.feasibility_share) * self.alpha
 
     def choosing(self, choice: int) -> Self:
-        """With that combination of the inputs' choices."""
+        """A copy of the problem, with the combination of choices numbered `choice`."""
         problem = copy.copy(self)
         problem.space = self.space.choosing(choice)
         return problem
 
     def in_frame(self, frame: Frame) -> Self:
+        """A copy of the problem, coded so that the `frame`'s window is the unit cube."""
         problem = copy.copy(self)
         problem.space = self.space.in_frame(frame)
         return problem
@@ -61,7 +62,7 @@ class Problem:
     def margins(
         self, columns: Mapping[str, Floats], returned: Collection[str], count: int
     ) -> Floats:
-        """(n, m): each of the `chances`' margin, from the runs' outputs and inputs.
+        """(n, m): the margin of each of the `chances`, from the runs' outputs and inputs.
 
         It is NaN where an operand is missing, or the model has `returned` the chance itself.
         """

@@ -11,22 +11,25 @@ from grsm.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class QuantileScale:
-    """Where the quantile is y, a run's margin is y + d, and the runs have shown the law of d."""
+    """The map from a fitted quantile y of an event's margin to the chance of the event.
+
+    Where the quantile is y, a run's margin is y + d, and the runs have shown the law of d.
+    """
 
     offsets: Floats
     """Some values of d, in rising order."""
     scores: Floats
-    """The normal score of the chance that d is below each."""
+    """The normal score of the chance that d is below each of the `offsets`."""
     level_error: float
     """The standard error that the quantile has from the law's shape, beside that of its fit."""
     density_error: float
     """The standard error of the logarithm of `density` at the limit."""
     zero: float | None
-    """The y from which a logarithm may be taken."""
+    """The origin of a log link: the y from which a logarithm may be taken."""
     smoothing: float
-    """The deviations each way over which `density` is measured."""
+    """The half-width, in standard deviations, over which `density` is measured."""
     outer_knots: int
-    """One in so many of the `offsets` at each end set the slope beyond it."""
+    """The slope beyond each end is that of the outermost 1 / `outer_knots` of the `offsets`."""
 
     def share_meeting(self, y: Any) -> Any:
         """The chance that a run's margin is below 0."""

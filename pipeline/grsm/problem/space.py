@@ -53,14 +53,15 @@ class Space:
         self._span = self._scaled(self.high) - self._origin
         self._whole: Space | None = None
         self.frame = Frame.whole(self.k)
-        """Its window is the part of the box that the unit cube stands for."""
+        """The frame of the window that this space's unit cube stands for."""
 
         start, choice = self.domain.start(self.decode(np.full(self.k, 0.5)))
         self.start: Floats = self.repair(self.encode(np.clip(start, self.low, self.high)))
         self.choice = choice
-        """The combination of choices that its points have; at first, the start's."""
+        """The combination of choices that this space's points have; at first, the start's."""
 
     def choosing(self, choice: int) -> "Space":
+        """A copy of the space, with the combination of choices numbered `choice`."""
         space = copy.copy(self)
         space.choice = choice
         return space
@@ -85,7 +86,7 @@ class Space:
         return (self._scaled(x) - self._origin) / self._span
 
     def decode(self, u: Floats) -> Floats:
-        """The user's units, with nothing rounded or clipped."""
+        """Coded points in the user's units, with nothing rounded or clipped."""
         x = self._origin + u * self._span
         x[..., self.log] = np.exp(x[..., self.log])
         return x
@@ -155,7 +156,7 @@ class Space:
         return self.encode(x[self.region.allows(x)])
 
     def repair(self, u: Floats) -> Floats:
-        """`settings`, in coded units."""
+        """The nearest points that may be simulated, in coded units."""
         return self.encode(self.settings(u))
 
     def excess(self, u: Floats) -> Floats:
@@ -182,14 +183,15 @@ class Space:
         return self.domain.settings(x, self.choice)
 
     def unnamed(self, x: Mapping[str, Any]) -> Floats:
+        """The free inputs of the named settings `x`, as a point in the user's units."""
         return self.domain.points(self.domain.codes_of(x)).ravel()
 
     def point_of(self, x: Mapping[str, Any]) -> Floats:
-        """In coded units. Settings from before a change of the ranges are moved into them."""
+        """The coded point of the settings `x`, clipped in case the ranges have changed since."""
         return self.encode(np.clip(self.unnamed(x), self.low, self.high))
 
     def choice_of(self, x: Mapping[str, Any]) -> int:
-        """The space's own, if a choice of these settings is no longer on offer."""
+        """The combination of choices in `x`; the space's own, if one is no longer on offer."""
         choice = int(self.domain.combination(self.domain.codes_of(x))[0])
         return self.choice if choice < 0 else choice
 
@@ -197,13 +199,16 @@ class Space:
         return np.where(self.discrete, np.round(self.grid.places(x)), x)
 
     def _projected(self, x: Floats) -> Floats:
-        """A projection that ends too near a limit to be rounded is made again, from beyond it."""
+        """The points projected onto the input constraints.
+
+        A projection that ends too near a limit to be rounded is made again, from beyond it.
+        """
         for _ in range(2 if len(self.region) else 0):
             x = self._tidied(self.region.projected(self._rounded(x)))
         return x
 
     def _tidied(self, x: Floats) -> Floats:
-        """Rounded, unless that breaks an input constraint."""
+        """The points rounded, except where that would break an input constraint."""
         rounded = self._rounded(x)
         return np.where(self.region.allows(rounded)[:, None], rounded, x)
 
@@ -213,7 +218,7 @@ class Space:
         return scaled
 
     def _rounded(self, x: Floats) -> Floats:
-        """On the grid where asked for, and elsewhere no trace of the coding's rounding error."""
+        """The points with discrete inputs on their grid, and the rest rid of coding error."""
         size = np.where(self.log, np.maximum(x, self.low), self.high - self.low)
         digits = 13 - np.floor(np.log10(size))
         with np.errstate(over="ignore", invalid="ignore"):
