@@ -44,7 +44,7 @@ class Basis:
     factors: Ints
     """(p, 6): each term's factors as input numbers, padded with k, which stands for 1."""
     exponents: Floats
-    """(p, k)."""
+    """(p, k): the power of each input in each term."""
     blocks: Ints
     remainder_order: int
     """The order of the remainder: what the terms leave out grows as distance to this power."""
@@ -53,7 +53,7 @@ class Basis:
         return len(self.factors)
 
     def evaluate(self, t: Floats) -> Floats:
-        """(n, p) from (n, k)."""
+        """(n, p): the terms' values at (n, k) warped points."""
         padded = np.vstack([t.T, np.ones(len(t))])
         values: Floats = padded[self.factors[:, 0]]
         for slot in range(1, len(PURE)):
@@ -70,7 +70,7 @@ class Basis:
 
 @cache
 def basis_for(k: int, most_inputs: tuple[int, ...]) -> Basis:
-    """`most_inputs` are the most for which there are mixed terms of order 2, 3 and so on."""
+    """The basis in k inputs. `most_inputs` caps k for mixed terms of order 2, 3 and so on."""
     affordable = dict(enumerate(most_inputs, 2))
     factors: list[tuple[int, ...]] = []
     blocks: list[Block] = []
@@ -106,5 +106,5 @@ def hessians(basis: Basis, warping: Warping, u: Floats) -> Floats:
 
 
 def _off_zero(t: Floats) -> Floats:
-    """Lets a term be differentiated by dividing it by one of its factors."""
+    """`t` kept off 0, so that a term can be differentiated by dividing it by a factor."""
     return np.where(np.abs(t) < 1e-30, 1e-30, t)

@@ -27,6 +27,8 @@ class _Solved(NamedTuple):
 
 
 class Covariance:
+    """V, factorised block by block as LLᵀ."""
+
     def __init__(
         self,
         total: Floats,
@@ -68,11 +70,11 @@ class Covariance:
         return result[:-1]
 
     def solve(self, vector: Floats) -> Floats:
-        """V⁻¹ times it."""
+        """V⁻¹ · `vector`."""
         return self.whiten(self.whiten(vector[:, None]), transposed=True)[:, 0]
 
     def products(self, vector: Floats, noise_design: Floats) -> Floats:
-        """(n, 3 + q): ∂V · `vector`, off the diagonal, for `seed` and then for `noise`.
+        """(n, 3 + q): ∂V · `vector`, off the diagonal, for θ's `seed` and then its `noise`.
 
         `noise_design` (n, q) is the derivative of each point's log sampling variance.
         """
@@ -88,7 +90,7 @@ class Covariance:
         return result[:-1]
 
     def traces(self, absorbed: Floats, noise_design: Floats) -> Floats:
-        """tr(P ∂V) for the same, where P = V⁻¹ − `absorbed` · `absorbed`ᵀ."""
+        """tr(P ∂V) for the ∂V of `products`, where P = V⁻¹ − `absorbed` · `absorbed`ᵀ."""
         result = np.zeros(3 + noise_design.shape[1])
         if not self._blocks:
             return result

@@ -29,7 +29,10 @@ _DISTANCE = Link(LinkKind.PLAIN, 0.0, 1.0)
 
 
 class EdgeSurface(Surface):
-    """Its latent value is at most 0 inside. With `measured`, its link gives the output beyond."""
+    """A surface whose latent value is 0 on a region's edge, and negative inside.
+
+    With a `measured` fit of the runs beyond the edge, its link gives the output there.
+    """
 
     degrees_of_freedom = 1e6
 
@@ -143,7 +146,7 @@ def _sides(u: Floats, inside: Floats, outside: Floats, tuning: FitTuning) -> _Si
 
 
 def _from_sides(sides: _Sides, centre: Floats, tuning: FitTuning) -> tuple[EdgeSurface, float]:
-    """The best of a flat, a bent and an irregular edge, and its score."""
+    """The best of a flat, a bent and an irregular edge, and its log evidence."""
     k = len(centre)
     slopes = np.full(k, 1 / k)
     fits = [_quadratic(sides, centre, slopes, shape, tuning) for shape in tuning.edge_shapes]

@@ -21,7 +21,7 @@ from grsm.metamodel.surface import Surface
 
 
 class PointEstimates(NamedTuple):
-    """One criterion at each of n points, in its own units. What is not known is infinite."""
+    """One criterion's estimates at n points, in its own units. What is not known is infinite."""
 
     means: Floats
     errors: Floats
@@ -42,14 +42,17 @@ class Sharpened(NamedTuple):
 
 @dataclass(frozen=True)
 class FittedCriterion:
-    """The defaults are those of a fit that guides the search, but makes no claim about runs."""
+    """One criterion's fitted surface and limit, with what the verdict and the search ask of them.
+
+    The defaults are those of a fit that guides the search, but makes no claim about runs.
+    """
 
     surface: Surface
     limit: float
-    """A limit holds where the latent mean is at most this."""
+    """The criterion's limit on the latent scale. It holds where the mean is at most this."""
     warm_start: WarmStart = field(default_factory=dict)
     beyond_cliff: Bools | bool = False
-    """The runs that it has left out."""
+    """The runs that the fit has left out as beyond a cliff."""
 
     has_values: ClassVar[bool] = True
     """Whether its surface gives the criterion's values, in units that last from fit to fit."""
@@ -63,12 +66,12 @@ class FittedCriterion:
         return np.asarray(self.surface.coefficients + scores @ self.surface.root.T)
 
     def risk(self, means: Floats, errors: Floats) -> Floats:
-        """The chance that the limit is broken, where `latent` gives these."""
+        """The chance that the limit is broken, given the `means` and `errors` from `latent`."""
         freedom = self.surface.degrees_of_freedom
         return np.asarray(stdtr(freedom, (means - self.limit) / errors), float)
 
     def run_variance(self, u: Floats) -> Floats:
-        """What a run at each point would teach: as much as a measurement with this variance."""
+        """The variance of a measurement that would tell as much as one run at each point."""
         return self.surface.noise(u)
 
     def noise(self, point: Floats) -> float:
@@ -81,7 +84,7 @@ class FittedCriterion:
         return True
 
     def residuals(self) -> Floats | None:
-        """Of each run, in standard deviations; 0 for one that is left out."""
+        """Each run's standardised residual, 0 if it is left out; None for a fit without any."""
         return None
 
     def runs_like(self, point: Floats, mean: float, near: Bools) -> Floats | None:
@@ -91,7 +94,10 @@ class FittedCriterion:
     def sharpen(
         self, plain: PointEstimates, points: Ints, alpha: float, unheard: Bools | None = None
     ) -> Sharpened:
-        """`points` gives each fitted run's row in `plain`. The `unheard` rows stay as they are."""
+        """The `plain` estimates, replaced by the fit's where a point's own runs agree with it.
+
+        `points` gives each fitted run's row in `plain`. The `unheard` rows stay as they are.
+        """
         nowhere = np.zeros(len(plain.means), dtype=bool)
         return Sharpened(plain, nowhere, nowhere)
 
@@ -100,15 +106,16 @@ class FittedCriterion:
         return np.zeros(len(u))
 
     def lack_of_fit(self) -> FTest | None:
+        """The F test against pure error; None where it cannot be made."""
         return None
 
     @property
     def may_hide_a_kink(self) -> bool:
-        """Whether it shows signs of a kink, whose place the noise would hide."""
+        """Whether the fit shows signs of a kink, whose place the noise would hide."""
         return False
 
     def shortfall(self, u: Floats) -> Floats:
-        """By how much the surface at each point falls short of its parabola, or may."""
+        """How far the surface at each point lies, or may lie, below its quadratic part."""
         return np.zeros(len(u))
 
     def misses(
@@ -125,7 +132,7 @@ class FittedCriterion:
         return np.empty((0, len(self.surface.centre)))
 
     def seed_gain(self) -> float | None:
-        """See `RegressionSurface.seed_gain`; None if no seed effect is seen."""
+        """The factor by which shared seeds cut the slopes' variance; None without seed effects."""
         return None
 
 

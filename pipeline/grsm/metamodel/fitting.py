@@ -29,16 +29,18 @@ class Noise(NamedTuple):
     """What a fit is to assume of the runs at one point."""
 
     varies: bool = True
-    """They scatter over a range, so seeds and places may matter to that."""
+    """The runs scatter over a range, and the scatter may depend on the seed and the point."""
     repeats: bool = False
-    """No two of them have differed."""
+    """No two runs at one point have differed."""
     spiky: bool = False
-    """A few lie far from the others."""
+    """A few runs lie far from the others."""
     levels: tuple[float, float] | None = None
-    """They take only these two values."""
+    """The only two values that the runs take, if the output is an event."""
 
 
 class Fitted(NamedTuple):
+    """A fitted surface, the warm start for the next fit, and the runs left out."""
+
     surface: RegressionSurface
     warm_start: WarmStart
     beyond_cliff: Bools
@@ -59,7 +61,7 @@ def fit_surface(
     """Fit runs at the (n, k) points `u` with the values `y`.
 
     An earlier fit's `warm_start` saves most of the work. `zero` is the value from which a logarithm
-    may be taken. Runs with the same of `streams` had the same seed.
+    may be taken. Runs with equal `streams` had the same seed.
 
     With `cliffs`, points with far higher values are left out, unless a fit to the others foresees
     them, or is no worse for having them.
@@ -95,7 +97,7 @@ def _cleared(whole: Fitted, note: list[float]) -> Fitted:
 
 class _Runs(NamedTuple):
     places: Ints
-    """Each one's row in the observations; −1 if it is left out."""
+    """Each run's row in the observations; −1 if it is left out."""
     y: Floats
     streams: Ints
 
@@ -133,7 +135,7 @@ class _Attempts:
 def _likeliest(
     data: Observations, runs: _Runs, attempts: _Attempts, zero: float | None
 ) -> tuple[RegressionSurface, WarmStart]:
-    """The best link; then seed effects, local noise and a nugget, if the runs call for them."""
+    """Fit with the best link, adding seed effects, local noise and a nugget if runs show them."""
     (places, y, streams), noise, tuning = runs, attempts.noise, attempts.tuning
     used = places >= 0
     links = links_to_try(data, y[used], zero, noise.levels, tuning)

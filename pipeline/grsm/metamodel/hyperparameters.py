@@ -18,10 +18,10 @@ WarmStart = dict[str, list[float]]
 """The hyperparameters of each fit that was tried, by its name, for the next fit to start from."""
 
 BLOCKS = int(Block.SLOPE)
-"""The blocks of terms that have a variance to estimate: all but the plane."""
+"""The number of blocks of terms that have a variance to estimate: all but the plane's."""
 
 LEAST_NOISE = 1e-11
-"""Keeps the equations solvable for an output without noise."""
+"""The least noise variance, which keeps the equations solvable for an exact output."""
 
 _MOST_LOG_NOISE = 60  # keeps the variance finite far from the centre
 
@@ -36,7 +36,7 @@ class Hyperparameters:
         """By how much each further factor of an input raises a term's prior variance."""
         self.remainder = theta[BLOCKS + k : BLOCKS + k + 1]
         self.nugget = theta[BLOCKS + k + 1 : BLOCKS + k + 2]
-        """What the polynomial misses even at the centre, as at a kink or a step."""
+        """The variance of what the polynomial misses even at the centre, as at a kink or a step."""
         self.seed = theta[BLOCKS + k + 2 : BLOCKS + k + 5]
         """Log rates at which two runs on one seed lose their correlation: at any distance, in
         proportion to it (jumps), and with its square (slopes that the seed changes)."""

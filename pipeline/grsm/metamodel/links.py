@@ -69,7 +69,10 @@ def links_to_try(
     levels: tuple[float, float] | None,
     tuning: FitTuning,
 ) -> list[Link]:
-    """Log odds for an event with these `levels`; a logarithm too for what varies severalfold."""
+    """The candidate links: log odds for an event with these `levels`, and else the identity.
+
+    An output that varies severalfold, on one side of `zero`, also gets a logarithm.
+    """
     if levels:
         return [Link(LinkKind.ODDS, levels[0], levels[1] - levels[0])]
     middle = float(np.median(y))

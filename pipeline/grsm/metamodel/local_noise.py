@@ -19,11 +19,13 @@ _MEDIAN_SQUARE = 0.5  # about that of a squared normal variable
 
 @dataclass(frozen=True)
 class LocalNoise:
+    """Factors on a fit's noise variance, from the misses at the points `u`."""
+
     u: Floats
     ratios: Floats
     """At each point, the mean of its squared misses over their variances."""
     weights: Floats
-    """How many misses that is."""
+    """The number of misses in each of the `ratios`."""
     tuning: FitTuning
 
     @cached_property
@@ -32,7 +34,7 @@ class LocalNoise:
 
     @cached_property
     def factors(self) -> Floats:
-        """On the noise at the fit's own points, each from its neighbours alone."""
+        """The factor on the noise at each of the fit's own points, from its neighbours alone."""
         return np.maximum(self._own_means / self._usual, 1)
 
     def factors_at(self, u: Floats) -> Floats:

@@ -43,10 +43,10 @@ class _Derivatives:
     """Derivatives in θ."""
 
     gradient: Floats
-    """Of `Posterior.neg_log_posterior`."""
+    """The gradient of `Posterior.neg_log_posterior`."""
     information: Floats
     variances: Floats
-    """Of each point's variance."""
+    """The derivatives of each point's variance."""
     absorbed: Floats
     """The part of each hyperparameter's effect on the data that β takes up, in units of `root`."""
 
@@ -131,7 +131,7 @@ class Posterior:
         return np.clip(left, _LEAST_UNSHARED * self.sampling, self.sampling)
 
     def local_noise(self) -> LocalNoise:
-        """What the misses of this fit show, beside its log-linear noise."""
+        """The local noise that this fit's misses show, beyond its log-linear noise."""
         data = self.data
         repeats = np.minimum(data.counts - 1, self.tuning.local_noise_repeats)
         left = self.covariance.precisions * np.maximum(1 - self.leverages(), _LEAST_UNSHARED)
@@ -149,7 +149,7 @@ class Posterior:
         return np.asarray(squares / self.covariance.precisions)
 
     def with_inflated_variances(self) -> "Posterior":
-        """With the terms' and the remainder's variances raised from the mode towards the mean.
+        """The posterior with the terms' and remainder's variances raised from mode towards mean.
 
         Where the runs say little about a variance, its mode is far too small a value to rely on.
         A log-normal's mean is its median times exp(σ²/2), so σ²/2 is added to each logarithm.
@@ -233,7 +233,7 @@ class Posterior:
         return fit
 
     def _with_noise_in_reach(self) -> "Posterior":
-        """With the noise set to that of the repeats, if theirs is far larger.
+        """The posterior with its noise raised to that of the repeats, if theirs is far larger.
 
         That is so after a first spike in an output that seemed exact. A Newton step would raise
         a log variance that is far too low by only 1.
@@ -251,7 +251,7 @@ class Posterior:
 
     @cached_property
     def _noise_design(self) -> Floats:
-        """The derivative of each point's log noise, in `Hyperparameters.noise`."""
+        """The derivative of each point's log noise with respect to `Hyperparameters.noise`."""
         design = np.column_stack([np.ones(len(self.noise)), self.data.u - self.centre])
         free = (1 - LEAST_NOISE / self.noise) * (self.data.variances is None)
         return np.asarray(design * free[:, None])
@@ -352,12 +352,12 @@ class Posterior:
 
 
 def _times_triangle(matrix: Floats, upper: Floats, transposed: bool = False) -> Floats:
-    """`matrix` · `upper`, or its transpose, in half the work of a full product."""
+    """`matrix` times `upper` or its transpose, in half the work of a full product."""
     return np.asarray(dtrmm(1.0, upper, matrix.T, trans_a=not transposed).T)
 
 
 def _cholesky(matrix: Floats) -> tuple[Floats, bool]:
-    """The upper factor, and whether rounding made it fail; then it is that of the diagonal."""
+    """The upper Cholesky factor, and whether rounding made it fail; if so, the diagonal's."""
     diagonal = matrix.diagonal() * (1 + 1e-13)
     np.fill_diagonal(matrix, diagonal)
     factor, failed = dpotrf(matrix, clean=True)

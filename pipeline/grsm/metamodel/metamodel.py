@@ -24,7 +24,10 @@ from grsm.problem.space import least_runs
 
 
 class Metamodel:
-    """Points are in the window's units, and values on the surfaces' latent scales."""
+    """The fits of all criteria to the runs in one window, around one centre.
+
+    Points are in the window's units, and values on the surfaces' latent scales.
+    """
 
     def __init__(
         self,
@@ -33,7 +36,7 @@ class Metamodel:
         centre: Floats,
         warm_starts: list[WarmStart] | None = None,
     ) -> None:
-        """All runs show the criteria's kinds, but only those in the window are fitted."""
+        """Recognise each criterion's kind from all runs, and fit only those in the window."""
         self.problem, self.history, self.centre = problem, history, centre
         self.frame, self.tuning = problem.space.frame, problem.tuning
         usable = usable_rows(problem, history, centre)
@@ -75,7 +78,7 @@ class Metamodel:
         return self.frame.to_box(self.centre)
 
     def _failing_region(self) -> EdgeSurface | None:
-        """Where runs fail, or lie beyond a cliff."""
+        """The edge of the region where runs fail or lie beyond a cliff; None if there is none."""
         seen = inside(self.history.u)
         if not (failed := (~self.history.ok | self.beyond_cliff)[seen]).any():
             return None
@@ -83,7 +86,7 @@ class Metamodel:
 
     @property
     def too_few_runs(self) -> bool:
-        """Whether the noise is still a guess."""
+        """Whether the runs are too few to measure the noise."""
         return len(self.runs) < least_runs(len(self.centre))
 
     @cached_property
@@ -93,7 +96,7 @@ class Metamodel:
 
     @cached_property
     def unconfirmed(self) -> Bools:
-        """For each run and criterion: it is left out as beyond a cliff, but may be a spike.
+        """For each run and criterion, whether it is left out as a cliff but may be a spike.
 
         That is a point's only run, unless it lies in the region of a cliff that has repeated.
         """
@@ -111,7 +114,7 @@ class Metamodel:
     def suspects(self, level: float) -> Floats:
         """Points to run again, because their runs may be a cliff, a spike or mere chance.
 
-        `level` is the significance level at which a single run's miss makes it one.
+        `level` is the significance level at which a single run's miss makes it a suspect.
         """
         cliffs = self.history.u[self.unconfirmed.any(axis=1)]
         return np.vstack([cliffs, *(fit.points_to_repeat(level) for fit in self.fits)])
@@ -147,7 +150,7 @@ class Metamodel:
         return np.array([fit.risk(mean, error) for fit, mean, error in parts])[1:]
 
     def predict(self, point: Floats) -> tuple[Floats, Floats]:
-        """`latent`, in the criteria's own units."""
+        """Each criterion's mean and standard error, in its own units."""
         means, errors = self.latent(point)
         outputs = [s.link.output(mean) for s, mean in zip(self.surfaces, means, strict=True)]
         return np.array(outputs), errors * self.units(point)
@@ -158,10 +161,11 @@ class Metamodel:
         return np.array([s.link.slope(m) for s, m in zip(self.surfaces, means, strict=True)])
 
     def gradients(self, point: Floats) -> Floats:
+        """Each surface's gradient at `point`, as a row."""
         return np.array([s.coefficients @ s.expansion(point)[1] for s in self.surfaces])
 
     def slopes_in_box(self, point: Floats) -> Floats:
-        """The `gradients` in the criteria's own units; NaN for one that only passes or fails."""
+        """The `gradients` in the criteria's and the box's units; NaN for a pass-or-fail one."""
         slopes = self.gradients(point) * self.units(point)[:, None]
         slopes[[not fit.has_slopes for fit in self.fits]] = np.nan
         return slopes[: len(self.kinds)] / self.frame.widths

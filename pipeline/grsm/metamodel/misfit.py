@@ -31,20 +31,23 @@ class FTest(NamedTuple):
 
 @dataclass(frozen=True)
 class Misses:
+    """The misses r of a fit at d points, with their covariance C."""
+
     values: Floats
     variances: Floats
-    """Of the part of each that is independent of the others."""
+    """The variance of the part of each miss that is independent of the others."""
     freedom: float
     shared: Floats | None = None
-    """(d, q): the error that they have in common, by way of the fit's coefficients."""
+    """(d, q): a root of the covariance that the misses share through the fit's coefficients."""
     dimensions: float | None = None
-    """If the fit was made from these very runs: d, less the sum of their leverages."""
+    """The numerator's degrees of freedom, if the fit was made from these very runs: d, less the sum
+    of their leverages."""
     scale: float = 1.0
     """A factor on all of C, as estimated from pure error."""
 
     @classmethod
     def of_counts(cls, events: Ints, runs: Ints, low: Floats, high: Floats) -> Self:
-        """Of events whose chances are predicted to lie from `low` to `high`.
+        """The misses of counts of events, whose chances are predicted to lie in [low, high].
 
         Few events are far from normal, so each miss is the normal score of its binomial tail.
         """
@@ -63,6 +66,7 @@ class Misses:
         return np.asarray(2 * stdtr(self.freedom, -np.abs(self.scores)))
 
     def joint_test(self) -> FTest:
+        """The F test of all the misses together."""
         dimensions = self.dimensions or len(self.values)
         squares = float(
             np.sum(self.values**2 / self.variances)

@@ -47,7 +47,7 @@ def distinct_runs(history: History) -> Ints:
 
 
 def usable_rows(problem: Problem, history: History, centre: Floats) -> Ints:
-    """`distinct_runs`, as far as a fit around `centre` can allow for their shared seeds.
+    """The `distinct_runs` whose shared seeds a fit around `centre` can allow for.
 
     A classic method gives one seed to a whole line search, which leaves no way to learn its effect.
     Of those runs, only the nearest counts.
@@ -60,7 +60,7 @@ def usable_rows(problem: Problem, history: History, centre: Floats) -> Ints:
 
 
 def moments(points: Ints, y: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each point's runs, mean and sum of squares. Runs that agree give exact figures."""
+    """Each point's run count, mean and sum of squares. Runs that agree give exact figures."""
     counts = np.bincount(points).astype(float)
     first = y[np.unique(points, return_index=True)[1]]
     means = first + np.bincount(points, y - first[points]) / counts

@@ -92,7 +92,11 @@ def explained(surface: Surface, data: Observations, tuning: FitTuning) -> Bools:
 
 
 def possible_spikes(surface: RegressionSurface, level: float) -> Floats:
-    """The single run that the fit misses most at this `level`, and a point with two far apart."""
+    """Up to two points whose runs may hold a spike.
+
+    They are the single run that the fit misses most, if that is significant at `level`, and a point
+    whose two runs lie far apart.
+    """
     posterior, data, misses = surface.posterior, surface.posterior.data, surface.at_points.misses
     beyond_noise, found = posterior.tuning.beyond_noise, [data.u[:0]]
     scores = np.abs(misses.scores) * (data.counts == 1)

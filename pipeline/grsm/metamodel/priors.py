@@ -17,7 +17,7 @@ NO_NUGGET = Normal(-44.0, 0.1)
 """A smooth surface's nugget: far below the least noise."""
 LOG_VARIANCE_RANGE = (-45.0, 45.0)
 """Keeps products of variances within a float's range."""
-_RELEVANCE_RANGE = (-8.0, 8.0)  # the same, for a term with six factors
+_RELEVANCE_RANGE = (-8.0, 8.0)  # keeps the variance of a term with six factors in range
 _SEED_DECAY_RANGE = (-20.0, 6.0)  # keeps a block solvable where a seed adds the very same noise
 
 
@@ -33,9 +33,9 @@ class Prior:
     low: Floats
     high: Floats
     even: Ints
-    """The terms whose priors are correlated."""
+    """The terms whose priors are correlated: the even powers of single inputs."""
     even_precision: Floats
-    """The inverse of their correlations."""
+    """The inverse of the `even` terms' correlation matrix."""
     entries: tuple[Ints, Ints, Floats]
     """The rows, columns and values that are not 0 in the inverse of all terms' correlations."""
     term_design: Floats
@@ -44,7 +44,7 @@ class Prior:
 
 @lru_cache(maxsize=64)
 def prior_for(k: int, tuning: FitTuning, rough: bool = False, spiky: bool = False) -> Prior:
-    """For k inputs. A `rough` surface has a nugget, and a `spiky` one all but even noise."""
+    """The prior for k inputs. A `rough` one has a nugget, a `spiky` one nearly constant noise."""
     mean, covariance = _moments(k, tuning, rough, spiky)
     low, high = (np.full(len(mean), end) for end in LOG_VARIANCE_RANGE)
     lows, highs = Hyperparameters(low), Hyperparameters(high)
@@ -72,7 +72,7 @@ def prior_for(k: int, tuning: FitTuning, rough: bool = False, spiky: bool = Fals
 
 
 def _moments(k: int, tuning: FitTuning, rough: bool, spiky: bool) -> tuple[Floats, Floats]:
-    """Of θ = parents · θ + e, where e has independent normal entries.
+    """The prior mean and covariance of θ = parents · θ + e, with independent normal entries in e.
 
     Terms in several inputs are about k times as many as those in one, and share the same total
     variance. So ln k is taken off their log variance, and twice that off the remainder's.

@@ -40,14 +40,17 @@ class Law(NamedTuple):
 
     quantile: float
     variance: float
-    """Of `quantile`, as an estimate."""
+    """The variance of `quantile` as an estimate."""
     mean_deviation: float
 
 
 def on_quantiles(
     problem: Problem, history: History, frame: Frame, centre: Floats
 ) -> tuple[Problem, History]:
-    """Both, with each chance replaced by a quantile where the runs in the window allow it."""
+    """The problem and the history, with each limit on a chance turned into one on a quantile.
+
+    A chance stays as it is where the runs in the window do not allow that.
+    """
     changed, y, tuning = copy.copy(problem), history.y.copy(), problem.tuning.fit
     changed.criteria, framed = [*problem.criteria], history.in_frame(frame)
     for (j, chance), margins in zip(problem.chances.items(), history.margins.T, strict=True):
@@ -89,7 +92,10 @@ def law_of(residuals: Floats, share: float, seeds: int, tuning: FitTuning) -> La
 def _as_quantile(
     chance: Chance, all_runs: History, centre: Floats, tuning: FitTuning
 ) -> tuple[Floats, QuantileScale] | None:
-    """Each run's value, and the way back to a chance. `all_runs` have the margin as their `y`."""
+    """Each run's value, whose mean is the quantile, and the map back to a chance.
+
+    `all_runs` have the margin as their `y`. Returns None if the 0 or 1 has to be used.
+    """
     rows = distinct_runs(all_runs)
     rows = rows[inside(all_runs.u[rows])]
     runs, m, k = all_runs[rows], all_runs.y[rows, 0], len(centre)

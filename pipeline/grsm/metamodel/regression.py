@@ -20,10 +20,12 @@ class AtPoints(NamedTuple):
     means: Floats
     errors: Floats
     misses: Misses
-    """Of each point's mean, from what the other points predict for it."""
+    """Each point's mean, less what the other points predict for it."""
 
 
 class RegressionSurface(Surface):
+    """A `Posterior` as a surface, with its errors widened for those of θ and for skewness."""
+
     def __init__(self, posterior: Posterior, link: Link, points: Ints, y: Floats) -> None:
         """`points` gives each run's row in the posterior's data, or −1 if it was left out."""
         tuning, self.basis = posterior.tuning, posterior.basis
@@ -85,7 +87,10 @@ class RegressionSurface(Surface):
         return float(variances[0] / variances[1])
 
     def shortfall(self, u: Floats) -> Floats:
-        """How far it flattens below its parabola, as on a cone, plus the remainder's deviation."""
+        """How far the surface flattens below its parabola, plus the remainder's deviation.
+
+        A surface that is fitted to a cone flattens in this way.
+        """
         even = self.coefficients * np.isin(self.basis.blocks, (Block.QUARTIC, Block.SEXTIC))
         return np.asarray(np.sqrt(self.remainder(u)) - self.features(u) @ even)
 

@@ -30,6 +30,8 @@ class Blocks(NamedTuple):
 
 @dataclass(frozen=True)
 class SharedSeeds:
+    """The overlaps among the points `u`."""
+
     u: Floats
     pairs: Ints
     """(2, q): the points that overlap, each pair both ways round."""
@@ -37,7 +39,7 @@ class SharedSeeds:
 
     @classmethod
     def of(cls, u: Floats, points: Ints, streams: Ints) -> Self | None:
-        """From each run's row of `u` and its stream. None if no two points share a seed."""
+        """The overlaps, from each run's row in `u` and stream; None if no points share a seed."""
         distinct, seeds = np.unique(streams, return_inverse=True)
         if len(distinct) == len(seeds):
             return None
@@ -56,6 +58,7 @@ class SharedSeeds:
 
     @cached_property
     def blocks(self) -> list[Blocks]:
+        """The blocks of two or more points, grouped by size."""
         n = len(self.u)
         graph = sparse.csr_array((self.overlaps, tuple(self.pairs)), shape=(n, n))
         labels = connected_components(graph, directed=False)[1]

@@ -41,10 +41,11 @@ class Surface(ABC):
         """The variance of one run, on the latent scale."""
 
     def seed_correlation(self, distances: Floats) -> Floats:
-        """The correlation of two runs on one seed that lie so far apart."""
+        """The correlation of two runs on one seed, at each of these `distances`."""
         return np.zeros(np.shape(distances))
 
     def features(self, u: Floats) -> Floats:
+        """(n, p): the basis φ at (n, k) points."""
         return self.basis.evaluate(self.warping.apply(u))
 
     def remainder(self, u: Floats, centre: Floats | None = None) -> Floats:

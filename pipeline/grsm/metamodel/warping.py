@@ -45,7 +45,7 @@ class Warping:
         return first, (self.power - 1) * self.curvature * first / base
 
     def curvature_at(self, u: Floats) -> Floats:
-        """κ, were the centre at `u`."""
+        """The κ that the warping would have, were its centre at `u`."""
         return self.curvature / (1 + self._bent(u))
 
     def _bent(self, u: Floats) -> Floats:

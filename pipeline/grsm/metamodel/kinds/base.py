@@ -56,13 +56,14 @@ class Sample:
 
     @cached_property
     def on_lattice(self) -> bool:
-        """Whether it varies, and only with the discrete inputs."""
+        """Whether the output varies, and only with the discrete inputs."""
         low, high = self.extremes
         if not (self.repeats and high > low and self.discrete.any()):
             return False
         return self._agree(*moments(distinct_points(self.runs.u[:, self.discrete])[1], self.y))
 
     def regression(self, centre: Floats, noise: Noise, warm_start: WarmStart) -> Fitted:
+        """Fit a response surface to these runs, around `centre`."""
         zero, tuning = self.criterion.zero, self.tuning
         return fit_surface(
             self.runs.u, self.y, centre, noise, tuning, warm_start, zero, streams=self.runs.streams
@@ -74,66 +75,68 @@ class Sample:
 
 
 class OutputKind(ABC):
-    """A new kind is a subclass in a file of this folder, and a line in `registry.KINDS`.
+    """How one kind of output is recognised, estimated without a fit, and fitted.
 
-    It defines the three abstract methods. The rest tell the verdict and the search how to treat
-    it, and their defaults suit an output that one run settles.
+    A new kind is a subclass in a file of this folder, and a line in `registry.KINDS`. It defines
+    the three abstract methods. The rest tell the verdict and the search how to treat it, and their
+    defaults suit an output that one run settles.
     """
 
     @classmethod
     @abstractmethod
     def recognise(cls, sample: Sample) -> Self | None:
-        """None if the runs are not of this kind."""
+        """The kind with the traits that the `sample` shows; None if it is of another kind."""
 
     @abstractmethod
     def plain_estimates(self, sample: Sample, alpha: float) -> PointEstimates:
-        """At each distinct point of the `sample`, from its own runs and without a fit."""
+        """Estimates at each distinct point of the `sample`, from its own runs and without a fit."""
 
     @abstractmethod
     def fit(self, sample: Sample, centre: Floats, warm_start: WarmStart) -> FittedCriterion:
-        """To the runs in a window. Those may be fewer than it was recognised from."""
+        """Fit the runs in a window, which may be fewer than the kind was recognised from."""
 
     has_sampling_error: ClassVar[bool] = False
-    """A point's mean is only an estimate, which more runs or a fit can sharpen."""
+    """Whether a point's mean is only an estimate, which more runs or a fit can sharpen."""
     has_tails: ClassVar[bool] = False
-    """One run may lie far from the mean. So a single run may be lucky, or a spike."""
+    """Whether one run may lie far from the mean, and so be lucky or a spike."""
     has_predictable_runs: ClassVar[bool] = True
-    """The fit predicts a run's value, so that a step can be checked against it."""
+    """Whether the fit predicts a run's value, so that a step can be checked against it."""
     needs_near_runs: ClassVar[bool] = False
-    """Its runs are too crude to show that the polynomial is wrong far from the centre."""
+    """Whether designs must stay near the centre, because the runs are too crude to show that the
+    polynomial is wrong far from it."""
 
     @property
     def needs_all_runs(self) -> bool:
-        """Its noise is known from so few runs that zooming in must let none go."""
+        """Whether the noise is known from so few runs that zooming in must drop none."""
         return False
 
     @property
     def needs_own_seeds(self) -> bool:
-        """Its fit would take runs on one seed for independent evidence."""
+        """Whether runs must not share seeds, as the fit would take them for independent."""
         return False
 
     @property
     def needs_repeats(self) -> bool:
-        """A run that meets its limit counts as proof, and only repeats show if that was luck."""
+        """Whether a run that meets the limit counts as proof, so that only repeats show luck."""
         return False
 
     @property
     def passes_by_luck(self) -> bool:
-        """Runs are seen to meet its limit by luck, at points where others break it."""
+        """Whether runs are seen to meet the limit by luck, at points where others break it."""
         return False
 
     @property
     def may_equal_limit(self) -> bool:
-        """Its best point may lie exactly on the limit, so a step keeps no margin from it."""
+        """Whether the best point may lie exactly on the limit, so that a step keeps no margin."""
         return False
 
     @property
     def risks_rank_points(self) -> bool:
-        """Whether its risks say which points are safer, even where none is shown to be safe."""
+        """Whether the risks say which points are safer, even where none is shown to be safe."""
         return True
 
     def rate_ruled_out(self, runs: int, alpha: float) -> float | None:
-        """If its limit holds for having been met in all `runs`: the rate of breaks ruled out."""
+        """The rate of breaks that `runs` clean runs rule out, for a limit that rests on them."""
         return None
 
     def share_meeting(
@@ -141,6 +144,6 @@ class OutputKind(ABC):
     ) -> float | None:
         """The share of single runs that meet the limit, at a point with this `mean`.
 
-        `runs` are its own or stand in for them. With `enough` of its own, those show the share.
+        `runs` are the point's own values, or stand-ins. `enough` says that its own show the share.
         """
         return float(np.mean(runs < 0 if criterion.strict else runs <= 0))

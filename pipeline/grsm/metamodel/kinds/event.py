@@ -24,15 +24,17 @@ _DECIMALS = 9  # that are left of an output after its limit was taken off and ad
 
 @dataclass(frozen=True)
 class FittedEvent(FittedMeans):
+    """A logistic regression of an event's chance."""
+
     may_be_a_flag: bool = False
-    """It has a limit, and no two runs at one point have differed."""
+    """The output has a limit, and no two runs at one point have differed."""
 
     def misses(self, u: Floats, y: Floats, later: Surface, immaterial: float) -> None:
-        """A few runs at each point say too little."""
+        """Always None, as a few runs of an event at each point say too little to test a fit."""
         return None
 
     def points_to_repeat(self, level: float) -> Floats:
-        """The nearest that broke the limit, until its runs show whether chance has a part."""
+        """The nearest point that broke the limit, until repeats show if chance had a part."""
         data, tuning = self.surface.posterior.data, self.surface.posterior.tuning
         nearest = np.flatnonzero(data.means > self.limit)[: int(self.may_be_a_flag)]
         return data.u[nearest[data.counts[nearest] <= tuning.agreeing_flags[1]]]
@@ -52,7 +54,7 @@ class FittedEvent(FittedMeans):
 @dataclass(frozen=True)
 class Event(OutputKind):
     levels: tuple[float, float]
-    """Its two values, of which the runs may have shown only one."""
+    """The criterion's two values, of which the runs may have shown only one."""
     repeats: bool = False
     """No two runs at one point have differed."""
     unseen: bool = False
@@ -125,7 +127,7 @@ class Event(OutputKind):
 
 
 def _unseen_levels(criterion: Criterion, value: float) -> tuple[float, float] | None:
-    """An output that is always 0, 1 or 100 may be a flag whose other value is to come."""
+    """The two levels of a constant output that may be a flag, as it is always 0, 1 or 100."""
     output = round(criterion.in_user_units(value), _DECIMALS)
     jump = abs(criterion.factor) * (_PERCENT if output == _PERCENT else 1)
     if output not in (0, 1, _PERCENT) or not 0 < abs(value) < jump:

@@ -17,11 +17,11 @@ _ROUNDING = 1e-12
 @dataclass(frozen=True)
 class Exact(OutputKind):
     on_lattice: bool = False
-    """It depends on the discrete inputs alone."""
+    """The output depends on the discrete inputs alone."""
 
     @classmethod
     def recognise(cls, sample: Sample) -> Self | None:
-        """One repeat shows it, unless the values are round: counts may agree by luck."""
+        """Exact once one repeat agrees. Round values need more, as counts may agree by luck."""
         if not sample.repeats:
             return None
         (counts, means, _), (low, high), tuning = sample.moments, sample.extremes, sample.tuning

@@ -84,7 +84,10 @@ class Floored(OutputKind):
 
 
 def _rests_on_its_limit(sample: Sample) -> bool:
-    """Its least value is the limit. A price of whole numbers may equal it at a few points too."""
+    """Whether the output's least value is its limit, and not merely by coincidence.
+
+    An exact function of whole-number inputs, such as a price, may equal its limit at a few points.
+    """
     if sample.extremes[0] != 0:
         return False
     is_a_price = sample.on_lattice and len(np.unique(sample.y)) > 2
@@ -92,7 +95,7 @@ def _rests_on_its_limit(sample: Sample) -> bool:
 
 
 def _is_a_settled_flag(sample: Sample) -> bool:
-    """It has a value on each side of the limit, and repeats on both sides have agreed."""
+    """Whether the output has one value on each side of its limit, and repeats of both agree."""
     (counts, means, _), (low, high) = sample.moments, sample.extremes
     if not (sample.has_two_values and sample.repeats and low < 0 < high) or sample.on_lattice:
         return False

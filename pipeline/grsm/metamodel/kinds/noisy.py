@@ -21,6 +21,8 @@ from grsm.metamodel.outliers import has_spikes
 
 @dataclass(frozen=True)
 class FittedNoisy(FittedMeans):
+    """The regression of a noisy output."""
+
     spiky: bool = False
 
     def runs_like(self, point: Floats, mean: float, near: Bools) -> Floats | None:
@@ -31,19 +33,20 @@ class FittedNoisy(FittedMeans):
 
     @property
     def may_hide_a_kink(self) -> bool:
-        """It has needed a nugget, or its runs contradict it."""
+        """Whether the fit needed a nugget, or the runs contradict it."""
         posterior, test = self.surface.posterior, self.lack_of_fit()
         return posterior.prior.rough or bool(test and test.p_value < posterior.tuning.contradiction)
 
     def points_to_repeat(self, level: float) -> Floats:
-        """None once spikes are known, as one more is then no surprise."""
+        """Possible spikes; but no points once spikes are known, as one more is no surprise."""
         return self.surface.centre[None][:0] if self.spiky else super().points_to_repeat(level)
 
 
 @dataclass(frozen=True)
 class Noisy(OutputKind):
     repeats: bool = False
-    """No two runs at one point have differed yet, but too few to call it exact."""
+    """No two runs at one point have differed yet, but repeats are too few to call the output
+    exact."""
     spiky: bool = False
     """A few runs lie far from the others at their point."""
 

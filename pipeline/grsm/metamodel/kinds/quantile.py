@@ -1,4 +1,4 @@
-"""A chance as noisy values whose mean is a quantile, as `grsm.metamodel.quantiles` makes them."""
+"""A chance fitted as a quantile: `grsm.metamodel.quantiles` makes its noisy values."""
 
 from dataclasses import dataclass
 from typing import Self

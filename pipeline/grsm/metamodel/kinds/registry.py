@@ -16,7 +16,7 @@ KINDS: tuple[type[OutputKind], ...] = (
     Exact,
     Noisy,
 )
-"""The first that recognises the runs is their kind. The last recognises any."""
+"""The kinds in the order in which they are tried. The last recognises any runs."""
 
 
 def kind_of(sample: Sample) -> OutputKind:
@@ -24,6 +24,6 @@ def kind_of(sample: Sample) -> OutputKind:
 
 
 def samples_of(problem: Problem, runs: History) -> list[Sample]:
-    """One for each criterion. The `runs` succeeded, and none repeats a seed at its point."""
+    """A sample for each criterion. The `runs` succeeded, and none repeats a seed at its point."""
     pairs = zip(problem.criteria, runs.y.T, strict=True)
     return [Sample.of(problem, criterion, runs, y) for criterion, y in pairs]
