@@ -1,7 +1,8 @@
 """The verdict on a point, with its reason and advice: all from one list of `CHECKS`.
 
-The verdict is the worst that any objection allows. The reason is the first objection's. The advice
-is the budget that would settle them all, and a search stops once none is left that it can settle.
+The verdict is the worst that any objection allows, and the first objection that allows no better
+gives the reason. The advice is the budget that would settle them all, and a search stops once none
+is left that it can settle.
 """
 
 from dataclasses import dataclass, replace
@@ -46,17 +47,17 @@ class Assessment(Evidence):
 
     @property
     def open_objections(self) -> list[Objection]:
-        """Those against `optimal` that further runs of this search might settle."""
+        """The objections to `optimal` that further runs of this search might settle."""
         return [o for o in self.objections if o.allows != "optimal" and not o.final]
 
     @property
     def budget_needed(self) -> int | None:
-        """The runs in all that might settle every open objection."""
+        """The total budget that might settle every open objection."""
         budgets = [objection.budget for objection in self.open_objections]
         return None if None in budgets else max(filter(None, budgets), default=None)
 
     def in_full(self) -> Self:
-        """With as many draws as a verdict needs."""
+        """The same assessment, with as many draws as a verdict needs."""
         if self.fit is None or not self.fit.preliminary:
             return self
         return replace(self, fit=replace(self.fit, preliminary=False))
@@ -83,7 +84,7 @@ def assess_best(metamodel: Metamodel, preferred: Floats | None = None) -> Assess
 def assess_without_fit(
     problem: Problem, history: History, point: Floats, given: bool
 ) -> Assessment:
-    """From the plain runs alone: `point` if it is `given`, and else the best that they support."""
+    """Assess from the plain runs alone: `point` if `given`, else the best point they support."""
     estimates = estimates_from(problem, history, point, None)
     if not given:
         point = estimates.u[best_supported(problem, estimates, None)]

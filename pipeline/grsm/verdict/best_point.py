@@ -82,7 +82,7 @@ def _margins(estimates: Estimates) -> Floats:
 
 
 def _near_the_limit(errors: Floats, risks: Floats) -> Floats:
-    """Each limit's least error among the points where it is in any doubt."""
+    """Each limit's least standard error, among the points that may or may not meet it."""
     return np.asarray(
         np.where((risks > _CERTAIN) & (risks < 1 - _CERTAIN), errors, np.inf).min(axis=0)
     )

@@ -17,6 +17,8 @@ from grsm.tuning.verdict import VerdictTuning
 
 
 class Judged(NamedTuple):
+    """The runs that a verdict may rest on."""
+
     runs: Bools
     sound: bool = True
     """False if so many slow runs are missing that no claim can be made."""
@@ -57,7 +59,7 @@ def unbiased_rounds(asked: History, finished: Bools, seconds: Floats, tuning: Ve
 
 
 def _most_correlation(runs: History, log_seconds: Floats, errors: float) -> float:
-    """An upper bound on |ρ| for any criterion: so many `errors` above that among repeats."""
+    """A bound on any criterion's |ρ|: its value among repeats, plus `errors` standard errors."""
     if not len(runs):
         return 1.0
     points = distinct_points(runs.u)[1]

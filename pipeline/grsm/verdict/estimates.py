@@ -24,13 +24,13 @@ from grsm.tuning.verdict import VerdictTuning
 
 @dataclass(frozen=True)
 class Estimates:
-    """At n distinct points, for r criteria, in their own units. The arrays are (n, r)."""
+    """Estimates of r criteria at n distinct points, in their own units. The arrays are (n, r)."""
 
     u: Floats
     points: Ints
-    """Which of them each run of the history is at; −1 if it failed."""
+    """The row of `u` that each run of the history is at; −1 if it failed."""
     counts: Ints
-    """(n,): the study's own runs that succeeded there. Earlier data are not counted."""
+    """(n,): the study's own runs that succeeded at each point. Earlier data are not counted."""
     kinds: list[OutputKind]
     means: Floats
     errors: Floats
@@ -64,7 +64,11 @@ class Estimates:
         return self.critical_scores * self.errors[:, 0]
 
     def likely_feasible(self) -> Bools:
-        """Where the limits more likely hold than not. A plain risk counts once for each point."""
+        """The points whose limits more likely hold than not.
+
+        A risk that rests on plain runs is multiplied by the number of points, as Bonferroni's
+        correction has it.
+        """
         picked = self.plain[:, 1:] * (len(self.u) - 1) + 1
         return np.asarray(np.sum(self.risks * picked, axis=1) < 0.5)
 
@@ -81,7 +85,10 @@ class Estimates:
 def estimates_from(
     problem: Problem, history: History, centre: Floats, metamodel: Metamodel | None
 ) -> Estimates:
-    """Without a `metamodel`, or with too few runs for one, all rests on the plain means."""
+    """The estimates at every point that was run.
+
+    Without a `metamodel`, or with too few runs for one, all rests on the plain means.
+    """
     runs, tuning = history[distinct_runs(history)], problem.tuning.verdict
     u, points = runs.distinct
     if metamodel:

@@ -19,7 +19,7 @@ from grsm.verdict.tolerance import given_tolerance, tolerance_at_a_point
 
 @dataclass(frozen=True)
 class Evidence:
-    """On `point`. All is in the coded units of `problem`, which are its window's."""
+    """The estimates and the fit at `point`, in the coded units of `problem`'s window."""
 
     problem: Problem
     history: History
@@ -35,7 +35,7 @@ class Evidence:
 
     @property
     def is_alone(self) -> bool:
-        """Whether its choices leave no other point, so that there is nothing to fit or to poll."""
+        """Whether the choices leave no other point, so that there is nothing to fit or to poll."""
         return self.problem.space.domain.is_a_point
 
     @property
@@ -48,7 +48,7 @@ class Evidence:
 
     @cached_property
     def index(self) -> int | None:
-        """The row of `point` in the `estimates`; None if none of the study's runs succeeded."""
+        """The row of `point` in the `estimates`; None if no run of the study succeeded there."""
         index = self.estimates.index_of(self.point)
         return index if index is not None and self.estimates.counts[index] else None
 
@@ -82,6 +82,7 @@ class Evidence:
 
     @property
     def feasible(self) -> bool:
+        """Whether the point is shown feasible: its summed risks are within the allowed risk."""
         return self.index is not None and bool(self.risks.sum() <= self.problem.feasibility_risk)
 
     @property
@@ -90,7 +91,7 @@ class Evidence:
 
     @property
     def is_proven(self) -> bool:
-        """Whether it is feasible, its gap is within the tolerance, and a poll stands."""
+        """Whether the point is feasible, its gap is within the tolerance, and a poll stands."""
         return self.feasible and self.within_tolerance and bool(self.poll_stands)
 
     @property
@@ -137,7 +138,7 @@ class Evidence:
 
     @cached_property
     def gap_bound(self) -> float | None:
-        """The quantile of the fit's draws of the gap, once they hold what the runs add.
+        """The upper confidence bound on the gap, from the fit's draws and the plain runs.
 
         Each draw starts from the level that the point's own runs show, and may go to the `better`
         point.

@@ -16,7 +16,7 @@ from grsm.verdict.tolerance import working_tolerance
 
 @dataclass(frozen=True)
 class FitAtPoint:
-    """Each part is worked out when it is first asked for."""
+    """The fit's gap, multipliers and tests at one point, each worked out on first use."""
 
     metamodel: Metamodel
     point: Floats
@@ -41,13 +41,13 @@ class FitAtPoint:
 
     @cached_property
     def optima(self) -> LocalOptima:
-        """With coarse integer inputs held, so that the multipliers belong to their values."""
+        """The local optima with coarse inputs held, so that multipliers are for their values."""
         held = self.metamodel.problem.space.coarse(self.point)
         return find_optima(self.metamodel, self.point, self._draws, held=held)
 
     @property
     def gradients(self) -> Floats:
-        """(surfaces, 1 + draws, k), on their latent scales: the fit's, then each draw's."""
+        """(surfaces, 1 + draws, k): gradients on the latent scales, the fit's then each draw's."""
         return expansions(self.metamodel, self.point, self._draws)[1]
 
     @cached_property
@@ -64,7 +64,7 @@ class FitAtPoint:
 
     @cached_property
     def binding(self) -> Ints:
-        """The constraints that hold the point back: `Metamodel.limits`, then `Space.labels`."""
+        """The binding constraints, numbered through `Metamodel.limits`, then `Space.labels`."""
         multipliers = self.optima.multipliers[0]
         return np.flatnonzero(
             kkt.binding_at(self.metamodel, self.point, multipliers, self.tolerance)

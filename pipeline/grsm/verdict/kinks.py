@@ -17,7 +17,7 @@ from grsm.problem.frame import Frame
 def kink_deviation(
     metamodel: Metamodel, point: Floats, weights: Floats, tolerance: float, wider: bool
 ) -> float:
-    """The standard deviation of that gain, in the objective's units.
+    """The standard deviation of what a hidden kink may gain, in the objective's units.
 
     It is 0 without noise, and soon small without a sign of a kink.
     `weights` are the Lagrangian's. With `wider`, signs are sought in a wider window too.
@@ -45,7 +45,7 @@ def _is_rough(metamodel: Metamodel, weights: Floats) -> bool:
 
 
 def _flattening(metamodel: Metamodel, weights: Floats) -> float:
-    """The most by which the Lagrangian falls short of its parabola, as a cone does, or may."""
+    """The most by which the Lagrangian lies, or may lie, below its parabola, as a cone does."""
     k, distance = len(metamodel.centre), metamodel.tuning.verdict.kink_distance
     points = np.clip(metamodel.centre + distance * np.vstack([np.eye(k), -np.eye(k)]), 0, 1)
     fits = zip(weights, metamodel.fits, strict=True)

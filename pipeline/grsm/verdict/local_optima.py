@@ -17,21 +17,21 @@ from grsm.stats.quadratic_programme import Solutions, solve_programmes
 
 @dataclass(frozen=True)
 class LocalOptima:
-    """Row 0 belongs to the fit itself and the others to the draws. All is on latent scales."""
+    """The local problem's solutions, on the latent scales: the fit's in row 0, then the draws'."""
 
     objectives: Floats
     """The objective at the point."""
     gains: Floats
-    """Its fall on the way to the optimum; −inf where nothing nearby is feasible."""
+    """The objective's fall on the way to the optimum; −inf where nothing nearby is feasible."""
     steps: Floats
     multipliers: Floats
-    """For the output constraints, then for `Space.labels`."""
+    """The Lagrange multipliers of the output constraints, then of `Space.labels`."""
     gains_to_edge: Floats
     """The further gain if the slope at the end of the reach went on to the edge of the box.
 
     That is the fit's slope, or each draw's own in an input that is zoomed in on."""
     weights: Floats
-    """Of each surface in the fit's Lagrangian: 1, then the multipliers, or 0 if it has none."""
+    """Each surface's weight in the fit's Lagrangian: 1, then the multipliers, or 0 without one."""
 
 
 def find_optima(

@@ -12,7 +12,10 @@ _PARALLEL = 1e-6  # between gradients of length 1
 
 
 def kkt_fields(fit: FitAtPoint) -> Kkt:
-    """The intervals come from the draws. A limit that is only passed or failed has no rate."""
+    """The binding limits, their multipliers with intervals from the draws, and the KKT test.
+
+    A limit that is only passed or failed has no multiplier.
+    """
     metamodel, optima, units = fit.metamodel, fit.optima, fit.metamodel.units(fit.point)
     problem, outputs = metamodel.problem, len(metamodel.limits)
     labels = dict(enumerate(criterion.label for criterion in problem.criteria[1:]))
@@ -83,6 +86,6 @@ def equality_multipliers(
 
 
 def stands_alone(rows: Floats, index: int, by: float) -> bool:
-    """Whether that row differs `by` so much from every combination of the others."""
+    """Whether row `index` differs by at least `by` from its least-squares fit on the other rows."""
     others = np.delete(rows, index, axis=0).T
     return bool(np.abs(rows[index] - others @ np.linalg.lstsq(others, rows[index])[0]).max() >= by)

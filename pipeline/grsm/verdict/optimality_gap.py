@@ -46,7 +46,7 @@ def gap_bound(gaps: Floats, risk: float) -> float:
 
 
 def normal_scores(count: int) -> Floats:
-    """0 for the fit, then a standard normal variable for each of so many draws.
+    """0 for the fit, then a standard normal variable for each of `count` draws.
 
     They are evenly spaced in chance, so that they add no sampling error of their own to a tail.
     """

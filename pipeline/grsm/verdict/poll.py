@@ -27,18 +27,21 @@ _BEYOND_A_STEP = 1.5  # steps: a value that is farther off is no neighbour
 
 
 class Poll(NamedTuple):
+    """The points of a poll, with a row for each run."""
+
     needed: Floats
     """The centre and the near points, with their repeats."""
     further: Floats
-    """In the order of their importance."""
+    """The other points, the most important first."""
 
 
 def least_poll(k: int) -> int:
-    """The centre, and both ways along each axis."""
+    """The fewest runs of a poll: the centre, and both ways along each axis."""
     return 2 * k + 1
 
 
 def poll_design(fit: FitAtPoint) -> Poll:
+    """The poll around the fit's point, in the window's units."""
     metamodel, centre, optima = fit.metamodel, fit.point, fit.optima
     space, k, tuning = metamodel.problem.space, len(centre), metamodel.tuning.verdict
     axes, steps = np.vstack([np.eye(k), -np.eye(k)]), np.tile(space.steps(centre), 2)[:, None]
@@ -75,7 +78,7 @@ def poll_design(fit: FitAtPoint) -> Poll:
 
 
 def whole_polls(polls: Ints, finished: Bools, tuning: VerdictTuning) -> list[int]:
-    """Of the `History.polls` of all runs asked, those whose centre and most other runs are in."""
+    """The numbers of the `polls` whose centre and most other runs have `finished`."""
     runs = {number: finished[polls == number] for number in np.unique(polls[polls > 0]).tolist()}
     return [number for number, ins in runs.items() if ins[0] and ins.mean() >= tuning.poll_whole]
 
@@ -123,13 +126,13 @@ def poll_stands(fit: FitAtPoint) -> bool | None:
 
 
 def _distances(tuning: VerdictTuning) -> Floats:
-    """Those that a near point may have, the longest first."""
+    """The distances that a poll's near point may have from its centre, the longest first."""
     longest, ratio, count = tuning.poll_distances
     return np.asarray(longest * ratio ** np.arange(count))
 
 
 def _near_distances(fit: FitAtPoint, loss: float) -> Floats:
-    """For each input, the longest at which the Lagrangian's curvature costs no more than `loss`."""
+    """For each input, the longest distance at which the Lagrangian's curvature costs ≤ `loss`."""
     k, distances = len(fit.point), _distances(fit.metamodel.tuning.verdict)
     offsets = (distances[:, None, None] * np.eye(k)).reshape(-1, k)
     points = np.clip(fit.point + np.vstack([offsets, -offsets, np.zeros(k)]), 0, 1)

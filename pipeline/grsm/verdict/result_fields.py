@@ -22,9 +22,9 @@ from grsm.verdict.share_of_runs import share_of_runs
 
 
 def result_fields(assessment: Assessment, outputs: dict[str, Floats]) -> dict[str, Any]:
-    """All but the reason, which is worded later.
+    """The result's fields that come from an assessment, but for the reason, which is worded later.
 
-    `outputs` has a column for each that the model returns, row for row with the history.
+    `outputs` has a column for each output that the model returns, row for row with the history.
     """
     space, fit = assessment.problem.space, assessment.fitted
     extras = [name for name in outputs if name not in assessment.problem.study.outputs]
@@ -58,7 +58,7 @@ def result_fields(assessment: Assessment, outputs: dict[str, Floats]) -> dict[st
 
 
 def intervals_at(assessment: Assessment, index: int | None) -> dict[str, Interval]:
-    """The study's outputs, at one of the points that were run."""
+    """The intervals of the study's outputs, at the point in row `index` of the estimates."""
     if index is None:
         return {}
     estimates = assessment.estimates
@@ -72,7 +72,7 @@ def intervals_at(assessment: Assessment, index: int | None) -> dict[str, Interva
 
 
 def _extra_interval(assessment: Assessment, name: str, column: Floats) -> Interval | None:
-    """For an output that the study does not use, from its runs and a fit of its own."""
+    """The interval of an output that the study does not use, from its runs and its own fit."""
     history, point, alpha = assessment.history, assessment.point, assessment.alpha
     rows = usable_rows(assessment.problem, history, point)
     rows = rows[(np.abs(column[rows]) < HUGE) & inside(history.u[rows])]
@@ -129,7 +129,7 @@ def _limits(assessment: Assessment) -> dict[str, Limit]:
 
 
 def _move(assessment: Assessment) -> dict[str, float] | None:
-    """To the fitted optimum or, if the runs know a point that beats that, to this."""
+    """Each input's change to the fitted optimum, or to a point whose runs beat that optimum."""
     space, point, fit = assessment.problem.space, assessment.point, assessment.fitted
     if assessment.verdict == "optimal" or fit is None:
         return None

@@ -8,13 +8,15 @@ from grsm.study.schema.inputs import Value
 
 @dataclass(frozen=True)
 class Rivals:
+    """What the race's other searches found, and which choices are still open."""
+
     alternatives: list[Alternative] = field(default_factory=list)
     open_choices: list[dict[str, Value]] = field(default_factory=list)
     """The other choices that were searched and are not ruled out."""
     untried_choices: int = 0
     starts: int = 1
     start_outputs: dict[str, Interval] | None = None
-    """If the answer's own search may not have run the study's start."""
+    """The outputs at the study's start, where the answer's own search may not have run it."""
 
     @property
     def contest(self) -> bool:

@@ -1,4 +1,4 @@
-"""A limit holds on average. This is the share of single runs at the answer that meet it."""
+"""The share of single runs at the answer that meet a limit, which itself holds on average."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from grsm.verdict.fit_at_point import FitAtPoint
 
 
 def share_of_runs(assessment: Assessment, j: int) -> float | None:
-    """For criterion `j`. With few runs at the answer, the fit's residuals nearby stand in."""
+    """The share of runs meeting criterion `j`. If they are few, residuals nearby stand in."""
     estimates, index, history = assessment.estimates, assessment.index, assessment.history
     if index is None:
         return None

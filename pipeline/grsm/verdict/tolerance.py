@@ -25,13 +25,13 @@ def given_tolerance(study: Study, level: float) -> float | None:
 
 
 def working_tolerance(metamodel: Metamodel, point: Floats, optima: LocalOptima) -> float:
-    """The tolerance; but the default, if the study's is 0 and so gives no scale."""
+    """The study's tolerance; or the default, if it has none or its 0 gives no scale."""
     given = given_tolerance(metamodel.problem.study, float(metamodel.predict(point)[0][0]))
     return given or default_tolerance(metamodel, point, optima)
 
 
 def tolerance_at_a_point(problem: Problem, objective: Floats) -> float:
-    """Where only choices vary, from the objective in the runs of one of them."""
+    """The tolerance where only choices vary, from the `objective` in the runs of one choice."""
     level = float(objective.mean())
     if (given := given_tolerance(problem.study, level)) is not None:
         return given
@@ -44,7 +44,10 @@ def tolerance_at_a_point(problem: Problem, objective: Floats) -> float:
 
 
 def default_tolerance(metamodel: Metamodel, point: Floats, optima: LocalOptima) -> float:
-    """The noise of one run is the Lagrangian's, so that of a binding limit counts too."""
+    """The default tolerance at `point`, by the rule in this module's docstring.
+
+    The noise of one run is the Lagrangian's, so that of a binding limit counts too.
+    """
     runs, tuning = metamodel.history.succeeded(), metamodel.tuning.verdict
     distances = np.abs(runs.u - metamodel.problem.space.start).sum(axis=1)
     at_start = runs.y[distances <= distances.min() * (1 + 1e-9), 0].mean()

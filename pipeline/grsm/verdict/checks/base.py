@@ -1,4 +1,4 @@
-"""What a check is: a function of the evidence that passes with None, or raises an objection."""
+"""What a check is: a function of the evidence that returns an objection, or None to pass."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -21,14 +21,17 @@ class Wording(Protocol):
 
 @dataclass(frozen=True)
 class Objection:
+    """A check's reason to withhold a verdict, and what would settle it."""
+
     allows: Verdict
-    """The best verdict that it leaves. One that allows `optimal` only asks for its `repeats`."""
+    """The best verdict that the objection leaves. With `optimal`, it only asks for its
+    `repeats`."""
     reason: str | Callable[[Wording], str]
     """A sentence for the user. As a function, it can name inputs and outputs by their labels."""
     budget: int | None = None
-    """The runs in all that might settle it; None if no number of them would."""
+    """The total budget that might settle the objection; None if no number of runs would."""
     repeats: Floats | None = None
-    """The very runs that would settle it, as points in the window of the evidence."""
+    """The particular runs that would settle the objection, as points in the evidence's window."""
     final: bool = False
     """Further runs of this search cannot settle it, so the search may stop in spite of it."""
 

@@ -21,6 +21,7 @@ def a_few_more(evidence: Evidence, factor: float = 1.0) -> int | None:
 
 
 def for_a_first_fit(evidence: Evidence) -> int | None:
+    """A budget that allows a fit, where there is none yet; None without a tolerance."""
     tuning = evidence.problem.tuning.verdict
     rounds = tuning.budget_rounds * least_runs(len(evidence.point))
     runs = max(rounds, tuning.budget_factors[0] * len(evidence.history))
@@ -28,7 +29,7 @@ def for_a_first_fit(evidence: Evidence) -> int | None:
 
 
 def for_the_gap(evidence: Evidence, bound: float, tolerance: float) -> int | None:
-    """If the gap `bound` falls as the inverse square root of the runs."""
+    """A budget that brings the gap `bound` within the `tolerance`, if it falls as 1 / √runs."""
     tuning = evidence.problem.tuning.verdict
     if evidence.given and evidence.fitted:  # it keeps its own gap, however many runs judge it
         own = evidence.fitted.gaps[0]
@@ -40,5 +41,5 @@ def for_the_gap(evidence: Evidence, bound: float, tolerance: float) -> int | Non
 
 
 def _rounded_up(runs: float) -> int:
-    """To two digits."""
+    """`runs`, rounded up to two significant digits."""
     return int(math.ceil(runs / (unit := 10 ** max(int(math.log10(runs)) - 1, 0))) * unit)

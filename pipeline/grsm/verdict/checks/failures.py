@@ -5,7 +5,7 @@ from grsm.verdict.evidence import Evidence
 
 
 def do_not_hold_it_back(evidence: Evidence) -> Objection | None:
-    """Most runs at the point fail, or the edge of the region in which they fail binds."""
+    """Object if most runs at the point fail, or the edge of the region where runs fail binds."""
     ok, fit = evidence.history.ok[evidence.history.at(evidence.point)], evidence.fitted
     mostly_fail = len(ok) > 2 * (ok.sum() + 1)
     if not (mostly_fail or (fit and fit.is_at_failing_region)):

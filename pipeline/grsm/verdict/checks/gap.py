@@ -28,7 +28,7 @@ def is_within_the_tolerance(evidence: Evidence) -> Objection | None:
 
 
 def has_stood_a_poll(evidence: Evidence) -> Objection | None:
-    """A poll is due only once the fit puts a feasible point within the tolerance."""
+    """Object if no poll stands, once the fit puts a feasible point within the tolerance."""
     if not (evidence.feasible and evidence.within_tolerance) or evidence.poll_stands:
         return None
     reason = "The runs around these settings are not as the fit predicted, as at a kink or a step."

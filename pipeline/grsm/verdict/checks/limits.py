@@ -30,7 +30,10 @@ def all_are_shown_to_hold(evidence: Evidence) -> Objection | None:
 
 
 def were_not_met_by_luck(evidence: Evidence) -> Objection | None:
-    """The answer is the best of the points whose runs passed, so its first run shows little."""
+    """Ask for repeats at an answer whose runs may have met a binding limit by luck.
+
+    The answer is the best of the points whose runs passed, so its first run shows little.
+    """
     if not (evidence.is_proven and evidence.fitted):
         return None
     on_trust = np.flatnonzero([kind.needs_repeats for kind in evidence.estimates.kinds[1:]])
@@ -43,7 +46,7 @@ def were_not_met_by_luck(evidence: Evidence) -> Objection | None:
 
 
 def repeats_against_luck(alpha: float) -> int:
-    """The runs that all pass with a chance of at most α, where half of all runs break a limit."""
+    """How many repeats would all pass with a chance of at most α, if half of all runs broke."""
     return int(np.ceil(-np.log2(alpha)))
 
 

@@ -9,7 +9,7 @@ from grsm.verdict.evidence import Evidence
 
 
 def none_is_in_doubt(evidence: Evidence) -> Objection | None:
-    """Such a run is left out of a limit's fit, and no repeat has shown that to be right."""
+    """Object if a limit's fit leaves out a very high run that no repeat has shown to be a cliff."""
     if not (evidence.fit and evidence.in_doubt.any()):
         return None
     runs = evidence.fit.metamodel.unconfirmed[:, 1:][:, evidence.in_doubt].any(axis=1)
@@ -19,7 +19,7 @@ def none_is_in_doubt(evidence: Evidence) -> Objection | None:
 
 
 def none_is_glaring(evidence: Evidence) -> Objection | None:
-    """A single run contradicts the fit, and has not been repeated."""
+    """Ask to repeat any single run that contradicts the fit, before the search stops as optimal."""
     if not (evidence.is_proven and evidence.fitted):
         return None
     tuning, space = evidence.problem.tuning, evidence.problem.space

@@ -1,4 +1,4 @@
-"""The checks of a verdict. Of several objections that allow the same, the first is the reason."""
+"""The checks of a verdict, in order: the first of the worst objections gives the reason."""
 
 from grsm.verdict.checks import choices, failures, fit, gap, limits, outliers, runs
 from grsm.verdict.checks.base import Check
