@@ -1,1 +1,1 @@
-"""One search per method, and the verdict that they share."""
+"""The search methods, and `verify`. All end with the verdict of `grsm.verdict`."""

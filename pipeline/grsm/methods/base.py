@@ -41,9 +41,9 @@ class RoundContext:
     """What the next round has to fit into."""
 
     round: int
-    """Its number."""
+    """The next round's number."""
     asked: int
-    """The runs of the rounds before it."""
+    """The number of runs asked in the rounds before."""
     remaining: int
     """The runs that the budget and the time limit leave."""
     pending: History
@@ -51,13 +51,13 @@ class RoundContext:
     idle: int = 0
     """Where rounds overlap: the workers that wait for a run."""
     first_stream: int = 0
-    """The fresh stream of its first run. The others' follow."""
+    """The fresh stream of the round's first run. Those of its other runs follow on."""
     size: int = 0
     """In a race, the runs that a search gets in this round. It then neither polls nor stops."""
 
     @property
     def budget(self) -> int:
-        """Under a time limit it is an estimate, and changes from round to round."""
+        """The total of runs. Under a time limit it is an estimate, which changes each round."""
         return self.asked + self.remaining
 
 
@@ -69,7 +69,7 @@ class Plan(Generic[S]):
     u: Floats
     """(n, k): a row for each replication. Each is moved to the nearest allowed point."""
     state: S
-    """Handed back to `Method.step` with the round's results."""
+    """The state that is handed back to `Method.step` with the round's results."""
     streams: Ints | None = None
     """For common random numbers: the `History.streams` value whose seed each run shares.
 
@@ -89,14 +89,14 @@ class Findings:
     means: Floats | None = None
     standard_errors: Floats | None = None
     gradients: Floats | None = None
-    """(1 + J, k)."""
+    """(1 + J, k): each criterion's gradient."""
     direction: Floats | None = None
-    """Of length 1."""
+    """The step's direction, of length 1."""
     step_size: float | None = None
     tests: list[TestOutcome] = field(default_factory=list)
     figures: dict[str, float] = field(default_factory=dict)
     problem: Problem | None = None
-    """If it has other choices or criteria than the study's own."""
+    """The problem that the findings are for, if its choices or criteria are not the study's own."""
 
     @classmethod
     def of(cls, assessment: Assessment) -> Self:
@@ -121,12 +121,17 @@ class Findings:
 
 @dataclass(frozen=True)
 class Step(Generic[S]):
+    """The outcome of a method's step: what it found, and the next round or a reason to stop."""
+
     findings: Findings
     then: Plan[S] | StopReason
 
 
 class Method(ABC, Generic[S]):
-    """Subclasses raise `Study.error` as soon as they know that they cannot serve the study."""
+    """A search method, which plans each round from its state and the runs so far.
+
+    Subclasses raise `Study.error` as soon as they know that they cannot serve the study.
+    """
 
     state_type: type[S]
 
@@ -171,4 +176,5 @@ class Method(ABC, Generic[S]):
         return assessment
 
     def assess_without_fit(self, history: History, point: Floats) -> Assessment:
+        """The verdict on the best point by the plain runs alone, for when a fit fails."""
         return assess_without_fit(self.problem, history, point, given=False)

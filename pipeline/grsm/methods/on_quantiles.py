@@ -17,6 +17,7 @@ W = TypeVar("W", bound=WindowedState)
 
 
 def with_quantiles(build: Callable[[Problem], Method[W]], problem: Problem) -> Method[W]:
+    """The method that `build` makes, working on quantiles if the problem has limits on chances."""
     return _OnQuantiles(build, problem) if problem.chances else build(problem)
 
 
@@ -49,7 +50,7 @@ class _OnQuantiles(Method[W]):
         return self._plain.assess_without_fit(history, point)
 
     def _inner(self, state: WindowedState, history: History) -> tuple[Method[W], History]:
-        """The method and the runs on quantiles. The last are kept, as a race asks twice."""
+        """The method and the history on quantiles. The last are cached, as a race asks twice."""
         if not (self._latest and self._latest[0] is state and self._latest[1] is history):
             problem, runs = on_quantiles(self.problem, history, state.frame, np.array(state.point))
             self._latest = state, history, (self._build(problem), runs)

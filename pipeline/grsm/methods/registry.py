@@ -23,6 +23,7 @@ METHODS: dict[str, Callable[[Problem], Method[Any]]] = {
 
 
 def method_for(problem: Problem, at: Mapping[str, Any] | None) -> Method[Any]:
+    """The study's method; but `Verify` for a point `at`, and a `Race` for starts or choices."""
     study = problem.study
     if at is not None:
         return with_quantiles(partial(Verify, at=at), problem)

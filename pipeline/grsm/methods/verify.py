@@ -27,7 +27,7 @@ from grsm.verdict.rivals import Rivals
 
 
 class Verify(Method[WindowedState]):
-    """A first design of a fixed width, then designs whose width the fit chooses, and a poll.
+    """Judge a given point: a first design, then designs whose width the fit picks, and a poll.
 
     A wider design measures slopes better, until the polynomials no longer fit. The choice of
     points weighs the two against each other, as it does in the adaptive method.
@@ -82,7 +82,7 @@ class Verify(Method[WindowedState]):
         )
 
         def rest(runs: int) -> Design:
-            """A poll's test takes its rounds' runs for independent, so they share no seeds."""
+            """The rest of the round. In a poll it shares no seeds: the test needs independence."""
             design = designer.design(frame, self._tuning.verify_slope_weight, runs)
             return Design(design.u) if len(poll) else design
 

@@ -26,16 +26,16 @@ class Candidates:
     candidates: Floats
     """(c, p): the polynomial at each candidate."""
     remainders: Floats
-    """(c,): the variance of what it misses there, which replication does not reduce."""
+    """(c,): the variance of what the polynomial misses, which replication does not reduce."""
     noise: Floats
     """(c,): the variance of the mean of the runs that one pick adds."""
     targets: Floats
     """(q, p): the quantities of interest, each scaled by the root of its worth."""
     correlations: Floats
-    """(c, c): of the noise of two runs on one seed."""
+    """(c, c): the correlation of the noise of two candidates' runs on one seed."""
 
     def given(self, rows: Floats) -> Self:
-        """What is left to tell, once these (n, p) `rows` are measured with a variance of 1."""
+        """The candidates, conditioned on measuring these (n, p) `rows` with a variance of 1."""
         triangle = np.linalg.qr(np.vstack([np.eye(rows.shape[1]), rows]), mode="r")
         left = solve_triangular(triangle, np.eye(len(triangle)))
         return replace(self, candidates=self.candidates @ left, targets=self.targets @ left)
@@ -44,7 +44,7 @@ class Candidates:
 class Picks(NamedTuple):
     chosen: Ints
     gain: float
-    """By how much they lower the targets' summed variance."""
+    """By how much the chosen candidates lower the targets' summed variance."""
 
 
 def pick_points(

@@ -37,7 +37,7 @@ def incumbent_of(answer: Assessment) -> Incumbent:
 
 
 def _may_beat(incumbent: Incumbent, here: Assessment) -> bool:
-    """Whether it may be the better answer, and lies where the fit `here` cannot tell."""
+    """Whether the incumbent may be the better answer, and lies where the fit `here` cannot tell."""
     point = here.problem.space.frame.to_window(np.array(incumbent.point))
     if (index := here.estimates.index_of(point)) is None:
         return False

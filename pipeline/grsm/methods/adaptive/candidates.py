@@ -55,7 +55,7 @@ def ladder(
 
 
 def _quantiles(rungs: int, tuning: SearchTuning) -> Floats:
-    """Evenly spaced in chance. The last is all but safe, unless it is the only one."""
+    """Each rung's q, evenly spaced in chance. The last is all but safe, unless it is alone."""
     if rungs == 1:
         return np.array([tuning.lone_rung])
     return np.append(ndtri((np.arange(1, rungs) + tuning.rung_offset) / rungs), tuning.safest_rung)

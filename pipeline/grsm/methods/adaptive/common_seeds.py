@@ -18,21 +18,23 @@ from grsm.problem.space import least_points
 
 
 class Design(NamedTuple):
+    """Some runs of a round, and how they share seeds."""
+
     u: Floats
     """A row for each run."""
     block: int = 1
-    """So many distinct points in a row share their seeds."""
+    """The number of consecutive distinct points that share their seeds."""
     own: Floats | None = None
-    """The points among them that keep seeds of their own."""
+    """The design's points that keep seeds of their own."""
 
     def in_box(self, frame: Frame) -> "Design":
-        """The same design, which is in the units of that frame's window, in the box's."""
+        """The design, converted from the units of the `frame`'s window to the box's."""
         own = None if self.own is None else frame.to_box(self.own)
         return Design(frame.to_box(self.u), self.block, own)
 
 
 def first_block(problem: Problem) -> int:
-    """The points that share a seed while it is not yet known whether that helps."""
+    """How many points share a seed while it is not yet known whether that helps."""
     block = min(least_points(problem.space.k), problem.tuning.search.trial_block)
     return block if problem.study.common_seeds else 1
 
@@ -69,7 +71,10 @@ def streams_for(
 
 
 def _shared(problem: Problem, design: Design, fresh: Ints, taken: Floats) -> Ints:
-    """The j-th runs of a block's points get one stream, unless a point is `taken` or its `own`."""
+    """Streams in which the j-th runs of a block's points share a seed.
+
+    Points that are `taken`, or among the design's `own`, keep their `fresh` streams.
+    """
     streams, repair = fresh.copy(), problem.space.repair
     taken = taken if design.own is None else np.vstack([repair(design.own), taken])
     points = distinct_points(np.vstack([taken, repair(design.u)]))[1]

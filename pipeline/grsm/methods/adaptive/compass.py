@@ -13,7 +13,7 @@ from grsm.problem.problem import Problem
 
 
 def helpful_moves(history: History, base: Floats) -> Floats:
-    """For each input that has one, its best change from `base`, as a row. The best come first."""
+    """The best change from `base` in each input that had a helpful one, as rows, best first."""
     at_base, offsets = history.y[history.at(base) & history.ok, 0], history.u - base
     moved = np.abs(offsets) > SAME
     if not len(at_base):
@@ -26,7 +26,7 @@ def helpful_moves(history: History, base: Floats) -> Floats:
 
 
 def combinations(base: Floats, moves: Floats) -> Floats:
-    """All the `moves` together, then the better half of them, and so on down to two."""
+    """`base` plus all the `moves`, then plus the better half of them, and so on down to two."""
     counts = -(-len(moves) // 2 ** np.arange(len(moves)))
     return base + np.cumsum(moves, axis=0)[np.unique(counts[counts > 1])[::-1] - 1]
 
@@ -34,7 +34,7 @@ def combinations(base: Floats, moves: Floats) -> Floats:
 def probes(
     problem: Problem, base: Floats, widths: Floats, count: int, rng: np.random.Generator
 ) -> Floats:
-    """Both ways along each axis in turn, at distances that span the scales around `widths`."""
+    """Points both ways along each axis in turn, at distances of many scales around `widths`."""
     space, tuning = problem.space, problem.tuning.search
     axes = np.vstack([np.eye(space.k), -np.eye(space.k)])
     axes = axes[np.resize(rng.permutation(len(axes)), count)]

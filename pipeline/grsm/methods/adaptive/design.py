@@ -90,7 +90,7 @@ def sequential_design(
 
 
 def _pending_rows(fit: FittedCriterion, pending: Floats, centre: Floats) -> Floats:
-    """A row as in `Candidates` for each point, over the deviation of the mean of its runs."""
+    """A `Candidates` row for each pending point, divided by the deviation of its runs' mean."""
     points, counts = np.unique(pending, axis=0, return_counts=True)
     surface = fit.surface
     variances = fit.run_variance(points) / counts + surface.remainder(points, centre)
@@ -98,7 +98,7 @@ def _pending_rows(fit: FittedCriterion, pending: Floats, centre: Floats) -> Floa
 
 
 def _most_points(k: int, tuning: SearchTuning) -> int:
-    """Larger rounds replicate instead of adding points, which keeps the fits cheap."""
+    """The most distinct points in a round. Larger rounds replicate, which keeps the fits cheap."""
     least, per_input, spare = tuning.most_points
     return max(least, per_input * k + spare)
 

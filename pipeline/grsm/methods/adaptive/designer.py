@@ -45,7 +45,10 @@ class Designer:
     rng: np.random.Generator
 
     def design(self, frame: Frame, slope_weight: float, runs: int) -> Design:
-        """In another window than the fit's, it takes a new fit; or a first design, if runs lack."""
+        """A sequential design of `runs` in the `frame`'s window.
+
+        Another window than the fit's gets a new fit, or a first design if it holds too few runs.
+        """
         problem, history, point, k = self.problem, self.history, self.point, len(self.point)
         metamodel, optima, centre = self.metamodel, self.optima, frame.to_window(point)
         if frame is not metamodel.frame:

@@ -44,6 +44,8 @@ class _Review(NamedTuple):
 
 
 class Adaptive(Method[AdaptiveState]):
+    """The trust-region search, whose designs and window follow from its fit."""
+
     state_type = AdaptiveState
     _latest: tuple[AdaptiveState, History, _Review] | None = None
 
@@ -64,7 +66,7 @@ class Adaptive(Method[AdaptiveState]):
     def retry(
         self, history: History, context: RoundContext, rng: np.random.Generator
     ) -> Plan[AdaptiveState]:
-        """Wider, and with every other run anywhere in the box: the start may be at fault."""
+        """A wider first design, with every other run anywhere in the box: the start may be bad."""
         start, runs = self.problem.space.start, self._first_size(context) + 2
         state, width = (
             self._first_state(start),
@@ -128,7 +130,11 @@ class Adaptive(Method[AdaptiveState]):
         return self.problem.tuning.search
 
     def _review(self, state: AdaptiveState, history: History) -> _Review:
-        """The latest is kept, since a race assesses a search and then steps it on the same runs."""
+        """The fit, the radius and the answer after the latest round.
+
+        The last review is cached, since a race assesses a search and then steps it on the same
+        runs.
+        """
         if not (self._latest and self._latest[0] is state and self._latest[1] is history):
             metamodel, radius = self._checked_fit(state, history)
             here, tuning = assess_best(metamodel), self.problem.tuning.verdict
@@ -153,7 +159,7 @@ class Adaptive(Method[AdaptiveState]):
         return metamodel if sounder is None else fit_around(sounder), radius
 
     def _fit_around(self, point: Floats, state: AdaptiveState, history: History) -> Metamodel:
-        """In the state's window, which moves only if it does not hold the point."""
+        """The fit around `point`, in the state's window, which moves if it lacks the point."""
         frame = state.frame
         point = where_it_works(self.problem.space.repair(point), history, frame.widths)
         if not frame.holds(point):
@@ -234,7 +240,10 @@ class Adaptive(Method[AdaptiveState]):
 
 
 def _first_runs_in_data(point: Floats, history: History, within: float) -> int:
-    """The earlier runs, if they hold the start: they then come from a search like this one."""
+    """How many earlier runs stand in for the first design: all if they hold the start, else 0.
+
+    Earlier data that hold the start come from a search like this one.
+    """
     only_earlier = len(history) and not history.rounds.any()
     holds_start = only_earlier and np.abs(history.u - point).max(axis=1).min() <= within
     return len(history) if holds_start else 0

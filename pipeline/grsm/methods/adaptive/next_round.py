@@ -29,7 +29,10 @@ from grsm.verdict.poll import POLL, Poll
 
 @dataclass(frozen=True)
 class NextRound:
-    """`problem` and `history` are the box's. `centre` and candidates are in the fit's window."""
+    """The planner of the round that follows a step to `centre`.
+
+    `problem` and `history` are the box's. `centre` and candidates are in the fit's window.
+    """
 
     problem: Problem
     history: History
@@ -43,7 +46,7 @@ class NextRound:
     """The answer is feasible, and the same as a round ago."""
 
     def plan(self, state: AdaptiveState, surprise: float) -> Plan[AdaptiveState]:
-        """The round after a step. `surprise` is by how much runs contradicted the last one."""
+        """The round after a step. `surprise` is by how much runs contradicted the step before."""
         update = {"point": self._centre_in_box.tolist(), "prediction": None, "radius": self.radius}
         state = state.model_copy(update=update | {"warm_starts": self.metamodel.warm_starts})
         state, (frame, radius) = state.in_frame(self.metamodel.frame), self._next_frame(surprise)
@@ -71,6 +74,7 @@ class NextRound:
 
     @property
     def is_last(self) -> bool:
+        """Whether this round takes all the runs that remain."""
         return self._runs == self.context.remaining
 
     def _plan(
@@ -132,7 +136,7 @@ class NextRound:
         ]
 
     def _design(self, frame: Frame, runs: int) -> Design:
-        """Half of the runs that it would have at its centre go to a candidate for the answer."""
+        """The sequential design, with half of its centre runs moved to a candidate answer."""
         point, pending = self._centre_in_box, self.context.pending
         designer = Designer(
             self.problem, self.history, pending, point, self.metamodel, self._optima, self.rng
@@ -145,7 +149,7 @@ class NextRound:
         return Design(u, block, u[central])
 
     def _probes(self, combined: Floats, runs: int) -> Design:
-        """The last round's helpful changes together, then new ones of one input each."""
+        """Compass probes: the last round's helpful changes together, then new single changes."""
         combined, widths = self.problem.space.repair(combined)[:runs], self.metamodel.frame.widths
         single = compass.probes(
             self.problem, self.answer.point_in_box, widths, runs - len(combined), self.rng
@@ -153,7 +157,7 @@ class NextRound:
         return Design(np.vstack([combined, single]))
 
     def _untried(self) -> Floats:
-        """Runs beside the centre for each value of an input with few, which no run has had."""
+        """Runs beside the centre, for each untried value of an input that has only a few."""
         centre = self._centre_in_box
         points = self.problem.space.each_of_few_values(centre)
         runs = np.vstack([self.history.u, self.context.pending.u])
@@ -177,7 +181,10 @@ class NextRound:
         )
 
     def _next_frame(self, surprise: float) -> tuple[Frame, float]:
-        """With its radius. The window keeps its size once too few runs remain to fit a new one."""
+        """The next round's frame, and the trust region's radius in it.
+
+        The window keeps its size once too few runs remain to fit a new one.
+        """
         factors, radius = np.ones(len(self.centre)), self.radius
         needed = self._tuning.rounds_for_a_window * least_runs(len(self.centre))
         if self.context.remaining > needed and not self.metamodel.too_few_runs:
@@ -233,6 +240,6 @@ class NextRound:
 
     @property
     def _context_of_a_poll(self) -> RoundContext:
-        """A poll runs most of its points once, so it leaves runs to repeat the answer with."""
+        """The context, less runs kept to repeat the answer, as a poll runs most points once."""
         kept = repeats_against_luck(self.problem.alpha) if self._needs_repeats else 0
         return replace(self.context, remaining=max(self.context.remaining - kept, 0))

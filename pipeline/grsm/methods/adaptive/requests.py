@@ -22,7 +22,7 @@ from grsm.tuning.search import SearchTuning
 
 
 class Priority(IntEnum):
-    """The first is served first."""
+    """The kinds of request, in the order in which they are served."""
 
     POLL = auto()
     """The near points of a poll, without which no answer is `optimal`."""
@@ -40,14 +40,17 @@ class Priority(IntEnum):
 
 @dataclass(frozen=True)
 class Request:
+    """One step's claim on the runs of a round."""
+
     priority: Priority
     design: Callable[[int], Design]
-    """Lays out so many runs, in the box's units. It is called only if some are granted."""
+    """Lays out a given number of runs, in the box's units. It is called only if some are
+    granted."""
     least: int = 0
-    """The runs for which the round grows."""
+    """The runs that the request cannot do without. The round grows to hold them."""
     most: float = np.inf
     share: float = 1.0
-    """The most that it takes of what is left when its turn comes, beyond its `least`."""
+    """The largest share that it takes of the runs left at its turn, beyond its `least`."""
 
     @classmethod
     def at(cls, priority: Priority, points: Floats, share: float | None = None) -> Self:
@@ -66,12 +69,12 @@ class Request:
 
 
 class Layout(NamedTuple):
-    """Runs in the order of their requests."""
+    """A round's runs, in the order of their requests."""
 
     u: Floats
     streams: Ints
     deferred: Floats
-    """Those that do not fit into this round's batch."""
+    """The runs that do not fit into this round's batch."""
 
 
 def lay_out(
@@ -81,7 +84,7 @@ def lay_out(
     history: History,
     context: RoundContext,
 ) -> Layout:
-    """A round of `usual` runs, or more. At least one request must take whatever is left."""
+    """Lay out a round of `usual` runs, or more. Some request must take whatever is left."""
     batch, tuning = context.size or problem.study.batch, problem.tuning.search
     size = max(usual, sum(request.least for request in requests))
     if batch:
@@ -95,7 +98,7 @@ def lay_out(
 
 
 def grant(requests: Sequence[Request], runs: int) -> list[int]:
-    """Each request's part of so many `runs`."""
+    """How many of the `runs` each request gets."""
     order, granted = (
         sorted(range(len(requests)), key=lambda i: requests[i].priority),
         [0] * len(requests),
@@ -109,7 +112,10 @@ def grant(requests: Sequence[Request], runs: int) -> list[int]:
 
 
 def usual_size(problem: Problem, context: RoundContext, rough: bool = False) -> int:
-    """The `batch`; or few runs while the search travels, more later, and last `answer_runs`."""
+    """The next round's size, unless its requests need more.
+
+    That is the `batch`; or few runs while the search travels, more later, and last `answer_runs`.
+    """
     budget, remaining, tuning = context.budget, context.remaining, problem.tuning.search
     if batch := context.size or problem.study.batch:
         return min(batch, remaining)

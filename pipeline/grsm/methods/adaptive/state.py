@@ -38,10 +38,10 @@ class Incumbent(BaseModel, frozen=True):
 
 
 class AdaptiveState(WindowedState):
-    """`point` is the centre of the round."""
+    """The adaptive search's state, in which `point` is the centre of the round."""
 
     radius: float
-    """The trust region's, as a share of the window."""
+    """The trust region's radius, as a share of the window."""
     prediction: Prediction | None = Field(default=None, alias="promise")
     """What the fit expected of the step that led to `point`."""
     stepped_in: int = 0

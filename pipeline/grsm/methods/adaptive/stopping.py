@@ -66,9 +66,10 @@ def repeats_asked(answer: Assessment, context: RoundContext) -> Floats:
 
 
 def stop_reason(answer: Assessment, busy: bool, stalled: bool, remaining: int) -> StopReason | None:
-    """None means to go on. A search that is `busy` has runs to make before it may stop as done.
+    """Why the search stops, or None to go on.
 
-    A `stalled` one has long seen no way towards the feasible region.
+    A `busy` search has runs to make before it may stop as done. A `stalled` one has long seen no
+    way towards the feasible region.
     """
     if not (busy or answer.open_objections):
         return "within_tolerance" if answer.verdict == "optimal" else "stalled"

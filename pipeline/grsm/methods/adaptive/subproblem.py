@@ -106,7 +106,7 @@ class Subproblem:
         return -self._space.excess_gradients(u)[:count] / self._input_slopes[:, None]
 
     def _relaxed(self, start: Floats, low: Floats, high: Floats) -> Floats:
-        """With integer inputs taken as continuous: reach the feasible region, then descend."""
+        """Solve with integer inputs as continuous: reach the feasible region, then descend."""
         start = np.clip(start, low, high)
         if np.all(low == high):
             return start

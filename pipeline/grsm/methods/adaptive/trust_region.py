@@ -32,7 +32,7 @@ class Prediction(BaseModel):
     alarms: list[float]
     """Values that would be bad, and far beyond the error of the prediction: signs of a cliff."""
     penalties: list[float] = Field(alias="prices")
-    """ρ. The alias is its name in the journal."""
+    """The merit's penalties ρ. The alias is their name in the journal."""
     errors: list[float] = []
     """The standard errors of `after`."""
     noise: list[float] = []
@@ -40,7 +40,10 @@ class Prediction(BaseModel):
 
     @classmethod
     def of_step(cls, metamodel: Metamodel, end: Floats, weights: Floats) -> Self:
-        """`weights` are the Lagrangian's. An edge predicts no value, and takes no part."""
+        """The prediction for a step from the fit's centre to `end`.
+
+        `weights` are the Lagrangian's. An edge predicts no value, and takes no part.
+        """
         count, tuning = len(metamodel.kinds), metamodel.tuning.search
         fits, units = metamodel.fits[:count], metamodel.units(end)[:count]
         measured = np.array([fit.has_values for fit in fits])
@@ -64,7 +67,7 @@ class Prediction(BaseModel):
         )
 
     def surprise(self, there: Floats, tuning: Tuning) -> float:
-        """By how much the (m, r) runs at the step's end contradict it, in the objective's units."""
+        """How far the (m, r) runs `there` contradict the prediction, in the objective's units."""
         if not len(there) or not self.errors:
             return 0.0
         variances = np.square(self.errors) + np.square(self.noise) / len(there)
@@ -140,6 +143,7 @@ def where_it_works(point: Floats, history: History, widths: Floats) -> Floats:
 
 
 def nearest_working(point: Floats, history: History, widths: Floats) -> Floats:
+    """The point nearest to `point` at which a run has succeeded."""
     working = history.u[history.ok]
     return np.asarray(
         np.clip(working[np.argmin(np.square((working - point) / widths).sum(axis=1))], 0, 1)

@@ -18,7 +18,7 @@ _NO_SIGNAL = 1e-9  # of an output's spread: what rounding leaves of a constant
 
 
 def first_frame(problem: Problem, point: Floats) -> Frame:
-    """The box; but in a range that dwarfs the start, a few times the start's own size."""
+    """The first window: the box, but a few times the start's size in a range that dwarfs it."""
     sizes, tuning = _sizes(problem.space, point), problem.tuning.search
     wide = (sizes > 0) & (sizes * tuning.wide_range < 1)
     wide &= bool(wide.any() and tuning.narrow_first_window)
@@ -76,7 +76,9 @@ def zoom_factors(
 
 
 def moved(problem: Problem, frame: Frame, point: Floats, factors: Floats | float = 1.0) -> Frame:
-    """`frame`, if its size is to stay and `point` is well inside; else a new one around that.
+    """The next frame: around `point`, with the widths of `frame` times the `factors`.
+
+    It is `frame` itself if the size hardly changes and `point` is well inside.
 
     `problem` and `point` are the whole box's.
     """
@@ -87,7 +89,7 @@ def moved(problem: Problem, frame: Frame, point: Floats, factors: Floats | float
 
 
 def _around(problem: Problem, point: Floats, widths: Floats) -> Frame:
-    """With these `widths`, but wide enough for some whole steps, and for a float's digits."""
+    """A frame of these `widths` around `point`, widened for whole steps and a float's digits."""
     space, tuning = problem.space, problem.tuning.search
     least = np.maximum(tuning.least_whole_steps * space.steps(point), tuning.least_window)
     least = np.maximum(
@@ -102,7 +104,10 @@ def _sizes(space: Space, point: Floats) -> Floats:
 
 
 def _signals(metamodel: Metamodel, optima: LocalOptima) -> tuple[Floats, float]:
-    """Each input's signal, and the deviation of one run, on the objective's latent scale."""
+    """Each input's signal, and the deviation of one run, on the objective's latent scale.
+
+    A signal is the change that the input makes in the Lagrangian over the neighbourhood.
+    """
     centre = metamodel.centre
     moves = metamodel.tuning.verdict.neighbourhood * np.eye(len(centre))
     points = np.clip(centre + np.vstack([np.zeros(len(centre)), moves, -moves]), 0, 1)

@@ -16,7 +16,7 @@ from grsm.stats.regression import PolynomialFit
 
 @dataclass(frozen=True)
 class Examination:
-    """Each test is made at the study's confidence, and reported through `turn`."""
+    """The tests of one local fit, each at the study's confidence and reported through `turn`."""
 
     problem: Problem
     fit: PolynomialFit
@@ -77,9 +77,10 @@ class Examination:
         return self.turn.note("kkt_wald", wald_test(gradients, covariance, self.alpha, dof))
 
     def _binding_gradients(self, area: float) -> tuple[Floats, Floats, float]:
-        """A constraint binds unless its slack is significant and its limit is outside the area.
+        """The objective's and binding constraints' gradients, their covariance and its freedom.
 
-        The papers ask only the first, which no point that is shown to be feasible could pass.
+        A constraint binds unless its slack is significant and its limit is outside the area. The
+        papers ask only the first, which no point that is shown to be feasible could pass.
         """
         fit, space = self.fit, self.problem.space
         means, errors, dof = self.estimates()

@@ -19,13 +19,15 @@ from grsm.stats.designs import central_composite
 from grsm.stats.regression import PolynomialFit
 
 _REPLICATIONS = 3
-"""Of each point in the first KKT test."""
+"""The replications of each point in the first KKT test."""
 _ROOM = 0.02
-"""The least distance from a limit, as a share of the area: a curved one allows no step without."""
+"""The least distance kept from a limit, as a share of the area. Without it, a curved limit allows
+no step."""
 _LINE_POINTS = 4
-"""Of a line search: its origin, its candidate, and two halvings."""
+"""The points of a line search: its origin, its candidate, and two halvings."""
 _REACH_FACTOR = 4
-"""Heuristic: a step is at most this many times the last, and a trifling gain divides that by it."""
+"""Heuristic: a step is at most this many times the last. A trifling gain divides the longest step
+by the same factor."""
 
 
 class Grsm(Heuristic):
@@ -45,7 +47,10 @@ class Grsm(Heuristic):
 
     @property
     def kept_runs(self) -> int:
-        """A small budget, like the thesis's 20, has no KKT test. So it ends where it has run."""
+        """The runs kept for the answer: none of a small budget, like the thesis's 20.
+
+        Such a budget has no KKT test, so the method ends at a point that it has run.
+        """
         return super().kept_runs if self.problem.study.budget >= SMALL_BUDGET else 0
 
     def retest(self, state: GrsmState, turn: Turn) -> GrsmState:
@@ -55,7 +60,7 @@ class Grsm(Heuristic):
         return turn.whole_batches(self._least_replications * sum(self._counts))
 
     def plan_test(self, state: GrsmState, turn: Turn) -> GrsmState:
-        """Replicate a design around the point on fresh seeds. The last takes all that is left."""
+        """Lay out a KKT test around the point, on fresh seeds. The last takes all runs left."""
         if not state.replications:
             state = state.replace(replications=self._least_replications, since=len(turn.history))
             state = state.replace(reach=state.area, least_gain=0, common_stream=None)

@@ -34,14 +34,16 @@ class GrsmState(ClassicState):
     reseeded: bool = False
     """Whether the last line search failed."""
     replications: int = 0
-    """Of each point in a KKT test; 0 until the first."""
+    """The replications of each point in a KKT test; 0 until the first test."""
     reach: float = 0
     """The longest step after a KKT test. Before the first, steps have no such limit."""
     tested_objective: float | None = None
-    """The estimate at the last KKT test that was followed by a line search."""
+    """The estimated objective at the last KKT test that was followed by a line search."""
 
 
 class Heuristic(StagedMethod[GrsmState]):
+    """GRSM's first stage. A subclass supplies the second, the KKT test."""
+
     state_type = GrsmState
 
     def __init__(self, problem: Problem) -> None:
@@ -117,7 +119,7 @@ class Heuristic(StagedMethod[GrsmState]):
         return state.replace(stage=stage, reseeded=not moved)
 
     def _after_first_design(self, state: GrsmState, stage: Stage, turn: Turn) -> GrsmState:
-        """The best feasible design point is the first iterate. Without one, the start may do."""
+        """Move to the best feasible design point; without one, check whether the start will do."""
         sample = area.sample_of(turn.history[stage.first :])
         feasible = np.all(sample.means[:, 1:] < 0, axis=1)
         if feasible.any():
@@ -160,7 +162,7 @@ class Heuristic(StagedMethod[GrsmState]):
         return turn.remaining < test + iteration <= turn.budget - test
 
     def _refuse_if_infeasible(self, y: Floats) -> None:
-        """`y` holds runs at the start. Refuse if they show a constraint to be broken."""
+        """Refuse the study if the runs `y` at its start show a constraint to be broken."""
         constraints = self.problem.criteria[1:]
         for response, excess in zip(constraints, y.T[1:], strict=True):
             decision = below_zero_test(-excess[:, None], self.alpha / len(constraints))

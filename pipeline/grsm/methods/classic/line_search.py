@@ -24,9 +24,11 @@ _ALPHA, _SLACK_ALPHA = 0.2, 0.01  # the thesis's levels, for the gain and for th
 
 @dataclass(frozen=True)
 class Comparison:
+    """A candidate and the current point, run on the same seeds."""
+
     means: Floats
     errors: Floats
-    """The estimates at the current point."""
+    """The standard errors of `means`, which are the estimates at the current point."""
     runs: Floats
     """(seeds, 1 + J): the candidate's own responses."""
     changes: Floats
@@ -34,7 +36,7 @@ class Comparison:
 
 
 Judge = Callable[[Comparison, Turn], bool]
-"""Whether the candidate is the better point."""
+"""A test of whether the candidate is the better point."""
 
 
 def by_ratios(least_gain: float) -> Judge:
@@ -88,7 +90,7 @@ def open_line(
     extending: bool = False,
     stream: int | None = None,
 ) -> M:
-    """Try `target` first, unless it rounds to the current point: then `line` stays None.
+    """Begin a line search at `target`. If that rounds to the current point, `line` is None.
 
     `stream` is a seed on which the current point has been run already. Without it, both points are
     run on fresh seeds.

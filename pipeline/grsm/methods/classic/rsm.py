@@ -42,13 +42,13 @@ class LocalMinimum(Frozen):
 
 class RsmState(ClassicState):
     restarts: int
-    """Left to make."""
+    """The restarts that are left to make."""
     best: LocalMinimum | None = None
-    """Of the local searches before this one."""
+    """The best minimum of the local searches before this one."""
     order: int = 1
-    """Of the polynomial for this local area."""
+    """The order of the polynomial for this local area."""
     lacks_fit: bool = False
-    """Whether the last quadratic did."""
+    """Whether the last quadratic lacked fit."""
     replications: int = 1
 
 
@@ -82,7 +82,7 @@ class Rsm(StagedMethod[RsmState]):
         return after(state, Examination(self.problem, fit, turn))
 
     def findings(self, state: RsmState, turn: Turn) -> Findings:
-        """The answer stays with an earlier local search until this one does better."""
+        """The findings, whose answer stays with an earlier local search until this one beats it."""
         found = super().findings(state, turn)
         if (best := self._earlier_better(state)) is None:
             return found
@@ -100,7 +100,7 @@ class Rsm(StagedMethod[RsmState]):
         return state.replace(stage=stage, since=stage.first, order=1)
 
     def _plan_composite(self, state: RsmState, turn: Turn) -> RsmState:
-        """Add to the runs in this area. Where the budget cannot pay for that, stay with planes."""
+        """Add a central composite design in this area, or a first-order one if runs are short."""
         has_composite = state.order == 2 and state.since < len(turn.history)
         if turn.remaining < len(self.composite_rows) and not has_composite:
             return self._plan_first_order(state, turn)
@@ -109,7 +109,7 @@ class Rsm(StagedMethod[RsmState]):
         return state.replace(stage=stage, order=2)
 
     def _stage(self, phase: str, points: Floats, state: RsmState, turn: Turn) -> Stage:
-        """The last of `points` is the centre, whose replications measure the noise."""
+        """A stage over `points`, the last of which is the centre, replicated to measure noise."""
         counts = [1] * (len(points) - 1) + [_CENTRE_RUNS]
         return turn.stage(phase, points, state.replications * sum(counts), counts)
 

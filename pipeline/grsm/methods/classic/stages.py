@@ -1,4 +1,4 @@
-"""The frame of a classic method: run a stage, learn from it, and lay out the next.
+"""The loop of a classic method: run a stage, learn from it, and lay out the next.
 
 A stage is one experiment, such as a local design or one point of a line search. It takes one
 round, or several if the study's `batch` is smaller than it. Two stages are common to all
@@ -43,7 +43,7 @@ Array = Annotated[
 
 
 class Stage(Frozen):
-    """Passes over some design points, until `runs` have been made."""
+    """One experiment: passes over some design points, until `runs` have been made."""
 
     phase: str
     points: Array
@@ -63,9 +63,9 @@ class Line(Frozen):
     candidate: Array
     stream: int
     replications: int
-    """Every point on the line is run on that many streams, from `stream` on."""
+    """The number of streams, from `stream` on, on which every point of the line is run."""
     halvings: int
-    """Left to make."""
+    """The halvings that are left to make."""
     extending: bool = False
 
 
@@ -96,7 +96,7 @@ class ClassicState(State):
         return np.array(self.point)
 
     def fitted(self, fit: PolynomialFit, point: Floats) -> Self:
-        """At `point`, with the estimates of `fit`."""
+        """The state moved to `point`, with the estimates of `fit`."""
         means, errors = fit.predict(point)
         noisy = self.noisy or bool(fit.sample.noisy.any())
         return self.replace(
@@ -171,7 +171,10 @@ M = TypeVar("M", bound=ClassicState)
 
 
 class StagedMethod(Method[M]):
-    """Subclasses return their state with a new `stage` in it, or with a reason to `stop`."""
+    """The base of the classic methods, which runs their stages round by round.
+
+    Subclasses return their state with a new `stage` in it, or with a reason to `stop`.
+    """
 
     answer_runs = _ANSWER_RUNS
 
@@ -259,7 +262,7 @@ class StagedMethod(Method[M]):
         return bool(risk <= self.problem.feasibility_risk and gap <= fit.tolerance)
 
     def move(self, state: M, fit: PolynomialFit, move: Floats) -> M:
-        """Take a step within the local area on the word of `fit`."""
+        """Take a step within the local area, trusting `fit` without a line search."""
         point = self.space.repair(state.here + move)
         step_size = np.linalg.norm(point - state.here)
         return state.fitted(fit, point).replace(direction=unit(move), step_size=step_size)
@@ -282,7 +285,7 @@ class StagedMethod(Method[M]):
 
     @property
     def kept_runs(self) -> int:
-        """The end of the budget, which the method is not told of, so that its point can be run."""
+        """The runs at the budget's end that are hidden from the method, to run its answer with."""
         budget, batch = self.problem.study.budget, self.problem.study.batch
         if batch:
             return (budget % batch or batch) * (budget > _LEAST_BATCHES * batch)
@@ -295,11 +298,11 @@ class StagedMethod(Method[M]):
         return Turn(history, context.budget, remaining, rng, batch)
 
     def _kept(self, state: M) -> int:
-        """A line search moves only to points that it has run, and so may go on to the end."""
+        """The runs to keep back now: none in a line search, which moves only to points it ran."""
         return 0 if state.line else self.kept_runs
 
     def _closing(self, state: M, turn: Turn, remaining: int) -> M:
-        """The method has ended. Poll around its point, or run that, if the verdict needs it."""
+        """Once the method has ended, poll around its point or run it, if the verdict needs that."""
         here = self.space.repair(state.here)
         if state.stop == "within_tolerance":
             if self._is_optimal(state, turn.history):

@@ -30,7 +30,7 @@ class LocalSearch:
         self._all_runs = history
         self.asked = int(np.sum(self.history.rounds > 0)) + len(self.pending)
         self.findings: Findings | None = None
-        """What its step found, once it has taken one."""
+        """What the search's step found, once it has taken one."""
 
     @cached_property
     def _method(self) -> Method[AdaptiveState]:
@@ -48,7 +48,7 @@ class LocalSearch:
 
     @property
     def is_hopeless(self) -> bool:
-        """It has stalled outside the limits, or all its runs fail, also elsewhere in the box."""
+        """Whether the search has stalled outside the limits, or fails all over the box."""
         rounds = self.history.rounds[self.history.rounds > 0]
         tuning = self._problem.tuning.race
         tried = len(rounds) >= tuning.failures_to_give_up
@@ -57,7 +57,7 @@ class LocalSearch:
 
     @cached_property
     def assessment(self) -> Assessment:
-        """The verdict on its own answer. At least one of its runs must have succeeded."""
+        """The verdict on the search's own answer. At least one of its runs must have succeeded."""
         state = self.saved.state
         point = np.array(state.point) if state else self.history.succeeded().u[-1]
         if self._problem.space.domain.is_a_point:
@@ -84,7 +84,7 @@ class LocalSearch:
     def plan(
         self, answer: Floats, context: RoundContext, rng: np.random.Generator
     ) -> Plan[AdaptiveState] | None:
-        """Its next runs, or None if it has stopped. `answer` is the race's."""
+        """The search's next runs, or None if it has stopped. `answer` is the race's."""
         context = replace(context, asked=self.asked, pending=self.pending)
         state, origin = self.saved.state, np.array(self.saved.origin or answer)
         plan: Plan[AdaptiveState] | None = None

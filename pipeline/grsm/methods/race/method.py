@@ -116,9 +116,9 @@ class Race(Method[RaceState]):
         return Plan("survey", u, state.model_copy(update={"surveyed": state.surveyed + count}))
 
     def _entered(self, state: RaceState, history: History) -> RaceState:
-        """With a search for each choice, from the start and from each that the survey suggests.
+        """The state with a search for each choice and each start, the study's or the survey's.
 
-        Choices that earlier runs favour come first, and begin at the best of those.
+        Choices that earlier runs favour come first, and begin at the best of those runs.
         """
         space, survey = self.problem.space, history[history.rounds >= state.began]
         others = starts_from(survey, np.array(state.point), self.problem.study.starts - 1).tolist()
@@ -140,7 +140,10 @@ class Race(Method[RaceState]):
     def _with_a_glance(
         self, first: Plan[RaceState], standings: Standings, context: RoundContext
     ) -> Plan[RaceState]:
-        """One run at the start for some other choices, in case the start's own always fails."""
+        """The `first` round, plus a glance at some other choices: one run of each at the start.
+
+        That is in case the start's own choices always fail.
+        """
         count = (
             0
             if self.problem.study.batch
@@ -200,7 +203,10 @@ class Race(Method[RaceState]):
     def _sizes(
         self, allocation: Allocation, standings: Standings, context: RoundContext
     ) -> list[tuple[LocalSearch, int]]:
-        """Each search's runs; 0 leaves them to it. A `batch` goes to those that have had fewest."""
+        """Each search's runs in the round, where 0 lets it choose.
+
+        A `batch` goes to the searches that have had the fewest runs.
+        """
         searches, least = allocation.searches, least_runs(standings.problem.space.k)
         if allocation.alone or not searches:
             return [(search, 0) for search in searches]
@@ -212,7 +218,7 @@ class Race(Method[RaceState]):
         return [(e, max(least, round(self._tuning.round_growth * e.asked))) for e in searches]
 
     def _streams(self, search: LocalSearch, plan: Plan[Any], first: int, history: History) -> Ints:
-        """Where only choices vary, each gets the seeds that the others have had."""
+        """A search's streams. Where only choices vary, each reuses the seeds of the others."""
         streams = first + np.arange(len(plan.u)) if plan.streams is None else plan.streams
         if not (self.problem.space.domain.is_a_point and self.problem.study.common_seeds):
             return streams

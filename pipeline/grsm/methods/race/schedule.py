@@ -23,7 +23,7 @@ class Allocation(NamedTuple):
 
     searches: list[LocalSearch]
     alone: bool = False
-    """Its one search has the rest of the budget, and may poll and stop."""
+    """Whether a single search has the rest of the budget, and may poll and stop."""
 
 
 def allocations(standings: Standings, spent: int, remaining: int) -> Iterator[Allocation]:
@@ -75,7 +75,7 @@ def _contenders(standings: Standings) -> list[LocalSearch]:
 
 
 def _promise(search: LocalSearch, errors: int) -> tuple[float, float]:
-    """A sort key: the best objective that its fit foresees, plus so many standard errors."""
+    """A sort key: the best objective that the search foresees, plus `errors` standard errors."""
     standing = search.standing
     if standing is None or standing.promise >= HUGE:
         return HUGE, standing.risk if standing else 0.0
@@ -83,7 +83,7 @@ def _promise(search: LocalSearch, errors: int) -> tuple[float, float]:
 
 
 def _waiting(standings: Standings) -> list[LocalSearch]:
-    """The next wave: those whose choices differ least from the leader's.
+    """The searches to begin next: the waiting ones whose choices differ least from the leader's.
 
     Further starts with other choices wait until every choice has been tried.
     """

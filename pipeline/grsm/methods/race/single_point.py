@@ -15,7 +15,7 @@ from grsm.verdict.assessment import Assessment, assess_without_fit
 def among_choices(problem: Problem, history: History, point: Floats) -> Assessment:
     """The verdict on the problem's own choice, with the other choices' runs as far points.
 
-    So those too show each output's kind and noise: five zeros in a row need not be exact.
+    So their runs too show each output's kind and noise: five zeros in a row need not be exact.
     """
     others = (history.choices != problem.space.choice) * (history.choices + 1)
     spread_out = replace(history, u=point + others[:, None])

@@ -17,13 +17,13 @@ class Standing(Frozen):
     """A summary of a search's verdict. What is unknown is `HUGE`, as JSON has no infinity."""
 
     runs: int
-    """The finished ones that it rests on."""
+    """The number of finished runs that the summary rests on."""
     point: list[float]
     x: dict[str, Any]
     outputs: dict[str, Interval]
     objective: float
     error: float
-    """A standard error, widened as Student's law asks."""
+    """The objective's standard error, widened as Student's law asks."""
     feasible: bool | None
     risk: float
     gap_bound: float
@@ -31,7 +31,7 @@ class Standing(Frozen):
     """The objective at the best point nearby that the fit takes for feasible."""
     tolerance: float
     out_of_reach: bool
-    """It surely breaks a limit, and has no input to mend that with."""
+    """Whether the search surely breaks a limit, and has no input to mend that with."""
 
     @classmethod
     def of(cls, assessment: Assessment, runs: int) -> Self:
@@ -62,13 +62,13 @@ class Standing(Frozen):
 
     @property
     def as_an_answer(self) -> tuple[int, float]:
-        """A sort key. First come those shown feasible, by a cautious bound on the objective."""
+        """A sort key that puts searches shown feasible first, by a cautious objective."""
         if self.feasible:
             return 0, self.objective + min(self.error, abs(self.objective) + HUGE / 2)
         return 1 + (self.feasible is False), self.risk
 
     def rules_out(self, rival: Self, errors: float) -> bool:
-        """Whether the rival cannot beat this by the tolerance, by a margin of so many `errors`."""
+        """Whether `rival` cannot beat this search by the tolerance, by `errors` standard errors."""
         if rival.out_of_reach or not self.feasible or rival.gap_bound >= HUGE:
             return rival.out_of_reach
         margin = errors * math.hypot(self.error, rival.error)

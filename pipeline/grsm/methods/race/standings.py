@@ -18,6 +18,8 @@ from grsm.verdict.rivals import Rivals
 
 
 class Standings:
+    """The race's searches with their runs, ranked, and joined where they have met."""
+
     def __init__(
         self, problem: Problem, state: RaceState, history: History, pending: History
     ) -> None:
@@ -48,6 +50,7 @@ class Standings:
         )
 
     def is_ruled_out(self, search: LocalSearch) -> bool:
+        """Whether `search` is hopeless, or cannot beat the leader by the tolerance."""
         leading = self.leader and self.leader.standing
         if search.is_hopeless:
             return True
@@ -59,7 +62,7 @@ class Standings:
         return leading.rules_out(search.standing, self._tuning.ruling_margin)
 
     def with_rivals(self, assessment: Assessment) -> Assessment:
-        """The leader's `assessment`, with what the others add to it."""
+        """The leader's `assessment`, with what the other searches add to it."""
         others = [(e, s) for e, s in self._ranked() if e is not self.leader and e.has_begun]
         own, domain = assessment.problem.space.choice, self.problem.space.domain
         searched = {own, *(e.saved.choice for e in self.searches if e.has_begun)}
@@ -82,7 +85,7 @@ class Standings:
         return LocalSearch(self.problem, saved, self._state.began, *self._runs)
 
     def _ranked(self) -> list[tuple[LocalSearch, Standing]]:
-        """The best answer first. A search with only a glance comes after all that have begun."""
+        """The searches, best answer first. Any with only a glance follow all that have begun."""
         found = [(search, search.standing) for search in self.searches if search.standing]
         return sorted(
             found, key=lambda f: (f[0].asked < 2 and not f[0].has_begun, f[1].as_an_answer)
@@ -99,7 +102,7 @@ class Standings:
         return self._state.start_outputs
 
     def _merge(self) -> None:
-        """The better of two searches that have met takes over the other's runs."""
+        """Join searches that have met: the better takes over the other's runs."""
         kept: list[LocalSearch] = []
         for search, _ in self._ranked():
             met = (o for o in kept if _have_met(o, search, self._tuning.meeting_distance))
@@ -120,7 +123,7 @@ class Standings:
 
 
 def _have_met(one: LocalSearch, other: LocalSearch, distance: float) -> bool:
-    """Whether both their centres and their answers lie within that share of their windows."""
+    """Whether two searches' centres, and their answers, lie within `distance` window widths."""
     a, b = one.saved.state, other.saved.state
     if not (a and b and one.standing and other.standing) or one.saved.choice != other.saved.choice:
         return False

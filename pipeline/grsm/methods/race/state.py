@@ -12,21 +12,27 @@ from grsm.result.fields import Interval
 
 
 class SearchState(Frozen):
-    """One local search. It sees only its own runs, or it would leave its basin for a better one."""
+    """The state of one local search.
+
+    A search sees only its own runs, or it would leave its basin for a better one.
+    """
 
     numbers: list[int]
-    """Its own, then those of the searches that it has met and taken over."""
+    """The search's own number, then those of the searches that it has met and taken over."""
     choice: int
     origin: list[float] | None = None
-    """Where it begins; by default at the answer of the moment, as choices tend to share a shape."""
+    """Where the search begins; by default at the race's current answer, as choices tend to share a
+    shape."""
     inherits: bool = False
-    """It has the earlier data with its choices, and the runs from before the race."""
+    """Whether the search owns the earlier data and the runs from before the race that have its
+    choices."""
     state: AdaptiveState | None = None
     standing: Standing | None = None
     hopeless: bool = False
-    """Its runs all fail, or it sees no way to meet the limits."""
+    """Whether the search has stalled without a feasible answer."""
 
     def owns(self, runs: History, began: int) -> Bools:
+        """Which of the `runs` are this search's, in a race whose first round was `began`."""
         inherited = self.inherits & (runs.choices == self.choice)
         return np.where(runs.rounds < began, inherited, np.isin(runs.searches, self.numbers))
 
@@ -35,11 +41,11 @@ class RaceState(State):
     began: int
     """The race's first round."""
     survey: int
-    """The runs that its survey is to have."""
+    """The number of runs that the survey is to have."""
     surveyed: int = 0
-    """Those of them that were asked."""
+    """The number of survey runs asked so far."""
     searches: list[SearchState] = []
-    """Empty until the survey is in."""
+    """The race's searches; empty until the survey is in."""
     starts: int = 1
     start_outputs: dict[str, Interval] = {}
     judged_by: str = ""
