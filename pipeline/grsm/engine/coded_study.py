@@ -35,7 +35,7 @@ def _thread_pools() -> Any:
 
 @contextmanager
 def strict_arithmetic() -> Iterator[None]:
-    """An overflow raises. With BLAS on one thread, sums come out the same in any process."""
+    """Raise on overflow, and keep BLAS on one thread so that sums agree in any process."""
     with (
         _thread_pools().limit(limits=1, user_api="blas"),
         np.errstate(over="raise", invalid="raise", divide="raise", under="ignore"),
@@ -47,10 +47,13 @@ T = TypeVar("T")
 
 
 class CodedStudy:
-    """Runs that no longer apply, since the study was amended, are left out of all that it gives."""
+    """A study's problem and method, and its runs in coded units.
+
+    Runs that no longer apply, since the study was amended, are left out of all that it gives.
+    """
 
     def __init__(self, record: StudyRecord) -> None:
-        """The rounds and outcomes are not taken from `record`, but given with each call."""
+        """Code the `record`'s earlier data. Rounds and outcomes are given with each call."""
         study, at, earlier = record.study, record.at, record.earlier
         problem = Problem(study, record.tuning, verifying=at is not None)
         self.problem = problem if at is None else problem.choosing(problem.space.choice_of(at))
@@ -112,7 +115,10 @@ class CodedStudy:
         return self._earlier + (rounds[-1].end if rounds else 0)
 
     def _split(self, known: Bools) -> tuple[History, History]:
-        """A poll that is far from whole is marked only among the runs that are not `known`."""
+        """The `known` runs that apply, and the others that do.
+
+        A poll that is far from whole is marked only among the runs that are not `known`.
+        """
         asked, applies = self._asked[: len(known)], self._applies[: len(known)]
         whole = np.isin(asked.polls, whole_polls(asked.polls, known, self.problem.tuning.verdict))
         return (
@@ -121,7 +127,7 @@ class CodedStudy:
         )
 
     def _code(self, rounds: list[Round], outcomes: pa.Table) -> None:
-        """Each round and each outcome is coded only once."""
+        """Add the rounds and outcomes that have not been coded yet."""
         if new := rounds[self._asked.rounds.max(initial=0) :]:
             codes, sizes = asked_codes(self.problem.study, new), [len(r.seeds) for r in new]
             runs, applies = self._without_results(codes, len(self._asked))

@@ -31,12 +31,13 @@ class _Verdict(NamedTuple):
 
 @dataclass(frozen=True)
 class Conclusion:
-    """From the rounds that the `record` has reports on."""
+    """A study's verdict and result, from the rounds that the `record` has reports on."""
 
     coded: CodedStudy
     record: StudyRecord
 
     def fields(self, stop_reason: StopReason, wording: Wording) -> ResultFields:
+        """The fields of the result, with the verdict's reason in this `wording`."""
         record, study, space = self.record, self.record.study, self.coded.problem.space
         replications = record.replications()
         failures = _failures(replications)
@@ -70,7 +71,7 @@ class Conclusion:
         ).with_replications(replications)
 
     def last_report(self) -> RoundReport:
-        """With the verdict's answer and figures, beside the method's own step and tests."""
+        """The last report, with the verdict's answer and figures beside the method's own step."""
         report = self.record.reports[-1]
         if self._verdict is None:
             return report
@@ -88,7 +89,7 @@ class Conclusion:
 
     @cached_property
     def _verdict(self) -> _Verdict | None:
-        """None if no run that counts has succeeded."""
+        """The verdict on the answer; None if no run that counts has succeeded."""
         coded, record, space = self.coded, self.record, self.coded.problem.space
         history, judged = coded.judged(record.rounds[: len(record.reports)], record.outcomes)
         if not history.ok[history.rounds > 0].any():

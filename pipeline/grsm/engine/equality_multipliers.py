@@ -28,7 +28,7 @@ _NO_WIDTH = 1e-11  # of an input's range: a dependent one is rounded to 12 digit
 def from_runs_off_them(
     record: StudyRecord, assessment: Assessment, x: dict[str, float], binding: list[str]
 ) -> dict[str, Interval]:
-    """At the answer `x` of the `assessment`, where these limits are `binding`."""
+    """The equalities' multipliers at the answer `x`, where the limits in `binding` bind."""
     equalities = [c for c in record.study.input_constraints if c.equality]
     if equalities and assessment.fitted and (record.amended_after or len(record.earlier)):
         with contextlib.suppress(*FIT_FAILURES):  # the verdict does not rest on this fit

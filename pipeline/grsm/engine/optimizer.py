@@ -75,7 +75,8 @@ class Optimizer:
         self._untold: dict[int, float | None] = dict.fromkeys(
             run for run in range(self._asked) if run not in record.withdrawn
         )
-        """In their order, each with the time at which `ask` gave it out."""
+        """The replications not yet told, in order, each with the time at which `ask` gave it
+        out."""
         self._any_success = False
         self._waits_for_all = False
         """The search would stop. Whether it does is settled once the slow runs are in too."""
@@ -104,7 +105,7 @@ class Optimizer:
 
     @property
     def has_stopped(self) -> bool:
-        """`done`, without working out a round."""
+        """Whether the study has ended. Unlike `done`, this never works out a round."""
         return self._stop_reason is not None
 
     def ask(self, count: int | None = None) -> list[Trial]:
@@ -188,7 +189,7 @@ class Optimizer:
         return self._conclusion().fields(self._stop_reason or "interrupted", wording)
 
     def concluded_reports(self) -> list[RoundReport]:
-        """`reports`, of which the last has the figures of the result, also before the end."""
+        """The `reports`, with the result's figures in the last, even before the study ends."""
         return [*self.reports[:-1], self._conclusion().last_report()] if self.reports else []
 
     @property
@@ -253,7 +254,10 @@ class Optimizer:
                 self._stop_reason = "time_limit"
 
     def _report(self, findings: Findings, history: History, last: bool) -> None:
-        """On the latest round. Its answer is the verdict's, unless the method's own was run."""
+        """Report on the latest round.
+
+        The answer is the verdict's in the `last` round, or if the method's own was never run.
+        """
         if not self.rounds:
             return
         problem, own = self._coded.problem, history[history.rounds > 0]

@@ -9,12 +9,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-_CLOSING, _CLOSING_SHARE = 20.0, 0.25  # for the verdict and the report; at most this share
+# The seconds kept for the verdict and the report, and the most of the time limit they may take.
+_CLOSING, _CLOSING_SHARE = 20.0, 0.25
 _WAITED_FOR = 0.99  # the share of runs that are short enough to end, if they start last
-_LEAST_WAITED_FOR = 0.9  # the same, where that wait would take more than ...
-_MOST_WAIT = 0.25  # ... this share of the time limit
-_SLOWER = 1.05  # than any run so far, as runs of one length still vary a little
-_RECENT_RUNS = 1000  # whose lengths are kept: enough for the 99th percentile
+_LEAST_WAITED_FOR = 0.9  # the least such share, where the wait would exceed `_MOST_WAIT`
+_MOST_WAIT = 0.25  # the share of the time limit to which that wait is cut, if it can be
+_SLOWER = 1.05  # a factor on the wait, as runs of one length still vary a little
+_RECENT_RUNS = 1000  # the runs whose lengths are kept: enough for the 99th percentile
 _STEADY = 4  # times the runs under way: with fewer finished, the rate is mostly luck
 
 
@@ -24,12 +25,14 @@ def deadline(time_limit: float) -> float:
 
 
 class Pace:
+    """The rate at which runs finish, and the lengths of the recent ones."""
+
     def __init__(self) -> None:
         self._times, self._totals = [0.0], [0]
         self._lengths: deque[float] = deque(maxlen=_RECENT_RUNS)
 
     def note(self, now: float, lengths: Iterable[float], runs: int) -> None:
-        """So many more `runs` have finished, of which these `lengths` are known."""
+        """Record that `runs` more have finished, of which these `lengths` are known."""
         self._lengths.extend(lengths)
         if not self._totals[-1] and self._lengths:  # the start-up is no part of the pace
             self._times[0] = max(now - sum(self._lengths), 0.0)

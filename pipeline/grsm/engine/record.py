@@ -24,10 +24,10 @@ class Trial:
     """One replication to run: simulate at `x` with `seed`."""
 
     replication: int
-    """Its place in the study, from 0."""
+    """The run's place in the study, from 0."""
     round: int
     x: dict[str, Any]
-    """Numbers; but an input with `choices` has one of those."""
+    """Each input's value: a number, or one of the input's `choices`."""
     seed: int
 
 
@@ -35,7 +35,7 @@ class Round(Frozen):
     """A round as it was asked. Its i-th run is replication ``first + i``."""
 
     number: int
-    """From 1."""
+    """The round's number, from 1."""
     phase: str
     """What the round is for, in a few words."""
     first: int
@@ -69,16 +69,16 @@ class RoundReport(Frozen):
     number: int
     phase: str
     runs: int
-    """Finished so far, failed runs included."""
+    """The runs finished so far, failed ones included."""
     failed: int
     x: dict[str, Any]
     """The method's current answer."""
     estimates: dict[str, Estimate]
-    """Each output at `x`."""
+    """Each output's estimate at `x`."""
     feasible: bool | None
     """Whether the estimates meet every constraint; None without estimates."""
     gradients: dict[str, dict[str, float]]
-    """By output, then by input."""
+    """The estimated slopes, by output and then by input."""
     direction: dict[str, float]
     """The search direction: each input's change for a step of size 1."""
     step_size: float | None
@@ -93,7 +93,7 @@ class StudyRecord:
     """A study at some moment. MLflow and the report are views of this."""
 
     study: Study
-    """As it reads, given the outputs in the earlier data and in the first successful run."""
+    """The study as it reads, given the outputs in the earlier data and the first successful run."""
     rounds: list[Round]
     outcomes: pa.Table
     """Finished replications in any order, in `OUTCOME_SCHEMA`."""
@@ -110,9 +110,9 @@ class StudyRecord:
     withdrawn: frozenset[int] = frozenset()
     """The replications that were open when an amendment ruled them out, and were not made."""
     ask_and_tell: bool = False
-    """Its user makes the runs, so grsm never calls its model."""
+    """Whether the user makes the runs, so that grsm never calls the model."""
     tuning: Tuning = field(default_factory=Tuning)
-    """Not stored: a journal is always continued with the release's own."""
+    """The tuning in force. It is not stored: a journal is continued with the release's own."""
 
     def __post_init__(self) -> None:
         first = pc.index(self.outcomes["status"], "ok").as_py()
@@ -193,7 +193,7 @@ def replications_table(study: Study, rounds: list[Round], outcomes: pa.Table) ->
 
 
 def _input_column(spec: Input, values: list[Any]) -> pa.Array:
-    """Choices of several kinds become texts."""
+    """An input's values as an Arrow column. Choices of mixed types become texts."""
     kinds = {isinstance(v, bool) + 2 * isinstance(v, str) for v in (*values, *(spec.choices or ()))}
     if kinds - {0}:
         return pa.array(

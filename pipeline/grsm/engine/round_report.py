@@ -18,7 +18,7 @@ def finite(value: float | None) -> float | None:
 def round_report(
     problem: Problem, asked: Round, runs: int, failed: int, found: Findings
 ) -> RoundReport:
-    """`runs` have finished so far, of which so many `failed`."""
+    """The report on the round `asked`. So far `runs` have finished, and `failed` of them failed."""
     seen = found.problem or problem
     space = problem.space.choosing(seen.space.choice)
     slope = space.slope(found.point)

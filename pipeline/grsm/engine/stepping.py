@@ -23,6 +23,8 @@ log = logging.getLogger("grsm")
 
 @dataclass(frozen=True)
 class Stepper:
+    """Takes the method's step after a round, or begins anew where it cannot."""
+
     coded: CodedStudy
     record: StudyRecord
     history: History
@@ -48,7 +50,7 @@ class Stepper:
             return self._afresh(point, fit_failed=True)
 
     def _afresh(self, point: Floats, fit_failed: bool) -> Step[Any]:
-        """From the last answer; or after a failed fit, from the best by the plain runs."""
+        """Begin anew from the last answer or, after a failed fit, the best by the plain runs."""
         method, history = self.coded.method, self.history
         with np.errstate(all="ignore"):
             findings = Findings.of(method.assess_without_fit(history, point))
