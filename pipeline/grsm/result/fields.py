@@ -43,8 +43,11 @@ class TestOutcome(Frozen):
 
 
 class Kkt(Frozen):
+    """The Karush–Kuhn–Tucker conditions at the answer: binding limits, test and multipliers."""
+
     binding: list[str] = []
-    """The constraints that are active at the fitted optimum."""
+    """The constraints that are active at the fitted optimum and near the answer, and any
+    equalities."""
     statistic: float | None = None
     p_value: float | None = None
     rejected: bool | None = None
@@ -73,7 +76,8 @@ class Alternative(Frozen):
     x: dict[str, Any]
     outputs: dict[str, Interval]
     feasible: bool | None
-    """True if shown to be, False if shown to break a limit, None if the runs cannot tell."""
+    """True if shown to be feasible, False if shown to break a limit, None if the runs cannot
+    tell."""
     ruled_out: bool
     """Whether nothing near it can beat the answer by more than the tolerance."""
     runs: int
@@ -84,7 +88,7 @@ class Observed(Frozen):
 
     mean: float
     sd: float | None
-    """Of one run; None if there is only one."""
+    """The standard deviation of one run; None if there is only one."""
 
 
 @dataclass(frozen=True)
@@ -100,7 +104,7 @@ class ResultFields(Frozen):
     verdict: Verdict
     stop_reason: StopReason
     x: dict[str, Any] | None
-    """None if no run succeeded."""
+    """The answer's settings; None if no run succeeded."""
     outputs: dict[str, Interval] = {}
     runs_at_answer: int = 0
     """How many of the study's runs succeeded at exactly `x`."""
@@ -111,16 +115,16 @@ class ResultFields(Frozen):
     alternatives: list[Alternative] = []
     """With `starts` or choices: the other optima, the best first."""
     starts: int = 1
-    """From how many places it searched."""
+    """The number of starts that were searched from."""
     combinations: int = 1
-    """Of the inputs' choices ..."""
+    """The number of combinations of the inputs' choices."""
     untried_choices: int = 0
-    """... and how many of those were not searched."""
+    """The number of combinations of choices that were not searched."""
     runs: int
     runs_judged: int | None = None
     """How many of `runs` the answer rests on. It is fewer while slower runs are missing."""
     runs_set_aside: int = 0
-    """Of `runs`, those that no longer apply since the study was amended."""
+    """How many of `runs` no longer apply, since the study was amended."""
     failed: int
     rounds: int
     mlflow_run_id: str | None = None
@@ -129,19 +133,22 @@ class ResultFields(Frozen):
     description: str | None = None
     labels: dict[str, str] = {}
     units: dict[str, str] = {}
-    """Both by input or output. Every number of a result is in the unit that the study gives."""
+    """The unit of each input or output that has one, keyed as `labels` is. Every number of a result
+    is in the unit that the study gives."""
     kinds: dict[str, Kind] = {}
-    """Of the inputs that are no plain range, and of the outputs that are a ``P(...)``."""
+    """The `Kind` of each input that is not a simple range, and of each output that is a
+    ``P(...)``."""
     named_outputs: list[str] = []
-    """Those that the study names. A model may return many more."""
+    """The outputs that the study names. A model may return many more."""
     equalities: list[str] = []
-    """They always bind. One has a multiplier only if the study holds runs that lie off it."""
+    """The equality constraints, which always bind. One has a multiplier only if the study holds
+    runs that lie off it."""
     method: str
     objective: str
     goal: Literal["minimize", "maximize"]
     budget: int
     time_limit: float | None = None
-    """The study's, in seconds."""
+    """The study's time limit, in seconds."""
     confidence: float
     tolerance: float | None = None
     """The tolerance in force: the study's, or the default worked out from the runs."""
