@@ -27,7 +27,7 @@ from grsm.study.data.earlier_runs import load_earlier_runs
 from grsm.study.model.spec import check_model, model_spec
 from grsm.study.study import Study
 from grsm_tasks import limits as model_limits
-from grsm_tasks.limits import MB
+from grsm_tasks.limits import MAX_DATA_BYTES, MAX_DATA_ROWS, MB
 from grsm_tasks.replicate import replicate
 from grsm_tasks.spec import ModelSpec
 
@@ -102,7 +102,7 @@ def _rows(count: int) -> Callable[[Path], object]:
 
 
 def _parquet_rows(path: Path) -> None:
-    column = pa.repeat(0.5, limits.MAX_DATA_ROWS + 1)
+    column = pa.repeat(0.5, MAX_DATA_ROWS + 1)
     pq.write_table(pa.table({"a": column, "cost": column}), path)
 
 
@@ -146,8 +146,8 @@ REFUSALS: dict[str, _Case] = {
     "study-nesting": _with_args(f"{{v: {'[' * _DEEP}{']' * _DEEP}}}"),
     "study-aliases": _with_args(f"{{k0: &k0 [1], {_ALIASES}}}"),
     "study-aliased-text": _with_args(f"{{a: &a {'x' * 1000}, b: [{_many('*a', 1000)}]}}"),
-    "data-size": _using(_study(data="file"), _of_size(limits.MAX_DATA_BYTES + 1)),
-    "data-rows": _using(_study(data="file"), _rows(limits.MAX_DATA_ROWS + 1)),
+    "data-size": _using(_study(data="file"), _of_size(MAX_DATA_BYTES + 1)),
+    "data-rows": _using(_study(data="file"), _rows(MAX_DATA_ROWS + 1)),
     "parquet-rows": _using(_study(data="file"), _parquet_rows),
     "template": _using(
         _study(simulator="{command: cat, templates: {deck: file}}"),
@@ -168,7 +168,7 @@ REFUSALS: dict[str, _Case] = {
     "printed": _running(f"head -c {model_limits.MAX_PRINTED_BYTES + 1} /dev/zero"),
 }
 CASES = REFUSALS | {
-    "largest-data": _using(_study(data="file"), _rows(limits.MAX_DATA_ROWS)),
+    "largest-data": _using(_study(data="file"), _rows(MAX_DATA_ROWS)),
     "xml-100-MB": _reading(
         "xpath: '/trips/trip[@lanes > 1]/@loss', reduce: p95",
         _TRIP,

@@ -1,7 +1,5 @@
 """Limits on a study and its files, far above real use. `grsm_tasks.limits` has a model's."""
 
-from grsm_tasks.limits import MAX_DATA_BYTES as MAX_DATA_BYTES
-from grsm_tasks.limits import MAX_DATA_ROWS as MAX_DATA_ROWS
 from grsm_tasks.limits import MB
 
 MAX_INPUTS = 200
