@@ -3,12 +3,12 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 from grsm_tasks.outputs.series import Series
 from grsm_tasks.reading.errors import NotFoundError, OutputError
 from grsm_tasks.reading.headings import columns_headed, unit_of
 from grsm_tasks.reading.numerals import read_number
+from grsm_tasks.reading.tables.cells import has_decimal_commas
 from grsm_tasks.reading.tables.stream import StreamedTable
 from grsm_tasks.reading.tables.table import Table
 from grsm_tasks.reading.units import are_convertible, converted
@@ -17,26 +17,20 @@ from grsm_tasks.reading.units import are_convertible, converted
 _BASIS_OF_A_RATE = re.compile(r"(?i)h|hr|hour|d|day|week|month|a|yr|year|km|mile|kg|t|ton(ne)?|l")
 
 
-class _Column(NamedTuple):
-    place: int
-    series: Series
-    has_decimal_commas: bool
-
-
 def read_columns(path: Path, file: str, wanted: Sequence[Series]) -> None:
     """Give each series its values. Raises `OutputError` for a fault of the file."""
     headings = [column for series in wanted if isinstance(column := series.source.column, str)]
     stream = StreamedTable(path, file, headings)
     columns = [
-        _Column(stream.place_of(index), series, stream.has_decimal_commas(index))
+        (index, series, has_decimal_commas(stream.table.delimiter, stream.sample, index))
         for series in wanted
         if (index := _column_of(stream.table, series)) is not None
     ]
     if not columns:
         return
-    for cells, is_summary in stream.rows():
+    for _, cells, _, summary in stream.rows():
         for place, series, has_commas in columns:
-            if place >= len(cells) or (is_summary and series.reduce not in (None, "last")):
+            if place >= len(cells) or (summary and series.reduce not in (None, "last")):
                 continue
             if cell := cells[place].strip():
                 number = read_number(cell, ",") if has_commas else None

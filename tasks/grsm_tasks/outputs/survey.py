@@ -135,7 +135,9 @@ def _in_json(node: Any, file: str, path: str, depth: int) -> Iterator[Sighting]:
 
 def _in_table(head: bytes, file: str) -> list[Sighting]:
     table = table_of_numbers(head)
-    rows = [cells[table.has_row_names :] for cells in table.sample(2)]
+    # A row that does not fit may have or lack a row name, so its columns are unknown.
+    sure = (cells for _, cells, misfit, _ in table.walk() if not (misfit and table.has_row_names))
+    rows = list(islice(sure, 2))
     if not rows or "=" in rows[0] or len(rows[0]) != len(rows[-1]):
         return []
     is_headed = len(table.header) == len(rows[0])

@@ -50,6 +50,7 @@ LAYOUTS = {
     "the header again": CLEAN.replace("\n1.25", "\na,b,cost,load,note\n1.25"),
     "r with empty notes": '"a" "b" "cost..EUR." "load" "n"\n"1" 0.5 -1 1234.5 -0.5 ""\n'
     '"2" 1.25 2 -3 3.25 ""\n'.replace(" ", "\t"),
+    "a note like a label": "a,b,cost,load,note\n9,0,0,0,x\n0.5,-1,1234.5,-0.5,max\n1.25,2,-3,3.25,",
     "someone called Max": "who,a,b,cost,load\nMax,0.5,-1,1234.5,-0.5\nMax,1.25,2,-3,3.25\n",
 }
 

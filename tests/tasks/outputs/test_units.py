@@ -144,3 +144,9 @@ def test_a_worker_loads_no_library_that_its_study_does_not_need():
         "print(replicate(spec, 0, {}, 1).outputs, {'pint', 'lxml'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "{'y': 3.0} set()\n"
+
+
+@pytest.mark.parametrize("below", ["s,ms", "-----\ns,ms", "s,ms\n-----", "--,--\ns,ms\n--,--"])
+def test_one_row_is_converted_from_its_row_of_units_and_kept_in_the_declared_one(program, below):
+    outcome = program.read(f"t,y\n{below}\n3,950\n", unit="s")
+    assert (outcome.outputs, outcome.units) == ({"y": pytest.approx(0.95)}, {"y": "s"})

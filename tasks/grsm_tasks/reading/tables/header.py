@@ -3,19 +3,17 @@
 from collections.abc import Sequence
 from itertools import islice
 
-from grsm_tasks.reading.headings import (
-    squeezed,
-    units_in_row,
-    without_unit,
-)
+from grsm_tasks.reading.headings import squeezed, units_in_row, without_unit
 from grsm_tasks.reading.numerals import is_numeral
 from grsm_tasks.reading.tables.lines import LINE, cells_of, is_rule
-from grsm_tasks.reading.tables.table import HEADER_WITHIN_LINES, Table
+from grsm_tasks.reading.tables.table import Table
 from grsm_tasks.reading.text import decode
+from grsm_tasks.reading.units import is_unit
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _DELIMITERS_OF_NUMBERS = (";", "\t", "|", ",", " ")  # a comma may be a decimal mark, so it is late
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "gbk", "cp949", "cp850", "mac_roman")
+_HEADER_WITHIN_LINES = 200
 _NUMBERS_WITHIN_LINES = 10  # of their header
 _BEST_FIT = 3  # the most that `_fit` gives
 
@@ -37,7 +35,7 @@ def find_table(data: bytes, names: Sequence[str]) -> Table:
 def table_of_numbers(head: bytes) -> Table:
     """The table that begins at the first row of numbers. Its header may be empty."""
     text = decode(head, "cp1252")
-    top = islice(enumerate(text.split("\n", HEADER_WITHIN_LINES), 1), HEADER_WITHIN_LINES)
+    top = islice(enumerate(text.split("\n", _HEADER_WITHIN_LINES), 1), _HEADER_WITHIN_LINES)
     lines = [(number, line) for number, line in top if any(map(str.isalnum, line))]
     for index, (number, line) in enumerate(lines):
         for delimiter in [] if line.startswith("#") else _DELIMITERS_OF_NUMBERS:
@@ -47,8 +45,13 @@ def table_of_numbers(head: bytes) -> Table:
             )
             if not _is_a_first_row(above, cells, below, delimiter):
                 continue
-            if units_in_row(above) and len(higher) == len(cells):
-                return Table(text, delimiter, higher, lines[index - 2][0])
+            if (units := units_in_row(above)) and higher:
+                table = Table(text, delimiter, higher, lines[index - 2][0])
+                # Above named rows, a title and a header have the same shape as a header and units.
+                if len(higher) == len(cells) or (
+                    table.has_row_names and all(is_unit(u) for u in units[-len(higher) :] if u)
+                ):
+                    return table
             is_headed = delimiter != " " or len(cells) - len(above) in (0, 1)
             return Table(text, delimiter, above if is_headed else [], number - 1)
     return Table(text, ",", [], 0)
@@ -59,7 +62,7 @@ def _best_header(text: str, names: Sequence[str]) -> Table:
 
     So spaces count as a delimiter only where no other does, and then the rows below decide.
     """
-    lines = [line[0] for line in islice(LINE.finditer(text), HEADER_WITHIN_LINES)]
+    lines = [line[0] for line in islice(LINE.finditer(text), _HEADER_WITHIN_LINES)]
     best, best_score = Table(text, ",", [], 0), (0, False, 0, 0, 0)
     for number, line in enumerate(lines, 1):
         for delimiter in _DELIMITERS:
@@ -70,7 +73,7 @@ def _best_header(text: str, names: Sequence[str]) -> Table:
             fit = _fit(cells, lines[number:], delimiter) if count else 0
             earliness = -number if fit == _BEST_FIT else 0  # of two tables, the first counts
             if (score := (count, delimiter != " ", fit, earliness, len(cells))) > best_score:
-                best, best_score = Table(text, delimiter, cells, number), score
+                best, best_score = Table(text, delimiter, cells, number, True), score
     return best
 
 

@@ -3,14 +3,14 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from itertools import islice
 from typing import Any
 
 from grsm_tasks.reading.errors import TableError
-from grsm_tasks.reading.headings import (
-    without_unit,
-)
+from grsm_tasks.reading.headings import without_unit
 
+SAMPLE_ROWS = 200  # at the start of a table, from which its layout is judged
 _HEADER_CHARACTERS = 50_000
 LINE = re.compile(r".*\n|.+")
 _MARK_OF_A_HEADER = re.compile(r"^# (?! *[-+.]?\d)")  # NumPy writes one; before numbers it stays
@@ -19,13 +19,13 @@ _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\xad"))
 
 def cell_reader(lines: Iterable[str], delimiter: str, has_comments: bool = False) -> Any:
     """A `csv.reader`. With `has_comments`, a line that begins with # has no cells."""
-    if has_comments:
-        lines = ("" if line[0] == "#" else line for line in lines)
+    mark = "#" if has_comments else None
     if delimiter == " ":
-        lines = (_MARK_OF_A_HEADER.sub("", line.replace("\t", " ").strip()) for line in lines)
+        lines = ("" if line[0] == mark else line.replace("\t", " ").strip() for line in lines)
+        lines = map(partial(_MARK_OF_A_HEADER.sub, ""), lines)
     else:
-        padded = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
-        lines = (padded.sub('"', line) if '" ' in line else line for line in lines)
+        unpad = partial(re.compile(rf'" +(?={re.escape(delimiter)}|$)').sub, '"')
+        lines = ("" if line[0] == mark else unpad(line) if '" ' in line else line for line in lines)
     # Unless the reader is strict, a stray quote swallows the rows after it without a word.
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
 

@@ -7,14 +7,9 @@ from itertools import islice, zip_longest
 
 from grsm_tasks.limits import MAX_RETURNED_OUTPUTS
 from grsm_tasks.reading.errors import TableError
-from grsm_tasks.reading.headings import (
-    UNIT_KEYS,
-    columns_headed,
-    columns_named,
-    unit_of,
-    units_in_row,
-)
+from grsm_tasks.reading.headings import UNIT_KEYS, columns_headed, columns_named, unit_of
 from grsm_tasks.reading.tables.lines import split_rows
+from grsm_tasks.reading.tables.summary_rows import Misfit
 from grsm_tasks.reading.tables.table import Table
 from grsm_tasks.reading.units import UNIT
 
@@ -29,16 +24,16 @@ def named_values(table: Table, required: Sequence[str]) -> dict[str, str]:
         named = _values_by_row(table, required)
         if _holds_any(list(named), required) or len(named) > 1:
             return named
-    data = list(islice((cells for _, cells in table.rows() if _numeric(cells)), 2))
+    data = list(islice((row for row in table.walk() if _numeric(row[1])), 2))
     if len(data) > 1 and _holds_any(table.header, required):
         raise TableError("has several rows of values, where it needs one")
-    if any(len(cells) > len(table.header) for cells in data):
+    # One row cannot show that its extra cell is a row name.
+    if any(row[2] is Misfit.LONG or (table.has_row_names and not row[2]) for row in data):
         raise TableError("has more values than names; does it use decimal commas?")
     if any(table.header.count(name) > 1 for name in required):
         raise TableError("has two columns of the same name")
-    values = dict(zip_longest(table.header, data[0], fillvalue="")) if data else {}
-    _, first = next(table.rows(), (0, []))
-    below = dict(zip(table.header, units_in_row(first), strict=False))
+    values = dict(zip_longest(table.header, data[0][1], fillvalue="")) if data else {}
+    below = {name: table.unit_below(column) for column, name in enumerate(table.header)}
     return {n: _with_unit(value, units.get(n) or below.get(n, "")) for n, value in values.items()}
 
 

@@ -1,24 +1,20 @@
 """Tell a table's totals and statistics from the rows that they sum up.
 
 Total and Mean always label a summary. Max, N and SE may also name a person or a direction, so they
-count among numbered rows, and at the end of the table. The two kinds of table settle a doubt
-differently:
-
-- `mark_summaries` is for a program's table. It is streamed, so a row is judged by its neighbours.
-  Nobody is told of a row that is left out, so a last row called N counts as a value.
-- `SummaryRows` is for a table of runs. It is held whole, so a label that comes twice is seen to be
-  a name. The user is told of each row that is left out, so a last row called N is a summary.
+count only among numbered rows, and at the end of the table.
 """
 
 import re
-from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from enum import Enum, auto
+from itertools import chain, islice
+from typing import NamedTuple
 
 import numpy as np
 
 from grsm_tasks.reading.arrays import Bools, Floats
 from grsm_tasks.reading.numerals import is_numeral
+from grsm_tasks.reading.tables.lines import SAMPLE_ROWS
 
 _TOTAL = r"(?:grand |sub)?totals?\b.{0,30}|(?:sum|mean|average|avg|median|std|overall)\b.{0,10}"
 _STATISTIC = (
@@ -30,10 +26,9 @@ _SHORT_STATISTIC = r"n|sd|se|sem|var|q[1-3]|(?:25|50|75)%"
 _SUMMARY = re.compile(
     rf"(?P<total>{_TOTAL})|(?:{_STATISTIC}|(?P<short>{_SHORT_STATISTIC}))[.: ]*", re.IGNORECASE
 )
+_IN_NUMBERS = "0123456789.,-+eE"  # no label consists of these
 _ROUNDING = 0.02  # of a column's standard deviation: what a spreadsheet's format cuts off
 _LEAST_ROWS = 4  # with fewer, a run may well lie midway between the others
-
-Row = list[str]
 
 
 class Label(Enum):
@@ -47,6 +42,26 @@ class Label(Enum):
     """Such as N, SE or Q3, which are more often a name."""
 
 
+class Misfit(Enum):
+    """Why a row's cells may not stand under their headings."""
+
+    SHORT = auto()
+    LONG = auto()
+    HEADER = auto()
+    """Its cells are all words, and are not the table's header."""
+
+
+Row = tuple[int, list[str], Misfit | None, Label | None]
+"""Its line, its cells, how it does not fit, and its label if it is a summary. A tuple is quick."""
+
+
+class RunColumns(NamedTuple):
+    """The columns of a table of runs in which a word such as min is no label."""
+
+    choices: Collection[int]
+    numbers: Collection[int]
+
+
 def label_of(cell: str) -> Label | None:
     """None if the cell cannot be the label of a summary."""
     if not (found := _SUMMARY.fullmatch(cell)):
@@ -56,95 +71,94 @@ def label_of(cell: str) -> Label | None:
     return Label.ABBREVIATION if found["short"] else Label.STATISTIC
 
 
-def mark_summaries(rows: Iterable[Row]) -> Iterator[tuple[Row, bool]]:
-    """Each row of a program's table, and whether it is a summary.
+def mark_summaries(rows: Iterator[Row], runs: RunColumns | None = None) -> Iterator[Row]:
+    """The rows in their order, each summary with its label.
 
-    Labelled rows below a named one are held back until the next other row, or the end, decides.
+    A label among named rows is in doubt, so its row is held back until a row below decides.
+
+    `runs` is given for a table of runs, whose user is told of each row that is left out. There, the
+    last rows are summaries by any label that has not come before. Nobody is told of a program's
+    rows, so its summaries must begin with a total or, at the end, with a statistic.
     """
-    above: Row = []
-    held: list[tuple[Row, Label]] = []
-    labels_are_names = False
-    for cells in rows:
-        first = cells[0]
-        is_number = first[:1].isdigit() and first[-1].isdigit()  # spares most rows the pattern
-        if not is_number and (label := label_of(_first_filled(cells))):
-            if above and not held and _is_unnamed(above, cells):
-                yield cells, True
-            else:
-                held.append((cells, label))
-            continue
+    head = list(islice(rows, SAMPLE_ROWS if runs else 0))
+    is_numbered = _are_numbered(_lead(row[1], runs)[1] for row in head)
+    held: list[tuple[Row, Label | None]] = []
+    above: list[str] = []  # the latest row that is known to be no summary
+    seen: set[str] = set()
+    has_such_names = is_below_summary = False
+    for row in chain(head, rows) if head else rows:
+        cells = row[1]
+        text = "".join(cells) if runs else cells[0]
+        if text.strip(_IN_NUMBERS) or not text or held or is_below_summary:  # spares most rows
+            place, word = _lead(cells, runs)
+            label = label_of(word)
+            if not runs:
+                is_numbered = bool(label and above and not held) and _is_unnamed(above, place)
+            elif is_below_summary and not label and not is_numeral(word):
+                label = Label.STATISTIC  # one that is not listed, such as P95
+            is_below_summary = is_numbered and label is not None
+            if is_below_summary or (runs and label is Label.TOTAL and not any(cells[:place])):
+                row, label = (*row[:3], label), None
+            elif runs:
+                word = _label_anywhere(cells, runs)
+                label = Label.ABBREVIATION if word and above and word not in seen else None
+                seen.add(word)
+            if label or (held and runs and _is_no_run(row, runs)):
+                held.append((row, label))
+                continue
         if held:
-            labels_are_names |= held[0][1] is not Label.TOTAL
-            yield from _released(held, may_be_statistics=not labels_are_names)
+            has_such_names |= held[0][1] is not Label.TOTAL
+            yield from _released(held, {Label.TOTAL})
             held = []
-        above = cells
-        yield cells, False
-    yield from _released(held, may_be_statistics=bool(above) and not labels_are_names)
+        above = above if row[3] else cells
+        yield row
+    statistics = {Label.STATISTIC} if above and not has_such_names else set()
+    yield from _released(held, set(Label) if runs else {Label.TOTAL, *statistics})
 
 
-def _released(held: list[tuple[Row, Label]], may_be_statistics: bool) -> Iterator[tuple[Row, bool]]:
-    """The summaries begin at the first total or, if they may, at the first statistic."""
+def _released(held: list[tuple[Row, Label | None]], openers: set[Label]) -> Iterator[Row]:
+    """The labelled rows are summaries from the first that has one of the `openers`."""
     has_begun = False
-    for cells, label in held:
-        has_begun |= label is Label.TOTAL or (may_be_statistics and label is Label.STATISTIC)
-        yield cells, has_begun
+    for row, label in held:
+        has_begun |= label in openers
+        yield (*row[:3], label) if has_begun and label else row
 
 
-def _first_filled(cells: Row) -> str:
-    return next(filter(None, map(str.strip, cells)), "")
+def _lead(cells: list[str], runs: RunColumns | None) -> tuple[int, str]:
+    """The place and text of the first cell that is neither empty nor a choice."""
+    for place, cell in enumerate(cells):
+        if (text := cell.strip()) and not (runs and place in runs.choices):
+            return place, text
+    return 0, ""
 
 
-def _is_unnamed(row: Row, summary: Row) -> bool:
-    """Whether the row has a number, or nothing, where the summary has its label."""
-    cell = next(own.strip() for own, label in zip(row, summary, strict=True) if label.strip())
+def _label_anywhere(cells: list[str], runs: RunColumns) -> str:
+    """The first label in the first column or in a column of notes, or an empty text."""
+    free = (i for i in range(len(cells)) if i not in runs.choices and not (i and i in runs.numbers))
+    return next((cells[i] for i in free if label_of(cells[i])), "")
+
+
+def _is_unnamed(cells: list[str], place: int) -> bool:
+    cell = "".join(cells[place : place + 1]).strip()
     return not cell or is_numeral(cell)
 
 
-class SummaryRows:
-    """The summaries in a table of runs. `add` each row in turn, and then ask for `statistics`.
+def _is_no_run(row: Row, runs: RunColumns) -> bool:
+    """Whether the row is a summary, is too long, or lacks a number as a footnote does."""
+    cells = ("".join(row[1][place : place + 1]) for place in runs.numbers)
+    return (
+        bool(row[3]) or row[2] is Misfit.LONG or not all(re.search(r"\d", cell) for cell in cells)
+    )
 
-    Among named rows, a statistic counts only at the end, and only if no other row has its label.
-    """
 
-    def __init__(self, choices: Collection[int], numbers: Collection[int]) -> None:
-        """The columns that hold choices, and those that hold numbers."""
-        self._choices, self._numbers = choices, numbers
-        self._labels: dict[int, str] = {}
-        self._count = self._numbered = self._named = 0
-        self._in_blocks: list[int] = []
-        """The rows that begin with a statistic's name, or with any word directly below one."""
-
-    def add(self, row_name: str, cells: Sequence[str]) -> bool:
-        """Note the next row, and say whether it is a total, which is a summary wherever it is."""
-        filled = [
-            (place, cell)
-            for place, cell in enumerate([row_name, *cells], -1)
-            if cell and place not in self._choices
-        ]
-        for place, cell in filled:
-            if (place < 1 or place not in self._numbers) and label_of(cell):
-                self._labels[self._count] = cell
-                break
-        place, first = filled[0] if filled else (0, "")
-        if first.isdigit() or is_numeral(first):
-            self._numbered += 1
-        elif label_of(first) or self._in_blocks[-1:] == [self._count - 1]:
-            self._in_blocks.append(self._count)
-        else:
-            self._named += 1
-        self._count += 1
-        return place < 1 and label_of(first) is Label.TOTAL
-
-    def statistics(self, faulty: Collection[int]) -> Iterator[int]:
-        """The other summaries, by their index. The `faulty` rows are no runs either."""
-        if self._numbered > self._named:
-            yield from self._in_blocks
-        counts = Counter(self._labels.values())
-        for index in reversed(range(1, self._count)):
-            if index in self._labels and counts[self._labels[index]] == 1:
-                yield index
-            elif index not in faulty:
-                return
+def _are_numbered(leads: Iterable[str]) -> bool:
+    """Whether more rows begin with a number than with a name. Words below a label are neither."""
+    surplus, is_below_label = 0, False
+    for word in leads:
+        is_number = is_numeral(word)
+        is_below_label = not is_number and (is_below_label or label_of(word) is not None)
+        surplus += 1 if is_number else -(not is_below_label)
+    return surplus > 0
 
 
 def unlabelled_summaries(values: Floats, faulty: Sequence[int]) -> Bools:

@@ -17,7 +17,7 @@ from grsm_tasks.reading.tables.rows import (
     text_columns,
     units_in_headings,
 )
-from grsm_tasks.reading.tables.summary_rows import SummaryRows
+from grsm_tasks.reading.tables.summary_rows import Label, Misfit, RunColumns
 from grsm_tasks.reading.tables.table import Table
 
 _NOT_A_RUN = "a total, an average or another summary, not a run"
@@ -30,48 +30,38 @@ def text_rows(table: Table, names: Sequence[str], texts: Sequence[str]) -> Rows:
     status = columns_named("status", table.header)[:1]
     as_text = text_columns(table.header, names, texts)
     read: dict[str, list[str]] = {name: [] for name in as_text}
-    width, has_row_names = len(table.header), table.has_row_names
     numbers, lines, faults = CellNumbers(table.delimiter), array("q"), {}
     # A choice may be called min, so its column has no labels.
     choices = {column for name, column in as_text.items() if name != "seed"}
-    summaries = SummaryRows(choices, set(columns.values()))
-    for line, cells in table.body():
-        row_name = cells.pop(0) if has_row_names and len(cells) > width else ""
-        fault = _misfit(table, cells, lacks_its_name=has_row_names and not row_name)
-        if summaries.add(row_name, cells):
-            fault = _NOT_A_RUN
-        cells += [""] * (width - len(cells))
+    for line, cells, misfit, summary in table.walk(runs=RunColumns(choices, {*columns.values()})):
+        # A total is not read, as it alone may be large enough for an ambiguous 1,234.
+        fault = _NOT_A_RUN if summary is Label.TOTAL else _fault(table, misfit)
+        cells += [""] * (len(table.header) - len(cells))
         if status and is_failure(cells[status[0]]):
             fault = FAILED
         for name, column in columns.items():
             if not numbers.add("" if fault else cells[column], line) and not fault:
                 fault = f"{name} is not a number" if cells[column] else f"{name} is empty"
-        if fault:
-            faults[len(lines)] = fault
+        if fault or summary:
+            faults[len(lines)] = fault if fault and not summary else _NOT_A_RUN
             _refuse_another_header(table, cells, columns, line)
         lines.append(line)
         for name, column in as_text.items():
             read[name].append(cells[column])
-    faults |= dict.fromkeys(summaries.statistics(faults), _NOT_A_RUN)
     values = numbers.finish().reshape(-1, len(names))
-    return Rows(
-        values, np.array(lines), "line", faults, read, _units(table, columns), has_row_names
-    )
+    units = {name: unit for name, column in columns.items() if (unit := table.unit_below(column))}
+    units |= units_in_headings(names, [*map(table.heading, columns.values())])  # these prevail
+    return Rows(values, np.array(lines), "line", faults, read, units, table.has_row_names)
 
 
-def _units(table: Table, columns: Mapping[str, int]) -> dict[str, str]:
-    """A unit in a heading comes before one in the row of units."""
-    below = {name: unit for name, column in columns.items() if (unit := table.unit_below(column))}
-    return below | units_in_headings([*columns], [*map(table.heading, columns.values())])
-
-
-def _misfit(table: Table, cells: Sequence[str], lacks_its_name: bool) -> str | None:
-    """Why the row's cells may not stand under their headings."""
-    if len(cells) > len(table.header):
+def _fault(table: Table, misfit: Misfit | None) -> str | None:
+    """A short row only lacks its last cells, unless it is split at spaces or may lack its name."""
+    if misfit is Misfit.LONG:
         return "more cells than the header has; is a decimal comma not in quotes?"
-    if len(cells) < len(table.header) and table.delimiter == " ":
-        return "fewer cells than the header has"
-    return "fewer cells than the other rows have" if lacks_its_name else None
+    if misfit is Misfit.SHORT and table.has_row_names:
+        return "fewer cells than the other rows have"
+    is_shifted = misfit is Misfit.SHORT and table.delimiter == " "
+    return "fewer cells than the header has" if is_shifted else None
 
 
 def _refuse_another_header(
