@@ -43,4 +43,6 @@ def summary(label, problems, pairs):
         for name in _SHARES
     ]
     again = sum(after is not before for before, after in pairs)
+    if not again:
+        return [label, problems, f"0/{len(pairs)}", "never read", *[""] * len(shares)]
     return [label, problems, f"{again}/{len(pairs)}", regret, *shares]

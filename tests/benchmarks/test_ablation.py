@@ -65,5 +65,5 @@ def test_the_command_prints_a_row_for_each_change(tmp_path):
         main, [*arguments, "--scale", "0.01", "--jobs", "1", "--out", tmp_path]
     )
     unread, read = done.stdout.splitlines()[-2:]
-    assert "race.glance=false" in unread and "| 0/2 | +0% ± 0% |" in unread
+    assert "race.glance=false" in unread and "| 0/2 | never read |" in unread
     assert "| 2/2 |" in read

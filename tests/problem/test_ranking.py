@@ -14,6 +14,11 @@ def test_a_limit_that_all_break_by_about_as_much_does_not_outweigh_one_that_some
     assert best_first(values).tolist() == [1, 0]
 
 
+def test_a_cliff_does_not_hide_the_other_violations_of_its_limit():
+    values = np.array([[0, 100, -1], [0, -1, 0.01], [0, 50, 1], [0, 1e9, 0]])
+    assert best_first(values)[0] == 1
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_the_order_ignores_units_and_puts_no_point_before_one_that_dominates_it(seed):
     rng = np.random.default_rng(seed)

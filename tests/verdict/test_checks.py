@@ -6,7 +6,7 @@ import pytest
 import grsm
 from grsm.verdict import assessment
 from grsm.verdict.checks.base import Objection
-from tests.problem_t import drive, settings, solve
+from tests.problem_t import drive, settings, simulate, solve
 
 EASY = {"budget": 150, "tolerance": 1}
 
@@ -53,12 +53,35 @@ def test_a_final_objection_lets_the_search_stop(unopposed, monkeypatch):
     )
 
 
-def test_the_runs_that_a_check_asks_for_are_made_before_the_search_stops(unopposed, monkeypatch):
+@pytest.mark.parametrize("allows", ["optimal", "feasible"])
+def test_the_runs_that_a_check_asks_for_are_made_before_the_search_stops(
+    allows, unopposed, monkeypatch
+):
     def twelve_runs(evidence):
         lacking = 12 - evidence.estimates.counts[evidence.index]
         repeats = np.tile(evidence.point, (max(lacking, 0), 1))
-        return Objection("optimal", "Too few.", repeats=repeats) if lacking > 0 else None
+        return Objection(allows, "Too few.", repeats=repeats) if lacking > 0 else None
 
     with_checks(monkeypatch, twelve_runs)
     result = drive(grsm.Optimizer(grsm.Study.from_dict(settings(**EASY))))
     assert result.verdict == "optimal" and unopposed.runs_at_answer < 12 <= result.runs_at_answer
+
+
+def test_a_tolerance_that_works_out_to_0_is_not_blamed_on_the_study():
+    result = solve(lambda x, seed: {"cost": 0.0}, subject_to=[], budget=20)
+    assert result.verdict == "feasible" and "works out to 0" in result.reason
+
+
+@pytest.mark.parametrize("output", ["cost", "load"])
+def test_a_spike_in_earlier_data_is_settled_by_a_repeat_whatever_the_digits_of_its_point(
+    output, tmp_path
+):
+    lines = ["a,b,cost,load"]
+    for row, (a, b) in enumerate([(-1.0, -1.0), *np.random.default_rng(0).uniform(-1, 2, (24, 2))]):
+        outputs = simulate({"a": a, "b": b}, row)
+        outputs[output] += 500 * (row == 9)
+        lines.append(f"{a},{b},{outputs['cost']},{outputs['load']}")
+    (tmp_path / "runs.csv").write_text("\n".join(lines))
+    result = solve(data=str(tmp_path / "runs.csv"), budget=60)
+    at_spike = np.isclose(result.replications()["a"], float(lines[10].split(",")[0]))
+    assert 1 <= at_spike.sum() <= 2

@@ -166,7 +166,9 @@ class CodedStudy:
         choices = domain.combination(codes)
         with np.errstate(all="ignore"):
             applies = domain.allows(codes) & ((choices == space.choice) | (not self._given))
-        u = space.encode(np.clip(np.nan_to_num(domain.points(codes)), space.low, space.high))
+            # Rounded as this study's own points are, so that a repeat of an earlier run joins it.
+            x = space.tidied(np.clip(np.nan_to_num(domain.points(codes)), space.low, space.high))
+        u = space.encode(x)
         places, zeros = first + np.arange(len(u)), np.zeros(len(u), dtype=np.int64)
         y, margins = (
             np.full((len(u), len(n)), np.nan) for n in (problem.criteria, problem.chances)

@@ -17,6 +17,7 @@ from grsm.metamodel.fitted import FittedEdge
 from grsm.metamodel.hyperparameters import WarmStart
 from grsm.metamodel.kinds.registry import kind_of, samples_of
 from grsm.metamodel.observations import usable_rows
+from grsm.metamodel.outliers import unconfirmed_cliffs
 from grsm.problem.frame import Frame, inside
 from grsm.problem.history import History
 from grsm.problem.problem import Problem
@@ -96,20 +97,11 @@ class Metamodel:
 
     @cached_property
     def unconfirmed(self) -> Bools:
-        """For each run and criterion, whether it is left out as a cliff but may be a spike.
-
-        That is a point's only run, unless it lies in the region of a cliff that has repeated.
-        """
-        if not self.beyond_cliff.any():
-            return self._cliffs
-        points = self.history.distinct[1]
-        repeated = (np.bincount(points, self.history.ok) > 1)[points, None]
-        in_region = np.zeros(len(points), dtype=bool)
-        if self.failing_region is not None:
-            beyond = self.history.u[self.beyond_cliff]
-            in_region[self.beyond_cliff] = self.failing_region.chance_inside(beyond) < 0.5
-        confirmed = (self._cliffs & repeated).any(axis=0) & in_region[:, None]
-        return np.asarray(self._cliffs & ~repeated & ~confirmed)
+        """For each run and criterion, whether it is left out as a cliff but may be a spike."""
+        region = self.failing_region
+        return unconfirmed_cliffs(
+            self.history, self._cliffs, None if region is None else region.chance_inside
+        )
 
     def suspects(self, level: float) -> Floats:
         """Points to run again, because their runs may be a cliff, a spike or mere chance.

@@ -5,6 +5,8 @@ A *cliff* repeats at its point, as where a queue turns unstable or a model retur
 is part of the mean. One run cannot tell which it is, so the search runs a suspect again.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from grsm.arrays import Bools, Floats, Ints
@@ -12,6 +14,7 @@ from grsm.metamodel.misfit import KNOWN, Misses
 from grsm.metamodel.observations import Observations
 from grsm.metamodel.regression import RegressionSurface
 from grsm.metamodel.surface import Surface
+from grsm.problem.history import History
 from grsm.tuning.fit import FitTuning
 
 
@@ -89,6 +92,25 @@ def explained(surface: Surface, data: Observations, tuning: FitTuning) -> Bools:
     return np.asarray(
         (mere_noise | (within_error & half_predicted)) & (data.squares <= most_squares)
     )
+
+
+def unconfirmed_cliffs(
+    history: History, cliffs: Bools, chance_inside: Callable[[Floats], Floats] | None
+) -> Bools:
+    """Of the (runs, criteria) marked as beyond `cliffs`, those that may yet prove to be spikes.
+
+    That is a point's only run, unless a cliff has repeated and the run lies in the failing region.
+    `chance_inside` gives the chance that points lie where the model works.
+    """
+    if not (beyond := cliffs.any(axis=1)).any():
+        return cliffs
+    points = history.distinct[1]
+    repeated = (np.bincount(points, history.ok) > 1)[points, None]
+    in_region = np.zeros(len(points), dtype=bool)
+    if chance_inside is not None:
+        in_region[beyond] = chance_inside(history.u[beyond]) < 0.5
+    confirmed = (cliffs & repeated).any(axis=0) & in_region[:, None]
+    return np.asarray(cliffs & ~repeated & ~confirmed)
 
 
 def possible_spikes(surface: RegressionSurface, level: float) -> Floats:

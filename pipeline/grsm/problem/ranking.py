@@ -8,10 +8,11 @@ from grsm.arrays import Floats, Ints
 def best_first(values: Floats) -> Ints:
     """The rows of (n, 1 + J) criterion `values`, by summed violation and then by objective.
 
-    Each violation counts as a share of that limit's range, from the least value up to the largest
-    or, where all break it, from the limit. So the order does not depend on any output's units.
+    Each violation is measured in the median distance of that limit's values from the limit. So
+    the order depends on no output's units, and one huge value does not hide the other violations.
     """
-    limits = values[:, 1:]
-    ranges = limits.max(axis=0) - np.minimum(limits.min(axis=0), 0)
-    violations = np.maximum(limits, 0) / (ranges + 1e-300)
+    distances = np.abs(values[:, 1:])
+    medians = np.median(distances, axis=0)
+    scales = np.where(medians > 0, medians, distances.mean(axis=0))  # as where most equal a floor
+    violations = np.maximum(values[:, 1:], 0) / (scales + 1e-300)
     return np.asarray(np.lexsort([values[:, 0], violations.sum(axis=1)]))

@@ -147,7 +147,7 @@ class Space:
             nearest = np.array(
                 [nearest_allowed(self.region, row, self._anchors) for row in distinct]
             )
-            x[broken] = self._tidied(nearest)[index.ravel()]
+            x[broken] = self.tidied(nearest)[index.ravel()]
         return x.reshape(np.shape(u))
 
     def allowed_near(self, u: Floats) -> Floats:
@@ -158,6 +158,11 @@ class Space:
     def repair(self, u: Floats) -> Floats:
         """The nearest points that may be simulated, in coded units."""
         return self.encode(self.settings(u))
+
+    def tidied(self, x: Floats) -> Floats:
+        """The (n, k) points `x`, rounded as in `settings` unless that breaks a constraint."""
+        rounded = self._rounded(x)
+        return np.where(self.region.allows(rounded)[:, None], rounded, x)
 
     def excess(self, u: Floats) -> Floats:
         """``value − limit`` in the user's units, for each of `labels`: at most 0 where it holds."""
@@ -204,13 +209,8 @@ class Space:
         A projection that ends too near a limit to be rounded is made again, from beyond it.
         """
         for _ in range(2 if len(self.region) else 0):
-            x = self._tidied(self.region.projected(self._rounded(x)))
+            x = self.tidied(self.region.projected(self._rounded(x)))
         return x
-
-    def _tidied(self, x: Floats) -> Floats:
-        """The points rounded, except where that would break an input constraint."""
-        rounded = self._rounded(x)
-        return np.where(self.region.allows(rounded)[:, None], rounded, x)
 
     def _scaled(self, x: Floats) -> Floats:
         scaled = np.array(x, dtype=float)

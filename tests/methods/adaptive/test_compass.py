@@ -4,7 +4,7 @@ import pytest
 import grsm
 from grsm.methods.adaptive.compass import combinations, helpful_moves
 from tests.fits import history_of
-from tests.problem_t import drive
+from tests.problem_t import drive, solve, true_cost
 
 
 def test_each_inputs_best_feasible_change_is_kept_and_they_are_tried_together():
@@ -34,3 +34,12 @@ def test_a_saw_tooth_without_noise_is_followed_to_its_teeth():
     inputs = {f"x{i}": {"low": 0, "high": 10, "start": 6} for i in range(5)}
     study = grsm.Study.from_dict({"inputs": inputs, "minimize": "cost", "budget": 300})
     assert model(drive(grsm.Optimizer(study), model).x, 0)["cost"] < 1.2
+
+
+def test_probes_leave_a_batch_of_one_to_the_search():
+    def model(x, seed):
+        return {"cost": true_cost(x), "load": x["a"] + x["b"]}
+
+    exact = {"cost": {"exact": True}, "load": {"exact": True}}
+    results = [solve(model, outputs=exact, batch=1, budget=50, seed=seed) for seed in range(3)]
+    assert [result.verdict for result in results] == ["optimal"] * 3

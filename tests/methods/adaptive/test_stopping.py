@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 
 import grsm
+from grsm.methods.adaptive.state import AdaptiveState
 from grsm.methods.adaptive.stopping import stop_reason
 from grsm.verdict.assessment import assess
 from grsm.verdict.checks.base import Objection
-from tests.fits import fitted
+from tests.fits import context, fitted
 from tests.problem_t import drive, settings, simulate
 
 
@@ -13,22 +14,24 @@ from tests.problem_t import drive, settings, simulate
     ("objection", "changes", "expected"),
     [
         (Objection("feasible", ""), {}, None),
-        (None, {"busy": True}, None),
+        (None, {"poll": [[0.5]]}, None),
         (None, {}, "within_tolerance"),
-        (Objection("optimal", ""), {}, "within_tolerance"),
+        (Objection("optimal", "", repeats=np.array([[0.5]])), {}, None),
+        (Objection("optimal", "", repeats=np.array([[0.5]])), {"remaining": 0}, "within_tolerance"),
         (Objection("feasible", "", final=True), {}, "stalled"),
         (Objection("feasible", ""), {"remaining": 0}, "budget"),
-        (Objection("infeasible", ""), {"stalled": True}, "stalled"),
-        (Objection("infeasible", ""), {"stalled": True, "tolerance": 0}, None),
+        (Objection("infeasible", ""), {"stalled_rounds": 99}, "stalled"),
+        (Objection("infeasible", ""), {"stalled_rounds": 99, "tolerance": 0}, None),
     ],
 )
 def test_a_search_stops_once_no_objection_is_left_that_it_can_settle(
     objection, changes, expected, monkeypatch
 ):
     monkeypatch.setattr("grsm.verdict.assessment.CHECKS", [lambda evidence: objection])
-    given = {"busy": False, "stalled": False, "remaining": 9, "tolerance": 1} | changes
+    given = {"point": [0.5], "radius": 0.1, "remaining": 9, "tolerance": 1} | changes
     metamodel = fitted(lambda u: u[0], [0.5], tolerance=given.pop("tolerance"))
-    assert stop_reason(assess(metamodel, metamodel.centre), **given) == expected
+    left, answer = context(7, given.pop("remaining"), k=1), assess(metamodel, metamodel.centre)
+    assert stop_reason(answer, AdaptiveState(**given), left) == expected
 
 
 def until_the_poll():

@@ -22,7 +22,7 @@ from grsm.methods.adaptive.next_round import NextRound
 from grsm.methods.adaptive.requests import Request, lay_out, usual_size
 from grsm.methods.adaptive.state import AdaptiveState, Incumbent
 from grsm.methods.adaptive.step import better_by_runs, left_behind, next_centre, sounder_centre
-from grsm.methods.adaptive.stopping import repeats_asked, stop_reason
+from grsm.methods.adaptive.stopping import closing_repeats, stop_reason
 from grsm.methods.adaptive.trust_region import check_step, nearest_working, where_it_works
 from grsm.methods.base import Findings, Method, Plan, RoundContext, Step
 from grsm.problem.frame import Frame
@@ -93,25 +93,19 @@ class Adaptive(Method[AdaptiveState]):
         move = metamodel.frame.to_box(centre) - np.array(state.point)
         findings = _with_step(Findings.of(answer), move, radius, review.metamodel.frame)
 
-        stalled_rounds = state.stalled_rounds + 1 if stalled else 0
-        # A search that is given its round's size by a race may not stop, so it asks for no repeats.
-        is_closing = not (context.size or answer.open_objections)
-        repeats = repeats_asked(answer, context)[: None if is_closing else 0]
-        busy = bool(context.size or len(repeats) or (context.remaining and state.poll))
-        gives_up = stalled_rounds >= self._tuning.stalled_rounds
-        if reason := stop_reason(answer, busy, gives_up, context.remaining):
+        state = state.model_copy(update={"stalled_rounds": (state.stalled_rounds + 1) * stalled})
+        if reason := stop_reason(answer, state, context):
             return Step(findings, reason)
 
         surprise = _surprise(state, history, review.here)
         following = state.model_copy(
             update={
-                "stalled_rounds": stalled_rounds,
                 "incumbent": incumbent_of(answer) if answer.feasible else state.incumbent,
                 "surprised": surprise > 0,
                 "polled_in": state.polled_in if state.poll else int(history.polls.max()),
             }
         )
-        if state.poll or len(repeats):
+        if len(repeats := closing_repeats(answer, context)) or state.poll:
             return Step(findings, self._without_a_step(following, repeats, history, context))
         stuck = answer.feasible and _is_at(state.incumbent, answer)
         next_round = NextRound(

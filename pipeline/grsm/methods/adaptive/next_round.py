@@ -87,7 +87,7 @@ class NextRound:
         single = np.vstack([suspects_in_box(self.metamodel), self._untried()])
         single = single[[not self.context.pending.at(point).any() for point in single]]
         requests = [
-            Request(Priority.FILL, partial(self._design, frame)),
+            Request(Priority.FILL, partial(self._design, frame), least=1),
             Request.at(Priority.REPEAT, single, self._tuning.repeat_share),
         ]
         base = self.answer.point_in_box
@@ -131,7 +131,7 @@ class NextRound:
 
         asked = repeats_asked(self.answer, self.context)
         return [
-            Request(Priority.FILL, candidates),
+            Request(Priority.FILL, candidates, least=1),
             Request.at(Priority.REPEAT, asked, self._tuning.repeat_share),
         ]
 

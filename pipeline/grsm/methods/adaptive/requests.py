@@ -50,7 +50,7 @@ class Request:
     """The runs that the request cannot do without. The round grows to hold them."""
     most: float = np.inf
     share: float = 1.0
-    """The largest share that it takes of the runs left at its turn, beyond its `least`."""
+    """The largest share of the round that it takes, unless its `least` is more."""
 
     @classmethod
     def at(cls, priority: Priority, points: Floats, share: float | None = None) -> Self:
@@ -99,15 +99,13 @@ def lay_out(
 
 def grant(requests: Sequence[Request], runs: int) -> list[int]:
     """How many of the `runs` each request gets."""
-    order, granted = (
-        sorted(range(len(requests)), key=lambda i: requests[i].priority),
-        [0] * len(requests),
-    )
-    for i in order:
-        granted[i] = min(requests[i].least, runs - sum(granted))
-    for i in order:
-        left = round(requests[i].share * (runs - sum(granted)))
-        granted[i] = int(min(granted[i] + left, requests[i].most))
+    granted = [0] * len(requests)
+    ranked = sorted(enumerate(requests), key=lambda item: item[1].priority)
+    for i, request in ranked:
+        granted[i] = min(request.least, runs - sum(granted))
+    for i, request in ranked:
+        wanted = min(request.most, max(round(request.share * runs), granted[i]))
+        granted[i] = int(min(wanted, granted[i] + runs - sum(granted)))
     return granted
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from grsm.arrays import Floats
 from grsm.metamodel.metamodel import Metamodel
 from grsm.methods.adaptive.requests import answer_runs
+from grsm.methods.adaptive.state import AdaptiveState
 from grsm.methods.base import RoundContext
 from grsm.problem.criteria import HUGE
 from grsm.result.fields import StopReason
@@ -65,14 +66,26 @@ def repeats_asked(answer: Assessment, context: RoundContext) -> Floats:
     return np.repeat(distinct, np.array(lacking, dtype=int), axis=0)[: context.remaining]
 
 
-def stop_reason(answer: Assessment, busy: bool, stalled: bool, remaining: int) -> StopReason | None:
-    """Why the search stops, or None to go on.
+def closing_repeats(answer: Assessment, context: RoundContext) -> Floats:
+    """`repeats_asked`, once they are all that stands between the search and its stop.
 
-    A `busy` search has runs to make before it may stop as done. A `stalled` one has long seen no
-    way towards the feasible region.
+    A search that is given its round's size by a race may not stop, and so makes none.
     """
-    if not (busy or answer.open_objections):
+    is_closing = not context.size and all(o.repeats is not None for o in answer.open_objections)
+    return repeats_asked(answer, context)[: None if is_closing else 0]
+
+
+def stop_reason(
+    answer: Assessment, state: AdaptiveState, context: RoundContext
+) -> StopReason | None:
+    """Why the search stops, or None to go on. The `state` counts this round's stall already."""
+    is_busy = context.size or (context.remaining and state.poll)
+    if not (answer.open_objections or is_busy or len(closing_repeats(answer, context))):
         return "within_tolerance" if answer.verdict == "optimal" else "stalled"
-    if stalled and answer.problem.study.tolerance != 0:
+    problem = answer.problem
+    if (
+        state.stalled_rounds >= problem.tuning.search.stalled_rounds
+        and problem.study.tolerance != 0
+    ):
         return "stalled"
-    return "budget" if remaining == 0 else None
+    return "budget" if context.remaining == 0 else None

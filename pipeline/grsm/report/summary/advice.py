@@ -2,6 +2,7 @@
 
 import math
 
+from grsm.problem.space import least_runs
 from grsm.report.summary.commands import resume_command
 from grsm.report.summary.durations import duration, seconds_a_run
 from grsm.report.summary.headline import only_choices_vary
@@ -13,7 +14,7 @@ from grsm.study.limits import MAX_BUDGET, MAX_TIME_LIMIT
 _TITLE = "What to do next"
 _MOST_MOVES = 8
 _SLACK = 1.25  # on the time that runs take, for the planning, the last run and the report
-_ROUNDS_AT_LEAST = 10  # of k + 3 runs each, for k inputs: fewer would change little
+_ROUNDS_AT_LEAST = 10  # of the smallest size: fewer would change little
 _MODEST = 4  # times the budget, which halves the errors
 
 
@@ -76,7 +77,7 @@ def _more_runs(result: ResultFields, naming: Naming, sentences: list[str]) -> Se
     allowed = _runs_allowed(result)
     if needed <= allowed and result.stop_reason == "stalled":
         return Section(_TITLE, (), [*sentences, "More runs are unlikely to change the answer."])
-    modest = max(_MODEST * allowed, _ROUNDS_AT_LEAST * (len(result.start) + 3))
+    modest = max(_MODEST * allowed, _ROUNDS_AT_LEAST * least_runs(len(result.start)))
     budget = min(needed, modest) if needed > allowed else 2 * allowed
     is_contested = result.untried_choices or not all(o.ruled_out for o in result.alternatives)
     if budget == needed:

@@ -9,8 +9,12 @@ from grsm.verdict.fit_at_point import FitAtPoint
 
 
 def has_a_tolerance(evidence: Evidence) -> Objection | None:
+    if evidence.tolerance != 0:
+        return None
     reason = "A tolerance of 0 cannot be proved, so the whole budget went to the search."
-    return Objection("feasible", reason) if evidence.tolerance == 0 else None
+    if evidence.problem.study.tolerance != 0:
+        reason = "The tolerance works out to 0 here, which cannot be proved. Set it to a number."
+    return Objection("feasible", reason)
 
 
 def is_within_the_tolerance(evidence: Evidence) -> Objection | None:

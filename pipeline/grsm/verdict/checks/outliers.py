@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from grsm.arrays import Floats
 from grsm.problem.frame import SAME_IN_WINDOW
 from grsm.verdict.checks.base import Objection
 from grsm.verdict.checks.budgets import a_few_more
@@ -22,11 +23,17 @@ def none_is_glaring(evidence: Evidence) -> Objection | None:
     """Ask to repeat any single run that contradicts the fit, before the search stops as optimal."""
     if not (evidence.is_proven and evidence.fitted):
         return None
-    tuning, space = evidence.problem.tuning, evidence.problem.space
+    tuning = evidence.problem.tuning
     points = evidence.fitted.metamodel.suspects(tuning.fit.contradiction)
-    # Earlier data may lie where no run of this study can.
-    points = points[np.abs(space.repair(points) - points).max(axis=1) <= SAME_IN_WINDOW]
+    points = points[[_may_be_tried_again(evidence, point) for point in points]]
     if not (len(points) and tuning.verdict.repeat_glaring_runs):
         return None
     repeats = points[: tuning.search.suspects]
     return Objection("optimal", "One run may be a spike.", repeats=repeats)
+
+
+def _may_be_tried_again(evidence: Evidence, point: Floats) -> bool:
+    """Whether this study can run the point, and has not already tried it twice more."""
+    points = np.vstack([evidence.problem.space.repair(point), evidence.history.u])
+    is_same = np.abs(points - point).max(axis=1) <= SAME_IN_WINDOW
+    return bool(is_same[0] and is_same[1:].sum() <= 2)
