@@ -40,7 +40,10 @@ if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
 pytest_plugins = ["tests.fixtures"]
 
 GROUPS = {"cluster": "server", "mlflow_server": "server", "browser": "browser", "local_ray": "ray"}
-"""The tests of a fixture that is slow to start run in one process, in their order."""
+"""The tests of a fixture that is slow to start run in one process, in their order.
+
+All but those of the embedded Ray belong to the slow tier.
+"""
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -48,3 +51,5 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if groups := [group for fixture, group in GROUPS.items() if fixture in item.fixturenames]:
             item.add_marker(pytest.mark.xdist_group(groups[0]))
+            if groups[0] != "ray":
+                item.add_marker(pytest.mark.slow)

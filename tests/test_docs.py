@@ -49,6 +49,7 @@ def anchors(page):
 
 
 @pages_with("python")
+@pytest.mark.slow
 def test_python_examples_run_one_after_another(page, tmp_path):
     (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
     done = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, capture_output=True, text=True)
@@ -56,6 +57,7 @@ def test_python_examples_run_one_after_another(page, tmp_path):
 
 
 @pages_with("yaml")
+@pytest.mark.slow
 def test_studies_load_and_those_with_a_model_find_a_feasible_point(page, tmp_path):
     model = "\n".join(blocks(page, "python"))
     (tmp_path / "model.py").write_text(model, encoding="utf-8")

@@ -13,6 +13,8 @@ import grsm
 from grsm.study.model.spec import model_spec
 from grsm_tasks.replicate import replicate
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 

@@ -15,6 +15,7 @@ def run(cases):
     return [case | panel.experiment(**case) for case in cases]
 
 
+@pytest.mark.slow
 def test_a_study_runs_again_only_for_a_field_that_it_read_and_no_other_changes_it():
     baseline = run([STUDY | {"changes": {}}])
     unread = {"search.compass": False, "race.race_share": 0.1, "fit.failing_regions": False}
@@ -59,6 +60,7 @@ def test_a_faulty_change_is_refused_before_any_study(arguments, message):
     assert done.exit_code == 2 and message in done.output
 
 
+@pytest.mark.slow
 def test_the_command_prints_a_row_for_each_change(tmp_path):
     arguments = ["--off", "race.glance", "--set", "search.first_width=0.1", "--group", "rough"]
     done = CliRunner().invoke(

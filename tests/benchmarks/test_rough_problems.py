@@ -107,6 +107,7 @@ def test_no_feasible_point_beats_the_optimum(problems):
     assert np.quantile(left, 0.9) < 0.01, "good points have no room, or the search is too weak"
 
 
+@pytest.mark.slow
 def test_runs_average_to_the_truth(problems):
     rng = np.random.default_rng(0)
     for problem in problems[:64]:
@@ -166,7 +167,7 @@ def test_the_judge_knows_each_false_verdict(problems):
 
 
 def test_a_crash_is_false_and_warnings_are_counted(monkeypatch):
-    def overflow(problem, runs):
+    def overflow(*arguments):
         np.exp(np.float64(1000))
         raise OverflowError("too large")
 

@@ -36,6 +36,7 @@ def grsm(tmp_path, monkeypatch):
     return invoke
 
 
+@pytest.mark.slow
 def test_outputs_and_duration_are_shown(grsm, tmp_path):
     (tmp_path / "old.csv").write_text("a,cost,load\n1,1,1\n9,1,1\n")
     ran = grsm(f"print('chatter'); time.sleep(0.3); {SOUND}", "budget", "data: old.csv\nbudget")

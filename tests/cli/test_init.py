@@ -8,6 +8,7 @@ from tests.fixtures import run_grsm
 
 
 @pytest.mark.parametrize("flags", [[], ["--command"]], ids=["python", "command"])
+@pytest.mark.slow
 def test_a_starter_is_checked_and_run_unedited(tmp_path, tracking_uri, flags):
     assert run_grsm("init", *flags, cwd=tmp_path).returncode == 0
     checked = run_grsm("check", "study.yaml", cwd=tmp_path)

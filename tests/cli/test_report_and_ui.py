@@ -9,6 +9,7 @@ from tests import problem_t
 from tests.fixtures import run_grsm
 
 
+@pytest.mark.slow
 def test_the_report_of_an_unfinished_study_that_is_in_use(tmp_path):
     calls = iter(range(12))
 
@@ -63,6 +64,7 @@ def test_ui_refuses_a_port_that_is_taken(tracking_uri):
     assert "is taken" in done.stderr
 
 
+@pytest.mark.slow
 def test_ui_says_why_a_damaged_store_cannot_be_served(tmp_path):
     (tmp_path / "damaged.db").write_text("not a database" * 100)
     done = run_grsm("ui", "--tracking-uri", "damaged.db", cwd=tmp_path)

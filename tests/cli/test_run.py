@@ -57,6 +57,7 @@ def test_flags_override_the_study_and_each_run_gets_a_folder(tmp_path):
     assert json.loads(run(puppet, "--method", "grsm").stdout)["method"] == "grsm"
 
 
+@pytest.mark.slow
 def test_in_a_terminal_there_is_a_bar_and_stdout_holds_only_the_result(tmp_path, tracking_uri):
     puppet = Puppet(tmp_path)
     model = puppet.project / "model.py"
@@ -88,6 +89,7 @@ def test_a_limit_that_cannot_be_met_exits_3_with_the_least_violating_point(tmp_p
     assert "Infeasible" in ended.stderr
 
 
+@pytest.mark.slow
 def test_when_every_run_fails_the_models_own_traceback_is_shown(tmp_path, local_ray):
     puppet = Puppet(tmp_path)
     puppet.order("fail")
@@ -125,6 +127,7 @@ def test_a_bad_study_exits_2_and_leaves_nothing(tmp_path, changes, words):
     assert not Path("runs").exists()
 
 
+@pytest.mark.slow
 def test_an_output_that_the_model_lacks_exits_2_from_the_actor(tmp_path, local_ray):
     refused = call_grsm("run", Puppet(tmp_path, subject_to=["laod <= 2"]).file)
     assert refused.exit_code == 2
@@ -166,6 +169,7 @@ def test_bad_arguments_exit_2(tmp_path, arguments, words):
     assert (refused.exit_code, words in refused.stderr) == (2, True), refused.stderr
 
 
+@pytest.mark.slow
 def test_a_cluster_that_does_not_answer_exits_1(tmp_path):
     file, address = Puppet(tmp_path).file, f"127.0.0.1:{free_port()}"
     for failed in (run_grsm(command, file, "--address", address) for command in ("run", "submit")):

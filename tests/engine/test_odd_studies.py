@@ -31,7 +31,7 @@ SHAPES = [
 ]
 
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::RuntimeWarning")]
 
 
 def odd_study(seed):

@@ -185,6 +185,7 @@ def test_a_nonsensical_time_limit_is_refused(value):
         study(time_limit=value)
 
 
+@pytest.mark.slow
 def test_claims_hold_where_the_time_limit_cuts_off_the_noisiest_runs():
     tally = Counter()
     for seed in range(12):

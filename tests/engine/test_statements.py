@@ -59,6 +59,7 @@ def mixing(level, *limits, **keys):
 
 
 @pytest.mark.parametrize(("before", "level", "rate"), [(1.1, 1, 4 / 3), (1.4, 1.5, -2)])
+@pytest.mark.slow
 def test_an_amended_equality_has_a_multiplier_of_either_sign(before, level, rate, tmp_path):
     simulator, text = {"python": mixture}, f"a + b + c == {level}"
     first = mixing(before, budget=30, simulator=simulator)
@@ -142,6 +143,7 @@ def test_a_second_fit_that_fails_leaves_the_verdict_alone(monkeypatch):
     assert (result.x, result.gap_bound) == (whole.x, whole.gap_bound) and result.gap_bound
 
 
+@pytest.mark.slow
 def test_the_interval_of_an_equalitys_multiplier_covers_it():
     def covers(seed):
         points = np.random.default_rng(seed).random((20, 3))
@@ -289,6 +291,7 @@ LIMITS = [
 
 
 @pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.slow
 def test_no_point_breaks_an_inputs_kind_or_a_constraint(seed):
     rng, accepted = np.random.default_rng(seed), 0
     for _ in range(12):

@@ -64,6 +64,7 @@ def test_a_count_is_judged_by_its_events():
 
 
 @pytest.mark.parametrize("limit", ["P(wait <= 3) >= 0.9", "P(wait > 3) <= 0.1"])
+@pytest.mark.slow
 def test_a_study_meets_its_chance_and_prices_it(limit):
     """The wait is N(12 / a, 0.4²), so the best a is 12 / (3 − 0.4 · 1.28) = 4.82."""
 

@@ -117,6 +117,7 @@ SHAPES = {
 
 
 @pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.slow
 def test_intervals_cover_the_truth_under_uneven_noise(shape):
     rng, centre, errors = np.random.default_rng(1), np.array([0.4, 0.5]), []
     for _ in range(150):

@@ -49,6 +49,7 @@ def test_the_budget_is_spent_exactly(method, budget):
     assert (result.runs, result.stop_reason) == (budget, "budget")
 
 
+@pytest.mark.slow
 def test_bounds_and_input_constraints_hold_at_every_run(method):
     inputs = {"a": BOX | {"high": 0.1}, "b": BOX}
     optimizer = search(method, inputs=inputs, subject_to=["a + b <= 1.5"])
@@ -57,11 +58,13 @@ def test_bounds_and_input_constraints_hold_at_every_run(method):
     assert answer(optimizer) == pytest.approx([0.1, 1.4], abs=0.2)
 
 
+@pytest.mark.slow
 def test_a_start_in_a_corner_is_left(method):
     optimizer = search(method, inputs={"a": BOX | {"start": -3}, "b": BOX | {"start": 3}})
     assert answer(optimizer) == pytest.approx([2, 2], abs=0.4)
 
 
+@pytest.mark.slow
 def test_a_narrow_band_between_inputs_is_followed(method):
     optimizer = search(method, subject_to=["a - b <= 0.05", "a - b >= -0.05"])
     assert np.abs(runs(optimizer, "a") - runs(optimizer, "b")).max() <= 0.05
@@ -69,6 +72,7 @@ def test_a_narrow_band_between_inputs_is_followed(method):
 
 
 @pytest.mark.parametrize("integers", ["a", "ab"])
+@pytest.mark.slow
 def test_integer_inputs_are_whole_at_every_run(method, integers):
     def model(x, seed):
         assert all(type(x[name]) is int for name in integers)
@@ -87,6 +91,7 @@ def test_a_log_input_is_searched_by_its_exponent(method):
     assert [np.log10(a), b] == pytest.approx([-15, 2], abs=0.4)
 
 
+@pytest.mark.slow
 def test_maximising_mirrors_minimising(method):
     def model(x, seed):
         return {"profit": -model_for(method)(x, seed)["cost"]}
@@ -97,6 +102,7 @@ def test_maximising_mirrors_minimising(method):
 
 
 @pytest.mark.parametrize("k", [1, 3, 7])
+@pytest.mark.slow
 def test_any_number_of_inputs(method, k):
     def model(x, seed):
         noise = 0 if method.get("deterministic") else np.random.default_rng(seed).normal(0, 0.1)
@@ -106,6 +112,7 @@ def test_any_number_of_inputs(method, k):
     assert answer(optimizer) == pytest.approx([1] * k, abs=0.5)
 
 
+@pytest.mark.slow
 def test_failed_runs_are_counted_and_worked_around(method):
     def model(x, seed):
         return None if x["a"] > 2.3 or seed % 10 == 0 else model_for(method)(x, seed)
@@ -130,12 +137,14 @@ def test_a_constant_objective_ends_with_a_result(method):
 
 
 @pytest.mark.parametrize("batch", [3, 16])
+@pytest.mark.slow
 def test_every_round_is_one_batch(method, batch):
     optimizer = search(method, batch=batch, budget=16 * batch + 1)
     assert [len(asked.seeds) for asked in optimizer.rounds] == [batch] * 16 + [1]
     assert problem_t.true_cost(optimizer.reports[-1].x) < 4
 
 
+@pytest.mark.slow
 def test_restoring_from_any_round_gives_the_same_study(method):
     whole = search(method, budget=70)
     record = whole.record()
@@ -152,6 +161,7 @@ def test_restoring_from_any_round_gives_the_same_study(method):
         assert restored.reports == record.reports[:count]
 
 
+@pytest.mark.slow
 def test_a_larger_budget_continues_a_finished_study(method):
     optimizer = search(method, budget=7)
     optimizer.set_budget(120)
@@ -164,6 +174,7 @@ def test_every_round_reports_estimates_and_gradients(method):
     assert any(report.direction and report.step_size for report in reports)
 
 
+@pytest.mark.slow
 def test_it_stops_early_once_within_the_tolerance(method):
     result = search(method, tolerance=0.3, budget=5000).result()
     assert (result.verdict, result.stop_reason) == ("optimal", "within_tolerance")
@@ -176,6 +187,7 @@ def test_each_method_has_a_config():
 
 
 @pytest.mark.parametrize("path", CONFIGS, ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_a_config_gives_the_same_answer_serial_and_on_ray(path, local_ray, tracking_uri, tmp_path):
     study = grsm.Study.load(path)
     study = study.replace(budget=min(study.budget, 40))

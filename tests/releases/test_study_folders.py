@@ -258,6 +258,7 @@ def test_a_finished_study_loads_whole(original, folder):
 
 
 @stored("finished", "cut-short")
+@pytest.mark.slow
 def test_a_stored_study_reports(original, folder, caplog, request):
     drawn = original.name in DRAWN.get(original.parent.name, DRAWN["1.1.0"])
     if not drawn:
@@ -275,6 +276,7 @@ def test_a_stored_study_reports(original, folder, caplog, request):
 
 
 @stored("finished")
+@pytest.mark.slow
 def test_a_finished_study_resumes_unchanged(original, folder, calls, no_plots):
     for name in ("result.json", "replications.parquet"):
         (folder / name).unlink()
@@ -287,6 +289,7 @@ def test_a_finished_study_resumes_unchanged(original, folder, calls, no_plots):
 
 
 @stored("finished", names=SIMULATED)
+@pytest.mark.slow
 def test_a_finished_study_goes_on_under_a_larger_budget(original, folder, calls, no_plots):
     larger = larger_budget(original)
     # A study that ended as optimal goes on only if more is asked of it.
@@ -298,6 +301,7 @@ def test_a_finished_study_goes_on_under_a_larger_budget(original, folder, calls,
 
 
 @stored("cut-short", names=SIMULATED)
+@pytest.mark.slow
 def test_a_study_cut_short_finishes_its_round_as_asked_and_goes_on(
     original, folder, calls, no_plots
 ):
@@ -317,6 +321,7 @@ def test_a_study_cut_short_finishes_its_round_as_asked_and_goes_on(
 
 
 @stored("cut-short", names=["laboratory"])
+@pytest.mark.slow
 def test_a_waiting_study_hands_out_its_open_runs_and_goes_on_as_amended(original, folder, no_plots):
     asked, before = asked_runs(original), stored_runs(original)
     withdrawn = events(original, "amendment")[0]["withdrawn"]
@@ -337,6 +342,7 @@ def test_a_waiting_study_hands_out_its_open_runs_and_goes_on_as_amended(original
 
 
 @stored("finished", names=["laboratory"])
+@pytest.mark.slow
 def test_a_finished_ask_and_tell_study_goes_on_if_more_is_asked(original, folder, no_plots):
     before = stored_runs(original)
     assert grsm.Optimizer.open(folder).done
@@ -387,6 +393,7 @@ def of_1_1_0(*names):
 
 
 @of_1_1_0(*SIMULATED, "laboratory")
+@pytest.mark.slow
 def test_the_state_of_a_study_cut_short_is_read(next_step):
     as_stored = next_step()
     assert next_step() == as_stored
@@ -394,6 +401,7 @@ def test_the_state_of_a_study_cut_short_is_read(next_step):
 
 
 @of_1_1_0("program", "race")
+@pytest.mark.slow
 def test_a_stored_prediction_is_read(next_step):
     def overpromise(state):
         states = [search["state"] for search in state.get("searches", ())] or [state]

@@ -36,6 +36,7 @@ def test_names_arguments_flags_keys_and_fields_stay(kind):
 
 
 @pytest.mark.parametrize("method", TRACKED)
+@pytest.mark.slow
 def test_a_tracked_study_keeps_its_columns_and_mlflow_names(
     method, tmp_path, tracking_uri, no_plots
 ):

@@ -87,6 +87,7 @@ SHAPES = {
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.slow
 def test_every_shape_of_study_gets_its_plots(shape, tmp_path):
     make, expected = SHAPES[shape]
     files = write_report(make(), tmp_path / "report.html")
@@ -122,6 +123,7 @@ def test_the_users_matplotlib_settings_neither_matter_nor_change(tmp_path):
         assert matplotlib.rcParams["text.usetex"]
 
 
+@pytest.mark.slow
 def test_the_size_does_not_grow_with_the_runs(tmp_path):
     folders = [run_study(runs, 2, tmp_path / str(runs)).folder for runs in (1500, 6000)]
     sizes = [Path(folder, "report.html").stat().st_size for folder in folders]

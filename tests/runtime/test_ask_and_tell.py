@@ -107,6 +107,7 @@ def test_an_optimizer_rebuilt_each_day_from_its_data_moves_on(batch):
     assert min(abs(row["a"] - 1) + abs(row["b"] - 1) for row in rows) < 0.2
 
 
+@pytest.mark.slow
 def test_a_study_is_asked_and_told_to_its_end_in_one_mlflow_run(tracking_uri):
     from mlflow import MlflowClient
 

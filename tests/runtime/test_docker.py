@@ -77,6 +77,7 @@ def status_of(url, **headers):
         return error.code
 
 
+@pytest.mark.slow
 def test_the_head_and_mlflow_start_and_serve(tmp_path, empty_store):
     with tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as ray_temp:
         host = Host(tmp_path, ray_temp)

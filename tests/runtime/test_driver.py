@@ -21,7 +21,7 @@ from grsm.study.model.spec import model_spec
 from tests.fixtures import call_grsm, wait_until
 from tests.runtime.puppet import Puppet, answer, is_alive, stored_seeds
 
-pytestmark = pytest.mark.usefixtures("no_report", "default_sigterm")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_report", "default_sigterm")]
 
 
 def journal_of(study):

@@ -1,4 +1,8 @@
+import pytest
+
 from benchmarks import kills
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_driver_killed_at_random_moments_loses_only_runs_in_flight():

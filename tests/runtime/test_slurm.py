@@ -27,6 +27,7 @@ def allocation(tmp_path):
     return os.environ | head_environment() | job | {"SLURMD_NODENAME": "n1", "PATH": path}
 
 
+@pytest.mark.slow
 def test_a_warning_keeps_the_run_under_way_and_requeues(allocation, tmp_path, tracking_uri):
     puppet = Puppet(tmp_path)
     order = puppet.order("wait", 0)
@@ -46,6 +47,7 @@ def test_a_warning_keeps_the_run_under_way_and_requeues(allocation, tmp_path, tr
     wait_until(lambda: not any(map(is_alive, family)), seconds=120)
 
 
+@pytest.mark.slow
 def test_no_study_starts_unless_the_workers_join(allocation, tmp_path):
     puppet, three = Puppet(tmp_path), allocation | {"SLURM_JOB_NUM_NODES": "3"}
     command = [*SCRIPT, puppet.file, puppet.out]

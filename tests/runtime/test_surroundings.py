@@ -66,6 +66,7 @@ def test_a_study_may_be_renamed(tmp_path):
 
 @pytest.mark.parametrize("timeout", [None, 600])
 @pytest.mark.usefixtures("local_ray")
+@pytest.mark.slow
 def test_a_worker_that_gets_sigterm_costs_no_run(tmp_path, monkeypatch, timeout):
     def model(x, seed):
         if not (mark := tmp_path / "terminated").exists():
@@ -106,6 +107,7 @@ def test_a_killed_driver_leaves_no_private_home():
     wait_until(lambda: not Path(driver.stdout.strip()).exists(), seconds=60)
 
 
+@pytest.mark.slow
 def test_mlflow_works_in_a_folder_whose_name_is_no_uri(tmp_path, empty_store):
     runs = tmp_path / "why? #1 at 95% a%20b"
     runs.mkdir()

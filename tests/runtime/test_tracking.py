@@ -95,6 +95,7 @@ class Relay:
 
 
 @pytest.mark.usefixtures("no_report")
+@pytest.mark.slow
 def test_mlflow_down_or_silent_stops_nothing_and_resume_catches_up(
     tmp_path, mlflow_server, monkeypatch
 ):

@@ -40,6 +40,7 @@ def test_the_jacobians_match_finite_differences(k, binding):
 
 @pytest.mark.parametrize("case", levels.MULTIPLIERS)
 @pytest.mark.parametrize("form", levels.KKT_FORMS)
+@pytest.mark.slow
 def test_level_and_power(form, case):
     multipliers = levels.MULTIPLIERS[case]
     assert levels.kkt_rejections(form, multipliers, 2000) <= 0.14

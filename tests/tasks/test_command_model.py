@@ -203,6 +203,7 @@ def start_children(project, tmp_path):
     return tmp_path / "started"
 
 
+@pytest.mark.slow
 def test_a_timeout_leaves_no_child(project, tmp_path):
     started = start_children(project, tmp_path)
     outcome = project.run(timeout=2)

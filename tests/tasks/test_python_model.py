@@ -112,6 +112,7 @@ def test_a_retry_gets_the_same_seed_and_untouched_arguments():
 @pytest.mark.parametrize(
     "backend", ["serial", pytest.param("ray", marks=pytest.mark.xdist_group("ray"))]
 )
+@pytest.mark.slow
 def test_helpers_and_data_beside_the_model(tmp_path, monkeypatch, request, backend, data):
     files = {
         "study.yaml": "simulator: {python: 'model/sim.py:simulate'}\n"
@@ -163,6 +164,7 @@ def test_a_model_that_fails_to_load_shows_its_own_traceback(tmp_path):
     assert 'sim.py", line 1' in outcome.failure_detail
 
 
+@pytest.mark.slow
 def test_a_notebook_function_runs_on_ray(local_ray, tracking_uri, tmp_path):
     cell = {"__name__": "__main__"}
     exec("TARGET = 0.25\ndef simulate(x, seed): return (x['a'] - TARGET) ** 2", cell)

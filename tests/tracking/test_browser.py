@@ -40,7 +40,10 @@ BROKEN_NUMBERS = r"""root => {
     return broken;
 }"""
 
-pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="there is no chromium on PATH to drive")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(CHROMIUM is None, reason="there is no chromium on PATH to drive"),
+]
 
 
 @pytest.fixture(scope="module")

@@ -173,6 +173,8 @@ DRIVER = """
 import pathlib, sys
 from grsm.tracking.tracker import Tracker
 from tests import records
+
+pytestmark = pytest.mark.slow
 with Tracker(sys.argv[1], pathlib.Path(sys.argv[2])) as tracker:
     tracker.close(records.record_of(name=sys.argv[3]), patience=500)
 assert tracker.up_to_date, tracker.note

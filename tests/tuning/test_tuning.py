@@ -72,6 +72,7 @@ CHANGES = {
 
 
 @pytest.mark.parametrize("part", [part.name for part in fields(TUNING)])
+@pytest.mark.slow
 def test_two_studies_with_different_tunings_run_side_by_side(part):
     study = grsm.Study.from_dict(settings(budget=60, starts=2 if part == "race" else 1))
     tunings = TUNING, tuned(**{part: CHANGES[part]})

@@ -10,6 +10,8 @@ from benchmarks import verdicts
 from benchmarks.problems import MAIN, inventory_run, inventory_truth
 from tests.problem_t import drive, settings, simulate, solve, true_cost
 
+pytestmark = pytest.mark.slow
+
 
 def verify(a, b, seed=0, **changes):
     study = grsm.Study.from_dict(settings(budget=200, seed=seed) | changes)

@@ -9,6 +9,8 @@ import grsm
 from benchmarks import rough
 from tests.problem_t import drive, settings, simulate, solve, true_cost
 
+pytestmark = pytest.mark.slow
+
 SEEDS = range(3)
 
 

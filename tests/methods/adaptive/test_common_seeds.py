@@ -26,6 +26,7 @@ def solve(simulate, **changes):
     return problem_t.solve(simulate, **{"tolerance": 0, "budget": 80} | changes)
 
 
+@pytest.mark.slow
 def test_they_sharpen_the_answer_where_the_noise_follows_the_seed():
     simulate = model(level=2, own=0.1)
     gaps = {
@@ -57,6 +58,7 @@ def test_runs_at_the_answer_have_seeds_of_their_own(common):
 
 
 @pytest.mark.parametrize("noise", [{"level": 1}, {"level": 1, "slope": 0.5, "own": 0.05}])
+@pytest.mark.slow
 def test_claims_hold_with_shared_seeds(noise):
     results = [solve(model(**noise), seed=seed, budget=60) for seed in range(12)]
     truths = [{"cost": problem_t.true_cost(r.x), "load": sum(r.x.values())} for r in results]

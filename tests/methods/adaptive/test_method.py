@@ -42,6 +42,7 @@ def test_a_small_budget_is_kept_and_a_large_one_is_left_unspent():
     assert large.runs < 5_000
 
 
+@pytest.mark.slow
 def test_the_budget_that_a_result_asks_for_is_mostly_enough():
     verdicts = []
     for seed in range(3):
@@ -176,6 +177,7 @@ def test_failures_are_counted_and_kept_out_of_the_fit():
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_a_region_where_the_model_fails_is_avoided_though_it_holds_the_optimum(seed):
     def fails_beyond(x, seed):
         return None if x["a"] > 0.4 else simulate(x, seed)
@@ -262,6 +264,7 @@ def test_one_input():
     assert result.verdict == "optimal" and result.x["a"] == pytest.approx(1, abs=0.15)
 
 
+@pytest.mark.slow
 def test_fifty_inputs():
     def model(x, seed):
         values, errors = np.array([*x.values()]), 0.1 * noise(x, seed, 2)

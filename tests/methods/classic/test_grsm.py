@@ -22,6 +22,7 @@ def long_study():
     return run("grsm", budget=600)
 
 
+@pytest.mark.slow
 def test_on_problem_3_14_it_does_as_well_as_the_thesis():
     found = heuristic.outcomes(range(200))
     assert np.median(found[:, 0]) <= 0.102
@@ -88,6 +89,7 @@ def test_a_saturated_design_is_replicated():
         ({"kkt_design": "central_composite"}, {"kkt_wald", "lack_of_fit_roy"}),
     ],
 )
+@pytest.mark.slow
 def test_each_option_makes_its_tests_and_ends_feasible_near_the_optimum(options, names):
     studies = [run({"name": "grsm", **options}, budget=400, seed=seed) for seed in range(5)]
     assert names <= {name for report in studies[0].reports for name in decisions(report)}

@@ -193,6 +193,7 @@ def test_a_few_runs_that_agree_do_not_pass_for_an_exact_choice():
 
 @pytest.mark.parametrize("keys", [{"batch": 10}, {"starts": 2}])
 @pytest.mark.parametrize("choices", [["fifo", "spt"], ["spt", "fifo"]])
+@pytest.mark.slow
 def test_a_choice_that_fails_where_it_begins_is_tried_elsewhere(keys, choices):
     def model(x, seed):
         return None if x["rule"] == "spt" and x["a"] < 0.8 else dispatch(x, seed)

@@ -15,6 +15,8 @@ import grsm
 from tests.fixtures import GRSM, running, wait_until
 from tests.runtime.puppet import Puppet, answer, assert_one_whole_run, is_alive, stored_seeds
 
+pytestmark = pytest.mark.slow
+
 LOOPBACK = {"127.0.0.1", "::ffff:127.0.0.1"}
 
 

@@ -18,7 +18,7 @@ from tests.runtime.cluster.scheduling import drain, numbered, scheduling, submit
 from tests.runtime.cluster.test_scheduler import on_ray
 from tests.runtime.puppet import Puppet, answer
 
-pytestmark = pytest.mark.usefixtures("local_ray")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("local_ray")]
 
 SEAT = {"resources": {"cpus": 0, "seat": 1}}
 GB = 2**30

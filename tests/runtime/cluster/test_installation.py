@@ -18,6 +18,8 @@ from tests.runtime.cluster.nodes import held_by_another_job
 from tests.runtime.cluster.scheduling import drain, numbered, scheduling, until
 from tests.runtime.puppet import Puppet
 
+pytestmark = pytest.mark.slow
+
 SEAT = {"resources": {"cpus": 0, "seat": 1}}
 
 

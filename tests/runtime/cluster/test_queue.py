@@ -9,7 +9,7 @@ from tests.fixtures import wait_until
 from tests.runtime.cluster.scheduling import drain, numbered, scheduling, submit_singly, until
 from tests.runtime.puppet import Puppet
 
-pytestmark = pytest.mark.usefixtures("local_ray")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("local_ray")]
 
 
 def test_a_freed_worker_has_its_next_run_before_the_outcome_is_returned(tmp_path):

@@ -21,7 +21,7 @@ from tests import problem_t
 from tests.fixtures import wait_until
 from tests.runtime.puppet import Puppet, answer, assert_one_whole_run, is_alive
 
-pytestmark = pytest.mark.usefixtures("local_ray")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("local_ray")]
 
 
 def on_ray(study, **placement):

@@ -47,6 +47,8 @@ IMPATIENT_ON_A_WORD = """
 import sys, threading
 from grsm.cli.main import main
 from grsm.runtime.cluster import head
+
+pytestmark = pytest.mark.slow
 def lose_patience():
     input()
     head._SLOW_SECONDS, head._LOST_SECONDS, head._LEAVING_SECONDS = 1, 2, 1

@@ -78,6 +78,7 @@ def project(finished, tmp_path):
         ({"subject_to": ["a + b == 1"]}, (0.5, 0.5)),
     ],
 )
+@pytest.mark.slow
 def test_the_search_goes_on_to_the_new_optimum(project, caplog, changes, best):
     caplog.set_level("INFO", "grsm")
     before = read_record(project.out).replications()
@@ -258,6 +259,7 @@ def test_an_output_of_release_1_0_0_that_is_named_like_a_formula_stays_an_output
     assert record.study.outputs == ["cost", "max(a,b)"]
 
 
+@pytest.mark.slow
 def test_the_mlflow_run_gets_the_new_settings_and_answer(project, tracking_uri):
     from mlflow import MlflowClient
 

@@ -30,6 +30,7 @@ def resume(puppet, **options):
     return grsm.resume(puppet.out, backend="serial", **options)
 
 
+@pytest.mark.slow
 def test_resuming_twice_with_a_larger_budget_keeps_one_mlflow_run(
     tmp_path, tracking_uri, no_report
 ):
@@ -124,6 +125,7 @@ def test_a_function_of_the_program_must_be_given_again(tmp_path, no_report):
 
 
 @pytest.mark.parametrize("mended", ["model.py", "study.yaml", "the licence"])
+@pytest.mark.slow
 def test_a_study_whose_runs_all_failed_starts_afresh(tmp_path, no_report, mended):
     puppet = Puppet(tmp_path)
     expected = answer(puppet.unbroken)

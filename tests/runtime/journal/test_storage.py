@@ -37,6 +37,7 @@ def test_the_serial_backend_writes_nothing_by_default(tmp_path, monkeypatch):
     assert not list(empty.iterdir())
 
 
+@pytest.mark.slow
 def test_a_journal_cut_anywhere_resumes_to_the_same_answer(finished):
     path = finished.out / JOURNAL
     whole = path.read_bytes()
@@ -77,6 +78,7 @@ def test_reading_an_unfinished_study_changes_nothing_and_needs_no_lock(finished)
         (0, b'{"format": 9, "grsm_version": "9.0"}\n', "grsm 9.0 in format 9.*Upgrade"),
     ],
 )
+@pytest.mark.slow
 def test_a_journal_that_cannot_be_read_is_refused_and_left_alone(finished, line, text, message):
     path = finished.out / JOURNAL
     lines = path.read_bytes().splitlines(keepends=True)
@@ -117,6 +119,7 @@ def test_run_overwrites_nothing(finished):
     assert len(stored_seeds(finished.out)) == 32
 
 
+@pytest.mark.slow
 def test_a_full_disk_stops_the_study_cleanly(finished, tmp_path, tracking_uri):
     """The kernel's limit on a file's size stands in for the disk's, which only root could set."""
     room = (finished.out / JOURNAL).stat().st_size * 2 // 3

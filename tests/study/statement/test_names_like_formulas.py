@@ -29,6 +29,7 @@ from tests.problem_t import drive, solve
         "P(a>b)",
     ],
 )
+@pytest.mark.slow
 def test_a_name_that_release_1_0_0_accepts_is_still_an_output(name):
     def model(x, seed):
         outputs = problem_t.simulate(x, seed)
@@ -70,6 +71,7 @@ def study(limit, model=None, **keys):
         ("max(a,b)", "grsm"),
     ],
 )
+@pytest.mark.slow
 def test_a_returned_output_comes_before_a_formula_of_inputs_or_a_range(name, method):
     limit = f"{name} <= 2"
     result = drive(grsm.Optimizer(study(limit, method=method)), renamed(name))
