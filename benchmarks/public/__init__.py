@@ -1,0 +1,1 @@
+"""Problems from public suites, which nobody here wrote. They need the `public` extra."""
