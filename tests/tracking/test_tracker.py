@@ -19,6 +19,8 @@ from grsm.tracking.tracker import Tracker
 from tests import records
 from tests.fixtures import ROOT, free_port, running, wait_until
 
+pytestmark = pytest.mark.slow
+
 PATIENT = 500
 
 
@@ -173,8 +175,6 @@ DRIVER = """
 import pathlib, sys
 from grsm.tracking.tracker import Tracker
 from tests import records
-
-pytestmark = pytest.mark.slow
 with Tracker(sys.argv[1], pathlib.Path(sys.argv[2])) as tracker:
     tracker.close(records.record_of(name=sys.argv[3]), patience=500)
 assert tracker.up_to_date, tracker.note

@@ -20,6 +20,8 @@ from tests.cluster import loopback_cluster
 from tests.fixtures import GRSM, call_grsm, free_port, run_grsm, running, wait_until
 from tests.runtime.puppet import Puppet, answer, assert_one_whole_run, is_alive, stored_seeds
 
+pytestmark = pytest.mark.slow
+
 NEEDS_ITS_FOLDER = """
 import helpers
 assert open("./data/demand.csv").read() == helpers.DEMAND
@@ -47,8 +49,6 @@ IMPATIENT_ON_A_WORD = """
 import sys, threading
 from grsm.cli.main import main
 from grsm.runtime.cluster import head
-
-pytestmark = pytest.mark.slow
 def lose_patience():
     input()
     head._SLOW_SECONDS, head._LOST_SECONDS, head._LEAVING_SECONDS = 1, 2, 1
