@@ -1,6 +1,6 @@
 """The default method's own CPU time: python -m benchmarks.own_time
 
-It is compared with that of another commit, by default release 1.0.0, in turns within one run.
+It is compared with that of another commit, by default release 1.1.0, in turns within one run.
 """
 
 import json
@@ -83,7 +83,7 @@ def size(k, budget):
 
 
 @click.command(help=__doc__)
-@click.option("--commit", default="68e0351", show_default=True)
+@click.option("--commit", default="1e5eb55", show_default=True)
 @click.option("--seeds", default=2, show_default=True, help="0 skips the comparison.")
 @click.option(
     "--size",
