@@ -48,9 +48,10 @@ def table_of_numbers(head: bytes) -> Table:
             if (units := units_in_row(above)) and higher:
                 table = Table(text, delimiter, higher, lines[index - 2][0])
                 # Above named rows, a title and a header have the same shape as a header and units.
-                if len(higher) == len(cells) or (
-                    table.has_row_names and all(is_unit(u) for u in units[-len(higher) :] if u)
-                ):
+                # Only R's quotes around the headings and the row names tell them apart.
+                is_from_r = all(own.startswith('"') for own in (lines[index - 2][1], line))
+                are_units = all(is_unit(unit) for unit in units[-len(higher) :] if unit)
+                if len(higher) == len(cells) or (is_from_r and are_units and table.has_row_names):
                     return table
             is_headed = delimiter != " " or len(cells) - len(above) in (0, 1)
             return Table(text, delimiter, above if is_headed else [], number - 1)

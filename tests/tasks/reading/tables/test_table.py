@@ -4,7 +4,7 @@ import pytest
 
 from grsm_tasks.outputs.survey import survey_file
 from grsm_tasks.reading.errors import TableError
-from grsm_tasks.reading.tables.header import find_table
+from grsm_tasks.reading.tables.header import find_table, table_of_numbers
 from grsm_tasks.reading.tables.reader import read_rows
 from grsm_tasks.reading.tables.summary_rows import Label, Misfit
 
@@ -36,6 +36,13 @@ def test_a_survey_puts_units_under_their_columns_beside_row_names(tmp_path, unit
     (tmp_path / "out").write_text(f'"t" "w"\n{units}\n"1" 0 5\n"2" 1 7\n')
     found = [(s.source.column, s.source.unit, s.value) for s in survey_file(tmp_path, "out", ())]
     assert found == [("t", "s", "0"), ("w", "ms", "5")]
+
+
+@pytest.mark.parametrize("header", ["step L W", "s m kg"])
+def test_a_title_is_no_header_though_the_headings_look_like_units(header):
+    table = table_of_numbers(f"Simulation results\n{header}\n1 20 300\n2 30 400\n".encode())
+    assert table.header == header.split()
+    assert [row[1][1] for row in table.walk()] == ["20", "30"]
 
 
 def test_a_title_above_named_rows_is_no_header(tmp_path):
