@@ -41,6 +41,7 @@ FEATURES = {
     "poll": {"tolerance": 0.5, "batch": 4, "budget": 80},
 }
 """Further studies of the default method, as changes to its settings."""
+SIMULATED = (*METHODS, *FEATURES)
 BEFORE_AMENDMENT = {"subject_to": ["load <= 3"], "budget": 32}
 """What the race begins with."""
 IN_GRAMS = {
@@ -126,3 +127,24 @@ def open_rounds(events):
 
 def read_journal(folder):
     return [json.loads(line) for line in (folder / "journal.jsonl").read_bytes().splitlines()]
+
+
+def events(folder, kind):
+    return [event for event in read_journal(folder) if event["event"] == kind]
+
+
+def budget(folder):
+    settings = [events(folder, "study")[0]["study"], *events(folder, "budget")]
+    settings += [event["settings"] for event in events(folder, "amendment")]
+    return [values["budget"] for values in settings if "budget" in values][-1]
+
+
+def asked_runs(folder):
+    """By replication, the columns that the journal's rounds settle."""
+    inputs = events(folder, "study")[0]["study"]["inputs"]
+    return {
+        asked["first"] + i: {"round": asked["number"], "seed": seed}
+        | dict(zip(inputs, asked["points"][point], strict=True))
+        for asked in events(folder, "round")
+        for i, (point, seed) in enumerate(zip(asked["point_of_run"], asked["seeds"], strict=True))
+    }

@@ -1,7 +1,11 @@
 import numpy as np
 import pytest
 
-from grsm.metamodel.kinds.registry import Event, Exact, Floored, Noisy, kind_of
+from grsm.metamodel.kinds.event import Event
+from grsm.metamodel.kinds.exact import Exact
+from grsm.metamodel.kinds.floored import Floored
+from grsm.metamodel.kinds.noisy import Noisy
+from grsm.metamodel.kinds.registry import kind_of
 from grsm.problem.criteria import Criterion
 from tests.fits import grid, sample_of
 

@@ -77,7 +77,7 @@ class Sample:
 class OutputKind(ABC):
     """How one kind of output is recognised, estimated without a fit, and fitted.
 
-    A new kind is a subclass in a file of this folder, and a line in `registry.KINDS`. It defines
+    A new kind is a subclass in a file of this folder, and a line in `registry`. It defines
     the three abstract methods. The rest tell the verdict and the search how to treat it, and their
     defaults suit an output that one run settles.
     """

@@ -1,22 +1,22 @@
 """Which kind of output a criterion has. The runs show it."""
 
+from pkgutil import resolve_name
+
 from grsm.metamodel.kinds.base import OutputKind, Sample
-from grsm.metamodel.kinds.event import Event
-from grsm.metamodel.kinds.exact import Exact
-from grsm.metamodel.kinds.floored import Floored
-from grsm.metamodel.kinds.noisy import Noisy
-from grsm.metamodel.kinds.quantile import Quantile
 from grsm.problem.history import History
 from grsm.problem.problem import Problem
 
-KINDS: tuple[type[OutputKind], ...] = (
-    Quantile,
-    Floored,
-    Event,
-    Exact,
-    Noisy,
+_NAMES = (
+    "quantile:Quantile",
+    "floored:Floored",
+    "event:Event",
+    "exact:Exact",
+    "noisy:Noisy",
 )
-"""The kinds in the order in which they are tried. The last recognises any runs."""
+"""Each kind's file in this folder and its class, in the order in which they are tried. The last
+recognises any runs."""
+
+KINDS: tuple[type[OutputKind], ...] = tuple(resolve_name(f"{__package__}.{n}") for n in _NAMES)
 
 
 def kind_of(sample: Sample) -> OutputKind:
