@@ -13,19 +13,22 @@ from benchmarks.peers import PEERS
 from benchmarks.problems import MAIN, feasible
 
 SOLVERS = ["grsm", *PEERS]
+FEW_INPUTS = [name for name, problem in MAIN.items() if len(problem.low) <= 7]
 SLOW = {
-    "Ax": [name for name, problem in MAIN.items() if len(problem.low) <= 7],
+    "Ax": FEW_INPUTS,
     "BoTorch": [name for name, problem in MAIN.items() if problem.budget < 1000],
+    "Optuna GP": FEW_INPUTS,
 }
-"""These take minutes a study, so they get other problems only when those are named."""
+"""These take up to minutes a study, so they get other problems only when those are named."""
+LIBRARIES = {"Ax": ["ax"], "BoTorch": ["botorch"], "Optuna GP": ["optuna", "botorch"]}
 FLOOR = 0.0005
 """A median regret counts as at least this in a geometric mean."""
 
 
 def experiment(name, solver, seed):
     problem = PROBLEMS[name].timed()
-    if solver in SLOW:
-        import_module(solver.lower())  # that is not the method's own time
+    for library in LIBRARIES.get(solver, []):
+        import_module(library)  # that is not the method's own time
     optimizer = grsm.Optimizer(problem.study(seed=seed, tolerance=0))
     began = time.process_time()
     if solver == "grsm":
@@ -73,8 +76,11 @@ def table(rows, names, solvers):
         for name in names
     ]
     body += [total("geometric mean", names, regret), total("truly feasible", names, feasibility)]
+    totalled = []
     for peer in SLOW:
-        if shared := [name for name in names if select(rows, name=name, solver=peer)]:
+        shared = [name for name in names if select(rows, name=name, solver=peer)]
+        if shared and shared not in totalled:
+            totalled.append(shared)
             body += [
                 total(f"where {peer} ran: geometric mean", shared, regret),
                 total("truly feasible", shared, feasibility),
@@ -88,15 +94,17 @@ def plot(rows, names, solvers, path):
 
     figure = Figure(figsize=(7, 1.2 + 0.32 * len(names)), layout="constrained")
     axes = figure.subplots()
-    styles = zip("ovDs^", ("#0072B2", "#D55E00", "#E69F00", "#009E73", "#CC79A7"), strict=True)
-    for solver, (marker, colour) in zip(solvers, styles, strict=False):
+    colours = "#0072B2", "#D55E00", "#E69F00", "#009E73", "#CC79A7", "#56B4E9"
+    styles = dict(zip(SOLVERS, zip("ovDs^P", colours, strict=True), strict=True))
+    for solver in solvers:
+        marker, colour = styles[solver]
         runs = [select(rows, name=name, solver=solver) for name in names]
         medians = [max(median(own), 1e-4) if own else np.nan for own in runs]
         axes.plot(medians, names, marker, color=colour, label=solver, alpha=0.85)
     axes.set(xscale="log", xlabel="median share of the start's gap that is left (1: infeasible)")
     axes.invert_yaxis()
     axes.grid(alpha=0.3)
-    figure.legend(loc="outside upper center", ncols=len(solvers), frameon=False)
+    figure.legend(loc="outside upper center", ncols=len(solvers), columnspacing=1, frameon=False)
     figure.savefig(path, dpi=110)
 
 
@@ -104,7 +112,7 @@ def plot(rows, names, solvers, path):
 @common_options
 @click.option("--solver", "solvers", multiple=True, type=click.Choice(SOLVERS), default=SOLVERS)
 @click.option("--seeds", default=30, show_default=True)
-@click.option("--slow-seeds", default=5, show_default=True, help="For Ax, BoTorch and Optuna.")
+@click.option("--slow-seeds", default=5, show_default=True, help="For all but grsm and COBYQA.")
 def main(names, jobs, out, solvers, seeds, slow_seeds):
     affordable = {} if names else SLOW
     names = names or list(PROBLEMS)

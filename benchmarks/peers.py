@@ -217,4 +217,32 @@ def ax(problem, seed):
     return runs.best_observed()
 
 
-PEERS = {"Ax": ax, "BoTorch": botorch, "COBYQA": cobyqa, "Optuna": tpe}
+def optuna_gp(problem, seed):
+    """Optuna's `GPSampler` with constraints, from the start, on as many points as Ax gets.
+
+    It sees each point's mean, and infers the noise. Its models are private, and its `best_trial`
+    is often feasible only by luck, so the answer is chosen from its runs as BoTorch's is.
+    """
+    import optuna
+    import torch
+
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    warnings.simplefilter("ignore")
+    torch.set_num_threads(1)
+    torch.manual_seed(seed)
+    runs, replications = Runs(problem, seed), -(-problem.budget // AX_POINTS)
+    sampler = optuna.samplers.GPSampler(seed=seed, deterministic_objective=False)
+
+    def objective(trial):
+        y = runs.mean([trial.suggest_float(name, 0, 1) for name in problem.names], replications)
+        for name, excess in zip(problem.outputs[1:], y[1:], strict=True):
+            trial.set_constraint(name, excess)
+        return y[0]
+
+    study = optuna.create_study(sampler=sampler)
+    study.enqueue_trial(dict(zip(problem.names, runs.start.tolist(), strict=True)))
+    study.optimize(objective, n_trials=problem.budget // replications)
+    return runs.decode(_best_posterior_mean(_gaussian_processes(runs), runs))
+
+
+PEERS = {"Ax": ax, "BoTorch": botorch, "COBYQA": cobyqa, "Optuna": tpe, "Optuna GP": optuna_gp}
