@@ -1,4 +1,8 @@
-"""SimOpt's own solvers, with their defaults and streams, on grsm's boxes, starts and budgets."""
+"""SimOpt's own solvers, with their defaults and streams, on grsm's boxes, starts and budgets.
+
+DASSO is left out: it takes only whole numbers in a plain box, and RMITD-1, the one problem in whole
+numbers, also constrains its inputs.
+"""
 
 import logging
 import warnings
@@ -12,14 +16,18 @@ SOLVERS = {
     "ASTRO-DF": ("astrodf", "ASTRODF"),
     "Nelder–Mead": ("neldmd", "NelderMead"),
     "STRONG": ("strong", "STRONG"),
+    "FCSA": ("fcsa", "FCSA"),
     "random search": ("randomsearch", "RandomSearch"),
 }
 
 
 def suited(problem):
-    """Of these, only random search takes whole numbers or a limit on an output."""
-    in_a_box = not problem.whole and len(problem.outputs) == 1
-    return [name for name in SOLVERS if (name == "random search") != in_a_box]
+    """Only random search takes whole numbers. It takes a limit on an output, and FCSA needs one."""
+    if problem.whole:
+        return ["random search"]
+    if len(problem.outputs) > 1:
+        return ["FCSA", "random search"]
+    return ["ASTRO-DF", "Nelder–Mead", "STRONG"]
 
 
 def solve(name, problem, seed):
