@@ -15,7 +15,7 @@ def test_two_responses_are_drawn_as_correlated_as_their_noise(rho):
     y = u * [1, -1] + 0.1 * rng.multivariate_normal([0, 0], [[1, rho], [rho, 1]], len(u))
     history = History(u, y, np.ones(len(u), dtype=int), np.arange(len(u)), np.zeros(len(u), int))
     metamodel = Metamodel(unit_problem(1, 1), history, CENTRE)
-    intercepts = metamodel.draw(2000, rng)[:, :, -2]
+    intercepts = [drawn[:, -2] for drawn in metamodel.draw(2000, rng)]
     assert np.corrcoef(intercepts)[0, 1] == pytest.approx(rho, abs=0.1)
     assert metamodel.correlation[0, 1] == pytest.approx(rho, abs=0.06)
 

@@ -7,10 +7,12 @@ from scipy.spatial.distance import cdist
 from scipy.special import expit
 from scipy.stats import multivariate_normal
 
-from grsm.metamodel.basis import basis_for, expand, hessians
+from grsm.metamodel.basis import basis_for, hessians
+from grsm.metamodel.hyperparameters import Hyperparameters
 from grsm.metamodel.marginal_likelihood import Posterior
 from grsm.metamodel.observations import Observations
 from grsm.metamodel.priors import prior_for
+from grsm.metamodel.ridges import KINK, Ridge, RidgeColumns
 from grsm.metamodel.shared_seeds import SharedSeeds
 from grsm.metamodel.warping import Warping
 from tests.fits import FIT, surface_of
@@ -21,18 +23,23 @@ def test_the_terms_derivatives_match_finite_differences(k):
     rng = np.random.default_rng(k)
     terms, centre = basis_for(k, FIT.most_inputs_by_order), rng.uniform(0.2, 0.8, k)
     warping = Warping(centre, rng.normal(0, 2, k), rng.uniform(-1, 0.5))
+
+    def expand(u):
+        return terms.expand(*warping.with_rates(u))
+
     for u in (centre, rng.uniform(0.1, 0.9, k)):
-        values, gradients = expand(terms, warping, u)
+        values, gradients = expand(u)
         assert values == pytest.approx(terms.evaluate(warping.apply(u[None]))[0], abs=1e-12)
-        slopes = approx_fprime(u, lambda v: expand(terms, warping, v)[0], 1e-8)
+        slopes = approx_fprime(u, lambda v: expand(v)[0], 1e-8)
         assert gradients == pytest.approx(slopes, rel=1e-4, abs=1e-5)
-        bends = approx_fprime(u, lambda v: expand(terms, warping, v)[1].ravel(), 1e-8)
-        assert hessians(terms, warping, u).ravel() == pytest.approx(
+        bends = approx_fprime(u, lambda v: expand(v)[1].ravel(), 1e-8)
+        assert hessians(terms, warping, u, np.eye(len(terms))).ravel() == pytest.approx(
             bends.ravel(), rel=1e-3, abs=1e-4
         )
 
 
-ROUGH = prior_for(3, FIT, rough=True)
+KINK_COLUMNS = RidgeColumns([Ridge(KINK, np.array([0.6, 0, 0.8]), -0.5, 0.1)], np.full(3, 0.4))
+ROUGH = prior_for(3, FIT, rough=True).with_ridges(KINK_COLUMNS, np.full(len(KINK_COLUMNS), 0.5))
 
 
 def random_fit(seed):
@@ -45,14 +52,11 @@ def random_fit(seed):
         [10 * (i // 5 if i < 28 else i) + np.arange(m) for i, m in enumerate(counts)]
     )
     data = Observations(
-        u, means, counts, 0.01 * (counts - 1), None, SharedSeeds.of(u, points, streams)
+        u, means, counts, 0.01 * (counts - 1), None, SharedSeeds.of(u, points, streams), means
     )
-    return Posterior(
-        data,
-        np.full(3, 0.4),
-        ROUGH.mean + rng.normal(0, 0.3, len(ROUGH.mean)),
-        ROUGH,
-    )
+    theta = ROUGH.mean + rng.normal(0, 0.3, len(ROUGH.mean))
+    Hyperparameters(theta).growth[:] = -2, -3
+    return Posterior(data, np.full(3, 0.4), theta, ROUGH)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -154,3 +158,22 @@ def test_a_rough_output_gets_a_nugget_of_its_roughness():
     y = 0.1 * np.sin(500 * u[:, 0]) + 0.1 * rng.standard_normal(600)
     surface = surface_of(u, y, np.zeros(2))
     assert surface.roughness * surface.link.scale == pytest.approx(0.1 / np.sqrt(2), rel=0.3)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_noise_that_follows_the_mean_is_learnt_on_both_sides_of_a_bowl(sign):
+    """No law that is log-linear in the inputs is quiet in the middle and loud at both ends."""
+    rng = np.random.default_rng(0)
+    u = np.repeat(rng.random((100, 2)), 3, axis=0)
+
+    def deviation(u):
+        return np.hypot(0.01, 2 * np.square(u - 0.5).sum(axis=1))
+
+    y = sign * (20 * np.square(u - 0.5).sum(axis=1) - 5) + deviation(u) * rng.standard_normal(300)
+    surface, probes = (
+        surface_of(u, y, np.full(2, 0.5)),
+        np.array([[0.1, 0.1], [0.6, 0.6], [0.9, 0.9]]),
+    )
+    assert np.sqrt(surface.noise(probes)) * surface.link.scale == pytest.approx(
+        deviation(probes), rel=0.3
+    )

@@ -22,7 +22,8 @@ NOT_TUNED = {
     # Places in a vector, orders of terms, sort keys, and the numbers of published formulas.
     "basis.py": {3, 4, 5, 6, 7, 8},
     "covariance.py": {3},
-    "marginal_likelihood.py": {5, 6},
+    "marginal_likelihood.py": {5},
+    "ridges.py": {3, 30},
     "quantiles.py": {3, 6},
     "regression.py": {3, 1.5, 6},
     "candidates.py": {4},
@@ -30,9 +31,9 @@ NOT_TUNED = {
     "poll.py": {1.5},
     "seeds.py": {4, 15, 16, 31, 0xFFFF},
     # Guards against overflow and rounding, and sizes that change no result.
-    "hyperparameters.py": {3, 5, 6, 7, 60},
+    "hyperparameters.py": {3, 5, 6, 8, 9, 60},
     "criteria.py": {4},
-    "space.py": {10, 13, 22},
+    "space.py": {8, 10, 13, 22},
     "edges.py": {6},
     "links.py": {60},
     "priors.py": {0.1, 6, 8, 20, 44, 45, 64},
@@ -40,6 +41,7 @@ NOT_TUNED = {
     "warping.py": {0.9999},
     # Percentages, and what a message shows.
     "event.py": {9, 100},
+    "share.py": {100},
     "tolerance.py": {100},
     "budgets.py": {10},
     "choices.py": {3},

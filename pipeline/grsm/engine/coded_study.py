@@ -17,7 +17,7 @@ from threadpoolctl import ThreadpoolController
 
 from grsm.arrays import Bools, Floats, Ints, distinct_points
 from grsm.engine.record import Round, StudyRecord, asked_codes, output_columns
-from grsm.metamodel.fitting import FIT_FAILURES
+from grsm.metamodel.marginal_likelihood import FIT_FAILURES
 from grsm.methods.base import State
 from grsm.methods.registry import method_for
 from grsm.problem.history import History

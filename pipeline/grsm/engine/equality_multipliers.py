@@ -13,7 +13,7 @@ import numpy as np
 from grsm.arrays import Bools, Floats
 from grsm.engine.coded_study import CodedStudy
 from grsm.engine.record import StudyRecord
-from grsm.metamodel.fitting import FIT_FAILURES
+from grsm.metamodel.marginal_likelihood import FIT_FAILURES
 from grsm.methods.adaptive.state import WindowedState
 from grsm.problem.frame import Frame
 from grsm.problem.space import Space

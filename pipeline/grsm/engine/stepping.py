@@ -12,7 +12,7 @@ import numpy as np
 from grsm.arrays import Floats
 from grsm.engine.coded_study import CodedStudy, strict_arithmetic
 from grsm.engine.record import FIT_FAILED, StudyRecord, output_columns
-from grsm.metamodel.fitting import FIT_FAILURES
+from grsm.metamodel.marginal_likelihood import FIT_FAILURES
 from grsm.methods.base import Findings, Plan, RoundContext, Step
 from grsm.methods.registry import method_for
 from grsm.problem.history import History

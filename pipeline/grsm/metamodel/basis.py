@@ -87,22 +87,18 @@ def basis_for(k: int, most_inputs: tuple[int, ...]) -> Basis:
     return Basis(padded, exponents, np.array([*blocks, Block.INTERCEPT]), order)
 
 
-def expand(basis: Basis, warping: Warping, u: Floats) -> tuple[Floats, Floats]:
-    """The terms' values (p,) and gradients (p, k) at one point."""
-    return basis.expand(*warping.with_rates(u))
-
-
-def hessians(basis: Basis, warping: Warping, u: Floats) -> Floats:
-    """The terms' second derivatives (p, k, k) at one point."""
+def hessians(basis: Basis, warping: Warping, u: Floats, coefficients: Floats) -> Floats:
+    """(s, k, k): the polynomial's second derivatives at one point, for (s, p) `coefficients`."""
     t = _off_zero(warping.apply(u))
     first, second = warping.derivatives(u)
-    rates = basis.exponents * (first / t)
-    relative: Floats = rates[:, :, None] * rates[:, None, :]
+    terms, rates = coefficients * basis.evaluate(t[None]), basis.exponents * (first / t)
+    mixed = np.flatnonzero(np.count_nonzero(basis.exponents, axis=1) > 1)
+    found = np.tensordot(terms[:, mixed], rates[mixed, :, None] * rates[mixed, None, :], 1)
     diagonal = np.arange(len(u))
-    relative[:, diagonal, diagonal] = basis.exponents * (
-        (basis.exponents - 1) * (first / t) ** 2 + second / t
+    found[:, diagonal, diagonal] = terms @ (
+        basis.exponents * ((basis.exponents - 1) * (first / t) ** 2 + second / t)
     )
-    return relative * basis.evaluate(t[None]).reshape(-1, 1, 1)
+    return found
 
 
 def _off_zero(t: Floats) -> Floats:

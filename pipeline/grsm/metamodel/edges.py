@@ -97,8 +97,8 @@ def fit_floor(
     beyond = np.append(broken, False)[points]
     if len(np.unique(data.means[broken])) >= least_points(len(centre)):
         exact = not data.squares.any()
-        noise = Noise(varies=not exact, repeats=exact)
-        measured = fit_surface(u[beyond], y[beyond], centre, noise, tuning, cliffs=False).surface
+        noise = Noise(varies=not exact, repeats=exact, smooth=True)
+        measured = fit_surface(u[beyond], y[beyond], centre, noise, tuning).surface
         coefficients = measured.coefficients.copy()
         coefficients[-1] -= measured.link.latent(0.0)
         prior = EdgeSurface(

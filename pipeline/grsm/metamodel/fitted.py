@@ -114,10 +114,6 @@ class FittedCriterion:
         """Whether the fit shows signs of a kink, whose place the noise would hide."""
         return False
 
-    def shortfall(self, u: Floats) -> Floats:
-        """How far the surface at each point lies, or may lie, below its quadratic part."""
-        return np.zeros(len(u))
-
     def misses(
         self, u: Floats, y: Floats, later: Surface, immaterial: float
     ) -> tuple[Floats, Misses] | None:
@@ -165,9 +161,6 @@ class FittedValues(FittedCriterion):
 
     def lack_of_fit(self) -> FTest | None:
         return self.surface.lack_of_fit()
-
-    def shortfall(self, u: Floats) -> Floats:
-        return self.surface.shortfall(u)
 
     def misses(
         self, u: Floats, y: Floats, later: Surface, immaterial: float

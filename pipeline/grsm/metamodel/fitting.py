@@ -1,27 +1,23 @@
-"""Fit one surface: choose its link, see if it is rough, and leave out any cliff."""
+"""Fit one surface: choose its link, see if it has ridges or is rough, and leave out any cliff."""
 
 from dataclasses import replace
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from grsm.arrays import Bools, Floats, Ints
+from grsm.metamodel.attempts import Attempt, Attempts
 from grsm.metamodel.hyperparameters import WarmStart
-from grsm.metamodel.irls import fit_through
-from grsm.metamodel.links import Link, links_to_try
-from grsm.metamodel.marginal_likelihood import Posterior
+from grsm.metamodel.links import LinkKind, links_to_try
 from grsm.metamodel.observations import Observations, pooled
 from grsm.metamodel.outliers import does_no_harm, explained, far_above, within_reason
-from grsm.metamodel.priors import prior_for
 from grsm.metamodel.regression import RegressionSurface, run_residuals
 from grsm.metamodel.shared_seeds import SharedSeeds, seed_score
 from grsm.problem.space import least_runs
 from grsm.tuning.fit import FitTuning
 
-FIT_FAILURES = (ArithmeticError, np.linalg.LinAlgError)
-"""What a fit raises if it overflows, or if its equations cannot be solved."""
-
-_SHARED = " shared"  # ends the name of a fit with seed effects, which later fits then keep
+_LOSS = attrgetter("loss")
 _CLEARED = "no cliff"  # in a warm start: the highest mean, and the points, when none was found
 
 
@@ -35,7 +31,11 @@ class Noise(NamedTuple):
     spiky: bool = False
     """A few runs lie far from the others."""
     levels: tuple[float, float] | None = None
-    """The only two values that the runs take, if the output is an event."""
+    """The least and the greatest value that a run of an event or a share can take."""
+    dispersion: float = 1.0
+    """With `levels`: a run's variance over that of an event with the same mean."""
+    smooth: bool = False
+    """The surface is to be a polynomial through all the runs, without cliffs or ridge terms."""
 
 
 class Fitted(NamedTuple):
@@ -55,7 +55,6 @@ def fit_surface(
     tuning: FitTuning,
     warm_start: WarmStart | None = None,
     zero: float | None = None,
-    cliffs: bool = True,
     streams: Ints | None = None,
 ) -> Fitted:
     """Fit runs at the (n, k) points `u` with the values `y`.
@@ -63,7 +62,7 @@ def fit_surface(
     An earlier fit's `warm_start` saves most of the work. `zero` is the value from which a logarithm
     may be taken. Runs with equal `streams` had the same seed.
 
-    With `cliffs`, points with far higher values are left out, unless a fit to the others foresees
+    Points with far higher values are left out, unless a fit to the others foresees
     them, or is no worse for having them.
     """
     data, points = pooled(u, y, centre, tuning)
@@ -71,13 +70,18 @@ def fit_surface(
 
     def fit(kept: Bools, warm_start: WarmStart) -> Fitted:
         places = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)[points]
-        attempts = _Attempts(centre, noise, tuning, warm_start)
-        surface, learnt = _likeliest(data.subset(kept), _Runs(places, y, streams), attempts, zero)
+        attempts, runs = (
+            Attempts(centre, noise.spiky, tuning, warm_start),
+            _Runs(places, y, streams),
+        )
+        surface = _likeliest(data.subset(kept), runs, attempts, noise, zero, tuning)
+        # Runs that all agree have no scale, and a fit from their θ would never find the noise.
+        learnt = attempts.learnt if np.ptp(y[places >= 0]) > 0 else {}
         return Fitted(surface, learnt, ~np.append(kept, True)[points])
 
     warm_start, everything = warm_start or {}, np.ones(len(data.u), dtype=bool)
     suspects = far_above(data, points, y, noise.spiky, tuning)
-    if not (cliffs and suspects.any() and tuning.cliffs):
+    if noise.levels or noise.smooth or not (suspects.any() and tuning.cliffs):
         return fit(everything, warm_start)
     height, examined = warm_start.get(_CLEARED, (-np.inf, 0.0))
     if data.means.max() <= height and len(data.u) < tuning.reexamined_growth * examined:
@@ -102,80 +106,48 @@ class _Runs(NamedTuple):
     streams: Ints
 
 
-class _Fit(NamedTuple):
-    loss: float
-    posterior: Posterior
-    link: Link
-
-
-class _Attempts:
-    """Fits to one criterion under several assumptions, each from its own warm start."""
-
-    def __init__(
-        self, centre: Floats, noise: Noise, tuning: FitTuning, warm_start: WarmStart
-    ) -> None:
-        self._centre, self.noise, self.tuning, self.warm_start = centre, noise, tuning, warm_start
-        self.learnt: WarmStart = {}
-
-    def best(self, data: Observations, links: list[Link], rough: bool = False) -> _Fit:
-        return min((self._fit(data, link, rough) for link in links), key=lambda fit: fit.loss)
-
-    def _fit(self, data: Observations, link: Link, rough: bool) -> _Fit:
-        name = link.kind.name + " rough" * rough + _SHARED * (data.shared is not None)
-        own = name + " local" * (data.local_noise is not None)
-        start = (self.warm_start | self.learnt).get(own) or self.learnt.get(name)
-        prior = prior_for(len(self._centre), self.tuning, rough, self.noise.spiky)
-        posterior, loss = fit_through(link, data, self._centre, prior, start)
-        if not np.isfinite(loss):
-            return _Fit(np.inf, posterior, link)
-        self.learnt[own] = [*posterior.theta.tolist(), link.scale]
-        return _Fit(loss + self.tuning.rough_odds if rough else loss, posterior, link)
-
-
 def _likeliest(
-    data: Observations, runs: _Runs, attempts: _Attempts, zero: float | None
-) -> tuple[RegressionSurface, WarmStart]:
-    """Fit with the best link, adding seed effects, local noise and a nugget if runs show them."""
-    (places, y, streams), noise, tuning = runs, attempts.noise, attempts.tuning
-    used = places >= 0
-    links = links_to_try(data, y[used], zero, noise.levels, tuning)
-    had_seed_effects = any(_SHARED in name for name in attempts.warm_start)
-    fit = None if had_seed_effects else attempts.best(data, links)
-    if fit is None or _shows_seed_effects(fit, runs, tuning):
+    data: Observations,
+    runs: _Runs,
+    attempts: Attempts,
+    noise: Noise,
+    zero: float | None,
+    tuning: FitTuning,
+) -> RegressionSurface:
+    """Fit with the best link, adding seed effects, ridge terms and a nugget if runs show them."""
+    (places, y, streams), used = runs, runs.places >= 0
+    links = links_to_try(data, y[used], zero, noise.levels, noise.dispersion, tuning)
+    fits = [] if attempts.had_seed_effects else [attempts.fit(data, link) for link in links]
+    if not fits or _shows_seed_effects(min(fits, key=_LOSS), runs, tuning):
         data = replace(data, shared=SharedSeeds.of(data.u, places[used], streams[used]))
-        fit = attempts.best(data, links)
-    if np.isfinite(fit.loss) and noise.varies and _shows_local_noise(fit.posterior, tuning):
-        for _ in range(tuning.local_noise_passes):
-            data = replace(data, local_noise=fit.posterior.local_noise())
-            fit = attempts.best(data, [fit.link])
+        fits = [attempts.fit(data, link) for link in links]
+    fit = min(fits, key=_LOSS)
     if not np.isfinite(fit.loss):
         raise FloatingPointError("no response surface fits the runs")
+    enough = len(data.u) >= tuning.ridge_points * least_runs(data.u.shape[1])
+    if enough and not (noise.levels or noise.smooth) and tuning.ridges:
+        # A logarithm may have won only for want of ridge terms on the plain scale.
+        fits = [f for f in fits if f is fit or (f.link.kind == LinkKind.PLAIN and f.loss < np.inf)]
+        fit = min((attempts.with_ridges(data, each) for each in fits), key=_LOSS)
     surface = RegressionSurface(fit.posterior, fit.link, places, y)
     if _may_be_rough(surface, noise, tuning):
-        rough = attempts.best(data, [fit.link], rough=True)
+        rough = attempts.fit(data, fit.link, True, fit.ridges)
         if rough.loss < fit.loss and tuning.nuggets:
             surface = RegressionSurface(rough.posterior, rough.link, places, y)
-    # Runs that all agree have no scale, and a fit that starts from theirs never finds the noise.
-    return surface, attempts.learnt if np.ptp(y[used]) > 0 else {}
+    return surface
 
 
-def _shows_seed_effects(fit: _Fit, runs: _Runs, tuning: FitTuning) -> bool:
+def _shows_seed_effects(fit: Attempt, runs: _Runs, tuning: FitTuning) -> bool:
     if not np.isfinite(fit.loss):
         return False
     residuals = run_residuals(fit.posterior, fit.link, runs.places, runs.y)
     return seed_score(residuals, runs.streams) > tuning.seed_evidence and tuning.seed_effects
 
 
-def _shows_local_noise(posterior: Posterior, tuning: FitTuning) -> bool:
-    enough = len(posterior.data.u) >= tuning.local_noise_points
-    return (
-        enough and posterior.local_noise().gain() > tuning.local_noise_odds and tuning.local_noise
-    )
-
-
 def _may_be_rough(smooth: RegressionSurface, noise: Noise, tuning: FitTuning) -> bool:
     """Whether a nugget is worth a second fit: the smooth one lacks fit, or there is no noise."""
-    if noise.levels or len(smooth.posterior.data.u) < least_runs(len(smooth.centre)):
+    is_an_event = noise.levels and not noise.varies
+    if is_an_event or len(smooth.posterior.data.u) < least_runs(len(smooth.centre)):
         return False
     misfit = smooth.lack_of_fit()
     level = tuning.misfit_beside_spikes if noise.spiky else tuning.doubt

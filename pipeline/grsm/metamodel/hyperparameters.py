@@ -1,10 +1,11 @@
 """The hyperparameters θ of a response surface: its variances and its warping.
 
     Var βᵢ      = exp(blocks[block of i] + Σⱼ exponents[i, j] · relevance[j])
-    noise(u)    = exp(noise[0] + noise[1:] · (u − centre))
+    noise(u)    = exp(noise[0] + noise[1:] · (u − centre)) + exp(growth) · heights(u)²
     correlation(d) = exp(−Σⱼ exp(seed[j]) · dʲ), for two runs on one seed at a distance d
     remainder(t) = exp(remainder) · (Σⱼ tⱼ² · exp(relevance[j]))^order + exp(nugget)
 
+The two `heights` are the mean's distances from its least and from its greatest value.
 `warping` explains `bend` and `power`, and `priors` says what is expected of all these.
 """
 
@@ -30,7 +31,7 @@ class Hyperparameters:
     """Named views of the vector θ. Variances are stored as logarithms."""
 
     def __init__(self, theta: Floats) -> None:
-        k = (len(theta) - BLOCKS - 7) // 3
+        k = (len(theta) - BLOCKS - 9) // 3
         self.blocks = theta[:BLOCKS]
         self.relevance = theta[BLOCKS : BLOCKS + k]
         """By how much each further factor of an input raises a term's prior variance."""
@@ -42,18 +43,21 @@ class Hyperparameters:
         proportion to it (jumps), and with its square (slopes that the seed changes)."""
         self.noise = theta[BLOCKS + k + 5 : BLOCKS + 2 * k + 6]
         """The variance of one run at the centre, then its slope in each input."""
+        self.growth = theta[BLOCKS + 2 * k + 6 : BLOCKS + 2 * k + 8]
+        """The noise that follows the mean: up from its least value, as in a cost or a queue, and
+        down from its greatest, as in a share that saturates."""
         self.bend = theta[-k - 1 : -1]
         self.power = theta[-1:]
 
     @staticmethod
     def zeros(k: int) -> Floats:
-        return np.zeros(BLOCKS + 3 * k + 7)
+        return np.zeros(BLOCKS + 3 * k + 9)
 
     def warping(self, centre: Floats) -> Warping:
         return Warping(centre, self.bend, float(self.power[0]))
 
     def noise_at(self, offsets: Floats) -> Floats:
-        """The variance of one run, at `offsets` from the centre."""
+        """The part of one run's variance that does not follow the mean, at `offsets`."""
         logarithm = np.minimum(self.noise[0] + offsets @ self.noise[1:], _MOST_LOG_NOISE)
         return np.asarray(np.exp(logarithm) + LEAST_NOISE)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from grsm.arrays import Floats
 from grsm.metamodel.hyperparameters import Hyperparameters
-from grsm.metamodel.links import Link, LinkKind, binomial_variance
+from grsm.metamodel.links import Link, LinkKind
 from grsm.metamodel.marginal_likelihood import Posterior
 from grsm.metamodel.observations import Observations
 from grsm.metamodel.priors import LOG_VARIANCE_RANGE, NO_NUGGET, Prior
@@ -29,37 +29,46 @@ def fit_through(
 
     `warm_start` is an earlier fit's θ followed by its link's scale.
     """
-    theta = prior.mean.copy()
-    warm = warm_start is not None and len(warm_start) == len(theta) + 1
-    if warm_start is not None and warm:
-        theta = np.array(warm_start[:-1])
-        hyper = Hyperparameters(theta)
-        if link.kind == LinkKind.PLAIN:
-            for variances in (hyper.blocks, hyper.remainder, hyper.nugget, hyper.noise[:1]):
-                variances += 2 * np.log(abs(warm_start[-1] / link.scale))
-        if not prior.rough:
-            hyper.nugget[:] = NO_NUGGET.mean
-        theta = np.clip(theta, *LOG_VARIANCE_RANGE)
+    earlier = warm_theta(link, prior, warm_start)
+    theta, warm = prior.mean.copy() if earlier is None else earlier, earlier is not None
+    follows = link.kind == LinkKind.PLAIN and data.squares.any() and prior.tuning.noise_follows_mean
 
     def posterior(latent: Floats, theta: Floats) -> Posterior:
-        return Posterior(_linearised(link, data, latent), centre, theta, prior)
+        runs = replace(_linearised(link, data, latent), expected=latent if follows else None)
+        return Posterior(runs, centre, theta, prior)
 
     # A trial step may overflow. Its posterior is then 0, and the step is not taken.
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         if link.kind != LinkKind.PLAIN:
             fit, latent = _reweighted(link, data, posterior, theta, warm, prior.tuning)
             return fit, fit.neg_log_posterior + float(data.counts @ np.log(link.slope(latent)))
-        fit = posterior(link.latent(data.means), theta).improved(
-            prior.tuning.newton_steps[warm], warm
-        )
+        fit, steps = posterior(link.latent(data.means), theta), prior.tuning.newton_steps[warm]
+        for _ in range(1 + (follows and not warm)):
+            if follows:
+                expected = np.clip(fit.fitted, fit.data.means.min(), fit.data.means.max())
+                fit = Posterior(replace(fit.data, expected=expected), centre, fit.theta, prior)
+            fit = fit.improved(steps, warm)
         return fit, fit.neg_log_posterior + data.counts.sum() * np.log(link.scale)
+
+
+def warm_theta(link: Link, prior: Prior, warm_start: list[float] | None) -> Floats | None:
+    """An earlier fit's θ, on the scale of this `link`; None if there is none of the right form."""
+    if warm_start is None or len(warm_start) != len(prior.mean) + 1:
+        return None
+    hyper = Hyperparameters(theta := np.array(warm_start[:-1]))
+    if link.kind == LinkKind.PLAIN:
+        for variances in (hyper.blocks, hyper.remainder, hyper.nugget, hyper.noise[:1]):
+            variances += 2 * np.log(abs(warm_start[-1] / link.scale))
+    if not prior.rough:
+        hyper.nugget[:] = NO_NUGGET.mean
+    return np.clip(theta, *LOG_VARIANCE_RANGE)
 
 
 def _linearised(link: Link, data: Observations, latent: Floats) -> Observations:
     """The runs on the latent scale, to first order around each point's `latent` value."""
     slopes = link.slope(latent)
     means = latent + (data.means - link.output(latent)) / slopes
-    known = 1 / (data.counts * binomial_variance(latent)) if link.kind == LinkKind.ODDS else None
+    known = link.variance(latent) / data.counts if link.kind == LinkKind.ODDS else None
     return replace(data, means=means, squares=data.squares / slopes**2, variances=known)
 
 
@@ -74,7 +83,7 @@ def _reweighted(
     """Iteratively reweighted least squares, with θ improved between the passes."""
     start = data.means
     if link.kind == LinkKind.ODDS:
-        start = (data.means * data.counts + link.output(0.0)) / (data.counts + 1)
+        start = data.means + (link.output(0.0) - data.means) / (1 + data.counts / link.dispersion)
     latent, longest = link.latent(start), tuning.longest_reweighting
     for _ in range(tuning.link_passes[warm]):
         if link.kind == LinkKind.LOG:  # the logarithms of the means are a good start already

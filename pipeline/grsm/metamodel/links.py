@@ -33,6 +33,12 @@ class Link:
     kind: LinkKind
     offset: float
     scale: float
+    dispersion: float = 1.0
+    """For log odds: a run's variance over that of an event with the same mean."""
+
+    def variance(self, log_odds: Floats) -> Floats:
+        """One run's variance on the scale of log odds."""
+        return self.dispersion / binomial_variance(log_odds)
 
     def output(self, latent: Floats | float) -> Floats:
         if self.kind == LinkKind.LOG:
@@ -67,14 +73,15 @@ def links_to_try(
     y: Floats,
     zero: float | None,
     levels: tuple[float, float] | None,
+    dispersion: float,
     tuning: FitTuning,
 ) -> list[Link]:
-    """The candidate links: log odds for an event with these `levels`, and else the identity.
+    """The candidate links: log odds between these `levels`, and else the identity.
 
     An output that varies severalfold, on one side of `zero`, also gets a logarithm.
     """
     if levels:
-        return [Link(LinkKind.ODDS, levels[0], levels[1] - levels[0])]
+        return [Link(LinkKind.ODDS, levels[0], levels[1] - levels[0], dispersion)]
     middle = float(np.median(y))
     spread = max(float(np.mean(np.abs(y - middle))), 1e-9 * abs(middle), _TINY)
     links = [Link(LinkKind.PLAIN, middle, spread)]

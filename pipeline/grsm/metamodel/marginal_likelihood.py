@@ -29,10 +29,12 @@ from grsm.arrays import Floats
 from grsm.metamodel.basis import PURE
 from grsm.metamodel.covariance import Covariance
 from grsm.metamodel.hyperparameters import BLOCKS, LEAST_NOISE, Hyperparameters
-from grsm.metamodel.local_noise import LocalNoise
 from grsm.metamodel.observations import Observations
 from grsm.metamodel.priors import Prior
 from grsm.metamodel.warping import Warping
+
+FIT_FAILURES = (ArithmeticError, np.linalg.LinAlgError)
+"""What a fit raises if it overflows, or if its equations cannot be solved."""
 
 _NUDGE = 1e-5  # the step of the finite differences in the warping
 _LEAST_UNSHARED = 1e-9  # what rounding may leave of a difference
@@ -61,16 +63,23 @@ class Posterior:
         self.warping = self.hyper.warping(centre)
         self._t = self.warping.apply(data.u)
         self._features = self.basis.evaluate(self._t)
-        self._local_factors = 1.0 if data.local_noise is None else data.local_noise.factors
-        self.noise = self.hyper.noise_at(data.u - centre) * self._local_factors
+        if prior.ridges is not None:
+            self._features = np.hstack([prior.ridges.evaluate(data.u), self._features])
+        heights = data.squared_heights(data.means if data.expected is None else data.expected)
+        self._growing = heights * np.exp(self.hyper.growth)
+        self._steady = self.hyper.noise_at(data.u - centre)
+        self.noise = self._steady + self._growing.sum(axis=1)
         self.sampling = self.noise / data.counts if data.variances is None else data.variances
         self.remainders = self.hyper.remainder_at(self._t, self.basis.remainder_order)
-        # A seed explains none of the local noise, whose pattern would else pass for a seed effect.
-        common, shared = self.sampling / self._local_factors, data.shared
-        self.covariance = Covariance(self.sampling + self.remainders, common, shared, self.hyper)
+        shared = data.shared
+        self.covariance = Covariance(
+            self.sampling + self.remainders, self.sampling, shared, self.hyper
+        )
         # Repeats on the same seeds as other points' repeats tell little more of the noise.
         self._repeats_worth = 1 / shared.companions if shared else np.ones(len(data.u))
         self._variances = np.exp(self.prior.term_design @ theta[: BLOCKS + k])
+        if prior.ridge_variances is not None:
+            self._variances[: len(prior.ridge_variances)] = prior.ridge_variances
         binary = data.variances is not None
         self._variances[-k - 1 :] = (
             self.tuning.plane_variance_of_log_odds if binary else self.tuning.plane_variance
@@ -130,18 +139,37 @@ class Posterior:
         left = 1 / self.covariance.precisions - self.remainders
         return np.clip(left, _LEAST_UNSHARED * self.sampling, self.sampling)
 
-    def local_noise(self) -> LocalNoise:
-        """The local noise that this fit's misses show, beyond its log-linear noise."""
-        data = self.data
-        repeats = np.minimum(data.counts - 1, self.tuning.local_noise_repeats)
-        left = self.covariance.precisions * np.maximum(1 - self.leverages(), _LEAST_UNSHARED)
-        ratios = (
-            self.weighted_residuals** 2 / left
-            + repeats * data.squares / self.noise / np.maximum(data.counts - 1, 1)
-        )
-        return LocalNoise(
-            data.u, self._local_factors * ratios / (1 + repeats), 1 + repeats, self.tuning
-        )
+    def _taken_out(self, columns: Floats) -> tuple[Floats, Floats]:
+        """What the basis leaves of (n, q) `columns`, whitened, and the coefficients for them."""
+        whitened = self.covariance.whiten(columns)
+        absorbed = self._whitened.T @ whitened
+        return whitened - self._whitened @ absorbed, self.root @ absorbed
+
+    def gram(self, columns: Floats) -> Floats:
+        """XᵀPX for the (n, q) `columns` X, where P is the inverse of V + ΦBΦᵀ."""
+        left, taken = self._taken_out(columns)
+        return np.asarray(left.T @ left + taken.T @ self._penalised(taken))
+
+    def explained_by(self, columns: Floats, beside: Floats) -> tuple[Floats, float]:
+        """What each of the `columns` takes off the sum of squares that those `beside` leave, and
+        that sum."""
+        count = beside.shape[1]
+        left, taken = self._taken_out(np.column_stack([beside, self.data.means, columns]))
+        penalised, first = self._penalised(taken), slice(count + 1)
+        products = left[:, first].T @ left + taken[:, first].T @ penalised
+        squares = np.einsum("nq,nq->q", left, left) + np.einsum("pq,pq->q", taken, penalised)
+        rounding = _LEAST_UNSHARED * squares + 1e-300
+        solved = np.linalg.lstsq(products[:count, :count], products[:count])[0]
+        squares -= np.einsum("mq,mq->q", products[:count], solved)
+        with_means = products[count] - solved[:, count] @ products[:count]
+        told = with_means**2 / (np.maximum(squares, 0) + rounding)
+        return told[count + 1 :], float(squares[count])
+
+    def coefficients_beside(self, columns: Floats) -> Floats:
+        """β, were the (n, q) `columns` fitted too, without shrinking."""
+        products = self.gram(np.column_stack([columns, self.data.means]))
+        sizes = np.linalg.lstsq(products[:-1, :-1], products[:-1, -1])[0]
+        return np.asarray(self.coefficients - self._taken_out(columns)[1] @ sizes)
 
     def leverages(self) -> Floats:
         """The share of each point's precision that β takes up."""
@@ -170,7 +198,7 @@ class Posterior:
         """
         k, rates = len(self.centre), self._derivatives
         theta_root = self._theta_root()
-        direct = np.zeros((len(self.basis), len(self.theta)))
+        direct = np.zeros((len(self.coefficients), len(self.theta)))
         direct[:, : BLOCKS + k] = self.coefficients[:, None] * self.prior.term_design
         direct[:, -k - 1 :] = self._warping_as_coefficients()
         added = (solve_triangular(self.root, direct) - rates.absorbed) @ theta_root
@@ -194,7 +222,7 @@ class Posterior:
     def _warping_as_coefficients(self) -> Floats:
         """(p, k + 1): the change of β that mimics a change of each bend, and of the power."""
         k = len(self.centre)
-        pure = np.flatnonzero(np.count_nonzero(self.basis.exponents, axis=1) == 1).reshape(-1, k).T
+        pure = np.flatnonzero(np.count_nonzero(self.prior.exponents, axis=1) == 1).reshape(-1, k).T
         weighted = self._features * np.sqrt(self.covariance.precisions)[:, None]
         powers = weighted[:, pure].transpose(1, 0, 2)
         by_log_t = powers @ (self.coefficients[pure] * np.arange(len(PURE), 0, -1))[:, :, None]
@@ -204,7 +232,7 @@ class Posterior:
         mimic = np.linalg.solve(
             gram, transposed @ (by_log_t * np.array(self._warping_sensitivities).T)
         )
-        rates = np.zeros((len(self.basis), k + 1))
+        rates = np.zeros((len(self.coefficients), k + 1))
         rates[pure, np.arange(k)[:, None]] = mimic[:, :, 0]
         rates[pure, k] = mimic[:, :, 1]
         return rates
@@ -251,15 +279,16 @@ class Posterior:
 
     @cached_property
     def _noise_design(self) -> Floats:
-        """The derivative of each point's log noise with respect to `Hyperparameters.noise`."""
+        """The derivative of each point's log noise with respect to θ's `noise` and `growth`."""
         design = np.column_stack([np.ones(len(self.noise)), self.data.u - self.centre])
-        free = (1 - LEAST_NOISE / self.noise) * (self.data.variances is None)
-        return np.asarray(design * free[:, None])
+        parts = np.hstack([design * (self._steady - LEAST_NOISE)[:, None], self._growing])
+        free = (self.data.variances is None) / self.noise
+        return np.asarray(parts * free[:, None])
 
     @property
     def _seed_and_noise(self) -> slice:
         k = len(self.centre)
-        return slice(BLOCKS + k + 2, BLOCKS + 2 * k + 6)
+        return slice(BLOCKS + k + 2, -k - 1)
 
     def _times_variance_rates(self, diagonals: Floats, vector: Floats) -> Floats:
         """∂V · `vector` for each hyperparameter, given the `diagonals` of the ∂V."""
@@ -313,10 +342,10 @@ class Posterior:
         def through_warping(by_log_t: Floats) -> Floats:
             return np.column_stack([by_log_t * by_bend, (by_log_t * by_power).sum(axis=1)])
 
-        mean_rates = through_warping(self._features @ (beta[:, None] * self.basis.exponents))
+        mean_rates = through_warping(self._features @ (beta[:, None] * self.prior.exponents))
         spread = (
             _times_triangle(self.influence, self.root, True) * self._features
-        ) @ self.basis.exponents
+        ) @ self.prior.exponents
         working = self._times_variance_rates(variance_rates, weighted_residuals)
         traces = (self.covariance.precisions * (1 - self.leverages())) @ variance_rates
         traces[self._seed_and_noise] += self.covariance.traces(self.influence, noise_design)
@@ -334,7 +363,7 @@ class Posterior:
         half = np.where(np.arange(len(gradient)) < len(gradient) - k - 1, np.sqrt(0.5), 1.0)
         information = (left.T @ left + shrunk.T @ self._penalised(shrunk)) * np.outer(half, half)
 
-        noise = slice(BLOCKS + k + 5, BLOCKS + 2 * k + 6)
+        noise = slice(BLOCKS + k + 5, -k - 1)
         within = self._repeats_worth * data.squares / self.noise
         gradient[noise] += (self._repeats_worth * (data.counts - 1) - within) @ noise_design / 2
         information[noise, noise] += (noise_design.T * within) @ noise_design / 2

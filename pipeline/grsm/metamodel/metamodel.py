@@ -18,6 +18,7 @@ from grsm.metamodel.hyperparameters import WarmStart
 from grsm.metamodel.kinds.registry import kind_of, samples_of
 from grsm.metamodel.observations import usable_rows
 from grsm.metamodel.outliers import unconfirmed_cliffs
+from grsm.metamodel.ridges import RIDGES, reframed
 from grsm.problem.frame import Frame, inside
 from grsm.problem.history import History
 from grsm.problem.problem import Problem
@@ -47,10 +48,10 @@ class Metamodel:
         self.runs = history[self.rows]
         samples, starts = samples_of(problem, self.runs), warm_starts or [{}] * len(self.kinds)
         self.fits = [
-            kind.fit(sample, centre, start)
+            kind.fit(sample, centre, self._reframed(start, into_window=True))
             for kind, sample, start in zip(self.kinds, samples, starts, strict=True)
         ]
-        self.warm_starts = [fit.warm_start for fit in self.fits]
+        self.warm_starts = [self._reframed(fit.warm_start, into_window=False) for fit in self.fits]
         self._cliffs = np.zeros(history.y.shape, dtype=bool)
         for j, fit in enumerate(self.fits):  # a run that meets a limit is of use, however high
             self._cliffs[self.rows, j] = fit.beyond_cliff & ((j == 0) | (self.runs.y[:, j] > 0))
@@ -77,6 +78,23 @@ class Metamodel:
     @property
     def centre_in_box(self) -> Floats:
         return self.frame.to_box(self.centre)
+
+    def _reframed(self, start: WarmStart, into_window: bool) -> WarmStart:
+        """A warm start keeps its ridge terms in the box's units, so that they outlast a window."""
+        ridges = (name for name in start if name.startswith(RIDGES))
+        return start | {name: reframed(start[name], self.frame, into_window) for name in ridges}
+
+    def warm_starts_in(self, frame: Frame) -> list[WarmStart]:
+        """The `warm_starts` for a fit in that frame. In another shape, only ridge terms hold."""
+        if frame.is_shaped_like(self.frame, self.tuning.search.alike_windows):
+            return self.warm_starts
+        return [{n: v for n, v in own.items() if n.startswith(RIDGES)} for own in self.warm_starts]
+
+    @cached_property
+    def roots(self) -> list[Floats]:
+        """The surfaces' roots, with columns of zeros in front to make them equally wide."""
+        most = max(len(surface.root) for surface in self.surfaces)
+        return [np.pad(s.root, ((0, 0), (most - len(s.root), 0))) for s in self.surfaces]
 
     def _failing_region(self) -> EdgeSurface | None:
         """The edge of the region where runs fail or lie beyond a cliff; None if there is none."""
@@ -160,7 +178,7 @@ class Metamodel:
         """The `gradients` in the criteria's and the box's units; NaN for a pass-or-fail one."""
         slopes = self.gradients(point) * self.units(point)[:, None]
         slopes[[not fit.has_slopes for fit in self.fits]] = np.nan
-        return slopes[: len(self.kinds)] / self.frame.widths
+        return slopes[: len(self.kinds)] @ self.frame.rates
 
     @cached_property
     def correlation(self) -> Floats:
@@ -180,17 +198,23 @@ class Metamodel:
 
     def gradient_covariance(self, point: Floats) -> Floats:
         """The covariance of the flattened `gradients`."""
-        roots = np.vstack([s.expansion(point)[1].T @ s.root for s in self.surfaces])
+        roots = np.vstack(
+            [
+                s.expansion(point)[1].T @ root
+                for s, root in zip(self.surfaces, self.roots, strict=True)
+            ]
+        )
         k = len(point)
         return np.asarray(roots @ roots.T * np.kron(self.correlation, np.ones((k, k))))
 
-    def draw(self, count: int, rng: np.random.Generator) -> Floats:
-        """(criteria, count, p + 1) joint draws: coefficients, then a standardised remainder."""
-        size = (len(self.fits), (count + 1) // 2, len(self.surfaces[0].coefficients) + 1)
+    def draw(self, count: int, rng: np.random.Generator) -> list[Floats]:
+        """Joint draws, (count, p + 1) a surface: coefficients, then a standardised remainder."""
+        size = (len(self.fits), (count + 1) // 2, self.roots[0].shape[1] + 1)
         normals = np.tensordot(np.linalg.cholesky(self.correlation), rng.standard_normal(size), 1)
         freedom = self.freedom[:, None, None]
         normals *= np.sqrt(freedom / rng.chisquare(freedom, (*size[:2], 1)))
-        draws = np.concatenate([normals, -normals], axis=1)[:, :count]
+        scores = zip(np.concatenate([normals, -normals], axis=1), self.roots, strict=True)
+        draws = [rows[:count, -len(root) - 1 :] for rows, root in scores]
         for fit, rows in zip(self.fits, draws, strict=True):
             rows[:, :-1] = fit.draws(rows[:, :-1])
         return draws

@@ -6,7 +6,6 @@ import numpy as np
 
 from grsm.arrays import Bools, Floats, Ints, distinct_points
 from grsm.metamodel.basis import basis_for
-from grsm.metamodel.local_noise import LocalNoise
 from grsm.metamodel.shared_seeds import SharedSeeds
 from grsm.problem.history import History
 from grsm.problem.problem import Problem
@@ -26,7 +25,15 @@ class Observations:
     """The variance of each mean, where it is known and not to be estimated."""
     shared: SharedSeeds | None = None
     """The points that share seeds, if the fit is to allow for seed effects."""
-    local_noise: LocalNoise | None = None
+    expected: Floats | None = None
+    """An earlier estimate of each point's mean, if the noise may follow the mean."""
+
+    def squared_heights(self, means: Floats) -> Floats:
+        """(n, 2): the squared distances of `means` from the least and the greatest `expected`."""
+        if self.expected is None:
+            return np.zeros((len(means), 2))
+        ends = self.expected.min(), self.expected.max()
+        return np.square(np.clip(means, *ends)[:, None] - ends)
 
     @property
     def pure_freedom(self) -> float:

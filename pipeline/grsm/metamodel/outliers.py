@@ -148,7 +148,8 @@ def _has_gap(points: Ints, y: Floats, factor: float, tuning: FitTuning) -> bool:
     """Whether, at some point, a gap of `factor` deviations sets a few runs apart from the others.
 
     It must also make a good part of all the noise, or such gaps together nearly all of it. The
-    tail of a skewed law does neither.
+    tail of a skewed law does neither. And it must exceed the point's height above the latest runs,
+    as noise that follows the mean does not.
     """
     order = np.argsort(points, kind="stable")
     repeated = np.diff(points[order]) == 0
@@ -166,6 +167,7 @@ def _has_gap(points: Ints, y: Floats, factor: float, tuning: FitTuning) -> bool:
         cut = int(np.argmax(np.diff(values))) + 1
         few, many = sorted((values[:cut], values[cut:]), key=len)
         gap = values[cut] - values[cut - 1]
-        if 2 * len(few) <= len(many) and gap > max(least, factor * many.std(ddof=1)):
+        height = abs(many.mean() - np.median(y[len(y) // 2 :]))
+        if 2 * len(few) <= len(many) and gap > max(least, factor * many.std(ddof=1), height):
             return True
     return False

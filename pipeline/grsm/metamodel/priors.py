@@ -3,7 +3,7 @@
 Values come in units of their own spread, and inputs in the unit cube. Variances are logarithms.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from grsm.arrays import Floats, Ints
 from grsm.metamodel.basis import Basis, Block, basis_for
 from grsm.metamodel.hyperparameters import BLOCKS, Hyperparameters
+from grsm.metamodel.ridges import RidgeColumns
 from grsm.tuning.fit import FitTuning, Normal
 
 NO_NUGGET = Normal(-44.0, 0.1)
@@ -18,6 +19,7 @@ NO_NUGGET = Normal(-44.0, 0.1)
 LOG_VARIANCE_RANGE = (-45.0, 45.0)
 """Keeps products of variances within a float's range."""
 _RELEVANCE_RANGE = (-8.0, 8.0)  # keeps the variance of a term with six factors in range
+_MOST_GROWTH = 2.0  # with more, the noise would dwarf the very heights that it follows
 _SEED_DECAY_RANGE = (-20.0, 6.0)  # keeps a block solvable where a seed adds the very same noise
 
 
@@ -40,6 +42,28 @@ class Prior:
     """The rows, columns and values that are not 0 in the inverse of all terms' correlations."""
     term_design: Floats
     """Maps the blocks and relevances to each term's log prior variance."""
+    exponents: Floats
+    """The basis's `exponents`, after a row of zeros for each column of the `ridges`."""
+    ridges: RidgeColumns | None = None
+    ridge_variances: Floats | None = None
+
+    def with_ridges(self, ridges: RidgeColumns, variances: Floats) -> "Prior":
+        """The prior with these columns before the polynomial's, and fixed `variances` for them."""
+        count, (rows, columns, values) = len(ridges), self.entries
+        first, padding = np.arange(count), ((count, 0), (0, 0))
+        return replace(
+            self,
+            even=self.even + count,
+            entries=(
+                np.append(first, rows + count),
+                np.append(first, columns + count),
+                np.append(np.ones(count), values),
+            ),
+            term_design=np.pad(self.term_design, padding),
+            exponents=np.pad(self.exponents, padding),
+            ridges=ridges,
+            ridge_variances=variances,
+        )
 
 
 @lru_cache(maxsize=64)
@@ -51,6 +75,7 @@ def prior_for(k: int, tuning: FitTuning, rough: bool = False, spiky: bool = Fals
     lows.bend[:], highs.bend[:] = -tuning.most_bend, tuning.most_bend
     lows.power[:], highs.power[:] = tuning.power_range
     lows.seed[:], highs.seed[:] = _SEED_DECAY_RANGE
+    highs.growth[:] = _MOST_GROWTH
     lows.relevance[:], highs.relevance[:] = _RELEVANCE_RANGE
 
     basis = basis_for(k, tuning.most_inputs_by_order)
@@ -67,7 +92,18 @@ def prior_for(k: int, tuning: FitTuning, rough: bool = False, spiky: bool = Fals
     entries = rows, columns, inverse[rows, columns]
     even_precision = inverse[np.ix_(terms, terms)]
     return Prior(
-        tuning, basis, rough, mean, precision, low, high, terms, even_precision, entries, design
+        tuning,
+        basis,
+        rough,
+        mean,
+        precision,
+        low,
+        high,
+        terms,
+        even_precision,
+        entries,
+        design,
+        basis.exponents,
     )
 
 
@@ -97,6 +133,7 @@ def _moments(k: int, tuning: FitTuning, rough: bool, spiky: bool) -> tuple[Float
     means.noise[1:], deviations.noise[1:] = (
         tuning.spiky_noise_slope if spiky else tuning.noise_slope
     )
+    means.growth[:], deviations.growth[:] = tuning.noise_growth
     means.nugget[:], deviations.nugget[:] = tuning.nugget if rough else NO_NUGGET
     means.seed[:], deviations.seed[:] = zip(*tuning.seed_decays, strict=True)
     means.relevance[:], deviations.relevance[:] = tuning.relevance

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grsm.arrays import Floats, Ints
-from grsm.metamodel.basis import Block
-from grsm.metamodel.links import Link, LinkKind, binomial_variance
+from grsm.metamodel.links import Link, LinkKind
 from grsm.metamodel.marginal_likelihood import Posterior
 from grsm.metamodel.misfit import KNOWN, FTest, Misses
 from grsm.metamodel.surface import Surface
@@ -33,7 +32,7 @@ class RegressionSurface(Surface):
             posterior = posterior.with_inflated_variances()
         self.posterior = posterior
         self.centre, self.hyper, self.link = posterior.centre, posterior.hyper, link
-        self.points, self._y = points, y
+        self.points, self._y, self.ridges = points, y, posterior.prior.ridges
         self.coefficients = posterior.coefficients
         self.root, freedom = posterior.uncertainty()
         self.degrees_of_freedom = float(np.clip(freedom, tuning.least_freedom, 1e6))
@@ -86,14 +85,6 @@ class RegressionSurface(Surface):
         variances = [np.square(fit.root[-k - 1 : -1]).sum() for fit in (unshared, shared)]
         return float(variances[0] / variances[1])
 
-    def shortfall(self, u: Floats) -> Floats:
-        """How far the surface flattens below its parabola, plus the remainder's deviation.
-
-        A surface that is fitted to a cone flattens in this way.
-        """
-        even = self.coefficients * np.isin(self.basis.blocks, (Block.QUARTIC, Block.SEXTIC))
-        return np.asarray(np.sqrt(self.remainder(u)) - self.features(u) @ even)
-
     def residuals(self) -> Floats:
         return run_residuals(self.posterior, self.link, self.points, self._y)
 
@@ -119,9 +110,10 @@ class RegressionSurface(Surface):
 
     def noise(self, u: Floats) -> Floats:
         if self.link.kind != LinkKind.ODDS:
-            local = self.posterior.data.local_noise
-            return self.hyper.noise_at(u - self.centre) * (local.factors_at(u) if local else 1)
-        return 1 / binomial_variance(self.features(u) @ self.coefficients)
+            data, noise = self.posterior.data, self.hyper.noise_at(u - self.centre)
+            heights = data.squared_heights(self.features(u) @ self.coefficients)
+            return np.asarray(noise + heights @ np.exp(self.hyper.growth))
+        return self.link.variance(self.features(u) @ self.coefficients)
 
     def _skewness_allowance(self) -> float:
         """A factor on the level's error, for noise with a long upper tail.
@@ -148,6 +140,6 @@ def run_residuals(posterior: Posterior, link: Link, points: Ints, y: Floats) -> 
     """Each run's residual, in standard deviations; 0 for a run left out of the fit."""
     variances = posterior.noise + posterior.remainders
     if link.kind == LinkKind.ODDS:
-        variances = 1 / binomial_variance(posterior.fitted)
+        variances = link.variance(posterior.fitted)
     errors = (y - link.output(posterior.fitted)[points]) / link.slope(posterior.fitted)[points]
     return np.where(points >= 0, errors / np.sqrt(variances)[points], 0.0)

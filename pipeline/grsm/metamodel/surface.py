@@ -10,9 +10,10 @@ from functools import cached_property
 import numpy as np
 
 from grsm.arrays import Floats
-from grsm.metamodel.basis import Basis, expand, hessians
+from grsm.metamodel.basis import Basis, hessians
 from grsm.metamodel.hyperparameters import Hyperparameters
 from grsm.metamodel.links import Link
+from grsm.metamodel.ridges import RidgeColumns
 from grsm.metamodel.warping import Warping
 
 
@@ -26,6 +27,8 @@ class Surface(ABC):
     coefficients: Floats
     root: Floats
     degrees_of_freedom: float
+    ridges: RidgeColumns | None = None
+    """Any steps, kinks and walls. Their columns come before the polynomial's."""
 
     @cached_property
     def warping(self) -> Warping:
@@ -46,7 +49,11 @@ class Surface(ABC):
 
     def features(self, u: Floats) -> Floats:
         """(n, p): the basis φ at (n, k) points."""
-        return self.basis.evaluate(self.warping.apply(u))
+        return self._features(u, self.warping.apply(u))
+
+    def _features(self, u: Floats, t: Floats) -> Floats:
+        terms = self.basis.evaluate(t)
+        return terms if self.ridges is None else np.hstack([self.ridges.evaluate(u), terms])
 
     def remainder(self, u: Floats, centre: Floats | None = None) -> Floats:
         """The variance of what the polynomial misses at `u`, or would around another `centre`."""
@@ -56,7 +63,7 @@ class Surface(ABC):
     def latent(self, u: Floats) -> tuple[Floats, Floats]:
         """Means and standard errors at (n, k) points."""
         t = self.warping.apply(u)
-        features = self.basis.evaluate(t)
+        features = self._features(u, t)
         remainders = self.hyper.remainder_at(t, self.basis.remainder_order)
         variances = np.square(features @ self.root).sum(axis=1) + remainders
         return features @ self.coefficients, np.sqrt(variances)
@@ -68,16 +75,29 @@ class Surface(ABC):
 
     def expansion(self, u: Floats) -> tuple[Floats, Floats]:
         """The terms' values (p,) and gradients (p, k) at one point."""
-        return expand(self.basis, self.warping, u)
+        return self._expansion(u, *self.warping.with_rates(u))
 
-    def curvatures(self, u: Floats) -> Floats:
-        """The terms' Hessians (p, k, k) at one point."""
-        return hessians(self.basis, self.warping, u)
+    def _expansion(self, u: Floats, t: Floats, rates: Floats) -> tuple[Floats, Floats]:
+        values, gradients = self.basis.expand(t, rates)
+        if self.ridges is None:
+            return values, gradients
+        first, slopes = self.ridges.expand(u)
+        return np.concatenate([first, values]), np.concatenate([slopes, gradients])
+
+    def hessians(self, u: Floats, coefficients: Floats) -> Floats:
+        """(s, k, k): the Hessians at one point, for each row of `coefficients`."""
+        count = coefficients.shape[1] - len(self.basis)
+        found = hessians(self.basis, self.warping, u, coefficients[:, count:])
+        if self.ridges is not None:
+            found += np.tensordot(
+                coefficients[:, : len(self.ridges.ridges)], self.ridges.curvatures(u), 1
+            )
+        return found
 
     def bound(self, u: Floats, z: float) -> tuple[float, Floats]:
         """The latent mean plus `z` standard errors at one point, and the gradient of that."""
         t, rates = self.warping.with_rates(u)
-        values, gradients = self.basis.expand(t, rates)
+        values, gradients = self._expansion(u, t, rates)
         spread, truncation = (
             values @ self.root,
             self.hyper.truncation_at(t, self.basis.remainder_order),

@@ -78,17 +78,27 @@ class Verify(Method[WindowedState]):
                 Priority.REPEAT, suspects_in_box(metamodel), self._tuning.repeat_share
             )
         designer = Designer(
-            self.problem, history, context.pending, self._point, metamodel, fit.optima, rng
-        )
+            self.problem,
+            history,
+            context.pending,
+            self._point,
+            metamodel,
+            fit.optima,
+            rng,
+            metamodel.frame,
+        ).in_frame(frame)
 
         def rest(runs: int) -> Design:
             """The rest of the round. In a poll it shares no seeds: the test needs independence."""
-            design = designer.design(frame, self._tuning.verify_slope_weight, runs)
+            design = designer.design(self._tuning.verify_slope_weight, runs)
             return Design(design.u) if len(poll) else design
 
         requests = [first, Request(Priority.FILL, rest)]
         u, streams, _ = lay_out(requests, runs, self.problem, history, context)
-        update = {"warm_starts": metamodel.warm_starts, "poll": poll[len(u) :].tolist()}
+        update = {
+            "warm_starts": designer.metamodel.warm_starts_in(frame),
+            "poll": poll[len(u) :].tolist(),
+        }
         return Step(
             findings, Plan(phase, u, state.model_copy(update=update).in_frame(frame), streams)
         )
@@ -106,15 +116,15 @@ class Verify(Method[WindowedState]):
         return np.reshape(state.poll, (-1, len(self._point)))
 
     def _next_frame(self, assessment: Assessment, fit: FitAtPoint, context: RoundContext) -> Frame:
-        metamodel, factors = fit.metamodel, np.ones(len(self._point))
+        metamodel, stretch = fit.metamodel, None
         needed = self._tuning.rounds_for_a_window * self._batch(context)
         if context.remaining > needed and not metamodel.too_few_runs:
             surprise, radius = (
                 np.inf if assessment.overruled.any() else 0.0,
                 self._tuning.first_radius,
             )
-            factors = zoom.zoom_factors(metamodel, fit.point, fit.optima, radius, surprise)[0]
-        return zoom.moved(self.problem, metamodel.frame, self._point, factors)
+            stretch = zoom.stretch_for(metamodel, fit.point, fit.optima, radius, surprise)[0]
+        return zoom.moved(self.problem, metamodel.frame, self._point, stretch)
 
     def assess(self, state: WindowedState | None, history: History, point: Floats) -> Assessment:
         state = state or WindowedState(point=self._point.tolist())

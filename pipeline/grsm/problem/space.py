@@ -9,18 +9,18 @@ A search that has zoomed in works in a space whose unit cube is only a *window* 
 
 import copy
 from collections.abc import Mapping
-from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from grsm.arrays import Bools, Floats
-from grsm.problem.frame import Frame
+from grsm.arrays import Bools, Floats, Ints
+from grsm.problem.frame import Frame, inside
 from grsm.study.region.nearest import nearest_allowed
 from grsm.study.study import Study
 from grsm.tuning.search import SearchTuning
 
 _ON_GRID = 1e-6  # of a step: what coding may add to a discrete input's value
+_PASSES = 8  # of alternating projections on the bounds; what is then left is clipped
 
 
 def least_points(k: int) -> int:
@@ -44,6 +44,7 @@ class Space:
         self.k = len(self.names)
         self.low, self.high, self.log = self.region.low, self.region.high, self.region.log
         self.discrete = self.grid.discrete
+        """The discrete inputs, less any that are turned: those are rounded after the map."""
         self.labels = [
             *self.region.labels,
             *(f"{name} >= {low:.15g}" for name, low in zip(self.names, self.low, strict=True)),
@@ -54,6 +55,8 @@ class Space:
         self._whole: Space | None = None
         self.frame = Frame.whole(self.k)
         """The frame of the window that this space's unit cube stands for."""
+        self.limiting: Ints = np.arange(len(self.region))
+        """The `labels` that are no face of the window: constraints, and turned inputs' bounds."""
 
         start, choice = self.domain.start(self.decode(np.full(self.k, 0.5)))
         self.start: Floats = self.repair(self.encode(np.clip(start, self.low, self.high)))
@@ -72,47 +75,44 @@ class Space:
         space = copy.copy(whole)
         space._whole, space.frame, space.start = whole, frame, frame.to_window(whole.start)
         space.choice = self.choice
-        space._origin = whole._origin + frame.low * whole._span
-        space._span = whole._span * frame.widths
+        space.discrete = whole.discrete & ~frame.turned
+        bounds = len(whole.region) + np.flatnonzero(np.tile(frame.turned, 2))
+        space.limiting = np.append(whole.limiting, bounds)
         space.region = whole.region.measured_by(whole.decode(frame.high) - whole.decode(frame.low))
         return space
 
-    @property
-    def box(self) -> tuple[Floats, Floats]:
-        """The coded `low` and `high`: 0 and 1, unless the space is zoomed."""
-        return self.frame.to_window(np.zeros(self.k)), self.frame.to_window(np.ones(self.k))
-
     def encode(self, x: Floats) -> Floats:
-        return (self._scaled(x) - self._origin) / self._span
+        in_box = (self._scaled(x) - self._origin) / self._span
+        return in_box if self._whole is None else self.frame.to_window(in_box)
 
     def decode(self, u: Floats) -> Floats:
         """Coded points in the user's units, with nothing rounded or clipped."""
-        x = self._origin + u * self._span
-        x[..., self.log] = np.exp(x[..., self.log])
-        return x
+        return self._from_box(u if self._whole is None else self.frame.to_box(u))
 
     def slope(self, u: Floats) -> Floats:
-        """dx/du for each input."""
-        return np.where(self.log, self.decode(u), 1.0) * self._span
+        """dx/du for each input, were the window upright."""
+        return np.where(self.log, self.decode(u), 1.0) * self._span * self.frame.widths
+
+    def jacobian(self, u: Floats) -> Floats:
+        """(k, k): ∂x/∂u at one point."""
+        return np.asarray((self.slope(u) / self.frame.widths)[:, None] * self.frame.edges)
 
     def steps(self, u: Floats) -> Floats:
         """The coded length of a step in each discrete input; 0 for the others."""
-        return self.grid.spacing(self.decode(u)) / self.slope(u)
+        return self.grid.spacing(self.decode(u)) / self.slope(u) * self.discrete
 
     def coarse(self, u: Floats) -> Bools:
         """The discrete inputs whose steps are too large to pass for continuous."""
         return self.steps(u) >= self._tuning.coarse_step
 
-    def neighbours(self, u: Floats) -> list[Floats]:
+    def neighbours(self, u: Floats) -> Floats:
         """The points of the box that differ from `u` by one step in one or two `coarse` inputs."""
         grid, steps = self.grid, np.eye(self.k)[self.coarse(u)]
-        moves = [*steps, *(a + sign * b for a, b in combinations(steps, 2) for sign in (-1, 1))]
-        here = self._places(self.settings(u))
-        places = (here + sign * move for move in moves for sign in (-1, 1))
-        within = (
-            p for p in places if np.all(((grid.first <= p) & (p <= grid.last))[self.discrete])
-        )
-        return [self.encode(grid.at(p)) for p in within]
+        first, second = np.triu_indices(len(steps), 1)
+        moves = np.vstack([steps, steps[first] + steps[second], steps[first] - steps[second]])
+        places = self._places(self.settings(u)) + np.vstack([-moves, moves])
+        within = ((grid.first <= places) & (places <= grid.last))[:, grid.discrete].all(axis=1)
+        return self.encode(grid.at(places[within]))
 
     def each_of_few_values(self, u: Floats) -> Floats:
         """The allowed points that differ from `u` in one input that has only a few values."""
@@ -128,18 +128,16 @@ class Space:
         x = self._projected(np.vstack(points))
         return self.encode(x[self.region.allows(x)])
 
-    def floor_and_ceiling(self, u: Floats, index: int) -> Floats:
-        """The coded values on either side of one discrete input of `u`."""
-        places = np.tile(self.grid.places(self.decode(u)), (2, 1))
-        places[:, index] = np.floor(places[0, index] + 1e-9), np.ceil(places[0, index] - 1e-9)
-        return np.unique(self.encode(self._rounded(self.grid.at(places)))[:, index])
+    def on_grid(self, u: Floats) -> Floats:
+        """The point with each discrete input at its nearest value, whatever the constraints."""
+        return np.where(self.discrete, self.encode(self._rounded(self.decode(u))), u)
 
     def settings(self, u: Floats) -> Floats:
         """The points in the user's units, each moved to the nearest that may be simulated.
 
         Coding such a point and asking for its settings gives the same point, to the last digit.
         """
-        wanted = self._rounded(self.decode(np.clip(np.atleast_2d(u), *self.box)))
+        wanted = self._within_bounds(np.atleast_2d(u))
         x = self._projected(wanted)
         broken = ~self.region.allows(x)
         if broken.any():
@@ -151,9 +149,11 @@ class Space:
         return x.reshape(np.shape(u))
 
     def allowed_near(self, u: Floats) -> Floats:
-        """`repair` for many points at little cost: those that would need a search are dropped."""
-        x = self._projected(self._rounded(self.decode(np.clip(u, 0, 1))))
-        return self.encode(x[self.region.allows(x)])
+        """`repair` for many points at little cost: those that would need a search are dropped,
+        as are those that leave a turned window."""
+        x = self._projected(self._within_bounds(np.clip(u, 0, 1)))
+        u = self.encode(x[self.region.allows(x)])
+        return u if self.frame.turn is None else u[inside(u)]
 
     def repair(self, u: Floats) -> Floats:
         """The nearest points that may be simulated, in coded units."""
@@ -175,13 +175,15 @@ class Space:
     def excess_gradients(self, u: Floats) -> Floats:
         """The gradient of each `excess` at one point, in coded units, as rows."""
         rows = np.vstack([self.region.gradients(self.decode(u)), -np.eye(self.k), np.eye(self.k)])
-        return np.asarray(rows * self.slope(u))
+        return np.asarray(rows @ self.jacobian(u))
 
     def excess_curvature(self, u: Floats, weights: Floats) -> Floats:
         """The Hessian of a weighted sum of the input constraints. A `log` input bends them too."""
-        x, slope = self.decode(u), self.slope(u)
-        by_coding = np.diag(weights @ self.region.gradients(x) * slope * self._span * self.log)
-        return np.asarray(self.region.curvature(x, weights) * np.outer(slope, slope) + by_coding)
+        x, jacobian = self.decode(u), self.jacobian(u)
+        by_coding = np.diag(
+            weights @ self.region.gradients(x) * self.log / np.where(self.log, x, 1)
+        )
+        return np.asarray(jacobian.T @ (self.region.curvature(x, weights) + by_coding) @ jacobian)
 
     def named(self, x: Floats) -> dict[str, Any]:
         """One point as the model receives it, with every input."""
@@ -201,7 +203,24 @@ class Space:
         return self.choice if choice < 0 else choice
 
     def _places(self, x: Floats) -> Floats:
-        return np.where(self.discrete, np.round(self.grid.places(x)), x)
+        return np.where(self.grid.discrete, np.round(self.grid.places(x)), x)
+
+    def _from_box(self, u: Floats) -> Floats:
+        x = self._origin + u * self._span
+        x[..., self.log] = np.exp(x[..., self.log])
+        return x
+
+    def _within_bounds(self, u: Floats) -> Floats:
+        """The settings in the box that are nearest, in the window's units, to (n, k) points."""
+        in_box, edges = self.frame.to_box(u), self.frame.edges
+        turned, moves = np.flatnonzero(self.frame.turned), edges @ edges.T
+        for _ in range(_PASSES):
+            if np.all(np.abs(in_box[:, turned] - 0.5) <= 0.5):
+                break
+            for i in turned:
+                beyond = in_box[:, i] - np.clip(in_box[:, i], 0, 1)
+                in_box -= np.outer(beyond, moves[i] / moves[i, i])
+        return self._rounded(self._from_box(np.clip(in_box, 0, 1)))
 
     def _projected(self, x: Floats) -> Floats:
         """The points projected onto the input constraints.
@@ -224,4 +243,6 @@ class Space:
         with np.errstate(over="ignore", invalid="ignore"):
             tidy = np.round(x * 10**digits) / 10**digits
         tidy = np.where((digits >= 0) & (digits <= 22), tidy, x)
-        return np.where(self.discrete, self.grid.nearest(x), np.clip(tidy, self.low, self.high))
+        return np.where(
+            self.grid.discrete, self.grid.nearest(x), np.clip(tidy, self.low, self.high)
+        )

@@ -34,7 +34,7 @@ class FitTuning:
     plane_variance: float = 1e6
     """Derived: the prior variance of the slopes and the intercept, all but flat. Slopes shrunk
     towards 0 would make any centre look stationary."""
-    plane_variance_of_log_odds: float = 36.0
+    plane_variance_of_log_odds: float = 100.0
     """Tuned: the prior variance of an event's slopes and intercept. Without some restraint, a
     region without events sends the log odds to infinity."""
     squares: Normal = Normal(4.0, 3.5)
@@ -89,6 +89,31 @@ class FitTuning:
     rough_odds: float = 3.0
     """Tuned: the log odds against a nugget, so that chance seldom gives a smooth output one."""
 
+    # Ridge terms: steps, kinks and walls.
+    ridges: bool = True
+    """Rule: a surface gets ridge terms where they raise its marginal likelihood."""
+    ridge_odds: float = 3.0
+    """Tuned: the log odds against each ridge term, which was picked from many."""
+    ridge_rival: float = 8.0
+    """Tuned: ridge terms that lose to the polynomial by less than these log odds are not ruled out.
+    They are tried again, and the gap bound allows for a kink."""
+    ridge_reach: float = 0.25
+    """Tuned: the prior deviation of a ridge's place, and its greatest width."""
+    ridge_places: int = 7
+    """Tuned: the planes that are scanned in each direction."""
+    ridge_directions: int = 3
+    """Tuned: the directions of strongest curvature in which slanting planes are scanned."""
+    ridge_steps: int = 8
+    """Tuned: the most Gauss–Newton steps of one refinement."""
+    ridge_additions: int = 4
+    """Tuned: the most terms that a search from nothing finds. Later fits each add one."""
+    ridge_damping: float = 6.0
+    """Tuned: by how much the log variances of higher terms are lowered for such a search."""
+    ridge_growth: float = 1.3
+    """Tuned: after a search has found nothing, the next waits for this many times the points."""
+    ridge_points: int = 3
+    """Tuned: ridges are sought among at least this many times the points of a smallest round."""
+
     # Noise.
     noise: Normal = Normal(-2.0, 4.0)
     """Tuned: a run's log variance at the centre. It is wide, since the runs soon settle it."""
@@ -97,6 +122,11 @@ class FitTuning:
     spiky_noise_slope: Normal = Normal(0.0, 0.15)
     """Tuned: the change of a run's log variance across an input's range, for an output with spikes.
     A free slope would follow the few that were seen."""
+    noise_follows_mean: bool = True
+    """Rule: the noise may grow with the mean's distance from its least or greatest value."""
+    noise_growth: Normal = Normal(-9.0, 3.5)
+    """Tuned: the log variance of that noise at a distance of 1. It is about 1% of the distance, and
+    may well be none or all of it."""
     least_freedom: float = 3.0
     """Derived: the fewest degrees of freedom with which Student's t has a variance."""
     allow_for_skewness: bool = True
@@ -105,32 +135,6 @@ class FitTuning:
     """Usual: the normal quantile at which Johnson's correction for skewness is worked out."""
     uncorrelated_runs: int = 5
     """Tuned: prior runs that shrink the correlation of two criteria's noise towards 0."""
-    local_noise: bool = True
-    """Rule: noise that changes abruptly, as at a wall, is read from each point's neighbours."""
-    local_noise_odds: float = 5.0
-    """Tuned: the log odds against local noise."""
-    local_noise_neighbours: int = 10
-    """Tuned: the neighbours that local noise is read from. Fewer follow single runs, and more blur
-    a wall."""
-    local_noise_points: int = 30
-    """Tuned: the fewest points among which local noise is looked for, three times the
-    neighbours."""
-    local_noise_passes: int = 2
-    """Tuned: the refits with local noise. The first fit is bent to the noisy points, and so hides
-    some of them."""
-    local_noise_prior_runs: float = 2.0
-    """Tuned: the prior runs that shrink each local variance towards the typical point's."""
-    local_noise_by_chance: float = 1.3
-    """Tuned: a local variance of up to this many times the median is chance, and adds no noise."""
-    local_noise_freedom: float = 4.0
-    """Tuned: the degrees of freedom of the Student's law that scores local variances, few so that
-    no one run decides."""
-    local_noise_scales: tuple[float, float, int] = (0.05, 2.0, 12)
-    """Tuned: the least and greatest common factor tried in scoring local variances, and how
-    many."""
-    local_noise_repeats: int = 3
-    """Tuned: the most repeats of one point that count towards local noise, so that it does not
-    speak for its neighbours."""
 
     # Common random numbers.
     seed_effects: bool = True
@@ -274,6 +278,11 @@ class FitTuning:
     points_on_a_floor: int = 3
     """Tuned: an exact output of whole-number inputs is floored once this many points equal its
     limit and none is below."""
+    shares: bool = True
+    """Rule: a share that saturates is fitted through its log odds."""
+    saturated: float = 0.1
+    """Tuned: a share saturates if a run misses the end by less than this part of what the limit
+    allows."""
 
     # Plain means.
     pooled_freedom: int = 10

@@ -51,7 +51,7 @@ class SearchTuning:
     """Tuned: a run at a step's end is far worse than predicted if it is so by this many times the
     predicted change, beyond all noise."""
 
-    # The window. An input's signal is its effect on the Lagrangian over a quarter of the window.
+    # The window. A direction's signal is its effect on the Lagrangian over a quarter of the window.
     narrow_first_window: bool = True
     """Rule: in a range that dwarfs the start, the first window follows the start's size."""
     wide_range: float = 60.0
@@ -59,45 +59,40 @@ class SearchTuning:
     first_window: float = 4.0
     """Derived: the first window's width over the start's size, in a range that dwarfs the start.
     The first design then varies the start by 60%."""
+    turn_frame: bool = True
+    """Rule: the window turns to lie along a slanting valley."""
+    slanting: float = 4.0
+    """Tuned: the window first turns once the curvature differs by this factor between two
+    directions, with each input scaled to the same curvature."""
     zoom_with_radius: bool = True
     """Rule: the window shrinks in place of a trust region that has become small."""
     zoom_radius: float = 0.06
     """Tuned: the trust radius below which the window shrinks in its place."""
     radius_after_zoom: float = 0.2
     """Tuned: the trust radius in a window that has shrunk."""
-    zoom_on_misfit: bool = True
-    """Rule: the window shrinks where runs contradict the fit after a short step."""
     arrived: float = 0.1
-    """Tuned: after a step shorter than this, a poor fit is due to the scale and not to travel."""
+    """Tuned: the share of a window that has shrunk which the last step may take up. After a longer
+    step, a poor fit is due to travel and not to the scale."""
     material_misfit: float = 0.25
     """Tuned: the share of the tolerance above which a misfit is worth zooming in for."""
     misfit_zoom: float = 0.4
     """Tuned: the factor on the window's width after a misfit."""
-    zoom_on_ample_signal: bool = True
-    """Rule: the window shrinks where the signals dwarf the noise and the tolerance."""
-    ample_signal: float = 1000.0
-    """Tuned: a signal is ample at this many times the noise and the fit's error. Zooming in then
-    costs nothing, and a fit's rounding would soon matter."""
-    ample_tolerances: float = 10.0
-    """Derived: an ample signal also exceeds `ample_signal` times this many tolerances. The fit
-    resolves 1e-5 of its signal, so a smaller one needs no zoom."""
-    settled: float = 0.02
-    """Tuned: the longest step that allows a zoom on an ample signal, as it ends well inside the new
-    window."""
-    ample_zoom: float = 0.15
-    """Tuned: the factor on the window's width for an ample signal."""
+    most_blur: float = 5.0
+    """Tuned: the window shrinks until a run a quarter of its width away misses the fit by at most
+    this many times the noise at the centre. Blurred runs tell little, and bend the fit."""
+    most_zoom: float = 0.15
+    """Tuned: the least factor on the window's width for blur, which leaves it some runs."""
     least_signal: float = 8.0
     """Tuned: the least signal that zooming in leaves an input, in deviations of one run."""
     zoom_near_zero: bool = True
     """Rule: the window of a strong input near 0 shrinks to a few times that input's size."""
     near_zero: float = 0.03
-    """Tuned: an input this near to 0 may act on its own scale."""
+    """Tuned: an input that cannot change sign may act on its own scale this near to 0. It is
+    also the least factor on its window in one round."""
     relative_signal: float = 35.0
     """Tuned: a strong input's signal is this many times the noise and the tolerance."""
     strong_share: float = 0.25
     """Tuned: a strong input's signal exceeds this share of the strongest."""
-    most_zoom: float = 0.03
-    """Tuned: the least factor in one round on the window of a strong input near 0."""
     zoom_out: bool = True
     """Rule: the window grows in an input whose signal is lost, or whose step was held back."""
     zoom_out_factor: float = 4.0
@@ -126,6 +121,8 @@ class SearchTuning:
     constraint_margin: float = 0.2
     """Tuned: a step's margin on each limit, to be multiplied by √k. It is small, so that runs fall
     on both sides of a binding limit."""
+    reserve: bool = True
+    """Rule: a step also keeps the margin from each noisy limit that the answer will need."""
     failure_margin: float = 0.7
     """Tuned: a step's margin from a region in which runs fail. The centre stays where the model
     more likely works than not, so that it is run."""
@@ -158,6 +155,11 @@ class SearchTuning:
     """Tuned: how far into the feasible region the solver goes when it restores feasibility."""
     lattice_moves: int = 5
     """Tuned: the most moves to a better whole-number neighbour."""
+    trade_whole_inputs: bool = True
+    """Rule: a step may trade up to four whole-number inputs for one another."""
+    trades: int = 128
+    """Derived: the moves that are paired into trades, and the trades that are then tried. It is
+    every move of eight inputs."""
     most_mixed_integers: int = 4
     """Tuned: the most whole-number inputs whose neighbours are tried beside continuous inputs,
     where each neighbour costs a search."""

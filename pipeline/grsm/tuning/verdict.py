@@ -63,16 +63,6 @@ class VerdictTuning:
     unseen_kink: float = 1.5
     """Tuned: the least deviation of a hidden kink's gain, in units of σ / m, for kinks that few
     runs have had no chance to show."""
-    kink_distance: float = 0.1
-    """Tuned: the distance at which the fit's shape is compared with a parabola."""
-    kink_flattening: float = 1.3
-    """Tuned: it is a sign of a kink if the fit lies, or may lie, more than this many tolerances
-    below its parabola at `kink_distance`."""
-    kinks_in_wider_window: bool = True
-    """Rule: signs of a kink are also sought around a zoomed window, which may be too small for
-    them."""
-    wider_window: float = 4.0
-    """Tuned: the factor by which a zoomed window is widened to seek signs of a kink."""
 
     # The poll.
     poll_distances: tuple[float, float, int] = (0.12, 0.7, 16)

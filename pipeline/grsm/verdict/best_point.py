@@ -10,6 +10,7 @@ from grsm.problem.ranking import best_first
 from grsm.verdict.estimates import Estimates
 from grsm.verdict.feasibility import shown_broken
 
+_NO_NUGGET = 1e-8
 _CERTAIN = 1e-6  # a risk nearer than this to 0 or 1 is as good as that
 
 
@@ -28,7 +29,7 @@ def best_supported(
     unranked = np.array([not kind.risks_rank_points for kind in estimates.kinds[1:]], dtype=bool)
     unranked &= estimates.risks.min(axis=0) > allowed
     risks = np.where(unranked, estimates.risks.min(axis=0), estimates.risks).sum(axis=1)
-    cautious = _risks_when_picked(estimates) + _risks_beside_runs(estimates, metamodel)
+    cautious = _risks_when_picked(estimates, metamodel) + _risks_beside_runs(estimates, metamodel)
     margins = _margins(estimates)
     unknown = np.isinf(margins)
     scores = estimates.means[:, 0] + np.where(unknown, 0, margins)
@@ -53,14 +54,15 @@ def best_supported(
     return best if safer or better else preferred
 
 
-def _risks_when_picked(estimates: Estimates) -> Floats:
+def _risks_when_picked(estimates: Estimates, metamodel: Metamodel | None) -> Floats:
     """Each point's summed risks, with Bonferroni's correction where they rest on its own runs.
 
     Picking the best among plain means would else favour the lucky.
     """
     errors, tuning = estimates.errors[:, 1:], estimates.tuning
-    noisy = np.array([kind.has_tails for kind in estimates.kinds[1:]], dtype=bool)
-    lonely = noisy & (errors > tuning.lonely_error * _near_the_limit(errors, estimates.risks))
+    rough = np.array([kind.has_tails for kind in estimates.kinds[1:]], dtype=bool)
+    rough &= metamodel is not None and metamodel.roughness[1 : 1 + len(rough)] > _NO_NUGGET
+    lonely = rough & (errors > tuning.lonely_error * _near_the_limit(errors, estimates.risks))
     alone = estimates.plain[:, 1:] | lonely
     if not (alone.any() and tuning.allow_for_picking):
         return np.asarray(estimates.risks.sum(axis=1))

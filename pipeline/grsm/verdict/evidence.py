@@ -108,10 +108,13 @@ class Evidence:
 
     @property
     def overruled(self) -> Bools:
-        """The criteria whose runs at the point contradict the fit."""
-        if self.index is None:
+        """The criteria whose runs at the point contradict the fit, less limits that do not bind."""
+        if self.index is None or self.fit is None:
             return np.zeros(len(self.estimates.kinds), dtype=bool)
-        return np.asarray(self.estimates.overruled[self.index])
+        overruled = self.estimates.overruled[self.index].copy()
+        if overruled[1:].any():
+            overruled[1:] &= self.fit.optima.weights[1 : len(overruled)] > 0
+        return np.asarray(overruled)
 
     @property
     def fitted(self) -> FitAtPoint | None:

@@ -29,10 +29,8 @@ class FitAtPoint:
 
     @cached_property
     def tolerance(self) -> float:
-        return 0.0 if self.metamodel.problem.study.tolerance == 0 else self._scale
-
-    @cached_property
-    def _scale(self) -> float:
+        if self.metamodel.problem.study.tolerance == 0:
+            return 0.0
         return working_tolerance(self.metamodel, self.point, self.optima)
 
     @property
@@ -59,7 +57,7 @@ class FitAtPoint:
         metamodel, point, in_full = self.metamodel, self.point, not self.preliminary
         gaps = optimality_gap.gaps(metamodel, point, self._draws, self.optima, in_full)
         nugget = metamodel.roughness[0] * metamodel.units(point)[0]
-        kink = kink_deviation(metamodel, point, self.optima.weights, self._scale, in_full)
+        kink = kink_deviation(metamodel, point, self.optima.weights)
         return gaps + max(nugget, kink) * np.abs(optimality_gap.normal_scores(len(gaps) - 1))
 
     @cached_property
@@ -94,7 +92,7 @@ class FitAtPoint:
         )
 
     @cached_property
-    def _draws(self) -> Floats:
+    def _draws(self) -> list[Floats]:
         tuning = self.metamodel.tuning.verdict
         full = int(np.clip(tuning.draws_in_tail / self.metamodel.problem.gap_risk, *tuning.draws))
         count = tuning.preliminary_draws if self.preliminary else full

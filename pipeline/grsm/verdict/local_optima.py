@@ -12,6 +12,7 @@ import numpy as np
 
 from grsm.arrays import Bools, Floats
 from grsm.metamodel.metamodel import Metamodel
+from grsm.metamodel.surface import Surface
 from grsm.stats.quadratic_programme import Solutions, solve_programmes
 
 
@@ -37,7 +38,7 @@ class LocalOptima:
 def find_optima(
     metamodel: Metamodel,
     point: Floats,
-    draws: Floats,
+    draws: list[Floats],
     reach: float = np.inf,
     held: Bools | None = None,
 ) -> LocalOptima:
@@ -47,11 +48,11 @@ def find_optima(
     """
     space, outputs = metamodel.problem.space, len(metamodel.limits)
     tuning = metamodel.tuning.verdict
-    values, gradients, hessians = expansions(metamodel, point, draws)
-    linear, count = len(space.region), values.shape[1]
-    input_rows = np.tile(space.excess_gradients(point)[:linear], (count, 1, 1))
+    values, gradients = expansions(metamodel, point, draws)
+    linear, count = len(space.limiting), values.shape[1]
+    input_rows = np.tile(space.excess_gradients(point)[space.limiting], (count, 1, 1))
     rows = np.concatenate([gradients[1:].transpose(1, 0, 2), input_rows], axis=1)
-    input_room = np.tile(-space.excess(point)[:linear], (count, 1))
+    input_room = np.tile(-space.excess(point)[space.limiting], (count, 1))
     room = np.hstack([metamodel.limits - values[1:].T, input_room])
 
     free = np.ones(space.k, dtype=bool) if held is None else ~held
@@ -59,8 +60,14 @@ def find_optima(
     low, high = -np.minimum(limit, point), np.minimum(limit, 1 - point)
 
     def solve(which: slice, weights: Floats) -> Solutions:
-        curvature = np.tensordot(weights[: 1 + outputs], hessians[:, which], 1)
-        curvature += space.excess_curvature(point, weights[1 + outputs :])
+        curvature = sum(
+            weight * surface.hessians(point, _coefficients(surface, drawn)[which])
+            for weight, surface, drawn in zip(weights, metamodel.surfaces, draws, strict=False)
+            if weight > 0
+        )
+        curvature = curvature + space.excess_curvature(
+            point, weights[1 + outputs :][: len(space.region)]
+        )
         curvature = curvature[:, free][:, :, free]
         return solve_programmes(
             gradients[0, which][:, free],
@@ -83,24 +90,34 @@ def find_optima(
     steps, edges = np.zeros((count, space.k)), np.zeros((count, 2 * space.k))
     steps[:, free] = found.steps
     edges[:, np.tile(free, 2)] = found.multipliers[:, outputs + linear :]
-    box_low, box_high = space.box
-    farther = np.concatenate([point + low - box_low, box_high - point - high])
+    farther = np.maximum(space.frame.room(point) - np.append(-low, high), 0)
     ends = np.concatenate([space.slope(np.zeros(space.k)), space.slope(np.ones(space.k))])
-    bounds = np.where(farther > 1e-9, 0.0, edges / ends)
-    multipliers = np.hstack([found.multipliers[:, : outputs + linear], bounds])
+    multipliers = np.zeros((count, outputs + len(space.labels)))
+    multipliers[:, -2 * space.k :] = np.where(farther > 1e-9, 0.0, edges / ends)
+    solved_for = np.append(np.arange(outputs), outputs + space.limiting)
+    multipliers[:, solved_for] = found.multipliers[:, : outputs + linear]
     zoomed = np.tile(space.frame.widths < 1, 2)
     to_edge = np.where(zoomed, edges, edges[0]) @ farther
     return LocalOptima(values[0], found.gains, steps, multipliers, to_edge, weights[: 1 + outputs])
 
 
-def expansions(metamodel: Metamodel, point: Floats, draws: Floats) -> tuple[Floats, Floats, Floats]:
-    """Values (r, s), gradients (r, s, k) and Hessians (r, s, k, k), for the fit and each draw."""
-    values, gradients, hessians = [], [], []
+def expansions(metamodel: Metamodel, point: Floats, draws: list[Floats]) -> tuple[Floats, Floats]:
+    """Values (r, s) and gradients (r, s, k), for the fit and each draw."""
+    values, gradients = [], []
     for surface, drawn in zip(metamodel.surfaces, draws, strict=True):
-        coefficients = np.vstack([surface.coefficients, drawn[:, :-1]])
         terms, slopes = surface.expansion(point)
-        missed = np.append(0.0, drawn[:, -1]) * np.sqrt(surface.remainder(point))
-        values.append(coefficients @ terms + missed)
-        gradients.append(coefficients @ slopes)
-        hessians.append(np.tensordot(coefficients, surface.curvatures(point), 1))
-    return np.array(values), np.array(gradients), np.array(hessians)
+        values.append(
+            with_the_fit(surface, drawn, terms[None], surface.remainder(point[None]))[:, 0]
+        )
+        gradients.append(_coefficients(surface, drawn) @ slopes)
+    return np.array(values), np.array(gradients)
+
+
+def with_the_fit(surface: Surface, drawn: Floats, features: Floats, remainders: Floats) -> Floats:
+    """(s, n): the surface's values at n points, by the fit and then by each draw."""
+    missed = np.outer(np.append(0.0, drawn[:, -1]), np.sqrt(remainders))
+    return np.asarray(_coefficients(surface, drawn) @ features.T + missed)
+
+
+def _coefficients(surface: Surface, drawn: Floats) -> Floats:
+    return np.vstack([surface.coefficients, drawn[:, :-1]])

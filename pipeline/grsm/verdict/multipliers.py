@@ -60,7 +60,7 @@ def equality_multipliers(
         return {}
     outputs = [j for j, r in enumerate(metamodel.problem.criteria) if j and r.label in binding]
     inputs = [i for i, label in enumerate(space.labels) if label in binding]
-    known = np.vstack([factors * space.slope(point), space.excess_gradients(point)[inputs]])
+    known = np.vstack([factors @ space.jacobian(point), space.excess_gradients(point)[inputs]])
     gradients = fit.gradients[..., moving]
     rows = np.concatenate(
         [

@@ -9,11 +9,13 @@ from scipy.special import ndtri
 
 from grsm.arrays import Floats
 from grsm.metamodel.metamodel import Metamodel
-from grsm.verdict.local_optima import LocalOptima, find_optima
+from grsm.verdict.local_optima import LocalOptima, find_optima, with_the_fit
+
+_ROUNDING = 1e-9
 
 
 def gaps(
-    metamodel: Metamodel, point: Floats, draws: Floats, own: LocalOptima, neighbours: bool
+    metamodel: Metamodel, point: Floats, draws: list[Floats], own: LocalOptima, neighbours: bool
 ) -> Floats:
     """The gap in the objective's units: by the fit, then by each draw.
 
@@ -54,10 +56,29 @@ def normal_scores(count: int) -> Floats:
     return np.append(0.0, np.random.default_rng(0).permutation(scores))
 
 
-def _lattice_gains(metamodel: Metamodel, point: Floats, draws: Floats, own: LocalOptima) -> Floats:
+def _lattice_gains(
+    metamodel: Metamodel, point: Floats, draws: list[Floats], own: LocalOptima
+) -> Floats:
     """The most gained by keeping the coarse inputs, as in `own`, or by going to a neighbour."""
     space, gains = metamodel.problem.space, own.gains
+    if space.coarse(point).all():
+        return np.maximum(
+            gains, own.objectives - _least_among(metamodel, space.neighbours(point), draws)
+        )
     for neighbour in space.neighbours(point):
         there = find_optima(metamodel, neighbour, draws, held=space.coarse(point))
         gains = np.maximum(gains, own.objectives - there.objectives + there.gains)
     return gains
+
+
+def _least_among(metamodel: Metamodel, points: Floats, draws: list[Floats]) -> Floats:
+    """The least objective among those `points` that are feasible: by the fit, then by each draw."""
+    points = points[np.all(metamodel.problem.space.excess(points) <= _ROUNDING, axis=1)]
+    values = (
+        with_the_fit(surface, drawn, surface.features(points), surface.remainder(points))
+        for surface, drawn in zip(metamodel.surfaces, draws, strict=True)
+    )
+    objectives = next(values)
+    for limit, constraint in zip(metamodel.limits, values, strict=True):
+        objectives[constraint > limit] = np.inf
+    return np.asarray(objectives.min(axis=1, initial=np.inf))

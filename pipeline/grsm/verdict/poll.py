@@ -63,7 +63,7 @@ def poll_design(fit: FitAtPoint) -> Poll:
     normals = np.vstack([metamodel.gradients(centre)[1:], space.excess_gradients(centre)])
     normals = normals[optima.multipliers[0] > 0]
     along = null_space(normals).T if 0 < len(normals) < k else np.empty((0, k))
-    widths = np.tile(space.frame.widths, 2)[:, None]
+    widths = np.tile(np.linalg.norm(space.frame.edges, axis=0), 2)[:, None]
     far, count = tuning.neighbourhood, tuning.poll_beyond_window
     beyond = [(axes * far / widths ** (n / count))[widths[:, 0] < 1] for n in range(1, count + 1)]
     further = [

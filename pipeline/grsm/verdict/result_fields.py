@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from grsm.arrays import Floats
-from grsm.metamodel.fitting import FIT_FAILURES
 from grsm.metamodel.kinds.base import Sample
 from grsm.metamodel.kinds.registry import kind_of
+from grsm.metamodel.marginal_likelihood import FIT_FAILURES
 from grsm.metamodel.metamodel import Metamodel
 from grsm.metamodel.observations import moments, usable_rows
 from grsm.problem.criteria import HUGE, mean_of

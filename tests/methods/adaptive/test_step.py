@@ -17,9 +17,9 @@ def test_the_search_starts_from_the_best_feasible_earlier_run():
 
 def test_a_search_has_stalled_only_if_nothing_may_be_feasible():
     rng = np.random.default_rng(0)
-    centre, stalled = next_centre(fitted(lambda u: (u[0], 2 - u[0]), [1.0]), 0.1, rng)
+    centre, stalled = next_centre(fitted(lambda u: (u[0], 2 - u[0]), [1.0]), 0.1, 100, rng)
     assert stalled and centre == pytest.approx([1])
-    centre, stalled = next_centre(fitted(lambda u: (u[0], 0.9 - u[0]), [0.2]), 0.1, rng)
+    centre, stalled = next_centre(fitted(lambda u: (u[0], 0.9 - u[0]), [0.2]), 0.1, 100, rng)
     assert not stalled and centre == pytest.approx([0.3])
 
 
@@ -39,3 +39,14 @@ def test_a_search_that_has_strayed_goes_back_to_its_answer(centre, goes_back):
 
     answer, strayed = assess(fit([0.8, 0.8]), np.array([0.8, 0.8])), fit(centre)
     assert (left_behind(answer, strayed, strayed.centre) is not None) == goes_back
+
+
+def test_a_step_stays_out_of_a_tip_too_thin_to_be_shown_feasible():
+    """The wedge's tip is at x0 = 0.2. Under two limits, 49 runs can show no slack below 0.02."""
+
+    def wedge(u):
+        return u[0], (u[1] - 0.5) - 0.1 * (u[0] - 0.2), (0.5 - u[1]) - 0.1 * (u[0] - 0.2)
+
+    metamodel = fitted(wedge, [0.5, 0.5], np.repeat(grid(2, 7), 400, axis=0), noise=0.1)
+    few, many = (next_centre(metamodel, 0.5, n, np.random.default_rng(0))[0] for n in (49, 10**8))
+    assert -max(wedge(few)[1:]) > 0.02 > 0.005 > -max(wedge(many)[1:])

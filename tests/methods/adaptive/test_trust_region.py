@@ -5,6 +5,7 @@ import pytest
 
 from grsm.metamodel.metamodel import Metamodel
 from grsm.methods.adaptive.trust_region import Prediction, check_step, ratio_test, where_it_works
+from grsm.problem.frame import Frame
 from tests.fits import SEARCH, TUNING, bowl_and_plane, fitted, grid, history_of, unit_problem
 
 GROWS, STAYS, SHRINKS = 1, 0, -1
@@ -70,7 +71,7 @@ def step_from_02_to_05(function):
     prediction = Prediction(origin=[0.2], before=[1], after=[0], alarms=[50], penalties=[])
     fit_around = partial(Metamodel, unit_problem(1), history)
     metamodel, radius = check_step(
-        fit_around, history, history[13:], u[-1], prediction, 0.3, np.ones(1), SEARCH
+        fit_around, history, history[13:], u[-1], prediction, 0.3, Frame.whole(1), SEARCH
     )
     return metamodel.centre[0], np.sign(radius - 0.3)
 
@@ -93,5 +94,5 @@ def test_a_step_over_a_cliff_is_taken_back(beyond):
 
 def test_a_point_where_every_run_failed_is_left_for_the_nearest_that_worked():
     history = history_of(lambda u: np.nan if u[0] > 0.6 else 1, grid(1, 5))
-    moved = [where_it_works(np.array([x]), history, np.ones(1))[0] for x in (1, 0.25, 0.9)]
+    moved = [where_it_works(np.array([x]), history, Frame.whole(1))[0] for x in (1, 0.25, 0.9)]
     assert moved == [0.5, 0.25, 0.9]

@@ -17,6 +17,7 @@ from grsm.metamodel.fitting import Noise
 from grsm.metamodel.hyperparameters import WarmStart
 from grsm.metamodel.kinds.base import OutputKind, Sample
 from grsm.metamodel.outliers import has_spikes
+from grsm.metamodel.ridges import RIDGES
 
 
 @dataclass(frozen=True)
@@ -33,9 +34,11 @@ class FittedNoisy(FittedMeans):
 
     @property
     def may_hide_a_kink(self) -> bool:
-        """Whether the fit needed a nugget, or the runs contradict it."""
+        """Whether the fit has or nearly has ridge terms, has a nugget, or lacks fit."""
         posterior, test = self.surface.posterior, self.lack_of_fit()
-        return posterior.prior.rough or bool(test and test.p_value < posterior.tuning.contradiction)
+        if posterior.prior.rough or any(name.startswith(RIDGES) for name in self.warm_start):
+            return True
+        return bool(test and test.p_value < posterior.tuning.contradiction)
 
     def points_to_repeat(self, level: float) -> Floats:
         """Possible spikes; but no points once spikes are known, as one more is no surprise."""

@@ -11,6 +11,7 @@ _NAMES = (
     "floored:Floored",
     "event:Event",
     "exact:Exact",
+    "share:Share",
     "noisy:Noisy",
 )
 """Each kind's file in this folder and its class, in the order in which they are tried. The last

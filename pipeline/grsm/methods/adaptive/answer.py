@@ -4,15 +4,15 @@ import numpy as np
 
 from grsm.metamodel.metamodel import Metamodel
 from grsm.methods.adaptive import zoom
-from grsm.methods.adaptive.state import Incumbent
-from grsm.problem.frame import Frame, inside
+from grsm.methods.adaptive.state import Placed
+from grsm.problem.frame import inside
 from grsm.problem.history import History
 from grsm.problem.problem import Problem
 from grsm.verdict.assessment import Assessment, assess, assess_best
 
 
 def answer_from(
-    here: Assessment, incumbent: Incumbent | None, problem: Problem, history: History
+    here: Assessment, incumbent: Placed | None, problem: Problem, history: History
 ) -> Assessment:
     """The best point `here`, in the search's window, unless a better one was left behind.
 
@@ -26,17 +26,17 @@ def answer_from(
         if (refitted := assess(metamodel, metamodel.centre)).feasible or not here.feasible:
             rivals = [refitted]
     if incumbent and _may_beat(incumbent, here) and problem.tuning.search.keep_incumbent:
-        earlier, point = Frame.from_corners(incumbent.corners), np.array(incumbent.point)
+        earlier, point = incumbent.frame, np.array(incumbent.point)
         rivals.append(assess_best(Metamodel.in_frame(earlier, problem, history, point)))
     feasible = [rival for rival in rivals if rival.feasible]
     return min(feasible, key=lambda rival: rival.objective, default=rivals[0])
 
 
-def incumbent_of(answer: Assessment) -> Incumbent:
-    return Incumbent(point=answer.point_in_box.tolist(), corners=answer.problem.space.frame.corners)
+def incumbent_of(answer: Assessment) -> Placed:
+    return Placed(point=answer.point_in_box.tolist()).in_frame(answer.problem.space.frame)
 
 
-def _may_beat(incumbent: Incumbent, here: Assessment) -> bool:
+def _may_beat(incumbent: Placed, here: Assessment) -> bool:
     """Whether the incumbent may be the better answer, and lies where the fit `here` cannot tell."""
     point = here.problem.space.frame.to_window(np.array(incumbent.point))
     if (index := here.estimates.index_of(point)) is None:

@@ -59,17 +59,19 @@ def sequential_design(
     distances = cdist(candidates, candidates)
     criteria = [
         Candidates(
-            fit.surface.features(candidates) @ fit.surface.root,
+            fit.surface.features(candidates) @ root,
             fit.surface.remainder(candidates, centre),
             fit.run_variance(candidates) * picks / runs,
             target,
             fit.surface.seed_correlation(distances),
         )
-        for fit, target in zip(metamodel.fits, targets, strict=True)
+        for fit, root, target in zip(metamodel.fits, metamodel.roots, targets, strict=True)
     ]
     if pending is not None and len(pending):
-        pairs = zip(criteria, metamodel.fits, strict=True)
-        criteria = [found.given(_pending_rows(fit, pending, centre)) for found, fit in pairs]
+        pairs = zip(criteria, metamodel.fits, metamodel.roots, strict=True)
+        criteria = [
+            found.given(_pending_rows(fit, pending, centre) @ root) for found, fit, root in pairs
+        ]
     worth = np.ones(len(candidates))
     if metamodel.failing_region is not None:
         worth = metamodel.failing_region.chance_inside(candidates)
@@ -90,11 +92,11 @@ def sequential_design(
 
 
 def _pending_rows(fit: FittedCriterion, pending: Floats, centre: Floats) -> Floats:
-    """A `Candidates` row for each pending point, divided by the deviation of its runs' mean."""
+    """The basis at each pending point, divided by the deviation of its runs' mean."""
     points, counts = np.unique(pending, axis=0, return_counts=True)
     surface = fit.surface
     variances = fit.run_variance(points) / counts + surface.remainder(points, centre)
-    return np.asarray(surface.features(points) @ surface.root / np.sqrt(variances)[:, None])
+    return np.asarray(surface.features(points) / np.sqrt(variances)[:, None])
 
 
 def _most_points(k: int, tuning: SearchTuning) -> int:
@@ -168,11 +170,13 @@ def _targets(
     free = max(k - int(np.count_nonzero(optima.multipliers[0])), 1)
     ends = np.clip(centre + optima.steps[1:] - optima.steps[0], 0, 1)
     levels, changes, slopes = [], [], []
-    for multiplier, surface in zip(multipliers, metamodel.surfaces, strict=True):
+    for multiplier, surface, root in zip(
+        multipliers, metamodel.surfaces, metamodel.roots, strict=True
+    ):
         terms, gradients = surface.expansion(centre)
-        levels.append(multiplier * terms @ surface.root)
-        changes.append(multiplier * (surface.features(ends) - terms) @ surface.root)
-        slopes.append(multiplier * gradients.T @ surface.root)
+        levels.append(multiplier * terms @ root)
+        changes.append(multiplier * (surface.features(ends) - terms) @ root)
+        slopes.append(multiplier * gradients.T @ root)
 
     def weighted(rows: Floats, weight: float) -> Floats:
         errors = np.sqrt(np.square(rows).sum(axis=(0, 2), keepdims=True)) + 1e-12

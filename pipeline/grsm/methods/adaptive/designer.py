@@ -1,6 +1,6 @@
 """Designs for a window, given in the whole box's units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,22 +43,28 @@ class Designer:
     metamodel: Metamodel
     optima: LocalOptima
     rng: np.random.Generator
+    frame: Frame
+    """The window of the design."""
 
-    def design(self, frame: Frame, slope_weight: float, runs: int) -> Design:
-        """A sequential design of `runs` in the `frame`'s window.
+    def in_frame(self, frame: Frame) -> "Designer":
+        """The designer for that window. It has a new fit, unless the window holds too few runs."""
+        problem, history, point, old = self.problem, self.history, self.point, self.metamodel
+        seen, k = history.u[history.ok & frame.holds(history.u)], len(point)
+        enough = len(seen) >= least_runs(k) and len(np.unique(seen, axis=0)) >= least_points(k)
+        if frame is old.frame or not enough:
+            return replace(self, frame=frame)
+        metamodel = Metamodel.in_frame(frame, problem, history, point, old.warm_starts_in(frame))
+        draws = metamodel.draw(problem.tuning.search.design_draws, self.rng)
+        optima = find_optima(metamodel, metamodel.centre, draws)
+        return replace(self, metamodel=metamodel, optima=optima, frame=frame)
 
-        Another window than the fit's gets a new fit, or a first design if it holds too few runs.
-        """
-        problem, history, point, k = self.problem, self.history, self.point, len(self.point)
-        metamodel, optima, centre = self.metamodel, self.optima, frame.to_window(point)
+    def design(self, slope_weight: float, runs: int) -> Design:
+        """A sequential design of `runs`; or a first design, in a window without a fit."""
+        frame, metamodel, rng = self.frame, self.metamodel, self.rng
         if frame is not metamodel.frame:
-            seen = history.u[history.ok & frame.holds(history.u)]
-            if len(seen) < least_runs(k) or len(np.unique(seen, axis=0)) < least_points(k):
-                first = first_design_in(frame, problem, point, runs, self.rng)
-                return first._replace(block=blocks_to_try(metamodel)[-1])
-            metamodel = Metamodel.in_frame(frame, problem, history, point)
-            draws = metamodel.draw(problem.tuning.search.design_draws, self.rng)
-            optima = find_optima(metamodel, centre, draws)
-        coming = self.pending[frame.holds(self.pending.u)].in_frame(frame).u
-        found = sequential_design(metamodel, centre, optima, runs, self.rng, slope_weight, coming)
-        return found.in_box(frame)
+            first = first_design_in(frame, self.problem, self.point, runs, rng)
+            return first._replace(block=blocks_to_try(metamodel)[-1])
+        centre, coming = frame.to_window(self.point), self.pending[frame.holds(self.pending.u)]
+        return sequential_design(
+            metamodel, centre, self.optima, runs, rng, slope_weight, frame.to_window(coming.u)
+        ).in_box(frame)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grsm.arrays import Floats
-from grsm.metamodel.fitting import FIT_FAILURES
+from grsm.metamodel.marginal_likelihood import FIT_FAILURES
 from grsm.metamodel.metamodel import Metamodel
 from grsm.methods.adaptive import zoom
 from grsm.methods.adaptive.answer import answer_from, incumbent_of
@@ -20,7 +20,7 @@ from grsm.methods.adaptive.common_seeds import streams_for
 from grsm.methods.adaptive.designer import first_design_in
 from grsm.methods.adaptive.next_round import NextRound
 from grsm.methods.adaptive.requests import Request, lay_out, usual_size
-from grsm.methods.adaptive.state import AdaptiveState, Incumbent
+from grsm.methods.adaptive.state import AdaptiveState, Placed
 from grsm.methods.adaptive.step import better_by_runs, left_behind, next_centre, sounder_centre
 from grsm.methods.adaptive.stopping import closing_repeats, stop_reason
 from grsm.methods.adaptive.trust_region import check_step, nearest_working, where_it_works
@@ -89,7 +89,7 @@ class Adaptive(Method[AdaptiveState]):
             state = state.model_copy(update={"prediction": None})
         review = self._review(state, history)
         answer, radius = review.answer, review.radius
-        metamodel, centre, stalled = self._next_centre(review, state, history, rng)
+        metamodel, centre, stalled = self._next_centre(review, state, history, context.budget, rng)
         move = metamodel.frame.to_box(centre) - np.array(state.point)
         findings = _with_step(Findings.of(answer), move, radius, review.metamodel.frame)
 
@@ -141,13 +141,13 @@ class Adaptive(Method[AdaptiveState]):
     def _checked_fit(self, state: AdaptiveState, history: History) -> tuple[Metamodel, float]:
         """The fit from which the next step starts, and the radius of its trust region."""
         fit_around = partial(self._fit_around, state=state, history=history)
-        centre, radius, widths = np.array(state.point), state.radius, state.frame.widths
+        centre, radius, frame = np.array(state.point), state.radius, state.frame
         if state.prediction is None:
             metamodel = fit_around(centre)
         else:
             since = state.since_step(history)
             metamodel, radius = check_step(
-                fit_around, history, since, centre, state.prediction, radius, widths, self._tuning
+                fit_around, history, since, centre, state.prediction, radius, frame, self._tuning
             )
         sounder = sounder_centre(metamodel, first_round=history.rounds.max() == 1)
         return metamodel if sounder is None else fit_around(sounder), radius
@@ -155,27 +155,32 @@ class Adaptive(Method[AdaptiveState]):
     def _fit_around(self, point: Floats, state: AdaptiveState, history: History) -> Metamodel:
         """The fit around `point`, in the state's window, which moves if it lacks the point."""
         frame = state.frame
-        point = where_it_works(self.problem.space.repair(point), history, frame.widths)
+        point = where_it_works(self.problem.space.repair(point), history, frame)
         if not frame.holds(point):
             frame = zoom.moved(self.problem, frame, point)
         if not frame.holds(history.u[history.ok]).any():  # its runs are all under way
-            point = nearest_working(point, history, frame.widths)
+            point = nearest_working(point, history, frame)
             frame = zoom.moved(self.problem, frame, point)
         return Metamodel.in_frame(frame, self.problem, history, point, state.warm_starts)
 
     def _next_centre(
-        self, review: _Review, state: AdaptiveState, history: History, rng: np.random.Generator
+        self,
+        review: _Review,
+        state: AdaptiveState,
+        history: History,
+        budget: int,
+        rng: np.random.Generator,
     ) -> tuple[Metamodel, Floats, bool]:
         """`next_centre` and its fit, which is made anew if the runs know a better place to be."""
         metamodel = review.metamodel
-        centre, stalled = next_centre(metamodel, review.radius, rng)
+        centre, stalled = next_centre(metamodel, review.radius, budget, rng)
         better = better_by_runs(metamodel, review.here.estimates, centre, stalled)
         if better is None or not self._tuning.follow_better_runs:
             better = left_behind(review.answer, metamodel, centre)
         if better is None:
             return metamodel, centre, stalled
         metamodel = self._fit_around(better, state.in_frame(metamodel.frame), history)
-        return metamodel, next_centre(metamodel, review.radius, rng)[0], False
+        return metamodel, next_centre(metamodel, review.radius, budget, rng)[0], False
 
     def _held(
         self,
@@ -190,7 +195,7 @@ class Adaptive(Method[AdaptiveState]):
         next_round = NextRound(
             self.problem, history, metamodel, metamodel.centre, answer, state.radius, context, rng
         )
-        if next_round.is_last or metamodel.frame.corners != state.frame.corners:
+        if next_round.is_last or state.in_frame(metamodel.frame) != state.in_frame(state.frame):
             return None
         no_move = np.zeros(len(state.point))
         findings = _with_step(Findings.of(answer), no_move, state.radius, metamodel.frame)
@@ -252,7 +257,7 @@ def _awaits_its_check(state: AdaptiveState, history: History, context: RoundCont
     return bool(awaited > state.since_step(history).at(end).sum())
 
 
-def _is_at(incumbent: Incumbent | None, answer: Assessment) -> bool:
+def _is_at(incumbent: Placed | None, answer: Assessment) -> bool:
     now = incumbent_of(answer).point
     return incumbent is not None and np.allclose(incumbent.point, now, rtol=0, atol=SAME)
 
@@ -270,6 +275,6 @@ def _surprise(state: AdaptiveState, history: History, here: Assessment) -> float
 
 
 def _with_step(findings: Findings, move: Floats, radius: float, frame: Frame) -> Findings:
-    length, width = float(np.linalg.norm(move)), float(frame.widths.min())
+    length, width = float(np.linalg.norm(move)), float(frame.spans.min())
     figures = findings.figures | {"trust_region_radius": radius * width, "window_width": width}
     return replace(findings, direction=move / (length or 1), step_size=length, figures=figures)

@@ -50,7 +50,7 @@ class NextRound:
         update = {"point": self._centre_in_box.tolist(), "prediction": None, "radius": self.radius}
         state = state.model_copy(update=update | {"warm_starts": self.metamodel.warm_starts})
         state, (frame, radius) = state.in_frame(self.metamodel.frame), self._next_frame(surprise)
-        keeps_size = frame.is_sized_like(self.metamodel.frame, self._tuning.alike_windows)
+        keeps_size = frame.is_shaped_like(self.metamodel.frame, self._tuning.alike_windows)
         context = self._context_of_a_poll
         if keeps_size and (
             poll := poll_for(self.metamodel, self._candidate, self.centre, self._optima, context)
@@ -64,12 +64,10 @@ class NextRound:
 
         prediction = Prediction.of_step(self.metamodel, self.centre, self._optima.weights)
         update = {"prediction": prediction, "stepped_in": self.context.round, "radius": radius}
-        state = state.model_copy(update=update | {"warm_starts": state.warm_starts * keeps_size})
-        return self._search(frame, state.in_frame(frame))
+        return self._search(frame, state.model_copy(update=update).in_frame(frame))
 
     def hold(self, state: AdaptiveState) -> Plan[AdaptiveState]:
         """More runs around the same centre, while those that will check the step are under way."""
-        state = state.model_copy(update={"warm_starts": self.metamodel.warm_starts})
         return self._search(self.metamodel.frame, state)
 
     @property
@@ -84,10 +82,22 @@ class NextRound:
         return Plan(phase, u, state, streams)
 
     def _search(self, frame: Frame, state: AdaptiveState) -> Plan[AdaptiveState]:
+        metamodel, point, pending = self.metamodel, self._centre_in_box, self.context.pending
+        designer = Designer(
+            self.problem,
+            self.history,
+            pending,
+            point,
+            metamodel,
+            self._optima,
+            self.rng,
+            metamodel.frame,
+        ).in_frame(frame)
+        state = state.model_copy(update={"warm_starts": designer.metamodel.warm_starts_in(frame)})
         single = np.vstack([suspects_in_box(self.metamodel), self._untried()])
         single = single[[not self.context.pending.at(point).any() for point in single]]
         requests = [
-            Request(Priority.FILL, partial(self._design, frame), least=1),
+            Request(Priority.FILL, partial(self._design, designer), least=1),
             Request.at(Priority.REPEAT, single, self._tuning.repeat_share),
         ]
         base = self.answer.point_in_box
@@ -135,14 +145,11 @@ class NextRound:
             Request.at(Priority.REPEAT, asked, self._tuning.repeat_share),
         ]
 
-    def _design(self, frame: Frame, runs: int) -> Design:
+    def _design(self, designer: Designer, runs: int) -> Design:
         """The sequential design, with half of its centre runs moved to a candidate answer."""
-        point, pending = self._centre_in_box, self.context.pending
-        designer = Designer(
-            self.problem, self.history, pending, point, self.metamodel, self._optima, self.rng
-        )
-        u, block, _ = designer.design(frame, self._tuning.slope_weight, runs)
-        central = np.flatnonzero((np.abs(u - point) <= SAME_IN_WINDOW * frame.widths).all(axis=1))
+        u, block, _ = designer.design(self._tuning.slope_weight, runs)
+        offsets = np.abs(u - designer.point) / designer.frame.widths
+        central = np.flatnonzero(offsets.max(axis=1) <= SAME_IN_WINDOW)
         if len(spare := central[(len(central) + 1) // 2 :]):
             lucky = self._lucky_answer(self._candidate)
             u[spare] = self._in_box(self._candidate) if lucky is None else lucky
@@ -185,13 +192,13 @@ class NextRound:
 
         The window keeps its size once too few runs remain to fit a new one.
         """
-        factors, radius = np.ones(len(self.centre)), self.radius
+        stretch, radius = None, self.radius
         needed = self._tuning.rounds_for_a_window * least_runs(len(self.centre))
         if self.context.remaining > needed and not self.metamodel.too_few_runs:
-            factors, radius = zoom.zoom_factors(
+            stretch, radius = zoom.stretch_for(
                 self.metamodel, self.centre, self._optima, radius, surprise
             )
-        return zoom.moved(self.problem, self.metamodel.frame, self._centre_in_box, factors), radius
+        return zoom.moved(self.problem, self.metamodel.frame, self._centre_in_box, stretch), radius
 
     def _ladder(self, runs: int, rungs: int) -> Floats:
         runs += int(self._tuning.pending_worth * len(self.context.pending))

@@ -2,6 +2,7 @@
 
 from typing import Self
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from grsm.metamodel.hyperparameters import WarmStart
@@ -11,30 +12,37 @@ from grsm.problem.frame import Frame
 from grsm.problem.history import History
 
 
-class WindowedState(State):
+class Placed(BaseModel):
+    """A point, and the window around it."""
+
+    model_config = ConfigDict(frozen=True)
+
+    point: list[float]
+    corners: list[list[float]] = []
+    """The `Frame`'s low corner and its widths. Without them the window is the box."""
+    turn: list[list[float]] = []
+
+    @property
+    def frame(self) -> Frame:
+        if not self.corners:
+            return Frame.whole(len(self.point))
+        low, widths = np.array(self.corners)
+        return Frame(low, widths, np.array(self.turn) if self.turn else None)
+
+    def in_frame(self, frame: Frame) -> Self:
+        turn = [] if frame.turn is None else frame.turn.tolist()
+        corners = [frame.low.tolist(), frame.widths.tolist()]
+        return self.model_copy(update={"corners": corners, "turn": turn})
+
+
+class WindowedState(State, Placed):
     """The state of a method that zooms."""
 
     model_config = ConfigDict(extra="ignore")  # release 1.0.0 kept more
 
-    corners: list[list[float]] = []
-    """The window's low corner and its widths. Without them it is the box."""
     warm_starts: list[WarmStart] = Field(default=[], alias="memories")
     poll: list[list[float]] = []
     """What is left of a poll that is larger than a round."""
-
-    @property
-    def frame(self) -> Frame:
-        return Frame.from_corners(self.corners) if self.corners else Frame.whole(len(self.point))
-
-    def in_frame(self, frame: Frame) -> Self:
-        return self.model_copy(update={"corners": frame.corners})
-
-
-class Incumbent(BaseModel, frozen=True):
-    """The last answer that was shown feasible, and the window of the fit that showed it."""
-
-    point: list[float]
-    corners: list[list[float]]
 
 
 class AdaptiveState(WindowedState):
@@ -53,7 +61,8 @@ class AdaptiveState(WindowedState):
     surprised: bool = False
     """The round before contradicted the fit. One such round may mend the fit with its own runs,
     so the window shrinks only after two in a row."""
-    incumbent: Incumbent | None = None
+    incumbent: Placed | None = None
+    """The last answer that was shown feasible, in the window of the fit that showed it."""
     compass: list[float] = []
     """The point around which the round has compass probes, if it has any."""
 

@@ -4,6 +4,7 @@
 """
 
 import numpy as np
+from scipy.special import ndtri
 
 from grsm.arrays import Floats
 from grsm.metamodel.metamodel import Metamodel
@@ -15,9 +16,13 @@ from grsm.verdict.estimates import Estimates, estimates_from
 
 
 def next_centre(
-    metamodel: Metamodel, radius: float, rng: np.random.Generator
+    metamodel: Metamodel, radius: float, budget: int, rng: np.random.Generator
 ) -> tuple[Floats, bool]:
-    """The subproblem's solution, and whether even an optimistic reading finds nothing feasible."""
+    """The subproblem's solution, and whether even an optimistic reading finds nothing feasible.
+
+    It keeps from each limit at least the margin that an answer will need once the `budget` is
+    spent. So the runs do not gather in the tip of a thin region, where none can be shown feasible.
+    """
     around, count = metamodel.centre, len(metamodel.surfaces)
     tuning = metamodel.tuning.search
     if len(metamodel.runs) < least_points(len(around)):  # as after a first small `batch`
@@ -30,7 +35,9 @@ def next_centre(
     for j, kind in enumerate(metamodel.kinds):
         if j and kind.may_equal_limit:
             margins[j] = -tuning.optimistic_margin
-    cautious = Subproblem(metamodel, margins)
+    final_errors = metamodel.noise(around)[1:] / np.sqrt(budget)
+    reserves = -ndtri(metamodel.problem.feasibility_risk) * final_errors
+    cautious = Subproblem(metamodel, margins, reserves * bool(reserves.any() and tuning.reserve))
     centre = cautious.solve(radius)
     if (
         cautious.violation(centre) == 0

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from grsm.arrays import Floats
+from grsm.arrays import Floats, Ints
 from grsm.metamodel.metamodel import Metamodel
 
 _PRECISION = 2.5e-8  # of the solver, in coded distance
@@ -22,16 +22,18 @@ _SLACK = 1e-7  # kept from each limit, so that the solver's error cannot break i
 class Subproblem:
     """Minimise the objective's bound subject to the constraints' bounds, near the centre.
 
-    A criterion's bound is its mean plus `margins[j]` standard errors. Where no point meets the
-    constraints, the best is the one that breaks them least.
+    A criterion's bound is its mean plus `margins[j]` standard errors, and each limit is lowered by
+    its `reserves`. Where no point meets the constraints, the best breaks them least.
     """
 
-    def __init__(self, metamodel: Metamodel, margins: Floats) -> None:
+    def __init__(self, metamodel: Metamodel, margins: Floats, reserves: Floats | float = 0) -> None:
         self._space, self._tuning = metamodel.problem.space, metamodel.tuning.search
         self._around = around = metamodel.centre
-        parts = list(zip(metamodel.surfaces, margins, [0.0, *metamodel.limits], strict=True))
+        parts = list(
+            zip(metamodel.surfaces, margins, [0.0, *(metamodel.limits - reserves)], strict=True)
+        )
         region = self._space.region
-        gradients = self._space.excess_gradients(around)[: len(region)]
+        gradients = self._space.excess_gradients(around)[self._space.limiting]
         self._input_slopes: Floats = np.abs(gradients).sum(axis=1)
         # A formula may be level here, and then only its value gives a scale.
         formulas = slice(len(region.matrix), len(region))
@@ -40,6 +42,8 @@ class Subproblem:
         # Each bound is divided by its slope, so that its value reads as a distance.
         slopes = np.array([np.linalg.norm(s.bound(around, 0)[1]) for s, _, _ in parts])
         slopes += [self._tuning.slope_floor * s.latent(around[None])[1][0] for s, _, _ in parts]
+
+        self._parts, self._slopes = parts, slopes
 
         @lru_cache(maxsize=2)
         def evaluate(key: bytes) -> tuple[Floats, Floats]:
@@ -62,48 +66,65 @@ class Subproblem:
         low, high = np.maximum(self._around - reach, 0), np.minimum(self._around + reach, 1)
         best = self._relaxed(self._around if guess is None else guess, low, high)
         if space.discrete.any():
-            best = self._improved(self._rounded(best, low, high), low, high)
+            best = self._improved(self._with_whole_held(space.on_grid(best), low, high), low, high)
         return min(space.repair(best), self._around, key=self._rank)
 
-    def _rounded(self, point: Floats, low: Floats, high: Floats) -> Floats:
-        """Round one integer input at a time, up or down, and let the inputs left make up for it."""
-        low, high = low.copy(), high.copy()
-        for i in np.flatnonzero(self._space.discrete).tolist():
-            options = []
-            for value in self._space.floor_and_ceiling(point, i):
-                low[i] = high[i] = value
-                options.append(self._relaxed(point, low, high))
-            point = min(options, key=self._rank)
-            low[i] = high[i] = point[i]
-        return point
+    def _with_whole_held(self, u: Floats, low: Floats, high: Floats) -> Floats:
+        whole = self._space.discrete
+        return self._relaxed(u, np.where(whole, u, low), np.where(whole, u, high))
 
     def _improved(self, point: Floats, low: Floats, high: Floats) -> Floats:
-        """Move to the best whole-number neighbour for as long as there is a better one."""
+        """Move to better whole numbers while there are any, with the other inputs solved anew."""
         whole = self._space.discrete
-        affordable = whole.all() or whole.sum() <= self._tuning.most_mixed_integers
-        for _ in range(self._tuning.lattice_moves if affordable else 0):
-            options = [
-                self._relaxed(u, np.where(whole, u, low), np.where(whole, u, high))
-                for u in self._space.neighbours(point)
-                if np.all((low - 1e-9 <= u) & (u <= high + 1e-9))
-            ]
-            best = min([point, *options], key=self._rank)
-            if best is point:
+        for _ in range(self._tuning.lattice_moves):
+            options = _within(self._space.neighbours(point), low, high)
+            if whole.all() or whole.sum() > self._tuning.most_mixed_integers:
+                options = np.vstack([options, _within(self._trades(point, options), low, high)])
+                options = options[self._best_first(options, self._bounds(options))[:1]]
+            solved = (self._with_whole_held(u, low, high) for u in options)
+            if (best := min([point, *solved], key=self._rank)) is point:
                 break
             point = best
         return point
+
+    def _trades(self, point: Floats, neighbours: Floats) -> Floats:
+        """The most promising sums of two moves to `neighbours`, if their effects add up.
+
+        Under many limits, one input can often be lowered only if several others change with it.
+        """
+        most = self._tuning.trades * bool(len(neighbours) and self._tuning.trade_whole_inputs)
+        here = self._bounds(point[None])
+        changes = self._bounds(neighbours) - here
+        gentlest = np.argsort(np.abs(changes).max(axis=1), kind="stable")[:most]
+        first, second = gentlest[np.array(np.triu_indices(len(gentlest)))]
+        points = neighbours[first] + neighbours[second] - point
+        order = self._best_first(points, here + changes[first] + changes[second])
+        return self._space.on_grid(points[order[:most]])
+
+    def _bounds(self, points: Floats) -> Floats:
+        """(n, r): the values of `_evaluate` at (n, k) points."""
+        latents = ((surface.latent(points), z, limit) for surface, z, limit in self._parts)
+        bounds = [means + z * errors - limit for (means, errors), z, limit in latents]
+        return np.asarray(np.transpose(bounds) / self._slopes)
+
+    def _best_first(self, points: Floats, bounds: Floats) -> Ints:
+        """The order that `_rank` gives to `points` with these `bounds`."""
+        outside = self._input_room(points).min(axis=1, initial=0) < -_SLACK
+        return np.lexsort([bounds[:, 0], bounds[:, 1:].max(axis=1, initial=0), outside])
 
     def _rank(self, u: Floats) -> tuple[bool, float, float]:
         outside = bool(self._input_room(u).min(initial=0) < -_SLACK)
         return outside, self.violation(u), float(self._evaluate(u)[0][0])
 
     def _input_room(self, u: Floats) -> Floats:
-        count = len(self._space.region)
-        return -self._space.excess(u)[:count] / self._input_slopes
+        if not len(limiting := self._space.limiting):
+            return u[..., :0]
+        return -self._space.excess(u)[..., limiting] / self._input_slopes
 
     def _input_room_gradients(self, u: Floats) -> Floats:
-        count = len(self._space.region)
-        return -self._space.excess_gradients(u)[:count] / self._input_slopes[:, None]
+        if not len(limiting := self._space.limiting):
+            return np.zeros((0, len(u)))
+        return -self._space.excess_gradients(u)[limiting] / self._input_slopes[:, None]
 
     def _relaxed(self, start: Floats, low: Floats, high: Floats) -> Floats:
         """Solve with integer inputs as continuous: reach the feasible region, then descend."""
@@ -148,3 +169,7 @@ class Subproblem:
             options={"maxiter": self._tuning.solver_iterations, "ftol": _PRECISION},
         )
         return np.clip(found.x[:-1], low, high) if np.isfinite(found.x).all() else start
+
+
+def _within(points: Floats, low: Floats, high: Floats) -> Floats:
+    return points[np.all((low - _SLACK <= points) & (points <= high + _SLACK), axis=1)]

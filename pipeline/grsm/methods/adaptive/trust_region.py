@@ -14,6 +14,7 @@ from grsm.arrays import Floats
 from grsm.metamodel.metamodel import Metamodel
 from grsm.metamodel.misfit import Misses
 from grsm.problem.criteria import HUGE
+from grsm.problem.frame import Frame
 from grsm.problem.history import History
 from grsm.tuning import Tuning
 from grsm.tuning.search import SearchTuning
@@ -91,16 +92,16 @@ def check_step(
     end: Floats,
     prediction: Prediction,
     radius: float,
-    widths: Floats,
+    frame: Frame,
     tuning: SearchTuning,
 ) -> tuple[Metamodel, float]:
     """The fit around the step's `end`, or its origin if it did harm, and the new radius.
 
     `since` are the runs of the `history` that were asked since the step was taken.
-    Points are the whole box's, and the radius is a share of the window's `widths`.
+    Points are the whole box's, and the radius is a share of the `frame`'s window.
     """
-    origin = where_it_works(np.array(prediction.origin), history, widths)
-    length = float(np.abs((end - origin) / widths).max())
+    origin = where_it_works(np.array(prediction.origin), history, frame)
+    length = float(np.abs(frame.rates @ (end - origin)).max())
     if _went_over_a_cliff(since, end, prediction) and tuning.retreat_from_cliffs:
         return fit_around(origin), _shrunk(radius, length, tuning)
 
@@ -134,20 +135,19 @@ def _shrunk(radius: float, length: float, tuning: SearchTuning) -> float:
     )
 
 
-def where_it_works(point: Floats, history: History, widths: Floats) -> Floats:
+def where_it_works(point: Floats, history: History, frame: Frame) -> Floats:
     """`point`, unless every run there has failed: then the nearest point at which one has not."""
     there = history.at(point)
     if history.ok[there].any() or not there.any():
         return point
-    return nearest_working(point, history, widths)
+    return nearest_working(point, history, frame)
 
 
-def nearest_working(point: Floats, history: History, widths: Floats) -> Floats:
+def nearest_working(point: Floats, history: History, frame: Frame) -> Floats:
     """The point nearest to `point` at which a run has succeeded."""
     working = history.u[history.ok]
-    return np.asarray(
-        np.clip(working[np.argmin(np.square((working - point) / widths).sum(axis=1))], 0, 1)
-    )
+    distances = np.square((working - point) @ frame.rates.T).sum(axis=1)
+    return np.asarray(np.clip(working[np.argmin(distances)], 0, 1))
 
 
 def _went_over_a_cliff(runs: History, end: Floats, prediction: Prediction) -> bool:

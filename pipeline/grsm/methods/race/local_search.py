@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from grsm.arrays import Floats
-from grsm.metamodel.fitting import FIT_FAILURES
+from grsm.metamodel.marginal_likelihood import FIT_FAILURES
 from grsm.methods.adaptive.method import Adaptive
 from grsm.methods.adaptive.state import AdaptiveState
 from grsm.methods.base import Findings, Method, Plan, RoundContext

@@ -70,6 +70,8 @@ def _draw_ranking(fits: Fits, output: str, axes: Axes) -> None:
 def _draw_curves(fits: Fits, i: int, *panels: Axes) -> None:
     # With one input there is no map, so this is where the whole search is seen.
     window = fits.nearby() if fits.space.k > 1 else fits.covered()
+    low, high = fits.along_axes()
+    window = np.maximum(window[0], low), np.minimum(window[1], high)
     u = np.tile(fits.answer, (_CURVE_POINTS, 1))
     u[:, i] = np.linspace(window[0][i], window[1][i], len(u))
     x = fits.space.decode(u)[:, i]

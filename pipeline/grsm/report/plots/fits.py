@@ -9,6 +9,7 @@ from grsm.engine.coded_study import CodedStudy
 from grsm.engine.record import StudyRecord
 from grsm.metamodel.fitted import FittedCriterion
 from grsm.problem.criteria import Criterion
+from grsm.problem.frame import Frame
 from grsm.report.summary.naming import Naming
 from grsm.result.fields import ResultFields
 
@@ -126,6 +127,12 @@ class Fits:
         low, high = self.searched()
         return np.maximum(low, self.window.low), np.minimum(high, self.window.high)
 
+    def along_axes(self) -> Corners:
+        """How far the fit reaches from the answer, as one input at a time changes."""
+        window, section = self.window, Frame.around(self.answer, self.window.spans)
+        low = np.where(window.turned, section.low, window.low)
+        return low, np.where(window.turned, section.high, window.high)
+
     def nearby(self) -> Corners:
         """Around the answer, as far as the later runs reach."""
         later = self.history.u[len(self.history) // 2 :]
@@ -133,7 +140,9 @@ class Fits:
         reach = np.maximum(reach, _LEAST_REACH * self.window.widths)
         reach = np.maximum(reach, _LEAST_STEPS * self.space.steps(self.answer))
         low, high = self.answer - reach, self.answer + reach
-        return np.maximum(low, self.window.low), np.minimum(high, self.window.high)
+        return np.maximum(low, self.window.low.clip(0)), np.minimum(
+            high, self.window.high.clip(0, 1)
+        )
 
     def known(self, output: str, u: Floats, errors: Floats) -> Bools:
         """Where a fit with these standard errors says something, beside the output's spread."""
@@ -146,10 +155,11 @@ class Fits:
 
     def effects(self, output: str) -> Floats:
         """The fitted change of `output` for a rise of each input by a tenth of the window."""
-        steps, low, high = _STEP * np.diag(self.window.widths), self.window.low, self.window.high
+        spans = self.window.spans
+        steps, (low, high) = _STEP * np.diag(spans), self.along_axes()
         up, down = np.minimum(self.answer + steps, high), np.maximum(self.answer - steps, low)
         rise = self.predict(output, up)[0] - self.predict(output, down)[0]
-        return np.asarray(rise * 2 * _STEP * self.window.widths / np.diag(up - down))
+        return np.asarray(rise * 2 * _STEP * spans / np.diag(up - down))
 
     def inputs_by_influence(self) -> list[int]:
         """Those that move the outputs most come first."""

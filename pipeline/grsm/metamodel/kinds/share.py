@@ -1,0 +1,55 @@
+"""A share that saturates, such as a service level. Its log odds are fitted.
+
+A run has the variance φ·μ(1 − μ), as in a quasi-binomial model. A polynomial cannot follow the
+share itself to where it levels off, and the runs there, which have no noise, would outweigh those
+near the limit.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from grsm.arrays import Floats
+from grsm.metamodel.fitting import Noise
+from grsm.metamodel.hyperparameters import WarmStart
+from grsm.metamodel.kinds.base import Sample
+from grsm.metamodel.kinds.noisy import FittedNoisy, Noisy
+from grsm.metamodel.observations import moments
+
+_WHOLES = (1, 100)  # a share, or a percentage
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, kw_only=True)
+class Share(Noisy):
+    ends: tuple[float, float]
+    """The criterion's values where the share is none and all, the lower first."""
+    dispersion: float
+    """φ: 1 if every run is none or all, and near 0 if runs hardly differ."""
+
+    @classmethod
+    def recognise(cls, sample: Sample) -> Self | None:
+        """A limited, noisy output within 0 and 1, or 0 and 100, of which some run all but reaches
+        the end at which the limit is met."""
+        criterion, tuning = sample.criterion, sample.tuning
+        whole = next((whole for whole in _WHOLES if 0 < criterion.bound < whole), None)
+        if whole is None or not criterion.is_limit or sample.repeats:
+            return None
+        low, high = sorted((-criterion.limit, criterion.factor * whole - criterion.limit))
+        shares = (sample.y - low) / (high - low)
+        if np.abs(shares - 0.5).max() > 0.5 + _ROUNDING:
+            return None
+        if sample.y.min() > (1 - tuning.saturated) * low or not tuning.shares:
+            return None
+        # E y(1 − y) = (1 − φ)·μ(1 − μ), so the repeats give φ without a fit.
+        points = sample.runs.distinct[1]
+        counts, _, squares = moments(points, shares)
+        within = (counts - 1) @ moments(points, shares * (1 - shares))[1]
+        dispersion = float(squares.sum() / (squares.sum() + within))
+        return cls(ends=(low, high), dispersion=max(dispersion, _ROUNDING))
+
+    def fit(self, sample: Sample, centre: Floats, warm_start: WarmStart) -> FittedNoisy:
+        noise = Noise(levels=self.ends, dispersion=self.dispersion)
+        surface, learnt, beyond_cliff = sample.regression(centre, noise, warm_start)
+        return FittedNoisy(surface, surface.limit, learnt, beyond_cliff, spiky=True)
