@@ -117,9 +117,9 @@ def judge(roster, result):
     }
 
 
-def experiment(seed, shifts, periods, budget):
+def experiment(seed, shifts, periods, budget, optimizer_for=grsm.Optimizer):
     roster, rounds = Roster.drawn(seed, shifts, periods), []
-    optimizer = grsm.Optimizer(roster.study(seed=seed, budget=budget))
+    optimizer = optimizer_for(roster.study(seed=seed, budget=budget))
     while not optimizer.done:
         trials = optimizer.ask()
         optimizer.tell(trials, [roster.simulate(trial.x, trial.seed) for trial in trials])

@@ -86,10 +86,11 @@ def main(off, assigned, together, groups, scale, listing, jobs, out):
     if together:
         variants = [{name: value for changes in variants for name, value in changes.items()}]
     groups = list(dict.fromkeys(groups or panel.GROUPS))
-    if "simopt" in groups and not find_spec("simopt"):
-        raise click.UsageError(
-            "SimOpt's problems need the simopt extra; or name groups with --group."
-        )
+    for group, (module, extra) in panel.EXTRAS.items():
+        if group in groups and not find_spec(module):
+            raise click.UsageError(
+                f"The group {group} needs the {extra} extra; or name other groups with --group."
+            )
     run = partial(
         run_all, panel.experiment, store=out / f"ablation-{_code_digest()}.jsonl", jobs=jobs
     )

@@ -4,20 +4,43 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks import rough, simulations, verdicts
+from benchmarks import rosters, rough, simulations, verdicts
 from benchmarks.ablation.tunings import TunedOptimizer, tuning_with, watched
 from benchmarks.problems import MAIN
+from benchmarks.public.problems import BBOB, CONSTRAINED, problem_of
 from benchmarks.simopt_problems import SIMOPT
 from benchmarks.statements import STATED, with_grsm
 
 FIRST_SEED = 1000
+FIRST_INSTANCE = 11
 RACED = ["three_choices", "two_with_choices"]
 
 
 def _smooth(name, seed, optimizer_for):
     problem = MAIN[name]
     study = problem.study(seed=seed, tolerance=verdicts.TOLERANCE * problem.start_gap)
-    result = problem.solve(optimizer_for(study))
+    return _judged(problem, problem.solve(optimizer_for(study)))
+
+
+def _bbob(name, seed, optimizer_for):
+    """The regret is the true gap, as the start's dwarfs it."""
+    problem = problem_of(name, FIRST_INSTANCE + seed - FIRST_SEED)
+    result = problem.solve(optimizer_for(problem.study(seed=seed, tolerance=0)))
+    gap = problem.truth([*result.x.values()])[0] - problem.optimum[0]
+    return _judged(problem, result) | {"regret": gap}
+
+
+def _constrained(name, seed, optimizer_for):
+    problem = problem_of(name, FIRST_INSTANCE + seed - FIRST_SEED)
+    return _judged(problem, problem.solve(optimizer_for(problem.study(seed=seed))))
+
+
+def _roster(name, seed, optimizer_for):
+    row = rosters.experiment(seed - FIRST_SEED, 8, 12, 1500, optimizer_for)
+    return row | {"regret": row["excess"], "intervals": row["binding"], "gaps": []}
+
+
+def _judged(problem, result):
     row = verdicts.judge(problem, result)
     regret = problem.regret(problem.truth(np.array([*result.x.values()], float)))
     return row | {"regret": regret, "intervals": row["outputs"]}
@@ -48,7 +71,16 @@ GROUPS = {
     "smooth": (_smooth, list(MAIN), 4),
     "rough": (_rough, ["generated"], 160),
     "simopt": (_simopt, list(SIMOPT), 3),
+    "bbob": (_bbob, list(BBOB), 4),
+    "constrained": (_constrained, CONSTRAINED, 4),
+    "rosters": (_roster, ["drawn"], 8),
     "choices": (_choices, RACED, 6),
+}
+EXTRAS = {
+    # The module that a group needs, and the extra that installs it.
+    "simopt": ("simopt", "simopt"),
+    "bbob": ("cocoex", "public"),
+    "constrained": ("cocoex", "public"),
 }
 
 

@@ -89,7 +89,7 @@ def test_an_odd_study_is_resumed_and_reported(seed, tmp_path, caplog):
 
 
 def test_when_no_fit_can_be_made_the_plain_runs_answer(monkeypatch, caplog):
-    monkeypatch.setattr("grsm.metamodel.fitting.fit_through", lambda *_: np.float64(1e300) ** 2)
+    monkeypatch.setattr("grsm.metamodel.attempts.fit_through", lambda *_: np.float64(1e300) ** 2)
     study = grsm.Study.from_dict(settings(simulator={"python": simulate}))
     result = grsm.optimize(study, backend="serial")
     assert (result.verdict, result.gap_bound, result.runs) == ("feasible", None, 100)

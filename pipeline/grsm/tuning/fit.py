@@ -97,6 +97,9 @@ class FitTuning:
     ridge_rival: float = 8.0
     """Tuned: ridge terms that lose to the polynomial by less than these log odds are not ruled out.
     They are tried again, and the gap bound allows for a kink."""
+    sharp_ridge: float = 0.06
+    """Tuned: a ridge term that is wider than this, or farther from the centre, is no sign of a kink
+    there. Smooth outputs have such bends too."""
     ridge_reach: float = 0.25
     """Tuned: the prior deviation of a ridge's place, and its greatest width."""
     ridge_places: int = 7

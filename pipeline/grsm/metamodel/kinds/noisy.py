@@ -17,7 +17,7 @@ from grsm.metamodel.fitting import Noise
 from grsm.metamodel.hyperparameters import WarmStart
 from grsm.metamodel.kinds.base import OutputKind, Sample
 from grsm.metamodel.outliers import has_spikes
-from grsm.metamodel.ridges import RIDGES
+from grsm.metamodel.ridges import RIDGES, restored
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,15 @@ class FittedNoisy(FittedMeans):
 
     @property
     def may_hide_a_kink(self) -> bool:
-        """Whether the fit has or nearly has ridge terms, has a nugget, or lacks fit."""
-        posterior, test = self.surface.posterior, self.lack_of_fit()
-        if posterior.prior.rough or any(name.startswith(RIDGES) for name in self.warm_start):
+        """Whether the fit has or nearly has a sharp ridge at its centre, or is seen to miss."""
+        posterior, test, centre = self.surface.posterior, self.lack_of_fit(), self.surface.centre
+        kept = (numbers for name, numbers in self.warm_start.items() if name.startswith(RIDGES))
+        reaches = [
+            np.hypot(ridge.width, ridge.normal @ centre + ridge.offset)
+            for numbers in kept
+            for ridge in restored(numbers, len(centre))
+        ]
+        if posterior.prior.rough or min(reaches, default=np.inf) < posterior.tuning.sharp_ridge:
             return True
         return bool(test and test.p_value < posterior.tuning.contradiction)
 
