@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import approx_fprime
 
 from grsm.methods.adaptive.state import Placed
-from grsm.problem.frame import Frame
+from grsm.problem.frame import Frame, reach_in_cube
 from tests.fits import unit_problem
 
 INPUTS = {
@@ -56,6 +56,11 @@ def test_a_point_beyond_a_bound_returns_along_the_window_and_not_across_it():
     space = unit_problem().space.in_frame(frame)
     found = space.settings(frame.to_window(np.array([1.1, 0.65])))
     assert found == pytest.approx([1, 0.55], abs=1e-4)
+
+
+def test_the_reach_along_a_direction_ends_on_a_face_of_the_cube():
+    moves = np.array([[1.0, -1.0, 2.0], [0.0, -1.0, -1.0]])
+    assert reach_in_cube(np.array([0.2, 0.1]), moves) == pytest.approx([0.8, 0.1, 0.1])
 
 
 def test_the_limits_on_inputs_have_the_derivatives_that_they_report():

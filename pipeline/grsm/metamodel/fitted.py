@@ -13,6 +13,7 @@ from scipy.special import stdtr, stdtrit
 from grsm.arrays import Bools, Floats, Ints, distinct_points
 from grsm.metamodel.edges import EdgeSurface
 from grsm.metamodel.hyperparameters import WarmStart
+from grsm.metamodel.links import LinkKind
 from grsm.metamodel.misfit import FTest, Misses
 from grsm.metamodel.observations import moments
 from grsm.metamodel.outliers import possible_spikes
@@ -77,6 +78,10 @@ class FittedCriterion:
     def noise(self, point: Floats) -> float:
         """The standard deviation of one run; 0 if its runs settle the criterion by themselves."""
         return 0.0
+
+    def noise_at_limit(self, point: Floats) -> float:
+        """What `noise` will be once the search has come from `point` to the limit."""
+        return self.noise(point)
 
     @property
     def has_slopes(self) -> bool:
@@ -194,6 +199,17 @@ class FittedMeans(FittedValues):
 
     def noise(self, point: Floats) -> float:
         return float(np.sqrt(self.run_variance(point[None])[0]))
+
+    def noise_at_limit(self, point: Floats) -> float:
+        if (link := self.surface.link).kind != LinkKind.ODDS:
+            return self.noise(point)
+        return min(self.noise(point), float(np.sqrt(link.variance(np.array(self.limit)))))
+
+    def runs_like(self, point: Floats, mean: float, near: Bools) -> Floats | None:
+        if not (near := near & (self.surface.points >= 0)).any():
+            return None
+        unit = self.surface.link.slope(self.latent(point[None])[0][0])
+        return np.asarray(mean + self.noise(point) * unit * self.residuals()[near])
 
     def sharpen(
         self, plain: PointEstimates, points: Ints, alpha: float, unheard: Bools | None = None

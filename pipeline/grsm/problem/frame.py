@@ -104,10 +104,14 @@ class Frame:
 
     def room(self, u: Floats) -> Floats:
         """(2k,): how far the box reaches from a point of the window, down each axis and then up."""
-        moves, here = np.hstack([-self.edges, self.edges]), self.to_box(u)[:, None]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            lengths = np.where(moves > 0, 1 - here, here) / np.abs(moves)
-        return np.asarray(np.where(moves == 0, np.inf, lengths).min(axis=0))
+        return reach_in_cube(self.to_box(u), np.hstack([-self.edges, self.edges]))
+
+
+def reach_in_cube(point: Floats, moves: Floats) -> Floats:
+    """How many times each column of `moves` leads from `point` to a face of the unit cube."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        lengths = np.where(moves > 0, 1 - point[:, None], point[:, None]) / np.abs(moves)
+    return np.asarray(np.where(moves == 0, np.inf, lengths).min(axis=0))
 
 
 def inside(u: Floats) -> Bools:

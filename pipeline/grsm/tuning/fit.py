@@ -286,6 +286,9 @@ class FitTuning:
     saturated: float = 0.1
     """Tuned: a share saturates if a run misses the end by less than this part of what the limit
     allows."""
+    loud_share: float = 0.25
+    """Tuned: a share's log odds are fitted if a run's deviation at the limit is this part of the
+    way to the end. With less noise, the runs near the limit never saturate."""
 
     # Plain means.
     pooled_freedom: int = 10

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.special import expit
 
 from benchmarks.rosters import service
 from grsm.metamodel.kinds.noisy import Noisy
@@ -7,6 +8,7 @@ from grsm.metamodel.kinds.registry import kind_of
 from grsm.metamodel.kinds.share import Share
 from grsm.problem.criteria import Criterion
 from tests.fits import fitted, grid, sample_of, tuned
+from tests.problem_t import solve
 
 U = np.repeat(grid(1, 40), 50, axis=0)
 
@@ -21,7 +23,7 @@ def test_the_dispersion_of_a_beta_law(whole, factor):
     """Beta(mν, (1 − m)ν) has the variance m(1 − m) / (1 + ν)."""
     means = 0.02 + 0.96 * U[:, 0]
     shares = np.random.default_rng(0).beta(9 * means, 9 * (1 - means))
-    found = recognised(whole * shares, whole * 0.8, factor)
+    found = recognised(whole * shares, whole * (0.5 - 0.3 * factor), factor)
     assert type(found) is Share and found.dispersion == pytest.approx(0.1, rel=0.08)
 
 
@@ -29,6 +31,23 @@ def test_an_output_that_passes_1_or_stays_far_from_it_is_no_share():
     noise = 0.01 * np.random.default_rng(0).standard_normal(len(U))
     assert type(recognised(0.5 + 0.6 * U[:, 0] + noise, 0.8)) is Noisy
     assert type(recognised(0.5 + 0.4 * U[:, 0] + noise, 0.8)) is Noisy
+
+
+def test_a_quiet_share_with_a_cap_and_a_short_wait_are_fitted_as_they_are():
+    rng = np.random.default_rng(0)
+    capped = np.minimum(0.5 + 0.6 * U[:, 0] + 0.01 * rng.standard_normal(len(U)), 1)
+    assert type(recognised(capped, 0.9)) is Noisy
+    assert type(recognised(rng.exponential(4 * U[:, 0] + 0.1), 2, factor=1.0)) is Noisy
+
+
+def test_a_search_leaves_a_start_at_which_a_share_is_saturated():
+    def model(x, seed):
+        answered = np.random.default_rng(seed).binomial(20, expit(2 * (x["a"] + x["b"] - 6)))
+        return {"cost": x["a"] + x["b"] + 0.2 * (x["a"] - x["b"]) ** 2, "served": answered / 20}
+
+    inputs = {name: {"low": 0, "high": 10, "start": 9} for name in "ab"}
+    result = solve(model, inputs=inputs, subject_to=["served >= 0.95"], budget=150)
+    assert sum(result.x.values()) == pytest.approx(6 + np.log(19) / 2, abs=0.4)
 
 
 @pytest.mark.parametrize("shares", [True, False])

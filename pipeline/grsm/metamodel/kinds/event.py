@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from scipy.special import bdtr, bdtrc, betaincinv
 
-from grsm.arrays import Floats
+from grsm.arrays import Bools, Floats
 from grsm.metamodel.fitted import FittedMeans, PointEstimates
 from grsm.metamodel.fitting import Noise
 from grsm.metamodel.hyperparameters import WarmStart
@@ -31,6 +31,10 @@ class FittedEvent(FittedMeans):
 
     def misses(self, u: Floats, y: Floats, later: Surface, immaterial: float) -> None:
         """Always None, as a few runs of an event at each point say too little to test a fit."""
+        return None
+
+    def runs_like(self, point: Floats, mean: float, near: Bools) -> None:
+        """Always None, as a mean and a residual do not add up to one of the two values."""
         return None
 
     def points_to_repeat(self, level: float) -> Floats:

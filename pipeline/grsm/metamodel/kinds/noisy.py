@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import stdtr, stdtrit
 
-from grsm.arrays import Bools, Floats
+from grsm.arrays import Floats
 from grsm.metamodel.fitted import FittedMeans, PointEstimates
 from grsm.metamodel.fitting import Noise
 from grsm.metamodel.hyperparameters import WarmStart
@@ -25,12 +25,6 @@ class FittedNoisy(FittedMeans):
     """The regression of a noisy output."""
 
     spiky: bool = False
-
-    def runs_like(self, point: Floats, mean: float, near: Bools) -> Floats | None:
-        if not (near := near & (self.surface.points >= 0)).any():
-            return None
-        unit = self.surface.link.slope(self.latent(point[None])[0][0])
-        return np.asarray(mean + self.noise(point) * unit * self.residuals()[near])
 
     @property
     def may_hide_a_kink(self) -> bool:

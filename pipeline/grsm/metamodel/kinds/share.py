@@ -17,7 +17,7 @@ from grsm.metamodel.kinds.base import Sample
 from grsm.metamodel.kinds.noisy import FittedNoisy, Noisy
 from grsm.metamodel.observations import moments
 
-_WHOLES = (1, 100)  # a share, or a percentage
+_PERCENT = 100
 _ROUNDING = 1e-9
 
 
@@ -30,24 +30,24 @@ class Share(Noisy):
 
     @classmethod
     def recognise(cls, sample: Sample) -> Self | None:
-        """A limited, noisy output within 0 and 1, or 0 and 100, of which some run all but reaches
-        the end at which the limit is met."""
+        """A limited output within 0 and 1, or a percentage with a lower limit, if some run all but
+        reaches the good end, and the noise at the limit reaches a good part of the way there."""
         criterion, tuning = sample.criterion, sample.tuning
-        whole = next((whole for whole in _WHOLES if 0 < criterion.bound < whole), None)
-        if whole is None or not criterion.is_limit or sample.repeats:
+        whole = _PERCENT if criterion.bound >= 1 and criterion.sense == ">=" else 1
+        if not (0 < criterion.bound < whole and criterion.is_limit) or sample.repeats:
             return None
         low, high = sorted((-criterion.limit, criterion.factor * whole - criterion.limit))
         shares = (sample.y - low) / (high - low)
-        if np.abs(shares - 0.5).max() > 0.5 + _ROUNDING:
-            return None
-        if sample.y.min() > (1 - tuning.saturated) * low or not tuning.shares:
+        is_bounded = np.abs(shares - 0.5).max() <= 0.5 + _ROUNDING
+        if not is_bounded or sample.y.min() > (1 - tuning.saturated) * low:
             return None
         # E y(1 − y) = (1 − φ)·μ(1 − μ), so the repeats give φ without a fit.
         points = sample.runs.distinct[1]
         counts, _, squares = moments(points, shares)
         within = (counts - 1) @ moments(points, shares * (1 - shares))[1]
         dispersion = float(squares.sum() / (squares.sum() + within))
-        return cls(ends=(low, high), dispersion=max(dispersion, _ROUNDING))
+        is_loud = dispersion * high * -low > (tuning.loud_share * low) ** 2
+        return cls(ends=(low, high), dispersion=dispersion) if is_loud and tuning.shares else None
 
     def fit(self, sample: Sample, centre: Floats, warm_start: WarmStart) -> FittedNoisy:
         noise = Noise(levels=self.ends, dispersion=self.dispersion)

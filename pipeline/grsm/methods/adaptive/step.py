@@ -35,7 +35,9 @@ def next_centre(
     for j, kind in enumerate(metamodel.kinds):
         if j and kind.may_equal_limit:
             margins[j] = -tuning.optimistic_margin
-    final_errors = metamodel.noise(around)[1:] / np.sqrt(budget)
+    final_errors = np.array([f.noise_at_limit(around) for f in metamodel.fits[1:]]) / np.sqrt(
+        budget
+    )
     reserves = -ndtri(metamodel.problem.feasibility_risk) * final_errors
     cautious = Subproblem(metamodel, margins, reserves * bool(reserves.any() and tuning.reserve))
     centre = cautious.solve(radius)

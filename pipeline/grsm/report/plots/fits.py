@@ -9,7 +9,7 @@ from grsm.engine.coded_study import CodedStudy
 from grsm.engine.record import StudyRecord
 from grsm.metamodel.fitted import FittedCriterion
 from grsm.problem.criteria import Criterion
-from grsm.problem.frame import Frame
+from grsm.problem.frame import reach_in_cube
 from grsm.report.summary.naming import Naming
 from grsm.result.fields import ResultFields
 
@@ -129,9 +129,10 @@ class Fits:
 
     def along_axes(self) -> Corners:
         """How far the fit reaches from the answer, as one input at a time changes."""
-        window, section = self.window, Frame.around(self.answer, self.window.spans)
-        low = np.where(window.turned, section.low, window.low)
-        return low, np.where(window.turned, section.high, window.high)
+        window, k = self.window, self.space.k
+        here, moves = window.to_window(self.answer), np.hstack([-window.rates, window.rates])
+        reach = reach_in_cube(np.clip(here, 0, 1), moves)
+        return np.maximum(self.answer - reach[:k], 0), np.minimum(self.answer + reach[k:], 1)
 
     def nearby(self) -> Corners:
         """Around the answer, as far as the later runs reach."""
@@ -159,7 +160,7 @@ class Fits:
         steps, (low, high) = _STEP * np.diag(spans), self.along_axes()
         up, down = np.minimum(self.answer + steps, high), np.maximum(self.answer - steps, low)
         rise = self.predict(output, up)[0] - self.predict(output, down)[0]
-        return np.asarray(rise * 2 * _STEP * spans / np.diag(up - down))
+        return np.asarray(rise * 2 * _STEP * spans / np.maximum(np.diag(up - down), 1e-300))
 
     def inputs_by_influence(self) -> list[int]:
         """Those that move the outputs most come first."""
