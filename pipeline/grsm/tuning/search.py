@@ -304,6 +304,9 @@ class SearchTuning:
     # The size of a round.
     round_growth: float = 0.15
     """Tuned: a round adds this share of the runs so far."""
+    short_rounds: bool = True
+    """Rule: a round in a window of a new shape is half as large. Steps, and not runs, are then what
+    the search lacks, as in a curved valley."""
     rounds_in_budget: tuple[int, int] = (80, 14)
     """Tuned: a round has from 1/80 to 1/14 of the budget, which makes about 24 rounds."""
     fewest_rounds: int = 7

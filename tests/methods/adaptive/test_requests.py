@@ -70,3 +70,10 @@ def test_rounds_grow_are_few_and_end_with_a_small_one_for_the_answer(budget):
 def test_a_round_has_a_run_for_each_idle_worker_but_keeps_the_last_runs():
     assert usual_size(unit_problem(), context(0, 1600, idle=64)) == 64
     assert usual_size(unit_problem(), context(1500, 70, idle=64)) < 64
+
+
+def test_a_short_round_is_smaller_but_keeps_to_a_batch_and_fills_the_workers():
+    problem, midway = unit_problem(budget=2000), context(1000, 1000)
+    assert usual_size(problem, midway, short=True) < 0.6 * usual_size(problem, midway)
+    assert usual_size(problem, context(1000, 1000, idle=200), short=True) == 200
+    assert usual_size(unit_problem(budget=2000, batch=50), midway, short=True) == 50

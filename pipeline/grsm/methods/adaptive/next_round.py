@@ -76,9 +76,10 @@ class NextRound:
         return self._runs == self.context.remaining
 
     def _plan(
-        self, phase: str, requests: list[Request], state: AdaptiveState
+        self, phase: str, requests: list[Request], state: AdaptiveState, short: bool = False
     ) -> Plan[AdaptiveState]:
-        u, streams, _ = lay_out(requests, self._runs, self.problem, self.history, self.context)
+        runs = usual_size(self.problem, self.context, self._is_rough, short)
+        u, streams, _ = lay_out(requests, runs, self.problem, self.history, self.context)
         return Plan(phase, u, state, streams)
 
     def _search(self, frame: Frame, state: AdaptiveState) -> Plan[AdaptiveState]:
@@ -108,9 +109,9 @@ class NextRound:
         if probing:
             probes = partial(self._probes, compass.combinations(earlier, moves))
             requests.append(Request(Priority.PROBE, probes, share=self._tuning.compass_share))
-        return self._plan(
-            "search", requests, state.model_copy(update={"compass": base.tolist() * probing})
-        )
+        state = state.model_copy(update={"compass": base.tolist() * probing})
+        reshaped = not frame.is_shaped_like(metamodel.frame, self._tuning.alike_windows)
+        return self._plan("search", requests, state, reshaped and self._tuning.short_rounds)
 
     def _poll(self, poll: Poll) -> list[Request]:
         """The poll, any suspects, and a ladder of candidates that also fills the round."""

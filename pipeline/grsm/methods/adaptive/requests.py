@@ -109,10 +109,13 @@ def grant(requests: Sequence[Request], runs: int) -> list[int]:
     return granted
 
 
-def usual_size(problem: Problem, context: RoundContext, rough: bool = False) -> int:
+def usual_size(
+    problem: Problem, context: RoundContext, rough: bool = False, short: bool = False
+) -> int:
     """The next round's size, unless its requests need more.
 
     That is the `batch`; or few runs while the search travels, more later, and last `answer_runs`.
+    A `short` round is half as large, as far as it still fits a plane and fills the workers.
     """
     budget, remaining, tuning = context.budget, context.remaining, problem.tuning.search
     if batch := context.size or problem.study.batch:
@@ -122,7 +125,9 @@ def usual_size(problem: Problem, context: RoundContext, rough: bool = False) -> 
         return remaining
     least = min(least_runs(problem.space.k), max(budget // tuning.fewest_rounds, 2))
     smallest, largest = (budget / rounds for rounds in tuning.rounds_in_budget)
-    grown: int = round(np.clip(tuning.round_growth * context.asked, smallest, largest))
+    grown: int = round(
+        np.clip(tuning.round_growth * context.asked, smallest, largest) / (1 + short)
+    )
     runs = max(least, grown, context.idle)
     return searching if searching < tuning.last_round * runs else runs
 
