@@ -83,7 +83,7 @@ def test_the_cost_follows_the_normal_likelihood_of_the_means():
     covariance *= np.outer(np.sqrt(fit.noise) / counts, np.sqrt(fit.noise) / counts)
     covariance += np.diag(fit.remainders)
     covariance += fit._features @ np.linalg.solve(
-        fit._penalised(np.eye(len(fit.root))), fit._features.T
+        fit.penalised(np.eye(len(fit.root))), fit._features.T
     )
     law = multivariate_normal(cov=covariance)
     expected = law.logpdf(fit.data.means) - law.logpdf(other.means)

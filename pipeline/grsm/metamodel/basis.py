@@ -93,7 +93,8 @@ def hessians(basis: Basis, warping: Warping, u: Floats, coefficients: Floats) ->
     first, second = warping.derivatives(u)
     terms, rates = coefficients * basis.evaluate(t[None]), basis.exponents * (first / t)
     mixed = np.flatnonzero(np.count_nonzero(basis.exponents, axis=1) > 1)
-    found: Floats = np.tensordot(terms[:, mixed], rates[mixed, :, None] * rates[mixed, None, :], 1)
+    products = rates[mixed, :, None] * rates[mixed, None, :]
+    found = np.asarray(np.tensordot(terms[:, mixed], products, 1), float)
     diagonal = np.arange(len(u))
     found[:, diagonal, diagonal] = terms @ (
         basis.exponents * ((basis.exponents - 1) * (first / t) ** 2 + second / t)

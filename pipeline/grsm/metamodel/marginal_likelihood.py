@@ -5,7 +5,8 @@ The mean ȳ of the m runs at a point u, warped to t, is modelled as
     ȳ = φ(t)ᵀβ + e,   β ~ N(0, B),   Var e = noise(u) / m + remainder(t),
 
 where the remainder grows as |t|⁶, so that far runs count for less, by as much as the polynomial
-is seen to miss there. A rough surface adds a constant to it, the nugget.
+is seen to miss there. A rough surface adds a constant to it, the nugget, and φ may begin with
+the columns of ridge terms (`ridges`).
 The e of points that share seeds may be correlated (`covariance`). With Φ the (n, p) basis at the
 points and V = Cov e,
 
@@ -98,7 +99,7 @@ class Posterior:
         offset = theta - self.prior.mean
         deviance = (
             np.square(whitened_means - self._weighted @ self.coefficients).sum()
-            + self.coefficients @ self._penalised(self.coefficients[:, None])[:, 0]
+            + self.coefficients @ self.penalised(self.coefficients[:, None])[:, 0]
             - 2 * np.log(self.root.diagonal()).sum()
             + np.log(self._variances).sum()
             + self.covariance.log_determinant
@@ -109,7 +110,7 @@ class Posterior:
             deviance += self._repeats_worth @ within
         self.neg_log_posterior = np.inf if failed or np.isnan(deviance) else float(deviance / 2)
 
-    def _penalised(self, columns: Floats) -> Floats:
+    def penalised(self, columns: Floats) -> Floats:
         """B⁻¹ times a (p, q) array. Only the even powers' priors are correlated."""
         product = columns * self._scales
         even = self.prior.even
@@ -139,37 +140,11 @@ class Posterior:
         left = 1 / self.covariance.precisions - self.remainders
         return np.clip(left, _LEAST_UNSHARED * self.sampling, self.sampling)
 
-    def _taken_out(self, columns: Floats) -> tuple[Floats, Floats]:
+    def taken_out(self, columns: Floats) -> tuple[Floats, Floats]:
         """What the basis leaves of (n, q) `columns`, whitened, and the coefficients for them."""
         whitened = self.covariance.whiten(columns)
         absorbed = self._whitened.T @ whitened
         return whitened - self._whitened @ absorbed, self.root @ absorbed
-
-    def gram(self, columns: Floats) -> Floats:
-        """XᵀPX for the (n, q) `columns` X, where P is the inverse of V + ΦBΦᵀ."""
-        left, taken = self._taken_out(columns)
-        return np.asarray(left.T @ left + taken.T @ self._penalised(taken))
-
-    def explained_by(self, columns: Floats, beside: Floats) -> tuple[Floats, float]:
-        """What each of the `columns` takes off the sum of squares that those `beside` leave, and
-        that sum."""
-        count = beside.shape[1]
-        left, taken = self._taken_out(np.column_stack([beside, self.data.means, columns]))
-        penalised, first = self._penalised(taken), slice(count + 1)
-        products = left[:, first].T @ left + taken[:, first].T @ penalised
-        squares = np.einsum("nq,nq->q", left, left) + np.einsum("pq,pq->q", taken, penalised)
-        rounding = _LEAST_UNSHARED * squares + 1e-300
-        solved = np.linalg.lstsq(products[:count, :count], products[:count])[0]
-        squares -= np.einsum("mq,mq->q", products[:count], solved)
-        with_means = products[count] - solved[:, count] @ products[:count]
-        told = with_means**2 / (np.maximum(squares, 0) + rounding)
-        return told[count + 1 :], float(squares[count])
-
-    def coefficients_beside(self, columns: Floats) -> Floats:
-        """β, were the (n, q) `columns` fitted too, without shrinking."""
-        products = self.gram(np.column_stack([columns, self.data.means]))
-        sizes = np.linalg.lstsq(products[:-1, :-1], products[:-1, -1])[0]
-        return np.asarray(self.coefficients - self._taken_out(columns)[1] @ sizes)
 
     def leverages(self) -> Floats:
         """The share of each point's precision that β takes up."""
@@ -209,7 +184,7 @@ class Posterior:
         weights = self.covariance.solve(self._features @ level)
         change = weights @ self._times_variance_rates(rates.variances, weights)
         change[: BLOCKS + k] += (
-            level * self._penalised(level[:, None])[:, 0]
+            level * self.penalised(level[:, None])[:, 0]
         ) @ self.prior.term_design
         return root, float(2 * level[-1] ** 2 / (np.square(change @ theta_root).sum() + 1e-300))
 
@@ -317,9 +292,9 @@ class Posterior:
             self.weighted_residuals,
             self._noise_design,
         )
-        penalised_root = self._penalised(self.root)
+        penalised_root = self.penalised(self.root)
         spreads = np.einsum("pq,pq->p", self.root, penalised_root)
-        by_term = (1 - beta * self._penalised(beta[:, None])[:, 0] - spreads) / 2
+        by_term = (1 - beta * self.penalised(beta[:, None])[:, 0] - spreads) / 2
 
         # How each point's variance, and the logarithm of its t, change with each hyperparameter.
         shares = self._t**2 * np.exp(self.hyper.relevance)
@@ -361,7 +336,7 @@ class Posterior:
         shrunk = self.root @ absorbed
         # A variance has half the information of what moves the mean, as the warping does.
         half = np.where(np.arange(len(gradient)) < len(gradient) - k - 1, np.sqrt(0.5), 1.0)
-        information = (left.T @ left + shrunk.T @ self._penalised(shrunk)) * np.outer(half, half)
+        information = (left.T @ left + shrunk.T @ self.penalised(shrunk)) * np.outer(half, half)
 
         noise = slice(BLOCKS + k + 5, -k - 1)
         within = self._repeats_worth * data.squares / self.noise

@@ -33,7 +33,7 @@ class Observations:
         if self.expected is None:
             return np.zeros((len(means), 2))
         ends = self.expected.min(), self.expected.max()
-        return np.square(np.clip(means, *ends)[:, None] - ends)
+        return np.asarray(np.square(np.clip(means, *ends)[:, None] - ends))
 
     @property
     def pure_freedom(self) -> float:

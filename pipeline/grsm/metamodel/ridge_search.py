@@ -20,6 +20,7 @@ from grsm.tuning.fit import FitTuning
 
 _LEAST_WIDTH = 1e-5  # of the window: what a fit resolves without noise
 _NO_SIZE = 1e-12
+_ROUNDING = 1e-9  # of a sum of squares
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class RidgeSearch:
     def __init__(self, posterior: Posterior) -> None:
         self._posterior, self._tuning = posterior, posterior.tuning
         self._u, self._centre = posterior.data.u, posterior.centre
-        self._squares = float(posterior.gram(posterior.data.means[:, None])[0, 0])
+        self._squares = float(self._gram(posterior.data.means[:, None])[0, 0])
         self._freedom = len(self._u) - len(self._centre) - 1
 
     def improved(self, ridges: list[Ridge], additions: int) -> list[Ridge]:
@@ -69,6 +70,33 @@ class RidgeSearch:
             best = trial
         return self._moved(best, 0.0)
 
+    def _gram(self, columns: Floats) -> Floats:
+        """XᵀPX for the (n, q) `columns` X."""
+        left, taken = self._posterior.taken_out(columns)
+        return np.asarray(left.T @ left + taken.T @ self._posterior.penalised(taken))
+
+    def _explained_by(self, columns: Floats, beside: Floats) -> tuple[Floats, float]:
+        """What each of the `columns` takes off the sum of squares that those `beside` leave, and
+        that sum."""
+        posterior, count = self._posterior, beside.shape[1]
+        left, taken = posterior.taken_out(np.column_stack([beside, posterior.data.means, columns]))
+        penalised, first = posterior.penalised(taken), slice(count + 1)
+        products = left[:, first].T @ left + taken[:, first].T @ penalised
+        squares = np.einsum("nq,nq->q", left, left) + np.einsum("pq,pq->q", taken, penalised)
+        rounding = _ROUNDING * squares + 1e-300
+        solved = np.linalg.lstsq(products[:count, :count], products[:count])[0]
+        squares -= np.einsum("mq,mq->q", products[:count], solved)
+        with_means = products[count] - solved[:, count] @ products[:count]
+        told = with_means**2 / (np.maximum(squares, 0) + rounding)
+        return told[count + 1 :], float(squares[count])
+
+    def _coefficients_beside(self, columns: Floats) -> Floats:
+        """The polynomial's coefficients, were the (n, q) `columns` fitted too, unshrunk."""
+        posterior = self._posterior
+        products = self._gram(np.column_stack([columns, posterior.data.means]))
+        sizes = np.linalg.lstsq(products[:-1, :-1], products[:-1, -1])[0]
+        return np.asarray(posterior.coefficients - posterior.taken_out(columns)[1] @ sizes)
+
     def _deviance(self, squares: Floats | float) -> Floats:
         """The sum of `squares`, as it would count were the variances raised to fit it."""
         scale = np.maximum(squares / self._freedom, 1)
@@ -76,7 +104,7 @@ class RidgeSearch:
 
     def _scan(self, ridges: list[Ridge]) -> list[Ridge]:
         """The most promising further term in one input, and the most promising slanting one."""
-        posterior, tuning, k = self._posterior, self._tuning, len(self._centre)
+        tuning, k = self._tuning, len(self._centre)
         old = RidgeColumns(ridges, self._centre).evaluate(self._u)[:, : len(ridges)]
         normals = np.vstack([np.eye(k), self._slanting_normals(old)])
         z = self._u @ normals.T
@@ -84,7 +112,7 @@ class RidgeSearch:
         widths = np.maximum(np.gradient(places, axis=0) / 2, _LEAST_WIDTH)
         columns = values_of(ORDERS, z[:, None] - places, widths).swapaxes(0, 1)
         shape = columns.shape[1:]
-        told, squares = posterior.explained_by(columns.reshape(len(z), -1), old)
+        told, squares = self._explained_by(columns.reshape(len(z), -1), old)
         left = np.maximum(squares - told, 0)
         gains = ((self._deviance(squares) - self._deviance(left)) / 2).reshape(shape)
         found = []
@@ -102,7 +130,7 @@ class RidgeSearch:
         posterior, k = self._posterior, len(self._centre)
         if k == 1:
             return np.zeros((0, 1))
-        coefficients = posterior.coefficients_beside(old)
+        coefficients = self._coefficients_beside(old)
         hessian = hessians(posterior.basis, posterior.warping, self._centre, coefficients[None])[0]
         curvatures, axes = np.linalg.eigh(hessian)
         strongest = np.argsort(-np.abs(curvatures))[: self._tuning.ridge_directions]
@@ -123,9 +151,7 @@ class RidgeSearch:
         if not (m := len(ridges)):
             return _Trial([], float(self._deviance(self._squares)) / 2, [], np.zeros(0))
         columns = RidgeColumns(ridges, self._centre)
-        gram = self._posterior.gram(
-            np.column_stack([columns.evaluate(self._u), self._posterior.data.means])
-        )
+        gram = self._gram(np.column_stack([columns.evaluate(self._u), self._posterior.data.means]))
         products, b = gram[:-1, :-1], gram[-1, :-1]
         own = products[:m, :m] + np.diag(_NO_SIZE * products.diagonal()[:m] + 1e-300)
         sizes = np.linalg.solve(own, b[:m])

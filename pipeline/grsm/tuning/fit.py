@@ -35,8 +35,8 @@ class FitTuning:
     """Derived: the prior variance of the slopes and the intercept, all but flat. Slopes shrunk
     towards 0 would make any centre look stationary."""
     plane_variance_of_log_odds: float = 100.0
-    """Tuned: the prior variance of an event's slopes and intercept. Without some restraint, a
-    region without events sends the log odds to infinity."""
+    """Tuned: the prior variance of the slopes and the intercept of log odds. Without some
+    restraint, a region without events sends the log odds to infinity."""
     squares: Normal = Normal(4.0, 3.5)
     """Tuned: the squares' log variance. The first runs span a small part of the box, so over the
     whole of it the curvature may be many spreads."""

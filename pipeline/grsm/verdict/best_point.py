@@ -10,7 +10,7 @@ from grsm.problem.ranking import best_first
 from grsm.verdict.estimates import Estimates
 from grsm.verdict.feasibility import shown_broken
 
-_NO_NUGGET = 1e-8
+_NO_NUGGET = 1e-8  # above the deviation that stands for none
 _CERTAIN = 1e-6  # a risk nearer than this to 0 or 1 is as good as that
 
 
@@ -57,7 +57,7 @@ def best_supported(
 def _risks_when_picked(estimates: Estimates, metamodel: Metamodel | None) -> Floats:
     """Each point's summed risks, with Bonferroni's correction where they rest on its own runs.
 
-    Picking the best among plain means would else favour the lucky.
+    That is where they are plain, or under a nugget. Picking the best would else favour the lucky.
     """
     errors, tuning = estimates.errors[:, 1:], estimates.tuning
     rough = np.array([kind.has_tails for kind in estimates.kinds[1:]], dtype=bool)

@@ -52,4 +52,5 @@ class Share(Noisy):
     def fit(self, sample: Sample, centre: Floats, warm_start: WarmStart) -> FittedNoisy:
         noise = Noise(levels=self.ends, dispersion=self.dispersion)
         surface, learnt, beyond_cliff = sample.regression(centre, noise, warm_start)
+        # Near saturation any miss looks like a spike, and none is worth a repeat.
         return FittedNoisy(surface, surface.limit, learnt, beyond_cliff, spiky=True)

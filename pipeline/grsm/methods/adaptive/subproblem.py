@@ -110,7 +110,7 @@ class Subproblem:
     def _best_first(self, points: Floats, bounds: Floats) -> Ints:
         """The order that `_rank` gives to `points` with these `bounds`."""
         outside = self._input_room(points).min(axis=1, initial=0) < -_SLACK
-        return np.lexsort([bounds[:, 0], bounds[:, 1:].max(axis=1, initial=0), outside])
+        return np.asarray(np.lexsort([bounds[:, 0], bounds[:, 1:].max(axis=1, initial=0), outside]))
 
     def _rank(self, u: Floats) -> tuple[bool, float, float]:
         outside = bool(self._input_room(u).min(initial=0) < -_SLACK)
