@@ -61,7 +61,7 @@ def warm_theta(link: Link, prior: Prior, warm_start: list[float] | None) -> Floa
             variances += 2 * np.log(abs(warm_start[-1] / link.scale))
     if not prior.rough:
         hyper.nugget[:] = NO_NUGGET.mean
-    return np.clip(theta, *LOG_VARIANCE_RANGE)
+    return np.asarray(np.clip(theta, *LOG_VARIANCE_RANGE))
 
 
 def _linearised(link: Link, data: Observations, latent: Floats) -> Observations:
