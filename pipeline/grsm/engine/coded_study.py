@@ -84,9 +84,7 @@ class CodedStudy:
         self._code(rounds, outcomes)
         known = self._finished[: self._end(rounds)].copy()
         own = self._earlier + np.flatnonzero(self._applies[self._earlier : len(known)])
-        judged = judged_runs(
-            self._asked[own], known[own], self._seconds[own], self.problem.tuning.verdict
-        )
+        judged = judged_runs(self._asked[own], known[own], self._seconds[own], self.problem.tuning)
         known[own] = judged.runs
         return self._split(known)[0], judged
 

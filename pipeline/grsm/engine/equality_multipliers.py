@@ -19,6 +19,7 @@ from grsm.problem.frame import Frame
 from grsm.problem.space import Space
 from grsm.result.fields import Interval
 from grsm.study.formula.constraints import Constraint
+from grsm.tuning.verdict import VerdictTuning
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.multipliers import equality_multipliers, stands_alone
 
@@ -50,8 +51,8 @@ def _fitted_again(
     history = history[history.choices == space.choice]
     point, u = space.point_of(x), history.u
     factors = np.array([space.domain.row(equality.terms)[0] for equality in equalities])
-    least = record.tuning.verdict.runs_off_an_equality
-    offsets = _offsets(space, factors, point, u, record.tuning.verdict.equality_rounding)
+    least = record.tuning.fit.few_runs  # fewer could be taken for spikes, or fitted exactly
+    offsets = _offsets(space, factors, point, u, record.tuning.verdict)
     is_off = history.ok & (np.abs(offsets).max(axis=1) >= 1)
     if is_off.sum() < least:
         return {}
@@ -69,12 +70,12 @@ def _fitted_again(
 
 
 def _offsets(
-    space: Space, factors: Floats, point: Floats, u: Floats, shares: tuple[float, float]
+    space: Space, factors: Floats, point: Floats, u: Floats, tuning: VerdictTuning
 ) -> Floats:
     """(runs, equalities): how far each run lies off each, as a multiple of what rounding can do."""
     x, sizes = space.decode(u), np.abs(factors)
-    of_range = shares[0] * sizes @ space.slope(point)
-    of_terms = shares[1] * sizes @ np.median(np.abs(x), axis=0)
+    of_range = tuning.touching * sizes @ space.slope(point)
+    of_terms = tuning.equality_rounding * sizes @ np.median(np.abs(x), axis=0)
     rounding = np.where(of_terms > 0, np.minimum(of_range, of_terms), of_range)
     return np.asarray((x - space.decode(point)) @ factors.T / np.where(rounding, rounding, np.inf))
 

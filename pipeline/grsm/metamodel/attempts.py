@@ -62,8 +62,7 @@ class Attempts:
         if not np.isfinite(loss):
             return Attempt(np.inf, posterior, link)
         self.learnt[name] = [*posterior.theta.tolist(), link.scale]
-        odds = rough * tuning.rough_odds + (len(ridges) and len(ridges) * tuning.ridge_odds)
-        return Attempt(loss + odds, posterior, link, ridges)
+        return Attempt(loss + (rough + len(ridges)) * tuning.odds_against, posterior, link, ridges)
 
     def with_ridges(self, data: Observations, smooth: Attempt) -> Attempt:
         """The better of the `smooth` fit and one with ridge terms, on the same link.
@@ -74,7 +73,8 @@ class Attempts:
         tuning, link, prior = self._tuning, smooth.link, smooth.posterior.prior
         kept, none = RIDGES + link.kind.name, _NO_RIDGES + link.kind.name
         ridges = restored(self._earlier.get(kept, []), len(self._centre))
-        if not ridges and len(data.u) < tuning.ridge_growth * self._earlier.get(none, [0.0])[0]:
+        searched = self._earlier.get(none, [0.0])[0]
+        if not ridges and len(data.u) < tuning.growth_to_look_again * searched:
             self.learnt[none] = self._earlier[none]
             return smooth
         own = _name(data, link, False, True)

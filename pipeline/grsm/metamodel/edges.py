@@ -86,7 +86,7 @@ def fit_floor(
     data, points = pooled(u, y, centre, tuning)
     broken = data.means > 0
     passes = np.bincount(points, y == 0)[: len(broken)].astype(float)
-    lucky = _rate(passes[broken], data.counts[broken], tuning.lucky_passes)
+    lucky = _rate(passes[broken], data.counts[broken], tuning.lucky_passes, 1)
     if blurred:
         lucky = max(lucky, tuning.lucky_at_the_edge)
     sides = _sides(
@@ -115,7 +115,7 @@ def fit_failing_region(
     """The edge of the region in which the model works; None if its failures are only scattered."""
     data = pooled(u, failed.astype(float), centre, tuning)[0]
     failures, works = data.means * data.counts, data.means < 1
-    scattered = _rate(failures[works], data.counts[works], tuning.scattered_failures)
+    scattered = _rate(failures[works], data.counts[works], 0.5, tuning.few_runs)
     inside = scattered**failures * (1 - scattered) ** (data.counts - failures)
     sides = _sides(data.u, np.where(works, 1.0, inside), np.where(works, 0.0, 1.0), tuning)
     if works.all():
@@ -123,63 +123,55 @@ def fit_failing_region(
     edge, score = _from_sides(sides, centre, tuning)
 
     # Both scores are relative to the chance of the runs at the points that worked, as `sides` are.
-    kept = slice(len(sides.u))
-    failures, successes = failures[kept], (data.counts - failures)[kept]
-    rate = (failures.sum() + 0.5) / (data.counts[kept].sum() + 1)
+    successes, rate = data.counts - failures, (failures.sum() + 0.5) / (data.counts.sum() + 1)
     anywhere = failures.sum() * np.log(rate) + successes.sum() * np.log1p(-rate)
-    at_working = (failures * np.log(scattered) + successes * np.log1p(-scattered))[works[kept]]
-    is_region = score + at_working.sum() > anywhere + tuning.region_odds
+    at_working = (failures * np.log(scattered) + successes * np.log1p(-scattered))[works]
+    is_region = score + at_working.sum() > anywhere + tuning.odds_against
     return edge if is_region and tuning.failing_regions else None
 
 
-def _rate(odd: Floats, counts: Floats, prior: tuple[float, float]) -> float:
+def _rate(odd: Floats, counts: Floats, prior_odd: float, prior_runs: int) -> float:
     """The share of `odd` runs, not counting the one run at each point that showed its side."""
-    return float((odd.sum() + prior[0]) / (np.sum(counts - 1) + prior[1]))
+    return float((odd.sum() + prior_odd) / (np.sum(counts - 1) + prior_runs))
 
 
 def _sides(u: Floats, inside: Floats, outside: Floats, tuning: FitTuning) -> _Sides:
-    least = tuning.mislabelled * np.maximum(inside, outside)
-    nearest = slice(tuning.edge_most_points)
-    return _Sides(
-        u[nearest], np.maximum(inside, least)[nearest], np.maximum(outside, least)[nearest]
-    )
+    """However many its runs, a point keeps a small chance of lying on the other side."""
+    least = tuning.contradiction * np.maximum(inside, outside)
+    return _Sides(u, np.maximum(inside, least), np.maximum(outside, least))
 
 
 def _from_sides(sides: _Sides, centre: Floats, tuning: FitTuning) -> tuple[EdgeSurface, float]:
     """The best of a flat, a bent and an irregular edge, and its log evidence."""
     k = len(centre)
-    slopes = np.full(k, 1 / k)
-    fits = [_quadratic(sides, centre, slopes, shape, tuning) for shape in tuning.edge_shapes]
+    slopes, bends = np.full(k, 1 / k), (1 / tuning.far, 1, tuning.far)
+    fits = [_quadratic(sides, centre, slopes, bend, tuning) for bend in bends]
     best = max(range(len(fits)), key=lambda i: fits[i][1])
     edge, score = fits[best]
     # An edge often depends on few inputs, so each slope's variance is learnt too, as in EM.
     for _ in range(tuning.edge_relevance_passes if k > 1 else 0):
         slopes = edge.coefficients[-k - 1 : -1] ** 2 + np.square(edge.root[-k - 1 : -1]).sum(axis=1)
-        slopes = slopes / slopes.sum() + tuning.edge_least_slope_share / k
-        edge, score = _quadratic(sides, centre, slopes, tuning.edge_shapes[best], tuning)
+        slopes = slopes / slopes.sum() + tuning.doubt / k
+        edge, score = _quadratic(sides, centre, slopes, bends[best], tuning)
     return _with_unit_slope(edge), score
 
 
 def _quadratic(
-    sides: _Sides, centre: Floats, slopes: Floats, shape: tuple[float, float], tuning: FitTuning
+    sides: _Sides, centre: Floats, slopes: Floats, bend: float, tuning: FitTuning
 ) -> tuple[EdgeSurface, float]:
     """A quadratic edge and its log evidence.
 
-    `slopes` are the slopes' prior variances, which scale the curvature in each input too.
+    `slopes` are the slopes' prior variances, which scale the curvature in each input too. `bend`
+    is the prior deviation of the curvature and of the remainder.
     """
     k, basis = len(centre), basis_for(len(centre), tuning.most_inputs_by_order)
-    curvature, remainder = shape
-    blocks = (
-        [Block.SQUARE, Block.CROSS]
-        if k <= tuning.edge_most_inputs_with_cross_terms
-        else [Block.SQUARE]
-    )
-    variances = (
-        np.isin(basis.blocks, blocks) * curvature**2 * np.exp(basis.exponents @ np.log(slopes))
-    )
+    blocks = [Block.SQUARE]
+    if k * (k - 1) / 2 < len(sides.u):  # more cross terms than sides would only cost time
+        blocks.append(Block.CROSS)
+    variances = np.isin(basis.blocks, blocks) * bend**2 * np.exp(basis.exponents @ np.log(slopes))
     variances[-k - 1 :] = *slopes, tuning.edge_intercept_deviation**2
     hyper = Hyperparameters(Hyperparameters.zeros(k))
-    hyper.remainder[:], hyper.relevance[:] = 2 * np.log(remainder), np.log(slopes)
+    hyper.remainder[:], hyper.relevance[:] = 2 * np.log(bend), np.log(slopes)
     hyper.nugget[:] = NO_NUGGET.mean
     root = np.diag(np.sqrt(variances))[:, variances > 0]
     return _conditioned(

@@ -219,7 +219,7 @@ class FittedMeans(FittedValues):
         rows[surface.points[surface.points >= 0]] = points[surface.points >= 0]
         own, misses = self._at_points(plain.means[rows], alpha)
         overruled = misses.p_values() < tuning.contradiction
-        overruled |= own.errors > tuning.vague_fit * plain.errors[rows]
+        overruled |= own.errors > tuning.far * plain.errors[rows]
         if overruled.any() and not tuning.runs_overrule:
             overruled[:] = False
         heard = ~overruled if unheard is None else ~(overruled | unheard[rows])

@@ -84,7 +84,7 @@ def fit_surface(
     if noise.levels or noise.smooth or not (suspects.any() and tuning.cliffs):
         return fit(everything, warm_start)
     height, examined = warm_start.get(_CLEARED, (-np.inf, 0.0))
-    if data.means.max() <= height and len(data.u) < tuning.reexamined_growth * examined:
+    if data.means.max() <= height and len(data.u) < tuning.growth_to_look_again * examined:
         return _cleared(fit(everything, warm_start), [height, examined])
     fitted = fit(~suspects, warm_start)
     admitted = suspects & explained(fitted.surface, data, tuning)
@@ -141,14 +141,16 @@ def _shows_seed_effects(fit: Attempt, runs: _Runs, tuning: FitTuning) -> bool:
     if not np.isfinite(fit.loss):
         return False
     residuals = run_residuals(fit.posterior, fit.link, runs.places, runs.y)
-    return seed_score(residuals, runs.streams) > tuning.seed_evidence and tuning.seed_effects
+    return seed_score(residuals, runs.streams) > tuning.clear_errors and tuning.seed_effects
 
 
 def _may_be_rough(smooth: RegressionSurface, noise: Noise, tuning: FitTuning) -> bool:
-    """Whether a nugget is worth a second fit: the smooth one lacks fit, or there is no noise."""
+    """Whether a nugget is worth a second fit: the smooth one lacks fit, or there is no noise.
+
+    A few spikes look like lack of fit too, so an output that has them gets none.
+    """
     is_an_event = noise.levels and not noise.varies
-    if is_an_event or len(smooth.posterior.data.u) < least_runs(len(smooth.centre)):
+    if is_an_event or noise.spiky or len(smooth.posterior.data.u) < least_runs(len(smooth.centre)):
         return False
     misfit = smooth.lack_of_fit()
-    level = tuning.misfit_beside_spikes if noise.spiky else tuning.doubt
-    return noise.repeats or (misfit is not None and misfit.p_value < level)
+    return noise.repeats or (misfit is not None and misfit.p_value < tuning.doubt)

@@ -42,12 +42,12 @@ def fit_through(
         if link.kind != LinkKind.PLAIN:
             fit, latent = _reweighted(link, data, posterior, theta, warm, prior.tuning)
             return fit, fit.neg_log_posterior + float(data.counts @ np.log(link.slope(latent)))
-        fit, steps = posterior(link.latent(data.means), theta), prior.tuning.newton_steps[warm]
+        fit = posterior(link.latent(data.means), theta)
         for _ in range(1 + (follows and not warm)):
             if follows:
                 expected = np.clip(fit.fitted, fit.data.means.min(), fit.data.means.max())
                 fit = Posterior(replace(fit.data, expected=expected), centre, fit.theta, prior)
-            fit = fit.improved(steps, warm)
+            fit = fit.improved(prior.tuning.passes[warm])
         return fit, fit.neg_log_posterior + data.counts.sum() * np.log(link.scale)
 
 
@@ -84,18 +84,18 @@ def _reweighted(
     start = data.means
     if link.kind == LinkKind.ODDS:
         start = data.means + (link.output(0.0) - data.means) / (1 + data.counts / link.dispersion)
-    latent, longest = link.latent(start), tuning.longest_reweighting
-    for _ in range(tuning.link_passes[warm]):
+    latent, longest = link.latent(start), tuning.longest_step
+    for _ in range(tuning.passes[warm]):
         if link.kind == LinkKind.LOG:  # the logarithms of the means are a good start already
-            theta = posterior(latent, theta).improved(tuning.link_newton_steps[0], warm).theta
-        for _ in range(tuning.reweightings):
+            theta = posterior(latent, theta).improved().theta
+        for _ in range(tuning.passes[0]):
             fit = posterior(latent, theta)
             # Each point's own latent value includes its share of the remainder.
             change = fit.fitted + fit.remainders * fit.weighted_residuals - latent
             latent = latent + np.clip(change, -longest, longest)
-            if np.max(change**2 / fit.sampling) < tuning.settled_reweighting:
+            if np.sum(change**2 / fit.sampling) < tuning.least_gain:
                 break
-        better = fit.improved(tuning.link_newton_steps[1], warm)
+        better = fit.improved()
         if better is fit:
             return fit, latent
         theta = better.theta

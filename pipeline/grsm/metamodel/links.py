@@ -87,6 +87,6 @@ def links_to_try(
     links = [Link(LinkKind.PLAIN, middle, spread)]
     if zero is not None and (y.min() > zero or y.max() < zero):
         sizes = np.abs(data.means - zero)
-        if sizes.max() > tuning.severalfold * sizes.min() > _TINY and tuning.log_link:
+        if sizes.max() > tuning.far * sizes.min() > _TINY and tuning.log_link:
             links.append(Link(LinkKind.LOG, zero, middle - zero))
     return links

@@ -37,6 +37,7 @@ from grsm.metamodel.warping import Warping
 FIT_FAILURES = (ArithmeticError, np.linalg.LinAlgError)
 """What a fit raises if it overflows, or if its equations cannot be solved."""
 
+_FLAT = 1e6  # the plane's prior variance: slopes shrunk to 0 would make any centre look stationary
 _NUDGE = 1e-5  # the step of the finite differences in the warping
 _LEAST_UNSHARED = 1e-9  # what rounding may leave of a difference
 
@@ -82,9 +83,7 @@ class Posterior:
         if prior.ridge_variances is not None:
             self._variances[: len(prior.ridge_variances)] = prior.ridge_variances
         binary = data.variances is not None
-        self._variances[-k - 1 :] = (
-            self.tuning.plane_variance_of_log_odds if binary else self.tuning.plane_variance
-        )
+        self._variances[-k - 1 :] = self.tuning.plane_variance_of_log_odds if binary else _FLAT
 
         self._weighted = self.covariance.whiten(self._features)
         whitened_means = self.covariance.whiten(data.means[:, None])[:, 0]
@@ -142,9 +141,14 @@ class Posterior:
 
     def taken_out(self, columns: Floats) -> tuple[Floats, Floats]:
         """What the basis leaves of (n, q) `columns`, whitened, and the coefficients for them."""
+        left, absorbed = self._split(columns)
+        return left, self.root @ absorbed
+
+    def _split(self, columns: Floats) -> tuple[Floats, Floats]:
+        """`taken_out`, with the coefficients in units of `root`."""
         whitened = self.covariance.whiten(columns)
         absorbed = self._whitened.T @ whitened
-        return whitened - self._whitened @ absorbed, self.root @ absorbed
+        return whitened - self._whitened @ absorbed, absorbed
 
     def leverages(self) -> Floats:
         """The share of each point's precision that β takes up."""
@@ -212,17 +216,14 @@ class Posterior:
         rates[pure, k] = mimic[:, :, 1]
         return rates
 
-    def improved(self, iterations: int, warm: bool = False) -> "Posterior":
-        """Take Newton steps in θ until its posterior stops rising.
-
-        A `warm` fit goes on from the last round's and will in the next, so it may stop sooner.
-        """
-        fit, least_gain = self._with_noise_in_reach(), self.tuning.least_gain[warm]
-        for _ in range(iterations):
+    def improved(self, passes: int = 1) -> "Posterior":
+        """Take Newton steps in θ until its posterior stops rising, or the `passes` are over."""
+        fit, least_gain = self._with_noise_in_reach(), self.tuning.least_gain
+        for _ in range(passes * (steps := self.tuning.steps_a_pass)):
             step, predicted = fit._newton_step()
             if predicted < least_gain / 2:
                 break
-            for length in self.tuning.step_lengths:
+            for length in np.exp(-np.arange(steps)):
                 theta = np.clip(fit.theta + length * step, fit.prior.low, fit.prior.high)
                 with suppress(np.linalg.LinAlgError):
                     trial = Posterior(fit.data, fit.centre, theta, fit.prior)
@@ -239,13 +240,13 @@ class Posterior:
         """The posterior with its noise raised to that of the repeats, if theirs is far larger.
 
         That is so after a first spike in an output that seemed exact. A Newton step would raise
-        a log variance that is far too low by only 1.
+        a log variance that is far too low by only 1, and a warm fit has few steps.
         """
         data = self.data
         if data.variances is not None or not data.squares.any():
             return self
         shortfall = np.log(np.sum(data.squares / self.noise) / data.pure_freedom)
-        if not self.tuning.far_too_quiet < shortfall < np.inf:
+        if not self.tuning.passes[1] * self.tuning.steps_a_pass < shortfall < np.inf:
             return self
         theta = self.theta.copy()
         at_centre = self.hyper.noise_at(np.zeros(len(self.centre)))
@@ -287,11 +288,7 @@ class Posterior:
     def _derivatives(self) -> _Derivatives:
         data, beta, design = self.data, self.coefficients, self.prior.term_design
         k = len(self.centre)
-        whitened, weighted_residuals, noise_design = (
-            self._whitened,
-            self.weighted_residuals,
-            self._noise_design,
-        )
+        weighted_residuals, noise_design = self.weighted_residuals, self._noise_design
         penalised_root = self.penalised(self.root)
         spreads = np.einsum("pq,pq->p", self.root, penalised_root)
         by_term = (1 - beta * self.penalised(beta[:, None])[:, 0] - spreads) / 2
@@ -330,9 +327,7 @@ class Posterior:
 
         working[:, : BLOCKS + k] += self._features @ (beta[:, None] * design)
         working[:, -k - 1 :] += mean_rates
-        working = self.covariance.whiten(working)
-        absorbed = whitened.T @ working
-        left = working - whitened @ absorbed
+        left, absorbed = self._split(working)
         shrunk = self.root @ absorbed
         # A variance has half the information of what moves the mean, as the warping does.
         half = np.where(np.arange(len(gradient)) < len(gradient) - k - 1, np.sqrt(0.5), 1.0)

@@ -188,10 +188,7 @@ class Metamodel:
             if (own := fit.residuals()) is not None:
                 row[:] = own
         residuals /= np.linalg.norm(residuals, axis=1, keepdims=True) + 1e-300
-        freedom, prior = (
-            max(len(self.runs) - len(self.centre) - 1, 0),
-            self.tuning.fit.uncorrelated_runs,
-        )
+        freedom, prior = max(len(self.runs) - len(self.centre) - 1, 0), self.tuning.fit.few_runs
         correlation: Floats = residuals @ residuals.T * freedom / (freedom + prior)
         np.fill_diagonal(correlation, 1)
         return correlation

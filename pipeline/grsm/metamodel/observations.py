@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from grsm.arrays import Bools, Floats, Ints, distinct_points
-from grsm.metamodel.basis import basis_for
 from grsm.metamodel.shared_seeds import SharedSeeds
 from grsm.problem.history import History
 from grsm.problem.problem import Problem
@@ -78,9 +77,7 @@ def pooled(u: Floats, y: Floats, centre: Floats, tuning: FitTuning) -> tuple[Obs
     """Pool the runs by point, nearest first. Also gives each run's point; n if left out."""
     distinct, points = distinct_points(u)
     counts, means, squares = moments(points, y)
-    terms = len(basis_for(len(centre), tuning.most_inputs_by_order))
-    most = max(tuning.least_points_kept, int(tuning.most_work / terms**2))
-    kept = np.argsort(np.square(distinct - centre).sum(axis=1), kind="stable")[:most]
+    kept = np.argsort(np.square(distinct - centre).sum(axis=1), kind="stable")[: tuning.most_points]
     place = np.full(len(distinct), len(kept))
     place[kept] = np.arange(len(kept))
     return Observations(distinct, means, counts, squares).subset(kept), place[points]

@@ -33,30 +33,27 @@ def far_above(data: Observations, points: Ints, y: Floats, spiky: bool, tuning: 
     lowest, highest = lowest[:n], highest[:n]
 
     nearest = data.counts.sum() * tuning.nearest_share
-    near, typical = (
-        y[points <= np.searchsorted(np.cumsum(data.counts), nearest)],
-        n / tuning.typical_points,
-    )
-    level = np.median(near)
+    near = y[points <= np.searchsorted(np.cumsum(data.counts), nearest)]
+    level, typical = np.median(near), n * tuning.nearest_share
     spread = np.sort(np.abs(data.means - level))[: max(int(typical), k + 1)][-1]
-    bar = level + max(tuning.above_near_runs * (near.max() - level), tuning.above_spread * spread)
+    bar = level + tuning.far * max(near.max() - level, spread)
 
     ordered = np.sort(lowest)
     ranges, lower = ordered[1:-1] - ordered[0], np.arange(2, n)
-    factors = np.where(lower > max(k + 1, n / 2), tuning.above_most, tuning.above_few)
+    factors = np.where(lower > max(k + 1, n / 2), tuning.far, tuning.out_of_reach)
     gaps = (np.diff(ordered)[1:] > factors * ranges) & (ranges > 0) & (lower > min(k, typical))
     if gaps.any():
         bar = min(bar, ordered[1:-1][gaps][0])
-    # Where spikes are known, a single run of about their height is one more.
+    # Where spikes are known, a single run as high as two of them may be just that.
     spikes = np.max((highest - lowest)[lowest <= bar]) * spiky * (data.counts == 1)
-    repeats = highest - lowest < tuning.most_range * (lowest - level)
-    return np.asarray(repeats & (lowest > np.maximum(bar, level + tuning.above_spikes * spikes)))
+    repeats = highest - lowest < tuning.far * (lowest - level)
+    return np.asarray(repeats & (lowest > np.maximum(bar, level + 2 * spikes)))
 
 
 def within_reason(data: Observations, suspects: Bools, tuning: FitTuning) -> bool:
     """Whether the suspects are low enough that a smooth surface might reach them."""
     others = data.means[~suspects]
-    return bool(data.means.max() - others.max() < tuning.above_few * np.ptp(others))
+    return bool(data.means.max() - others.max() < tuning.out_of_reach * np.ptp(others))
 
 
 def does_no_harm(whole: Surface, without: Surface, tuning: FitTuning) -> bool:
@@ -83,12 +80,10 @@ def explained(surface: Surface, data: Observations, tuning: FitTuning) -> Bools:
     means, errors = surface.latent(data.u)
     observed, noise = surface.link.latent(data.means), surface.noise(data.u)
     misses, sampling = observed - means, noise / data.counts
-    mere_noise = Misses(misses, sampling, KNOWN).scores < tuning.beyond_noise
-    within_error = Misses(misses, errors**2 + sampling, KNOWN).scores < tuning.within_error
+    mere_noise = Misses(misses, sampling, KNOWN).scores < tuning.far
+    within_error = Misses(misses, errors**2 + sampling, KNOWN).scores < tuning.sure_errors
     half_predicted = misses < means - surface.coefficients[-1]
-    most_squares = (
-        tuning.most_variance_ratio * noise * data.counts * surface.link.slope(observed) ** 2
-    )
+    most_squares = noise * data.counts * (tuning.far * surface.link.slope(observed)) ** 2
     return np.asarray(
         (mere_noise | (within_error & half_predicted)) & (data.squares <= most_squares)
     )
@@ -120,15 +115,15 @@ def possible_spikes(surface: RegressionSurface, level: float) -> Floats:
     whose two runs lie far apart.
     """
     posterior, data, misses = surface.posterior, surface.posterior.data, surface.at_points.misses
-    beyond_noise, found = posterior.tuning.beyond_noise, [data.u[:0]]
+    far, found = posterior.tuning.far, [data.u[:0]]
     scores = np.abs(misses.scores) * (data.counts == 1)
     # The remainder may have been raised to cover the very run that it should expose.
     raw = scores * np.sqrt(1 + posterior.remainders / posterior.sampling)
-    if (odd := (misses.p_values() < level) & (raw > beyond_noise)).any():
+    if (odd := (misses.p_values() < level) & (raw > far)).any():
         found.append(data.u[[np.argmax(scores * odd)]])
     variances = data.squares[data.counts > 1] / (data.counts[data.counts > 1] - 1)
     if len(variances) > 2:
-        apart = data.squares > beyond_noise**2 * np.median(variances)
+        apart = data.squares > far**2 * np.median(variances)
         found.append(data.u[apart & (data.counts == 2)][:1])
     return np.vstack(found)
 
@@ -137,15 +132,12 @@ def has_spikes(u: Floats, points: Ints, y: Floats, tuning: FitTuning) -> bool:
     """Whether repeats show spikes. The runs are in their order, and `points` numbers their `u`."""
     # The latest runs are where the search is. Far from there, the noise itself may be larger.
     distances = np.square(u - np.median(u[len(y) // 2 :], axis=0)).sum(axis=1)
-    near = distances <= np.quantile(distances, tuning.near_share)
-    found = _has_gap(points[near], y[near], tuning.spike, tuning) or _has_gap(
-        points, y, tuning.far_spike, tuning
-    )
-    return found and tuning.spikes
+    near = distances <= np.quantile(distances, 1 - tuning.nearest_share)
+    return _has_gap(points[near], y[near], tuning) and tuning.spikes
 
 
-def _has_gap(points: Ints, y: Floats, factor: float, tuning: FitTuning) -> bool:
-    """Whether, at some point, a gap of `factor` deviations sets a few runs apart from the others.
+def _has_gap(points: Ints, y: Floats, tuning: FitTuning) -> bool:
+    """Whether, at some point, a gap of many deviations sets a few runs apart from the others.
 
     It must also make a good part of all the noise, or such gaps together nearly all of it. The
     tail of a skewed law does neither. And it must exceed the point's height above the latest runs,
@@ -154,13 +146,13 @@ def _has_gap(points: Ints, y: Floats, factor: float, tuning: FitTuning) -> bool:
     order = np.argsort(points, kind="stable")
     repeated = np.diff(points[order]) == 0
     changes = np.abs(np.diff(y[order]))[repeated]
-    if len(changes) < tuning.least_repeats_for_spikes:
+    if len(changes) < tuning.few_runs:
         return False
     usual = float(np.median(changes))
-    if 0 < np.count_nonzero(changes) <= tuning.rare_changes * len(changes):
+    if 0 < np.count_nonzero(changes) <= tuning.rare_share * len(changes):
         return True  # it has no other noise
-    least, total = factor * usual, np.sum(changes**2)
-    if np.sum(changes[changes > least] ** 2) < tuning.all_spikes_share * total:
+    least, total = tuning.spike * usual, np.sum(changes**2)
+    if np.sum(changes[changes > least] ** 2) < (1 - tuning.rare_share) * total:
         least = max(least, np.sqrt(tuning.one_spike_share * total / 2))
     for point in np.unique(points[order][1:][repeated][changes > least]):
         values = np.sort(y[points == point])
@@ -168,6 +160,6 @@ def _has_gap(points: Ints, y: Floats, factor: float, tuning: FitTuning) -> bool:
         few, many = sorted((values[:cut], values[cut:]), key=len)
         gap = values[cut] - values[cut - 1]
         height = abs(many.mean() - np.median(y[len(y) // 2 :]))
-        if 2 * len(few) <= len(many) and gap > max(least, factor * many.std(ddof=1), height):
+        if 2 * len(few) <= len(many) and gap > max(least, tuning.spike * many.std(ddof=1), height):
             return True
     return False

@@ -14,7 +14,8 @@ from grsm.metamodel.hyperparameters import BLOCKS, Hyperparameters
 from grsm.metamodel.ridges import RidgeColumns
 from grsm.tuning.fit import FitTuning, Normal
 
-NO_NUGGET = Normal(-44.0, 0.1)
+_HELD = 0.1  # the prior deviation of a hyperparameter that is to stay at its mean
+NO_NUGGET = Normal(-44.0, _HELD)
 """A smooth surface's nugget: far below the least noise."""
 LOG_VARIANCE_RANGE = (-45.0, 45.0)
 """Keeps products of variances within a float's range."""
@@ -116,29 +117,27 @@ def _moments(k: int, tuning: FitTuning, rough: bool, spiky: bool) -> tuple[Float
     mean, deviation = Hyperparameters.zeros(k), Hyperparameters.zeros(k)
     means, deviations = Hyperparameters(mean), Hyperparameters(deviation)
     parents = np.zeros((len(mean), len(mean)))
-    for child, parent, descent, dilution in (
-        (Block.CROSS, Block.SQUARE, tuning.cross_terms, 1),
-        (Block.CUBIC, Block.SQUARE, tuning.cubic_terms, 0),
-        (Block.QUARTIC, Block.CUBIC, tuning.higher_powers, 0),
-        (Block.QUINTIC, Block.QUARTIC, tuning.higher_powers, 0),
-        (Block.SEXTIC, Block.QUINTIC, tuning.higher_powers, 0),
-        (Block.MIXED, Block.CUBIC, tuning.mixed_terms, 1),
-        (BLOCKS + k, Block.CUBIC, tuning.remainder, 2),
+    for child, parent, orders, dilution in (
+        (Block.CROSS, Block.SQUARE, 0, 1),
+        (Block.CUBIC, Block.SQUARE, 1, 0),
+        (Block.QUARTIC, Block.CUBIC, 1, 0),
+        (Block.QUINTIC, Block.QUARTIC, 1, 0),
+        (Block.SEXTIC, Block.QUINTIC, 1, 0),
+        (Block.MIXED, Block.CUBIC, 0, 1),
+        (BLOCKS + k, Block.CUBIC, 2, 2),
     ):
         parents[child, parent] = 1
-        mean[child] = descent.change - dilution * np.log(k)
-        deviation[child] = descent.deviation
+        mean[child] = orders * tuning.descent.mean - dilution * np.log(k)
+        deviation[child] = tuning.descent.deviation
     means.blocks[Block.SQUARE], deviations.blocks[Block.SQUARE] = tuning.squares
     means.noise[0], deviations.noise[0] = tuning.noise
-    means.noise[1:], deviations.noise[1:] = (
-        tuning.spiky_noise_slope if spiky else tuning.noise_slope
-    )
+    # A free slope would follow the few spikes that were seen.
+    deviations.noise[1:] = _HELD if spiky else tuning.noise_slope_deviation
     means.growth[:], deviations.growth[:] = tuning.noise_growth
     means.nugget[:], deviations.nugget[:] = tuning.nugget if rough else NO_NUGGET
-    means.seed[:], deviations.seed[:] = zip(*tuning.seed_decays, strict=True)
-    means.relevance[:], deviations.relevance[:] = tuning.relevance
-    means.bend[:], deviations.bend[:] = tuning.bend
-    means.power[:], deviations.power[:] = tuning.power
+    means.seed[:], deviations.seed[:] = tuning.seed_decay
+    deviations.relevance[:] = deviations.bend[:] = tuning.input_deviation
+    deviations.power[:] = np.ptp(tuning.power_range) / 4
 
     accumulate = np.linalg.inv(np.eye(len(mean)) - parents)
     covariance = (accumulate * deviation**2) @ accumulate.T

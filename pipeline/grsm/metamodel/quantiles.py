@@ -85,7 +85,7 @@ def law_of(residuals: Floats, share: float, seeds: int, tuning: FitTuning) -> La
     expected = normal + tuning.skewness_share * skewness * (normal**2 - 1) / 6
     weight = doubt / (doubt + variance)
     quantile = sign * (weight * seen + (1 - weight) * expected)
-    heavier = (tuning.heavier_tail * excess * reach**2) ** 2
+    heavier = (tuning.quantile_prior[1] * excess * reach**2) ** 2
     return Law(quantile, weight * variance + heavier, float(np.abs(e).mean()))
 
 
@@ -117,7 +117,8 @@ def _as_quantile(
     order = np.flatnonzero(known)[
         np.argsort(np.square(runs.u - centre).sum(axis=1)[known], stable=True)
     ]
-    near, nearest = (order[: round(share * len(order))] for share in tuning.shape_shares)
+    count = round(tuning.nearest_share * len(order))
+    near, nearest = order[: len(order) - count], order[:count]
     seeds = len(np.unique(runs.streams[near]))
     law = law_of(e[near], chance.share, seeds, tuning)
     independent = nearest[np.unique(runs.streams[nearest], return_index=True)[1]]
@@ -136,17 +137,9 @@ def _as_quantile(
     )
     # The density comes from a spacing of order statistics, whose relative error is 1 / √runs.
     within = 2 * seeds * min(chance.share, 1 - chance.share)
-    slope_error = float(1 / np.sqrt(within + tuning.density_prior_runs))
+    slope_error = float(1 / np.sqrt(within + tuning.few_runs))
     offsets, scores = _knots(e[near], seeds, law, chance.share, tuning)
-    return values, QuantileScale(
-        deviation * offsets,
-        scores,
-        float(error),
-        slope_error,
-        zero,
-        tuning.density_smoothing,
-        tuning.outer_knots,
-    )
+    return values, QuantileScale(deviation * offsets, scores, float(error), slope_error, zero)
 
 
 def _contradict(independent: Floats, law: Law, share: float, tuning: FitTuning) -> bool:
@@ -163,16 +156,12 @@ def _knots(
     residuals: Floats, seeds: int, law: Law, share: float, tuning: FitTuning
 ) -> tuple[Floats, Floats]:
     """Quantiles of e − z, and their normal scores. They pass through 0 at `share`."""
-    at_limit = float(ndtri(share))
-    reach = -float(ndtri(min(tuning.tail_runs / 2 / max(seeds, 1), tuning.narrowest_knots)))
-    scores = np.linspace(-reach, reach, tuning.quantile_knots)
-    weight = seeds / (seeds + tuning.tail_runs)
+    at_limit, spacing = float(ndtri(share)), tuning.knot_spacing
+    reach = -float(ndtri(min(tuning.tail_runs / 2 / max(seeds, 1), 0.5)))
+    places = np.arange(np.ceil((-reach - at_limit) / spacing), (reach - at_limit) / spacing)
+    scores, weight = at_limit + spacing * places, seeds / (seeds + tuning.tail_runs)
     seen = np.quantile(residuals, ndtr(scores)) if seeds else scores
     offsets = weight * seen + (1 - weight) * scores - law.quantile
-    kept = (np.sign(offsets) == np.sign(scores - at_limit)) & (
-        np.abs(scores - at_limit) > reach * tuning.knot_clearance
-    )
-    offsets, scores = np.append(offsets[kept], 0.0), np.append(scores[kept], at_limit)
-    if len(scores) < 3:
+    if (kept := offsets * places > 0).sum() < 2:
         return np.array([-1.0, 0.0, 1.0]), at_limit + np.array([-1.0, 0.0, 1.0])
-    return np.sort(offsets), np.sort(scores)
+    return np.sort(np.append(offsets[kept], 0.0)), np.sort(np.append(scores[kept], at_limit))

@@ -12,6 +12,8 @@ from grsm.metamodel.marginal_likelihood import Posterior
 from grsm.metamodel.misfit import KNOWN, FTest, Misses
 from grsm.metamodel.surface import Surface
 
+_LEAST_FREEDOM = 3  # with fewer degrees of freedom, Student's t has no variance
+
 
 class AtPoints(NamedTuple):
     """The fit at its own points, on the latent scale."""
@@ -35,7 +37,7 @@ class RegressionSurface(Surface):
         self.points, self._y, self.ridges = points, y, posterior.prior.ridges
         self.coefficients = posterior.coefficients
         self.root, freedom = posterior.uncertainty()
-        self.degrees_of_freedom = float(np.clip(freedom, tuning.least_freedom, 1e6))
+        self.degrees_of_freedom = float(np.clip(freedom, _LEAST_FREEDOM, 1e6))
         if link.kind != LinkKind.ODDS:
             self.root[-1] *= self._skewness_allowance()  # the intercept's row
 
@@ -127,7 +129,7 @@ class RegressionSurface(Surface):
         if variance == 0:
             return 1.0
         tuning = self.posterior.tuning
-        z = tuning.skewness_quantile
+        z = tuning.clear_errors
         skewness = np.mean(residuals**3) / variance**1.5 - z * np.sqrt(6 / len(residuals))
         if skewness <= 0 or not tuning.allow_for_skewness:
             return 1.0

@@ -118,7 +118,7 @@ class RidgeSearch:
         found = []
         for chosen in (np.arange(len(normals)) < k, np.arange(len(normals)) >= k):
             order, place, i = np.unravel_index(np.argmax(gains * chosen), shape)
-            if chosen[i] and gains[order, place, i] > tuning.ridge_odds:
+            if chosen[i] and gains[order, place, i] > tuning.odds_against:
                 found.append(Ridge(ORDERS[order], normals[i], -places[place, i], widths[place, i]))
         return found
 
@@ -133,17 +133,17 @@ class RidgeSearch:
         coefficients = self._coefficients_beside(old)
         hessian = hessians(posterior.basis, posterior.warping, self._centre, coefficients[None])[0]
         curvatures, axes = np.linalg.eigh(hessian)
-        strongest = np.argsort(-np.abs(curvatures))[: self._tuning.ridge_directions]
+        strongest = np.argsort(-np.abs(curvatures))[: self._tuning.ridge_additions - 1]
         normals = np.vstack([coefficients[-k - 1 : -1], axes.T[strongest]]) + _NO_SIZE
         return np.asarray(normals / np.linalg.norm(normals, axis=1, keepdims=True))
 
     def _refined(self, ridges: list[Ridge]) -> _Trial:
         best, length = self._tried(ridges), 1.0
-        for _ in range(self._tuning.ridge_steps if ridges else 0):
+        for _ in range(self._tuning.passes[0] if ridges else 0):
             trial = self._tried(self._moved(best, length))
             gain = best.loss - trial.loss
             best, length = (trial, 1.0) if gain > 0 else (best, length / 2)
-            if abs(gain) < self._tuning.least_gain[1]:
+            if abs(gain) < self._tuning.least_gain:
                 break
         return best
 
@@ -169,7 +169,7 @@ class RidgeSearch:
         loss = (self._deviance(squares) + np.log(precisions).sum()) / 2
         return _Trial(
             columns.ridges,
-            float(loss) + m * self._tuning.ridge_odds,
+            float(loss) + m * self._tuning.odds_against,
             np.split(changes, firsts)[1:],
             np.sqrt(covariance.diagonal()[firsts]) * np.abs(per_size),
         )

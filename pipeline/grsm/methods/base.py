@@ -168,12 +168,10 @@ class Method(ABC, Generic[S]):
         It is on another point if the runs support that one better. `state` is None if another
         release wrote it in another form.
         """
-        for _ in range(self.problem.tuning.verdict.most_refits):
-            assessment = assess_best(Metamodel(self.problem, history, point), point)
-            if np.abs(assessment.point - point).max() <= SAME:
-                break
-            point = assessment.point
-        return assessment
+        first = assess_best(Metamodel(self.problem, history, point), point)
+        if np.abs(first.point - point).max() <= SAME:
+            return first
+        return assess_best(Metamodel(self.problem, history, first.point), first.point)
 
     def assess_without_fit(self, history: History, point: Floats) -> Assessment:
         """The verdict on the best point by the plain runs alone, for when a fit fails."""

@@ -78,15 +78,8 @@ class Verify(Method[WindowedState]):
                 Priority.REPEAT, suspects_in_box(metamodel), self._tuning.repeat_share
             )
         designer = Designer(
-            self.problem,
-            history,
-            context.pending,
-            self._point,
-            metamodel,
-            fit.optima,
-            rng,
-            metamodel.frame,
-        ).in_frame(frame)
+            self.problem, history, context.pending, self._point, metamodel, fit.optima, rng, frame
+        ).refitted()
 
         def rest(runs: int) -> Design:
             """The rest of the round. In a poll it shares no seeds: the test needs independence."""
@@ -117,12 +110,9 @@ class Verify(Method[WindowedState]):
 
     def _next_frame(self, assessment: Assessment, fit: FitAtPoint, context: RoundContext) -> Frame:
         metamodel, stretch = fit.metamodel, None
-        needed = self._tuning.rounds_for_a_window * self._batch(context)
-        if context.remaining > needed and not metamodel.too_few_runs:
-            surprise, radius = (
-                np.inf if assessment.overruled.any() else 0.0,
-                self._tuning.first_radius,
-            )
+        if context.remaining > 2 * self._batch(context) and not metamodel.too_few_runs:
+            surprise = np.inf if assessment.overruled.any() else 0.0
+            radius = self._tuning.first_radius
             stretch = zoom.stretch_for(metamodel, fit.point, fit.optima, radius, surprise)[0]
         return zoom.moved(self.problem, metamodel.frame, self._point, stretch)
 

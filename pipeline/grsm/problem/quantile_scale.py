@@ -26,25 +26,20 @@ class QuantileScale:
     """The standard error of the logarithm of `density` at the limit."""
     zero: float | None
     """The origin of a log link: the y from which a logarithm may be taken."""
-    smoothing: float
-    """The half-width, in standard deviations, over which `density` is measured."""
-    outer_knots: int
-    """The slope beyond each end is that of the outermost 1 / `outer_knots` of the `offsets`."""
 
     def share_meeting(self, y: Any) -> Any:
         """The chance that a run's margin is below 0."""
         return ndtr(self._score(-np.asarray(y)))[()]
 
     def density(self, y: float) -> float:
-        """By how much `share_meeting` falls for each unit of y."""
-        half = self.smoothing * float(np.ptp(self.offsets) / np.ptp(self.scores))
+        """By how much `share_meeting` falls for each unit of y, over about a knot each way."""
+        half = float(np.diff(self.offsets).mean())
         below, here, above = self._score(-y + half * np.array([-1.0, 0.0, 1.0]))
         return float(np.exp(-(here**2) / 2) / np.sqrt(2 * np.pi) * (above - below) / (2 * half))
 
     def _score(self, d: Floats) -> Floats:
         """The normal score at each d. Beyond the ends, a line through the outer values goes on."""
-        offsets, scores, outer = self.offsets, self.scores, len(self.offsets) // self.outer_knots
-        below = (scores[outer] - scores[0]) / (offsets[outer] - offsets[0])
-        above = (scores[-1] - scores[-1 - outer]) / (offsets[-1] - offsets[-1 - outer])
+        offsets, scores = self.offsets, self.scores
+        below, above = (np.diff(scores) / np.diff(offsets))[[0, -1]]
         beyond = below * np.minimum(d - offsets[0], 0) + above * np.maximum(d - offsets[-1], 0)
         return np.asarray(np.interp(d, offsets, scores) + beyond)

@@ -23,3 +23,8 @@ class Tuning:
     verdict: VerdictTuning = field(default_factory=VerdictTuning)
     search: SearchTuning = field(default_factory=SearchTuning)
     race: RaceTuning = field(default_factory=RaceTuning)
+
+    @property
+    def race_growth(self) -> float:
+        """A racing search's `round_growth`: twice the usual, to save fits."""
+        return 2 * self.search.round_growth

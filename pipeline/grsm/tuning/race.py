@@ -8,8 +8,6 @@ class RaceTuning:
     # The survey.
     survey_share: float = 0.12
     """Tuned: the share of the budget that is spread over the box to find places to start from."""
-    survey_runs_a_start: int = 4
-    """Tuned: the fewest survey runs for each start."""
     most_survey: int = 3
     """Tuned: the survey takes at most one run in this many."""
     survey_oversampling: int = 8
@@ -18,22 +16,14 @@ class RaceTuning:
     glance: bool = True
     """Rule: the first round runs the start once with other choices, in case its own always
     fails."""
-    most_glances: int = 20
-    """Tuned: the first round's single runs with other choices take at most one run in this many."""
 
     # Sharing the budget.
-    race_share: float = 0.6
+    race_share: float = 0.7
     """Tuned: the share of the budget for the survey and the race. The rest is the winner's."""
-    admission_share: float = 0.8
+    admission_share: float = 0.7
     """Tuned: the share of the race's runs that trials may take. The rest tells the best apart."""
-    overrun: float = 1.15
-    """Tuned: the factor by which the race may exceed its runs, as its searches change ranks."""
-    trial_discount: float = 1.5
-    """Tuned: a trial is an equal share of the race's runs, divided by this."""
     trial_rounds: tuple[int, int] = (2, 4)
     """Tuned: the shortest and the longest trial, in rounds of the smallest size."""
-    round_growth: float = 0.3
-    """Tuned: a search's round adds this share of its runs. It is twice the usual, to save fits."""
     horizon: tuple[int, int] = (4, 7)
     """Tuned: the runs that a racing search is told remain, so that it does not wind up: a number of
     its own rounds, plus a number of the smallest."""
@@ -41,11 +31,6 @@ class RaceTuning:
     """Tuned: with less than this share of the budget left, only the leader goes on."""
     most_rivals: int = 8
     """Tuned: the most rivals that get runs in one round, once the leader's search has stopped."""
-    lagging_leader: float = 0.5
-    """Tuned: a leader that has stopped runs beside its rivals while its standard error is above
-    this share of their least."""
-    least_replications: int = 4
-    """Tuned: the fewest runs of one choice in a round, where only choices vary."""
 
     # Ending a search.
     merge_searches: bool = True
@@ -56,14 +41,6 @@ class RaceTuning:
     ruling_margin: float = 2.5
     """Derived: the standard errors of margin for ruling a search out. Only the best rival can be
     ruled out wrongly, but in any round."""
-    hopeless_risk: float = 0.999
-    """Derived: where only choices vary, a choice is out once it breaks a limit with this chance."""
-    least_plain_runs: int = 16
-    """Tuned: the fewest runs of a choice without a fit before it is ruled out. Fewer hide a skewed
-    tail."""
-    failures_to_give_up: int = 16
-    """Tuned: the failed runs after which a search without a success is given up. It is twice a
-    whole study's, as giving up a search clears the way for `optimal`."""
     rounds_to_give_up: int = 3
     """Derived: the fewest rounds before a failing search is given up. The later ones reach all over
     the box."""

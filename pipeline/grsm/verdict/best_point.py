@@ -40,9 +40,8 @@ def best_supported(
     if not possible.any():
         return _least_violating(estimates, own)
     within = np.asarray(((estimates.means[:, 1:] <= 0) | unranked).all(axis=1))
-    least = risks[possible].min()
-    safe, shown, likeliest = cautious <= allowed, risks <= allowed, risks <= least
-    tiers = (safe, shown, within & (risks <= estimates.tuning.risk_slack * least), likeliest)
+    least, slack = risks[possible].min(), estimates.tuning.verdict.risk_slack
+    tiers = cautious <= allowed, risks <= allowed, within & (risks <= slack * least), risks <= least
     eligible = next(possible & tier for tier in tiers if np.any(possible & tier))
     if risks[eligible].min() > allowed and not within[eligible].any():
         return _least_violating(estimates, eligible)
@@ -59,7 +58,7 @@ def _risks_when_picked(estimates: Estimates, metamodel: Metamodel | None) -> Flo
 
     That is where they are plain, or under a nugget. Picking the best would else favour the lucky.
     """
-    errors, tuning = estimates.errors[:, 1:], estimates.tuning
+    errors, tuning = estimates.errors[:, 1:], estimates.tuning.verdict
     rough = np.array([kind.has_tails for kind in estimates.kinds[1:]], dtype=bool)
     rough &= metamodel is not None and metamodel.roughness[1 : 1 + len(rough)] > _NO_NUGGET
     lonely = rough & (errors > tuning.lonely_error * _near_the_limit(errors, estimates.risks))
@@ -75,7 +74,7 @@ def _margins(estimates: Estimates) -> Floats:
     The error that the best known points have in common cannot make one of them look better than
     another, so it gets a small margin. The rest of an error gets the full one.
     """
-    errors, plain, tuning = estimates.errors[:, 0], estimates.plain[:, 0], estimates.tuning
+    errors, plain, tuning = estimates.errors[:, 0], estimates.plain[:, 0], estimates.tuning.verdict
     least = errors[~plain].min(initial=np.inf)
     shared = np.where(plain, 0, np.minimum(errors, tuning.common_error * least))
     return np.asarray(

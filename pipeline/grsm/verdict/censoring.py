@@ -13,7 +13,7 @@ import numpy as np
 from grsm.arrays import Bools, Floats, Ints, distinct_points
 from grsm.metamodel.observations import moments
 from grsm.problem.history import History
-from grsm.tuning.verdict import VerdictTuning
+from grsm.tuning import Tuning
 
 
 class Judged(NamedTuple):
@@ -24,23 +24,24 @@ class Judged(NamedTuple):
     """False if so many slow runs are missing that no claim can be made."""
 
 
-def judged_runs(asked: History, finished: Bools, seconds: Floats, tuning: VerdictTuning) -> Judged:
+def judged_runs(asked: History, finished: Bools, seconds: Floats, tuning: Tuning) -> Judged:
     """Which of the study's own runs a verdict may use, given each finished one's length."""
     if finished.all():
         return Judged(finished)
     judged = finished & (asked.rounds <= unbiased_rounds(asked, finished, seconds, tuning))
-    if judged.sum() < tuning.least_judged_share * finished.sum():
+    if judged.sum() < tuning.verdict.least_judged_share * finished.sum():
         return Judged(finished, sound=False)
     holes = int(np.sum(~finished[: np.flatnonzero(judged).max(initial=0)]))
     # If the judged runs end before the last, one more slow run is the cause.
     trimmed = holes + (not judged[-1])
-    latest = np.flatnonzero(judged & asked.ok & (seconds > 0))[-tuning.trimmed_among * trimmed :]
-    trimmed = min(trimmed, len(latest) // tuning.least_kept_a_trimmed_run)
+    latest = np.flatnonzero(judged & asked.ok & (seconds > 0))
+    latest = latest[-tuning.verdict.trimmed_among * trimmed :]
+    trimmed = min(trimmed, len(latest) // tuning.verdict.least_kept_a_trimmed_run)
     judged[latest[np.argsort(seconds[latest])[:trimmed]]] = False
     return Judged(judged)
 
 
-def unbiased_rounds(asked: History, finished: Bools, seconds: Floats, tuning: VerdictTuning) -> int:
+def unbiased_rounds(asked: History, finished: Bools, seconds: Floats, tuning: Tuning) -> int:
     """How many of the first rounds lack few enough runs.
 
     Runs start in their order, so those after the last that has finished are not picked by length.
@@ -51,10 +52,9 @@ def unbiased_rounds(asked: History, finished: Bools, seconds: Floats, tuning: Ve
         return int(rounds.max(initial=0))
     lacking, had = np.cumsum(np.bincount(rounds, missing)), np.cumsum(np.bincount(rounds, ~missing))
     timed = asked.ok & (seconds > 0)
-    correlation = _most_correlation(asked[timed], np.log(seconds[timed]), tuning.correlation_errors)
-    allowed = np.maximum(
-        tuning.harmless_missing * np.sqrt(had) / correlation, tuning.always_harmless_missing
-    )
+    correlation = _most_correlation(asked[timed], np.log(seconds[timed]), tuning.fit.clear_errors)
+    harmless = tuning.verdict.harmless_missing * np.sqrt(had) / correlation
+    allowed = np.maximum(harmless, tuning.verdict.always_harmless_missing)
     return int(np.flatnonzero((lacking <= allowed) & (had > 0)).max(initial=0))
 
 

@@ -19,7 +19,7 @@ from grsm.metamodel.observations import distinct_runs, usable_rows
 from grsm.problem.frame import SAME_IN_WINDOW
 from grsm.problem.history import History
 from grsm.problem.problem import Problem
-from grsm.tuning.verdict import VerdictTuning
+from grsm.tuning import Tuning
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Estimates:
     """Where a noisy estimate rests on the point's own runs, with no help from the fit."""
     overruled: Bools
     """Where the point's own runs contradict the fit."""
-    tuning: VerdictTuning
+    tuning: Tuning
 
     def index_of(self, point: Floats) -> int | None:
         distances = np.abs(self.u - point).max(axis=1)
@@ -55,8 +55,8 @@ class Estimates:
         A plain mean of one or two runs may be a tail of the noise, and needs several times that.
         """
         runs = np.bincount(self.points[self.points >= 0])
-        tails = np.where(self.plain[:, 0], np.maximum(self.tuning.runs_to_believe / runs, 1), 1)
-        return np.asarray(-ndtri(self.tuning.false_gain_chance / len(self.u)) * tails)
+        tails = np.where(self.plain[:, 0], np.maximum(self.tuning.fit.few_runs / runs, 1), 1)
+        return np.asarray(-ndtri(self.tuning.fit.doubt / 2 / len(self.u)) * tails)
 
     @cached_property
     def sure_margins(self) -> Floats:
@@ -89,7 +89,7 @@ def estimates_from(
 
     Without a `metamodel`, or with too few runs for one, all rests on the plain means.
     """
-    runs, tuning = history[distinct_runs(history)], problem.tuning.verdict
+    runs, tuning = history[distinct_runs(history)], problem.tuning
     u, points = runs.distinct
     if metamodel:
         kinds = metamodel.kinds
@@ -97,10 +97,8 @@ def estimates_from(
         kinds = [*map(kind_of, samples_of(problem, history[usable_rows(problem, history, centre)]))]
     of_history = np.full(len(history), -1)
     of_history[history.ok] = distinct_points(history.u[history.ok])[1]
-    nowhere, far = (
-        np.zeros(len(u), dtype=bool),
-        np.abs(u - centre).max(axis=1) > tuning.neighbourhood,
-    )
+    nowhere = np.zeros(len(u), dtype=bool)
+    far = np.abs(u - centre).max(axis=1) > tuning.verdict.neighbourhood
     found = []
     for j, (kind, sample) in enumerate(zip(kinds, samples_of(problem, runs), strict=True)):
         plain = kind.plain_estimates(sample, problem.alpha)

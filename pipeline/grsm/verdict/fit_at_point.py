@@ -93,7 +93,7 @@ class FitAtPoint:
 
     @cached_property
     def _draws(self) -> list[Floats]:
-        tuning = self.metamodel.tuning.verdict
-        full = int(np.clip(tuning.draws_in_tail / self.metamodel.problem.gap_risk, *tuning.draws))
-        count = tuning.preliminary_draws if self.preliminary else full
+        tuning, risk = self.metamodel.tuning, self.metamodel.problem.gap_risk
+        least, most = tuning.verdict.draws
+        count = least if self.preliminary else int(np.clip(tuning.fit.few_runs / risk, least, most))
         return self.metamodel.draw(count, np.random.default_rng(0))

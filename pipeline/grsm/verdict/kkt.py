@@ -21,7 +21,7 @@ def binding_at(metamodel: Metamodel, point: Floats, multipliers: Floats, toleran
     slacks = np.concatenate([metamodel.limits - means[1:], -space.excess(point)])
     gradients = np.vstack([metamodel.gradients(point)[1:], space.excess_gradients(point)])
     reach = tuning.touching * np.abs(gradients).sum(axis=1)
-    reach[: len(errors) - 1] += tuning.clearly_slack * errors[1:]
+    reach[: len(errors) - 1] += metamodel.tuning.fit.sure_errors * errors[1:]
     cheap = slacks * multipliers * metamodel.units(point)[0] <= tolerance
     cheap &= slacks <= tuning.cheap_reach * reach
     return np.asarray((multipliers > 0) & ((slacks <= reach) | cheap))

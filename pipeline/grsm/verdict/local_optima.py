@@ -80,7 +80,7 @@ def find_optima(
 
     weights = np.append(1.0, np.zeros(outputs + linear))
     curved = outputs or space.region.formulas or (linear and space.log.any())
-    for _ in range(tuning.lagrangian_passes if curved else 0):
+    for _ in range(2 if curved else 0):  # without the limits' curvature, and then with it
         fitted = solve(slice(1), weights)
         if not (np.isfinite(fitted.gains[0]) and fitted.multipliers[0, : outputs + linear].any()):
             break

@@ -33,9 +33,7 @@ def gaps(
         affordable = coarse.all() or coarse.sum() <= tuning.most_mixed_integers
         if neighbours and affordable and tuning.whole_number_gaps:
             whole = _lattice_gains(metamodel, point, draws, own)
-            close = np.all(
-                np.abs(relaxed.steps[:, coarse]) <= tuning.lattice_steps * steps[coarse], axis=1
-            )
+            close = np.abs(np.round(relaxed.steps[:, coarse] / steps[coarse])).max(axis=1) <= 2
             gains = np.where(close, whole + own.gains_to_edge, np.maximum(gains, whole))
     link = metamodel.surfaces[0].link
     best = own.objectives - np.maximum(gains, 0)

@@ -2,7 +2,7 @@
 
 Its near points lie along each axis, where the fit expects a loss of about the tolerance. A kink
 shows there, which a polynomial rounds off. Its other points lie along the binding limits, where the
-draws expect better points, and far along the axes, out to a quarter of the box.
+draws expect most gain, and far along the axes, out to a quarter of the box.
 
 A poll *stands* if its near runs are as a fit made before them predicted.
 """
@@ -24,6 +24,7 @@ POLL, POLL_CONTINUED = "poll", "rest of the poll"
 """The phase of a poll's first round, whose first run is at its centre, and of any others."""
 
 _BEYOND_A_STEP = 1.5  # steps: a value that is farther off is no neighbour
+_DISTANCES = 16  # at each, a quadratic's loss is half that at the one before
 
 
 class Poll(NamedTuple):
@@ -48,30 +49,27 @@ def poll_design(fit: FitAtPoint) -> Poll:
     noise = np.linalg.norm(optima.weights * metamodel.noise(centre))
     # On the objective's latent scale. A tolerance of 0 is polled as finely as the noise allows.
     loss = tuning.poll_loss * fit.tolerance / metamodel.units(centre)[0]
-    loss = max(loss, noise / tuning.poll_repeats, 1e-12)
-    repeats = int(np.clip(np.ceil((noise / loss) ** 2), 1, tuning.poll_repeats))
+    most = metamodel.tuning.fit.few_runs
+    loss = max(loss, noise / most, 1e-12)
+    repeats = int(np.clip(np.ceil((noise / loss) ** 2), 1, most))
     near = axes * np.maximum(np.tile(_near_distances(fit, loss), 2)[:, None], steps)
     needed = np.tile(np.vstack([np.zeros(k), near]), (repeats, 1))
     # An input with few values may be a code for things in no order, which no fit can foresee.
     others = space.each_of_few_values(centre) - centre
-    covered = np.maximum(_BEYOND_A_STEP * steps[:k, 0], _distances(tuning)[0])
+    covered = np.maximum(_BEYOND_A_STEP * steps[:k, 0], tuning.poll_reach)
     others = others[np.any(np.abs(others) > covered, axis=1)]
-    needed = np.vstack(
-        [needed, np.tile(others, (max(repeats, metamodel.tuning.search.untried_runs), 1))]
-    )
+    needed = np.vstack([needed, np.tile(others, (max(repeats, 2), 1))])
 
     normals = np.vstack([metamodel.gradients(centre)[1:], space.excess_gradients(centre)])
     normals = normals[optima.multipliers[0] > 0]
     along = null_space(normals).T if 0 < len(normals) < k else np.empty((0, k))
     widths = np.tile(np.linalg.norm(space.frame.edges, axis=0), 2)[:, None]
-    far, count = tuning.neighbourhood, tuning.poll_beyond_window
-    beyond = [(axes * far / widths ** (n / count))[widths[:, 0] < 1] for n in range(1, count + 1)]
+    far = tuning.neighbourhood
+    beyond = [(axes * far / widths**power)[widths[:, 0] < 1] for power in (0.5, 1)]
     further = [
         axes * np.maximum(far, steps),
-        optima.steps[1:][
-            np.argsort(-optima.gains[1:], kind="stable")[: tuning.poll_drawn_directions]
-        ],
-        tuning.poll_along_limits * np.vstack([along, -along]),
+        optima.steps[1 + np.argmax(optima.gains[1:])],
+        tuning.poll_reach * np.vstack([along, -along]),
         *beyond,
     ]
     return Poll(space.repair(centre + needed), space.repair(centre + np.vstack(further)))
@@ -114,7 +112,7 @@ def poll_stands(fit: FitAtPoint) -> bool | None:
     for j, before_poll in enumerate(earlier.fits[: len(earlier.kinds)]):
         if rates[j] <= 0:
             continue
-        immaterial = tuning.poll_immaterial * fit.tolerance / rates[j]
+        immaterial = tuning.immaterial * fit.tolerance / rates[j]
         if found := before_poll.misses(runs.u, runs.y[:, j], metamodel.surfaces[j], immaterial):
             points, misses = found
             # A kink shows as a rise away from the centre that is steeper than was predicted.
@@ -127,8 +125,7 @@ def poll_stands(fit: FitAtPoint) -> bool | None:
 
 def _distances(tuning: VerdictTuning) -> Floats:
     """The distances that a poll's near point may have from its centre, the longest first."""
-    longest, ratio, count = tuning.poll_distances
-    return np.asarray(longest * ratio ** np.arange(count))
+    return np.asarray(tuning.poll_reach * 0.5 ** (np.arange(_DISTANCES) / 2))
 
 
 def _near_distances(fit: FitAtPoint, loss: float) -> Floats:

@@ -13,7 +13,7 @@ def share_of_runs(assessment: Assessment, j: int) -> float | None:
     if index is None:
         return None
     mean, runs = estimates.means[index, j], history.y[history.at(assessment.point) & history.ok, j]
-    enough = len(runs) >= estimates.tuning.runs_for_a_share
+    enough = len(runs) >= estimates.tuning.verdict.runs_for_a_share
     if not enough and assessment.fitted:
         stand_ins = _stand_ins(assessment.fitted, j, mean)
         runs = runs if stand_ins is None else stand_ins

@@ -63,6 +63,6 @@ def default_tolerance(metamodel: Metamodel, point: Floats, optima: LocalOptima) 
     most = tuning.noise_caps[1] * deviation
     by_noise = max(most * (most / max(usual, most, 1e-300)), tuning.noise_caps[0] * deviation)
     resolved = max(by_noise, exact, _ROUNDING * change)
-    apart = np.array(metamodel.tuning.search.seed_distance)
+    apart = np.array(metamodel.tuning.search.near_width)
     unshared = np.sqrt(1 - metamodel.surfaces[0].seed_correlation(apart))
     return float(max(min(usual, resolved), tuning.least_share_of_noise * noise[0] * unshared))

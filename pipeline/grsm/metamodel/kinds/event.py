@@ -41,7 +41,7 @@ class FittedEvent(FittedMeans):
         """The nearest point that broke the limit, until repeats show if chance had a part."""
         data, tuning = self.surface.posterior.data, self.surface.posterior.tuning
         nearest = np.flatnonzero(data.means > self.limit)[: int(self.may_be_a_flag)]
-        return data.u[nearest[data.counts[nearest] <= tuning.agreeing_flags[1]]]
+        return data.u[nearest[data.counts[nearest] <= tuning.agreeing_runs]]
 
     def _at_points(self, plain_means: Floats, alpha: float) -> tuple[PointEstimates, Misses]:
         own, link = super()._at_points(plain_means, alpha)[0], self.surface.link

@@ -12,6 +12,7 @@ from grsm.metamodel.hyperparameters import WarmStart
 from grsm.metamodel.kinds.base import OutputKind, Sample
 
 _ROUNDING = 1e-12
+_LEAST_SLACK = 1e-4  # of the output's spread: what a solver's rounding may cross a limit by
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,8 @@ class Exact(OutputKind):
         surface, learnt, beyond_cliff = sample.regression(centre, noise, warm_start)
         slack = 0.0
         if self.on_lattice:  # so that the fit's error cannot rule out a point on the limit
-            errors, least = sample.tuning.lattice_slack
-            slack = max(errors * float(surface.latent(centre[None])[1][0]), least)
+            error = float(surface.latent(centre[None])[1][0])
+            slack = max(sample.tuning.sure_errors * error, _LEAST_SLACK)
         return FittedValues(surface, surface.limit + slack, learnt, beyond_cliff)
 
     @property

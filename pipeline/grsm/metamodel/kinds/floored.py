@@ -91,7 +91,7 @@ def _rests_on_its_limit(sample: Sample) -> bool:
     if sample.extremes[0] != 0:
         return False
     is_a_price = sample.on_lattice and len(np.unique(sample.y)) > 2
-    return not (is_a_price and np.sum(sample.moments[1] == 0) < sample.tuning.points_on_a_floor)
+    return not (is_a_price and np.sum(sample.moments[1] == 0) < sample.tuning.agreeing_runs)
 
 
 def _is_a_settled_flag(sample: Sample) -> bool:
@@ -100,7 +100,7 @@ def _is_a_settled_flag(sample: Sample) -> bool:
     if not (sample.has_two_values and sample.repeats and low < 0 < high) or sample.on_lattice:
         return False
     repeats = np.bincount(means > 0, counts - 1, 2)
-    return sample.criterion.exact or bool(np.all(repeats >= sample.tuning.agreeing_flags))
+    return sample.criterion.exact or bool(np.all(repeats >= sample.tuning.agreeing_runs))
 
 
 def _rate_ruled_out(clean_runs: Floats | int, alpha: float) -> Floats:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.spatial.distance import cdist
+from scipy.spatial import KDTree
 from scipy.special import stdtr, stdtrit
 
 from grsm.arrays import Floats
@@ -64,7 +64,7 @@ class Noisy(OutputKind):
         )
 
     def plain_estimates(self, sample: Sample, alpha: float) -> PointEstimates:
-        (counts, means, squares), least = sample.moments, sample.tuning.least_pooled_freedom
+        (counts, means, squares), least = sample.moments, 2  # with 1, Student's t has no mean
         variances, freedom = _pooled_noise(sample)
         variances = np.maximum(variances, squares / np.maximum(counts - 1, 1))
         if self.spiky:  # a point whose neighbours have had no spike is no safer for that
@@ -88,15 +88,11 @@ class Noisy(OutputKind):
 
 def _pooled_noise(sample: Sample) -> tuple[Floats, Floats]:
     """At each distinct point, the variance of one run and its degrees of freedom."""
-    u, (counts, _, squares), enough = (
-        sample.runs.distinct[0],
-        sample.moments,
-        sample.tuning.pooled_freedom,
-    )
-    pools = np.argsort(-counts, kind="stable")[
-        : min(np.count_nonzero(counts > 1), sample.tuning.most_pools)
-    ]
-    nearest = pools[np.argsort(cdist(u, u[pools]), axis=1, kind="stable")[:, :enough]]
+    u, (counts, _, squares) = sample.runs.distinct[0], sample.moments
+    pools, enough = np.flatnonzero(counts > 1), sample.tuning.steady_freedom
+    if not len(pools):
+        return np.zeros(len(u)), np.zeros(len(u))
+    nearest = pools[KDTree(u[pools]).query(u, [*range(1, min(enough, len(pools)) + 1)])[1]]
     repeats = counts[nearest] - 1
     taken = np.cumsum(repeats, axis=1) - repeats < enough
     freedom = np.sum(repeats * taken, axis=1)

@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from grsm.arrays import Floats
 from grsm.metamodel.metamodel import Metamodel
 from grsm.methods.adaptive.subproblem import Subproblem
-from grsm.tuning.search import SearchTuning
+from grsm.tuning import Tuning
 from grsm.verdict.local_optima import LocalOptima
 
 
@@ -27,7 +27,7 @@ def safe_margins(metamodel: Metamodel, guess: Floats, optima: LocalOptima) -> Fl
     multipliers = optima.multipliers[:, : len(metamodel.limits)].mean(axis=0)
     costs = multipliers * metamodel.latent(guess)[1][1:] * noisy + 1e-300
     shares = np.maximum(costs / costs.sum(), tuning.least_risk_share)
-    at_risk = noisy & (metamodel.risks(guess) > tuning.negligible_risk)
+    at_risk = noisy & (metamodel.risks(guess) > metamodel.tuning.fit.contradiction)
     tails = tuning.risk_used * allowed * shares / max(shares @ at_risk, 1)
     return metamodel.quantiles(np.append(0.5, tails))[1:]
 
@@ -47,25 +47,24 @@ def ladder(
     freedom = metamodel.freedom[1:]
     doubt = np.where(noise > 0, margins**2 * runs / (2 * freedom * (freedom + runs)), 0.0)
     points, on_objective = [], metamodel.tuning.verdict.objective_margin
-    for quantile in _quantiles(min(rungs, tuning.most_rungs) if len(margins) else 1, tuning):
+    for quantile in _quantiles(
+        min(rungs, tuning.most_rungs) if len(margins) else 1, metamodel.tuning
+    ):
         needed = margins * np.sqrt(1 - share**2) + np.sqrt(share**2 + doubt) * quantile
         guess = Subproblem(metamodel, np.append(on_objective, needed)).solve(radius, guess)
         points.append(guess)
     return np.array(points)
 
 
-def _quantiles(rungs: int, tuning: SearchTuning) -> Floats:
+def _quantiles(rungs: int, tuning: Tuning) -> Floats:
     """Each rung's q, evenly spaced in chance. The last is all but safe, unless it is alone."""
     if rungs == 1:
-        return np.array([tuning.lone_rung])
-    return np.append(ndtri((np.arange(1, rungs) + tuning.rung_offset) / rungs), tuning.safest_rung)
+        return np.array([tuning.search.lone_rung])
+    return np.append(ndtri(np.arange(1, rungs) / rungs), tuning.fit.sure_errors)
 
 
 def suspects_in_box(metamodel: Metamodel) -> Floats:
     """The points of the box that a round runs again, to tell a cliff from a spike or chance."""
-    found, tuning = (
-        metamodel.suspects(metamodel.tuning.fit.doubt),
-        metamodel.tuning.search,
-    )
+    found, tuning = metamodel.suspects(metamodel.tuning.fit.doubt), metamodel.tuning.search
     count = tuning.suspects if len(found) and tuning.repeat_suspects else 0
     return metamodel.frame.to_box(found[:count])

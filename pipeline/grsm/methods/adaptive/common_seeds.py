@@ -35,27 +35,24 @@ class Design(NamedTuple):
 
 def first_block(problem: Problem) -> int:
     """How many points share a seed while it is not yet known whether that helps."""
-    block = min(least_points(problem.space.k), problem.tuning.search.trial_block)
-    return block if problem.study.common_seeds else 1
+    return problem.tuning.search.small_block if problem.study.common_seeds else 1
 
 
 def seeds_matter(metamodel: Metamodel) -> bool:
     """Whether the noise of some criterion is seen to follow the seed."""
     tuning = metamodel.tuning.search
-    distance = np.array(tuning.seed_distance)
+    distance = np.array(tuning.near_width)
     correlations = [surface.seed_correlation(distance) for surface in metamodel.surfaces]
     return bool(np.max(correlations) > tuning.least_correlation)
 
 
 def blocks_to_try(metamodel: Metamodel) -> list[int]:
     """How many points might share each seed."""
-    problem, points = metamodel.problem, least_points(len(metamodel.centre))
-    tuning = problem.tuning.search
-    if any(kind.needs_own_seeds for kind in metamodel.kinds) or not problem.study.common_seeds:
+    block = first_block(metamodel.problem)
+    if block == 1 or any(kind.needs_own_seeds for kind in metamodel.kinds):
         return [1]
-    if seeds_matter(metamodel):
-        return [1, tuning.small_block, int(np.clip(points, *tuning.largest_block))]
-    return [first_block(problem) if len(metamodel.history) < tuning.trial_runs * points else 2]
+    largest = max(least_points(len(metamodel.centre)), 2 * block)
+    return [1, block, largest] if seeds_matter(metamodel) else [block]
 
 
 def streams_for(

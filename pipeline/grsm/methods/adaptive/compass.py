@@ -38,6 +38,6 @@ def probes(
     space, tuning = problem.space, problem.tuning.search
     axes = np.vstack([np.eye(space.k), -np.eye(space.k)])
     axes = axes[np.resize(rng.permutation(len(axes)), count)]
-    longest = np.minimum(tuning.compass_windows * widths, tuning.compass_reach)
+    longest = np.minimum(tuning.compass_span * widths, problem.tuning.verdict.neighbourhood)
     lengths = longest * tuning.compass_span ** -rng.random((count, 1))
     return space.repair(base + axes * np.maximum(lengths, space.steps(base)))

@@ -13,6 +13,7 @@ from grsm.metamodel.metamodel import Metamodel
 from grsm.methods.adaptive.a_optimality import Candidates, pick_points
 from grsm.methods.adaptive.common_seeds import Design, blocks_to_try, first_block, seeds_matter
 from grsm.problem.problem import Problem
+from grsm.problem.space import least_runs
 from grsm.stats.designs import resolution_three
 from grsm.tuning.search import SearchTuning
 from grsm.verdict.local_optima import LocalOptima
@@ -25,11 +26,14 @@ def first_design(
     rng: np.random.Generator,
     width: float | None = None,
 ) -> Design:
-    """Two-level rows around `centre`, which is run first and last. Spare runs vary the `width`."""
+    """Two-level rows around `centre`, which is run first and last.
+
+    Spare runs vary the `width`, and so show curvature. Most lie near the ends, which show slopes.
+    """
     space, tuning = problem.space, problem.tuning.search
     rows = _two_level_rows(space.k, max(runs - 2, 1), rng)
     size = len(resolution_three(space.k))
-    rows[size:] *= rng.choice(tuning.spare_widths, rows[size:].shape, p=tuning.spare_width_chances)
+    rows[size:] *= np.sqrt(rng.random(rows[size:].shape))
     rows = rows[np.arange(len(rows)) % _most_points(space.k, tuning)]
     widths = np.maximum(width or tuning.first_width, space.steps(centre))
     u = np.vstack([centre, np.clip(centre + rows * widths, 0, 1), centre])[:runs]
@@ -76,10 +80,9 @@ def sequential_design(
     if metamodel.failing_region is not None:
         worth = metamodel.failing_region.chance_inside(candidates)
     sizes, matter = blocks_to_try(metamodel), seeds_matter(metamodel)
-    share = tuning.centre_share_with_seeds if matter else tuning.centre_share
-    at_centre = int(share * picks + rng.random())
+    at_centre = int(tuning.centre_share / (1 + matter) * picks + rng.random())
     if not metamodel.noise(centre).any():
-        at_centre = min(at_centre, tuning.exact_centre_runs)
+        at_centre = min(at_centre, 2)  # a run, and one repeat
     forced, count = np.zeros(at_centre, dtype=int), picks - at_centre
     sizes = sorted({max(min(size, count), 1) for size in sizes})
     tried = {
@@ -101,8 +104,7 @@ def _pending_rows(fit: FittedCriterion, pending: Floats, centre: Floats) -> Floa
 
 def _most_points(k: int, tuning: SearchTuning) -> int:
     """The most distinct points in a round. Larger rounds replicate, which keeps the fits cheap."""
-    least, per_input, spare = tuning.most_points
-    return max(least, per_input * k + spare)
+    return max(tuning.most_points, 2 * least_runs(k))
 
 
 def _two_level_rows(k: int, count: int, rng: np.random.Generator) -> Floats:
@@ -120,12 +122,15 @@ def _candidates(
     """The centre, then points at many distances: on two-level rows, and towards likely optima."""
     space, tuning = metamodel.problem.space, metamodel.tuning.search
     rows = _two_level_rows(space.k, tuning.design_candidates, rng)
-    rows *= rng.random(rows.shape) > rng.choice(tuning.held_shares, (len(rows), 1))
+    rows *= rng.random(rows.shape) > rng.uniform(0, tuning.most_held, (len(rows), 1))
     towards = optima.steps[1:] - optima.steps[0]
     towards = np.vstack([towards, -towards])
     size = np.abs(towards).max(axis=1, keepdims=True)
     rows = np.vstack([rows, towards / (size + 1e-12)])
-    narrowest, widest = np.clip(np.median(size), *tuning.narrowest), _widest(metamodel)
+    narrowest, widest = (
+        np.clip(np.median(size), tuning.least_radius, tuning.narrowest),
+        _widest(metamodel),
+    )
     offsets = rows * np.exp(
         rng.uniform(np.log(narrowest), np.log(tuning.overshoot * widest), (len(rows), 1))
     )
@@ -152,9 +157,8 @@ def _widest(metamodel: Metamodel) -> float:
     telling.
     """
     tuning = metamodel.tuning.search
-    if any(kind.needs_near_runs for kind in metamodel.kinds):
-        return tuning.widest_for_events
-    return tuning.widest_with_seeds if seeds_matter(metamodel) else tuning.widest
+    near = any(kind.needs_near_runs for kind in metamodel.kinds) or seeds_matter(metamodel)
+    return tuning.near_width if near else tuning.widest
 
 
 def _targets(
@@ -165,7 +169,7 @@ def _targets(
     The expected loss is a weighted sum of standard errors, so a variance is worth its weight over
     twice its standard error.
     """
-    k, outputs, tuning = len(centre), len(metamodel.limits), metamodel.tuning.search
+    k, outputs, tuning = len(centre), len(metamodel.limits), metamodel.tuning
     multipliers = np.append(1.0, optima.multipliers[:, :outputs].mean(axis=0))
     free = max(k - int(np.count_nonzero(optima.multipliers[0])), 1)
     ends = np.clip(centre + optima.steps[1:] - optima.steps[0], 0, 1)
@@ -183,14 +187,13 @@ def _targets(
         return np.asarray(rows * np.sqrt(weight / rows.shape[1] / errors))
 
     means, errors = metamodel.latent(centre)
-    close = np.append(False, np.abs(means[1:] - metamodel.limits) < tuning.near_limit * errors[1:])
+    close = np.append(False, np.abs(means[1:] - metamodel.limits) < tuning.fit.far * errors[1:])
     level_rows = np.array(levels)[:, None, :]
     level_errors = np.linalg.norm(level_rows, axis=2, keepdims=True) + 1e-12
-    level_weights = np.where(close, tuning.binding_level_weight, tuning.other_level_weight)[
-        :, None, None
-    ]
+    # The answer backs off from a binding limit by some standard errors, and pays for each.
+    level_weights = np.where(close, tuning.fit.clear_errors, tuning.search.other_level_weight)
     parts = [
-        level_rows * np.sqrt(level_weights / level_errors),
+        level_rows * np.sqrt(level_weights[:, None, None] / level_errors),
         weighted(np.array(changes), np.sqrt(free) / 2),
         weighted(np.array(slopes), slope_weight),
     ]

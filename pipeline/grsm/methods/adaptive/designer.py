@@ -46,17 +46,18 @@ class Designer:
     frame: Frame
     """The window of the design."""
 
-    def in_frame(self, frame: Frame) -> "Designer":
-        """The designer for that window. It has a new fit, unless the window holds too few runs."""
-        problem, history, point, old = self.problem, self.history, self.point, self.metamodel
+    def refitted(self) -> "Designer":
+        """The designer with a fit in its own window, unless that holds too few runs."""
+        problem, history, point = self.problem, self.history, self.point
+        frame, old = self.frame, self.metamodel
         seen, k = history.u[history.ok & frame.holds(history.u)], len(point)
         enough = len(seen) >= least_runs(k) and len(np.unique(seen, axis=0)) >= least_points(k)
         if frame is old.frame or not enough:
-            return replace(self, frame=frame)
+            return self
         metamodel = Metamodel.in_frame(frame, problem, history, point, old.warm_starts_in(frame))
-        draws = metamodel.draw(problem.tuning.search.design_draws, self.rng)
+        draws = metamodel.draw(problem.tuning.verdict.draws[0], self.rng)
         optima = find_optima(metamodel, metamodel.centre, draws)
-        return replace(self, metamodel=metamodel, optima=optima, frame=frame)
+        return replace(self, metamodel=metamodel, optima=optima)
 
     def design(self, slope_weight: float, runs: int) -> Design:
         """A sequential design of `runs`; or a first design, in a window without a fit."""

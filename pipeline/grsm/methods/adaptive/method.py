@@ -53,7 +53,7 @@ class Adaptive(Method[AdaptiveState]):
         self, point: Floats, history: History, context: RoundContext, rng: np.random.Generator
     ) -> Plan[AdaptiveState]:
         """A first design, less the runs of it that earlier data stand in for."""
-        had = _first_runs_in_data(point, history, self._tuning.at_the_start)
+        had = _first_runs_in_data(point, history, self.problem.tuning.verdict.touching)
         if had > least_points(len(point)) and (onward := self._after_data(history, context, rng)):
             return onward
         state, runs = self._first_state(point), had + self._first_size(context)
@@ -68,10 +68,7 @@ class Adaptive(Method[AdaptiveState]):
     ) -> Plan[AdaptiveState]:
         """A wider first design, with every other run anywhere in the box: the start may be bad."""
         start, runs = self.problem.space.start, self._first_size(context) + 2
-        state, width = (
-            self._first_state(start),
-            self._tuning.retry_widening * self._tuning.first_width,
-        )
+        state, width = self._first_state(start), self._tuning.first_radius
         u = first_design_in(state.frame, self.problem, start, runs, rng, width).u[1:-1]
         u[1::2] = rng.random(u[1::2].shape)
         return Plan("first design", u, state)

@@ -50,9 +50,8 @@ class NextRound:
         update = {"point": self._centre_in_box.tolist(), "prediction": None, "radius": self.radius}
         state = state.model_copy(update=update | {"warm_starts": self.metamodel.warm_starts})
         state, (frame, radius) = state.in_frame(self.metamodel.frame), self._next_frame(surprise)
-        keeps_size = frame.is_shaped_like(self.metamodel.frame, self._tuning.alike_windows)
         context = self._context_of_a_poll
-        if keeps_size and (
+        if not self._is_reshaped(frame) and (
             poll := poll_for(self.metamodel, self._candidate, self.centre, self._optima, context)
         ):
             u, streams, deferred = lay_out(
@@ -85,15 +84,8 @@ class NextRound:
     def _search(self, frame: Frame, state: AdaptiveState) -> Plan[AdaptiveState]:
         metamodel, point, pending = self.metamodel, self._centre_in_box, self.context.pending
         designer = Designer(
-            self.problem,
-            self.history,
-            pending,
-            point,
-            metamodel,
-            self._optima,
-            self.rng,
-            metamodel.frame,
-        ).in_frame(frame)
+            self.problem, self.history, pending, point, metamodel, self._optima, self.rng, frame
+        ).refitted()
         state = state.model_copy(update={"warm_starts": designer.metamodel.warm_starts_in(frame)})
         single = np.vstack([suspects_in_box(self.metamodel), self._untried()])
         single = single[[not self.context.pending.at(point).any() for point in single]]
@@ -110,33 +102,34 @@ class NextRound:
             probes = partial(self._probes, compass.combinations(earlier, moves))
             requests.append(Request(Priority.PROBE, probes, share=self._tuning.compass_share))
         state = state.model_copy(update={"compass": base.tolist() * probing})
-        reshaped = not frame.is_shaped_like(metamodel.frame, self._tuning.alike_windows)
-        return self._plan("search", requests, state, reshaped and self._tuning.short_rounds)
+        short = self._is_reshaped(frame) and self._tuning.short_rounds
+        return self._plan("search", requests, state, short)
+
+    def _is_reshaped(self, frame: Frame) -> bool:
+        return not frame.is_shaped_like(self.metamodel.frame, self._tuning.alike_windows)
 
     def _poll(self, poll: Poll) -> list[Request]:
         """The poll, any suspects, and a ladder of candidates that also fills the round."""
         near, further = (self._in_box(points) for points in poll)
 
         def candidates(runs: int) -> Design:
-            worth = runs + (len(near) + len(further)) // self._tuning.poll_run_worth
+            worth = runs + int(self._tuning.other_run_worth * (len(near) + len(further)))
             return Request.filling(self._in_box(self._ladder(worth, runs)[::-1])).design(runs)
 
         return [
             Request.at(Priority.POLL, near),
             Request.at(Priority.FAR_POLL, further),
             Request.at(Priority.REPEAT, suspects_in_box(self.metamodel)),
-            Request(Priority.ANSWER, candidates, least=self._tuning.poll_rungs),
+            Request(Priority.ANSWER, candidates, least=self._tuning.least_answer_runs),
         ]
 
     def _last(self) -> list[Request]:
         """A ladder of candidates, the answer so far if it beats them, and what the verdict asks."""
 
         def candidates(runs: int) -> Design:
-            rungs = self._ladder(runs, self._tuning.rough_rungs if self._is_rough else runs)
+            rungs = self._ladder(runs, self._tuning.least_answer_runs if self._is_rough else runs)
             points = self._in_box(rungs[::-1])
-            if (
-                lucky := self._lucky_answer(rungs[len(rungs) // self._tuning.lucky_rung])
-            ) is not None:
+            if (lucky := self._lucky_answer(rungs[(len(rungs) - 1) // 2])) is not None:
                 points = np.vstack([points[:1], lucky, points[1:]])
             return Request.filling(points).design(runs)
 
@@ -165,7 +158,7 @@ class NextRound:
         return Design(np.vstack([combined, single]))
 
     def _untried(self) -> Floats:
-        """Runs beside the centre, for each untried value of an input that has only a few."""
+        """Two runs beside the centre, for each untried value of an input that has only a few."""
         centre = self._centre_in_box
         points = self.problem.space.each_of_few_values(centre)
         runs = np.vstack([self.history.u, self.context.pending.u])
@@ -174,7 +167,7 @@ class NextRound:
             np.all(np.abs(runs[:, i] - p[i]) > SAME) for p, i in zip(points, changed, strict=True)
         ]
         wanted = any(is_new) and self._tuning.try_few_values
-        return np.repeat(points[is_new], self._tuning.untried_runs * wanted, axis=0)
+        return np.repeat(points[is_new], 2 * wanted, axis=0)
 
     def _lucky_answer(self, candidate: Floats) -> Floats | None:
         """The answer so far, if it beats `candidate`. More runs will tell whether that was luck."""
@@ -191,10 +184,10 @@ class NextRound:
     def _next_frame(self, surprise: float) -> tuple[Frame, float]:
         """The next round's frame, and the trust region's radius in it.
 
-        The window keeps its size once too few runs remain to fit a new one.
+        The window keeps its size once too few runs remain to fit a new one, and then to use it.
         """
         stretch, radius = None, self.radius
-        needed = self._tuning.rounds_for_a_window * least_runs(len(self.centre))
+        needed = 2 * least_runs(len(self.centre))
         if self.context.remaining > needed and not self.metamodel.too_few_runs:
             stretch, radius = zoom.stretch_for(
                 self.metamodel, self.centre, self._optima, radius, surprise
@@ -202,7 +195,7 @@ class NextRound:
         return zoom.moved(self.problem, self.metamodel.frame, self._centre_in_box, stretch), radius
 
     def _ladder(self, runs: int, rungs: int) -> Floats:
-        runs += int(self._tuning.pending_worth * len(self.context.pending))
+        runs += int(self._tuning.other_run_worth * len(self.context.pending))
         return ladder(self.metamodel, self.radius, self.centre, self._optima, runs, rungs)
 
     def _in_box(self, points: Floats) -> Floats:
@@ -222,13 +215,14 @@ class NextRound:
 
     @cached_property
     def _optima(self) -> LocalOptima:
-        draws = self.metamodel.draw(self._tuning.design_draws, self.rng)
+        draws = self.metamodel.draw(self.problem.tuning.verdict.draws[0], self.rng)
         return find_optima(self.metamodel, self.centre, draws, self.radius)
 
     @cached_property
     def _candidate(self) -> Floats:
         """The one candidate for the answer that a search round runs, or a poll is centred on."""
-        return np.asarray(self._ladder(max(self._runs // self._tuning.search_run_worth, 1), 1)[0])
+        worth = max(int(self._tuning.other_run_worth * self._runs), 1)
+        return np.asarray(self._ladder(worth, 1)[0])
 
     @cached_property
     def _is_rough(self) -> bool:

@@ -123,13 +123,13 @@ def usual_size(
     searching = remaining - answer_runs(budget, tuning, rough)
     if searching < 2:  # the centre, and one other point
         return remaining
-    least = min(least_runs(problem.space.k), max(budget // tuning.fewest_rounds, 2))
     smallest, largest = (budget / rounds for rounds in tuning.rounds_in_budget)
+    least = min(least_runs(problem.space.k), max(int(2 * largest), 2))
     grown: int = round(
         np.clip(tuning.round_growth * context.asked, smallest, largest) / (1 + short)
     )
     runs = max(least, grown, context.idle)
-    return searching if searching < tuning.last_round * runs else runs
+    return searching if searching - runs < runs / 2 else runs
 
 
 def answer_runs(budget: int, tuning: SearchTuning, rough: bool = False) -> int:

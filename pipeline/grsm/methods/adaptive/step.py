@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from grsm.arrays import Floats
 from grsm.metamodel.metamodel import Metamodel
 from grsm.methods.adaptive.subproblem import Subproblem
+from grsm.methods.adaptive.trust_region import WHOLE_WINDOW
 from grsm.problem.ranking import best_first
 from grsm.problem.space import least_points
 from grsm.verdict.assessment import Assessment
@@ -24,7 +25,7 @@ def next_centre(
     spent. So the runs do not gather in the tip of a thin region, where none can be shown feasible.
     """
     around, count = metamodel.centre, len(metamodel.surfaces)
-    tuning = metamodel.tuning.search
+    tuning, optimism = metamodel.tuning.search, -metamodel.tuning.fit.clear_errors
     if len(metamodel.runs) < least_points(len(around)):  # as after a first small `batch`
         return around, False
     margins = np.sqrt(len(around)) * np.append(
@@ -34,7 +35,7 @@ def next_centre(
         margins[-1] = tuning.failure_margin
     for j, kind in enumerate(metamodel.kinds):
         if j and kind.may_equal_limit:
-            margins[j] = -tuning.optimistic_margin
+            margins[j] = optimism
     final_errors = np.array([f.noise_at_limit(around) for f in metamodel.fits[1:]]) / np.sqrt(
         budget
     )
@@ -47,13 +48,13 @@ def next_centre(
     ):
         return centre, False
     # Stuck outside the feasible region, perhaps on a plateau: go where the fits know least.
-    optimistic = Subproblem(metamodel, np.full(count, -tuning.optimistic_margin))
+    optimistic = Subproblem(metamodel, np.full(count, optimism))
     if optimistic.violation(centre) == 0:
         return centre, False
     if not tuning.explore_plateaus:
         return centre, True
-    guess = around + rng.uniform(-tuning.most_radius, tuning.most_radius, len(around))
-    centre = optimistic.solve(tuning.most_radius, guess)
+    guess = around + rng.uniform(-WHOLE_WINDOW, WHOLE_WINDOW, len(around))
+    centre = optimistic.solve(WHOLE_WINDOW, guess)
     return centre, optimistic.violation(centre) > 0
 
 
@@ -86,7 +87,7 @@ def left_behind(answer: Assessment, metamodel: Metamodel, centre: Floats) -> Flo
         return None
     (means, errors), tuning = metamodel.predict(centre), metamodel.tuning.search
     error = np.hypot(errors[0], answer.estimates.errors[answer.index, 0])
-    strayed = means[0] - answer.objective > tuning.strayed_margin * error
+    strayed = means[0] - answer.objective > metamodel.tuning.fit.clear_errors * error
     return answer.point_in_box if strayed and tuning.return_to_answer else None
 
 

@@ -4,7 +4,6 @@ import numpy as np
 
 from grsm.arrays import Floats
 from grsm.metamodel.metamodel import Metamodel
-from grsm.methods.adaptive.requests import answer_runs
 from grsm.methods.adaptive.state import AdaptiveState
 from grsm.methods.base import RoundContext
 from grsm.problem.criteria import HUGE
@@ -34,9 +33,6 @@ def poll_for(
     if context.pending.polls.any() or context.size:
         return None
     tolerance = working_tolerance(metamodel, centre, optima)
-    tolerance *= (
-        tuning.late_poll if remaining < 2 * least + answer_runs(context.budget, tuning) else 1
-    )
     if metamodel.problem.space.coarse(candidate).any():
         # Fractions of a whole number gain nothing. The full bound tries whole moves one by one.
         centre, optima = candidate, FitAtPoint(metamodel, candidate, preliminary=True).optima

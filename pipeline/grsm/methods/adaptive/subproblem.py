@@ -17,6 +17,7 @@ from grsm.metamodel.metamodel import Metamodel
 
 _PRECISION = 2.5e-8  # of the solver, in coded distance
 _SLACK = 1e-7  # kept from each limit, so that the solver's error cannot break it
+_DEPTH = 1e-4  # how far inside the limits the solver stops when it restores feasibility
 
 
 class Subproblem:
@@ -28,6 +29,7 @@ class Subproblem:
 
     def __init__(self, metamodel: Metamodel, margins: Floats, reserves: Floats | float = 0) -> None:
         self._space, self._tuning = metamodel.problem.space, metamodel.tuning.search
+        self._most_mixed = metamodel.tuning.verdict.most_mixed_integers
         self._around = around = metamodel.centre
         parts = list(
             zip(metamodel.surfaces, margins, [0.0, *(metamodel.limits - reserves)], strict=True)
@@ -78,7 +80,7 @@ class Subproblem:
         whole = self._space.discrete
         for _ in range(self._tuning.lattice_moves):
             options = _within(self._space.neighbours(point), low, high)
-            if whole.all() or whole.sum() > self._tuning.most_mixed_integers:
+            if whole.all() or whole.sum() > self._most_mixed:
                 options = np.vstack([options, _within(self._trades(point, options), low, high)])
                 options = options[self._best_first(options, self._bounds(options))[:1]]
             solved = (self._with_whole_held(u, low, high) for u in options)
@@ -156,7 +158,7 @@ class Subproblem:
             return np.column_stack([rows, np.arange(len(rows)) < len(bounds)])
 
         first = np.append(start, self.violation(start) + _SLACK if restore else 0.0)
-        allowance = (-self._tuning.restoring_depth, np.inf) if restore else (0.0, 0.0)
+        allowance = (-_DEPTH, np.inf) if restore else (0.0, 0.0)
         bounds = [*zip(low.tolist(), high.tolist(), strict=True), allowance]
         limits: Any = {"type": "ineq", "fun": room, "jac": room_gradients}
         found = minimize(
@@ -166,7 +168,7 @@ class Subproblem:
             method="SLSQP",
             bounds=bounds,
             constraints=limits if room(first).size else (),
-            options={"maxiter": self._tuning.solver_iterations, "ftol": _PRECISION},
+            options={"ftol": _PRECISION},
         )
         return np.clip(found.x[:-1], low, high) if np.isfinite(found.x).all() else start
 

@@ -19,6 +19,9 @@ from grsm.problem.history import History
 from grsm.tuning import Tuning
 from grsm.tuning.search import SearchTuning
 
+WHOLE_WINDOW = 0.5
+"""The radius that covers the window from its middle."""
+
 
 class Prediction(BaseModel):
     """What the fits expected of a step when it was taken, in the criteria's own units."""
@@ -53,8 +56,8 @@ class Prediction(BaseModel):
         noise = np.sqrt([fit.run_variance(end[None])[0] for fit in fits]) * units
         bad = np.maximum(before, after)
         bad[1:] = np.maximum(bad[1:], 0)
-        alarms = bad + tuning.cliff_changes * np.abs(after - before)
-        alarms += metamodel.tuning.fit.beyond_noise * np.hypot(errors, noise)
+        alarms = bad + 2 * np.abs(after - before)
+        alarms += metamodel.tuning.fit.far * np.hypot(errors, noise)
         predictable = np.array([kind.has_predictable_runs for kind in metamodel.kinds])
         penalties = tuning.merit_penalty * weights[:count] * units[0] / units * measured
         return cls(
@@ -110,7 +113,7 @@ def check_step(
         values[: len(prediction.after)] for values in metamodel.predict(metamodel.centre)
     )
     error = np.linalg.norm(errors * np.append(1, prediction.penalties))
-    actual = float(prediction.gain(means) + tuning.ratio_margin * error)
+    actual = float(prediction.gain(means) + metamodel.tuning.fit.clear_errors * error)
     radius, go_back = ratio_test(actual, prediction.gain(prediction.after), length, radius, tuning)
     return fit_around(origin) if go_back else metamodel, radius
 
@@ -124,15 +127,14 @@ def ratio_test(
     if shortfall > (1 - tuning.low_ratio) * abs(predicted):
         shrunk = _shrunk(radius, length, tuning)
         return shrunk, actual < min(predicted, 0) and length > shrunk
-    if length > tuning.full_step * radius and shortfall < (1 - tuning.high_ratio) * abs(predicted):
-        return min(tuning.growth * radius, tuning.most_radius), False
+    if length > tuning.full_step * radius and shortfall < tuning.low_ratio * abs(predicted):
+        return min(tuning.radius_factor * radius, WHOLE_WINDOW), False
     return radius, False
 
 
 def _shrunk(radius: float, length: float, tuning: SearchTuning) -> float:
-    return max(
-        tuning.shrink * min(radius, length), tuning.most_shrink * radius, tuning.least_radius
-    )
+    kept = np.clip(length, radius / tuning.radius_factor, radius)
+    return max(float(kept) / tuning.radius_factor, tuning.least_radius)
 
 
 def where_it_works(point: Floats, history: History, frame: Frame) -> Floats:

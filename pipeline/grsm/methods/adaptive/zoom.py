@@ -23,6 +23,7 @@ from grsm.verdict.local_optima import LocalOptima
 from grsm.verdict.tolerance import working_tolerance
 
 _UPRIGHT = 1e-6  # what rounding leaves of a right angle's cosine
+_LEAST_WINDOW = 1e-9  # of the box: settings keep 13 digits of their range, and such a window 4
 
 
 def first_frame(problem: Problem, point: Floats) -> Frame:
@@ -41,14 +42,18 @@ def stretch_for(
     `surprise` is by how much runs have contradicted the fit, in the objective's units. Strong
     directions shrink more than weak ones, so that their signals come out alike.
     """
-    tuning, space = metamodel.tuning.search, metamodel.problem.space
+    tuning, verdict = metamodel.tuning.search, metamodel.tuning.verdict
+    space = metamodel.problem.space
     weights = optima.weights if np.isfinite(optima.gains[0]) else np.ones(len(optima.weights))
     directions, unit = principal_directions(metamodel, weights), metamodel.units(centre)[0]
     step = np.abs((centre - metamodel.centre) @ directions)
     signals = signals_along(metamodel, weights, directions)
     noise = float(np.linalg.norm(weights * metamodel.noise(metamodel.centre)))
     tolerance = working_tolerance(metamodel, centre, optima) / unit
-    material = tuning.material_misfit * tolerance
+    material, arrived = (
+        metamodel.tuning.verdict.immaterial * tolerance,
+        tuning.radius_after_zoom / 2,
+    )
     misfit = max(surprise / unit, optima.weights @ metamodel.roughness) > material
     keeps_runs = any(kind.needs_all_runs for kind in metamodel.kinds)
 
@@ -56,7 +61,7 @@ def stretch_for(
     blur = blur_along(metamodel, weights, directions).max()
     wanted = np.sqrt(tuning.most_blur * max(noise, material) / blur)
     wanted = min(wanted, tuning.misfit_zoom) if misfit else wanted
-    wanted = max(wanted, step[np.argmax(signals)] / tuning.arrived, tuning.most_zoom)
+    wanted = max(wanted, step[np.argmax(signals)] / arrived, tuning.most_zoom)
     if radius < tuning.zoom_radius and tuning.zoom_with_radius:
         wanted = min(wanted, radius / tuning.radius_after_zoom)
     target = max(wanted**2 * signals.max(), tuning.least_signal * noise)
@@ -65,16 +70,14 @@ def stretch_for(
 
     one_signed = (np.diag(directions) == 1) & ~space.frame.turned & (space.low * space.high >= 0)
     sizes = np.where(one_signed, _sizes(space, centre), np.inf)
-    small = (sizes < tuning.near_zero) & (misfit | (step < tuning.arrived))
-    small &= signals > max(
-        tuning.relative_signal * max(noise, tolerance), tuning.strong_share * signals.max()
-    )
+    small = (sizes * tuning.wide_range < 1) & (misfit | (step < arrived))
+    small &= signals > tuning.wide_range * max(noise, tolerance)
     small &= bool(small.any() and tuning.zoom_near_zero)
-    least = np.maximum(tuning.near_zero, 2 * tuning.least_signal * noise / signals)
+    least = np.maximum(1 / tuning.wide_range, 2 * tuning.least_signal * noise / signals)
     factors[small] = np.minimum(factors, np.maximum(2 * tuning.first_window * sizes, least))[small]
-    factors[factors > 1 - tuning.window_middle] = 1.0  # too little to be worth the runs lost
+    factors[factors > 1 - verdict.neighbourhood] = 1.0  # too little to be worth the runs lost
 
-    audible = (tuning.least_signal if keeps_runs else tuning.lost_signal) * noise
+    audible = (tuning.least_signal if keeps_runs else metamodel.tuning.fit.clear_errors) * noise
     lost = signals <= max(audible, tuning.signal_range * signals.max(), NO_SIGNAL)
     held_back = (step > tuning.full_step * radius) & (radius > tuning.radius_after_zoom)
     if (growing := lost | (held_back & ~small)).any() and tuning.zoom_out:
@@ -93,8 +96,8 @@ def moved(problem: Problem, frame: Frame, point: Floats, stretch: Floats | None 
     edges = frame.edges if stretch is None else frame.edges @ stretch
     new, tuning = _around(problem, point, edges), problem.tuning.search
     shift = np.abs(frame.rates @ (new.low + new.high - frame.low - frame.high)) / 2
-    stays = new.is_shaped_like(frame, tuning.alike_windows) and shift.max() <= tuning.window_middle
-    return frame if stays and frame.holds(point) else new
+    stays = shift.max() <= problem.tuning.verdict.neighbourhood and frame.holds(point)
+    return frame if stays and new.is_shaped_like(frame, tuning.alike_windows) else new
 
 
 def _around(problem: Problem, point: Floats, edges: Floats) -> Frame:
@@ -104,7 +107,7 @@ def _around(problem: Problem, point: Floats, edges: Floats) -> Frame:
     """
     space, tuning = problem.space, problem.tuning.search
     steps, rates = space.steps(point), np.linalg.inv(edges)
-    least = tuning.least_window * np.maximum(1, np.abs(space.decode(point)) / space.slope(point))
+    least = _LEAST_WINDOW * np.maximum(1, np.abs(space.decode(point)) / space.slope(point))
     spans = 1 / np.linalg.norm(rates, axis=0)
     normals = rates * spans
     turned = np.abs(normals.T @ normals - np.eye(len(point))).max(axis=1) > _UPRIGHT

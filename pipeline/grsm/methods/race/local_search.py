@@ -50,9 +50,10 @@ class LocalSearch:
     def is_hopeless(self) -> bool:
         """Whether the search has stalled outside the limits, or fails all over the box."""
         rounds = self.history.rounds[self.history.rounds > 0]
-        tuning = self._problem.tuning.race
-        tried = len(rounds) >= tuning.failures_to_give_up
-        tried &= len(np.unique(rounds)) >= tuning.rounds_to_give_up
+        tuning = self._problem.tuning
+        # Twice a whole study's failures, as giving up a search clears the way for `optimal`.
+        tried = len(rounds) >= 2 * tuning.search.failures_to_give_up
+        tried &= len(np.unique(rounds)) >= tuning.race.rounds_to_give_up
         return self.saved.hopeless or (tried and not self.has_a_success)
 
     @cached_property

@@ -33,7 +33,7 @@ class Race(Method[RaceState]):
         if starts > 1 and not self.problem.space.domain.is_a_point:
             survey = max(
                 round(self._tuning.survey_share * context.remaining),
-                self._tuning.survey_runs_a_start * starts,
+                self.problem.tuning.fit.few_runs * starts,
             )
             survey = min(survey, context.remaining // self._tuning.most_survey)
         state = RaceState(point=point.tolist(), began=context.round, survey=survey)
@@ -57,9 +57,8 @@ class Race(Method[RaceState]):
 
     def has_tried_enough(self, history: History) -> bool:
         tried = len(np.unique(history.choices[history.rounds > 0]))
-        return tried >= min(
-            self.problem.space.domain.combinations, self._tuning.failures_to_give_up
-        )
+        enough = 2 * self.problem.tuning.search.failures_to_give_up
+        return tried >= min(self.problem.space.domain.combinations, enough)
 
     def step(
         self, state: RaceState, history: History, context: RoundContext, rng: np.random.Generator
@@ -142,16 +141,11 @@ class Race(Method[RaceState]):
     ) -> Plan[RaceState]:
         """The `first` round, plus a glance at some other choices: one run of each at the start.
 
-        That is in case the start's own choices always fail.
+        That is in case the start's own choices always fail. It takes at most half as many runs
+        as a survey.
         """
-        count = (
-            0
-            if self.problem.study.batch
-            else min(
-                least_runs(standings.problem.space.k),
-                context.remaining // self._tuning.most_glances,
-            )
-        )
+        spare = int(self._tuning.survey_share * context.remaining / 2)
+        count = 0 if self.problem.study.batch else min(least_runs(standings.problem.space.k), spare)
         others = [
             search.saved for search in standings.searches[1 : 1 + count] if not search.has_begun
         ]
@@ -215,7 +209,8 @@ class Race(Method[RaceState]):
             sizes = map(len, np.array_split(np.arange(batch), len(searches)))
             return list(zip(searches, sizes, strict=True))
         least = max(least, -(-context.idle // len(searches)))
-        return [(e, max(least, round(self._tuning.round_growth * e.asked))) for e in searches]
+        growth = self.problem.tuning.race_growth
+        return [(e, max(least, round(growth * e.asked))) for e in searches]
 
     def _streams(self, search: LocalSearch, plan: Plan[Any], first: int, history: History) -> Ints:
         """A search's streams. Where only choices vary, each reuses the seeds of the others."""

@@ -15,7 +15,7 @@ from grsm.methods.race.local_search import LocalSearch
 from grsm.methods.race.standings import Standings
 from grsm.problem.criteria import HUGE
 from grsm.problem.space import least_runs
-from grsm.tuning.race import RaceTuning
+from grsm.tuning import Tuning
 
 
 class Allocation(NamedTuple):
@@ -36,7 +36,7 @@ def allocations(standings: Standings, spent: int, remaining: int) -> Iterator[Al
         if search.saved.state and search.saved.state.poll:
             yield Allocation([search], alone=True)
     race, least = tuning.race_share * budget, least_runs(standings.problem.space.k)
-    fair = race / len(standings.searches) / tuning.trial_discount
+    fair = tuning.admission_share * race / len(standings.searches)
     trial = min(max(fair, tuning.trial_rounds[0] * least), tuning.trial_rounds[1] * least)
     running = _contenders(standings)
     # Searches with other choices begin where the first ones have got to in their trials.
@@ -44,9 +44,7 @@ def allocations(standings: Standings, spent: int, remaining: int) -> Iterator[Al
     waiting = [e for e in _waiting(standings) if e.saved.origin and _is_first_choice(standings, e)]
     room = max(int((tuning.admission_share * race - spent) // trial), not running)
     admitted = (waiting or ([] if on_trial else _waiting(standings)))[:room]
-    if spent < tuning.overrun * race and (
-        admitted or len(running) > 1 or (room and _waiting(standings))
-    ):
+    if spent < race and (admitted or len(running) > 1 or (room and _waiting(standings))):
         begun = sum(search.has_begun for search in standings.searches) + len(admitted)
         harmonic = np.sum(1 / np.maximum(np.arange(1, begun + 1), 2))
         ranks = np.maximum(np.arange(1, len(running) + 1), 2)
@@ -65,7 +63,8 @@ def allocations(standings: Standings, spent: int, remaining: int) -> Iterator[Al
     others = [e for e in [*_contenders(standings), *_waiting(standings)] if e is not leader]
     for place in range(0, len(others), tuning.most_rivals):
         rivals = others[place : place + tuning.most_rivals]
-        yield Allocation([*rivals, *([leader] if leader and _lags(leader, rivals, tuning) else [])])
+        lagging = [leader] if leader and _lags(leader, rivals, standings.problem.tuning) else []
+        yield Allocation([*rivals, *lagging])
 
 
 def _contenders(standings: Standings) -> list[LocalSearch]:
@@ -101,11 +100,11 @@ def _is_first_choice(standings: Standings, search: LocalSearch) -> bool:
     return search.saved.choice == standings.searches[0].saved.choice
 
 
-def _lags(leader: LocalSearch, rivals: list[LocalSearch], tuning: RaceTuning) -> bool:
-    """Whether the leader's own error is a good part of what keeps a rival in the race."""
-    if leader.asked < tuning.least_plain_runs:
+def _lags(leader: LocalSearch, rivals: list[LocalSearch], tuning: Tuning) -> bool:
+    """Whether the leader's own error is over half of a rival's, and so keeps it in the race."""
+    if leader.asked < tuning.fit.steady_freedom:
         return not leader.is_hopeless
     errors = [rival.standing.error for rival in rivals if rival.standing]
     if leader.is_hopeless or not (leader.standing and errors):
         return False
-    return leader.standing.error > tuning.lagging_leader * min(errors)
+    return leader.standing.error > min(errors) / 2

@@ -28,15 +28,13 @@ class SinglePoint(Method[AdaptiveState]):
     def begin(
         self, point: Floats, history: History, context: RoundContext, rng: np.random.Generator
     ) -> Plan[AdaptiveState]:
-        tuning = self.problem.tuning.race
-        grown = max(
-            tuning.least_replications, round(tuning.round_growth * context.asked), context.idle
-        )
+        tuning = self.problem.tuning
+        grown = max(tuning.fit.few_runs, round(tuning.race_growth * context.asked), context.idle)
         runs = context.size or self.problem.study.batch or grown
         return Plan(
             "replication",
             np.tile(point, (runs, 1)),
-            AdaptiveState(point=point.tolist(), radius=self.problem.tuning.search.first_radius),
+            AdaptiveState(point=point.tolist(), radius=tuning.search.first_radius),
         )
 
     def step(

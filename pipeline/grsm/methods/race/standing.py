@@ -57,7 +57,7 @@ class Standing(Frozen):
             promise=min(promise, HUGE),
             tolerance=assessment.tolerance or 0.0,
             out_of_reach=assessment.is_alone
-            and bool(np.any(assessment.risks > assessment.problem.tuning.race.hopeless_risk)),
+            and bool(np.any(assessment.risks > 1 - assessment.problem.tuning.fit.contradiction)),
         )
 
     @property

@@ -56,7 +56,8 @@ class Standings:
             return True
         if search is self.leader or not (leading and search.standing):
             return False
-        least = self._tuning.least_plain_runs if self.problem.space.domain.is_a_point else 0
+        # Without a fit, few runs would hide a skewed tail.
+        least = self.problem.tuning.fit.steady_freedom * self.problem.space.domain.is_a_point
         if not search.has_begun or min(leading.runs, search.standing.runs) < least:
             return False
         return leading.rules_out(search.standing, self._tuning.ruling_margin)

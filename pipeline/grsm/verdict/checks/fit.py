@@ -3,7 +3,7 @@
 import numpy as np
 
 from grsm.verdict.checks.base import Objection, Wording
-from grsm.verdict.checks.budgets import a_few_more, for_a_first_fit
+from grsm.verdict.checks.budgets import for_a_first_fit, more_runs
 from grsm.verdict.evidence import Evidence
 
 
@@ -23,4 +23,4 @@ def agrees_with_the_runs(evidence: Evidence) -> Objection | None:
         output = wording.label(evidence.problem.criteria[int(np.argmax(evidence.overruled))].output)
         return f"The runs here contradict the fit of {output}, so only they are believed."
 
-    return Objection("feasible", reason, a_few_more(evidence)) if evidence.overruled.any() else None
+    return Objection("feasible", reason, more_runs(evidence)) if evidence.overruled.any() else None

@@ -3,7 +3,7 @@
 import numpy as np
 
 from grsm.verdict.checks.base import Objection
-from grsm.verdict.checks.budgets import a_few_more, for_a_first_fit, for_the_gap
+from grsm.verdict.checks.budgets import for_a_first_fit, for_the_gap, more_runs
 from grsm.verdict.evidence import Evidence
 from grsm.verdict.fit_at_point import FitAtPoint
 
@@ -27,7 +27,7 @@ def is_within_the_tolerance(evidence: Evidence) -> Objection | None:
     budget = for_the_gap(evidence, bound, tolerance)
     if _is_clearly_improvable(evidence, fit):  # the search is still on its way
         reason = "Some settings nearby are better by more than the tolerance."
-        budget = budget and a_few_more(evidence, evidence.problem.tuning.verdict.budget_factors[1])
+        budget = budget and more_runs(evidence)
     return Objection("feasible", reason, budget)
 
 
@@ -38,7 +38,7 @@ def has_stood_a_poll(evidence: Evidence) -> Objection | None:
     reason = "The runs around these settings are not as the fit predicted, as at a kink or a step."
     if evidence.poll_stands is None:
         reason = "The fit sees nothing better nearby, but runs around here have yet to show it."
-    return Objection("feasible", reason, a_few_more(evidence))
+    return Objection("feasible", reason, more_runs(evidence))
 
 
 def _is_clearly_improvable(evidence: Evidence, fit: FitAtPoint) -> bool:
@@ -51,5 +51,5 @@ def _is_clearly_improvable(evidence: Evidence, fit: FitAtPoint) -> bool:
         return True
     if fit.kkt_test.rejected and fit.gaps[0] > fit.tolerance:
         return True
-    low, high = np.quantile(fit.gaps[1:], tuning.gap_quantiles)
+    low, high = np.quantile(fit.gaps[1:], [evidence.alpha, 1 - evidence.alpha])
     return bool(low > fit.tolerance and low > tuning.known_gap * high)

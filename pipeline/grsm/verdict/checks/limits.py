@@ -4,7 +4,7 @@ import numpy as np
 
 from grsm.problem.criteria import Criterion
 from grsm.verdict.checks.base import Objection, Wording
-from grsm.verdict.checks.budgets import a_few_more
+from grsm.verdict.checks.budgets import more_runs
 from grsm.verdict.evidence import Evidence
 
 
@@ -26,7 +26,7 @@ def all_are_shown_to_hold(evidence: Evidence) -> Objection | None:
 
     if evidence.feasible or evidence.index is None:
         return None
-    return Objection("unconfirmed", reason, a_few_more(evidence))
+    return Objection("unconfirmed", reason, more_runs(evidence))
 
 
 def were_not_met_by_luck(evidence: Evidence) -> Objection | None:

@@ -5,7 +5,7 @@ import numpy as np
 from grsm.arrays import Floats
 from grsm.problem.frame import SAME_IN_WINDOW
 from grsm.verdict.checks.base import Objection
-from grsm.verdict.checks.budgets import a_few_more
+from grsm.verdict.checks.budgets import more_runs
 from grsm.verdict.evidence import Evidence
 
 
@@ -16,7 +16,7 @@ def none_is_in_doubt(evidence: Evidence) -> Objection | None:
     runs = evidence.fit.metamodel.unconfirmed[:, 1:][:, evidence.in_doubt].any(axis=1)
     repeats = evidence.history.u[runs][: evidence.problem.tuning.search.suspects]
     reason = "One run was far higher than the rest, and may be part of the mean."
-    return Objection("unconfirmed", reason, a_few_more(evidence), repeats)
+    return Objection("unconfirmed", reason, more_runs(evidence), repeats)
 
 
 def none_is_glaring(evidence: Evidence) -> Objection | None:
