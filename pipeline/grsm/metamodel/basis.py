@@ -70,11 +70,15 @@ class Basis:
 
 @cache
 def basis_for(k: int, most_inputs: tuple[int, ...]) -> Basis:
-    """The basis in k inputs. `most_inputs` caps k for mixed terms of order 2, 3 and so on."""
+    """The basis in k inputs. `most_inputs` caps k for mixed terms of order 2, 3 and so on.
+
+    Without cross terms it ends at the squares, as higher powers would be lost in its remainder.
+    """
     affordable = dict(enumerate(most_inputs, 2))
     factors: list[tuple[int, ...]] = []
     blocks: list[Block] = []
-    for order, pure in zip(range(len(PURE), 0, -1), PURE, strict=True):
+    crossed = k <= affordable[2]
+    for order, pure in [*zip(range(len(PURE), 0, -1), PURE, strict=True)][0 if crossed else -2 :]:
         if k <= affordable.get(order, 0):
             mixed = [c for c in combinations_with_replacement(range(k), order) if c[0] != c[-1]]
             factors += mixed
@@ -83,8 +87,7 @@ def basis_for(k: int, most_inputs: tuple[int, ...]) -> Basis:
         blocks += [pure] * k
     padded = np.array([term + (k,) * (len(PURE) - len(term)) for term in [*factors, ()]])
     exponents = (padded[:, :, None] == np.arange(k)).sum(axis=1).astype(float)
-    order = 3 if k <= affordable[2] else 2
-    return Basis(padded, exponents, np.array([*blocks, Block.INTERCEPT]), order)
+    return Basis(padded, exponents, np.array([*blocks, Block.INTERCEPT]), 3 if crossed else 2)
 
 
 def hessians(basis: Basis, warping: Warping, u: Floats, coefficients: Floats) -> Floats:

@@ -27,7 +27,6 @@ from scipy.linalg.blas import dtrmm
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from grsm.arrays import Floats
-from grsm.metamodel.basis import PURE
 from grsm.metamodel.covariance import Covariance
 from grsm.metamodel.hyperparameters import BLOCKS, LEAST_NOISE, Hyperparameters
 from grsm.metamodel.observations import Observations
@@ -204,9 +203,9 @@ class Posterior:
         pure = np.flatnonzero(np.count_nonzero(self.prior.exponents, axis=1) == 1).reshape(-1, k).T
         weighted = self._features * np.sqrt(self.covariance.precisions)[:, None]
         powers = weighted[:, pure].transpose(1, 0, 2)
-        by_log_t = powers @ (self.coefficients[pure] * np.arange(len(PURE), 0, -1))[:, :, None]
+        by_log_t = powers @ (self.coefficients[pure] * np.arange(pure.shape[1], 0, -1))[:, :, None]
         transposed = powers.mT
-        ridge = np.eye(len(PURE))
+        ridge = np.eye(pure.shape[1])
         gram = transposed @ powers * (1 + 1e-6 * ridge) + 1e-200 * ridge
         mimic = np.linalg.solve(
             gram, transposed @ (by_log_t * np.array(self._warping_sensitivities).T)

@@ -61,6 +61,8 @@ def sequential_design(
     candidates = _candidates(metamodel, centre, optima, rng)
     targets = _targets(metamodel, centre, optima, slope_weight)
     distances = cdist(candidates, candidates)
+    # A limit that binds in no draw has no targets, and is left out.
+    parts = [p for p in zip(metamodel.fits, metamodel.roots, targets, strict=True) if p[2].any()]
     criteria = [
         Candidates(
             fit.surface.features(candidates) @ root,
@@ -69,12 +71,12 @@ def sequential_design(
             target,
             fit.surface.seed_correlation(distances),
         )
-        for fit, root, target in zip(metamodel.fits, metamodel.roots, targets, strict=True)
+        for fit, root, target in parts
     ]
     if pending is not None and len(pending):
-        pairs = zip(criteria, metamodel.fits, metamodel.roots, strict=True)
         criteria = [
-            found.given(_pending_rows(fit, pending, centre) @ root) for found, fit, root in pairs
+            found.given(_pending_rows(fit, pending, centre) @ root)
+            for found, (fit, root, _) in zip(criteria, parts, strict=True)
         ]
     worth = np.ones(len(candidates))
     if metamodel.failing_region is not None:

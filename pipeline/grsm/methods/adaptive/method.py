@@ -176,6 +176,7 @@ class Adaptive(Method[AdaptiveState]):
             better = left_behind(review.answer, metamodel, centre)
         if better is None:
             return metamodel, centre, stalled
+        state = state.model_copy(update={"warm_starts": metamodel.warm_starts})
         metamodel = self._fit_around(better, state.in_frame(metamodel.frame), history)
         return metamodel, next_centre(metamodel, review.radius, budget, rng)[0], False
 
