@@ -128,8 +128,8 @@ class FittedCriterion:
         """
         return None
 
-    def points_to_repeat(self, level: float) -> Floats:
-        """Points whose runs may be mere chance, and miss the fit at this significance `level`."""
+    def points_to_repeat(self) -> Floats:
+        """Points whose runs miss the fit, and may be mere chance."""
         return np.empty((0, len(self.surface.centre)))
 
     def seed_gain(self) -> float | None:
@@ -186,8 +186,8 @@ class FittedValues(FittedCriterion):
             shared=slopes[:, None] * (features @ surface.root),
         )
 
-    def points_to_repeat(self, level: float) -> Floats:
-        return possible_spikes(self.surface, level)
+    def points_to_repeat(self) -> Floats:
+        return possible_spikes(self.surface)
 
     def seed_gain(self) -> float | None:
         return self.surface.seed_gain() if self.surface.posterior.data.shared else None
@@ -219,6 +219,10 @@ class FittedMeans(FittedValues):
         rows[surface.points[surface.points >= 0]] = points[surface.points >= 0]
         own, misses = self._at_points(plain.means[rows], alpha)
         overruled = misses.p_values() < tuning.contradiction
+        # The fit may have taken its misses for noise. A point's own repeats show that they are not.
+        apart = np.abs(own.means - plain.means[rows])
+        width = np.hypot(plain.highs[rows] - plain.lows[rows], own.highs - own.lows)
+        overruled |= (apart > width) & (surface.posterior.data.counts > 1)
         overruled |= own.errors > tuning.far * plain.errors[rows]
         if overruled.any() and not tuning.runs_overrule:
             overruled[:] = False

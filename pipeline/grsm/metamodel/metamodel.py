@@ -121,13 +121,10 @@ class Metamodel:
             self.history, self._cliffs, None if region is None else region.chance_inside
         )
 
-    def suspects(self, level: float) -> Floats:
-        """Points to run again, because their runs may be a cliff, a spike or mere chance.
-
-        `level` is the significance level at which a single run's miss makes it a suspect.
-        """
+    def suspects(self) -> Floats:
+        """Points to run again, because their runs may be a cliff, a spike or mere chance."""
         cliffs = self.history.u[self.unconfirmed.any(axis=1)]
-        return np.vstack([cliffs, *(fit.points_to_repeat(level) for fit in self.fits)])
+        return np.vstack([cliffs, *(fit.points_to_repeat() for fit in self.fits)])
 
     def noise(self, point: Floats) -> Floats:
         """The standard deviation of one run of each criterion; 0 for an exact one or an edge."""

@@ -108,10 +108,10 @@ def unconfirmed_cliffs(
     return np.asarray(cliffs & ~repeated & ~confirmed)
 
 
-def possible_spikes(surface: RegressionSurface, level: float) -> Floats:
+def possible_spikes(surface: RegressionSurface) -> Floats:
     """Up to two points whose runs may hold a spike.
 
-    They are the single run that the fit misses most, if that is significant at `level`, and a point
+    They are the single run that the fit misses most, if that is worth a second look, and a point
     whose two runs lie far apart.
     """
     posterior, data, misses = surface.posterior, surface.posterior.data, surface.at_points.misses
@@ -119,7 +119,7 @@ def possible_spikes(surface: RegressionSurface, level: float) -> Floats:
     scores = np.abs(misses.scores) * (data.counts == 1)
     # The remainder may have been raised to cover the very run that it should expose.
     raw = scores * np.sqrt(1 + posterior.remainders / posterior.sampling)
-    if (odd := (misses.p_values() < level) & (raw > far)).any():
+    if (odd := (misses.p_values() < posterior.tuning.doubt) & (raw > far)).any():
         found.append(data.u[[np.argmax(scores * odd)]])
     variances = data.squares[data.counts > 1] / (data.counts[data.counts > 1] - 1)
     if len(variances) > 2:

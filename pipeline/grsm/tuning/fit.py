@@ -51,7 +51,7 @@ class FitTuning:
     """Tuned: the nearest points that a fit keeps, which bounds its work."""
 
     # The priors of the coefficients.
-    plane_variance_of_log_odds: float = 100.0
+    plane_variance_of_log_odds: float = 2000.0
     """Tuned: the prior variance of the slopes and the intercept of log odds. Without some
     restraint, a region without events sends the log odds to infinity."""
     squares: Normal = Normal(4.0, 3.5)

@@ -102,8 +102,6 @@ class SearchTuning:
     """Rule: the search moves to a point whose runs clearly beat the fit's next centre."""
     keep_incumbent: bool = True
     """Rule: an earlier answer that the search has left is judged again, by a fit of its own."""
-    return_to_answer: bool = True
-    """Rule: a search that has strayed from its answer to somewhere worse goes back."""
 
     # The subproblem.
     slope_floor: float = 10.0
@@ -130,22 +128,13 @@ class SearchTuning:
     deviations of what the round may do to an estimate."""
     other_run_worth: float = 0.4
     """Tuned: how far a run elsewhere moves a limit's estimate, relative to one at a candidate."""
-    repeat_lucky_answer: bool = True
-    """Rule: an answer that beats the candidates is run again, since it may have been lucky."""
 
     # The last round.
     answer_share: float = 0.03
     """Tuned: the share of the budget that is kept for the candidates for the answer."""
     least_answer_runs: int = 3
     """Derived: a bold, a middling and a safe candidate. A poll and the last round have at least
-    these, and at a rough limit no others."""
-    longer_rough_answer: bool = True
-    """Rule: the last round is larger where a binding limit is rough, so that only a point's own
-    runs can show that it holds."""
-    rough_answer_share: float = 0.12
-    """Tuned: the last round's share of the budget where a binding limit is rough."""
-    rough_limit: float = 0.3
-    """Tuned: a limit is rough if its nugget's deviation exceeds this share of a run's."""
+    these, and at a floored limit no others."""
 
     # The design.
     first_width: float = 0.15

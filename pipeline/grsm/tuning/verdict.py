@@ -27,10 +27,6 @@ class VerdictTuning:
     common_error: float = 1.5
     """Tuned: up to this many times the least standard error is common to all points, and does not
     rank them."""
-    allow_for_picking: bool = True
-    """Rule: the risk of a point that rests on its own runs counts once for each such point."""
-    lonely_error: float = 2.5
-    """Tuned: with this many times the least error near its limit, a point rests on its own runs."""
     risk_slack: float = 1.25
     """Tuned: where no point is safe, those with up to this many times the least risk compete."""
 
@@ -68,8 +64,6 @@ class VerdictTuning:
     # Further runs before a search stops as optimal.
     repeat_against_luck: bool = True
     """Rule: an answer at a floored limit is repeated, since one run may have passed by luck."""
-    repeat_glaring_runs: bool = True
-    """Rule: the search goes on while a single run that contradicts the fit is not repeated."""
 
     # The default tolerance.
     share_of_change: float = 0.01

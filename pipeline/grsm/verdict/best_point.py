@@ -10,9 +10,6 @@ from grsm.problem.ranking import best_first
 from grsm.verdict.estimates import Estimates
 from grsm.verdict.feasibility import shown_broken
 
-_NO_NUGGET = 1e-8  # above the deviation that stands for none
-_CERTAIN = 1e-6  # a risk nearer than this to 0 or 1 is as good as that
-
 
 def best_supported(
     problem: Problem,
@@ -29,7 +26,7 @@ def best_supported(
     unranked = np.array([not kind.risks_rank_points for kind in estimates.kinds[1:]], dtype=bool)
     unranked &= estimates.risks.min(axis=0) > allowed
     risks = np.where(unranked, estimates.risks.min(axis=0), estimates.risks).sum(axis=1)
-    cautious = _risks_when_picked(estimates, metamodel) + _risks_beside_runs(estimates, metamodel)
+    cautious = estimates.risks.sum(axis=1) + _risks_beside_runs(estimates, metamodel)
     margins = _margins(estimates)
     unknown = np.isinf(margins)
     scores = estimates.means[:, 0] + np.where(unknown, 0, margins)
@@ -53,21 +50,6 @@ def best_supported(
     return best if safer or better else preferred
 
 
-def _risks_when_picked(estimates: Estimates, metamodel: Metamodel | None) -> Floats:
-    """Each point's summed risks, with Bonferroni's correction where they rest on its own runs.
-
-    That is where they are plain, or under a nugget. Picking the best would else favour the lucky.
-    """
-    errors, tuning = estimates.errors[:, 1:], estimates.tuning.verdict
-    rough = np.array([kind.has_tails for kind in estimates.kinds[1:]], dtype=bool)
-    rough &= metamodel is not None and metamodel.roughness[1 : 1 + len(rough)] > _NO_NUGGET
-    lonely = rough & (errors > tuning.lonely_error * _near_the_limit(errors, estimates.risks))
-    alone = estimates.plain[:, 1:] | lonely
-    if not (alone.any() and tuning.allow_for_picking):
-        return np.asarray(estimates.risks.sum(axis=1))
-    return np.asarray(np.sum(estimates.risks * (1 + alone * (alone.sum(axis=0) - 1)), axis=1))
-
-
 def _margins(estimates: Estimates) -> Floats:
     """What is added to each point's objective for its error.
 
@@ -79,13 +61,6 @@ def _margins(estimates: Estimates) -> Floats:
     shared = np.where(plain, 0, np.minimum(errors, tuning.common_error * least))
     return np.asarray(
         tuning.objective_margin * shared + estimates.critical_scores * (errors - shared)
-    )
-
-
-def _near_the_limit(errors: Floats, risks: Floats) -> Floats:
-    """Each limit's least standard error, among the points that may or may not meet it."""
-    return np.asarray(
-        np.where((risks > _CERTAIN) & (risks < 1 - _CERTAIN), errors, np.inf).min(axis=0)
     )
 
 

@@ -64,8 +64,9 @@ def poll_design(fit: FitAtPoint) -> Poll:
     normals = normals[optima.multipliers[0] > 0]
     along = null_space(normals).T if 0 < len(normals) < k else np.empty((0, k))
     widths = np.tile(np.linalg.norm(space.frame.edges, axis=0), 2)[:, None]
-    far = tuning.neighbourhood
-    beyond = [(axes * far / widths**power)[widths[:, 0] < 1] for power in (0.5, 1)]
+    # Beyond a zoomed window, out to the neighbourhood in the whole box: about once a decade.
+    far, count = tuning.neighbourhood, 1 + int(np.ceil(-np.log10(widths.min())))
+    beyond = [(axes * far / widths ** (n / count))[widths[:, 0] < 1] for n in range(1, count + 1)]
     further = [
         axes * np.maximum(far, steps),
         optima.steps[1 + np.argmax(optima.gains[1:])],

@@ -121,11 +121,6 @@ class OutputKind(ABC):
         return False
 
     @property
-    def passes_by_luck(self) -> bool:
-        """Whether runs are seen to meet the limit by luck, at points where others break it."""
-        return False
-
-    @property
     def may_equal_limit(self) -> bool:
         """Whether the best point may lie exactly on the limit, so that a step keeps no margin."""
         return False

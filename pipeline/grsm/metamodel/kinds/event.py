@@ -37,7 +37,7 @@ class FittedEvent(FittedMeans):
         """Always None, as a mean and a residual do not add up to one of the two values."""
         return None
 
-    def points_to_repeat(self, level: float) -> Floats:
+    def points_to_repeat(self) -> Floats:
         """The nearest point that broke the limit, until repeats show if chance had a part."""
         data, tuning = self.surface.posterior.data, self.surface.posterior.tuning
         nearest = np.flatnonzero(data.means > self.limit)[: int(self.may_be_a_flag)]

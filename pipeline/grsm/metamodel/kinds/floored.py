@@ -68,10 +68,6 @@ class Floored(OutputKind):
     def needs_repeats(self) -> bool:
         return not self.declared_exact
 
-    @property
-    def passes_by_luck(self) -> bool:
-        return self.blurred
-
     def rate_ruled_out(self, runs: int, alpha: float) -> float | None:
         return None if self.repeats else float(_rate_ruled_out(runs, alpha))
 

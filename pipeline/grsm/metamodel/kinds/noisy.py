@@ -40,9 +40,9 @@ class FittedNoisy(FittedMeans):
             return True
         return bool(test and test.p_value < posterior.tuning.contradiction)
 
-    def points_to_repeat(self, level: float) -> Floats:
+    def points_to_repeat(self) -> Floats:
         """Possible spikes; but no points once spikes are known, as one more is no surprise."""
-        return self.surface.centre[None][:0] if self.spiky else super().points_to_repeat(level)
+        return self.surface.centre[None][:0] if self.spiky else super().points_to_repeat()
 
 
 @dataclass(frozen=True)

@@ -65,6 +65,6 @@ def _quantiles(rungs: int, tuning: Tuning) -> Floats:
 
 def suspects_in_box(metamodel: Metamodel) -> Floats:
     """The points of the box that a round runs again, to tell a cliff from a spike or chance."""
-    found, tuning = metamodel.suspects(metamodel.tuning.fit.doubt), metamodel.tuning.search
+    found, tuning = metamodel.suspects(), metamodel.tuning.search
     count = tuning.suspects if len(found) and tuning.repeat_suspects else 0
     return metamodel.frame.to_box(found[:count])

@@ -21,7 +21,7 @@ from grsm.methods.adaptive.designer import first_design_in
 from grsm.methods.adaptive.next_round import NextRound
 from grsm.methods.adaptive.requests import Request, lay_out, usual_size
 from grsm.methods.adaptive.state import AdaptiveState, Placed
-from grsm.methods.adaptive.step import better_by_runs, left_behind, next_centre, sounder_centre
+from grsm.methods.adaptive.step import better_by_runs, next_centre, sounder_centre
 from grsm.methods.adaptive.stopping import closing_repeats, stop_reason
 from grsm.methods.adaptive.trust_region import check_step, nearest_working, where_it_works
 from grsm.methods.base import Findings, Method, Plan, RoundContext, Step
@@ -173,8 +173,6 @@ class Adaptive(Method[AdaptiveState]):
         centre, stalled = next_centre(metamodel, review.radius, budget, rng)
         better = better_by_runs(metamodel, review.here.estimates, centre, stalled)
         if better is None or not self._tuning.follow_better_runs:
-            better = left_behind(review.answer, metamodel, centre)
-        if better is None:
             return metamodel, centre, stalled
         state = state.model_copy(update={"warm_starts": metamodel.warm_starts})
         metamodel = self._fit_around(better, state.in_frame(metamodel.frame), history)

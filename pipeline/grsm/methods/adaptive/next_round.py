@@ -77,7 +77,7 @@ class NextRound:
     def _plan(
         self, phase: str, requests: list[Request], state: AdaptiveState, short: bool = False
     ) -> Plan[AdaptiveState]:
-        runs = usual_size(self.problem, self.context, self._is_rough, short)
+        runs = usual_size(self.problem, self.context, short)
         u, streams, _ = lay_out(requests, runs, self.problem, self.history, self.context)
         return Plan(phase, u, state, streams)
 
@@ -124,14 +124,11 @@ class NextRound:
         ]
 
     def _last(self) -> list[Request]:
-        """A ladder of candidates, the answer so far if it beats them, and what the verdict asks."""
+        """A ladder of candidates, and what the verdict asks."""
 
         def candidates(runs: int) -> Design:
-            rungs = self._ladder(runs, self._tuning.least_answer_runs if self._is_rough else runs)
-            points = self._in_box(rungs[::-1])
-            if (lucky := self._lucky_answer(rungs[(len(rungs) - 1) // 2])) is not None:
-                points = np.vstack([points[:1], lucky, points[1:]])
-            return Request.filling(points).design(runs)
+            rungs = self._tuning.least_answer_runs if self._needs_repeats else runs
+            return Request.filling(self._in_box(self._ladder(runs, rungs)[::-1])).design(runs)
 
         asked = repeats_asked(self.answer, self.context)
         return [
@@ -145,8 +142,7 @@ class NextRound:
         offsets = np.abs(u - designer.point) / designer.frame.widths
         central = np.flatnonzero(offsets.max(axis=1) <= SAME_IN_WINDOW)
         if len(spare := central[(len(central) + 1) // 2 :]):
-            lucky = self._lucky_answer(self._candidate)
-            u[spare] = self._in_box(self._candidate) if lucky is None else lucky
+            u[spare] = self._in_box(self._candidate)
         return Design(u, block, u[central])
 
     def _probes(self, combined: Floats, runs: int) -> Design:
@@ -168,18 +164,6 @@ class NextRound:
         ]
         wanted = any(is_new) and self._tuning.try_few_values
         return np.repeat(points[is_new], 2 * wanted, axis=0)
-
-    def _lucky_answer(self, candidate: Floats) -> Floats | None:
-        """The answer so far, if it beats `candidate`. More runs will tell whether that was luck."""
-        is_noisy = self._is_rough or self.metamodel.noise(self.centre).any()
-        beats = (
-            self.answer.feasible and self.answer.objective < self.metamodel.predict(candidate)[0][0]
-        )
-        return (
-            self.answer.point_in_box
-            if is_noisy and beats and self._tuning.repeat_lucky_answer
-            else None
-        )
 
     def _next_frame(self, surprise: float) -> tuple[Frame, float]:
         """The next round's frame, and the trust region's radius in it.
@@ -211,7 +195,7 @@ class NextRound:
 
     @cached_property
     def _runs(self) -> int:
-        return usual_size(self.problem, self.context, self._is_rough)
+        return usual_size(self.problem, self.context)
 
     @cached_property
     def _optima(self) -> LocalOptima:
@@ -223,16 +207,6 @@ class NextRound:
         """The one candidate for the answer that a search round runs, or a poll is centred on."""
         worth = max(int(self._tuning.other_run_worth * self._runs), 1)
         return np.asarray(self._ladder(worth, 1)[0])
-
-    @cached_property
-    def _is_rough(self) -> bool:
-        """Whether only a point's own runs can show that a binding limit holds there."""
-        noise = self.metamodel.noise(self.centre)[1:] * (self._optima.weights[1:] > 0)
-        rough = np.any(
-            (noise > 0) & (self.metamodel.roughness[1:] > self._tuning.rough_limit * noise)
-        )
-        lucky = any(kind.passes_by_luck for kind in self.metamodel.kinds)
-        return bool(rough or lucky or self._needs_repeats)
 
     @cached_property
     def _needs_repeats(self) -> bool:

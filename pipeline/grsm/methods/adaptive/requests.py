@@ -18,7 +18,6 @@ from grsm.methods.base import RoundContext
 from grsm.problem.history import History
 from grsm.problem.problem import Problem
 from grsm.problem.space import least_runs
-from grsm.tuning.search import SearchTuning
 
 
 class Priority(IntEnum):
@@ -109,18 +108,17 @@ def grant(requests: Sequence[Request], runs: int) -> list[int]:
     return granted
 
 
-def usual_size(
-    problem: Problem, context: RoundContext, rough: bool = False, short: bool = False
-) -> int:
+def usual_size(problem: Problem, context: RoundContext, short: bool = False) -> int:
     """The next round's size, unless its requests need more.
 
-    That is the `batch`; or few runs while the search travels, more later, and last `answer_runs`.
+    That is the `batch`; or few runs while the search travels, more later, and last a few for the
+    candidates for the answer.
     A `short` round is half as large, as far as it still fits a plane and fills the workers.
     """
     budget, remaining, tuning = context.budget, context.remaining, problem.tuning.search
     if batch := context.size or problem.study.batch:
         return min(batch, remaining)
-    searching = remaining - answer_runs(budget, tuning, rough)
+    searching = remaining - max(round(tuning.answer_share * budget), tuning.least_answer_runs)
     if searching < 2:  # the centre, and one other point
         return remaining
     smallest, largest = (budget / rounds for rounds in tuning.rounds_in_budget)
@@ -130,11 +128,3 @@ def usual_size(
     )
     runs = max(least, grown, context.idle)
     return searching if searching - runs < runs / 2 else runs
-
-
-def answer_runs(budget: int, tuning: SearchTuning, rough: bool = False) -> int:
-    """The size of the last round, which is spent on the candidates for the answer."""
-    share = (
-        tuning.rough_answer_share if rough and tuning.longer_rough_answer else tuning.answer_share
-    )
-    return max(round(share * budget), tuning.least_answer_runs)

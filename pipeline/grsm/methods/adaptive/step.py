@@ -12,7 +12,6 @@ from grsm.methods.adaptive.subproblem import Subproblem
 from grsm.methods.adaptive.trust_region import WHOLE_WINDOW
 from grsm.problem.ranking import best_first
 from grsm.problem.space import least_points
-from grsm.verdict.assessment import Assessment
 from grsm.verdict.estimates import Estimates, estimates_from
 
 
@@ -76,19 +75,6 @@ def better_by_runs(
     if found.size and cautious[found[0]] < metamodel.predict(centre)[0][0]:
         return metamodel.frame.to_box(estimates.u[found[0]])
     return None
-
-
-def left_behind(answer: Assessment, metamodel: Metamodel, centre: Floats) -> Floats | None:
-    """The answer, if the search has strayed from it to somewhere worse.
-
-    The fit around the answer can show that, where the answer's own runs are too few to.
-    """
-    if answer.fitted is None or answer.fitted.metamodel is metamodel or not answer.feasible:
-        return None
-    (means, errors), tuning = metamodel.predict(centre), metamodel.tuning.search
-    error = np.hypot(errors[0], answer.estimates.errors[answer.index, 0])
-    strayed = means[0] - answer.objective > metamodel.tuning.fit.clear_errors * error
-    return answer.point_in_box if strayed and tuning.return_to_answer else None
 
 
 def sounder_centre(metamodel: Metamodel, first_round: bool) -> Floats | None:

@@ -18,6 +18,7 @@ from grsm.problem.frame import Frame
 from grsm.problem.history import History
 from grsm.tuning import Tuning
 from grsm.tuning.search import SearchTuning
+from grsm.verdict.estimates import estimates_from
 
 WHOLE_WINDOW = 0.5
 """The radius that covers the window from its middle."""
@@ -109,13 +110,22 @@ def check_step(
         return fit_around(origin), _shrunk(radius, length, tuning)
 
     metamodel = fit_around(end)
-    means, errors = (
-        values[: len(prediction.after)] for values in metamodel.predict(metamodel.centre)
-    )
+    means, errors = _at_the_centre(metamodel)
     error = np.linalg.norm(errors * np.append(1, prediction.penalties))
     actual = float(prediction.gain(means) + metamodel.tuning.fit.clear_errors * error)
     radius, go_back = ratio_test(actual, prediction.gain(prediction.after), length, radius, tuning)
     return fit_around(origin) if go_back else metamodel, radius
+
+
+def _at_the_centre(metamodel: Metamodel) -> tuple[Floats, Floats]:
+    """Each criterion's mean and error, by the fit or, if they tell more, with the runs there."""
+    centre, count = metamodel.centre, len(metamodel.kinds)
+    fitted = np.array(metamodel.predict(centre))[:, :count]
+    estimates = estimates_from(metamodel.problem, metamodel.history, centre, metamodel)
+    if (index := estimates.index_of(centre)) is not None:
+        own = np.array([estimates.means[index], estimates.errors[index]])
+        fitted = np.where(own[1] < fitted[1], own, fitted)
+    return fitted[0], fitted[1]
 
 
 def ratio_test(

@@ -18,7 +18,6 @@ _NAMES = (
     "choices:others_are_ruled_out",
     "gap:has_stood_a_poll",
     "limits:were_not_met_by_luck",
-    "outliers:none_is_glaring",
 )
 """Each check's file in this folder, and its function."""
 
