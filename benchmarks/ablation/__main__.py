@@ -74,10 +74,15 @@ def _code_digest():
 @click.option(
     "--scale", type=click.FloatRange(0, min_open=True), default=1.0, help="Times the panel's seeds."
 )
+@click.option(
+    "--most",
+    type=click.IntRange(2),
+    help="Compare only so many studies that it acts in.",
+)
 @click.option("--list", "listing", is_flag=True, help="Print every field with its value.")
 @click.option("--jobs", type=int, default=os.cpu_count(), help="Processes to use.")
 @click.option("--out", type=Path, default=Path("runs/benchmarks"), show_default=True)
-def main(off, assigned, together, groups, scale, listing, jobs, out):
+def main(off, assigned, together, groups, scale, most, listing, jobs, out):
     if listing:
         click.echo("\n".join(f"{name}={json.dumps(value)}" for name, value in DEFAULTS.items()))
         return
@@ -97,8 +102,8 @@ def main(off, assigned, together, groups, scale, listing, jobs, out):
     baseline, body = run([study | {"changes": {}} for study in panel.studies(groups, scale)]), []
     for changes in variants:
         label = ", ".join(f"`{name}={json.dumps(value)}`" for name, value in changes.items())
-        both = list(zip(baseline, pairs.changed(baseline, changes, run), strict=True))
-        for group in groups * (len(groups) > 1):
+        both = pairs.changed(baseline, changes, run, most)
+        for group in groups * (len(groups) > 1 and not most):
             own = [(before, after) for before, after in both if before["group"] == group]
             if any(after is not before for before, after in own):
                 body.append(pairs.summary(label, group, own))

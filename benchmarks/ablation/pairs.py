@@ -11,12 +11,18 @@ HEADER = [
 _SHARES = ("false", "intervals", "gaps", "optimal")
 
 
-def changed(baseline, changes, run):
-    """The `baseline`'s rows under the `changes`. A study that read none of them keeps its row."""
+def changed(baseline, changes, run, most=None):
+    """Pairs of the `baseline`'s rows and theirs under the `changes`.
+
+    A study that read none of them keeps its row. With `most`, the pairs are of only so many of
+    the studies that did, drawn at random.
+    """
     affected = [i for i, row in enumerate(baseline) if not changes.keys().isdisjoint(row["read"])]
+    if most:
+        affected = sorted(np.random.default_rng(0).permutation(affected)[:most].tolist())
     cases = [{key: baseline[i][key] for key in ("group", "name", "seed")} for i in affected]
     again = dict(zip(affected, run([case | {"changes": changes} for case in cases]), strict=True))
-    return [again.get(i, row) for i, row in enumerate(baseline)]
+    return [(row, again.get(i, row)) for i, row in enumerate(baseline) if i in again or not most]
 
 
 def paired(before, after):
@@ -28,21 +34,25 @@ def paired(before, after):
 
 
 def summary(label, problems, pairs):
-    """A row under `HEADER`. Regret changes by a share of its geometric mean, the rest by points."""
+    """A row under `HEADER`. Regret changes by a share of its geometric mean, the rest by points.
+
+    A false verdict has its own column, and is left out of the regret, which it would swamp.
+    """
+
+    again = sum(after is not before for before, after in pairs)
+    if not again:
+        return [label, problems, f"0/{len(pairs)}", "never read", *[""] * len(_SHARES)]
 
     def cell(value_of, shown):
         found = paired(*([value_of(row) for row in rows] for rows in zip(*pairs, strict=True)))
         return "–" if found is None else shown(*found)
 
     regret = cell(
-        lambda row: np.log(max(row["regret"], FLOOR)),
+        lambda row: None if row["false"] else np.log(max(row["regret"], FLOOR)),
         lambda mean, error: f"{np.expm1(mean):+.0%} ± {np.exp(mean) * error:.0%}",
     )
     shares = [
         cell(lambda row, name=name: row[name], lambda m, e: f"{100 * m:+.1f} ± {100 * e:.1f}")
         for name in _SHARES
     ]
-    again = sum(after is not before for before, after in pairs)
-    if not again:
-        return [label, problems, f"0/{len(pairs)}", "never read", *[""] * len(shares)]
     return [label, problems, f"{again}/{len(pairs)}", regret, *shares]

@@ -19,12 +19,13 @@ def run(cases):
 def test_a_study_runs_again_only_for_a_field_that_it_read_and_no_other_changes_it():
     baseline = run([STUDY | {"changes": {}}])
     unread = {"search.compass": False, "race.race_share": 0.1, "fit.failing_regions": False}
-    assert pairs.changed(baseline, unread, run)[0] is baseline[0]
+    assert pairs.changed(baseline, unread, run)[0][1] is baseline[0]
     assert run([STUDY | {"changes": unread}])[0]["regret"] == baseline[0]["regret"]
     # The priors are cached, and must be seen to be read by each study.
     assert "fit.squares" in run([STUDY | {"changes": {}}])[0]["read"]
     assert (
-        pairs.changed(baseline, {"fit.squares": [0, 1]}, run)[0]["regret"] != baseline[0]["regret"]
+        pairs.changed(baseline, {"fit.squares": [0, 1]}, run)[0][1]["regret"]
+        != baseline[0]["regret"]
     )
 
 
@@ -36,9 +37,19 @@ def test_differences_are_paired():
 
 def test_a_row_has_the_change_in_regret_as_a_share_and_the_others_in_points():
     before = {"regret": 0.01, "false": False, "intervals": 1.0, "gaps": None, "optimal": True}
-    after = before | {"regret": 0.04, "false": True, "intervals": 0.5}
+    after = before | {"regret": 0.04, "intervals": 0.5}
     row = pairs.summary("x", "all", [(before, before), (before, after)])
-    assert row[2:] == ["1/2", "+100% ± 139%", "+50.0 ± 50.0", "-25.0 ± 25.0", "–", "+0.0 ± 0.0"]
+    assert row[2:] == ["1/2", "+100% ± 139%", "+0.0 ± 0.0", "-25.0 ± 25.0", "–", "+0.0 ± 0.0"]
+    false = before | {"regret": 1.0, "false": True}
+    row = pairs.summary("x", "all", [(before, before), (before, after), (before, false)])
+    assert row[3:5] == ["+100% ± 139%", "+33.3 ± 33.3"]
+
+
+def test_with_a_cap_only_studies_that_read_the_change_are_compared():
+    baseline = [STUDY | {"seed": seed, "read": ["a"] * (seed % 2)} for seed in range(10)]
+    found = pairs.changed(baseline, {"a": 0}, lambda cases: cases, most=3)
+    assert len(found) == 3
+    assert all(before["seed"] == after["seed"] and before["read"] for before, after in found)
 
 
 def test_a_value_takes_the_form_of_its_default():

@@ -28,7 +28,7 @@ NOT_TUNED = {
     "regression.py": {3, 1.5, 6},
     "candidates.py": {4},
     "standings.py": {3},
-    "poll.py": {1.5},
+    "poll.py": {1.5, 16},
     "seeds.py": {4, 15, 16, 31, 0xFFFF},
     # Guards against overflow and rounding, and sizes that change no result.
     "hyperparameters.py": {3, 5, 6, 8, 9, 60},
@@ -36,7 +36,9 @@ NOT_TUNED = {
     "space.py": {8, 10, 13, 22},
     "edges.py": {6},
     "links.py": {60},
-    "priors.py": {0.1, 6, 8, 20, 44, 45, 64},
+    "exact.py": {1e-4},
+    "subproblem.py": {1e-4},
+    "priors.py": {0.1, 4, 6, 8, 20, 44, 45, 64},
     "shared_seeds.py": {4, 8, 16},
     "warping.py": {0.9999},
     # Percentages, and what a message shows.

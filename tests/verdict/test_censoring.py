@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from grsm.verdict.censoring import judged_runs, unbiased_rounds
-from tests.fits import VERDICT, grid, history_of
+from tests.fits import TUNING, grid, history_of
 
 ROUNDS = np.repeat(np.arange(1, 11), 40)
 
@@ -15,7 +15,7 @@ def judged(missing, tied):
     seconds = np.exp(asked.y[:, 0] if tied else np.random.default_rng(1).standard_normal(400))
     finished = ~np.isin(np.arange(400), missing)
     asked.y[~finished] = np.nan
-    return unbiased_rounds(asked, finished, seconds, VERDICT)
+    return unbiased_rounds(asked, finished, seconds, TUNING)
 
 
 @pytest.mark.parametrize(
@@ -48,7 +48,7 @@ def test_the_runs_that_count_have_an_unbiased_mean():
         finished = np.exp(noise) < allowed
         asked.y[~finished] = np.nan
         kept = noise[
-            judged_runs(asked, finished, np.where(finished, np.exp(noise), np.nan), VERDICT).runs
+            judged_runs(asked, finished, np.where(finished, np.exp(noise), np.nan), TUNING).runs
         ]
         plain.append(noise[finished].sum() / np.sqrt(finished.sum()))
         judged.append(kept.sum() / np.sqrt(max(len(kept), 1)))

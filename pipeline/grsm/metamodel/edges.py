@@ -143,35 +143,26 @@ def _sides(u: Floats, inside: Floats, outside: Floats, tuning: FitTuning) -> _Si
 
 def _from_sides(sides: _Sides, centre: Floats, tuning: FitTuning) -> tuple[EdgeSurface, float]:
     """The best of a flat, a bent and an irregular edge, and its log evidence."""
-    k = len(centre)
-    slopes, bends = np.full(k, 1 / k), (1 / tuning.far, 1, tuning.far)
-    fits = [_quadratic(sides, centre, slopes, bend, tuning) for bend in bends]
-    best = max(range(len(fits)), key=lambda i: fits[i][1])
-    edge, score = fits[best]
-    # An edge often depends on few inputs, so each slope's variance is learnt too, as in EM.
-    for _ in range(tuning.edge_relevance_passes if k > 1 else 0):
-        slopes = edge.coefficients[-k - 1 : -1] ** 2 + np.square(edge.root[-k - 1 : -1]).sum(axis=1)
-        slopes = slopes / slopes.sum() + tuning.doubt / k
-        edge, score = _quadratic(sides, centre, slopes, bends[best], tuning)
+    fits = (_quadratic(sides, centre, bend, tuning) for bend in (1 / tuning.far, 1, tuning.far))
+    edge, score = max(fits, key=lambda fit: fit[1])
     return _with_unit_slope(edge), score
 
 
 def _quadratic(
-    sides: _Sides, centre: Floats, slopes: Floats, bend: float, tuning: FitTuning
+    sides: _Sides, centre: Floats, bend: float, tuning: FitTuning
 ) -> tuple[EdgeSurface, float]:
-    """A quadratic edge and its log evidence.
+    """A quadratic edge and its log evidence. Its gradient is expected to have length 1.
 
-    `slopes` are the slopes' prior variances, which scale the curvature in each input too. `bend`
-    is the prior deviation of the curvature and of the remainder.
+    `bend` is the prior deviation of the curvature and of the remainder.
     """
     k, basis = len(centre), basis_for(len(centre), tuning.most_inputs_by_order)
     blocks = [Block.SQUARE]
     if k * (k - 1) / 2 < len(sides.u):  # more cross terms than sides would only cost time
         blocks.append(Block.CROSS)
-    variances = np.isin(basis.blocks, blocks) * bend**2 * np.exp(basis.exponents @ np.log(slopes))
-    variances[-k - 1 :] = *slopes, tuning.edge_intercept_deviation**2
+    variances = np.isin(basis.blocks, blocks) * (bend / k) ** 2
+    variances[-k - 1 : -1], variances[-1] = 1 / k, tuning.edge_intercept_deviation**2
     hyper = Hyperparameters(Hyperparameters.zeros(k))
-    hyper.remainder[:], hyper.relevance[:] = 2 * np.log(bend), np.log(slopes)
+    hyper.remainder[:], hyper.relevance[:] = 2 * np.log(bend), -np.log(k)
     hyper.nugget[:] = NO_NUGGET.mean
     root = np.diag(np.sqrt(variances))[:, variances > 0]
     return _conditioned(

@@ -144,7 +144,7 @@ class FitTuning:
     reweighting for a link."""
     steps_a_pass: int = 3
     """Tuned: the most Newton steps of a pass, and the most lengths that each is tried at."""
-    least_gain: float = 0.3
+    least_gain: float = 0.15
     """Tuned: steps end once the log posterior rises by less than this, or is predicted to by less
     than half of it."""
     longest_step: float = 3.0
@@ -207,9 +207,6 @@ class FitTuning:
     edge_intercept_deviation: float = 0.4
     """Derived: the prior deviation of an edge's intercept. An edge passes through the window, and
     its latent value is about a distance."""
-    edge_relevance_passes: int = 2
-    """Tuned: the passes of expectation–maximisation that learn the variances of an edge's
-    slopes."""
 
     # Chances.
     chances_as_quantiles: bool = True

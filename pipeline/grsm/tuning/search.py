@@ -100,8 +100,6 @@ class SearchTuning:
     """Tuned: a step shorter than this share of the radius makes no headway towards feasibility."""
     follow_better_runs: bool = True
     """Rule: the search moves to a point whose runs clearly beat the fit's next centre."""
-    keep_incumbent: bool = True
-    """Rule: an earlier answer that the search has left is judged again, by a fit of its own."""
 
     # The subproblem.
     slope_floor: float = 10.0

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from grsm.metamodel.metamodel import Metamodel
-from grsm.methods.adaptive.step import better_by_runs, left_behind, next_centre, sounder_centre
-from grsm.verdict.assessment import assess, assess_best
+from grsm.methods.adaptive.step import better_by_runs, next_centre, sounder_centre
+from grsm.verdict.assessment import assess_best
 from tests.fits import bowl_and_plane, fitted, grid, history_of, unit_problem
 
 
@@ -30,15 +30,6 @@ def test_a_run_that_beats_the_fit_clearly_moves_the_search():
     metamodel = fitted(function, [0.3], np.repeat(np.round(grid(1, 11), 1), 3, axis=0), noise=0.01)
     estimates = assess_best(metamodel).estimates
     assert better_by_runs(metamodel, estimates, metamodel.centre, False) == [0.9]
-
-
-@pytest.mark.parametrize(("centre", "goes_back"), [([0.1, 0.1], True), ([0.78, 0.78], False)])
-def test_a_search_that_has_strayed_goes_back_to_its_answer(centre, goes_back):
-    def fit(around):
-        return fitted(lambda u: np.sum((u - 0.8) ** 2), around, grid(2, 11), noise=0.2)
-
-    answer, strayed = assess(fit([0.8, 0.8]), np.array([0.8, 0.8])), fit(centre)
-    assert (left_behind(answer, strayed, strayed.centre) is not None) == goes_back
 
 
 def test_a_step_stays_out_of_a_tip_too_thin_to_be_shown_feasible():

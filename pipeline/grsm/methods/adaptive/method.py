@@ -15,12 +15,12 @@ from grsm.arrays import Floats
 from grsm.metamodel.marginal_likelihood import FIT_FAILURES
 from grsm.metamodel.metamodel import Metamodel
 from grsm.methods.adaptive import zoom
-from grsm.methods.adaptive.answer import answer_from, incumbent_of
+from grsm.methods.adaptive.answer import answer_from
 from grsm.methods.adaptive.common_seeds import streams_for
 from grsm.methods.adaptive.designer import first_design_in
 from grsm.methods.adaptive.next_round import NextRound
 from grsm.methods.adaptive.requests import Request, lay_out, usual_size
-from grsm.methods.adaptive.state import AdaptiveState, Placed
+from grsm.methods.adaptive.state import AdaptiveState
 from grsm.methods.adaptive.step import better_by_runs, next_centre, sounder_centre
 from grsm.methods.adaptive.stopping import closing_repeats, stop_reason
 from grsm.methods.adaptive.trust_region import check_step, nearest_working, where_it_works
@@ -97,14 +97,14 @@ class Adaptive(Method[AdaptiveState]):
         surprise = _surprise(state, history, review.here)
         following = state.model_copy(
             update={
-                "incumbent": incumbent_of(answer) if answer.feasible else state.incumbent,
+                "answer": answer.point_in_box.tolist() * answer.feasible,
                 "surprised": surprise > 0,
                 "polled_in": state.polled_in if state.poll else int(history.polls.max()),
             }
         )
         if len(repeats := closing_repeats(answer, context)) or state.poll:
             return Step(findings, self._without_a_step(following, repeats, history, context))
-        stuck = answer.feasible and _is_at(state.incumbent, answer)
+        stuck = answer.feasible and _is_at(state.answer, answer)
         next_round = NextRound(
             self.problem, history, metamodel, centre, answer, radius, context, rng, stuck
         )
@@ -129,7 +129,7 @@ class Adaptive(Method[AdaptiveState]):
         if not (self._latest and self._latest[0] is state and self._latest[1] is history):
             metamodel, radius = self._checked_fit(state, history)
             here, tuning = assess_best(metamodel), self.problem.tuning.verdict
-            answer = answer_from(here, state.incumbent, self.problem, history)
+            answer = answer_from(here, self.problem, history)
             if answer.feasible and last_poll(answer.history, answer.point, tuning):
                 answer = answer.in_full()
             self._latest = state, history, _Review(metamodel, radius, here, answer)
@@ -187,7 +187,7 @@ class Adaptive(Method[AdaptiveState]):
     ) -> Step[AdaptiveState] | None:
         """More runs at the same centre; None if the fit cannot stay, or the last round is due."""
         metamodel = self._fit_around(np.array(state.point), state, history)
-        answer = answer_from(assess_best(metamodel), state.incumbent, self.problem, history)
+        answer = answer_from(assess_best(metamodel), self.problem, history)
         next_round = NextRound(
             self.problem, history, metamodel, metamodel.centre, answer, state.radius, context, rng
         )
@@ -219,8 +219,8 @@ class Adaptive(Method[AdaptiveState]):
             plan = self.step(
                 state, runs, replace(context, size=self._first_size(context)), rng
             ).then
-            if isinstance(plan, Plan):  # an incumbent must be one of the study's own runs
-                return replace(plan, state=plan.state.model_copy(update={"incumbent": None}))
+            if isinstance(plan, Plan):
+                return plan
         return None
 
     def _first_state(self, point: Floats) -> AdaptiveState:
@@ -253,9 +253,8 @@ def _awaits_its_check(state: AdaptiveState, history: History, context: RoundCont
     return bool(awaited > state.since_step(history).at(end).sum())
 
 
-def _is_at(incumbent: Placed | None, answer: Assessment) -> bool:
-    now = incumbent_of(answer).point
-    return incumbent is not None and np.allclose(incumbent.point, now, rtol=0, atol=SAME)
+def _is_at(point: list[float], answer: Assessment) -> bool:
+    return bool(point) and np.allclose(point, answer.point_in_box, rtol=0, atol=SAME)
 
 
 def _surprise(state: AdaptiveState, history: History, here: Assessment) -> float:

@@ -77,7 +77,7 @@ class NextRound:
     def _plan(
         self, phase: str, requests: list[Request], state: AdaptiveState, short: bool = False
     ) -> Plan[AdaptiveState]:
-        runs = usual_size(self.problem, self.context, short)
+        runs = usual_size(self.problem, self.context, self._needs_repeats, short)
         u, streams, _ = lay_out(requests, runs, self.problem, self.history, self.context)
         return Plan(phase, u, state, streams)
 
@@ -195,7 +195,7 @@ class NextRound:
 
     @cached_property
     def _runs(self) -> int:
-        return usual_size(self.problem, self.context)
+        return usual_size(self.problem, self.context, self._needs_repeats)
 
     @cached_property
     def _optima(self) -> LocalOptima:
@@ -212,7 +212,8 @@ class NextRound:
     def _needs_repeats(self) -> bool:
         """Whether a limit binds that a single run may meet by luck."""
         limits = zip(self.metamodel.kinds[1:], self._optima.weights[1:], strict=False)
-        return any(kind.needs_repeats and weight > 0 for kind, weight in limits)
+        binds = any(kind.needs_repeats and weight > 0 for kind, weight in limits)
+        return binds and self.problem.tuning.verdict.repeat_against_luck
 
     @property
     def _context_of_a_poll(self) -> RoundContext:

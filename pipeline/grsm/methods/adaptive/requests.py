@@ -108,17 +108,20 @@ def grant(requests: Sequence[Request], runs: int) -> list[int]:
     return granted
 
 
-def usual_size(problem: Problem, context: RoundContext, short: bool = False) -> int:
+def usual_size(
+    problem: Problem, context: RoundContext, repeats: bool = False, short: bool = False
+) -> int:
     """The next round's size, unless its requests need more.
 
     That is the `batch`; or few runs while the search travels, more later, and last a few for the
-    candidates for the answer.
+    candidates for the answer. If those need `repeats`, they get as many as a poll.
     A `short` round is half as large, as far as it still fits a plane and fills the workers.
     """
     budget, remaining, tuning = context.budget, context.remaining, problem.tuning.search
     if batch := context.size or problem.study.batch:
         return min(batch, remaining)
-    searching = remaining - max(round(tuning.answer_share * budget), tuning.least_answer_runs)
+    share = tuning.poll_share if repeats else tuning.answer_share
+    searching = remaining - max(round(share * budget), tuning.least_answer_runs)
     if searching < 2:  # the centre, and one other point
         return remaining
     smallest, largest = (budget / rounds for rounds in tuning.rounds_in_budget)

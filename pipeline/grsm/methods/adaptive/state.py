@@ -38,7 +38,7 @@ class Placed(BaseModel):
 class WindowedState(State, Placed):
     """The state of a method that zooms."""
 
-    model_config = ConfigDict(extra="ignore")  # release 1.0.0 kept more
+    model_config = ConfigDict(extra="ignore")  # earlier releases kept more
 
     warm_starts: list[WarmStart] = Field(default=[], alias="memories")
     poll: list[list[float]] = []
@@ -61,8 +61,8 @@ class AdaptiveState(WindowedState):
     surprised: bool = False
     """The round before contradicted the fit. One such round may mend the fit with its own runs,
     so the window shrinks only after two in a row."""
-    incumbent: Placed | None = None
-    """The last answer that was shown feasible, in the window of the fit that showed it."""
+    answer: list[float] = []
+    """The last round's answer, if it was shown feasible."""
     compass: list[float] = []
     """The point around which the round has compass probes, if it has any."""
 

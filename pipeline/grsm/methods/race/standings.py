@@ -66,8 +66,9 @@ class Standings:
         """The leader's `assessment`, with what the other searches add to it."""
         others = [(e, s) for e, s in self._ranked() if e is not self.leader and e.has_begun]
         own, domain = assessment.problem.space.choice, self.problem.space.domain
-        searched = {own, *(e.saved.choice for e in self.searches if e.has_begun)}
-        undecided = [e for e in self.searches if e.has_begun and not self.is_ruled_out(e)]
+        begun = [e for e in self.searches if e.has_begun and e.asked]  # the budget may have cut it
+        searched = {own, *(e.saved.choice for e in begun)}
+        undecided = [e for e in begun if not self.is_ruled_out(e)]
         undecided.sort(key=lambda e: e.standing.as_an_answer if e.standing else (3, 0.0))
         rivals = Rivals(
             [standing.alternative(self.is_ruled_out(search)) for search, standing in others],
