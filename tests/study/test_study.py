@@ -75,7 +75,7 @@ def test_a_study_is_read_as_written(load, tmp_path):
         ("low: 500,", "low: 500,5,", "line 6: inputs.s.low", "a comma splits a number"),
         ("low: 10", "low: 0\n    log: true", "line 8: inputs.q.low", "above 0"),
         ("{low: 500, high: 2500, start: 2000}", "[1, x]", "line 6: inputs.s.high", "not a number"),
-        ("{low: 500, high: 2500, start: 2000}", "wide", "line 6: inputs.s", "its range"),
+        ("{low: 500, high: 2500, start: 2000}", "5 to 9", "line 6: inputs.s", "its range"),
         ("start: 250\n", "start: 501\n", "line 10: inputs.q.start", "outside"),
         ("start: 250\n", "start: 20.5\n    integer: true\n", "line 10: inputs.q.start", "whole"),
         ("start: 250\n", "start: 450\n", "line 14: subject_to[1]", "s = 2000, q = 450"),

@@ -26,8 +26,8 @@ def descriptive_fields(study: Study) -> dict[str, Any]:
 
 
 def _kind_of(spec: Input) -> Kind | None:
-    if spec.choices:
-        return "choice"
     if spec.fixed is not None:
         return "fixed"
+    if spec.choices:
+        return "choice"
     return "stepped" if spec.spacing or spec.values else None

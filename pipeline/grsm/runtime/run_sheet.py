@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from grsm.study.study import Study
 from grsm.tracking.tables import as_csv
 from grsm_tasks.outcomes import Outcome, read_result
 from grsm_tasks.reading.errors import TableError
-from grsm_tasks.reading.numerals import read_number
+from grsm_tasks.reading.numerals import DecimalMark, read_number
 from grsm_tasks.reading.tables.reader import ColumnNames, read_rows
 from grsm_tasks.reading.tables.rows import FAILED, Rows, in_units
 
@@ -201,7 +202,8 @@ def _input_misses(spec: Input, cell: str, asked: Floats) -> Floats:
 
 
 def _distances(cell: str, numbers: Floats) -> Floats:
-    """The cell's distance to each number, by the nearer decimal mark; infinite for other text."""
-    read = [read_number(cell, "."), read_number(cell, ",")]
-    found = [np.abs(numbers - number) for number in read if number is not None]
+    """The cell's distance to each number, by its nearest reading; infinite for other text."""
+    read = [read_number(cell.removesuffix("%"), mark) for mark in get_args(DecimalMark)]
+    scales = (1, 100) if cell.endswith("%") else (1,)
+    found = [np.abs(numbers - n / scale) for n in read if n is not None for scale in scales]
     return np.asarray(np.fmin.reduce([np.full(len(numbers), np.inf), *found]))

@@ -23,7 +23,7 @@ def checked_point(study: Study, at: Mapping[str, Any]) -> dict[str, Any]:
         if name not in study.inputs:
             hint = did_you_mean(str(name), study.inputs) or f" They are {listed(study.inputs)}."
             raise StudyError(f"at: {name!r} is not one of the study's inputs.{hint}")
-    at = {**domain.fixed, **at}
+    at = {name: study.inputs[name].value(code) for name, code in domain.fixed.items()} | dict(at)
     if missing := [name for name in study.inputs if name not in at]:
         raise StudyError(f"at: no value for {', '.join(missing)}; every input needs one")
     codes = {name: np.array([_code(name, spec, at[name])]) for name, spec in study.inputs.items()}

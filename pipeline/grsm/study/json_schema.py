@@ -38,8 +38,9 @@ def study_schema() -> dict[str, Any]:
     keys["budget"]["pattern"] = prefixed["pattern"]
     keys["tolerance"]["pattern"] = f"^ *[0-9.].*% *$|{prefixed['pattern']}"
     pair = {"type": "array", "items": amount, "minItems": 2, "maxItems": 2}
+    word = {"type": ["boolean", "string"], "pattern": r"^[^\d\s,;:=|.+-][^\s,;:=|]*$"}
     keys["inputs"]["additionalProperties"] = {
-        "anyOf": [keys["inputs"]["additionalProperties"], pair, amount]
+        "anyOf": [keys["inputs"]["additionalProperties"], pair, amount, word]
     }
     given = {"not": {"type": "null"}}
     sections["Input"]["oneOf"] = [

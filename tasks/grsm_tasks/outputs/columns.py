@@ -11,10 +11,11 @@ from grsm_tasks.reading.numerals import read_number
 from grsm_tasks.reading.tables.cells import has_decimal_commas
 from grsm_tasks.reading.tables.stream import StreamedTable
 from grsm_tasks.reading.tables.table import Table
-from grsm_tasks.reading.units import are_convertible, converted
+from grsm_tasks.reading.units import are_alike, are_convertible, converted
 
 # What a rate is commonly per: minutes of downtime/day, millimetres of wear/km.
 _BASIS_OF_A_RATE = re.compile(r"(?i)h|hr|hour|d|day|week|month|a|yr|year|km|mile|kg|t|ton(ne)?|l")
+_SAID_AT_THE_END = re.compile(r"(?: in|,) (\S+)$")  # delay in ms
 
 
 def read_columns(path: Path, file: str, wanted: Sequence[Series]) -> None:
@@ -59,12 +60,15 @@ def _unit_in_heading(heading: str, series: Series, below: str) -> str:
     """The declared unit tells delay(ms) and delay/ms from vdb(out) and cost/day."""
     column, declared = series.source.column, series.source.unit
     bracketed, divisor = unit_of(heading, ""), heading.partition("/")[2].strip(" ()")
+    if not bracketed and declared and (said := _SAID_AT_THE_END.search(heading)):
+        bracketed = said[1] if are_alike(said[1], declared) else ""
     marked = bracketed or ("" if below else divisor)
-    if not (declared and marked and are_convertible(marked, declared)):
+    if not (declared and marked and are_alike(marked, declared)):
         return unit_of(heading, column if isinstance(column, str) else heading) or below
     if (
         not bracketed
         and _BASIS_OF_A_RATE.fullmatch(divisor)
+        and are_convertible(divisor, declared)
         and converted(1.0, divisor, declared) > 1
     ):
         raise OutputError(

@@ -9,7 +9,9 @@ from grsm_tasks.reading.numerals import printed_number
 from grsm_tasks.reading.prefixes import AMBIGUOUS_PREFIXES, power_of, scaled
 from grsm_tasks.reading.units import (
     UNIT,
+    AmbiguousUnitError,
     UnitError,
+    are_alike,
     are_convertible,
     converted,
     converted_number,
@@ -77,7 +79,7 @@ def with_unit_beside(value: str, beside: str, source: Source) -> str:
         return value
     parts = _parts(joined)
     unit = parts[0].unit if parts else None
-    if unit is None or (unit and source.unit and not are_convertible(unit, source.unit)):
+    if unit is None or (unit and source.unit and not are_alike(unit, source.unit)):
         return value
     return joined
 
@@ -165,7 +167,7 @@ def _summed(terms: list[_Part], source: Source) -> Quantity:
 
 def _single(part: _Part, source: Source) -> Quantity:
     number, unit, is_attached, is_comment = part
-    if not unit or (is_comment and source.unit and not are_convertible(unit, source.unit)):
+    if not unit or (is_comment and source.unit and not are_alike(unit, source.unit)):
         return Quantity(number)
     if is_attached and (power := _power(unit, source)) is not None:
         return Quantity(scaled(number, power))
@@ -196,5 +198,7 @@ def _power(suffix: str, source: Source) -> int | None:
 def _converted(number: float, unit: str, wanted: str) -> float:
     try:
         return converted_number(number, unit, wanted)
+    except AmbiguousUnitError as error:
+        raise UnitError(f"is in {unit}, and {error}") from None
     except UnitError:
         raise UnitError(f"is in {unit}, which cannot be converted to its unit, {wanted}") from None

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from grsm_tasks.reading.numerals import printed_number
-from grsm_tasks.reading.units import UNIT
+from grsm_tasks.reading.units import UNIT, is_unit
 
 # With a space before it, or in square brackets: v(c) is a name, and has no unit.
 # R turns the heading "Loss (s)" into Loss..s.
@@ -13,6 +13,9 @@ _UNIT_AT_END = re.compile(
     r"(?<=\S)(?:\s*\[([^\[\]]{1,30})\]|\s+\(([^()]{1,30})\)|\.\.(\w{1,30})\.)$"
 )
 _ATTACHED_BRACKET = re.compile(r"(?<=\w\w)\(([^()]{1,30})\)$")
+_ANY_BRACKET = re.compile(r"(?<=\S)\s*[\[{]([^\[\]{}]{1,30})[\]}]|(?<=\S)\s+\(([^()]{1,30})\)")
+_LAST_BRACKET = re.compile(r"(?<=\S)\s*[\[{(][^\[\]{}()]{1,30}[\]})]$")
+_PREFIX_OF_A_TOOL = re.compile(r"^(?:params_|user_attrs_|values_|config/)")  # Optuna, Ray Tune
 UNIT_KEYS = ("unit", "units", "uom")
 """The names of a column, an attribute or a key that gives the unit of a value beside it."""
 _NO_UNIT = ("-", "1")
@@ -42,6 +45,7 @@ def columns_headed(name: str, header: Sequence[str], others: Sequence[str] = ())
         or [i for i, cell in free if without_unit(cell) == name]
         or [i for i, cell in free if squeezed(cell) == squeezed(name)]
         or [i for i, cell in free if squeezed(without_unit(cell)) == squeezed(name)]
+        or [i for i, cell in free if squeezed(bare_name(cell)) == squeezed(name)]
     )
 
 
@@ -55,11 +59,24 @@ def without_unit(heading: str) -> str:
     return heading[: found.start()] if found else heading
 
 
+def bare_name(heading: str) -> str:
+    """The heading without any brackets at its end, or the prefix that another tool gave it."""
+    while (shorter := _LAST_BRACKET.sub("", heading)) != heading:
+        heading = shorter
+    return _PREFIX_OF_A_TOOL.sub("", heading)
+
+
 def unit_of(heading: str, name: str) -> str:
-    """The unit in brackets that ends `name`'s heading. The name vdb(out) has none."""
+    """The unit in brackets in `name`'s heading. The name vdb(out) has none.
+
+    Brackets at the end are taken on trust, unless they hold no known unit and earlier ones do.
+    """
     is_whole = squeezed(heading) == squeezed(name)
     found = _UNIT_AT_END.search(heading) if is_whole else _unit_in(heading)
     unit = found[found.lastindex or 0].strip() if found else ""
+    earlier = [(own or round_).strip() for own, round_ in _ANY_BRACKET.findall(heading)]
+    if set(earlier) - {unit} and not (unit and is_unit(unit)):
+        unit = next(filter(is_unit, reversed(earlier)), unit)
     return "" if unit in _NO_UNIT else unit
 
 

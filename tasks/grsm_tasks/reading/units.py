@@ -1,13 +1,14 @@
 """Units of measure. Pint takes most of a second to load, so only a conversion loads it."""
 
 import functools
+import math
 import re
-from contextlib import suppress
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from grsm_tasks.reading.ambiguous_units import unsettled
 from grsm_tasks.reading.prefixes import power_of
 
 _SYMBOL = r"(?:[^\W\d_²³¹]|[°%‰€$£¥]){1,30}+(?:[²³]|\^-?[1-4]|[23](?![\w.,]))?+"
@@ -21,6 +22,7 @@ _CURRENCY_CODES = re.compile(
     "|NZD|PLN|RMB|RON|RUB|SAR|SEK|SGD|THB|TRY|TWD|USD|ZAR)"
 )
 _MULTIPLES = ("thousand", "million", "billion", "trillion", "mn", "mio", "bn", "meg")
+_LEVELS = ("decibel", "neper", "octave", "decade")
 _PLURAL = re.compile(r"(?<=[a-z]{3})s$")
 _WORD = re.compile(r"[^\W\d]{6,}")  # longer than any symbol with a prefix, such as mOhms
 
@@ -29,23 +31,70 @@ class UnitError(ValueError):
     """One unit cannot be converted to the other."""
 
 
+class AmbiguousUnitError(UnitError):
+    """Both measure the same thing, but the factor between them is a matter of convention."""
+
+
 def converted(values: _Values, unit: str, wanted: str) -> _Values:
     """`values` of `unit`, in the `wanted` one. Raises `UnitError`."""
     if _spelling(unit) == _spelling(wanted):
         return values
+    result = _by_pint(values, unit, wanted)
+    if result is None and (result := _by_spelling(values, unit, wanted)) is None:
+        raise UnitError(f"{unit} cannot be converted to {wanted}")
+    if doubt := unsettled(unit, wanted):
+        raise AmbiguousUnitError(f"{unit} cannot be converted to {wanted}: {doubt}")
+    return result
+
+
+def _by_pint(values: _Values, unit: str, wanted: str) -> _Values | None:
+    """Pint takes an angle, a bit and a level in dB for plain numbers. Here they are not.
+
+    The one exception is a whole turn, which counts as 1: 3000 rpm is 50 Hz.
+    """
     source, target = _parsed(unit), _parsed(wanted)
-    if source is not None and target is not None:
-        with suppress(TypeError, ArithmeticError, AttributeError):  # the bases of Pint's errors
-            result: _Values = _registry().convert(values, source, target)
-            return result
-    elif (power := _power_between(unit, wanted)) is not None:
+    if source is None or target is None:
+        return None
+    try:
+        result: _Values = _registry().convert(values, source, target)
+    except (TypeError, ArithmeticError, AttributeError):  # the bases of Pint's errors
+        return None
+    own, other = _plain_numbers_in(source), _plain_numbers_in(target)
+    if own == other:
+        return result
+    if (own | other).keys() != {"radian"}:
+        return None
+    with_angle = [each for each, numbers in ((source, own), (target, other)) if numbers]
+    if not all(re.search("turn|revolution", str(each)) for each in with_angle):
+        raise AmbiguousUnitError(
+            f"{unit} cannot be converted to {wanted}: only one has an angle; write rps for turns "
+            "in a second, and rad for an angle's plain number"
+        )
+    return result / math.tau ** (own.get("radian", 0) - other.get("radian", 0))
+
+
+def _plain_numbers_in(unit: Any) -> dict[str, float]:
+    """The powers of the radian, the bit and the levels in a unit of Pint's."""
+    if str(unit) in _LEVELS:
+        return {"level": 1}
+    powers = dict((1 * _registry().get_root_units(unit)[1]).unit_items())
+    return {name: powers[name] for name in ("radian", "bit") if name in powers}
+
+
+def _by_spelling(values: _Values, unit: str, wanted: str) -> _Values | None:
+    """For what Pint does not know, if it differs in a prefix, or in what it is per: kEUR/h."""
+    (what, _, per), (wanted_what, _, wanted_per) = unit.partition("/"), wanted.partition("/")
+    if _parsed(unit) is not None and _parsed(wanted) is not None:
+        return None
+    if (power := _power_between(unit, wanted)) is not None:
         return values * float(10**power)
-    elif "/" in unit and "/" in wanted:  # a rate of what Pint does not know, as veh/min is
-        (what, per), (wanted_what, wanted_per) = unit.split("/", 1), wanted.split("/", 1)
-        if what != "1" and (power := _power_between(what, wanted_what)) is not None:
-            with suppress(UnitError):
-                return converted(values * float(10**power), f"1/{per}", f"1/{wanted_per}")
-    raise UnitError(f"{unit} cannot be converted to {wanted}")
+    if not (per and wanted_per) or what == "1":
+        return None
+    if (power := _power_between(what, wanted_what)) is None:
+        return None
+    if _spelling(per) == _spelling(wanted_per):
+        return values * float(10**power)
+    return _by_pint(values * float(10**power), f"1/{per}", f"1/{wanted_per}")
 
 
 def converted_number(number: float, unit: str, wanted: str) -> float:
@@ -70,6 +119,15 @@ def are_convertible(unit: str, other: str) -> bool:
         converted(1.0, unit, other)
     except UnitError:
         return False
+    return True
+
+
+def are_alike(unit: str, other: str) -> bool:
+    """Whether both measure the same thing, even if a conversion would be refused as ambiguous."""
+    try:
+        converted(1.0, unit, other)
+    except UnitError as error:
+        return isinstance(error, AmbiguousUnitError)
     return True
 
 
@@ -106,6 +164,8 @@ def _power_between(unit: str, wanted: str) -> int | None:
 def _unprefixed(unit: str) -> dict[str, int]:
     """The unit's singular, whole and without a prefix, each with the power of ten that it lost."""
     power = power_of(unit[0], "si") if len(unit) > 1 else None
+    if unit[:1] not in "kKMG" and _CURRENCY_CODES.fullmatch(_spelling(unit[1:].partition("/")[0])):
+        power = None  # mEUR is mostly a million, and TEUR a thousand
     stems = {unit: 0} | ({unit[1:]: power} if power else {})
     return {_PLURAL.sub("", _spelling(stem)): lost for stem, lost in stems.items()}
 
@@ -113,7 +173,7 @@ def _unprefixed(unit: str) -> dict[str, int]:
 @functools.lru_cache(maxsize=1_000)
 def _parsed(unit: str) -> Any:
     """Pint's unit, or None."""
-    if not re.fullmatch(rf"(?:1/)?{UNIT}", unit):
+    if not re.fullmatch(rf"(?:1/)?{UNIT}", re.sub(r"(?<=[^\W\d_])_(?=[^\W\d_])", "", unit)):
         return None
     text = re.sub(r"(?<=[^\W\d])([23])", r"^\1", unit)
     text = re.sub("(?i:ohms?)", "ohm", re.sub("^(?:Meg|MEG)(?!a|A)", "M", text))

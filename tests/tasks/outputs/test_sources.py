@@ -276,3 +276,18 @@ def test_the_lines_of_a_survey_read_their_numbers_when_pasted_together(program, 
 def test_a_faulty_source_is_refused_with_its_key(program, source, words):
     with pytest.raises(grsm.StudyError, match=rf"outputs\.y.*{words}"):
         program.spec({"y": source})
+
+
+def test_the_missing_cells_of_a_short_row_are_empty(program):
+    table = "time,hourly,daily\n01:00,1\n02:00,2,30\n03:00,4\n04:00,8,50\n05:00,16\n"
+    assert program.read(table, column="hourly", reduce="sum").outputs == {"y": 31}
+    assert program.read(table, column="daily", reduce="sum").outputs == {"y": 80}
+    assert "cut short" in program.read(table[:-1], column="daily", reduce="sum").cause
+
+
+@pytest.mark.parametrize("gap", [" ", "\t", "    \t"])
+def test_brackets_around_vectors_separate_cells(program, gap):
+    head = "# Forces\n# CofR : (0 0 0)\n# Time\tforces(pressure viscous)\n"
+    table = head + f"0.5{gap}((1.2 0 0) (0.1 0 0))\n1{gap}((1.4 0 -2e-01) (0.3 0 0))\n"
+    assert program.read(table, column=2, reduce="first").outputs == {"y": 1.2}
+    assert program.read(table, column=5, reduce="sum").outputs == {"y": pytest.approx(0.4)}

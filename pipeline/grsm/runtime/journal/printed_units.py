@@ -13,6 +13,7 @@ import pyarrow as pa
 from grsm.study.study import Study
 from grsm_tasks.outcomes import Outcome, outcome_table, outcomes_in
 from grsm_tasks.reading.units import (
+    UnitError,
     are_convertible,
     are_different,
     change_of_unit,
@@ -112,7 +113,10 @@ def _restated(outcome: Outcome, wanted: dict[str, str], changes: list[UnitChange
         if are_different(own.get(change.name, change.first), change.first):
             return replace(outcome, status="failed", cause=change.cause)
     units = {name: unit for name, unit in wanted.items() if own.get(name)}
-    numbers = {n: converted_number(outcome.outputs[n], own[n], unit) for n, unit in units.items()}
+    try:
+        numbers = {n: converted_number(outcome.outputs[n], own[n], to) for n, to in units.items()}
+    except UnitError as error:  # an earlier release allowed the amendment
+        return replace(outcome, status="failed", cause=str(error))
     if not numbers:
         return outcome
     return replace(

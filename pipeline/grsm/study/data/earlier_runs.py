@@ -116,8 +116,8 @@ def _read(study: Study, path: Path) -> tuple[Rows, Columns, Columns]:
     columns = dict(zip([*numbers, *outputs], rows.values.T, strict=True))
     for name, spec in study.inputs.items():
         if spec.fixed is not None:
-            same = _matches(rows, name, spec.fixed)
-            columns[name] = np.where(same, spec.fixed, np.inf)
+            same = _matches(rows, name, spec.value(spec.fixed))
+            columns[name] = np.where(same, spec.fixed, np.nan if spec.choices else np.inf)
         elif spec.choices and name not in rows.texts:
             raise TableError(f"has no column {name}")
         elif spec.choices:

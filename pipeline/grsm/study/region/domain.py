@@ -14,7 +14,7 @@ import numpy as np
 from grsm.arrays import Bools, Floats, Ints
 from grsm.study.formula.constraints import Constraint
 from grsm.study.region.grid import Grid
-from grsm.study.schema.inputs import MOST_DECIMALS, Input
+from grsm.study.schema.inputs import MOST_DECIMALS, Input, text_of
 
 _ROUNDING = 1e-9
 _DIGITS = 12  # of a dependent input's range; the free ones keep 13
@@ -30,8 +30,8 @@ class Domain:
 
     def __init__(self, inputs: Mapping[str, Input], constraints: Sequence[Constraint]) -> None:
         self.inputs, self.constraints = inputs, constraints
-        self.choices = {name: spec.choices for name, spec in inputs.items() if spec.choices}
         self.fixed = {name: spec.fixed for name, spec in inputs.items() if spec.fixed is not None}
+        self.choices = {n: s.choices for n, s in inputs.items() if s.choices and s.fixed is None}
         self._varying = [name for name in inputs if name not in (*self.choices, *self.fixed)]
         count = len(self._varying)
         # Each varying input as an affine function of them all: a row of factors, then a constant.
@@ -58,7 +58,7 @@ class Domain:
         return row, float(factors @ self._constants)
 
     def columns(self, x: Floats, tidy: bool = False) -> dict[str, Floats | float]:
-        """Every input without choices. If `tidy`, the dependent ones are as they are simulated."""
+        """Every input but the choices. If `tidy`, the dependent ones are as they are simulated."""
         columns: dict[str, Floats | float] = dict(
             zip(self.free, np.moveaxis(x, -1, 0), strict=True)
         )
@@ -118,7 +118,8 @@ class Domain:
         for name, spec in self.inputs.items():
             x, (low, high) = codes[name], spec.bounds
             if spec.fixed is not None:
-                yield f"{name} is not {low:.15g}", ~np.isclose(x, low, rtol=_ROUNDING, atol=0)
+                shown = text_of(spec.value(low)) if spec.choices else f"{low:.15g}"
+                yield f"{name} is not {shown}", ~np.isclose(x, low, rtol=_ROUNDING, atol=0)
             elif not (spec.choices or spec.values):
                 yield f"{name} is outside {low:.15g} to {high:.15g}", ~((low <= x) & (x <= high))
             if spec.choices or spec.values or spec.spacing:

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import math
+import re
 from collections.abc import Iterable
 from decimal import Decimal
 from functools import cached_property
@@ -18,6 +19,7 @@ from grsm.study.loading.quantities import Number, as_number
 from grsm.study.schema.labels import Labelled
 from grsm_tasks.reading.spelling import did_you_mean, listed
 from grsm_tasks.reading.text import is_plain
+from grsm_tasks.reading.units import without_rounding_error
 
 Value = bool | int | float | str
 """Of an input, as the model gets it."""
@@ -27,8 +29,9 @@ _LARGEST = 1e100  # so that squares of a range are finite
 _LARGEST_WHOLE = 2.0**53
 _NARROWEST = 1e-11  # as a share of the bounds' size; a float resolves about 1e-16
 _ON_A_STEP = 1e-9  # of a step: what rounding may add to one of its multiples
+_FIXED_TEXT = re.compile(r"[^\W\d][^\s,;:=|]*")  # one word, and so no misspelt range or list
 _FORMS = (
-    "as {low: 0.5, high: 10} or [0.5, 10], as {values: [...]} or {choices: [...]}, or one number"
+    "as {low: 0.5, high: 10} or [0.5, 10], as {values: [...]} or {choices: [...]}, or one value"
 )
 
 
@@ -91,9 +94,10 @@ class Input(Labelled):
 
     @property
     def fixed(self) -> float | None:
-        """Its one value, unless it varies or has choices."""
+        """The code of its one value, unless it varies. A lone number under `choices` is a choice."""
         low, high = self.bounds
-        return low if low == high and not self.choices else None
+        is_a_choice = bool(self.choices) and not isinstance(self.value(0), bool | str)
+        return low if low == high and not is_a_choice else None
 
     def value(self, code: float) -> Value:
         if self.choices:
@@ -144,7 +148,9 @@ class Input(Labelled):
                 value = int(value) if value.strip().lstrip("+-").isdecimal() else as_number(value)
         if isinstance(value, int | float | np.number) and not isinstance(value, bool):
             return {"low": value, "high": value, "integer": isinstance(value, int | np.integer)}
-        if isinstance(value, list | tuple | str | bool | None):
+        if isinstance(value, bool) or (isinstance(value, str) and _FIXED_TEXT.fullmatch(value)):
+            return {"choices": [value]}
+        if isinstance(value, list | tuple | str | None):
             raise ValueError(f"give an input its range, {_FORMS} to fix it.")
         if isinstance(value, dict) and value.get("start") is not None and not value.get("choices"):
             try:
@@ -227,6 +233,7 @@ class Input(Labelled):
 def _loosely(text: str) -> str:
     """The same for a choice as a spreadsheet may save it: TRUE, FIFO, 2.0."""
     try:
-        return repr(float(text.replace(",", ".")))
+        number = float(text.removesuffix("%").replace(",", "."))
+        return repr(without_rounding_error(number / 100) if text.endswith("%") else number)
     except ValueError:
         return text.strip().casefold()

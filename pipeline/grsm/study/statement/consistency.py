@@ -10,7 +10,7 @@ from grsm.study.limits import MAX_NAME_CHARACTERS, MAX_OUTPUTS, MAX_SEARCHES
 from grsm.study.loading.locations import Key, SettingError
 from grsm.study.loading.quantities import as_number
 from grsm.study.region.conflicts import first_conflict
-from grsm.study.schema.inputs import Input
+from grsm.study.schema.inputs import Input, text_of
 from grsm.study.statement.statement import Statement
 from grsm_tasks.outcomes import RESERVED_COLUMNS
 from grsm_tasks.reading.spelling import did_you_mean, listed
@@ -113,8 +113,10 @@ def _check_formulas(statement: Statement) -> None:
             if choices and (on_inputs or any(isinstance(choice, str) for choice in choices)):
                 raise SettingError(
                     place,
-                    f"{name} has choices, which cannot take part in this. If they are numbers in "
-                    "an order, list them as values.",
+                    f"{name} is fixed at {text_of(choices[0])}, which cannot take part in this."
+                    if statement.inputs[name].fixed is not None
+                    else f"{name} has choices, which cannot take part in this. If they are numbers "
+                    "in an order, list them as values.",
                 )
     if not statement.required:
         message = "this is a formula of the inputs alone, so the study has nothing to simulate."

@@ -42,7 +42,7 @@ class Statement:
 
     @cached_property
     def vocabulary(self) -> Vocabulary:
-        fixed = {name: spec.fixed for name, spec in self.inputs.items() if spec.fixed is not None}
+        fixed = {n: s.fixed for n, s in self.inputs.items() if not (s.fixed is None or s.choices)}
         return Vocabulary(self.inputs, fixed, {*self.declared, *self.known_outputs})
 
     @cached_property

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from grsm_tasks.reading.arrays import Floats
+from grsm_tasks.reading.arrays import Bools, Floats
 from grsm_tasks.reading.errors import TableError
 from grsm_tasks.reading.numerals import read_number
 
@@ -20,12 +20,14 @@ class CellNumbers:
     def __init__(self, delimiter: str) -> None:
         self._delimiter = delimiter
         self._with_point, self._with_comma = array("d"), array("d")
+        self._percents = bytearray()
         self._marks: set[str] = set()
         self._ambiguous: dict[str, str] = {}
 
     def add(self, cell: str, line: int) -> bool:
         """Keep the cell's number, or NaN, and say whether it holds one."""
-        text = _without_accounting(cell)
+        self._percents.append(cell.endswith("%"))
+        text = _without_accounting(cell.removesuffix("%").rstrip())
         point = read_number(text, ".")
         comma = read_number(text, ",") if "." in text or "," in text else point
         if point is not None and comma is not None:
@@ -40,6 +42,11 @@ class CellNumbers:
         self._with_point.append(math.nan if point is None else point)
         self._with_comma.append(math.nan if comma is None else comma)
         return point is not None
+
+    @property
+    def percents(self) -> Bools:
+        """The cells that end in %. The number of 95% is 95."""
+        return np.frombuffer(self._percents, dtype=bool)
 
     def finish(self) -> Floats:
         # With no other sign, 1.234 is taken as it looks, except after Europe's semicolons.

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from itertools import islice
 
-from grsm_tasks.reading.headings import squeezed, units_in_row, without_unit
+from grsm_tasks.reading.headings import bare_name, squeezed, units_in_row, without_unit
 from grsm_tasks.reading.numerals import is_numeral
-from grsm_tasks.reading.tables.lines import LINE, cells_of, is_rule
+from grsm_tasks.reading.tables.lines import LINE, cells_of, has_vectors, is_rule
 from grsm_tasks.reading.tables.table import Table
 from grsm_tasks.reading.text import decode
 from grsm_tasks.reading.units import is_unit
@@ -43,6 +43,8 @@ def table_of_numbers(head: bytes) -> Table:
                 cells_of(lines[i][1], delimiter) if 0 <= i < len(lines) else []
                 for i in range(index - 2, index + 2)
             )
+            if has_vectors(line) and not any(map(is_numeral, cells[1:])):
+                continue  # they come apart only at spaces
             if not _is_a_first_row(above, cells, below, delimiter):
                 continue
             if (units := units_in_row(above)) and higher:
@@ -90,7 +92,7 @@ def _fit(header: list[str], below: Sequence[str], delimiter: str) -> int:
 
 
 def _count_named(header: Sequence[str], names: Sequence[str]) -> int:
-    cells = {squeezed(form) for cell in header for form in (cell, without_unit(cell))}
+    cells = {squeezed(form) for cell in header for form in (cell, without_unit(cell), bare_name(cell))}
     return sum(squeezed(name) in cells for name in names)
 
 

@@ -14,6 +14,8 @@ SAMPLE_ROWS = 200  # at the start of a table, from which its layout is judged
 _HEADER_CHARACTERS = 50_000
 LINE = re.compile(r".*\n|.+")
 _MARK_OF_A_HEADER = re.compile(r"^# (?! *[-+.]?\d)")  # NumPy writes one; before numbers it stays
+_VECTOR = re.compile(r"\(\s*[-+.]?\d[-+.\deE]*\s+[-+.]?\d")
+_BRACKETS = str.maketrans("()", "  ")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\xad"))
 
 
@@ -23,6 +25,7 @@ def cell_reader(lines: Iterable[str], delimiter: str, has_comments: bool = False
     if delimiter == " ":
         lines = ("" if line[0] == mark else line.replace("\t", " ").strip() for line in lines)
         lines = map(partial(_MARK_OF_A_HEADER.sub, ""), lines)
+        lines = (line.translate(_BRACKETS).strip() if has_vectors(line) else line for line in lines)
     else:
         unpad = partial(re.compile(rf'" +(?={re.escape(delimiter)}|$)').sub, '"')
         lines = ("" if line[0] == mark else unpad(line) if '" ' in line else line for line in lines)
@@ -56,6 +59,11 @@ def cells_of(line: str, delimiter: str) -> list[str]:
     except TableError:
         return []
     return _with_units_joined(cells) if delimiter == " " else cells
+
+
+def has_vectors(line: str) -> bool:
+    """Whether brackets hold several numbers, as in OpenFOAM's ``0.5 ((1.2 0 0) (0.1 0 0))``."""
+    return "(" in line and _VECTOR.search(line) is not None
 
 
 def is_rule(cells: Sequence[str]) -> bool:

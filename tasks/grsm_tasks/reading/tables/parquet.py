@@ -6,16 +6,20 @@ import numpy as np
 import pyarrow as pa
 
 from grsm_tasks.reading.errors import TableError
-from grsm_tasks.reading.headings import folded
 from grsm_tasks.reading.tables.rows import (
     FAILED,
+    NOT_A_RUN,
     Rows,
     is_failure,
     number_columns,
     require_few_rows,
+    status_columns,
     text_columns,
     units_in_headings,
 )
+from grsm_tasks.reading.tables.summary_rows import Label, label_of
+
+_INDEX = ["__index_level_0__"]  # where pandas keeps the names of its rows
 
 
 def parquet_rows(data: bytes, names: Sequence[str], texts: Sequence[str]) -> Rows:
@@ -27,9 +31,11 @@ def parquet_rows(data: bytes, names: Sequence[str], texts: Sequence[str]) -> Row
         require_few_rows(file.metadata.num_rows)
         header = file.schema_arrow.names
         wanted = [header[index] for index in number_columns(header, names)]
-        status = [name for name in header if folded(name) == "status"][:1]
+        status = [header[column] for column in status_columns(header, [*names, *texts])]
         as_text = {name: header[i] for name, i in text_columns(header, names, texts).items()}
-        table = file.read([*wanted, *status, *as_text.values()])
+        labels = [name for name in header[:1] + _INDEX if name in header and name not in wanted]
+        labels = [name for name in labels if name not in as_text.values()]
+        table = file.read([*dict.fromkeys([*wanted, *status, *as_text.values(), *labels])])
     except (pa.ArrowException, OSError) as error:
         raise TableError(f"is a damaged Parquet file: {error}") from None
     columns = []
@@ -38,11 +44,20 @@ def parquet_rows(data: bytes, names: Sequence[str], texts: Sequence[str]) -> Row
             columns.append(table[name].cast(pa.float64(), safe=False).to_numpy())
         except pa.ArrowException:
             raise TableError(f"has {table[name].type} values in {name}, not numbers") from None
-    states = table[status[0]].to_pylist() if status else []
-    failed = {i: FAILED for i, state in enumerate(states) if is_failure(str(state))}
+    faults = {
+        row: fault
+        for marks, has_fault, fault in ((labels, _is_a_total, NOT_A_RUN), (status, is_failure, FAILED))
+        for name in marks
+        for row, cell in enumerate(table[name].to_pylist())
+        if isinstance(cell, str) and has_fault(cell)
+    }
     cells = {
         name: ["" if cell is None else str(cell) for cell in table[column].to_pylist()]
         for name, column in as_text.items()
     }
     places, units = np.arange(1, len(table) + 1), units_in_headings(names, wanted)
-    return Rows(np.column_stack(columns), places, "row", failed, cells, units)
+    return Rows(np.column_stack(columns), places, "row", faults, cells, units)
+
+
+def _is_a_total(name: str) -> bool:
+    return label_of(name) is Label.TOTAL

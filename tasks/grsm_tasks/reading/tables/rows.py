@@ -6,16 +6,22 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from grsm_tasks.limits import MAX_DATA_ROWS
-from grsm_tasks.reading.arrays import Floats, Ints
+from grsm_tasks.reading.arrays import Bools, Floats, Ints
 from grsm_tasks.reading.errors import TableError
-from grsm_tasks.reading.headings import columns_headed, squeezed, unit_of
+from grsm_tasks.reading.headings import columns_headed, folded, squeezed, unit_of
 from grsm_tasks.reading.spelling import did_you_mean, listed
-from grsm_tasks.reading.units import UnitError, converted, without_rounding_error
+from grsm_tasks.reading.units import UnitError, are_convertible, converted, without_rounding_error
 
 FAILED = "the run failed"
 """The fault of a row whose status column says so."""
 
-_FAILED_STATUSES = {"failed", "timed_out", "crashed", "fail", "error", "pruned", "abandoned"}
+NOT_A_RUN = "a total, an average or another summary, not a run"
+
+_STATUS_HEADINGS = ("state", "trial status")  # Optuna's and Ax's
+_FAILED_STATUSES = {
+    *("failed", "timed_out", "crashed", "fail", "error"),
+    *("pruned", "abandoned", "early_stopped", "running", "waiting"),
+}
 
 
 @dataclass
@@ -34,21 +40,35 @@ class Rows:
     units: dict[str, str] = field(default_factory=dict)
     """The unit that the file gives for a name, in its heading or in a row below that."""
     has_row_names: bool = False
+    percents: Bools | None = None
+    """(n, names): the `values` whose cell ends in %."""
 
 
 def in_units(rows: Rows, names: Sequence[str], wanted: Mapping[str, str | None]) -> Rows:
-    """The rows, with each column that has a unit in the `wanted` one. Raises `TableError`."""
-    values = rows.values.copy()
+    """The rows, with each column that has a unit in the `wanted` one. Raises `TableError`.
+
+    A cell such as 95% has its own unit. With none like it to convert to, a workbook's is the 0.95
+    that it holds, and any other is a fault.
+    """
+    values, faults = rows.values.copy(), dict(rows.faults)
     for place, name in enumerate(names):
-        if (unit := rows.units.get(name)) and (target := wanted.get(name)):
-            try:
-                column = converted(rows.values[:, place], unit, target)
-            except UnitError as error:
-                raise TableError(f"gives {name} another unit than the study: {error}") from None
-            if not np.array_equal(column, values[:, place], equal_nan=True):
-                # Rounding in the factor must not take a value past a bound, or off a whole number.
-                values[:, place] = [without_rounding_error(value) for value in column]
-    return replace(rows, values=values)
+        unit, target, read = rows.units.get(name), wanted.get(name), rows.values[:, place]
+        try:
+            column = converted(read, unit, target) if unit and target else read
+        except UnitError as error:
+            raise TableError(f"gives {name} another unit than the study: {error}") from None
+        if rows.percents is not None and (percents := rows.percents[:, place]).any():
+            if are_convertible("%", target := target or unit or ""):
+                column = np.where(percents, converted(read, "%", target), column)
+            elif rows.place_name == "line":
+                fault = f'{name} is not a number but a percentage; give it the unit "%"'
+                faults = dict.fromkeys(np.flatnonzero(percents).tolist(), fault) | faults
+            else:
+                column = np.where(percents, read / 100, column)
+        if not np.array_equal(column, read, equal_nan=True):
+            # Rounding in the factor must not take a value past a bound, or off a whole number.
+            values[:, place] = [without_rounding_error(value) for value in column]
+    return replace(rows, values=values, faults=faults, percents=None)
 
 
 def require_few_rows(count: int) -> None:
@@ -86,6 +106,12 @@ def text_columns(
     return {name: columns[0] for name, columns in found.items() if columns}
 
 
+def status_columns(header: Sequence[str], taken: Sequence[str]) -> list[int]:
+    """The columns that tell whether a run ended well. One that is `taken` by a name does not."""
+    headings = {"status", *_STATUS_HEADINGS} - ({*map(folded, taken)} - {"status"})
+    return [column for column, heading in enumerate(header) if folded(heading) in headings]
+
+
 def is_failure(status: str) -> bool:
-    """Whether a cell of the status column says that the run failed."""
+    """Whether a cell of the status column says that the run failed, or did not reach its end."""
     return status.lower().replace(" ", "_") in _FAILED_STATUSES

@@ -33,11 +33,14 @@ class StreamedTable:
         """Every row, with its cells untrimmed."""
         table, start, first = self.table, self.table.header_line, list[str]()
         with open_text(self._path) as text:
+            latest = ""
             lines = islice(iter(partial(text.readline, _LONGEST_LINE), ""), start, None)
-            reader = cell_reader(lines, table.delimiter, has_comments=True)
+            reader = cell_reader((latest := line for line in lines), table.delimiter, has_comments=True)
             try:
                 for row in table.walk((start + reader.line_num, cells) for cells in reader):
-                    if row[2]:
+                    # Only a last line without its end can have been cut off.
+                    is_whole = latest.endswith("\n") or row[0] < start + reader.line_num
+                    if row[2] and not (table.only_lacks_its_end(row[2]) and is_whole):
                         raise self._refusal(row, first)
                     first = first or row[1]
                     yield row

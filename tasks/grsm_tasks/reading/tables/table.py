@@ -9,6 +9,7 @@ from grsm_tasks.reading.headings import units_in_row
 from grsm_tasks.reading.numerals import read_number
 from grsm_tasks.reading.tables.lines import LINE, SAMPLE_ROWS, is_rule, split_rows
 from grsm_tasks.reading.tables.summary_rows import Misfit, Row, RunColumns, label_of, mark_summaries
+from grsm_tasks.reading.units import is_unit
 
 Lines = Iterable[tuple[int, list[str]]]
 
@@ -44,7 +45,10 @@ class Table:
     @cached_property
     def units(self) -> list[str]:
         """Each column's unit, from a row of units below the header. Empty without such a row."""
-        return units_in_row(next((cells for _, cells in self.rows() if not is_rule(cells)), []))
+        cells = next((cells for _, cells in self.rows() if not is_rule(cells)), [])
+        units = units_in_row(cells)
+        is_a_comment = bool(units) and cells[0].startswith("#") and not any(map(is_unit, units))
+        return [] if is_a_comment else units
 
     def heading(self, column: int) -> str:
         """Empty if the column has none."""
@@ -54,6 +58,10 @@ class Table:
         """The column's cell in the row of `units`, or an empty text."""
         column += len(self.units) == self.width > len(self.header)  # that row has a name too
         return self.units[column] if column < len(self.units) else ""
+
+    def only_lacks_its_end(self, misfit: Misfit) -> bool:
+        """Whether a row's cells still stand under their headings, so that the rest are empty."""
+        return misfit is Misfit.SHORT and self.delimiter != " " and not self.has_row_names
 
     @property
     def width(self) -> int:

@@ -6,28 +6,30 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from grsm_tasks.reading.errors import TableError
-from grsm_tasks.reading.headings import columns_headed, columns_named, folded
+from grsm_tasks.reading.headings import columns_headed, folded, units_in_row
 from grsm_tasks.reading.tables.cells import CellNumbers
 from grsm_tasks.reading.tables.rows import (
     FAILED,
+    NOT_A_RUN,
     Rows,
     is_failure,
     number_columns,
     require_few_rows,
+    status_columns,
     text_columns,
     units_in_headings,
 )
 from grsm_tasks.reading.tables.summary_rows import Label, Misfit, RunColumns
 from grsm_tasks.reading.tables.table import Table
-
-_NOT_A_RUN = "a total, an average or another summary, not a run"
+from grsm_tasks.reading.tables.workbooks import require_calculated
+from grsm_tasks.reading.units import is_unit
 
 
 def text_rows(table: Table, names: Sequence[str], texts: Sequence[str]) -> Rows:
     """The columns `names` as numbers, and any of `texts` as text. Raises `TableError`."""
     require_few_rows(table.text.rstrip().count("\n") + 1 - table.header_line)
     columns = dict(zip(names, number_columns(table.header, names), strict=True))
-    status = columns_named("status", table.header)[:1]
+    status = status_columns(table.header, [*names, *texts])
     as_text = text_columns(table.header, names, texts)
     read: dict[str, list[str]] = {name: [] for name in as_text}
     numbers, lines, faults = CellNumbers(table.delimiter), array("q"), {}
@@ -35,33 +37,34 @@ def text_rows(table: Table, names: Sequence[str], texts: Sequence[str]) -> Rows:
     choices = {column for name, column in as_text.items() if name != "seed"}
     for line, cells, misfit, summary in table.walk(runs=RunColumns(choices, {*columns.values()})):
         # A total is not read, as it alone may be large enough for an ambiguous 1,234.
-        fault = _NOT_A_RUN if summary is Label.TOTAL else _fault(table, misfit)
+        fault = NOT_A_RUN if summary is Label.TOTAL else _fault(table, misfit)
         cells += [""] * (len(table.header) - len(cells))
-        if status and is_failure(cells[status[0]]):
+        if any(is_failure(cells[column]) for column in status):
             fault = FAILED
         for name, column in columns.items():
             if not numbers.add("" if fault else cells[column], line) and not fault:
+                if not summary:
+                    require_calculated(cells[column])
                 fault = f"{name} is not a number" if cells[column] else f"{name} is empty"
         if fault or summary:
-            faults[len(lines)] = fault if fault and not summary else _NOT_A_RUN
+            faults[len(lines)] = fault if fault and not summary else NOT_A_RUN
             _refuse_another_header(table, cells, columns, line)
+            _refuse_other_units(table, cells, columns, line)
         lines.append(line)
         for name, column in as_text.items():
             read[name].append(cells[column])
-    values = numbers.finish().reshape(-1, len(names))
+    values, percents = (each.reshape(-1, len(names)) for each in (numbers.finish(), numbers.percents))
     units = {name: unit for name, column in columns.items() if (unit := table.unit_below(column))}
     units |= units_in_headings(names, [*map(table.heading, columns.values())])  # these prevail
-    return Rows(values, np.array(lines), "line", faults, read, units, table.has_row_names)
+    return Rows(values, np.array(lines), "line", faults, read, units, table.has_row_names, percents)
 
 
 def _fault(table: Table, misfit: Misfit | None) -> str | None:
-    """A short row only lacks its last cells, unless it is split at spaces or may lack its name."""
     if misfit is Misfit.LONG:
         return "more cells than the header has; is a decimal comma not in quotes?"
-    if misfit is Misfit.SHORT and table.has_row_names:
-        return "fewer cells than the other rows have"
-    is_shifted = misfit is Misfit.SHORT and table.delimiter == " "
-    return "fewer cells than the header has" if is_shifted else None
+    if misfit is not Misfit.SHORT or table.only_lacks_its_end(misfit):
+        return None
+    return f"fewer cells than the {'other rows have' if table.has_row_names else 'header has'}"
 
 
 def _refuse_another_header(
@@ -75,3 +78,13 @@ def _refuse_another_header(
         raise TableError(
             f"has another header on line {line}; give all rows the same columns and units"
         )
+
+
+def _refuse_other_units(
+    table: Table, cells: Sequence[str], columns: Mapping[str, int], line: int
+) -> None:
+    """Raise if the row gives units. The walk has passed over those that the table began with."""
+    if not (table.units and (units := units_in_row([cells[c] for c in columns.values()]))):
+        return
+    if any(map(is_unit, units)):
+        raise TableError(f"has other units on line {line}; give all rows the same units")
