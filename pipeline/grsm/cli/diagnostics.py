@@ -48,7 +48,7 @@ def check_study(study: Study, address: str | None) -> Iterator[str]:
         log_warnings(study)
     else:
         yield f"{short_path(study.path or study.name)} is valid."
-    yield from earlier.notes
+    yield from (*earlier.notes, *earlier.warnings)
 
     space = Space(study, SearchTuning())
     x = space.named(space.settings(space.start))

@@ -64,7 +64,7 @@ def _runs(status: Status) -> str:
     budget = f" of {result.budget:,}" if status.has_budget else ""
     text = f"{result.runs:,}{budget}, in {counted(result.rounds, 'round')}"
     if status.set_aside:
-        text += f"; {status.set_aside:,} set aside by an amendment"
+        text += f"; {status.set_aside:,} set aside"
     return f"{text}; {status.unfinished:,} more asked for" if status.unfinished else text
 
 

@@ -11,8 +11,11 @@ from grsm.cli.sitting import show_ending
 @click.command()
 @options.study_folder
 @click.argument("file", type=options.PATH)
+@click.option(
+    "--as-run", is_flag=True, help="Store the settings in FILE, where they differ from those asked."
+)
 @options.tracking_uri
-def tell(folder: Path, file: Path, tracking_uri: str | None) -> None:
+def tell(folder: Path, file: Path, as_run: bool, tracking_uri: str | None) -> None:
     """Hand in the results of runs from grsm ask.
 
     FILE has a row for each of some or all open runs: its outputs, and its replication or its
@@ -20,18 +23,23 @@ def tell(folder: Path, file: Path, tracking_uri: str | None) -> None:
     """
     from grsm.report.summary import counted
     from grsm.runtime.ask_and_tell import Optimizer
+    from grsm.runtime.journal.amending import RunCounts
     from grsm.runtime.journal.folder import ask_command
-    from grsm.runtime.run_sheet import read_sheet
     from grsm.runtime.wording import round_line
-    from grsm_tasks.outcomes import outcome_table
 
     optimizer = Optimizer.open(folder, tracking_uri=tracking_uri)
     optimizer.plan()
-    outcomes, reported = read_sheet(file, optimizer.record()), len(optimizer.reports)
-    optimizer.tell_table(outcome_table(outcomes))
+    set_aside = RunCounts.of(optimizer.record()).set_aside if as_run else 0
+    outcomes, reported = optimizer.tell_sheet(file, as_run), len(optimizer.reports)
     failed = sum(outcome.status != "ok" for outcome in outcomes)
     of_them = f", {failed:,} of them failed" if failed else ""
     click.echo(f"Stored {counted(len(outcomes), 'run')}{of_them}.", err=True)
+    if as_run and (unused := RunCounts.of(optimizer.record()).set_aside - set_aside):
+        click.echo(
+            f"Not used: {counted(unused, 'run')} at settings that the study does not allow. To use "
+            "such runs, widen its ranges or constraints, and resume it with --amend.",
+            err=True,
+        )
     trials = optimizer.ask()
     for report in optimizer.reports[reported:]:
         click.echo(round_line(optimizer.study, report), err=True)

@@ -49,7 +49,8 @@ T = TypeVar("T")
 class CodedStudy:
     """A study's problem and method, and its runs in coded units.
 
-    Runs that no longer apply, since the study was amended, are left out of all that it gives.
+    Runs that no longer apply, since the study was amended, are left out of all that it gives. So
+    are those that were run at settings which it does not allow, and contradicted earlier ones.
     """
 
     def __init__(self, record: StudyRecord) -> None:
@@ -70,7 +71,17 @@ class CodedStudy:
         self._finished = np.ones(count, dtype=bool)
         self._fill(np.arange(count), columns, np.ones(count, dtype=bool))
         self._applies &= self._asked.ok
-        self.earlier_runs = int(self._applies.sum())
+        for report in record.reports:
+            self.set_aside(report.contradicted)
+
+    @property
+    def earlier_runs(self) -> int:
+        """The number of earlier runs that are used."""
+        return int(self._applies[: self._earlier].sum())
+
+    def set_aside(self, earlier: list[int]) -> None:
+        """Use these earlier runs no more."""
+        self._applies[earlier] = False
 
     def finished_and_pending(
         self, rounds: list[Round], outcomes: pa.Table
@@ -141,7 +152,9 @@ class CodedStudy:
             )
             self._asked = self._asked.followed_by(runs)
             self._codes = {name: np.append(self._codes[name], codes[name]) for name in codes}
-            self._applies = np.append(self._applies, applies | (numbers > self.amended_after))
+            as_run = [self._earlier + run for asked in new for run in asked.as_run]
+            applies |= (numbers > self.amended_after) & ~np.isin(runs.places, as_run)
+            self._applies = np.append(self._applies, applies)
             self._seconds = np.append(self._seconds, np.full(len(runs), np.nan))
             self._finished = np.append(self._finished, np.zeros(len(runs), dtype=bool))
         rows = self._earlier + outcomes["replication"].to_numpy()

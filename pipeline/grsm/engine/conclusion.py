@@ -68,6 +68,7 @@ class Conclusion:
             failures=dict(sorted(failures.items(), key=lambda item: (-item[1], item[0]))),
             combinations=space.domain.combinations,
             earlier_runs=self.coded.earlier_runs,
+            warnings=[report.warning for report in record.reports if report.warning],
         ).with_replications(replications)
 
     def last_report(self) -> RoundReport:

@@ -9,8 +9,10 @@ from typing import Any, Self
 import numpy as np
 import pyarrow as pa
 
+from grsm.engine.as_run import points_as_run, restated
 from grsm.engine.coded_study import CodedStudy
 from grsm.engine.conclusion import Conclusion
+from grsm.engine.earlier_data import contradicted
 from grsm.engine.pace import Pace, deadline
 from grsm.engine.record import Round, RoundReport, StudyRecord, Trial
 from grsm.engine.round_report import round_report
@@ -82,8 +84,10 @@ class Optimizer:
         """The search would stop. Whether it does is settled once the slow runs are in too."""
         self._stop_reason: StopReason | None = None
         self._concluded: Conclusion | None = None
+        self._contradicted: dict[str, Any] = {}
+        """The fields of the next report on earlier runs that have just been set aside."""
         if self.rounds:
-            self._take(record.outcomes)
+            self._take(record.outcomes, {})
 
     def record(self) -> StudyRecord:
         """Everything so far, from which `restore` continues."""
@@ -135,24 +139,43 @@ class Optimizer:
         while self._asked < wanted and not (self._waits_for_all or self._stop_reason):
             self._advance(wanted - self._asked)
 
-    def tell(self, trials: Sequence[Trial], results: Sequence[Any]) -> None:
-        """Report some of the asked trials, in any order. None stands for a failed run."""
-        if len(trials) != len(results):
-            raise StudyError(f"tell got {len(trials)} trials but {len(results)} results")
+    def tell(
+        self,
+        trials: Sequence[Trial],
+        results: Sequence[Any],
+        as_run: Sequence[Mapping[str, Any] | None] | None = None,
+    ) -> None:
+        """Report some of the asked trials, in any order. None stands for a failed run.
+
+        `as_run` has, for each trial, the settings that were really used, as far as they differ.
+        """
+        for name, given in (("results", results), ("as_run", trials if as_run is None else as_run)):
+            if len(trials) != len(given):
+                raise StudyError(f"tell got {len(trials)} trials but {len(given)} {name}")
+        if not all(isinstance(used, Mapping | None) for used in as_run or ()):
+            raise StudyError("as_run takes a list, with a dict of settings or None for each trial")
         sufficient = self.study.sufficient_outputs
         pairs = zip(trials, results, strict=True)
         outcomes = [read_result(t.replication, value, *sufficient) for t, value in pairs]
-        self.tell_table(outcome_table(outcomes))
+        settings = {t.replication: x for t, x in zip(trials, as_run or (), strict=False) if x}
+        self.tell_table(outcome_table(outcomes), settings)
 
-    def tell_table(self, outcomes: pa.Table) -> None:
-        """`tell`, for the Arrow table that the replication tasks return."""
-        self._take(outcomes)
+    def tell_table(
+        self, outcomes: pa.Table, as_run: Mapping[int, Mapping[str, Any]] | None = None
+    ) -> None:
+        """`tell`, for the Arrow table that the replication tasks return.
 
-    def _take(self, outcomes: pa.Table) -> None:
+        `as_run` is by replication.
+        """
+        self._take(outcomes, as_run or {})
+
+    def _take(self, outcomes: pa.Table, as_run: Mapping[int, Mapping[str, Any]]) -> None:
         told, now = outcomes["replication"].to_pylist(), self._seconds
         for replication, count in Counter(told).items():
             if count > 1 or not (replication in self._untold or replication in self._withdrawn):
                 raise StudyError(f"trial {replication} was told already, or was never asked")
+        if moved := points_as_run(self.study, self.rounds, as_run):
+            self.rounds = restated(self.rounds, moved)
         if made_anyway := self._withdrawn.intersection(told):
             self._withdrawn -= made_anyway
             self._untold |= dict.fromkeys(made_anyway)
@@ -169,7 +192,7 @@ class Optimizer:
                 column, "run_seconds", pa.array(lengths, mask=np.isnan(lengths))
             )
         self._outcomes = pa.concat_tables([self._outcomes, outcomes])
-        if made_anyway or (is_first_success and self.record().study is not self.study):
+        if made_anyway or moved or (is_first_success and self.record().study is not self.study):
             self._code_anew()
 
     def _code_anew(self) -> None:
@@ -240,6 +263,10 @@ class Optimizer:
         rng = np.random.default_rng([self.study.seed, len(self.rounds)])
         self._outcomes = self._outcomes.combine_chunks()
         history, pending = self._coded.finished_and_pending(self.rounds, self._outcomes)
+        if found := contradicted(self._coded, self.record(), history):
+            self._coded.set_aside(rows := found.rows.tolist())
+            self._contradicted = {"contradicted": rows, "warning": found.warning}
+            history = history[~np.isin(history.places, rows)]
         fresh = len(self._earlier) + self._asked
         context = RoundContext(len(self.rounds) + 1, self._charged, remaining, pending, idle, fresh)
         step = Stepper(self._coded, self.record(), history, context, rng).step()
@@ -263,7 +290,12 @@ class Optimizer:
         problem, own = self._coded.problem, history[history.rounds > 0]
         runs, failed = len(self._outcomes), int(np.sum(~own.ok))
         report = round_report(problem, self.rounds[-1], runs, failed, findings)
-        self.reports[report.number - 1 :], self._concluded = [report], None
+        earlier = self.reports[report.number - 1 :]  # it is replaced if the study goes on
+        rows = [row for each in earlier for row in each.contradicted]
+        found = self._contradicted or {"warning": earlier[0].warning if earlier else None}
+        update = found | {"contradicted": sorted({*rows, *found.get("contradicted", [])})}
+        self.reports[report.number - 1 :] = [report.model_copy(update=update)]
+        self._concluded, self._contradicted = None, {}
         there = own.at(problem.space.point_of(report.x))
         was_run = own.ok[there & (own.choices == problem.space.choice_of(report.x))].any()
         if last or not was_run:

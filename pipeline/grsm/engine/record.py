@@ -46,6 +46,8 @@ class Round(Frozen):
     seeds: list[int]
     searches: list[int] = []
     """In a race, the search that asked for each run."""
+    as_run: list[int] = []
+    """The replications that were not run as asked. Their `points` are the settings used."""
     state: dict[str, Any]
     """The method's state when it asked. Only the method reads it."""
 
@@ -86,6 +88,10 @@ class RoundReport(Frozen):
     tests: list[TestOutcome]
     figures: dict[str, float]
     """Other numbers under names that explain themselves, such as ``gap_bound``."""
+    contradicted: list[int] = []
+    """The earlier runs that are not used from here on, as this round's contradict them."""
+    warning: str | None = None
+    """What the user is told of those."""
 
 
 @dataclass(frozen=True)

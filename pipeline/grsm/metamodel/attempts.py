@@ -22,6 +22,7 @@ from grsm.metamodel.ridges import RIDGES, Ridge, RidgeColumns, restored, stored
 from grsm.tuning.fit import FitTuning
 
 _SHARED = " shared"  # ends the name of a fit with seed effects, which later fits then keep
+_ROUNDS = " rounds"
 _NO_RIDGES = "no ridges "  # in a warm start: the number of points when none was found
 
 
@@ -94,5 +95,6 @@ class Attempts:
 
 
 def _name(data: Observations, link: Link, rough: bool, ridged: bool) -> str:
-    traits = " rough" * rough + " ridged" * ridged + _SHARED * (data.shared is not None)
+    traits = " rough" * rough + " ridged" * ridged
+    traits += _ROUNDS if data.by_round else _SHARED * (data.shared is not None)
     return link.kind.name + traits

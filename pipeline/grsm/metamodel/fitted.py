@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from grsm.arrays import Bools, Floats, Ints, distinct_points
 from grsm.metamodel.edges import EdgeSurface
@@ -30,6 +30,14 @@ class PointEstimates(NamedTuple):
     highs: Floats
     risks: Floats
     """The chance that the true mean is above 0."""
+
+    def widened(self, error: float) -> "PointEstimates":
+        """The estimates, with a further independent `error`."""
+        known = np.isfinite(self.errors)
+        factors = np.where(known, np.hypot(1, error / np.maximum(self.errors, 1e-150)), 1.0)
+        lows, highs = (self.means + factors * (end - self.means) for end in (self.lows, self.highs))
+        risks = ndtr(ndtri(np.clip(self.risks, 1e-300, 1 - 1e-16)) / factors)
+        return PointEstimates(self.means, self.errors * factors, lows, highs, risks)
 
 
 class Sharpened(NamedTuple):
@@ -183,14 +191,15 @@ class FittedValues(FittedCriterion):
             means - surface.link.output(latent),
             surface.remainder(points) * slopes**2 + noise / counts + immaterial**2,
             max(later.degrees_of_freedom, surface.posterior.tuning.steady_freedom),
-            shared=slopes[:, None] * (features @ surface.root),
+            shared=slopes[:, None]
+            * np.column_stack([features @ surface.root, surface.round_shift(points)]),
         )
 
     def points_to_repeat(self) -> Floats:
         return possible_spikes(self.surface)
 
     def seed_gain(self) -> float | None:
-        return self.surface.seed_gain() if self.surface.posterior.data.shared else None
+        return self.surface.seed_gain() if self.surface.has_seed_effects else None
 
 
 @dataclass(frozen=True)
@@ -217,6 +226,9 @@ class FittedMeans(FittedValues):
         surface, tuning = self.surface, self.surface.posterior.tuning
         rows = np.zeros(len(surface.posterior.data.u), dtype=np.int64)
         rows[surface.points[surface.points >= 0]] = points[surface.points >= 0]
+        if surface.posterior.data.by_round:  # a point's own runs cannot show their round's shift
+            shift = surface.round_shift(surface.centre[None])[0]
+            plain = plain.widened(float(shift * surface.link.slope(surface.coefficients[-1])))
         own, misses = self._at_points(plain.means[rows], alpha)
         overruled = misses.p_values() < tuning.contradiction
         # The fit may have taken its misses for noise. A point's own repeats show that they are not.
@@ -226,6 +238,7 @@ class FittedMeans(FittedValues):
         overruled |= own.errors > tuning.far * plain.errors[rows]
         if overruled.any() and not tuning.runs_overrule:
             overruled[:] = False
+        overruled = np.isin(rows, rows[overruled])  # by rounds, a point has a row for each run
         heard = ~overruled if unheard is None else ~(overruled | unheard[rows])
         merged, marks = np.array(plain), np.zeros((2, len(plain.means)), dtype=bool)
         merged[:, rows[heard]], marks[:, rows] = np.array(own)[:, heard], (heard, overruled)

@@ -10,10 +10,10 @@ from grsm.arrays import Bools, Floats, Ints
 from grsm.metamodel.attempts import Attempt, Attempts
 from grsm.metamodel.hyperparameters import WarmStart
 from grsm.metamodel.links import LinkKind, links_to_try
-from grsm.metamodel.observations import Observations, pooled
+from grsm.metamodel.observations import Observations, by_round, pooled
 from grsm.metamodel.outliers import does_no_harm, explained, far_above, within_reason
 from grsm.metamodel.regression import RegressionSurface, run_residuals
-from grsm.metamodel.shared_seeds import SharedSeeds, seed_score
+from grsm.metamodel.shared_seeds import SharedSeeds, round_score, seed_score
 from grsm.problem.space import least_runs
 from grsm.tuning.fit import FitTuning
 
@@ -56,23 +56,27 @@ def fit_surface(
     warm_start: WarmStart | None = None,
     zero: float | None = None,
     streams: Ints | None = None,
+    rounds: Ints | None = None,
 ) -> Fitted:
     """Fit runs at the (n, k) points `u` with the values `y`.
 
     An earlier fit's `warm_start` saves most of the work. `zero` is the value from which a logarithm
-    may be taken. Runs with equal `streams` had the same seed.
+    may be taken. Runs with equal `streams` had the same seed. Those of one of the `rounds`
+    may share a shift; round 0 is earlier data, whose runs share none.
 
     Points with far higher values are left out, unless a fit to the others foresees
     them, or is no worse for having them.
     """
     data, points = pooled(u, y, centre, tuning)
     streams = np.arange(len(y)) if streams is None or not noise.varies else streams
+    alone = -1 - np.arange(len(y))
+    rounds = alone if rounds is None or not noise.varies else np.where(rounds > 0, rounds, alone)
 
     def fit(kept: Bools, warm_start: WarmStart) -> Fitted:
         places = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)[points]
         attempts, runs = (
             Attempts(centre, noise.spiky, tuning, warm_start),
-            _Runs(places, y, streams),
+            _Runs(places, y, streams, rounds),
         )
         surface = _likeliest(data.subset(kept), runs, attempts, noise, zero, tuning)
         # Runs that all agree have no scale, and a fit from their θ would never find the noise.
@@ -104,6 +108,7 @@ class _Runs(NamedTuple):
     """Each run's row in the observations; −1 if it is left out."""
     y: Floats
     streams: Ints
+    rounds: Ints
 
 
 def _likeliest(
@@ -114,8 +119,9 @@ def _likeliest(
     zero: float | None,
     tuning: FitTuning,
 ) -> RegressionSurface:
-    """Fit with the best link, adding seed effects, ridge terms and a nugget if runs show them."""
-    (places, y, streams), used = runs, runs.places >= 0
+    """Fit with the best link, adding what the runs show: seed effects, ridge terms, a nugget, and
+    a shift for each round."""
+    (places, y, streams, rounds), used = runs, runs.places >= 0
     links = links_to_try(data, y[used], zero, noise.levels, noise.dispersion, tuning)
     fits = [] if attempts.had_seed_effects else [attempts.fit(data, link) for link in links]
     if not fits or _shows_seed_effects(min(fits, key=_LOSS), runs, tuning):
@@ -133,7 +139,15 @@ def _likeliest(
     if _may_be_rough(surface, noise, tuning):
         rough = attempts.fit(data, fit.link, True, fit.ridges)
         if rough.loss < fit.loss and tuning.nuggets:
-            surface = RegressionSurface(rough.posterior, rough.link, places, y)
+            fit, surface = rough, RegressionSurface(rough.posterior, rough.link, places, y)
+    score = round_score(surface.residuals()[used], places[used], streams[used], rounds[used])
+    if score > tuning.clear_errors and used.sum() <= tuning.most_points and tuning.round_shifts:
+        blocked = by_round(data, places[used], y[used], rounds[used])
+        shifted = attempts.fit(blocked, fit.link, ridges=fit.ridges)
+        # The pooled fit's loss lacks the constant that takes a point's mean to its runs.
+        if shifted.loss + tuning.odds_against < fit.loss + np.log(data.counts).sum() / 2:
+            own = np.where(used, np.cumsum(used) - 1, -1)
+            return RegressionSurface(shifted.posterior, shifted.link, own, y)
     return surface
 
 

@@ -130,6 +130,11 @@ class Metamodel:
         """The standard deviation of one run of each criterion; 0 for an exact one or an edge."""
         return np.array([fit.noise(point) for fit in self.fits])
 
+    def round_shifts(self, point: Floats) -> Floats:
+        """The deviation of what the runs of a round have in common, in each criterion's units."""
+        shifts = [surface.round_shift(point[None])[0] for surface in self.surfaces]
+        return np.asarray(shifts * self.units(point))
+
     @cached_property
     def freedom(self) -> Floats:
         """Each criterion's degrees of freedom."""

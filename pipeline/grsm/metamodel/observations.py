@@ -27,6 +27,9 @@ class Observations:
     expected: Floats | None = None
     """An earlier estimate of each point's mean, if the noise may follow the mean."""
 
+    by_round: bool = False
+    """Each run is a point of its own, and it is rounds that the `shared` points share."""
+
     def squared_heights(self, means: Floats) -> Floats:
         """(n, 2): the squared distances of `means` from the least and the greatest `expected`."""
         if self.expected is None:
@@ -41,6 +44,13 @@ class Observations:
 
     def subset(self, kept: Bools | Ints) -> "Observations":
         return Observations(self.u[kept], self.means[kept], self.counts[kept], self.squares[kept])
+
+
+def by_round(data: Observations, points: Ints, y: Floats, rounds: Ints) -> Observations:
+    """The runs unpooled, in blocks by their `rounds`. `points` gives each one's row in `data`."""
+    u, ones = data.u[points], np.ones(len(y))
+    shared = SharedSeeds.of(u, np.arange(len(y)), rounds)
+    return Observations(u, y, ones, 0 * ones, shared=shared, by_round=True)
 
 
 def distinct_runs(history: History) -> Ints:

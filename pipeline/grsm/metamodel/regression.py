@@ -74,9 +74,18 @@ class RegressionSurface(Surface):
         )
 
     def seed_correlation(self, distances: Floats) -> Floats:
-        if self.posterior.data.shared is None:
+        if not self.has_seed_effects:
             return super().seed_correlation(distances)
         return np.asarray(np.exp(-self.hyper.decays_at(distances).sum(axis=0)))
+
+    def round_shift(self, u: Floats) -> Floats:
+        if not self.posterior.data.by_round:
+            return super().round_shift(u)
+        return np.asarray(np.sqrt(self.noise(u) * np.exp(-np.exp(self.hyper.seed[0]))))
+
+    @property
+    def has_seed_effects(self) -> bool:
+        return self.posterior.data.shared is not None and not self.posterior.data.by_round
 
     def seed_gain(self) -> float:
         """By what factor the slopes' variance would be larger, had no runs shared a seed."""

@@ -96,3 +96,16 @@ def seed_score(residuals: Floats, streams: Ints) -> float:
         for values in (clipped, clipped**2)
     )
     return float(products / np.sqrt(2 * squares)) if squares > _ROUNDING else 0.0
+
+
+def round_score(residuals: Floats, points: Ints, streams: Ints, rounds: Ints) -> float:
+    """`seed_score`, for a shift that the runs of a round share, as those of a day may.
+
+    A misfit or a seed would pass for one, so a point counts once in a round, and so does a seed.
+    """
+    _, firsts, cells = np.unique(
+        rounds * (points.max() + 1) + points, return_index=True, return_inverse=True
+    )
+    means = np.bincount(cells, residuals) / np.sqrt(np.bincount(cells))
+    _, kept, seeds = np.unique(streams[firsts], return_index=True, return_inverse=True)
+    return seed_score(np.bincount(seeds, means) / np.sqrt(np.bincount(seeds)), rounds[firsts][kept])

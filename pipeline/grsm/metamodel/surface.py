@@ -47,6 +47,10 @@ class Surface(ABC):
         """The correlation of two runs on one seed, at each of these `distances`."""
         return np.zeros(np.shape(distances))
 
+    def round_shift(self, u: Floats) -> Floats:
+        """The deviation of the shift that all runs of a round share, on the latent scale."""
+        return np.zeros(len(u))
+
     def features(self, u: Floats) -> Floats:
         """(n, p): the basis φ at (n, k) points."""
         return self._features(u, self.warping.apply(u))

@@ -124,7 +124,7 @@ class ResultFields(Frozen):
     runs_judged: int | None = None
     """How many of `runs` the answer rests on. It is fewer while slower runs are missing."""
     runs_set_aside: int = 0
-    """How many of `runs` no longer apply, since the study was amended."""
+    """How many of `runs` do not apply: the study was amended, or does not allow them as run."""
     failed: int
     rounds: int
     mlflow_run_id: str | None = None
@@ -157,6 +157,9 @@ class ResultFields(Frozen):
     seed_gain: dict[str, float] = {}
     """For each output whose noise is seen to follow the seed: how many times the runs it would
     take to know its slopes as well without shared seeds."""
+    round_shift: dict[str, float] = {}
+    """For each output that is seen to shift from round to round: that shift's standard
+    deviation."""
     start: dict[str, Any]
     start_outputs: dict[str, Interval] = {}
     reason: str | None = None
@@ -168,6 +171,8 @@ class ResultFields(Frozen):
     failures: dict[str, int] = {}
     """The number of failed replications, by cause."""
     earlier_runs: int = 0
+    warnings: list[str] = []
+    """Which earlier runs are not used, because the study's own contradict them."""
     folder: str | None = None
 
     _attached: _Attached = _Attached()

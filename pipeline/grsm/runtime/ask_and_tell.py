@@ -21,9 +21,12 @@ from grsm.runtime.journal.lock import locked, locked_in_turn
 from grsm.runtime.journal.provenance import Provenance
 from grsm.runtime.journal.resuming import warn_of_edits
 from grsm.runtime.journal.storage import StoredJournal, create_journal, writing
+from grsm.runtime.run_sheet import read_sheet
 from grsm.runtime.wording import log, log_warnings
+from grsm.study.data.earlier_runs import load_earlier_runs
 from grsm.study.study import Study
 from grsm.tracking.store import RUNS, TrackedRun, tracking_uri_for
+from grsm_tasks.outcomes import Outcome, outcome_table
 from grsm_tasks.paths import with_home
 
 
@@ -55,9 +58,10 @@ class Optimizer(optimizer.Optimizer):
         earlier: pa.Table | None = None,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        super().__init__(study, at=at, earlier=earlier, clock=clock)
-        if earlier is None:
-            log_warnings(self.study)
+        loaded = load_earlier_runs(study) if earlier is None else None
+        super().__init__(study, at=at, earlier=loaded.table if loaded else earlier, clock=clock)
+        if loaded:
+            log_warnings(self.study, loaded.warnings)
         self._journal: StoredJournal | None = None
         self._tracking_uri = tracking_uri
         self._in_step = True
@@ -89,11 +93,23 @@ class Optimizer(optimizer.Optimizer):
 
     def plan(self, idle: int = 0) -> None:
         with self._journalled():
+            reported = len(self.reports)
             super().plan(idle)
+        for warning in filter(None, (report.warning for report in self.reports[reported:])):
+            log.warning("%s", warning)
 
-    def tell_table(self, outcomes: pa.Table) -> None:
+    def tell_table(
+        self, outcomes: pa.Table, as_run: Mapping[int, Mapping[str, Any]] | None = None
+    ) -> None:
         with self._journalled():
-            super().tell_table(outcomes)
+            super().tell_table(outcomes, as_run)
+
+    def tell_sheet(self, path: Path, as_run: bool) -> list[Outcome]:
+        """`tell`, for a sheet. Its rows are matched under the lock, so no two claim one run."""
+        with self._journalled():
+            outcomes, settings = read_sheet(path, self.record(), as_run)
+            super().tell_table(outcome_table(outcomes), settings)
+        return outcomes
 
     def set_budget(self, budget: int) -> None:
         with self._journalled():

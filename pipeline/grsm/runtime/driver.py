@@ -149,6 +149,8 @@ class Driver:
             self._given, self._unserved = reply.runs[-1][0] + 1, 0
         for report in (event for event in reply.events if isinstance(event, RoundReport)):
             log.info("%s", round_line(journal.record().study, report, journal.seconds))
+            if report.warning:
+                log.warning("%s", report.warning)
             if FIT_FAILED in report.figures:
                 log.warning("The fit failed in this round, so its answer rests on the plain runs.")
         if reply.runs:

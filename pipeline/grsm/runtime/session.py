@@ -190,7 +190,7 @@ def record_without_a_model(study: Study, at: Mapping[str, Any] | None) -> StudyR
     for note in earlier.notes:
         log.info("%s", note)
     record = Optimizer(study, at=at, earlier=earlier.table).record()
-    log_warnings(record.study)
+    log_warnings(record.study, earlier.warnings)
     return record
 
 

@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections.abc import Sequence
 from statistics import NormalDist
 
 from grsm.engine.record import RoundReport
@@ -72,8 +73,8 @@ def _broken_limits(study: Study, report: RoundReport, naming: Naming) -> str:
     return f"breaks {', '.join(broken[:_MOST_LIMITS]) or 'a limit'}{more}"
 
 
-def log_warnings(study: Study) -> None:
-    for warning in study.warnings:
+def log_warnings(study: Study, of_its_data: Sequence[str] = ()) -> None:
+    for warning in [*of_its_data, *study.warnings]:
         log.warning("%s", warning)
 
 

@@ -134,6 +134,8 @@ class FitTuning:
     seed_decay: Normal = Normal(-2.0, 3.0)
     """Tuned: each log rate at which the correlation of runs on one seed decays with distance. It is
     near 0.85 at a distance of 0.2."""
+    round_shifts: bool = True
+    """Rule: the runs of a round are fitted as correlated, if they are seen to share a shift."""
     largest_earlier_block: int = 150
     """Tuned: the most points of earlier data that count as sharing a seed. The work grows with the
     cube of this."""

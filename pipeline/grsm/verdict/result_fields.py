@@ -17,6 +17,7 @@ from grsm.problem.frame import inside
 from grsm.problem.space import least_runs
 from grsm.result.fields import Interval, Kkt, Limit, Observed, TestOutcome
 from grsm.verdict.assessment import Assessment
+from grsm.verdict.fit_at_point import FitAtPoint
 from grsm.verdict.multipliers import kkt_fields
 from grsm.verdict.share_of_runs import share_of_runs
 
@@ -47,6 +48,7 @@ def result_fields(assessment: Assessment, outputs: dict[str, Floats]) -> dict[st
         "kkt": kkt_fields(fit) if fit else Kkt(),
         "lack_of_fit": fit.lack_of_fit if fit else TestOutcome(name="lack_of_fit"),
         "seed_gain": _seed_gains(fit.metamodel) if fit else {},
+        "round_shift": _round_shifts(fit) if fit else {},
         "limits": _limits(assessment),
         "start_outputs": at_start if rivals.start_outputs is None else rivals.start_outputs,
         "alternatives": rivals.alternatives,
@@ -107,6 +109,16 @@ def _observed(at_answer: dict[str, Floats]) -> dict[str, Observed]:
 def _seed_gains(metamodel: Metamodel) -> dict[str, float]:
     fits = zip(metamodel.problem.criteria, metamodel.fits, strict=False)
     return {criterion.output: gain for criterion, fit in fits if (gain := fit.seed_gain())}
+
+
+def _round_shifts(fit: FitAtPoint) -> dict[str, float]:
+    metamodel = fit.metamodel
+    means, shifts = metamodel.predict(fit.point)[0], metamodel.round_shifts(fit.point)
+    return {
+        criterion.output: float(shift * abs(criterion.user_slope(mean)))
+        for criterion, mean, shift in zip(metamodel.problem.criteria, means, shifts, strict=False)
+        if shift
+    }
 
 
 def _limits(assessment: Assessment) -> dict[str, Limit]:

@@ -16,14 +16,20 @@ _ATTACHED_BRACKET = re.compile(r"(?<=\w\w)\(([^()]{1,30})\)$")
 _ANY_BRACKET = re.compile(r"(?<=\S)\s*[\[{]([^\[\]{}]{1,30})[\]}]|(?<=\S)\s+\(([^()]{1,30})\)")
 _LAST_BRACKET = re.compile(r"(?<=\S)\s*[\[{(][^\[\]{}()]{1,30}[\]})]$")
 _PREFIX_OF_A_TOOL = re.compile(r"^(?:params_|user_attrs_|values_|config/)")  # Optuna, Ray Tune
+_GUARD = re.compile(r"(^|;)'(?=[\s\"]*[=+\-@])")
 UNIT_KEYS = ("unit", "units", "uom")
 """The names of a column, an attribute or a key that gives the unit of a value beside it."""
 _NO_UNIT = ("-", "1")
 
 
+def unguarded(text: str) -> str:
+    """Without the apostrophes that keep a spreadsheet from taking it for a formula."""
+    return _GUARD.sub(r"\1", text)
+
+
 def folded(name: str) -> str:
     """The name without the differences that a person would not count."""
-    name = unicodedata.normalize("NFKC", name).casefold()
+    name = unicodedata.normalize("NFKC", unguarded(name)).casefold()
     return " ".join(name.replace("_", " ").lstrip("#").split())
 
 
@@ -33,6 +39,7 @@ def columns_named(name: str, header: Sequence[str], others: Sequence[str] = ()) 
     A column that has exactly the name of one of the `others` is theirs.
     """
     exact = [i for i, cell in enumerate(header) if cell == name]
+    exact = exact or [i for i, cell in enumerate(header) if unguarded(cell) == name]
     wanted = folded(name)
     return exact or [i for i, c in enumerate(header) if c not in others and folded(c) == wanted]
 

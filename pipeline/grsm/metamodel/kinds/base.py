@@ -64,9 +64,9 @@ class Sample:
 
     def regression(self, centre: Floats, noise: Noise, warm_start: WarmStart) -> Fitted:
         """Fit a response surface to these runs, around `centre`."""
-        zero, tuning = self.criterion.zero, self.tuning
+        runs, zero = self.runs, self.criterion.zero
         return fit_surface(
-            self.runs.u, self.y, centre, noise, tuning, warm_start, zero, streams=self.runs.streams
+            runs.u, self.y, centre, noise, self.tuning, warm_start, zero, runs.streams, runs.rounds
         )
 
     def _agree(self, counts: Floats, means: Floats, squares: Floats) -> bool:

@@ -55,6 +55,7 @@ class Prediction(BaseModel):
         before = metamodel.predict(metamodel.centre)[0][:count]
         after, errors = (values[:count] for values in metamodel.predict(end))
         noise = np.sqrt([fit.run_variance(end[None])[0] for fit in fits]) * units
+        errors = np.hypot(errors, metamodel.round_shifts(end)[:count])
         bad = np.maximum(before, after)
         bad[1:] = np.maximum(bad[1:], 0)
         alarms = bad + 2 * np.abs(after - before)

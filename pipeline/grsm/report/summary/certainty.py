@@ -15,7 +15,7 @@ _NOTABLE_GAIN = 1.5  # from shared seeds; a smaller one is not worth a sentence
 
 def certainty(result: ResultFields, naming: Naming) -> Section:
     if result.verdict == "infeasible":
-        return Section(_TITLE)
+        return Section(_TITLE, (), result.warnings)
     sentences = []
     if result.verdict != "unconfirmed":
         sentences += _claims(result, naming) + _tolerance(result, naming)
@@ -31,7 +31,11 @@ def certainty(result: ResultFields, naming: Naming) -> Section:
             "A limit can be met although an interval above just crosses it, as a limit is tested "
             "on one side only."
         )
-    return Section(_TITLE, (), sentences + _seed_gain(result, naming))
+    return Section(
+        _TITLE,
+        (),
+        [*sentences, *_round_shift(result, naming), *result.warnings, *_seed_gain(result, naming)],
+    )
 
 
 def _claims(result: ResultFields, naming: Naming) -> list[str]:
@@ -55,6 +59,19 @@ def _tolerance(result: ResultFields, naming: Naming) -> list[str]:
         tolerance = naming.rounded(name, result.tolerance, 3)
         return [f"The tolerance for calling an answer optimal is {tolerance}."]
     return []
+
+
+def _round_shift(result: ResultFields, naming: Naming) -> list[str]:
+    shifts = [
+        f"{naming.label(name)} by about {naming.rounded(name, shift, 2)}"
+        for name, shift in result.round_shift.items()
+    ]
+    if not shifts:
+        return []
+    return [
+        f"The rounds differ, as days or batches of material may: {', '.join(shifts[:MOST_LISTED])}."
+        " The intervals allow for that, and are for an average round."
+    ]
 
 
 def _seed_gain(result: ResultFields, naming: Naming) -> list[str]:

@@ -47,7 +47,8 @@ def amended_outputs(stored: Study, study: Study, earlier: pa.Table) -> tuple[Col
 
 def with_columns(earlier: pa.Table, columns: dict[str, list[float]]) -> pa.Table:
     kept = {name: earlier[name] for name in earlier.column_names}
-    return pa.table(kept | {name: pa.array(v, pa.float64()) for name, v in columns.items()})
+    new = {name: pa.array(values, pa.float64()) for name, values in columns.items()}
+    return pa.table(kept | new, metadata=earlier.schema.metadata)
 
 
 def _formulas(study: Study) -> dict[str, str]:

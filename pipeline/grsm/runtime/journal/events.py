@@ -8,15 +8,17 @@ import pyarrow as pa
 import pydantic_core
 from pydantic import Field
 
+from grsm.engine.as_run import Points
 from grsm.engine.record import Round, RoundReport
 from grsm.frozen import Frozen
 from grsm.report.result import Result
 from grsm.runtime.journal.provenance import Provenance
+from grsm.study.data.earlier_runs import places_of, with_places
 from grsm.study.study import Study
 from grsm.version import __version__
 from grsm_tasks.outcomes import OUTCOME_SCHEMA, plain_columns, table_of
 
-FORMAT = 2
+FORMAT = 3
 """Raised only by a change that would make an older release misread a journal."""
 
 
@@ -45,17 +47,23 @@ class Amendment(Frozen):
     """New columns of outputs for the earlier runs."""
 
 
+class AsRun(Frozen):
+    points: Points
+    """The settings that these replications were really run at, in place of those asked."""
+
+
 class Tick(Frozen):
     """It only notes the time, as every line does."""
 
 
-Event: TypeAlias = Round | pa.Table | RoundReport | Amendment | Tick | Provenance | Result
+Event: TypeAlias = Round | pa.Table | RoundReport | Amendment | AsRun | Tick | Provenance | Result
 """Every later event. A table holds finished replications."""
 
 _MODELS: dict[str, type[Frozen]] = {
     "round": Round,
     "report": RoundReport,
     "amendment": Amendment,
+    "as_run": AsRun,
     "tick": Tick,
     "source": Provenance,
     "result": Result,
@@ -76,6 +84,7 @@ def encode(event: Opening | Event, clock: float = 0.0) -> bytes:
             "study": event.study.to_dict(),
             "source": event.provenance.model_dump(),
             "earlier": event.earlier.to_pydict(),
+            "earlier_places": places_of(event.earlier),
             "at": event.at,
             "ask_and_tell": event.ask_and_tell,
         }
@@ -99,7 +108,8 @@ def decode_opening(fields: dict[str, Any], folder: Path) -> Opening:
     }
     study = Study.from_dict(fields["study"], provenance.locate(folder))
     ask_and_tell = bool(fields.get("ask_and_tell"))
-    return Opening(study, provenance, pa.table(earlier), fields["at"], ask_and_tell)
+    table = with_places(pa.table(earlier), fields.get("earlier_places", []))
+    return Opening(study, provenance, table, fields["at"], ask_and_tell)
 
 
 def decode(kind: str, lines: list[dict[str, Any]]) -> list[Event]:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import pyarrow as pa
 
 from grsm.study.study import Study
-from grsm_tasks.outcomes import Outcome, outcome_table, outcomes_in
+from grsm_tasks.outcomes import OUTCOME_SCHEMA, Outcome, outcome_table, outcomes_in
 from grsm_tasks.reading.units import (
     UnitError,
     are_convertible,
@@ -44,6 +44,8 @@ class PrintedUnits:
         self._seen: dict[str, list[str]] = {}
         """Each output's units in the order of their first run. A bare number's is empty."""
         self._changes: dict[str, UnitChange] = {}
+        self._converted: tuple[object, pa.Table] = None, OUTCOME_SCHEMA.empty_table()
+        """The first outcomes as `in_units_of` last gave them, and what that depended on."""
         if outcomes is not None:
             self.note(outcomes)
 
@@ -81,7 +83,8 @@ class PrintedUnits:
     def in_units_of(self, study: Study, outcomes: pa.Table) -> pa.Table:
         """With each number in its declared unit.
 
-        Until one is declared, a run that has left the first unit counts as failed.
+        Until one is declared, a run that has left the first unit counts as failed. Outcomes are
+        only ever appended, so each is converted once.
         """
         wanted = {
             name: unit
@@ -91,7 +94,12 @@ class PrintedUnits:
         changes = self.changes_in_use(study)
         if not (wanted or changes):
             return outcomes
-        return outcome_table([_restated(run, wanted, changes) for run in outcomes_in(outcomes)])
+        rule, done = self._converted
+        done = done if rule == (wanted, changes) else done.slice(0, 0)
+        if new := [_restated(run, wanted, changes) for run in outcomes_in(outcomes[len(done) :])]:
+            done = pa.concat_tables([done, outcome_table(new)])
+        self._converted = (wanted, changes), done
+        return done
 
 
 def _declared(study: Study, name: str) -> str | None:

@@ -11,6 +11,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from grsm.engine.as_run import restated
 from grsm.engine.record import Round, RoundReport, StudyRecord
 from grsm.errors import GrsmError, StudyError
 from grsm.files import write_atomically
@@ -19,6 +20,7 @@ from grsm.runtime.journal.earlier_outputs import with_columns
 from grsm.runtime.journal.events import (
     FORMAT,
     Amendment,
+    AsRun,
     Event,
     Opening,
     Tick,
@@ -103,6 +105,8 @@ class Journal:
                 self._amended_after = len(self.rounds)
                 self._withdrawn = self._withdrawn.union(event.withdrawn)
                 self._earlier = with_columns(self._earlier, event.earlier)
+        elif isinstance(event, AsRun):
+            self.rounds = restated(self.rounds, event.points)
         elif isinstance(event, Provenance):
             self.study = self.study.replace(simulator=event.settings["simulator"])
             self.provenance = event

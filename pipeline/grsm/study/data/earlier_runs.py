@@ -1,14 +1,17 @@
 """Warm start: runs made before the study, from its `data:` key."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from grsm.arrays import Bools, Floats
+from grsm.arrays import Bools, Floats, Ints
+from grsm.study.data.earlier_study import EarlierStudy
 from grsm.study.region.domain import Domain
 from grsm.study.schema.inputs import Input, Value, text_of
 from grsm.study.study import Study
@@ -21,6 +24,8 @@ from grsm_tasks.reading.tables.summary_rows import unlabelled_summaries
 
 _KEY = ("data",)
 _PLACES_SHOWN = 5
+_PLACES = b"places"
+_OPTUNAS_OBJECTIVE = "value"
 
 Columns = dict[str, Floats]
 
@@ -36,17 +41,22 @@ class EarlierRuns:
     """
     notes: list[str]
     """For the user: how many rows were used, and why any were not."""
+    warnings: Sequence[str] = ()
+    """What makes the runs doubtful, or all of them useless."""
 
 
 def load_earlier_runs(study: Study) -> EarlierRuns:
     """Read the study's `data:`. Without that key the table has no rows."""
     if study.data is None:
-        names = [*study.inputs, *study.statement.required]
-        return EarlierRuns(pa.schema([(name, pa.float64()) for name in names]).empty_table(), [])
+        return EarlierRuns(_no_runs(study), [])
     try:
-        path = _data_file(study, study.data)
+        path, source = _data_file(study, study.data)
         study = study.given(ColumnNames(path))
-        rows, codes, outputs = _read(study, path)
+        if difference := source.other_model(study):
+            advice = f"To use its runs all the same, name its {path.name} as data."
+            note = f"Using no run of {study.data}: {difference}. {advice}"
+            return EarlierRuns(_no_runs(study), [], [note])
+        rows, codes, outputs = _read(study, path, source)
     except OSError as error:
         raise study.error(_KEY, f"{study.data} cannot be read: {error.strerror}.") from None
     except TableError as error:
@@ -64,7 +74,40 @@ def load_earlier_runs(study: Study) -> EarlierRuns:
     seeds = _shared_seeds(np.array(rows.texts.get("seed", [])), usable, codes, outputs)
     if seeds is not None:
         table = table.append_column("seed", pa.array(seeds))
-    return EarlierRuns(table, [count, *reasons, *_notes_on_reading(study, rows)])
+    table = with_places(table, [rows.place_name, *rows.places[usable].tolist()])
+    warnings = [
+        f"{name} has changed since the runs of {study.data} were made. They are used, unless fresh "
+        "runs contradict them."
+        for name in source.changed_files(study)
+    ]
+    return EarlierRuns(table, [count, *reasons, *_notes_on_reading(study, rows)], warnings)
+
+
+def with_places(earlier: pa.Table, places: list[Any]) -> pa.Table:
+    """The table, with what `places_of` is to give."""
+    return earlier.replace_schema_metadata({_PLACES: json.dumps(places)})
+
+
+def places_of(earlier: pa.Table) -> list[Any]:
+    """The word line or row, then each run's number in its file; empty if that is not known."""
+    return list(json.loads((earlier.schema.metadata or {}).get(_PLACES, "[]")))
+
+
+def rows_in_words(earlier: pa.Table, rows: Ints) -> str:
+    """These rows of `EarlierRuns.table`, as their file numbers them: lines 4, 9."""
+    name, *places = places_of(earlier) or ["earlier run", *range(1, len(earlier) + 1)]
+    return _in_words(name, np.array(places)[rows])
+
+
+def _in_words(name: str, places: Ints) -> str:
+    shown = ", ".join(map(str, places[:_PLACES_SHOWN]))
+    more = ", …" if len(places) > _PLACES_SHOWN else ""
+    return f"{name}{'s' * (len(places) > 1)} {shown}{more}"
+
+
+def _no_runs(study: Study) -> pa.Table:
+    names = [*study.inputs, *study.statement.required]
+    return pa.schema([(name, pa.float64()) for name in names]).empty_table()
 
 
 def earlier_columns(study: Study, earlier: pa.Table) -> tuple[Columns, Columns]:
@@ -94,28 +137,36 @@ def _stored(spec: Input, codes: Floats) -> Floats | list[str]:
     return [text_of(spec.value(code)) for code in codes] if spec.choices else spec.on_grid(codes)
 
 
-def _read(study: Study, path: Path) -> tuple[Rows, Columns, Columns]:
-    """A formula's operands are read or, if the file lacks them, a column of its own name."""
+def _read(study: Study, path: Path, source: EarlierStudy) -> tuple[Rows, Columns, Columns]:
+    """A formula's operands are read or, if the file lacks them, a column of its own name.
+
+    An input that an earlier study had among its `args` has that value in all rows.
+    """
     statement = study.statement
-    numbers = [
-        name for name, spec in study.inputs.items() if not spec.choices and spec.fixed is None
-    ]
-    texts = ["seed", *(name for name in study.inputs if name not in numbers), *_fixed_args(study)]
+    held = {name: value for name, value in source.args.items() if name in study.inputs}
+    varied = {name: spec for name, spec in study.inputs.items() if name not in held}
+    numbers = [name for name, spec in varied.items() if not spec.choices and spec.fixed is None]
+    texts = ["seed", *(name for name in varied if name not in numbers), *_fixed_args(study)]
     ways = [statement.expected, statement.sources(study.outputs), study.outputs]
     errors = []
     for outputs in dict.fromkeys(map(tuple, ways)):
         try:
-            rows = read_rows(path, [*numbers, *outputs], texts)
+            rows = _rows_with(path, numbers, outputs, texts, study.objective)
             break
         except TableError as error:
             errors.append(error)
     else:
         raise errors[0]
+    known = {name: unit for name, unit in source.units.items() if name in (*numbers, *outputs)}
+    rows = replace(rows, units=rows.units | known)
     units = {name: spec.unit for name, spec in (study.inputs | statement.declared).items()}
     rows = in_units(rows, [*numbers, *outputs], units)
     columns = dict(zip([*numbers, *outputs], rows.values.T, strict=True))
     for name, spec in study.inputs.items():
-        if spec.fixed is not None:
+        if name in held:
+            plain = held[name] if isinstance(held[name], Value) else ""
+            columns[name] = np.repeat(spec.codes([plain]), len(rows.places))
+        elif spec.fixed is not None:
             same = _matches(rows, name, spec.value(spec.fixed))
             columns[name] = np.where(same, spec.fixed, np.nan if spec.choices else np.inf)
         elif spec.choices and name not in rows.texts:
@@ -123,6 +174,19 @@ def _read(study: Study, path: Path) -> tuple[Rows, Columns, Columns]:
         elif spec.choices:
             columns[name] = spec.codes(rows.texts[name])
     return rows, {name: columns[name] for name in study.inputs}, {n: columns[n] for n in outputs}
+
+
+def _rows_with(
+    path: Path, inputs: list[str], outputs: Sequence[str], texts: list[str], objective: str
+) -> Rows:
+    """The columns of the `inputs`, then of the `outputs`. Optuna calls its objective value."""
+    try:
+        return read_rows(path, [*inputs, *outputs], texts)
+    except TableError:
+        if not inputs or f"params_{inputs[0]}" not in ColumnNames(path):
+            raise
+    names = [_OPTUNAS_OBJECTIVE if name == objective else name for name in outputs]
+    return read_rows(path, [*inputs, *names], texts)
 
 
 def _fixed_args(study: Study) -> dict[str, Value]:
@@ -157,16 +221,16 @@ def _shared_seeds(
     return seeds if len(np.unique(asked, axis=0)) == len(np.unique(runs, axis=0)) else None
 
 
-def _data_file(study: Study, data: str) -> Path:
+def _data_file(study: Study, data: str) -> tuple[Path, EarlierStudy]:
     path = study.folder / with_home(data)
     if path.is_dir():
         if not (path / "replications.parquet").is_file():
             message = "holds no replications.parquet, which a study writes when it ends"
             raise study.error(_KEY, f"the folder {path} {message}.")
-        return path / "replications.parquet"
+        return path / "replications.parquet", EarlierStudy.in_folder(path)
     if problem := missing_file(study.folder, str(path)):
         raise study.error(_KEY, problem)
-    return path
+    return path, EarlierStudy()
 
 
 def _sift(study: Study, rows: Rows, codes: Columns, outputs: Columns) -> tuple[Bools, list[str]]:
@@ -176,9 +240,7 @@ def _sift(study: Study, rows: Rows, codes: Columns, outputs: Columns) -> tuple[B
     with np.errstate(all="ignore"):
         for reason, applies in _objections(study, rows, codes, outputs):
             if len(places := rows.places[usable & applies]):
-                shown = ", ".join(map(str, places[:_PLACES_SHOWN]))
-                more = ", …" if len(places) > _PLACES_SHOWN else ""
-                where = f"{rows.place_name}{'s' * (len(places) > 1)} {shown}{more}"
+                where = _in_words(rows.place_name, places)
                 reasons.append(f"  {len(places):,} left out ({where}): {reason}")
             usable &= ~applies
     return usable, reasons

@@ -92,7 +92,9 @@ def _fit(header: list[str], below: Sequence[str], delimiter: str) -> int:
 
 
 def _count_named(header: Sequence[str], names: Sequence[str]) -> int:
-    cells = {squeezed(form) for cell in header for form in (cell, without_unit(cell), bare_name(cell))}
+    cells = {
+        squeezed(form) for cell in header for form in (cell, without_unit(cell), bare_name(cell))
+    }
     return sum(squeezed(name) in cells for name in names)
 
 

@@ -46,7 +46,10 @@ def parquet_rows(data: bytes, names: Sequence[str], texts: Sequence[str]) -> Row
             raise TableError(f"has {table[name].type} values in {name}, not numbers") from None
     faults = {
         row: fault
-        for marks, has_fault, fault in ((labels, _is_a_total, NOT_A_RUN), (status, is_failure, FAILED))
+        for marks, has_fault, fault in (
+            (labels, _is_a_total, NOT_A_RUN),
+            (status, is_failure, FAILED),
+        )
         for name in marks
         for row, cell in enumerate(table[name].to_pylist())
         if isinstance(cell, str) and has_fault(cell)

@@ -35,7 +35,9 @@ class StreamedTable:
         with open_text(self._path) as text:
             latest = ""
             lines = islice(iter(partial(text.readline, _LONGEST_LINE), ""), start, None)
-            reader = cell_reader((latest := line for line in lines), table.delimiter, has_comments=True)
+            reader = cell_reader(
+                (latest := line for line in lines), table.delimiter, has_comments=True
+            )
             try:
                 for row in table.walk((start + reader.line_num, cells) for cells in reader):
                     # Only a last line without its end can have been cut off.

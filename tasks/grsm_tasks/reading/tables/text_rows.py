@@ -53,7 +53,9 @@ def text_rows(table: Table, names: Sequence[str], texts: Sequence[str]) -> Rows:
         lines.append(line)
         for name, column in as_text.items():
             read[name].append(cells[column])
-    values, percents = (each.reshape(-1, len(names)) for each in (numbers.finish(), numbers.percents))
+    values, percents = (
+        each.reshape(-1, len(names)) for each in (numbers.finish(), numbers.percents)
+    )
     units = {name: unit for name, column in columns.items() if (unit := table.unit_below(column))}
     units |= units_in_headings(names, [*map(table.heading, columns.values())])  # these prevail
     return Rows(values, np.array(lines), "line", faults, read, units, table.has_row_names, percents)

@@ -1,0 +1,79 @@
+"""Runs that were not made quite as asked: their rounds are restated with the settings used."""
+
+import math
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from grsm.engine.record import Round
+from grsm.errors import StudyError
+from grsm.study.loading.quantities import as_number
+from grsm.study.schema.inputs import text_of
+from grsm.study.study import Study
+from grsm_tasks.reading.spelling import did_you_mean
+
+Points = dict[int, list[Any]]
+"""For some replications, each input's value in the study's order."""
+
+
+def points_as_run(
+    study: Study, rounds: Sequence[Round], settings: Mapping[int, Mapping[str, Any]]
+) -> Points:
+    """The points that differ from those asked. An input that is left out was run as asked."""
+    points, firsts = {}, [asked.first for asked in rounds]
+    for replication, used in settings.items():
+        asked = rounds[bisect_right(firsts, replication) - 1]
+        before = asked.points[asked.point_of_run[replication - asked.first]]
+        x = dict(zip(study.inputs, before, strict=True))
+        for name, value in used.items():
+            try:
+                x[name] = _value(study, name, value, x)
+            except ValueError as error:
+                raise StudyError(f"trial {replication} as run: {error}") from None
+        if [*x.values()] != before:
+            points[replication] = [*x.values()]
+    if points and study.method.name != "adaptive":
+        raise StudyError(
+            f"method {study.method.name} needs its designs run as they were asked. For other "
+            "settings, use method: adaptive."
+        )
+    return points
+
+
+def restated(rounds: Sequence[Round], points: Points) -> list[Round]:
+    """The `rounds`, with these replications at these `points`."""
+    rounds, firsts = [*rounds], [asked.first for asked in rounds]
+    moved: defaultdict[int, Points] = defaultdict(dict)
+    for replication, point in points.items():
+        moved[bisect_right(firsts, replication) - 1][replication] = point
+    for index, own in moved.items():
+        asked = rounds[index]
+        runs = enumerate(asked.point_of_run, asked.first)
+        each = [tuple(own.get(run, asked.points[point])) for run, point in runs]
+        places = {point: place for place, point in enumerate(dict.fromkeys(each))}
+        rounds[index] = asked.model_copy(
+            update={
+                "points": [*map(list, places)],
+                "point_of_run": [places[point] for point in each],
+                "as_run": sorted({*asked.as_run, *own}),
+            }
+        )
+    return rounds
+
+
+def _value(study: Study, name: str, value: Any, asked: Mapping[str, Any]) -> Any:
+    if name not in study.inputs:
+        raise ValueError(f"{name!r:.60} is no input.{did_you_mean(str(name), study.inputs)}")
+    spec = study.inputs[name]
+    if spec.choices:
+        if spec.codes([value])[0] != spec.codes([asked[name]])[0]:
+            raise ValueError(f"{name} was asked as {text_of(asked[name])}; a choice cannot differ.")
+        return asked[name]
+    try:
+        number = as_number(value)
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise ValueError(f"{name} must be a finite number, not {value!r:.60}.")
+    return round(number) if spec.is_whole and number.is_integer() else number

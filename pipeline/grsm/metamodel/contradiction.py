@@ -1,0 +1,86 @@
+"""Whether a study's own runs contradict its earlier data. Points are in a window's units.
+
+Earlier runs may be of another model, in other units, or hold a number such as −1 for a crash. Fresh
+runs outrank them, so the test uses a fit of the fresh runs alone.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.special import fdtrc
+
+from grsm.arrays import Bools, Floats
+from grsm.metamodel.fitted import FittedCriterion
+from grsm.metamodel.metamodel import Metamodel
+from grsm.problem.frame import inside
+from grsm.problem.history import History
+from grsm.problem.problem import Problem
+from grsm.problem.space import least_runs
+
+
+class Contradiction(NamedTuple):
+    rows: Bools
+    """The runs of the history that are not to be believed."""
+    criterion: int | None
+    """The criterion whose values differ; None if fresh runs fail where these have values."""
+
+
+def contradiction_in(problem: Problem, history: History, centre: Floats) -> Contradiction | None:
+    """The earlier runs that the fresh ones contradict, if there are any."""
+    fresh, earlier = history[history.rounds > 0], (history.rounds == 0) & history.ok
+    if not (earlier.any() and (fresh.ok & inside(fresh.u)).any()):
+        return None
+    metamodel = Metamodel(problem, fresh, centre)
+    if (doomed := earlier & _where_runs_fail(metamodel, history.u)).any():
+        # A number that stands for a crash is the same wherever it stands.
+        values, counts = np.unique(history.y[doomed, 0], return_counts=True)
+        return Contradiction(
+            doomed | (earlier & np.isin(history.y[:, 0], values[counts > 1])), None
+        )
+    seen = history[earlier & inside(history.u)]
+    if len(seen) and len(metamodel.runs) >= 2 * least_runs(len(centre)):
+        level = problem.tuning.fit.contradiction / len(metamodel.kinds)
+        for j, fit in enumerate(metamodel.fits[: len(metamodel.kinds)]):
+            if _p_value(metamodel, fit, seen.u, seen.y[:, j], metamodel.runs.y[:, j]) < level:
+                return Contradiction(earlier, j)
+    return None
+
+
+def _where_runs_fail(metamodel: Metamodel, u: Floats) -> Bools:
+    """The points in the region where fresh runs fail, and far nearer to a failure than to any run
+    that worked. Without a region, or near its edge, failures may be chance."""
+    fresh, found = metamodel.history, np.zeros(len(u), dtype=bool)
+    if metamodel.failing_region is None or fresh.ok.all():
+        return found
+    seen = inside(u)
+    to_failure, to_success = (KDTree(fresh.u[ok]).query(u[seen])[0] for ok in (~fresh.ok, fresh.ok))
+    outside = metamodel.failing_region.chance_inside(u[seen]) < 0.5
+    found[seen] = outside & (2 * to_failure < to_success)
+    return found
+
+
+def _p_value(
+    metamodel: Metamodel, fit: FittedCriterion, u: Floats, y: Floats, own: Floats
+) -> float:
+    """The F test for a shift or a tilt of the earlier values `y` from the fit of the `own` runs.
+
+    Only points that the fit knows as well as one run would take part. The test is against their own
+    scatter, if that is more than the fit expects, so that heavy tails raise no alarm. A shift by a
+    negligible share of the spread, as from rounding, does not count.
+    """
+    surface, tuning = fit.surface, metamodel.tuning
+    slight = tuning.verdict.share_of_change * np.median(np.abs(own - np.median(own)))
+    means, errors = surface.latent(u)
+    known = errors**2 < np.maximum(surface.noise(u), (slight / surface.link.slope(means)) ** 2)
+    nearest = np.argsort(np.where(known, errors, np.inf), kind="stable")
+    rows = nearest[: min(known.sum(), len(own))]
+    if not len(rows) or not (found := fit.misses(u[rows], y[rows], surface, 0.0)):
+        return 1.0
+    points, misses = found
+    plane = np.column_stack([np.ones(len(points)), points - points.mean(axis=0)])
+    plane = plane[:, : None if len(points) >= 2 * least_runs(u.shape[1]) else 1]
+    explained, left, rank = misses.with_shift(slight).along(plane)
+    freedom = len(points) - rank
+    scale = max((left + tuning.fit.few_runs) / (freedom + tuning.fit.few_runs), 1.0)
+    return float(fdtrc(rank, freedom + tuning.fit.few_runs, explained / rank / scale))
