@@ -3,6 +3,9 @@
 # A model's own libraries and programs go into an image made FROM this one.
 FROM python:3.11-slim
 
+# KubeRay's probes call wget.
+RUN apt-get update && apt-get install -y --no-install-recommends wget && rm -r /var/lib/apt/lists
+
 COPY pyproject.toml README.md LICENSE* /tmp/grsm/
 COPY pipeline /tmp/grsm/pipeline
 COPY tasks /tmp/grsm/tasks

@@ -7,7 +7,7 @@
 # The environment and both paths must be on a disk that all nodes share. Each FLAG goes to both
 # `grsm run` and `grsm resume`. See docs/clusters.md.
 #
-#SBATCH --job-name=grsm --ntasks-per-node=1 --exclusive
+#SBATCH --job-name=grsm --ntasks-per-node=1 --exclusive --mem=0
 #SBATCH --requeue --no-kill --open-mode=append
 #SBATCH --signal=B:USR1@600
 # shellcheck disable=SC2317  # traps call some of the functions
@@ -55,13 +55,16 @@ start_workers() {
     srun --nodes="$others" --ntasks="$others" --exclude="$SLURMD_NODENAME" --cpu-bind=none \
         --no-kill --kill-on-bad-exit=0 --wait=0 --label \
         sh -c 'exec ray start --block --num-cpus="$SLURM_CPUS_ON_NODE" "$@"' sh \
-        --address="$address" "${any_ports[@]}" &
+        --address="$address" "${any_ports[@]}" 2> >(tee "$scratch/srun.log" >&2) &
     workers=$!
     end_with_script TERM "$workers"
     local joined
     until joined=$(live_nodes); ((joined >= SLURM_JOB_NUM_NODES)); do
         local shortfall="only $joined of $SLURM_JOB_NUM_NODES nodes joined Ray at $address"
         is_alive "$workers" || fail "$shortfall, and srun has ended. Its messages are above."
+        local exited
+        exited=$(grep -sm 1 '^srun: error: .*: tasks\? ' "$scratch/srun.log") &&
+            fail "$shortfall, and a worker has exited. ${exited#srun: error: }"
         pause_within_limit "$shortfall"
     done
 }

@@ -15,6 +15,7 @@ from grsm_tasks.limits import MAX_PRINTED_BYTES, MB
 from grsm_tasks.outcomes import read_outputs
 from grsm_tasks.outputs.listing import Listing
 from grsm_tasks.outputs.reader import OutputReader, Reading
+from grsm_tasks.passwords import bytes_without_password
 from grsm_tasks.paths import exists, is_file
 from grsm_tasks.placeholders import fill, read_template
 from grsm_tasks.process import Execution, run_program
@@ -154,5 +155,7 @@ class _Attempt:
             raise AttemptError(f"exit status {status}: {said}".removesuffix(": "))
 
     def _text(self, stream: bytearray) -> str:
-        text = stream[-_SHOWN_BYTES:].decode(errors="replace").strip()
+        text = (
+            bytes_without_password(bytes(stream))[-_SHOWN_BYTES:].decode(errors="replace").strip()
+        )
         return text.replace(str(self.scratch), ".")

@@ -1,5 +1,6 @@
 """A failed program's folder, on its way from a worker to the study's folder."""
 
+import os
 import shutil
 import tempfile
 import uuid
@@ -20,7 +21,10 @@ def folder_of(failures_folder: str, replication: int) -> Path:
 @contextmanager
 def staging_folder() -> Iterator[str]:
     """A name for a worker's own failures folder, which only a failure brings into being."""
-    folder = Path(tempfile.gettempdir(), f"grsm-failures-{uuid.uuid4().hex}")
+    root = os.curdir
+    with suppress(OSError):  # if every temporary folder is full, the run will say so
+        root = tempfile.gettempdir()
+    folder = Path(root, f"grsm-failures-{uuid.uuid4().hex}")
     try:
         yield str(folder)
     finally:

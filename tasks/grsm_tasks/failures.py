@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 from grsm_tasks.limits import MAX_DETAIL_CHARACTERS
 from grsm_tasks.outcomes import Status
+from grsm_tasks.passwords import without_password
 from grsm_tasks.reading.text import encodable
 
 _CAUSE_CHARACTERS = 160
@@ -27,15 +28,15 @@ class AttemptError(Exception):
         outputs: Mapping[str, float] | None = None,
     ) -> None:
         super().__init__(cause)
-        self.cause = encodable(cause)
-        self.detail = encodable(detail[-MAX_DETAIL_CHARACTERS:]) if detail else None
+        self.cause = encodable(without_password(cause))
+        self.detail = encodable(without_password(detail or "")[-MAX_DETAIL_CHARACTERS:]) or None
         self.status = status
         self.outputs = outputs or {}
 
 
 def generalized(message: str) -> str:
     """The first line of a message, with # for each number, so that like messages are equal."""
-    line = message.strip().partition("\n")[0][: 4 * _CAUSE_CHARACTERS]
+    line = without_password(message.strip().partition("\n")[0])[: 4 * _CAUSE_CHARACTERS]
     line = " ".join(_NUMBER.sub("#", _TEMPORARY_NAME.sub("#", line)).split())
     return line if len(line) <= _CAUSE_CHARACTERS else line[: _CAUSE_CHARACTERS - 1] + "…"
 

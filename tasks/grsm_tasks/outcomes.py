@@ -56,6 +56,8 @@ class Outcome:
     """Of a program's successful run: the unit of each number that was printed with one."""
     survey: Sequence[str] = ()
     """With `ModelSpec.survey`, lines for the user on a program's outputs. No table carries them."""
+    is_machines_fault: bool = False
+    """The `cause` is a fault of the machine, so the run is to be made again, and never stored."""
 
 
 def outcome_table(outcomes: Sequence[Outcome]) -> pa.Table:

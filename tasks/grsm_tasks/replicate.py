@@ -10,6 +10,7 @@ from grsm_tasks.failure_folders import folder_of
 from grsm_tasks.failures import AttemptError
 from grsm_tasks.outcomes import Outcome, Status
 from grsm_tasks.python_model import call_function
+from grsm_tasks.room import lack_of_room
 from grsm_tasks.spec import ModelSpec
 
 _HOST = socket.gethostname()
@@ -33,6 +34,8 @@ def replicate(spec: ModelSpec, replication: int, x: Mapping[str, float], seed: i
             break
         except AttemptError as error:
             status, cause, detail, outputs = error.status, error.cause, error.detail, error.outputs
+            if fault := lack_of_room(f"{cause} {detail}"):
+                return Outcome(replication, "failed", fault, is_machines_fault=True)
     seconds = time.perf_counter() - clock
     outputs = _kept(spec, outputs)
     return Outcome(

@@ -8,6 +8,7 @@ from itertools import islice
 from pathlib import Path
 
 from grsm_tasks.limits import MAX_COPIED_BYTES, MAX_COPIED_FILES, MAX_KEPT_BYTES, MAX_KEPT_FAILURES
+from grsm_tasks.passwords import bytes_without_password
 from grsm_tasks.paths import exists, is_file, is_inside, is_script, with_home
 from grsm_tasks.spec import Command
 
@@ -88,9 +89,10 @@ def keep(scratch: Path, target: Path, records: Mapping[str, bytes]) -> None:
         if (room := room - size) >= 0:
             copy = target / file.relative_to(scratch)
             copy.parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy2(file, copy)
+            copy.write_bytes(bytes_without_password(file.read_bytes()))
+            shutil.copystat(file, copy)
     for name, contents in records.items():
-        (target / name).write_bytes(contents)
+        (target / name).write_bytes(bytes_without_password(contents))
 
 
 def _written_files(command: Command) -> set[Path]:

@@ -25,6 +25,7 @@ from grsm_tasks.failure_folders import Packed, pack, staging_folder
 from grsm_tasks.failures import timeout_cause
 from grsm_tasks.machine import is_tied_to_other_gpus, node_id, oom_kills, used_memory, was_killed
 from grsm_tasks.outcomes import Outcome, outcome_table
+from grsm_tasks.passwords import without_password
 from grsm_tasks.python_model import preload
 from grsm_tasks.replicate import replicate, worker_id
 from grsm_tasks.spec import ModelSpec
@@ -151,7 +152,7 @@ def _run_timed(
             outcome = replicate(once, *run)
             if (outcome.run_seconds or 0) > spec.timeout:
                 outcome = timed_out(outcome, spec.timeout)
-            if outcome.status == "ok":
+            if outcome.status == "ok" or outcome.is_machines_fault:
                 break
         outcomes.append(dataclasses.replace(outcome, attempts=attempt))
     return outcomes
@@ -192,7 +193,9 @@ def _load_assignment(assignment: Assignment) -> ModelSpec | Outcome:
         spec: ModelSpec = pickle.loads(assignment.pickled_spec)
     except Exception as error:
         cause = f"the worker cannot load the model: {type(error).__name__}: {error}"
-        return Outcome(0, "failed", cause, traceback.format_exc())
+        return Outcome(
+            0, "failed", without_password(cause), without_password(traceback.format_exc())
+        )
     return dataclasses.replace(spec, folder=str(_WORKING_DIR / spec.folder))
 
 

@@ -6,6 +6,7 @@ import json
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -13,6 +14,7 @@ import pytest
 import grsm
 from grsm.runtime.journal.folder import read_record
 from grsm.runtime.journal.storage import JOURNAL
+from tests import problem_t
 from tests.fixtures import call_grsm
 from tests.releases.model import simulate as simulate_with_failures
 from tests.runtime.puppet import answer, assert_one_whole_run
@@ -217,3 +219,73 @@ def test_runs_that_were_made_before_an_amendment_withdrew_them_are_kept(sheet):
 def test_such_a_study_takes_no_time_limit_later_either(sheet):
     with pytest.raises(grsm.StudyError, match="cannot time runs"):
         grsm.resume("lab", time_limit="1h", backend="serial")
+
+
+def test_tells_at_once_by_settings_take_different_runs_of_a_point(sheet):
+    for place in (0, -1):
+        with Path(f"{place}.csv").open("w") as file:
+            file.write(f"a,b,cost,load\n{sheet[place]['a']},{sheet[place]['b']},{place},1\n")
+    optimizers = [grsm.Optimizer.open("lab") for _ in range(2)]
+    for optimizer, name in zip(optimizers, ("0.csv", "-1.csv"), strict=True):
+        optimizer.tell_sheet(Path(name))
+    assert read_record("lab").outcomes["replication"].to_pylist() == [0, 5]
+
+
+@pytest.mark.parametrize(
+    "name", ["-logL", "=A1", "+x", "@y", "a;-b", "#n", 'say "x", or', "'q", "1"]
+)
+def test_any_name_makes_the_round_trip_and_stays_text(name):
+    inputs = {"a": [-3, 3], f"{name} in": [0, 1]}
+    grsm.Optimizer(study(inputs=inputs, minimize=name, subject_to=[]), out="lab")
+    header, *rows = csv.reader(io.StringIO(call_grsm("ask", "lab").stdout))
+    assert not any(cell.startswith(("=", "+", "-", "@")) for cell in header)
+    with Path("sheet.csv").open("w") as file:
+        csv.writer(file).writerows([header, *([*row[:4], 7.5, ""] for row in rows[:2])])
+    assert "Stored 2 runs" in call_grsm("tell", "lab", "sheet.csv").stderr
+    assert read_record("lab").replications()[name].to_pylist() == [7.5, 7.5]
+
+
+def test_settings_as_run_are_stored_only_with_the_flag(sheet):
+    rows = [sheet[0] | {"a": "0,63"}, sheet[1] | {"b": 3.4}, *sheet[2:4]]
+    assert "add --as-run" in hand_in(rows).stderr
+    told = call_grsm("tell", "lab", "sheet.csv", "--as-run")
+    assert "Stored 4 runs" in told.stderr and "Not used: 1 run" in told.stderr
+    stored = read_record("lab").replications().to_pylist()
+    assert (stored[0]["a"], stored[1]["b"]) == (0.63, 3.4)
+    assert [row["a"] for row in stored[1:]] == [float(row["a"]) for row in sheet[1:4]]
+    assert [row["a"] for row in filled_sheet()] == [row["a"] for row in sheet[4:]]
+    result = finish(grsm.Optimizer.open("lab"))
+    assert (result.runs, result.runs_set_aside) == (18, 1)
+
+
+def test_a_search_learns_from_the_settings_that_were_really_used():
+    def solve(honest):
+        optimizer, rng = grsm.Optimizer(study(budget=60)), np.random.default_rng(0)
+        while not optimizer.done:
+            trials = optimizer.ask()
+            used = [{"a": min(t.x["a"] + rng.uniform(0.2, 0.4), 3)} for t in trials]
+            pairs = zip(trials, used, strict=True)
+            results = [problem_t.simulate(t.x | x, t.seed) for t, x in pairs]
+            optimizer.tell(trials, results, as_run=used if honest else None)
+        return optimizer.result()
+
+    misses = [r.outputs["load"].mean - sum(r.x.values()) for r in (solve(True), solve(False))]
+    assert abs(misses[0]) < 0.08 < 0.2 < misses[1]
+
+
+@pytest.mark.parametrize(
+    ("changes", "used", "words"),
+    [
+        ({}, [{"c": 1}], "'c' is no input"),
+        ({}, [{"a": float("nan")}], "a must be a finite number"),
+        ({}, [], "1 trials but 0 as_run"),
+        ({"method": "grsm"}, [{"a": 0.123}], "use method: adaptive"),
+        ({"inputs": {"a": [0, 1], "b": {"choices": [1, 2]}}}, [{"b": 2}], "a choice cannot differ"),
+    ],
+)
+def test_settings_as_run_that_cannot_be_stored_are_refused(changes, used, words):
+    optimizer = grsm.Optimizer(study(**changes), out="lab")
+    trials = optimizer.ask()
+    with pytest.raises(grsm.StudyError, match=words):
+        optimizer.tell(trials[:1], [{"cost": 1, "load": 1}], as_run=used)
+    assert grsm.Optimizer.open("lab").ask() == trials

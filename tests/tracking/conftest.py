@@ -19,6 +19,8 @@ class Gate(ThreadingHTTPServer):
         self.delay = 0
         self.swallow = None
         """A request that holds these bytes is carried out, and never answered."""
+        self.refusals = {}
+        """For requests that hold some bytes, the statuses with which the next ones are refused."""
         self.requests = 0
         self.swallowed = threading.Event()
         self.closed = threading.Event()
@@ -34,6 +36,13 @@ class _Relay(BaseHTTPRequestHandler):
         gate.requests += 1
         if gate.down or gate.closed.wait(gate.delay):
             return
+        for held, statuses in gate.refusals.items():
+            if statuses and held in self.path.encode() + body:
+                self.send_response(statuses.pop())
+                self.send_header("Retry-After", "1")
+                self.send_header("Content-Length", "0")
+                self.end_headers()
+                return
         connection = http.client.HTTPConnection(gate.behind)
         connection.request(self.command, self.path, body, dict(self.headers))
         response = connection.getresponse()

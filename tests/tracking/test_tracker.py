@@ -14,7 +14,7 @@ import psutil
 import pytest
 from mlflow import MlflowClient
 
-from grsm.tracking.store import tracked_run, tracking_uri_for, without_password
+from grsm.tracking.store import TrackedRun, tracked_run, tracking_uri_for
 from grsm.tracking.tracker import Tracker
 from tests import records
 from tests.fixtures import ROOT, free_port, running, wait_until
@@ -286,14 +286,17 @@ def test_a_renamed_project_keeps_its_run_and_its_artifacts(empty_store, tmp_path
     assert client.get_experiment(theirs).artifact_location == elsewhere
 
 
-@pytest.mark.parametrize(
-    ("text", "shown"),
-    [
-        ("http://ann:p@ss@host:5000/a", "http://host:5000/a"),
-        ("postgresql://ann:p/s@host/db", "postgresql://host/db"),
-        ("http://host:5000/ann@lab", "http://host:5000/ann@lab"),
-        ("sqlite:////home/ann@lab/mlflow.db", "sqlite:////home/ann@lab/mlflow.db"),
-    ],
-)
-def test_only_the_password_is_left_out(text, shown):
-    assert without_password(text) == shown
+def test_a_busy_server_is_tried_again_at_the_end(gate, tmp_path):
+    record = records.record_of(name="busy", budget=10)
+    gate.refusals = {b"runs/update": [429] * 3, b"result.json": [429] * 2}
+    track(gate.url, tmp_path, record)
+    assert not any(gate.refusals.values())
+    complete_run(gate.url, record)
+
+
+def test_a_purged_run_behind_logins_is_made_anew(gate, tmp_path):
+    record = records.record_of(name="purged", budget=10)
+    TrackedRun(gate.url, "key", run_id="0" * 32).save(tmp_path)
+    gate.refusals = {b"0" * 32: [403] * 100}
+    assert track(gate.url, tmp_path, record).run_id != "0" * 32
+    complete_run(gate.url, record)

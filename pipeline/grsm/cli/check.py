@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from grsm.cli import options
+from grsm_tasks.passwords import without_password
 
 
 @click.command()
@@ -21,4 +22,4 @@ def check(study_file: Path, address: str | None) -> None:
     from grsm.study.study import Study
 
     for line in check_study(Study.load(study_file), Placement(address=address).address):
-        click.echo(line)
+        click.echo(without_password(line))

@@ -1,5 +1,7 @@
 """What a command shows while it works. All of it goes to stderr."""
 
+import errno
+import io
 import logging
 import math
 import os
@@ -14,6 +16,7 @@ from typing import TYPE_CHECKING
 import click
 
 from grsm.errors import GrsmError, StudyError
+from grsm_tasks.passwords import without_password
 
 if TYPE_CHECKING:
     from grsm.runtime.session import Progress
@@ -50,6 +53,20 @@ def reporting() -> Iterator[None]:
     except GrsmError as error:
         click.echo(f"Error: {error}", err=True)
         sys.exit(2 if isinstance(error, StudyError) else 1)
+    except click.ClickException as error:
+        shown = io.StringIO()
+        error.show(shown)
+        click.echo(without_password(shown.getvalue()), err=True, nl=False)
+        sys.exit(error.exit_code)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+            raise
+        with suppress(OSError):  # or Python would try again at its exit, and complain
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        with suppress(OSError):
+            where = error.filename or "the output"
+            click.echo(f"Error: cannot write {where}: {error.strerror}", err=True)
+        sys.exit(1)
     except KeyboardInterrupt:
         click.echo("Interrupted.", err=True)
         sys.exit(128 + signal.SIGINT)

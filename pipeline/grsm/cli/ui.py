@@ -37,7 +37,7 @@ def ui(folder: Path | None, tracking_uri: str | None, port: int | None, launch: 
     ids = (run.experiment_id, run.run_id) if run and run.run_id and run.tracking_uri == uri else ()
     if folder is not None and not ids:
         raise StudyError(
-            f"{folder} has no MLflow run in {store.without_password(uri)}. "
+            f"{folder} has no MLflow run in {uri}. "
             "If it is a study's folder, grsm resume logs it there."
         )
     if store.is_server(uri):

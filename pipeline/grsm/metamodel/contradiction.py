@@ -38,7 +38,9 @@ def contradiction_in(problem: Problem, history: History, centre: Floats) -> Cont
         return Contradiction(
             doomed | (earlier & np.isin(history.y[:, 0], values[counts > 1])), None
         )
-    seen = history[earlier & inside(history.u)]
+    # Beyond the fresh runs may lie a kink of which they show nothing.
+    own = metamodel.runs.u
+    seen = history[earlier & ((own.min(0) <= history.u) & (history.u <= own.max(0))).all(axis=1)]
     if len(seen) and len(metamodel.runs) >= 2 * least_runs(len(centre)):
         level = problem.tuning.fit.contradiction / len(metamodel.kinds)
         for j, fit in enumerate(metamodel.fits[: len(metamodel.kinds)]):
@@ -73,14 +75,13 @@ def _p_value(
     slight = tuning.verdict.share_of_change * np.median(np.abs(own - np.median(own)))
     means, errors = surface.latent(u)
     known = errors**2 < np.maximum(surface.noise(u), (slight / surface.link.slope(means)) ** 2)
-    nearest = np.argsort(np.where(known, errors, np.inf), kind="stable")
-    rows = nearest[: min(known.sum(), len(own))]
-    if not len(rows) or not (found := fit.misses(u[rows], y[rows], surface, 0.0)):
+    best = np.lexsort([errors, ~known])[: min(known.sum(), len(own))]
+    found = fit.misses(u[best], y[best], surface, 0.0) if len(best) else None
+    if not found or len(found[0]) < 2:
         return 1.0
     points, misses = found
     plane = np.column_stack([np.ones(len(points)), points - points.mean(axis=0)])
     plane = plane[:, : None if len(points) >= 2 * least_runs(u.shape[1]) else 1]
     explained, left, rank = misses.with_shift(slight).along(plane)
     freedom = len(points) - rank
-    scale = max((left + tuning.fit.few_runs) / (freedom + tuning.fit.few_runs), 1.0)
-    return float(fdtrc(rank, freedom + tuning.fit.few_runs, explained / rank / scale))
+    return float(fdtrc(rank, freedom, explained / rank / max(left / freedom, 1.0)))

@@ -34,6 +34,7 @@ from grsm.report.summary.outputs import estimate_rows, other_outputs
 from grsm.result.fields import ResultFields
 from grsm.study.schema.inputs import text_of
 from grsm.version import __version__
+from grsm_tasks.passwords import without_passwords
 
 _MOST_ROUNDS = 100
 _MOST_TRACEBACKS = 5
@@ -170,7 +171,7 @@ def _rounds_table(record: StudyRecord, naming: Naming) -> list[list[str]]:
 def _settings(record: StudyRecord) -> str:
     yaml, text = YAML(typ="safe", pure=True), io.StringIO()
     yaml.representer.sort_base_mapping_type_on_output = False
-    yaml.dump(record.study.to_dict(), text)
+    yaml.dump(without_passwords(record.study.to_dict()), text)
     return text.getvalue()
 
 

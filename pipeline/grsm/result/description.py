@@ -6,6 +6,7 @@ from grsm.result.fields import Kind
 from grsm.study.formula.tree import Event
 from grsm.study.schema.inputs import Input
 from grsm.study.study import Study
+from grsm_tasks.passwords import without_passwords
 
 
 def descriptive_fields(study: Study) -> dict[str, Any]:
@@ -16,7 +17,7 @@ def descriptive_fields(study: Study) -> dict[str, Any]:
     shares = [name for name, each in statement.derived.items() if isinstance(each.formula, Event)]
     named = [*study.outputs, *statement.declared, *statement.sources(study.outputs)]
     return {
-        "description": study.description,
+        "description": without_passwords(study.description),
         "labels": {name: spec.label for name, spec in described.items() if spec.label},
         "units": {name: spec.unit for name, spec in described.items() if spec.unit},
         "kinds": kinds | dict.fromkeys(shares, "share"),

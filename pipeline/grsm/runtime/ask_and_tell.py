@@ -104,7 +104,7 @@ class Optimizer(optimizer.Optimizer):
         with self._journalled():
             super().tell_table(outcomes, as_run)
 
-    def tell_sheet(self, path: Path, as_run: bool) -> list[Outcome]:
+    def tell_sheet(self, path: Path, as_run: bool = False) -> list[Outcome]:
         """`tell`, for a sheet. Its rows are matched under the lock, so no two claim one run."""
         with self._journalled():
             outcomes, settings = read_sheet(path, self.record(), as_run)

@@ -107,7 +107,8 @@ class AskedRuns:
     def _nearest_first(self, row: Row, runs: Ints) -> Ints:
         misses = np.max([np.zeros(len(runs)), *self._misses(row, runs).values()], axis=0)
         runs, misses = runs[misses <= 1], misses[misses <= 1]
-        return runs[np.lexsort([runs, np.isin(runs, [*self._record.withdrawn]), misses])]
+        order = np.lexsort([runs, np.isin(runs, [*self._record.withdrawn]), misses])
+        return np.asarray(runs[order])
 
     def _next_at(self, first: int) -> int | None:
         """The first run without a result at the point whose first run is `first`."""

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import pyarrow as pa
 
+from grsm.errors import GrsmError
 from grsm.runtime.cluster.actor import OptimizerActor, Reply, Request
 from grsm.runtime.journal.storage import Journal
 from grsm_tasks.outcomes import outcome_table
@@ -25,6 +26,7 @@ class SerialBackend:
         self._waiting: deque[Run] = deque()
         self._started = 0
         self._reply: Reply | None = None
+        self._fault: str | None = None
 
     @property
     def unfinished(self) -> int:
@@ -38,9 +40,13 @@ class SerialBackend:
         self._waiting.extend(runs)
 
     def collect(self) -> pa.Table:
+        if self._fault:
+            raise GrsmError(f"this machine cannot make a run: {self._fault}.")
         outcomes = [replicate(self._spec, *run) for run in run_for(_GROUP_SECONDS, self._start())]
-        self._started = 0
-        return outcome_table(outcomes)
+        # A fault of the machine is raised at the next call, once the other runs are stored.
+        faults = [outcome.cause for outcome in outcomes if outcome.is_machines_fault]
+        self._started, self._fault = len(faults), next(iter(faults), None)
+        return outcome_table([outcome for outcome in outcomes if not outcome.is_machines_fault])
 
     def withdraw(self) -> None:
         self._waiting.clear()

@@ -5,6 +5,7 @@ import math
 import shutil
 import signal
 import time
+import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
@@ -47,8 +48,9 @@ from grsm.runtime.wording import log, log_warnings
 from grsm.study.data.earlier_runs import load_earlier_runs
 from grsm.study.model.spec import check_model, model_spec
 from grsm.study.study import Study
-from grsm.tracking.store import RUN_FILE
+from grsm.tracking.store import RUN_FILE, TrackedRun, tracked_run
 from grsm.tracking.tracker import Tracker
+from grsm_tasks.passwords import without_passwords
 from grsm_tasks.paths import with_home
 
 Progress = Callable[[Study, int, float], None]
@@ -186,6 +188,12 @@ def first_record(study: Study, at: Mapping[str, Any] | None) -> StudyRecord:
 
 
 def record_without_a_model(study: Study, at: Mapping[str, Any] | None) -> StudyRecord:
+    for name, spec in study.inputs.items():
+        if without_passwords(choices := [*(spec.choices or ())]) != choices:
+            message = (
+                "every table shows the choices, so they cannot hold a password. Put it in args."
+            )
+            raise study.error(("inputs", name), message)
     earlier = load_earlier_runs(study)
     for note in earlier.notes:
         log.info("%s", note)
@@ -203,12 +211,14 @@ def _open_next_round(journal: StoredJournal) -> None:
 
 
 def _start_afresh(journal: StoredJournal, study: Study) -> None:
-    """The failed runs cost the new attempt nothing. Their MLflow run stays as it ended."""
+    """The failed runs cost the new attempt nothing. Their MLflow run stays, and it gets another."""
     folder, record = journal.folder, record_without_a_model(study, journal.record().at)
     log.info("No run had succeeded (%s failed), so the study starts afresh.", journal.runs)
     shutil.rmtree(folder / files.FAILURES, ignore_errors=True)
     with writing(folder):
-        for name in (RUN_FILE, "result.json", "replications.parquet", "report.html"):
+        if run := tracked_run(folder):
+            TrackedRun(run.tracking_uri, uuid.uuid4().hex, experiment=run.experiment).save(folder)
+        for name in ("result.json", "replications.parquet", "report.html"):
             (folder / name).unlink(missing_ok=True)
     source = Provenance.of(study, folder)
     journal.start_afresh(Opening(study, source, record.earlier, record.at, journal.ask_and_tell))

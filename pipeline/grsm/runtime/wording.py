@@ -11,8 +11,17 @@ from grsm.report.summary.lines import one_line
 from grsm.report.summary.naming import Naming
 from grsm.result.fields import Interval
 from grsm.study.study import Study
+from grsm_tasks.passwords import without_password
+
+
+def _hide_passwords(record: logging.LogRecord) -> bool:
+    if (shown := without_password(message := record.getMessage())) != message:
+        record.msg, record.args = shown, ()
+    return True
+
 
 log = logging.getLogger("grsm")
+log.addFilter(_hide_passwords)
 
 _MOST_LIMITS = 2
 _MOST_INPUTS = 3

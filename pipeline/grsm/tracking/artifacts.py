@@ -10,7 +10,14 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from grsm.tracking.messages import FinalEntry, Progress, Update, cause_of
+from grsm.tracking.messages import (
+    SECONDS_WHILE_BUSY,
+    FinalEntry,
+    Progress,
+    Update,
+    cause_of,
+    is_busy,
+)
 
 _SECONDS_BETWEEN_RETRIES = 5.0
 _LAST_ATTEMPTS = 2
@@ -53,8 +60,10 @@ class ArtifactWriter:
                 retry_in, self._complete = None, update.ending is not None
             except Exception as error:
                 self._report(Progress(error=cause_of(error), of_artifacts=True))
-                attempts_left -= update.ending is not None
-                retry_in = 0.0 if update.ending else _SECONDS_BETWEEN_RETRIES
+                attempts_left -= update.ending is not None and not is_busy(error)
+                retry_in = _SECONDS_BETWEEN_RETRIES
+                if update.ending:
+                    retry_in = SECONDS_WHILE_BUSY * is_busy(error)
 
     def _log(self, run_id: str, update: Update) -> None:
         for step in update.steps:

@@ -22,6 +22,7 @@ from grsm.tracking.keys import LONGEST_KEY, Keys
 from grsm.tracking.messages import FinalEntry, RoundEntry, RunStatus
 from grsm.tracking.metrics import answer_keys, result_metrics, round_metrics
 from grsm.version import __version__
+from grsm_tasks.passwords import without_passwords
 
 _LONGEST_VALUE = 5000  # of a parameter or a tag, as MLflow allows
 _LONGEST_LABEL = 80  # in the run's name
@@ -48,7 +49,7 @@ def run_name(record: StudyRecord, result: ResultFields | None) -> str:
 
 def parameters(record: StudyRecord, key: Keys) -> dict[str, str]:
     """The study's settings, one parameter each, named by their place in the study file."""
-    settings = record.study.to_dict()
+    settings = without_passwords(record.study.to_dict())
     options = {name: value for name, value in settings["method"].items() if name != "name"}
     settings |= {"method": _method_name(record), "at": record.at}
     settings["subject_to"] = "; ".join(record.study.subject_to) or None

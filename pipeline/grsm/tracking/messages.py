@@ -1,15 +1,21 @@
 """What the tracker and its writer process say to each other, as one line of JSON a message."""
 
+import re
 from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from grsm.tracking.store import without_password
+from grsm_tasks.passwords import without_password
 
 ROUND_METRIC = "round"
 FINAL_ROUND_METRIC = "final_round"
 """Each of the two is logged last in its step, so its value tells which steps are complete."""
 _LONGEST_CAUSE = 300
+SECONDS_WHILE_BUSY = 2.0
+"""Between the last attempts on a busy server. MLflow's errors do not carry its Retry-After."""
+_BUSY = re.compile(
+    r"REQUEST_LIMIT_EXCEEDED|TEMPORARILY_UNAVAILABLE|(?:too many|error code|status) (?:429|503)"
+)
 
 RunStatus = Literal["FINISHED", "KILLED", "FAILED", "RUNNING"]
 
@@ -60,6 +66,11 @@ class Progress(BaseModel):
     """The run has its metrics, tags and last status."""
     complete: bool = False
     """It has its artifacts too."""
+
+
+def is_busy(error: BaseException) -> bool:
+    """Whether the server has only asked to be tried again later, with status 429 or 503."""
+    return bool(_BUSY.search(f"{getattr(error, 'error_code', '')} {error}"))
 
 
 def cause_of(error: BaseException) -> str:

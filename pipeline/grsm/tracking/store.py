@@ -12,6 +12,7 @@ from filelock import FileLock
 
 from grsm.files import write_atomically
 from grsm.tracking.relocation import holds_run
+from grsm_tasks.passwords import without_password
 from grsm_tasks.paths import with_home
 
 RUNS = Path("runs")
@@ -97,12 +98,6 @@ def store_path(tracking_uri: str) -> Path | None:
 
 def is_server(tracking_uri: str) -> bool:
     return tracking_uri.startswith(("http://", "https://"))
-
-
-def without_password(text: str) -> str:
-    """`text` without the ``user:password@`` of any address in it."""
-    # A database's password may hold a slash, while digits before a slash are a port.
-    return re.sub(r"(?<=://)(?:[^/\s:@]+:(?!\d+/)[^\s@]*)?[^/\s]*@", "", text)
 
 
 def page_link(server: str, experiment_id: str | None = None, run_id: str | None = None) -> str:

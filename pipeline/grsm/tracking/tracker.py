@@ -30,8 +30,8 @@ from grsm.tracking.store import (
     store_path,
     tracked_run,
     tracking_uri_for,
-    without_password,
 )
+from grsm_tasks.passwords import without_password
 
 # The seconds to wait for MLflow when a study ends.
 _PATIENCE_WITH_A_SERVER = 30.0

@@ -14,7 +14,8 @@ from pathlib import Path
 from typing import Any
 
 from grsm.errors import GrsmError, StudyError
-from grsm.tracking.store import NO_USAGE_REPORTS, page_link, without_password
+from grsm.tracking.store import NO_USAGE_REPORTS, page_link
+from grsm_tasks.passwords import without_password
 
 _HOST = "127.0.0.1"
 _USUAL_PORT = 5000

@@ -21,11 +21,13 @@ from grsm.tracking.keys import LONGEST_KEY
 from grsm.tracking.messages import (
     FINAL_ROUND_METRIC,
     ROUND_METRIC,
+    SECONDS_WHILE_BUSY,
     FinalEntry,
     Progress,
     RoundEntry,
     Update,
     cause_of,
+    is_busy,
 )
 from grsm.tracking.relocation import ARTIFACTS, OWN_LOCATION_TAG, follow_move
 from grsm.tracking.store import create_store, store_path
@@ -120,7 +122,8 @@ class RunWriter:
         try:
             run = self._client.get_run(run_id)
         except MlflowException as error:
-            if error.error_code == "RESOURCE_DOES_NOT_EXIST":
+            # A server with logins knows of no permission for a run that has been purged.
+            if error.error_code in ("RESOURCE_DOES_NOT_EXIST", "PERMISSION_DENIED"):
                 return None
             raise
         return run if run.info.lifecycle_stage == "active" else None
@@ -245,8 +248,11 @@ def main() -> None:
             inbox.ended.wait(_SECONDS_BETWEEN_UPDATES)
         except Exception as error:
             report(Progress(error=cause_of(error)))
-            attempts_left -= inbox.ended.is_set()
             inbox.news.set()
+            if inbox.ended.is_set() and is_busy(error):  # until the tracker's patience ends
+                time.sleep(SECONDS_WHILE_BUSY)
+                continue
+            attempts_left -= inbox.ended.is_set()
             inbox.ended.wait(_SECONDS_BETWEEN_RETRIES)
     os._exit(0)
 

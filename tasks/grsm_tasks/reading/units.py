@@ -70,7 +70,7 @@ def _by_pint(values: _Values, unit: str, wanted: str) -> _Values | None:
             f"{unit} cannot be converted to {wanted}: only one has an angle; write rps for turns "
             "in a second, and rad for an angle's plain number"
         )
-    return result / math.tau ** (own.get("radian", 0) - other.get("radian", 0))
+    return result / math.pow(math.tau, own.get("radian", 0) - other.get("radian", 0))
 
 
 def _plain_numbers_in(unit: Any) -> dict[str, float]:

@@ -38,8 +38,11 @@ def assert_free(folder):
     assert is_unused(folder)
 
 
-def test_with_flock_a_driver_killed_on_another_node_keeps_nobody_out(tmp_path):
-    left_behind(tmp_path, host="node7")
+def test_a_driver_on_another_node_is_believed_over_flock_until_it_falls_silent(tmp_path):
+    path = left_behind(tmp_path, host="node7")
+    with pytest.raises(GrsmError, match=r"on node7 .* free in 1\d\d s"), locked(tmp_path):
+        pass
+    os.utime(path, (0, 0))
     assert_free(tmp_path)
 
 

@@ -1,4 +1,6 @@
 import io
+import re
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -229,3 +231,99 @@ def test_rows_at_one_point_are_pooled_and_an_infeasible_one_does_not_win(tmp_pat
     assert result.earlier_runs == 6
     assert np.allclose(list(result.x.values()), 1, atol=0.5)
     assert not any(report.x == {"a": 2, "b": 2} for report in optimizer.reports)
+
+
+def test_optunas_export_gives_its_complete_trials(load):
+    earlier = load(
+        ",number,value,datetime_start,params_a,params_b,user_attrs_load,state\n"
+        "0,0,1234.5,2026-01-05 10:00:01,0.5,-1,-0.5,COMPLETE\n"
+        "1,1,0.01,2026-01-05 10:00:02,1,1,0,PRUNED\n"
+        "2,2,,2026-01-05 10:00:03,1,2,,FAIL\n"
+        "3,3,-3,2026-01-05 10:00:04,1.25,2,3.25,COMPLETE\n"
+    )
+    assert earlier.table.to_pylist() == ROWS
+    assert "(lines 3, 4): the run failed" in earlier.notes[1]
+
+
+def test_an_input_called_state_is_no_status(load):
+    inputs = {"state": {"choices": ["idle", "running"]}, "a": [0, 1]}
+    assert len(load("state,a,cost,load\nrunning,1,2,3\n", inputs=inputs).table) == 1
+
+
+def rewritten(contents, change):
+    """The workbook, with `change` applied to each of its parts."""
+    archive, saved = zipfile.ZipFile(io.BytesIO(contents)), io.BytesIO()
+    with zipfile.ZipFile(saved, "w") as new:
+        for name in archive.namelist():
+            new.writestr(name, change(archive.read(name)))
+    return saved.getvalue()
+
+
+@pytest.mark.parametrize("saved", [b"<v></v>", b"<v>0</v>"], ids=["openpyxl", "XlsxWriter"])
+def test_a_formula_that_was_never_calculated_is_refused(load, saved):
+    rows = [["a", "b", "cost", "load", "check"], [1, 1, 2, 1, "=A2"], [1, 2, "=A3+B3", 1]]
+
+    def with_value(value):
+        return lambda part: re.sub(rb"(?<=</f>)<v ?/>|(?<=</f>)<v></v>", value, part)
+
+    contents = rewritten(workbook(runs=rows), with_value(saved))
+    with pytest.raises(grsm.StudyError, match=r"cell C3 .* open and save it"):
+        load(contents)
+    calculated = rewritten(workbook(runs=rows), with_value(b"<v>0</v>"))
+    calculated = rewritten(calculated, lambda part: part.replace(b'fullCalcOnLoad="1"', b""))
+    assert load(calculated).table["cost"].to_pylist() == [2, 0]
+
+
+@pytest.mark.parametrize(("unit", "value"), [("%", 95.5), ("ppm", 955_000), (None, 0.955)])
+def test_a_cell_that_is_shown_as_a_percentage(load, unit, value):
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    for row in (["a", "b", "cost", "load"], [1, 1, 2, 0.955]):
+        book.active.append(row)
+    book.active["D2"].number_format = "0%"
+    book.save(saved)
+    files = [saved.getvalue(), "a;b;cost;load\n1;1;2;95,5 %\n"][: 2 if unit else 1]
+    for contents in files:
+        assert load(contents, outputs={"load": {"unit": unit}}).table["load"].to_pylist() == [value]
+
+
+def test_a_workbook_in_strict_ooxml(load):
+    def strict(part):
+        usual = rb"schemas.openxmlformats.org/(spreadsheetml|officeDocument)/2006/"
+        return re.sub(usual, rb"purl.oclc.org/ooxml/\1/", part)
+
+    rows = [[*ROWS[0]], *([*row.values()] for row in ROWS)]
+    assert load(rewritten(workbook(runs=rows), strict)).table.to_pylist() == ROWS
+
+
+def test_files_with_other_units_that_were_joined_are_refused(load):
+    part = "a,b,cost,load\nm,m,{},kg\n1,1,2,1\n"
+    assert len(load(part.format("s") * 2).table) == 2
+    with pytest.raises(grsm.StudyError, match="other units on line 5"):
+        load(part.format("s") + part.format("ms"))
+
+
+def test_a_comment_below_the_header_gives_no_units(load):
+    earlier = load("cost,load,a,b\n# first\n2,1,1,1\n", outputs={"cost": {"unit": "s"}})
+    assert earlier.table["cost"].to_pylist() == [2]
+
+
+def test_a_total_in_a_parquet_file_is_left_out(load):
+    rows = [{"run": n} | row for n, row in zip(["x", "y", "Total"], [*ROWS, ROWS[0]], strict=True)]
+    pq.write_table(pa.Table.from_pylist(rows), sink := pa.BufferOutputStream())
+    assert load(sink.getvalue().to_pybytes()).table.to_pylist() == ROWS
+
+
+def test_a_text_or_a_flag_fixes_an_input(load):
+    inputs = problem_t.settings()["inputs"] | {"heated": True, "rule": "fifo"}
+    earlier = load("a,b,cost,load,rule\n0,0,1,1,FIFO\n0,1,1,1,lifo\n", inputs=inputs)
+    assert len(earlier.table) == 1 and "rule is not fifo" in earlier.notes[1]
+    seen = []
+
+    def model(x, seed):
+        seen.append((x["heated"], x["rule"]))
+        return problem_t.simulate(x, seed)
+
+    for method in ("adaptive", "grsm"):
+        result = problem_t.solve(model, inputs=inputs, budget=20, method=method)
+        assert set(seen) == {(True, "fifo")} and result.x["heated"] is True
+        assert result.kinds == {"heated": "fixed", "rule": "fixed"}

@@ -109,3 +109,19 @@ def test_a_requirement_may_bring_the_model(load, model):
 )
 def test_whether_this_python_has_them(load, line, installed):
     assert are_installed(read_requirements(load(["--pre", line]))) == installed
+
+
+@pytest.mark.parametrize(
+    ("constraint", "met"), [("numpy>=1", True), ("numpy<1", False), ("absent<1", True)]
+)
+def test_a_constraint_that_this_python_breaks_calls_for_an_installation(load, constraint, met):
+    files = {"r.txt": "-c pins/a.txt\nscipy\n", "pins/a.txt": "-c b.txt", "pins/b.txt": constraint}
+    study = load("r.txt", files)
+    assert are_installed(read_requirements(study)) == met
+    assert {path.name for path in requirement_files(study)} == {"r.txt", "a.txt", "b.txt"}
+
+
+def test_in_a_nested_file_a_package_starts_from_the_studys_folder_as_for_pip(load, tmp_path):
+    files = {"sub/r.txt": "./a.whl\n-e .\n", "a.whl": "", "sub/a.whl": "", "pyproject.toml": ""}
+    lines = read_requirements(load(["-r sub/r.txt"], files))
+    assert [line.path for line in lines] == [tmp_path / "a.whl", tmp_path]

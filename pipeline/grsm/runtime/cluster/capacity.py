@@ -44,7 +44,7 @@ class Capacity:
             "memory": int(wanted.memory or 0),
             "resources": dict(wanted.custom),
         }
-        self._installation = Installation(study, connection)
+        self._installation = Installation(study, connection, resources)
         self.task_options: dict[str, Any] = resources | {
             "runtime_env": self._installation.runtime_env
         }

@@ -20,7 +20,7 @@ STRIKES_TO_SHUN = 3
 _FIRST_BAN_SECONDS = 300.0
 """About what a licence server or a mount takes to come back. Each further ban is twice as long."""
 _REST_SECONDS = 15.0
-"""Between attempts on a node whose memory other programs fill. Each costs only a worker's start."""
+"""Between attempts on a node whose memory or disk is full. Each costs only a worker's start."""
 _FIRST_PROBATION = 50
 """Successes before a node that ran out of memory gets one more run; twice as many each time.
 
@@ -72,6 +72,8 @@ class _Record:
     banned_until: float = -math.inf
     ban_seconds: float = _FIRST_BAN_SECONDS
     rests_until: float | None = None
+    fault: str | None = None
+    """What the node has found wrong with itself, since its last success."""
     memory_limit: int | None = None
     probation: int = _FIRST_PROBATION
     probation_ends_at: int = 0
@@ -102,11 +104,8 @@ class NodeHealth:
         if self.is_shunned(node):
             log.info("Node %s works again.", node.name)
         self.any_success = True
-        record.reliability, record.strikes, record.rests_until = (
-            Reliability.LATEST_SUCCEEDED,
-            0,
-            None,
-        )
+        record.reliability, record.strikes = Reliability.LATEST_SUCCEEDED, 0
+        record.rests_until = record.fault = None
         record.successes += runs
         if record.memory_limit and record.successes >= record.probation_ends_at:
             record.memory_limit += 1
@@ -177,6 +176,15 @@ class NodeHealth:
                 node.name,
             )
         record.rests_until, record.memory_limit = time.monotonic() + _REST_SECONDS, None
+
+    def has_fault(self, node: Node, fault: str) -> None:
+        record = self._records[node]
+        if record.fault is None:
+            log.warning("Node %s fails its runs, as %s. They are not counted.", node.name, fault)
+        record.rests_until, record.fault = time.monotonic() + _REST_SECONDS, fault
+
+    def fault_of(self, node: Node) -> str | None:
+        return self._records[node].fault
 
     def forget_memory_limits(self) -> None:
         """For when one run proves too large even alone, which explains the others' deaths."""

@@ -6,7 +6,7 @@ import os
 import re
 import shutil
 import textwrap
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -32,8 +32,12 @@ _LINES_SHOWN = 12
 class Installation:
     """Has each node install the requirements before it gets a run. Without any, all are ready."""
 
-    def __init__(self, study: Study, connection: Connection) -> None:
-        self._study = study
+    def __init__(
+        self, study: Study, connection: Connection, resources: Mapping[str, Any] | None = None
+    ) -> None:
+        """`resources` are Ray's options for what a run takes."""
+        self._study, self._resources = study, resources or {}
+        self._holders: dict[Node, Any] = {}
         self._embedded = bool(connection.user_environment)
         lines = read_requirements(study)
         is_needed = not (are_installed(lines) if self._embedded else _names_nothing(lines))
@@ -65,14 +69,19 @@ class Installation:
         return [node for node in nodes if node in self._ready]
 
     def _install_on(self, node: Node) -> Any:
+        """The task takes no resources, so it starts even where other jobs hold them all.
+
+        A second waits for the same environment with a run's resources. Without it, an autoscaler
+        would take the node for idle, and remove it.
+        """
         remote: Any = ray.remote(python_prefix)
-        where = {NODE_LABEL: node.id}
-        return remote.options(
-            num_cpus=0, label_selector=where, runtime_env=self.runtime_env
-        ).remote()
+        options = {"label_selector": {NODE_LABEL: node.id}, "runtime_env": self.runtime_env}
+        self._holders[node] = remote.options(**self._resources, **options).remote()
+        return remote.options(num_cpus=0, **options).remote()
 
     def _receive(self, handle: Any) -> None:
         node = self._pending.pop(handle)
+        ray.cancel(self._holders.pop(node))
         try:
             prefix = Path(ray.get(handle))
         except (exceptions.NodeDiedError, exceptions.TaskUnschedulableError):
@@ -97,7 +106,7 @@ def _names_nothing(lines: list[Line]) -> bool:
 def _runtime_env(lines: list[Line], study: Study, connection: Connection) -> dict[str, Any]:
     packages = [_for_pip(line, study, connection.model_folder) for line in lines]
     # Ray reuses an environment whose lines are the same, even if a wheel has been built anew.
-    packages.append(f"# {_digest([line.path for line in lines if line.path])}")
+    packages.append(f"# {_digest([path for line in lines for path in line.files])}")
     home = dict(connection.user_environment).get("HOME")  # where pip finds the user's settings
     return {
         "pip": packages,

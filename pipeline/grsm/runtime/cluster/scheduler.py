@@ -197,11 +197,20 @@ class Scheduler:
         for outcome in news.failed:
             alone = Task([runs[outcome.replication]], task.failures)
             killed = outcome.replication in news.out_of_memory
-            if killed and self._was_crowded_out(alone, node, self._dispatcher.running_on(node)):
+            if outcome.is_machines_fault:
+                self._backlog.retry(alone)
+                self._rest(node, str(outcome.cause))
+            elif killed and self._was_crowded_out(alone, node, self._dispatcher.running_on(node)):
                 self._backlog.retry(alone)
             else:
                 self._failed(alone, node, outcome, news.folders[outcome.replication])
         return news.succeeded
+
+    def _rest(self, node: Node, fault: str) -> None:
+        """Rest a node that has a fault of its own. If all have one, the study stops."""
+        self._health.has_fault(node, fault)
+        if all(self._health.fault_of(each) for each in self._capacity.nodes if each.slots):
+            self._trouble = GrsmError(f"node {node.name} cannot make a run: {fault}.")
 
     def _stop_late(self, handle: Any) -> None:
         flight, timeout = self._flights[handle], self._spec.timeout

@@ -15,7 +15,8 @@ from ray.job_submission import JobDetails, JobSubmissionClient
 from grsm.errors import GrsmError, StudyError
 from grsm.runtime.environment import environment
 from grsm.tracking.messages import cause_of
-from grsm.tracking.store import is_server, without_password
+from grsm.tracking.store import is_server
+from grsm_tasks.passwords import without_password
 
 POLL_SECONDS = 0.25
 _SECONDS_TO_ANSWER = 30

@@ -205,6 +205,12 @@ def _checked(job_id: str) -> str:
 
 def _tracking(given: str | None) -> Tracking:
     configured = os.environ.get("MLFLOW_TRACKING_URI", "")
+    if configured and not (given or is_server(configured)):
+        log.warning(
+            "Your MLFLOW_TRACKING_URI, %s, is no server, so the job is tracked in the head's own "
+            "store. If the head can reach yours, name it with --tracking-uri.",
+            configured,
+        )
     return Tracking(
         given, configured if is_server(configured) else None, os.environ.get(EXPERIMENT_VARIABLE)
     )

@@ -17,6 +17,7 @@ from grsm.study.data.earlier_runs import places_of, with_places
 from grsm.study.study import Study
 from grsm.version import __version__
 from grsm_tasks.outcomes import OUTCOME_SCHEMA, plain_columns, table_of
+from grsm_tasks.passwords import without_passwords
 
 FORMAT = 3
 """Raised only by a change that would make an older release misread a journal."""
@@ -81,13 +82,16 @@ def encode(event: Opening | Event, clock: float = 0.0) -> bytes:
             "event": "study",
             "format": FORMAT,
             "grsm_version": __version__,
-            "study": event.study.to_dict(),
+            "study": without_passwords(event.study.to_dict()),
             "source": event.provenance.model_dump(),
             "earlier": event.earlier.to_pydict(),
             "earlier_places": places_of(event.earlier),
             "at": event.at,
             "ask_and_tell": event.ask_and_tell,
         }
+    elif isinstance(event, Amendment):
+        fields = {"event": "amendment", **event.model_dump()}
+        fields["settings"] = without_passwords(fields["settings"])
     elif isinstance(event, Frozen):
         fields = {"event": _NAMES[type(event)], **event.model_dump()}
     else:

@@ -1,7 +1,8 @@
 """The lock that keeps a second driver out of a study folder, and the record of who holds it.
 
 The system drops a ``flock`` when its holder dies. Some shared file systems have none, and there the
-record is the lock: it is taken over only from a process that has certainly ended.
+record is the lock: it is taken over only from a process that has certainly ended. Others grant a
+``flock`` on each host by itself, so an owner on another host is believed while its heart beats.
 """
 
 import contextlib
@@ -129,6 +130,8 @@ def _claim(folder: Path, me: Owner) -> None:
     path = folder / _OWNER
     earlier = _owner(folder)
     if me.has_flock and (earlier is None or earlier.has_flock):
+        if earlier and earlier.host != me.host and running_owner(folder):
+            raise _in_use_elsewhere(folder, earlier)
         path.unlink(missing_ok=True)
     elif earlier is not None and _has_ended(earlier, folder):
         _remove_record_of(earlier, folder)
@@ -226,6 +229,14 @@ def _silence(folder: Path) -> float:
 def _in_use(folder: Path) -> GrsmError:
     who = f" ({owner})" if (owner := _owner(folder)) else ""
     return FolderInUseError(f"{folder} is in use: another grsm is running this study{who}")
+
+
+def _in_use_elsewhere(folder: Path, owner: Owner) -> GrsmError:
+    silence = _silence(folder)
+    return FolderInUseError(
+        f"{folder} is in use: {owner} gave a sign of life {silence:.0f} s ago. If it has ended, "
+        f"the folder is free in {_SILENT_SECONDS - silence:.0f} s."
+    )
 
 
 def _maybe_in_use(folder: Path) -> GrsmError:

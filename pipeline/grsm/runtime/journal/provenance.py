@@ -17,6 +17,7 @@ from grsm.frozen import Frozen
 from grsm.runtime.model_files import files_used_by_model
 from grsm.study.model.spec import model_files
 from grsm.study.study import Study
+from grsm_tasks.passwords import without_passwords
 from grsm_tasks.paths import is_script
 
 _FUNCTION = "the function's code"
@@ -51,10 +52,10 @@ class Provenance(Frozen):
 
     @classmethod
     def of(cls, study: Study, study_folder: Path, written: Collection[str] = ()) -> Self:
-        settings = in_file = study.to_dict()
+        settings = in_file = without_passwords(study.to_dict())
         if study.path is not None:
             with contextlib.suppress(StudyError):
-                in_file = Study.load(study.path).to_dict()
+                in_file = without_passwords(Study.load(study.path).to_dict())
         overrides = differing_keys(settings, in_file)
         return cls(
             folder=str(study.folder),
@@ -114,7 +115,7 @@ class Change:
 
 def changes(before: Provenance, now: Provenance) -> list[Change]:
     # Loading the old settings fills in any default that a later release has added.
-    settings = Study.from_dict(before.settings).to_dict(), dict(now.settings)
+    settings = without_passwords(Study.from_dict(before.settings).to_dict()), dict(now.settings)
     found = []
     for section in ("inputs", "outputs"):  # a whole entry is named once, without its defaults
         had, has = (each.get(section) or {} for each in settings)
@@ -143,7 +144,8 @@ def changes(before: Provenance, now: Provenance) -> list[Change]:
 
 
 def differing_keys(one: dict[str, Any], other: dict[str, Any]) -> list[str]:
-    """Compared as text, in which NaN equals itself."""
+    """Compared as text, in which NaN equals itself. A stored study has no passwords to compare."""
+    one, other = without_passwords(one), without_passwords(other)
     return [key for key in one if json.dumps(one[key]) != json.dumps(other.get(key))]
 
 

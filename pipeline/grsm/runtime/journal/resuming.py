@@ -1,5 +1,6 @@
 """Bringing a stored study and today's study file, model and budget into agreement."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -19,6 +20,7 @@ from grsm.runtime.journal.storage import StoredJournal
 from grsm.runtime.wording import log
 from grsm.study.model.spec import check_model
 from grsm.study.study import Study
+from grsm_tasks.passwords import lacks_a_password
 from grsm_tasks.reading.spelling import listed
 
 
@@ -190,6 +192,11 @@ def _require_model(study: Study, was_given: bool) -> None:
         raise StudyError(
             f"the model is the function {function}, which only the program that defined it can "
             "load. Continue from there, with grsm.resume(folder, study=study)."
+        )
+    if lacks_a_password(json.dumps(study.to_dict()["simulator"])):
+        raise StudyError(
+            "the simulator needs a password, which a study's folder does not keep. Name the study "
+            "file with --study, or give grsm.resume the study."
         )
     try:
         check_model(study)

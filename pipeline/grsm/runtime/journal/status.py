@@ -13,7 +13,8 @@ import pyarrow.compute as pc
 from grsm.engine.record import StudyRecord
 from grsm.result.fields import ResultFields
 from grsm.runtime.journal.amending import RunCounts
-from grsm.runtime.journal.folder import with_result
+from grsm.runtime.journal.folder import placed
+from grsm.runtime.journal.last_report import reported_result
 from grsm.runtime.journal.lock import Owner, running_owner
 from grsm.runtime.journal.storage import JOURNAL, StoredJournal
 from grsm.runtime.wording import round_line
@@ -49,7 +50,7 @@ class Status:
     """The line on the latest round."""
     workers: Workers
     result: ResultFields
-    """Of an unfinished study, the result so far."""
+    """Of an unfinished study, the result so far, as its last round reported it."""
 
 
 def read_status(folder: Path) -> Status:
@@ -57,8 +58,7 @@ def read_status(folder: Path) -> Status:
     driver = running_owner(folder)  # first, or a study that ends meanwhile would seem stopped
     journal = StoredJournal(folder)
     record = journal.record()
-    result = with_result(record, folder).result
-    assert result is not None
+    result = placed(record.result or reported_result(record), folder)
     seconds = record.seconds + (_unrecorded(folder, driver) if driver and not record.result else 0)
     if journal.ask_and_tell and record.study.time_limit is None:
         seconds = 0.0  # its runs' time is not known

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import metadata
 from pathlib import Path
 
@@ -50,6 +50,12 @@ class Line:
     path: Path | None = None
     """A file or folder that must travel with the study."""
     rest: str = ""
+    included: tuple["Line", ...] = ()
+    """For a file of constraints, its own lines."""
+
+    @property
+    def files(self) -> list[Path]:
+        return [*filter(None, [self.path]), *(p for line in self.included for p in line.files)]
 
 
 def read_requirements(study: Study) -> list[Line]:
@@ -69,7 +75,24 @@ def requirement_files(study: Study) -> list[Path]:
 
 def are_installed(lines: list[Line]) -> bool:
     """Whether this Python has them all. What only pip could judge counts as missing."""
-    return all(line.text.startswith("-") or _is_installed(line) for line in lines)
+    return all(map(_is_met, lines))
+
+
+def _is_met(line: Line) -> bool:
+    if line.text.startswith("--constraint"):
+        return bool(line.path) and all(map(_is_not_broken, line.included))
+    return line.text.startswith("-") or _is_installed(line)
+
+
+def _is_not_broken(constraint: Line) -> bool:
+    """A constraint says nothing of a package that is not installed."""
+    if constraint.text.startswith("-"):
+        return _is_met(constraint)
+    try:
+        metadata.version(Requirement(_OWN_OPTIONS.sub("", constraint.text)).name)
+    except (ValueError, metadata.PackageNotFoundError):
+        return True
+    return _is_installed(constraint)
 
 
 def _is_installed(line: Line) -> bool:
@@ -87,7 +110,7 @@ def _is_installed(line: Line) -> bool:
 class _Place:
     key: Key
     folder: Path
-    """Where the line's relative paths start."""
+    """The folder of the line's file, where the paths of other such files start."""
     in_file: str = ""
     depth: int = 0
 
@@ -145,8 +168,12 @@ class _Reader:
             yield from self._file(value.replace("\\", "/"), place)
         elif option == "--editable":  # nobody edits a node's copy
             yield self._package(value, place)
-        elif option in ("--constraint", "--find-links") and not _URL.match(value):
-            yield self._local(f"{option} ", value, "", place)
+        elif option == "--constraint" and not _URL.match(value):
+            line = self._local(f"{option} ", value, "", place, [place.folder])
+            own = self._file(value.replace("\\", "/"), place) if line.path else ()
+            yield replace(line, included=tuple(own))
+        elif option == "--find-links" and not _URL.match(value):
+            yield self._local(f"{option} ", value, "", place, [place.folder, self._study.folder])
         else:
             yield Line(f"{option} {found[2]}")
 
@@ -159,7 +186,10 @@ class _Reader:
         if found := _PATH.fullmatch(stated):
             marker = f" ;{found['marker'][1:]}" if found["marker"] else ""
             rest = (found["extras"] or "") + marker + text.removeprefix(stated)
-            return self._local("", found["path"].strip(), rest, place)
+            # pip starts a package's path from where it is run, whichever file names it.
+            return self._local(
+                "", found["path"].strip(), rest, place, [self._study.folder, place.folder]
+            )
         try:
             Requirement(stated)
         except InvalidRequirement:
@@ -170,16 +200,22 @@ class _Reader:
             ) from None
         return Line(text)
 
-    def _local(self, before: str, name: str, rest: str, place: _Place) -> Line:
+    def _local(self, before: str, name: str, rest: str, place: _Place, folders: list[Path]) -> Line:
+        """A relative path starts from the first of the `folders` in which it leads to something."""
         path = Path(with_home(name.replace("\\", "/")))
         if path.is_absolute():  # on the nodes, and perhaps not here
             return Line(before + (str(path) if rest.startswith("[") else path.as_uri()) + rest)
-        if not exists(place.folder / path):
-            raise self._error(place, str(missing_file(place.folder, str(path))))
-        return Line(before, place.folder / path, rest)
+        if not (found := [folder / path for folder in folders if exists(folder / path)]):
+            raise self._error(place, str(missing_file(folders[0], str(path))))
+        usable = (each for each in found if before or _is_a_package(each))
+        return Line(before, next(usable, found[0]), rest)
 
     def _error(self, place: _Place, message: str) -> StudyError:
         return self._study.error(place.key, place.in_file + message)
+
+
+def _is_a_package(path: Path) -> bool:
+    return path.is_file() or any(exists(path / name) for name in ("pyproject.toml", "setup.py"))
 
 
 def _logical_lines(text: str) -> Iterator[tuple[int, str]]:

@@ -94,7 +94,7 @@ class Input(Labelled):
 
     @property
     def fixed(self) -> float | None:
-        """The code of its one value, unless it varies. A lone number under `choices` is a choice."""
+        """The code of its one value, unless it varies. A lone number in `choices` is none."""
         low, high = self.bounds
         is_a_choice = bool(self.choices) and not isinstance(self.value(0), bool | str)
         return low if low == high and not is_a_choice else None

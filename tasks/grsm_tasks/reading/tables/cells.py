@@ -11,6 +11,8 @@ from grsm_tasks.reading.arrays import Bools, Floats
 from grsm_tasks.reading.errors import TableError
 from grsm_tasks.reading.numerals import read_number
 
+NO_VALUE = "=?"
+"""Stands, before its cell's name, for a workbook's formula that was never calculated."""
 _CURRENCY = re.compile(r"^([-+(]?)\s*[$€£¥]\s*|\s*[$€£¥]$")
 
 
@@ -58,6 +60,15 @@ class CellNumbers:
                 "thousands separators"
             )
         return np.array(self._with_comma if self._marks == {","} else self._with_point)
+
+
+def require_calculated(cell: str) -> None:
+    """Raise `TableError` if this text stands for a formula without a value."""
+    if cell.startswith(NO_VALUE):
+        raise TableError(
+            f"has a formula in cell {cell.removeprefix(NO_VALUE)} that was never calculated; "
+            "open and save it in a spreadsheet program"
+        )
 
 
 def _without_accounting(cell: str) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from grsm_tasks.reading.errors import TableError
 from grsm_tasks.reading.headings import columns_headed, folded, units_in_row
-from grsm_tasks.reading.tables.cells import CellNumbers
+from grsm_tasks.reading.tables.cells import CellNumbers, require_calculated
 from grsm_tasks.reading.tables.rows import (
     FAILED,
     NOT_A_RUN,
@@ -21,7 +21,6 @@ from grsm_tasks.reading.tables.rows import (
 )
 from grsm_tasks.reading.tables.summary_rows import Label, Misfit, RunColumns
 from grsm_tasks.reading.tables.table import Table
-from grsm_tasks.reading.tables.workbooks import require_calculated
 from grsm_tasks.reading.units import is_unit
 
 
@@ -53,9 +52,8 @@ def text_rows(table: Table, names: Sequence[str], texts: Sequence[str]) -> Rows:
         lines.append(line)
         for name, column in as_text.items():
             read[name].append(cells[column])
-    values, percents = (
-        each.reshape(-1, len(names)) for each in (numbers.finish(), numbers.percents)
-    )
+    values = numbers.finish().reshape(-1, len(names))
+    percents = numbers.percents.reshape(values.shape)
     units = {name: unit for name, column in columns.items() if (unit := table.unit_below(column))}
     units |= units_in_headings(names, [*map(table.heading, columns.values())])  # these prevail
     return Rows(values, np.array(lines), "line", faults, read, units, table.has_row_names, percents)

@@ -11,6 +11,7 @@ from typing import Any
 
 from grsm_tasks.limits import MAX_DATA_BYTES, MB
 from grsm_tasks.reading.errors import TableError
+from grsm_tasks.reading.tables.cells import NO_VALUE
 from grsm_tasks.reading.units import without_rounding_error
 
 _LAST_ROW = 1_048_576  # of Excel's
@@ -19,7 +20,6 @@ _WORKBOOK = "xl/workbook.xml"
 _STRICT = re.compile(rb"purl\.oclc\.org/ooxml/(\w+)/")
 _USUAL = rb"schemas.openxmlformats.org/\1/2006/"
 _UNCALCULATED = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
-_NO_VALUE = "=?"
 _LITERAL = re.compile(r'"[^"]*"|\\.')  # in a number format, where a % is only shown
 
 
@@ -42,15 +42,6 @@ def sheets_of(data: bytes) -> dict[str, bytes]:
         raise
     except Exception as error:  # openpyxl raises whatever a damaged part leads it to
         raise TableError(f"is a damaged workbook ({error!s:.80}); save it again") from None
-
-
-def require_calculated(cell: str) -> None:
-    """Raise `TableError` if this text stands for a formula without a value."""
-    if cell.startswith(_NO_VALUE):
-        raise TableError(
-            f"has a formula in cell {cell.removeprefix(_NO_VALUE)} that was never calculated; "
-            "open and save it in a spreadsheet program"
-        )
 
 
 def _visible_sheets(data: bytes, data_only: bool) -> dict[str, Any]:
@@ -88,7 +79,7 @@ def _rows(sheet: Any, with_formulas: Any) -> Iterable[list[str]]:
         texts = [_text(cell) for cell in row[:_MOST_COLUMNS]]
         for place, cell in enumerate(written[:_MOST_COLUMNS]):
             if cell.data_type == "f" and texts[place] in ("", "0", "0%"):
-                texts[place] = _NO_VALUE + cell.coordinate
+                texts[place] = NO_VALUE + cell.coordinate
         yield texts
 
 

@@ -1,0 +1,82 @@
+"""Fresh runs outrank earlier ones."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import grsm
+from tests import problem_t
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("grsm.report.page.write_report", lambda record, path: {})
+
+
+def study_with_data(model, seed=0, rows=40, **changes):
+    """Problem T, with earlier runs of `model`: half anywhere, and half around the optimum."""
+    rng = np.random.default_rng(seed)
+    points = np.vstack([rng.uniform(-3, 3, (rows // 2, 2)), rng.normal(1, 0.4, (rows // 2, 2))])
+    lines = ["a,b,cost,load"]
+    for run, (a, b) in enumerate(points.round(3).tolist()):
+        outputs = model({"a": a, "b": b}, run)
+        lines.append(f"{a},{b},{outputs['cost']},{outputs['load']}")
+    Path("runs.csv").write_text("\n".join(lines))
+    return grsm.Study.from_dict(problem_t.settings(data="runs.csv", seed=seed, **changes))
+
+
+def changed(name, change):
+    def model(x, seed):
+        outputs = problem_t.simulate(x, seed)
+        return outputs | {name: change(outputs[name], x)}
+
+    return model
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("load", lambda y, x: y - 0.3),
+        ("cost", lambda y, x: y / 1000),
+        ("cost", lambda y, x: y + x["a"] - x["b"]),
+    ],
+    ids=["shifted", "in other units", "tilted"],
+)
+def test_earlier_runs_of_another_model_are_set_aside(name, change, caplog):
+    result = problem_t.drive(grsm.Optimizer(study_with_data(changed(name, change), budget=80)))
+    assert result.earlier_runs == 0
+    assert f"contradict {name} in runs.csv" in result.warnings[0] in caplog.text
+    assert "contradict" in str(result)
+    assert sum(result.x.values()) < 2.02 and problem_t.true_cost(result.x) < 2.4
+
+
+@pytest.mark.slow
+def test_true_earlier_runs_are_kept_whatever_the_noise():
+    def skewed(x, seed):
+        outputs = problem_t.simulate(x, seed, cost_sd=0)
+        noise = np.random.default_rng([seed, hash(x["a"]) % 2**32]).lognormal()
+        return outputs | {"cost": outputs["cost"] + 0.1 * noise}
+
+    def exact(x, seed):
+        return {"cost": abs(x["a"] - 2) + (x["b"] - 2) ** 2, "load": x["a"] + x["b"]}
+
+    for seed, model in enumerate([problem_t.simulate, skewed, exact] * 2):
+        result = problem_t.drive(grsm.Optimizer(study_with_data(model, seed, budget=60)), model)
+        assert (result.earlier_runs, result.warnings) == (40, [])
+
+
+def test_a_number_that_stands_for_a_crash_does_not_hold_the_search():
+    def model(x, seed):
+        return None if x["a"] < -1.5 else problem_t.simulate(x, seed)
+
+    study = study_with_data(lambda x, seed: model(x, seed) or {"cost": -1, "load": -1}, budget=60)
+    lines = Path("runs.csv").read_text().splitlines()
+    crashed = [number for number, line in enumerate(lines, 1) if line.endswith(",-1,-1")]
+    optimizer = grsm.Optimizer(study, out="lab")
+    result = problem_t.drive(optimizer, model)
+    assert result.failed <= 15 and problem_t.true_cost(result.x) < 2.4
+    assert result.earlier_runs == 40 - len(crashed)
+    assert f"lines {crashed[0]}, " in " ".join(result.warnings)
+    assert grsm.Optimizer.open("lab").result() == result

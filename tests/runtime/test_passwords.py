@@ -1,0 +1,145 @@
+"""A password in any place that takes a URL reaches nothing that grsm stores or shows."""
+
+import json
+import random
+import string
+from pathlib import Path
+
+import pyarrow.parquet as pq
+import pytest
+
+import grsm
+from grsm_tasks.passwords import without_password
+from tests import problem_t
+from tests.fixtures import call_grsm, free_port
+
+MODEL = """
+def simulate(x, seed, source, more):
+    if seed % 3 == 0:
+        raise ConnectionError(f"cannot reach {source}")
+    return {"cost": (x["a"] - 1) ** 2 + seed % 7 / 100, "load": x["b"]}
+"""
+PROGRAM = """
+[ $(($2 % 3)) = 0 ] && { cat deck; echo "error: cannot reach $1" >&2; exit 1; }
+echo "cost = $3"; echo "load = 1"
+"""
+
+
+def url_with(rng):
+    """A password, with marks that a URL allows there, and a URL that holds it."""
+    secret = "".join(rng.choices(string.ascii_letters, k=12))
+    password = secret + rng.choice(["", "1", "%40x", "!*", "_-.~", ":x"])
+    form = rng.choice(
+        [
+            "https://ann:{}@example.invalid/simple",
+            "postgresql+psycopg://ann:{}@example.invalid:5432/db",
+            "https://{}@example.invalid/a",
+            "postgresql://example.invalid/db?user=ann&password={}",
+        ]
+    )
+    return secret, form.format(password)
+
+
+def everything_in(folder):
+    """The text of every file below it, tables included."""
+    files = [path for path in Path(folder).rglob("*") if path.is_file()]
+    tables = [str(pq.read_table(path).to_pydict()) for path in files if path.suffix == ".parquet"]
+    return "".join([*tables, *(path.read_bytes().decode(errors="replace") for path in files)])
+
+
+def write_study(url, kind, **simulator):
+    Path("model.py").write_text(MODEL)
+    Path("model.sh").write_text(PROGRAM)
+    Path("deck.in").write_text("source = {source}\n")
+    models = {
+        "python": {"python": "model.py:simulate", "args": {"source": url, "more": [{"at": url}]}},
+        "command": {
+            "command": ["sh", "model.sh", url, "{seed}", "{a}"],
+            "templates": {"deck": "deck.in"},
+            "args": {"source": url},
+        },
+    }
+    simulator = models[kind] | {"requirements": [f"--extra-index-url {url}"]} | simulator
+    settings = problem_t.settings(simulator=simulator, budget=12, description=f"See {url} too.")
+    Path("study.yaml").write_text(json.dumps(settings))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("seed", "kind"), enumerate(["python", "command"]))
+def test_a_whole_study_and_its_resumption(seed, kind, tracking_uri, caplog):
+    rng = random.Random(seed)
+    (first, url), (second, changed) = url_with(rng), url_with(rng)
+    write_study(url, kind)
+    flags = ["--backend", "serial", "--tracking-uri", tracking_uri]
+    calls = [call_grsm("check", "study.yaml"), call_grsm("run", "study.yaml", "--out", "a", *flags)]
+    assert grsm.Result.load("a").failed > 0
+    write_study(url, kind, requirements=[f"--extra-index-url {changed}"])
+    calls += [
+        call_grsm("resume", "a", "--budget", 16, "--json", *flags),
+        call_grsm("status", "a", "--json"),
+    ]
+    assert grsm.Result.load("a").runs == 16
+    shown = "".join(call.output for call in calls) + caplog.text
+    stored = everything_in("a") + everything_in(
+        Path(tracking_uri.removeprefix("sqlite:///")).parent
+    )
+    assert "example.invalid" in shown and "example.invalid" in stored
+    assert not any(secret in shown + stored for secret in (first, second))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_errors_of_every_command(seed):
+    secret, url = url_with(random.Random(seed))
+    here = f"http://ann:{secret}@127.0.0.1:{free_port()}"
+    write_study(url, "python")
+    settings = json.loads(Path("study.yaml").read_text())
+    faulty = [
+        {"data": url},
+        {"budget": url},
+        {"minimize": "cost", "subject_to": [url]},
+        {"inputs": {"a": url}},
+        {"inputs": settings["inputs"] | {"db": {"choices": [url, "none"]}}},
+        {"simulator": {"python": url}},
+        {"simulator": {"python": "model.py:simulate", "requirements": url}},
+        {"simulator": {"python": "model.py:simulate", "requirements": [f"-r {url}"]}},
+        {"simulator": {"command": "sh model.sh", "files": [url]}},
+    ]
+    calls = [call_grsm(command, url) for command in ("run", "resume", "status", "report", "ask")]
+    for changes in faulty:
+        Path("study.yaml").write_text(json.dumps(settings | changes))
+        calls.append(call_grsm("run", "study.yaml", "--backend", "serial"))
+    Path("study.yaml").write_text(f"inputs: [{url}\nbudget: }}")
+    calls += [call_grsm("check", "study.yaml"), call_grsm("ui", ".", "--tracking-uri", here)]
+    for call in calls:
+        assert call.exit_code and secret not in call.output, call.output
+
+
+def test_a_study_without_its_file_asks_for_it_and_makes_no_run_without_the_password(no_report):
+    write_study("https://ann:secret@example.invalid", "python")
+    study = grsm.Study.from_dict(json.loads(Path("study.yaml").read_text()))
+    grsm.optimize(study, backend="serial", out="a")
+    with pytest.raises(grsm.StudyError, match="needs a password"):
+        grsm.resume("a", budget=16, backend="serial")
+    assert grsm.resume("a", study=study, budget=16, backend="serial").runs == 16
+
+
+@pytest.mark.parametrize(
+    ("text", "shown"),
+    [
+        ("http://ann:p@ss@host:5000/a", "http://host:5000/a"),
+        ("postgresql://ann:p/s@host/db", "postgresql://host/db"),
+        ("redis://:pass@host", "redis://host"),
+        ("mysql://host/db?password=x&ssl=1", "mysql://host/db?password=&ssl=1"),
+        *(
+            (text, text)
+            for text in (
+                "http://host:5000/ann@lab",
+                "sqlite:////home/ann@lab/mlflow.db",
+                "git+ssh://git@host/solver.git@v1",
+                "https://ann:${TOKEN}@host/simple",
+            )
+        ),
+    ],
+)
+def test_only_the_password_is_left_out(text, shown):
+    assert without_password(text) == shown
