@@ -10,9 +10,11 @@ import sys
 import tempfile
 import urllib.error
 import urllib.request
+from importlib.metadata import requires
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 from ruamel.yaml import YAML
 
 from grsm.runtime.cluster.embedded import QUIET
@@ -138,3 +140,16 @@ def test_every_service_runs_the_users_image_and_none_builds_over_it():
     for service in SERVICES.values():
         assert service["image"] == f"${{GRSM_IMAGE:-{tag}}}"
         assert "build" not in service
+
+
+def test_the_kuberay_cluster_has_a_token_a_volume_and_what_its_probes_call():
+    claim, cluster = YAML(typ="safe").load_all(ROOT / "docker" / "kuberay.yaml")
+    spec = cluster["spec"]
+    assert spec["authOptions"] == {"mode": "token"}
+    [needed] = [line for line in requires("grsm") if re.match(r"ray\b.*(?<!')$", line)]
+    assert spec["rayVersion"] in Requirement(needed).specifier
+    head = spec["headGroupSpec"]["template"]["spec"]
+    [mount], [volume] = head["containers"][0]["volumeMounts"], head["volumes"]
+    assert f"GRSM_STORAGE={mount['mountPath']}" in instructions("ENV")[0]
+    assert volume["persistentVolumeClaim"]["claimName"] == claim["metadata"]["name"]
+    assert any(re.search(r"apt-get install.*\bwget\b", line) for line in instructions("RUN"))

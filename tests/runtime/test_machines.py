@@ -97,23 +97,23 @@ def test_json_to_a_full_disk_is_one_line():
     assert ended.stderr == "Error: cannot write the output: No space left on device\n"
 
 
+@pytest.mark.parametrize("overlap", [False, True])
 @pytest.mark.parametrize("changes", [{"subject_to": ["load <= 1.5"]}, {"confidence": 0.9}])
 def test_an_amendment_after_the_time_limit_gives_a_verdict_from_the_stored_runs(
-    changes, monkeypatch
+    changes, overlap, monkeypatch
 ):
     late, now = [0.0], time.monotonic
     monkeypatch.setattr("time.monotonic", lambda: now() + late[0])
 
     def model(x, seed):
-        late[0] += 60
+        late[0] += 60 if late[0] < 31 * 60 else 900  # so the limit cuts a round short
         return problem_t.simulate(x, seed)
 
-    study = study_of(model, time_limit="40m", tolerance=0)
+    study = study_of(model, time_limit="40m", tolerance=0, overlap=overlap)
     first = grsm.optimize(study, backend="serial", out="a")
     assert first.stop_reason == "time_limit"
-    late[0] += 600
     amended = study.replace(**changes)
-    result = grsm.resume("a", study=amended, amend=True, time_limit="35m", backend="serial")
+    result = grsm.resume("a", study=amended, amend=True, backend="serial")
     assert result.runs == first.runs and result.verdict == "feasible"
     assert sum(result.x.values()) < amended.output_constraints[0].limit + 0.05
 

@@ -58,6 +58,24 @@ def test_no_study_starts_unless_the_workers_join(allocation, tmp_path):
     assert not puppet.out.exists()
 
 
+@pytest.mark.slow
+def test_a_worker_that_has_exited_is_not_waited_for(allocation, tmp_path):
+    """With --no-kill, srun outlives one of its tasks."""
+    (tmp_path / "srun").write_text(
+        "#!/bin/sh\necho 'srun: error: n3: task 1: Exited with exit code 1' >&2\nexec sleep 600\n"
+    )
+    puppet, three = Puppet(tmp_path), allocation | {"SLURM_JOB_NUM_NODES": "3"}
+    command = [*SCRIPT, puppet.file, puppet.out]
+    with running(command, env=three, stderr=subprocess.PIPE, text=True) as script:
+        said = script.communicate()[1]
+    assert (script.returncode, "a worker has exited. n3: task 1" in said) == (1, True), said
+
+
+def test_the_job_asks_for_all_of_a_nodes_memory():
+    lines = SCRIPT[1].read_text().splitlines()
+    assert "--mem=0" in " ".join(line for line in lines if line.startswith("#SBATCH")).split()
+
+
 @pytest.mark.parametrize(
     ("arguments", "variables", "words"),
     [

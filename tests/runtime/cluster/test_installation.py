@@ -86,6 +86,17 @@ def test_check_does_not_wait_for_a_node_that_another_job_holds(two_nodes, tmp_pa
     assert results["left"] == "other jobs hold its resources"
 
 
+def test_a_node_counts_as_busy_while_it_installs(two_nodes, tmp_path):
+    """An autoscaler removes a node none of whose resources are taken."""
+    build_wheel(tmp_path / "wheels", cost=11)
+    study = study_needing(tmp_path, f"--find-links {tmp_path}/wheels", "tiny-solver==1.0")
+    seats = ray.cluster_resources()["seat"]
+    with scheduling(study) as scheduler:
+        until(scheduler, lambda: ray.available_resources().get("seat", 0) < seats)
+        scheduler.submit(numbered(2))
+        assert [dict(row["outputs"])["cost"] for row in drain(scheduler).values()] == [11, 11]
+
+
 def test_a_wheel_that_is_built_anew_gets_a_new_environment(tmp_path):
     def environment(cost):
         study = study_needing(tmp_path, build_wheel(tmp_path, cost).name)
