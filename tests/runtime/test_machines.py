@@ -112,6 +112,9 @@ def test_an_amendment_after_the_time_limit_gives_a_verdict_from_the_stored_runs(
     study = study_of(model, time_limit="40m", tolerance=0, overlap=overlap)
     first = grsm.optimize(study, backend="serial", out="a")
     assert first.stop_reason == "time_limit"
+    elsewhere = study.replace(inputs={"a": [5, 6], "b": [-3, 3]})
+    with pytest.raises(grsm.StudyError, match="and the time is spent"):
+        grsm.resume("a", study=elsewhere, amend=True, backend="serial")
     amended = study.replace(**changes)
     result = grsm.resume("a", study=amended, amend=True, backend="serial")
     assert result.runs == first.runs and result.verdict == "feasible"

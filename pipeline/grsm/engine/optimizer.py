@@ -112,6 +112,12 @@ class Optimizer:
         """Whether the study has ended. Unlike `done`, this never works out a round."""
         return self._stop_reason is not None
 
+    @property
+    def is_out_of_time(self) -> bool:
+        """Whether no further run would end within the time limit."""
+        limit = self.study.time_limit
+        return limit is not None and self._pace.runs_left(limit, self._seconds, 0) == 0
+
     def ask(self, count: int | None = None) -> list[Trial]:
         """The trials that have not been told; none once the study is done.
 

@@ -113,7 +113,7 @@ def checked_amendment(
     if not event.restarts:
         return event, []
     warnings += [*_conversions(record, rescaled), *_unused_starts(record.study, amended)]
-    return event, [*_consequences(amended, event), *warnings]
+    return event, [*_consequences(amended, event, optimizer.is_out_of_time), *warnings]
 
 
 def require_no_time_limit(study: Study) -> None:
@@ -201,14 +201,15 @@ def _unused_starts(stored: Study, amended: StudyRecord) -> list[str]:
     ]
 
 
-def _consequences(amended: StudyRecord, event: Amendment) -> list[str]:
+def _consequences(amended: StudyRecord, event: Amendment, is_late: bool) -> list[str]:
     """The runs that are kept, and then a line for each loss."""
     counts, runs = RunCounts.of(amended), len(amended.outcomes)
     spent, is_open = amended.charged >= amended.study.budget, amended.charged > runs
-    if spent and not (counts.successes or is_open):
+    what, flag = ("time", "--time-limit") if is_late else ("budget", "--budget")
+    if not counts.successes and (is_late or (spent and not is_open)):
         raise StudyError(
             f"of its {counted(runs, 'run')}, none that succeeded applies to the amended study, "
-            "and the budget is spent. Nothing was changed. To amend it, also raise --budget."
+            f"and the {what} is spent. Nothing was changed. To amend it, also raise {flag}."
         )
     lines = [f"Runs that still apply: {runs - counts.set_aside:,} of {runs:,}."]
     if counts.set_aside:
@@ -221,6 +222,6 @@ def _consequences(amended: StudyRecord, event: Amendment) -> list[str]:
         lines.append(
             f"Withdrawn, at no cost in budget: {counted(len(event.withdrawn), 'open run')}."
         )
-    if spent:
-        lines.append("The budget is spent, so there is no new search. For one, raise --budget.")
+    if spent or is_late:
+        lines.append(f"The {what} is spent, so there is no new search. For one, raise {flag}.")
     return lines
