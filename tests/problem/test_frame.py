@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
-from grsm.methods.adaptive.state import Placed
+from grsm.methods.adaptive.state import WindowedState
 from grsm.problem.frame import Frame, reach_in_cube
 from tests.fits import unit_problem
 
@@ -28,9 +28,10 @@ def test_a_frame_has_the_shape_that_it_was_given_and_survives_the_journal(seed):
     assert frame.edges @ frame.edges.T == pytest.approx(edges @ edges.T, abs=1e-14)
     assert frame.turned.tolist() == [True, True, True, False]
     assert frame.to_window(point)[:3] == pytest.approx([0.5] * 3)
-    stored = Placed(point=point.tolist()).in_frame(frame).model_dump_json()
+    stored = WindowedState(point=point.tolist()).in_frame(frame).model_dump_json()
     u = rng.random((9, 4))
-    assert Placed.model_validate_json(stored).frame.to_box(u).tolist() == frame.to_box(u).tolist()
+    restored = WindowedState.model_validate_json(stored).frame
+    assert restored.to_box(u).tolist() == frame.to_box(u).tolist()
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -10,7 +10,7 @@ from grsm.engine.coded_study import CodedStudy, strict_arithmetic
 from grsm.engine.record import StudyRecord
 from grsm.metamodel.contradiction import contradiction_in
 from grsm.metamodel.marginal_likelihood import FIT_FAILURES
-from grsm.methods.adaptive.state import Placed
+from grsm.methods.adaptive.state import WindowedState
 from grsm.problem.frame import Frame
 from grsm.problem.history import History
 from grsm.study.data.earlier_runs import rows_in_words
@@ -29,7 +29,7 @@ def contradicted(coded: CodedStudy, record: StudyRecord, history: History) -> Co
     problem, state = coded.problem, coded.state(record.rounds[-1])
     if problem.space.domain.is_a_point or state is None:
         return None
-    frame = state.frame if isinstance(state, Placed) else Frame.whole(problem.space.k)
+    frame = state.frame if isinstance(state, WindowedState) else Frame.whole(problem.space.k)
     own = history.choices[history.rounds == history.rounds.max()]
     history = history[history.choices == np.bincount(own).argmax()]
     with strict_arithmetic(), contextlib.suppress(*FIT_FAILURES):

@@ -3,7 +3,7 @@
 from typing import Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import ConfigDict, Field
 
 from grsm.metamodel.hyperparameters import WarmStart
 from grsm.methods.adaptive.trust_region import Prediction
@@ -12,15 +12,17 @@ from grsm.problem.frame import Frame
 from grsm.problem.history import History
 
 
-class Placed(BaseModel):
-    """A point, and the window around it."""
+class WindowedState(State):
+    """The state of a method that zooms: with its point, the window around it."""
 
-    model_config = ConfigDict(frozen=True)
+    model_config = ConfigDict(extra="ignore")  # earlier releases kept more
 
-    point: list[float]
     corners: list[list[float]] = []
     """The `Frame`'s low corner and its widths. Without them the window is the box."""
     turn: list[list[float]] = []
+    warm_starts: list[WarmStart] = Field(default=[], alias="memories")
+    poll: list[list[float]] = []
+    """What is left of a poll that is larger than a round."""
 
     @property
     def frame(self) -> Frame:
@@ -33,16 +35,6 @@ class Placed(BaseModel):
         turn = [] if frame.turn is None else frame.turn.tolist()
         corners = [frame.low.tolist(), frame.widths.tolist()]
         return self.model_copy(update={"corners": corners, "turn": turn})
-
-
-class WindowedState(State, Placed):
-    """The state of a method that zooms."""
-
-    model_config = ConfigDict(extra="ignore")  # earlier releases kept more
-
-    warm_starts: list[WarmStart] = Field(default=[], alias="memories")
-    poll: list[list[float]] = []
-    """What is left of a poll that is larger than a round."""
 
 
 class AdaptiveState(WindowedState):
