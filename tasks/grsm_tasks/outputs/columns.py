@@ -15,7 +15,11 @@ from grsm_tasks.reading.units import are_alike, are_convertible, converted
 
 # What a rate is commonly per: minutes of downtime/day, millimetres of wear/km.
 _BASIS_OF_A_RATE = re.compile(r"(?i)h|hr|hour|d|day|week|month|a|yr|year|km|mile|kg|t|ton(ne)?|l")
-_SAID_AT_THE_END = re.compile(r"(?: in|,) (\S+)$")  # delay in ms
+# "delay in ms", or delay_ms. There a short symbol, as in t_s or wait_min, may be a mere subscript.
+_SAID_AT_THE_END = re.compile(
+    r"(?: in|,) (\S+)$|(?<![_ ]per)[_ ]([mµun]s|secs?|seconds|mins|minutes|hrs|hours|days|[mck]m"
+    r"|[mk]g|[kMG]?Wh|[mkMG][WJNV]|mA|[kM]?Pa|psi|[kMG]?Hz|rpm|%)$"
+)
 
 
 def read_columns(path: Path, file: str, wanted: Sequence[Series]) -> None:
@@ -61,7 +65,8 @@ def _unit_in_heading(heading: str, series: Series, below: str) -> str:
     column, declared = series.source.column, series.source.unit
     bracketed, divisor = unit_of(heading, ""), heading.partition("/")[2].strip(" ()")
     if not bracketed and declared and (said := _SAID_AT_THE_END.search(heading)):
-        bracketed = said[1] if are_alike(said[1], declared) else ""
+        unit = said[1] or below or said[2]
+        bracketed = unit if are_alike(unit, declared) else ""
     marked = bracketed or ("" if below else divisor)
     if not (declared and marked and are_alike(marked, declared)):
         return unit_of(heading, column if isinstance(column, str) else heading) or below

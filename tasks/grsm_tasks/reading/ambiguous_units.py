@@ -15,7 +15,12 @@ _MEANINGS = {
     "bu|bushel": "l or m3",
     "mbtu": "kBtu, or GJ",
 }
-_SYMBOL = re.compile(r"(/?)([^\W\d]+)")
+_MEANINGS_BY_CASE = {
+    "Cal": "kcal or cal",
+    "gr": "g or grain",
+    r"Mm(?:\^?3|³)": "hm3 (a million m3)",
+}
+_SYMBOL = re.compile(r"(/?)(Mm\^?3|[^\W\d]+)")
 _SI_TONNES = "Mt"
 
 
@@ -33,14 +38,18 @@ def unsettled(unit: str, other: str) -> str | None:
                 shown[found] = symbol
     for (names, prefix), power in powers.items():
         if power:
-            return f"{shown[names, prefix]} has several meanings; write {_MEANINGS[names]}"
+            advice = (_MEANINGS | _MEANINGS_BY_CASE)[names]
+            return f"{shown[names, prefix]} has several meanings; write {advice}"
     return None
 
 
 def _meaning(symbol: str) -> tuple[str, str] | None:
-    """The symbol's key in `_MEANINGS`, and any prefix other than k."""
+    """The symbol's key among the meanings, and any prefix other than k."""
     if symbol == _SI_TONNES:
         return None
+    for names in _MEANINGS_BY_CASE:
+        if re.fullmatch(names, symbol):
+            return names, ""
     for names in _MEANINGS:
         if found := re.fullmatch(rf"(?:k|kilo|(m|mm|mega|g))?(?:{names})s?", symbol.lower()):
             return names, found[1] or ""

@@ -5,17 +5,22 @@ import unicodedata
 from collections.abc import Sequence
 
 from grsm_tasks.reading.numerals import printed_number
-from grsm_tasks.reading.units import UNIT, is_unit
+from grsm_tasks.reading.units import UNIT, is_unit, with_operators
 
+_ROUND = r"(?:[^()]|(?<=/)\([^()]{1,20}\)){1,30}"  # as in (kg/(m2 s))
 # With a space before it, or in square brackets: v(c) is a name, and has no unit.
 # R turns the heading "Loss (s)" into Loss..s.
 _UNIT_AT_END = re.compile(
-    r"(?<=\S)(?:\s*\[([^\[\]]{1,30})\]|\s+\(([^()]{1,30})\)|\.\.(\w{1,30})\.)$"
+    rf"(?<=\S)(?:\s*\[([^\[\]]{{1,30}})\]|\s+\(({_ROUND})\)|\.\.(\w{{1,30}})\.)$"
 )
-_ATTACHED_BRACKET = re.compile(r"(?<=\w\w)\(([^()]{1,30})\)$")
+_ATTACHED_BRACKET = re.compile(rf"(?<=\w\w)\(({_ROUND})\)$")
 _ANY_BRACKET = re.compile(r"(?<=\S)\s*[\[{]([^\[\]{}]{1,30})[\]}]|(?<=\S)\s+\(([^()]{1,30})\)")
-_LAST_BRACKET = re.compile(r"(?<=\S)\s*[\[{(][^\[\]{}()]{1,30}[\]})]$")
-_PREFIX_OF_A_TOOL = re.compile(r"^(?:params_|user_attrs_|values_|config/)")  # Optuna, Ray Tune
+_BEFORE_A_REMARK = re.compile(r"(?<=\S) \[([^\[\]]{0,30})\]\([^()]{1,30}\)$")  # as in EnergyPlus
+_FULL_WIDTH = str.maketrans("（）［］", "()[]")
+_ALSO_REMARKS = ("min", "hour", "day", "week", "month", "year")
+_LAST_BRACKET = re.compile(r"(?<=\S)\s*[\[{(][^\[\]{}()]{0,30}[\]})]$")
+_PREFIX_OF_A_TOOL = re.compile(r"^(?:params[_.]|user_attrs_|values_|config/|metrics\.)")
+"""Optuna's, Ray Tune's and MLflow's."""
 _GUARD = re.compile(r"(^|;)'(?=[\s\"]*[=+\-@])")
 UNIT_KEYS = ("unit", "units", "uom")
 """The names of a column, an attribute or a key that gives the unit of a value beside it."""
@@ -68,6 +73,7 @@ def without_unit(heading: str) -> str:
 
 def bare_name(heading: str) -> str:
     """The heading without any brackets at its end, or the prefix that another tool gave it."""
+    heading = heading.translate(_FULL_WIDTH)
     while (shorter := _LAST_BRACKET.sub("", heading)) != heading:
         heading = shorter
     return _PREFIX_OF_A_TOOL.sub("", heading)
@@ -76,25 +82,46 @@ def bare_name(heading: str) -> str:
 def unit_of(heading: str, name: str) -> str:
     """The unit in brackets in `name`'s heading. The name vdb(out) has none.
 
-    Brackets at the end are taken on trust, unless they hold no known unit and earlier ones do.
+    Brackets at the end are taken on trust, unless others hold a known unit. Among those, one
+    that may be a remark, as in ``wait [ms] (min)``, comes last, and square brackets come first.
     """
+    heading = heading.translate(_FULL_WIDTH)
+    if remarked := _BEFORE_A_REMARK.search(heading):
+        heading = heading[: remarked.end(1) + 1]
     is_whole = squeezed(heading) == squeezed(name)
     found = _UNIT_AT_END.search(heading) if is_whole else _unit_in(heading)
     unit = found[found.lastindex or 0].strip() if found else ""
-    earlier = [(own or round_).strip() for own, round_ in _ANY_BRACKET.findall(heading)]
-    if set(earlier) - {unit} and not (unit and is_unit(unit)):
-        unit = next(filter(is_unit, reversed(earlier)), unit)
+    is_square = {unit: False} | {
+        (square or round_).strip(): bool(square) for square, round_ in _ANY_BRACKET.findall(heading)
+    }
+    if len(is_square) > 1:
+        known = (each for each in is_square if each and is_unit(each))
+        unit = max(
+            known, key=lambda u: (u.lower() not in _ALSO_REMARKS, is_square[u]), default=unit
+        )
     return "" if unit in _NO_UNIT else unit
 
 
 def units_in_row(cells: Sequence[str]) -> list[str]:
     """Each column's unit, if the row holds nothing but units; else an empty list."""
-    bare = (cell.strip("#[](). ").removeprefix("in ") for cell in cells)
-    units = ["" if unit in _NO_UNIT else unit for unit in bare]
+    units = ["" if unit in _NO_UNIT else unit for unit in map(unit_in_cell, cells)]
     given = [unit for unit in units if unit]
     are_units = all(re.fullmatch(f"(?:1/)?{UNIT}", u) and printed_number(u) is None for u in given)
     return units if given and are_units and "1" not in cells else []
 
 
+def unit_in_cell(cell: str) -> str:
+    """The cell without what surrounds a unit. A known one of several parts is given operators.
+
+    Plain words are not looked up, which would load Pint for every header.
+    """
+    text = cell.strip("#[](). ").removeprefix("in ")
+    text += ")" * (text.count("(") - text.count(")"))
+    joined = with_operators(text)
+    may_be_one = cell.lstrip("# ").startswith(("[", "(")) or "/" in joined or "^" in joined
+    return joined if joined != text and may_be_one and is_unit(joined) else text
+
+
 def _unit_in(heading: str) -> re.Match[str] | None:
+    heading = heading.translate(_FULL_WIDTH)
     return _UNIT_AT_END.search(heading) or _ATTACHED_BRACKET.search(heading)

@@ -25,6 +25,8 @@ _MULTIPLES = ("thousand", "million", "billion", "trillion", "mn", "mio", "bn", "
 _LEVELS = ("decibel", "neper", "octave", "decade")
 _PLURAL = re.compile(r"(?<=[a-z]{3})s$")
 _WORD = re.compile(r"[^\W\d]{6,}")  # longer than any symbol with a prefix, such as mOhms
+_TIMES = re.compile(r"(?<=[\w²³])(?: +|-)(?=[^\W\d]|°)")
+_SCALES = {"C": "°C", "F": "°F"}  # or a coulomb and a farad
 
 
 class UnitError(ValueError):
@@ -40,9 +42,11 @@ def converted(values: _Values, unit: str, wanted: str) -> _Values:
     if _spelling(unit) == _spelling(wanted):
         return values
     result = _by_pint(values, unit, wanted)
+    if result is None and (unit in _SCALES) != (wanted in _SCALES):
+        result = _by_pint(values, _SCALES.get(unit, unit), _SCALES.get(wanted, wanted))
     if result is None and (result := _by_spelling(values, unit, wanted)) is None:
         raise UnitError(f"{unit} cannot be converted to {wanted}")
-    if doubt := unsettled(unit, wanted):
+    if doubt := unsettled(with_operators(unit), with_operators(wanted)):
         raise AmbiguousUnitError(f"{unit} cannot be converted to {wanted}: {doubt}")
     return result
 
@@ -148,9 +152,22 @@ def are_different(unit: str, other: str) -> bool:
     return is_unit(unit) or is_unit(other)
 
 
+def with_operators(unit: str) -> str:
+    """``kW h``, ``m s-1``, ``W/m2-K`` and ``kg/(m2 s)`` as `UNIT` has them: kW*h, W/m2/K.
+
+    What follows a slash divides, as far as spaces, hyphens or brackets join it.
+    """
+    unit = re.sub(r" */ *", "/", unit.removeprefix("in "))
+    unit = re.sub(r"(?:° |\bdeg(?:rees?)?[ .]+)(?=[CF]\b)", "°", unit)
+    unit = re.sub(r"/\(([^()/]+)\)", lambda found: "/" + re.sub(r" *[*·] *", "/", found[1]), unit)
+    unit = re.sub(r"(?<=[^\W\d])-(?=[1-4](?!\w))", "^-", unit)
+    above, slash, below = unit.partition("/")
+    return _TIMES.sub("*", above) + slash + _TIMES.sub("/", below)
+
+
 def _spelling(unit: str) -> str:
     """The same for € and EUR, and for vehicle and Vehicles. In short symbols each letter counts."""
-    unit = unit.translate(str.maketrans(_CURRENCIES))
+    unit = with_operators(unit).translate(str.maketrans(_CURRENCIES))
     return _WORD.sub(lambda word: word[0].lower().removesuffix("s"), unit)
 
 
@@ -173,6 +190,7 @@ def _unprefixed(unit: str) -> dict[str, int]:
 @functools.lru_cache(maxsize=1_000)
 def _parsed(unit: str) -> Any:
     """Pint's unit, or None."""
+    unit = re.sub(r"^delta(?=[CF]$)", "delta_deg", with_operators(unit))
     if not re.fullmatch(rf"(?:1/)?{UNIT}", re.sub(r"(?<=[^\W\d_])_(?=[^\W\d_])", "", unit)):
         return None
     text = re.sub(r"(?<=[^\W\d])([23])", r"^\1", unit)

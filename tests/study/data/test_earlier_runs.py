@@ -327,3 +327,37 @@ def test_a_text_or_a_flag_fixes_an_input(load):
         result = problem_t.solve(model, inputs=inputs, budget=20, method=method)
         assert set(seen) == {(True, "fifo")} and result.x["heated"] is True
         assert result.kinds == {"heated": "fixed", "rule": "fixed"}
+
+
+@pytest.mark.parametrize(
+    "status", ["KILLED", "TIMEOUT", "cancelled", "TrialState.PRUNED", "failed: no licence"]
+)
+def test_a_run_that_did_not_reach_its_end_is_left_out(load, status):
+    earlier = load(f"a,b,cost,load,status\n0,0,1,1,FINISHED\n0,1,1,1,{status}\n")
+    assert earlier.notes[1] == "  1 left out (line 3): the run failed"
+
+
+def test_mlflows_export_and_optunas_with_only_choices(load):
+    assert len(load("params.a,params.b,metrics.cost,metrics.load\n0,0,1,1\n").table) == 1
+    inputs = {"rule": {"choices": ["fifo", "spt"]}}
+    assert len(load("value,load,params_rule\n1,1,spt\n", inputs=inputs).table) == 1
+
+
+@pytest.mark.parametrize(
+    ("spec", "column"),
+    [
+        ({"low": 2, "high": 2, "unit": "km"}, ["c [m]", "2", "2000"]),
+        ({"choices": [2, 3], "unit": "km"}, ["c [m]", "2", "2000"]),
+        ({"low": 50, "high": 50, "unit": "%"}, ["c", "5000%", "50%"]),
+        ({"choices": ["5%", "10%"], "unit": "%"}, ["c", "7%", "5%"]),
+    ],
+)
+def test_a_fixed_input_or_a_choice_is_compared_in_the_studys_unit(load, spec, column):
+    text = "a,cost,load,{}\n0,1,1,{}\n1,1,1,{}\n".format(*column)
+    assert load(text, inputs={"a": [0, 1], "c": spec}).table["a"].to_pylist() == [1]
+
+
+def test_a_status_that_was_never_calculated_is_refused(load):
+    rows = [["a", "b", "cost", "load", "status"], [1, 1, -1, 1, '=IF(C2<0,"failed","ok")']]
+    with pytest.raises(grsm.StudyError, match="cell E2"):
+        load(workbook(runs=rows))

@@ -56,6 +56,7 @@ def test_runs_of_the_same_model_are_used(simulator):
         ({"simulator": SIMULATOR | {"args": {"days": 30}}}, "is not set here"),
         ({"simulator": SIMULATOR | {"python": "model.py:other"}}, "runs model.py:other"),
         ({"inputs": {"a": INPUTS["a"]}}, "that study set b"),
+        ({"inputs": INPUTS | {"heated": True}}, "this study sets heated"),
     ],
 )
 def test_runs_of_another_model_are_left_out_with_a_note(changes, words, caplog):
@@ -91,3 +92,37 @@ def test_the_folder_of_an_earlier_release_is_known_too(release):
     folder = str(ROOT / "tests" / "releases" / release / "adaptive-finished")
     earlier = load_earlier_runs(study_with(data=folder))
     assert "args.days was not set there" in earlier.warnings[0]
+
+
+def test_its_table_is_converted_even_if_it_is_named_by_itself(first):
+    simulator = SIMULATOR | {"python": "model.py:other"}
+    outputs = {"cost": {"unit": "s"}}
+    study = study_with(data="first/replications.parquet", simulator=simulator, outputs=outputs)
+    assert np.allclose(load_earlier_runs(study).table["cost"], first["cost"].to_numpy() / 1000)
+
+
+def test_a_fixed_input_is_converted_and_no_run_is_taken_for_an_average():
+    def inputs(a, unit):
+        return INPUTS | {"a": {"low": a, "high": a, "unit": unit}}
+
+    grsm.optimize(study_with(inputs=inputs(2, "km")), backend="serial", out="fixed")
+    assert len(load_earlier_runs(study_with(data="fixed", inputs=inputs(2000, "m"))).table) == 10
+    with pytest.raises(grsm.StudyError, match="a is not 2"):
+        load_earlier_runs(study_with(data="fixed", inputs=inputs(2, "m")))
+
+
+def test_a_command_differs_in_all_but_the_folders_of_its_files():
+    Path("copy").mkdir()
+    for name in ("sim.sh", "copy/sim.sh", "extra.txt"):
+        Path(name).write_text("echo cost = 1; echo load = $2")
+    simulator = {"command": "sh sim.sh {a} {b} --share 1/3"}
+    grsm.optimize(study_with(simulator=simulator), backend="serial", out="program")
+
+    def warning(**changes):
+        study = study_with(data="program", simulator=simulator | changes)
+        return "".join(load_earlier_runs(study).warnings)
+
+    assert not warning(command="/bin/sh copy/sim.sh {a} {b} --share 1/3")
+    assert "Using no run" in warning(command="sh sim.sh {a} {b} --share 2/3")
+    assert "another output_file" in warning(output_file="out.txt")
+    assert "simulator.files has changed" in warning(files=["extra.txt"])

@@ -291,3 +291,8 @@ def test_brackets_around_vectors_separate_cells(program, gap):
     table = head + f"0.5{gap}((1.2 0 0) (0.1 0 0))\n1{gap}((1.4 0 -2e-01) (0.3 0 0))\n"
     assert program.read(table, column=2, reduce="first").outputs == {"y": 1.2}
     assert program.read(table, column=5, reduce="sum").outputs == {"y": pytest.approx(0.4)}
+
+
+def test_brackets_around_a_vectors_headings_separate_them(program):
+    table = "# Time \t(total_x total_y total_z)\n0.5 \t(1.2 3 4)\n"
+    assert program.read(table, column="total_x").outputs == {"y": 1.2}

@@ -117,6 +117,7 @@ def test_a_change_of_an_undeclared_unit_within_a_series_fails_the_run(program):
         ("t,Fan:Time [ms](TimeStep)\n0,950\n", {"column": "Fan:Time [ms](TimeStep)"}),
         ("t,Fan:Time [ms](Hourly)\n0,950\n", {"column": "Fan:Time"}),
         ("t,wait (ms) mean\n0,950\n", {"column": 2}),
+        ("t,[A]\n0,0.95\n", {"column": 2}),
         ("t,wait {ms}\n0,950\n", {"column": "wait"}),
         ("t,wait in ms\n0,950\n", {"column": "wait in ms"}),
         ("t,w/day\ns,ms\n0,950\n", {"column": 2}),
@@ -159,3 +160,58 @@ def test_a_worker_loads_no_library_that_its_study_does_not_need():
 def test_one_row_is_converted_from_its_row_of_units_and_kept_in_the_declared_one(program, below):
     outcome = program.read(f"t,y\n{below}\n3,950\n", unit="s")
     assert (outcome.outputs, outcome.units) == ({"y": pytest.approx(0.95)}, {"y": "s"})
+
+
+@pytest.mark.parametrize(
+    ("heading", "unit", "value"),
+    [
+        ("Y [ms] (min)", "s", 0.95),
+        ("Y (ms) (min)", "s", 0.95),
+        ("Y [min] (s)", "s", 950),
+        ("Y [min] (Day)", "s", 57_000),
+        ("Y (in ms)", "s", 0.95),
+        ("Y \uff08ms\uff09", "s", 0.95),
+        ("Y [C](Hourly)", "°C", 950),
+        ("Y [C](Hourly)", "K", 1223.15),
+        ("Y [deltaC](Hourly)", "K", 950),
+        ("Y [](Hourly)", "s", 950),
+        ("Y [W/m2-K](Hourly)", "kW/m2/K", 0.95),
+        ("Y [kW h]", "MWh", 0.95),
+        ("Y [kW h]", "kW h", 950),
+        ("Y [m s-1]", "km/h", 3420),
+        ("Y (g/(m2*s))", "kg/m2/s", 0.95),
+    ],
+)
+@pytest.mark.parametrize("source", [{}, {"column": 2}, {"column": "y"}])
+def test_a_heading_with_remarks_or_a_unit_of_several_parts(program, heading, unit, value, source):
+    outcome = program.read(f"t,{heading}\n0,950\n", unit=unit, **source)
+    assert outcome.outputs["y"] == pytest.approx(value)
+
+
+def test_an_unknown_unit_before_a_remark_is_not_taken_for_none(program):
+    outcome = program.read("t,Air [ach](Hourly)\n0,2\n", column=2, unit="1/s")
+    assert "ach cannot be converted" in outcome.cause
+
+
+@pytest.mark.parametrize(
+    ("heading", "value"),
+    [
+        ("wait_ms", 0.95),
+        ("wait ms", 0.95),
+        ("wait_min", 950),
+        ("wait_per_hours", 950),
+        ("x_km", 950),
+    ],
+)
+def test_a_unit_as_a_headings_last_word_counts_unless_it_may_be_none(program, heading, value):
+    outcome = program.read(f"t,{heading}\n0,950\n", column=heading, unit="s")
+    assert outcome.outputs == {"y": pytest.approx(value)}
+
+
+def test_a_unit_of_several_parts_in_a_row_of_units(program):
+    outcome = program.read("t,v\n(s),(m s-1)\n1,10\n", column=2, unit="km/h")
+    assert outcome.outputs == {"y": pytest.approx(36)}
+
+
+def test_a_unit_before_a_colon(program):
+    assert program.read("y (ms): 950\n", unit="s").outputs["y"] == 0.95

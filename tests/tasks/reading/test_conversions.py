@@ -137,6 +137,9 @@ def test_scales_with_an_origin_and_ambiguous_parts_that_cancel(value, unit, want
         ("gal/min", "l/s", "imperial_gallon"),
         ("MBtu", "kWh", "kBtu"),
         ("rad/s", "Hz", "rps"),
+        ("Mm3", "m3", "hm3"),
+        ("Cal", "J", "kcal"),
+        ("gr", "kg", "grain"),
     ],
 )
 def test_an_ambiguous_unit_is_refused_with_spellings_that_are_not(unit, wanted, advice):

@@ -17,15 +17,18 @@ from grsm.study.schema.inputs import Input, Value, text_of
 from grsm.study.study import Study
 from grsm_tasks.paths import with_home
 from grsm_tasks.reading.errors import TableError
+from grsm_tasks.reading.numerals import printed_number
 from grsm_tasks.reading.spelling import missing_file
 from grsm_tasks.reading.tables.reader import ColumnNames, read_rows
 from grsm_tasks.reading.tables.rows import Rows, in_units
 from grsm_tasks.reading.tables.summary_rows import unlabelled_summaries
+from grsm_tasks.reading.units import UnitError, are_convertible, converted_number
 
 _KEY = ("data",)
 _PLACES_SHOWN = 5
 _PLACES = b"places"
 _OPTUNAS_OBJECTIVE = "value"
+_TABLE_OF_A_STUDY = "replications.parquet"
 
 Columns = dict[str, Floats]
 
@@ -62,7 +65,7 @@ def load_earlier_runs(study: Study) -> EarlierRuns:
     except TableError as error:
         end = "" if str(error).endswith((".", "?")) else "."
         raise study.error(_KEY, f"{study.data} {error}{end}") from None
-    usable, reasons = _sift(study, rows, codes, outputs)
+    usable, reasons = _sift(study, rows, codes, outputs, path.name != _TABLE_OF_A_STUDY)
     if not usable.any():
         raise study.error(_KEY, "\n".join([f"{study.data} has no row that can be used.", *reasons]))
     count = f"Using {usable.sum():,} of {len(usable):,} rows of {study.data} as earlier runs."
@@ -127,6 +130,8 @@ def _notes_on_reading(study: Study, rows: Rows) -> Iterator[str]:
         yield "  each row has one cell more than the header, so its first is taken as its name"
     specs = study.inputs | study.statement.declared
     for name, unit in rows.units.items():
+        if name in rows.texts and not (name in specs and specs[name].unit):
+            continue
         if not (name in specs and specs[name].unit):
             yield f"  {name} is marked {unit} there, and is taken as it is: the study gives no unit"
         elif unit != specs[name].unit:
@@ -151,16 +156,18 @@ def _read(study: Study, path: Path, source: EarlierStudy) -> tuple[Rows, Columns
     errors = []
     for outputs in dict.fromkeys(map(tuple, ways)):
         try:
-            rows = _rows_with(path, numbers, outputs, texts, study.objective)
+            rows = _rows_with(path, numbers, outputs, texts, study)
             break
         except TableError as error:
             errors.append(error)
     else:
         raise errors[0]
-    known = {name: unit for name, unit in source.units.items() if name in (*numbers, *outputs)}
+    known = {name: unit for name, unit in source.units.items() if name in (*varied, *outputs)}
     rows = replace(rows, units=rows.units | known)
     units = {name: spec.unit for name, spec in (study.inputs | statement.declared).items()}
     rows = in_units(rows, [*numbers, *outputs], units)
+    labels = {n: _cells_in_unit(rows, n, spec) for n, spec in varied.items() if n in rows.texts}
+    rows = replace(rows, texts=rows.texts | labels)
     columns = dict(zip([*numbers, *outputs], rows.values.T, strict=True))
     for name, spec in study.inputs.items():
         if name in held:
@@ -176,16 +183,38 @@ def _read(study: Study, path: Path, source: EarlierStudy) -> tuple[Rows, Columns
     return rows, {name: columns[name] for name in study.inputs}, {n: columns[n] for n in outputs}
 
 
+def _cells_in_unit(rows: Rows, name: str, spec: Input) -> list[str]:
+    """The cells of a fixed input or a choice. If its values are numbers, they are in its unit."""
+    wanted = spec.unit
+    if not wanted or any(isinstance(choice, str) for choice in spec.choices or ()):
+        return rows.texts[name]
+
+    def in_unit(cell: str) -> str:
+        is_percent = cell.endswith("%") and are_convertible("%", wanted)
+        unit = "%" if is_percent else rows.units.get(name)
+        number = printed_number((cell[:-1] if is_percent else cell).replace(",", "."))
+        if not unit or number is None or (unit == wanted and not is_percent):
+            return cell
+        return repr(converted_number(number, unit, wanted))
+
+    try:
+        cells = {cell: in_unit(cell) for cell in set(rows.texts[name])}
+    except UnitError as error:
+        raise TableError(f"gives {name} another unit than the study: {error}") from None
+    return [cells.get(cell, cell) for cell in rows.texts[name]]
+
+
 def _rows_with(
-    path: Path, inputs: list[str], outputs: Sequence[str], texts: list[str], objective: str
+    path: Path, inputs: list[str], outputs: Sequence[str], texts: list[str], study: Study
 ) -> Rows:
     """The columns of the `inputs`, then of the `outputs`. Optuna calls its objective value."""
     try:
         return read_rows(path, [*inputs, *outputs], texts)
     except TableError:
-        if not inputs or f"params_{inputs[0]}" not in ColumnNames(path):
+        first, columns = [*inputs, *study.inputs][0], ColumnNames(path)
+        if f"params_{first}" not in columns or _OPTUNAS_OBJECTIVE not in columns:
             raise
-    names = [_OPTUNAS_OBJECTIVE if name == objective else name for name in outputs]
+    names = [_OPTUNAS_OBJECTIVE if name == study.objective else name for name in outputs]
     return read_rows(path, [*inputs, *names], texts)
 
 
@@ -224,21 +253,25 @@ def _shared_seeds(
 def _data_file(study: Study, data: str) -> tuple[Path, EarlierStudy]:
     path = study.folder / with_home(data)
     if path.is_dir():
-        if not (path / "replications.parquet").is_file():
-            message = "holds no replications.parquet, which a study writes when it ends"
+        if not (path / _TABLE_OF_A_STUDY).is_file():
+            message = f"holds no {_TABLE_OF_A_STUDY}, which a study writes when it ends"
             raise study.error(_KEY, f"the folder {path} {message}.")
-        return path / "replications.parquet", EarlierStudy.in_folder(path)
+        return path / _TABLE_OF_A_STUDY, EarlierStudy.in_folder(path)
     if problem := missing_file(study.folder, str(path)):
         raise study.error(_KEY, problem)
+    if path.name == _TABLE_OF_A_STUDY:  # its runs are wanted whatever their model, but converted
+        return path, EarlierStudy(printed_units=EarlierStudy.in_folder(path.parent).units)
     return path, EarlierStudy()
 
 
-def _sift(study: Study, rows: Rows, codes: Columns, outputs: Columns) -> tuple[Bools, list[str]]:
+def _sift(
+    study: Study, rows: Rows, codes: Columns, outputs: Columns, may_have_totals: bool
+) -> tuple[Bools, list[str]]:
     """The rows that can be used, and a line for each reason why others cannot."""
     usable = np.ones(len(rows.places), dtype=bool)
     reasons = []
     with np.errstate(all="ignore"):
-        for reason, applies in _objections(study, rows, codes, outputs):
+        for reason, applies in _objections(study, rows, codes, outputs, may_have_totals):
             if len(places := rows.places[usable & applies]):
                 where = _in_words(rows.place_name, places)
                 reasons.append(f"  {len(places):,} left out ({where}): {reason}")
@@ -247,7 +280,7 @@ def _sift(study: Study, rows: Rows, codes: Columns, outputs: Columns) -> tuple[B
 
 
 def _objections(
-    study: Study, rows: Rows, codes: Columns, outputs: Columns
+    study: Study, rows: Rows, codes: Columns, outputs: Columns, may_have_totals: bool
 ) -> Iterator[tuple[str, Bools]]:
     by_fault: dict[str, list[int]] = {}
     for index, fault in rows.faults.items():
@@ -257,10 +290,9 @@ def _objections(
     ranging = {n: c for n, c in codes.items() if n in study.statement.region.domain.free}
     for name, column in (ranging | outputs).items():
         yield f"{name} has no finite value", ~np.isfinite(column)
-    yield (
-        "it is the average or the total of the rows above",
-        unlabelled_summaries(rows.values, [*rows.faults]),
-    )
+    if may_have_totals:
+        summaries = unlabelled_summaries(rows.values, [*rows.faults])
+        yield "it is the average or the total of the rows above", summaries
     for name, value in _fixed_args(study).items():
         yield f"{name} is not {text_of(value)}, as in args", ~_matches(rows, name, value)
     inequalities = [c for c in study.input_constraints if not c.equality]

@@ -3,8 +3,9 @@
 import contextlib
 import hashlib
 import json
+import re
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import Any, Self
@@ -61,11 +62,17 @@ class EarlierStudy:
         """How its runs differ from any that `study` could make; None if they may be the same."""
         now = study.to_dict()
         theirs, ours = self.settings.get("simulator"), now["simulator"]
-        if theirs and ours and _model(theirs) != _model(ours):
+        if theirs and ours and _model(theirs, self.digests) != _model(ours, self.digests):
             return f"that study ran {_shown(theirs)}, and this one runs {_shown(ours)}"
         args = ours["args"] if ours else self.args
         if unset := [n for n in self.settings.get("inputs", {}) if n not in args | study.inputs]:
             return f"that study set {listed(unset)}, and this one does not"
+        had = self.args | self.settings.get("inputs", {})
+        new = [n for n, spec in study.inputs.items() if spec.fixed is not None and n not in had]
+        if theirs and ours and new:
+            return f"this study sets {listed(new)}, and that one did not"
+        if theirs and ours and theirs.get("output_file") != ours["output_file"]:
+            return "that study had another output_file"
         for name in (self.args | args) if theirs else ():
             was, wanted = self.args.get(name), args.get(name)
             # The table has a column for each of its inputs, which is compared row by row.
@@ -79,13 +86,15 @@ class EarlierStudy:
         return None
 
     def changed_files(self, study: Study) -> list[str]:
-        """The files of its model that `study` has too, with other contents."""
+        """The files of its model that `study` has too, with other contents, or their list."""
         paths = {name: study.folder / name for name in self.digests if name != _FUNCTION}
         by_name = {PurePosixPath(name).name: name for name in paths}
         paths |= {by_name[p.name]: p for p in model_files(study) if p.name in by_name}
-        return [
-            name for name, path in paths.items() if _digest(path) not in (None, self.digests[name])
-        ]
+        changed = [n for n, path in paths.items() if _digest(path) not in (None, self.digests[n])]
+        simulators = [self.settings.get("simulator"), study.to_dict()["simulator"]]
+        files = [simulator.get("files", ()) for simulator in simulators if simulator]
+        lists = {frozenset(PurePosixPath(file).name for file in each) for each in files}
+        return changed + ["simulator.files"] * (len(lists) > 1)
 
 
 def _events(lines: Iterator[bytes]) -> Iterator[dict[str, Any]]:
@@ -98,15 +107,26 @@ def _events(lines: Iterator[bytes]) -> Iterator[dict[str, Any]]:
                 yield json.loads(line)
 
 
-def _model(simulator: dict[str, Any]) -> list[str]:
-    """What is run, without the folders in any path, so that a study may lie elsewhere."""
+def _model(simulator: dict[str, Any], files: Iterable[str]) -> list[str]:
+    """What is run. A study may lie elsewhere, so the program and the `files`, whose contents are
+    compared instead, lose their folders. Other words, such as 1/3, lose only a leading ../"""
     if reference := simulator.get("python"):
         source, function = split_reference(reference)
         name = PurePosixPath(source).stem if source.endswith(".py") else source.rpartition(".")[2]
         return [name, function]
     command = simulator["command"]
-    words = command if isinstance(command, list) else shlex.split(command)
-    return [PurePosixPath(word).name for word in [*words, *simulator["templates"].values()]]
+    program, *words = command if isinstance(command, list) else shlex.split(command)
+    names = {PurePosixPath(file).name for file in files}
+    return [
+        PurePosixPath(program).name,
+        *(_without_folders(word, names) for word in [*words, *simulator["templates"].values()]),
+    ]
+
+
+def _without_folders(word: str, files: set[str]) -> str:
+    option, equals, value = word.rpartition("=")
+    name = PurePosixPath(value).name
+    return option + equals + (name if name in files else re.sub(r"^(?:\.\.?/)+", "", value))
 
 
 def _shown(simulator: dict[str, Any]) -> str:

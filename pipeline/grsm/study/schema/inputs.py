@@ -151,7 +151,8 @@ class Input(Labelled):
         if isinstance(value, bool) or (isinstance(value, str) and _FIXED_TEXT.fullmatch(value)):
             return {"choices": [value]}
         if isinstance(value, list | tuple | str | None):
-            raise ValueError(f"give an input its range, {_FORMS} to fix it.")
+            advice = " A text other than one word goes under choices." * isinstance(value, str)
+            raise ValueError(f"give an input its range, {_FORMS} to fix it.{advice}")
         if isinstance(value, dict) and value.get("start") is not None and not value.get("choices"):
             try:
                 return value | {"start": as_number(value["start"])}

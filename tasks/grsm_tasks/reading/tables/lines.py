@@ -14,7 +14,7 @@ SAMPLE_ROWS = 200  # at the start of a table, from which its layout is judged
 _HEADER_CHARACTERS = 50_000
 LINE = re.compile(r".*\n|.+")
 _MARK_OF_A_HEADER = re.compile(r"^# (?! *[-+.]?\d)")  # NumPy writes one; before numbers it stays
-_VECTOR = re.compile(r"\(\s*[-+.]?\d[-+.\deE]*\s+[-+.]?\d")
+_VECTOR = re.compile(r"\(\s*[-+.]?\d[-+.\deE]*\s+[-+.]?\d|\(\w+x \w+y \w+z\)")
 _BRACKETS = str.maketrans("()", "  ")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\xad"))
 
@@ -62,7 +62,7 @@ def cells_of(line: str, delimiter: str) -> list[str]:
 
 
 def has_vectors(line: str) -> bool:
-    """Whether brackets hold several numbers, as in OpenFOAM's ``0.5 ((1.2 0 0) (0.1 0 0))``."""
+    """Whether brackets hold a vector, as OpenFOAM's ``(1.2 0 0)`` and ``(f_x f_y f_z)`` do."""
     return "(" in line and _VECTOR.search(line) is not None
 
 

@@ -7,7 +7,13 @@ from itertools import islice, zip_longest
 
 from grsm_tasks.limits import MAX_RETURNED_OUTPUTS
 from grsm_tasks.reading.errors import TableError
-from grsm_tasks.reading.headings import UNIT_KEYS, columns_headed, columns_named, unit_of
+from grsm_tasks.reading.headings import (
+    UNIT_KEYS,
+    columns_headed,
+    columns_named,
+    unit_in_cell,
+    unit_of,
+)
 from grsm_tasks.reading.tables.lines import split_rows
 from grsm_tasks.reading.tables.summary_rows import Misfit
 from grsm_tasks.reading.tables.table import Table
@@ -38,7 +44,7 @@ def named_values(table: Table, required: Sequence[str]) -> dict[str, str]:
 
 
 def _with_unit(value: str, unit: str) -> str:
-    unit = unit.strip("[]()")
+    unit = unit_in_cell(f"[{unit.removesuffix(':')}]")
     is_unit = re.fullmatch(f"(?:1/)?{UNIT}", unit) and not _numeric([unit])
     return f"{value} {unit}" if is_unit and value[-1:].isdigit() else value
 

@@ -58,7 +58,8 @@ def parquet_rows(data: bytes, names: Sequence[str], texts: Sequence[str]) -> Row
         name: ["" if cell is None else str(cell) for cell in table[column].to_pylist()]
         for name, column in as_text.items()
     }
-    places, units = np.arange(1, len(table) + 1), units_in_headings(names, wanted)
+    places = np.arange(1, len(table) + 1)
+    units = units_in_headings([*as_text, *names], [*as_text.values(), *wanted])
     return Rows(np.column_stack(columns), places, "row", faults, cells, units)
 
 

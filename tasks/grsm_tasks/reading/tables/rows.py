@@ -1,5 +1,6 @@
 """What is read from a table of runs in any format, and how its columns are found by name."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -18,10 +19,12 @@ FAILED = "the run failed"
 NOT_A_RUN = "a total, an average or another summary, not a run"
 
 _STATUS_HEADINGS = ("state", "trial status")  # Optuna's and Ax's
-_FAILED_STATUSES = {
-    *("failed", "timed_out", "crashed", "fail", "error"),
-    *("pruned", "abandoned", "early_stopped", "running", "waiting"),
-}
+# With the name of its enumeration, as in TrialState.FAIL, or a cause, as in "failed: no licence".
+_FAILED_STATUS = re.compile(
+    r"(?:\w+\.)?(?:fail(?:ed|ure)?|error(?:ed)?|crash(?:ed)?|timed?_?out|out_of_memory|node_fail"
+    r"|killed|aborted|cancell?ed|preempted|diverged|not_converged|pruned|abandoned|early_stopped"
+    r"|running|waiting|pending|queued|scheduled)(?:_?[:(].*)?"
+)
 
 
 @dataclass
@@ -114,4 +117,4 @@ def status_columns(header: Sequence[str], taken: Sequence[str]) -> list[int]:
 
 def is_failure(status: str) -> bool:
     """Whether a cell of the status column says that the run failed, or did not reach its end."""
-    return status.lower().replace(" ", "_") in _FAILED_STATUSES
+    return bool(_FAILED_STATUS.fullmatch(status.lower().replace(" ", "_")))

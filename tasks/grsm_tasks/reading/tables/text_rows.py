@@ -49,13 +49,17 @@ def text_rows(table: Table, names: Sequence[str], texts: Sequence[str]) -> Rows:
             faults[len(lines)] = fault if fault and not summary else NOT_A_RUN
             _refuse_another_header(table, cells, columns, line)
             _refuse_other_units(table, cells, columns, line)
+        else:
+            for column in (*status, *as_text.values()):
+                require_calculated(cells[column])
         lines.append(line)
         for name, column in as_text.items():
             read[name].append(cells[column])
     values = numbers.finish().reshape(-1, len(names))
     percents = numbers.percents.reshape(values.shape)
-    units = {name: unit for name, column in columns.items() if (unit := table.unit_below(column))}
-    units |= units_in_headings(names, [*map(table.heading, columns.values())])  # these prevail
+    every = as_text | columns
+    units = {name: unit for name, column in every.items() if (unit := table.unit_below(column))}
+    units |= units_in_headings([*every], [*map(table.heading, every.values())])  # these prevail
     return Rows(values, np.array(lines), "line", faults, read, units, table.has_row_names, percents)
 
 
