@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import grsm
+from grsm.runtime import asked_runs
 from grsm.runtime.journal.folder import read_record
 from grsm.runtime.journal.storage import JOURNAL
 from tests import problem_t
@@ -289,3 +290,67 @@ def test_settings_as_run_that_cannot_be_stored_are_refused(changes, used, words)
     with pytest.raises(grsm.StudyError, match=words):
         optimizer.tell(trials[:1], [{"cost": 1, "load": 1}], as_run=used)
     assert grsm.Optimizer.open("lab").ask() == trials
+
+
+def tell_with_units(text, *flags):
+    inputs = {"a": {"low": 10, "high": 110, "unit": "min"}, "b": [-3, 3]}
+    assert grsm.Optimizer(study(inputs=inputs), out="lab").ask()[0].x == {"a": 60, "b": 0}
+    Path("sheet.csv").write_text(text)
+    return call_grsm("tell", "lab", "sheet.csv", *flags).stderr
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "flags", "stored"),
+    [
+        ("a (h)", 1.25, ["--as-run"], 75),
+        ("a [min]", 61, ["--as-run"], 61),
+        ("a (h)", 1, [], 60),
+        ("a (h)", 60, [], 60),
+        ("a (kg)", 60, [], 60),
+    ],
+)
+@pytest.mark.parametrize("outputs", ["1,1,", ",,failed"])
+def test_a_setting_is_converted_from_the_unit_of_its_heading(heading, cell, flags, stored, outputs):
+    tell_with_units(f"replication,{heading},cost,load,status\n0,{cell},{outputs}\n", *flags)
+    assert read_record("lab").replications()["a"].to_pylist() == [stored]
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "words"),
+    [
+        ("a (kg)", "61", "gives a another unit than the study"),
+        ("a", "61 min", "line 2: a is not a number: 61 min"),
+        ("duration", "61", "has no such column: a.\nStored 1 run, 0 at other settings."),
+        ("a", "111", "Not used: 1 run, as a is outside 10 to 110 (replication 0)."),
+    ],
+)
+def test_a_setting_as_run_is_never_passed_over_in_silence(heading, cell, words):
+    text = f"replication,{heading},b,cost,load\n0,{cell},0,1,1\n"
+    assert words in tell_with_units(text, "--as-run")
+
+
+def test_a_program_and_the_summary_tell_of_runs_that_are_not_used(caplog):
+    optimizer = grsm.Optimizer(study())
+    optimizer.tell(optimizer.ask()[:1], [{"cost": 1, "load": 1}], as_run=[{"b": 3.1}])
+    assert "Not used: 1 run, as b is outside -3 to 3" in caplog.text
+    summary = " ".join(str(finish(optimizer)).split())
+    assert "Set aside, as outside the study: 1 run" in summary and "amendment" not in summary
+
+
+@pytest.mark.parametrize("without", [[], ["replication"], ["replication", "seed"]])
+def test_a_row_is_compared_with_no_more_runs_when_more_are_open(without, monkeypatch):
+    compared, misses = [], asked_runs._input_misses
+
+    def counting(spec, numbers, asked):
+        compared[-1] += len(asked)
+        return misses(spec, numbers, asked)
+
+    monkeypatch.setattr(asked_runs, "_input_misses", counting)
+    for runs in (200, 1000):
+        optimizer = grsm.Optimizer(study(batch=runs, budget=10 * runs))
+        rows = [{"replication": t.replication, "seed": t.seed, **t.x} for t in optimizer.ask()]
+        table = pa.Table.from_pylist([row | {"cost": 1, "load": 1} for row in rows])
+        pq.write_table(table.drop_columns(without), "sheet.parquet")
+        compared.append(0)
+        assert len(optimizer.tell_sheet(Path("sheet.parquet"))) == runs
+    assert 0 < compared[1] < 6 * compared[0]

@@ -23,23 +23,18 @@ def tell(folder: Path, file: Path, as_run: bool, tracking_uri: str | None) -> No
     """
     from grsm.report.summary import counted
     from grsm.runtime.ask_and_tell import Optimizer
-    from grsm.runtime.journal.amending import RunCounts
     from grsm.runtime.journal.folder import ask_command
     from grsm.runtime.wording import round_line
 
     optimizer = Optimizer.open(folder, tracking_uri=tracking_uri)
     optimizer.plan()
-    set_aside = RunCounts.of(optimizer.record()).set_aside if as_run else 0
     outcomes, reported = optimizer.tell_sheet(file, as_run), len(optimizer.reports)
     failed = sum(outcome.status != "ok" for outcome in outcomes)
     of_them = f", {failed:,} of them failed" if failed else ""
+    if as_run:
+        moved = {run for asked in optimizer.rounds for run in asked.as_run}
+        of_them += f", {sum(each.replication in moved for each in outcomes):,} at other settings"
     click.echo(f"Stored {counted(len(outcomes), 'run')}{of_them}.", err=True)
-    if as_run and (unused := RunCounts.of(optimizer.record()).set_aside - set_aside):
-        click.echo(
-            f"Not used: {counted(unused, 'run')} at settings that the study does not allow. To use "
-            "such runs, widen its ranges or constraints, and resume it with --amend.",
-            err=True,
-        )
     trials = optimizer.ask()
     for report in optimizer.reports[reported:]:
         click.echo(round_line(optimizer.study, report), err=True)

@@ -3,10 +3,11 @@
 import math
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from itertools import compress
 from typing import Any
 
-from grsm.engine.record import Round
+from grsm.engine.record import Round, asked_codes
 from grsm.errors import StudyError
 from grsm.study.loading.quantities import as_number
 from grsm.study.schema.inputs import text_of
@@ -60,6 +61,19 @@ def restated(rounds: Sequence[Round], points: Points) -> list[Round]:
             }
         )
     return rounds
+
+
+def not_allowed(study: Study, rounds: list[Round], told: Collection[int]) -> dict[str, list[int]]:
+    """Of the `told` runs, those that were made at settings which the study rules out, by reason."""
+    runs = sorted({run for asked in rounds for run in asked.as_run}.intersection(told))
+    if not runs:
+        return {}
+    codes = {name: column[runs] for name, column in asked_codes(study, rounds).items()}
+    return {
+        reason: [*compress(runs, applies)]
+        for reason, applies in study.statement.region.domain.objections(codes)
+        if applies.any()
+    }
 
 
 def _value(study: Study, name: str, value: Any, asked: Mapping[str, Any]) -> Any:

@@ -11,8 +11,10 @@ from typing import Any, Self
 import pyarrow as pa
 
 from grsm.engine import optimizer
+from grsm.engine.as_run import not_allowed
 from grsm.errors import StudyError
 from grsm.report.result import Result, result_of
+from grsm.report.summary import counted
 from grsm.runtime.closing import tracker_for, with_run_id, write_page
 from grsm.runtime.journal import folder as files
 from grsm.runtime.journal.catching_up import catch_up
@@ -28,6 +30,7 @@ from grsm.study.study import Study
 from grsm.tracking.store import RUNS, TrackedRun, tracking_uri_for
 from grsm_tasks.outcomes import Outcome, outcome_table
 from grsm_tasks.paths import with_home
+from grsm_tasks.reading.spelling import listed
 
 
 class Optimizer(optimizer.Optimizer):
@@ -103,12 +106,14 @@ class Optimizer(optimizer.Optimizer):
     ) -> None:
         with self._journalled():
             super().tell_table(outcomes, as_run)
+        self._warn_of_unused(as_run or {})
 
     def tell_sheet(self, path: Path, as_run: bool = False) -> list[Outcome]:
         """`tell`, for a sheet. Its rows are matched under the lock, so no two claim one run."""
         with self._journalled():
             outcomes, settings = read_sheet(path, self.record(), as_run)
             super().tell_table(outcome_table(outcomes), settings)
+        self._warn_of_unused(settings)
         return outcomes
 
     def set_budget(self, budget: int) -> None:
@@ -126,6 +131,16 @@ class Optimizer(optimizer.Optimizer):
     def result_so_far(self) -> Result:
         """`result`, without working out a round."""
         return result_of(self)
+
+    def _warn_of_unused(self, as_run: Mapping[int, Mapping[str, Any]]) -> None:
+        unused = not_allowed(self.study, self.rounds, as_run) if as_run else {}
+        for reason, runs in unused.items():
+            numbers = listed(map(str, runs))
+            log.warning(
+                "Not used: %s, as %s (replication %s).", counted(len(runs), "run"), reason, numbers
+            )
+        if unused:
+            log.warning("To use such runs, allow their settings in the study, and amend it.")
 
     def _new_journal(self, out: Path | None) -> StoredJournal:
         study = self.study

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict, deque
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import get_args
@@ -13,6 +14,7 @@ from grsm.engine.record import StudyRecord, asked_codes, output_columns
 from grsm.study.schema.inputs import Input
 from grsm_tasks.reading.headings import unguarded
 from grsm_tasks.reading.numerals import DecimalMark, read_number
+from grsm_tasks.reading.units import converted_number
 
 _ROUNDING = 0.005  # of an input's range: what a dial or a spreadsheet may make of a setting
 _EXACT = 1e-12  # of a discrete value: a spreadsheet keeps 15 digits
@@ -34,10 +36,12 @@ class Row:
 class AskedRuns:
     """Every run that the study has asked for. Each is matched at most once.
 
-    With `as_run`, a row that has its replication may differ from it in any number.
+    With `as_run`, a row that has its replication may differ from it in any number. `units` has
+    the sheet's unit of each input for which the study declares another.
     """
 
-    def __init__(self, record: StudyRecord, as_run: bool) -> None:
+    def __init__(self, record: StudyRecord, as_run: bool, units: Mapping[str, str]) -> None:
+        self._units = units
         self._record, self._inputs, self._as_run = record, record.study.inputs, as_run
         self._codes = asked_codes(record.study, record.rounds)
         self._seeds = [seed for asked in record.rounds for seed in asked.seeds]
@@ -60,7 +64,7 @@ class AskedRuns:
         for name, spec in self._inputs.items():
             if name in row.cells and not spec.choices:
                 asked = self._codes[name][run]
-                number = min(_readings(row.cells[name]), key=lambda read: abs(read - asked))
+                number = min(self._numbers(row, name), key=lambda read: abs(read - asked))
                 if abs(number - asked) > _EXACT * abs(asked):
                     settings[name] = number
         return settings
@@ -72,10 +76,12 @@ class AskedRuns:
             raise Refusal(f"no replication {cell:.60} was asked for")
         run = int(runs[0])
         for name, miss in self._misses(row, np.array([run])).items():
-            is_a_number = bool(_readings(row.cells[name])) and not self._inputs[name].choices
-            if miss[0] > 1 and not (is_a_number and self._as_run):
-                refusal = f"replication {run} was not asked with {name} {row.cells[name]:.60}"
-                raise Refusal(f"{refusal}. {_AS_RUN}" if is_a_number else refusal)
+            is_a_choice, cell = bool(self._inputs[name].choices), row.cells[name]
+            if not (is_a_choice or _readings(cell)):
+                raise Refusal(f"{name} is not a number: {cell:.60}")
+            if miss[0] > 1 and (is_a_choice or not self._as_run):
+                refusal = f"replication {run} was not asked with {name} {cell:.60}"
+                raise Refusal(refusal if is_a_choice else f"{refusal}. {_AS_RUN}")
         if "seed" in row.cells and self._seeds[run] not in _readings(row.cells["seed"]):
             raise Refusal(f"replication {run} was not asked with seed {row.cells['seed']:.60}")
         return run
@@ -132,10 +138,22 @@ class AskedRuns:
     def _misses(self, row: Row, runs: Ints) -> dict[str, Floats]:
         """For each input in the row, how far it is from each of these runs: above 1, too far."""
         return {
-            name: _input_misses(spec, row.cells[name], self._codes[name][runs])
+            name: _input_misses(spec, self._numbers(row, name), self._codes[name][runs])
             for name, spec in self._inputs.items()
             if name in row.cells
         }
+
+    def _numbers(self, row: Row, name: str) -> list[float]:
+        """The codes that an input's cell may stand for, in the study's unit."""
+        spec, cell = self._inputs[name], row.cells[name]
+        if spec.choices:
+            return list(spec.codes([cell, unguarded(cell)]).tolist())
+        numbers = _readings(cell)
+        if not (spec.unit and (unit := self._units.get(name))):
+            return numbers
+        # A number that only serves to find its run may be the one asked, whatever its heading says.
+        unconverted = [] if self._as_run else numbers
+        return [*(converted_number(number, unit, spec.unit) for number in numbers), *unconverted]
 
     @cached_property
     def _firsts(self) -> list[int]:
@@ -169,14 +187,14 @@ class AskedRuns:
         return {(self._firsts[run], *values): run for run, *values in reversed([*rows])}
 
 
-def _input_misses(spec: Input, cell: str, asked: Floats) -> Floats:
+def _input_misses(spec: Input, numbers: list[float], asked: Floats) -> Floats:
     if spec.choices:
-        return np.where(np.isin(asked, spec.codes([cell, unguarded(cell)])), 0, np.inf)
+        return np.where(np.isin(asked, numbers), 0, np.inf)
     low, high = spec.bounds
     slack = _ROUNDING * (np.abs(asked) * math.log(high / low) if spec.log else high - low)
     if spec.spacing or spec.values:
         slack = 0.0
-    distances = np.abs(asked - np.array([np.inf, *_readings(cell)])[:, None]).min(axis=0)
+    distances = np.abs(asked - np.array([np.inf, *numbers])[:, None]).min(axis=0)
     with np.errstate(over="ignore"):
         return np.asarray(distances / (slack + _EXACT * np.abs(asked) + 1e-300))
 

@@ -10,11 +10,13 @@ import numpy as np
 from grsm.engine.record import StudyRecord, Trial
 from grsm.errors import StudyError
 from grsm.runtime.asked_runs import AskedRuns, Refusal, Row
+from grsm.runtime.wording import log
 from grsm.study.schema.inputs import text_of
 from grsm.study.study import Study
 from grsm.tracking.tables import as_csv
 from grsm_tasks.outcomes import Outcome, read_result
 from grsm_tasks.reading.errors import TableError
+from grsm_tasks.reading.spelling import listed
 from grsm_tasks.reading.tables.reader import ColumnNames, read_rows
 from grsm_tasks.reading.tables.rows import FAILED, Rows, in_units
 
@@ -50,11 +52,12 @@ def read_sheet(
         if "ok" not in record.outcomes["status"].to_pylist():
             record = replace(record, study=record.study.given(ColumnNames(path)))
         rows = list(_rows(path, record.study))
+        units = _input_units(path, record.study, rows, as_run)
     except OSError as error:
         raise StudyError(f"{path} cannot be read: {error.strerror}.") from None
     except TableError as error:
         raise StudyError(f"{path} {error}{'' if str(error)[-1] in '.?' else '.'}") from None
-    runs, outcomes, settings, refusals = AskedRuns(record, as_run), [], {}, []
+    runs, outcomes, settings, refusals = AskedRuns(record, as_run, units), [], {}, []
     for row in rows:
         try:
             outcomes.append(row.outcome(run := runs.match(row), record.study))
@@ -67,6 +70,11 @@ def read_sheet(
         raise StudyError(f"nothing of {path} was stored:{shown}")
     if not outcomes:
         raise StudyError(f"{path} holds no result. Fill in a run's outputs, or its status: failed.")
+    varying = [
+        n for n, spec in record.study.inputs.items() if spec.fixed is None and not spec.choices
+    ]
+    if as_run and (absent := [n for n in varying if not any(n in row.cells for row in rows)]):
+        log.warning("Stored as asked, since %s has no such column: %s.", path, listed(absent))
     return outcomes, settings
 
 
@@ -92,6 +100,26 @@ def _numbers(path: Path, study: Study, outputs: Sequence[str]) -> Rows:
     """These columns, in the units that the study declares."""
     units = {name: output.unit for name, output in study.statement.declared.items()}
     return in_units(read_rows(path, outputs), outputs, units)
+
+
+def _input_units(path: Path, study: Study, rows: Sequence[Row], as_run: bool) -> dict[str, str]:
+    """The units that the file gives for inputs which have one. Raises only for numbers `as_run`."""
+    wanted = {
+        name: spec.unit
+        for name, spec in study.inputs.items()
+        if spec.unit and not spec.choices and any(name in row.cells for row in rows)
+    }
+    if not wanted:
+        return {}
+    names = [*wanted, study.statement.required[0]]  # the output tells a workbook's sheets apart
+    try:
+        columns = read_rows(path, names)
+        in_units(replace(columns, percents=None), names, wanted)
+    except TableError:
+        if as_run:
+            raise
+        return {}
+    return {name: unit for name, unit in columns.units.items() if wanted.get(name, unit) != unit}
 
 
 def _rows(path: Path, study: Study) -> Iterator[_Row]:

@@ -5,8 +5,11 @@ import json
 import pytest
 
 import grsm
+from grsm.runtime.journal import printed_units
+from grsm.runtime.journal.events import Amendment
 from grsm.runtime.journal.folder import read_record
 from grsm.runtime.journal.printed_units import PrintedUnits
+from grsm.runtime.journal.storage import StoredJournal
 from grsm_tasks.outcomes import Outcome, outcome_table
 
 pytestmark = pytest.mark.usefixtures("no_report")
@@ -98,3 +101,22 @@ def test_runs_from_any_workers_are_compared(runs, words):
         units.note(outcome_table([outcome]))
     expected = [f"y is printed {words}; declare its unit under outputs"] if words else []
     assert [change.cause for change in units.changes_in_use(study)] == expected
+
+
+def test_each_run_is_converted_once_for_each_declared_unit(tmp_path, monkeypatch):
+    converted, restated = [], printed_units._restated
+    monkeypatch.setattr(
+        printed_units, "_restated", lambda run, *rule: converted.append(run) or restated(run, *rule)
+    )
+    settings = {"inputs": {"a": [0, 1]}, "minimize": "delay", "outputs": {"delay": {"unit": "s"}}}
+    study = grsm.Study.from_dict(settings | {"budget": 400, "batch": 40})
+    grsm.Optimizer(study, out=tmp_path / "a").ask()
+    journal = StoredJournal(tmp_path / "a")
+    for run in range(40):
+        journal.append(outcome_table([Outcome(run, outputs={"delay": 6e4}, units={"delay": "ms"})]))
+        journal.record()
+    assert journal.record().replications()["delay"].to_pylist() == [60] * 40
+    assert len(converted) == 40
+    journal.append(Amendment(settings={"outputs": {"delay": {"unit": "min"}}}))
+    assert journal.record().replications()["delay"].to_pylist() == [1] * 40
+    assert len(converted) == 80

@@ -136,7 +136,7 @@ def test_a_column_of_the_first_sheet_settles_it(name, tmp_path):
     optimizer = grsm.Optimizer(study(f"{name} <= 2"))
     optimizer.ask()
     (sheet := tmp_path / "runs.csv").write_text(f'replication,cost,"{name}"\n0,3,1.5\n')
-    optimizer.tell_table(outcome_table(read_sheet(sheet, optimizer.record())))
+    optimizer.tell_table(outcome_table(read_sheet(sheet, optimizer.record())[0]))
     assert optimizer.study.outputs == ["cost", name]
 
 

@@ -77,7 +77,7 @@ def effort(result: ResultFields) -> str:
     rounds = f" in {counted(result.rounds, 'round')}" if result.rounds else ""
     used = f"{who} used {runs}{rounds}{earlier}. {_STOPS[result.stop_reason]}"
     if result.runs_set_aside:
-        used += f" An amendment has set {counted(result.runs_set_aside, 'run')} aside."
+        used += f" Set aside, as outside the study: {counted(result.runs_set_aside, 'run')}."
     if result.runs_judged in (None, result.runs - result.runs_set_aside):
         return used
     return f"{used} As slower runs are missing, the answer rests on {result.runs_judged:,} runs."
