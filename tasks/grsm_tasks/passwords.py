@@ -7,14 +7,22 @@ HIDDEN = "***"
 """Stands for a password in settings, so that they are not used by mistake for the real ones."""
 
 # A database's password may hold a slash, while digits before a slash are a port. A path that was
-# made of a URL has lost one of the slashes after its scheme.
+# made of a URL has lost one of the slashes after its scheme. In JSON a quote ends a bare host, and
+# an image's digest follows an @ too. The lengths are bounded, so that the work on a file is linear.
 _LOGIN = re.compile(
-    r"(?P<scheme>[A-Za-z][\w+.-]{1,30}://?+)"
-    r"(?P<login>(?:[^/\s:@]*+:(?!\d+/)[^\s@]*+)?+[^/\s]{0,500})@"
+    r"(?P<scheme>[A-Za-z][\w+.-]{1,30}://?+)(?![\w.-]*+(?::\d+)?\\?\")"
+    r"(?P<login>(?:[^/\s:@]*+:(?!\d+/)[^\s@]{0,2000}+)?+[^/\s]{0,4000})@(?!sha256:)"
+)
+# A message that quotes only the start of a value may end before the @. What follows the colon is
+# then no port, nor a placeholder for one, nor an image's tag or a Databricks secret's name.
+_CUT_LOGIN = re.compile(
+    r"(?<!docker)(?<!databricks)(?<=\w)://[^/\s:\[]*+:"
+    r"(?![{$<\\]|\d{1,5}(?![\w%]))[^/\s@]{6,}+(?!\S)"
 )
 _PARAMETER = re.compile(
-    r"(?i)(?P<name>[?&;](?:password|passwd|pwd|secret|sig|(?:\w{1,20}_)?token|api_?key)=)"
-    r"(?P<value>[^&;\s'\"]++)"
+    r"(?i)(?P<name>[?&;](?:sig|pass|odbc_connect|[\w-]{0,30}"
+    r"(?:password|passwd|pwd|secret|signature|token|(?:api|access|account)[_-]?key))=)"
+    r"(?P<value>(?:[^&;\s'\"]|'(?=\w))++)"
 )
 _VARIABLE = re.compile(r"(?:[^:]*:)?\$?\{\w+\}")
 
@@ -23,7 +31,8 @@ def without_password(text: str, mark: str = "") -> str:
     """`text` without the ``user:password@`` or ``?password=`` of any URL, or with `mark` there.
 
     A variable such as ``${TOKEN}`` is no secret. Nor is a lone user, as in ``ssh://git@host``,
-    except on the web, where it is a token.
+    except on the web, where it is a token. Without a `mark` the text is taken for a message, in
+    which a URL may be cut short.
     """
     if ":/" not in text:
         return text
@@ -37,7 +46,8 @@ def without_password(text: str, mark: str = "") -> str:
     def parameter(found: re.Match[str]) -> str:
         return found[0] if _VARIABLE.fullmatch(found["value"]) else found["name"] + mark
 
-    return _PARAMETER.sub(parameter, _LOGIN.sub(login, text))
+    text = _PARAMETER.sub(parameter, _LOGIN.sub(login, text))
+    return text if mark else _CUT_LOGIN.sub("://…", text)
 
 
 def without_passwords(settings: Any) -> Any:
@@ -51,7 +61,7 @@ def without_passwords(settings: Any) -> Any:
 
 def lacks_a_password(text: str) -> bool:
     """Whether `without_passwords` has taken one out of this text."""
-    return bool(re.search(rf"(?:/|[?&;]\w+=){re.escape(HIDDEN)}(?:@|&|;|\s|$|['\"])", text))
+    return bool(re.search(rf"(?:/|[?&;][\w-]+=){re.escape(HIDDEN)}(?:[@&;\s'\"\\]|$)", text))
 
 
 def bytes_without_password(contents: bytes) -> bytes:

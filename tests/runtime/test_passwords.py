@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import grsm
-from grsm_tasks.passwords import without_password
+from grsm_tasks.passwords import lacks_a_password, without_password, without_passwords
 from tests import problem_t
 from tests.fixtures import call_grsm, free_port
 
@@ -65,7 +65,7 @@ def write_study(url, kind, **simulator):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("seed", "kind"), enumerate(["python", "command"]))
+@pytest.mark.parametrize(("seed", "kind"), [(0, "python"), (1, "command")])
 def test_a_whole_study_and_its_resumption(seed, kind, tracking_uri, caplog):
     rng = random.Random(seed)
     (first, url), (second, changed) = url_with(rng), url_with(rng)
@@ -130,6 +130,12 @@ def test_a_study_without_its_file_asks_for_it_and_makes_no_run_without_the_passw
         ("postgresql://ann:p/s@host/db", "postgresql://host/db"),
         ("redis://:pass@host", "redis://host"),
         ("mysql://host/db?password=x&ssl=1", "mysql://host/db?password=&ssl=1"),
+        ("https://h/a?X-Amz-Date=1&X-Amz-Signature=x", "https://h/a?X-Amz-Date=1&X-Amz-Signature="),
+        ("'https://h?client_secret=x'y&api-key=z'", "'https://h?client_secret=&api-key='"),
+        ("mssql+pyodbc:///?odbc_connect=PWD%3Dx%3B", "mssql+pyodbc:///?odbc_connect="),
+        (f"https://aws:{'x' * 1200}/y@host", "https://host"),
+        (f"https://{'x' * 1200}@host", "https://host"),
+        ("not 'https://ann:0123456789abcdef here", "not 'https://… here"),
         *(
             (text, text)
             for text in (
@@ -137,9 +143,28 @@ def test_a_study_without_its_file_asks_for_it_and_makes_no_run_without_the_passw
                 "sqlite:////home/ann@lab/mlflow.db",
                 "git+ssh://git@host/solver.git@v1",
                 "https://ann:${TOKEN}@host/simple",
+                "databricks://scope:key-prefix",
+                "docker://ubuntu:22.04@sha256:0123 docker://ubuntu:bookworm",
+                '{"at":"http://host:80","by":"ann@lab"}',
+                "('http://host:8265'), http://{host}:{port}, ray://HOST:PORT http://[::1]:8265",
             )
         ),
     ],
 )
 def test_only_the_password_is_left_out(text, shown):
     assert without_password(text) == shown
+
+
+@pytest.mark.parametrize("key", ["requirements", "args", "timeout", None])
+def test_a_message_that_quotes_the_start_of_a_long_url(key):
+    url = f"https://__token__:pypi-{'Secret' * 20}@example.invalid/simple"
+    write_study(url, "python", **{key or "retries": url if key else 0})
+    if key is None:
+        Path("study.yaml").write_text(f"simulator: [{url} : a : b\nbudget: 1")
+    checked = call_grsm("check", "study.yaml")
+    assert checked.exit_code == 2 and "Secret" not in checked.output, checked.output
+
+
+@pytest.mark.parametrize("url", ["https://h?api-key=x", 'curl "https://h?X-Amz-Signature=x"'])
+def test_any_hidden_password_is_missed(url):
+    assert lacks_a_password(json.dumps(without_passwords([url])))
