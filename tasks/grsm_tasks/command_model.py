@@ -20,6 +20,7 @@ from grsm_tasks.paths import exists, is_file
 from grsm_tasks.placeholders import fill, read_template
 from grsm_tasks.process import Execution, run_program
 from grsm_tasks.reading.errors import NotFoundError, OutputError
+from grsm_tasks.room import remark_on_room
 from grsm_tasks.scratch import anchored, files_to_stage, keep, stage
 from grsm_tasks.spec import Command, ModelSpec, Source
 
@@ -47,10 +48,11 @@ def run_command(
             try:
                 return attempt.outputs(survey)
             except AttemptError as error:
+                remark = "\n".join(filter(None, [error.detail, remark_on_room(scratch)]))
                 if keep_in is not None:
                     with suppress(OSError):  # a full disk must not hide the model's own failure
                         keep(attempt.scratch, keep_in, attempt.records())
-                detail = attempt.detail(error.detail)
+                detail = attempt.detail(remark)
                 raise AttemptError(error.cause, detail, error.status, error.outputs) from None
     except ImportError as error:
         raise AttemptError(

@@ -1,6 +1,7 @@
 """One replication in this process, with its retries."""
 
 import os
+import shutil
 import socket
 import time
 from collections.abc import Mapping
@@ -35,6 +36,8 @@ def replicate(spec: ModelSpec, replication: int, x: Mapping[str, float], seed: i
         except AttemptError as error:
             status, cause, detail, outputs = error.status, error.cause, error.detail, error.outputs
             if fault := lack_of_room(f"{cause} {detail}"):
+                if spec.failures_folder:
+                    shutil.rmtree(folder_of(spec.failures_folder, replication), ignore_errors=True)
                 return Outcome(replication, "failed", fault, is_machines_fault=True)
     seconds = time.perf_counter() - clock
     outputs = _kept(spec, outputs)

@@ -10,6 +10,7 @@ import sys
 import pytest
 
 from grsm.errors import GrsmError
+from grsm.runtime.journal import lock
 from grsm.runtime.journal.lock import is_unused, locked, running_owner
 from tests.fixtures import running, wait_until
 
@@ -91,3 +92,24 @@ def test_a_driver_elsewhere_counts_as_running_while_its_heart_beats(tmp_path, mo
     with locked(tmp_path):
         os.utime(path, (0, 0))
         wait_until(lambda: path.stat().st_mtime, seconds=60)
+
+
+@pytest.mark.parametrize("begun", [False, True])
+def test_a_record_that_another_host_writes_at_the_same_moment_stays(tmp_path, monkeypatch, begun):
+    path = left_behind(tmp_path, host="node7")
+    record, read = path.read_text(), lock._owner
+    path.write_text("") if begun else path.unlink()
+
+    def read_just_before(folder):
+        monkeypatch.setattr(lock, "_owner", read)
+        path.write_text(record)
+
+    monkeypatch.setattr(lock, "_owner", read_just_before)
+    with pytest.raises(GrsmError, match="node7"), locked(tmp_path):
+        pass
+    assert path.read_text() == record
+
+
+def test_an_empty_record_that_a_crash_left_keeps_nobody_out(tmp_path):
+    (tmp_path / "journal.owner").touch()
+    assert_free(tmp_path)

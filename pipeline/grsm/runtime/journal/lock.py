@@ -28,6 +28,7 @@ _NO_FLOCK = (errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOLCK)
 _HEARTBEAT_SECONDS = 15.0
 _TURN_SECONDS = 300.0  # longer than it takes to plan a round and to give up on MLflow
 _RETRY_SECONDS = 0.1
+_WRITING_SECONDS = 1.0  # a record that stays unreadable for this long was left by a crash
 _SILENT_SECONDS = 120.0
 """NFS may show a file's time a minute late, and two machines' clocks differ a little."""
 _START_SLACK_SECONDS = 2.0
@@ -128,11 +129,15 @@ def _flocked(folder: Path) -> Iterator[bool]:
 
 def _claim(folder: Path, me: Owner) -> None:
     path = folder / _OWNER
-    earlier = _owner(folder)
+    earlier, has_record = _owner(folder), path.exists()
+    if earlier is None and has_record:  # another host may be writing it just now
+        time.sleep(max(_WRITING_SECONDS - _silence(folder), 0))
+        earlier, has_record = _owner(folder), _silence(folder) >= _WRITING_SECONDS
     if me.has_flock and (earlier is None or earlier.has_flock):
         if earlier and earlier.host != me.host and running_owner(folder):
             raise _in_use_elsewhere(folder, earlier)
-        path.unlink(missing_ok=True)
+        if earlier or has_record:
+            _give_up(folder, earlier)
     elif earlier is not None and _has_ended(earlier, folder):
         _remove_record_of(earlier, folder)
     try:
