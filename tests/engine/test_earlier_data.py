@@ -41,8 +41,9 @@ def changed(name, change):
         ("load", lambda y, x: y - 0.3),
         ("cost", lambda y, x: y / 1000),
         ("cost", lambda y, x: y + x["a"] - x["b"]),
+        ("cost", lambda y, x: -y),
     ],
-    ids=["shifted", "in other units", "tilted"],
+    ids=["shifted", "in other units", "tilted", "negated"],
 )
 def test_earlier_runs_of_another_model_are_set_aside(name, change, caplog):
     result = problem_t.drive(grsm.Optimizer(study_with_data(changed(name, change), budget=80)))

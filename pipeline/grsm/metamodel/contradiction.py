@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.special import fdtrc
+from scipy.special import bdtrc, fdtrc
 
 from grsm.arrays import Bools, Floats
 from grsm.metamodel.fitted import FittedCriterion
@@ -17,6 +17,8 @@ from grsm.problem.frame import inside
 from grsm.problem.history import History
 from grsm.problem.problem import Problem
 from grsm.problem.space import least_runs
+
+_FAR = 5.0  # standard deviations
 
 
 class Contradiction(NamedTuple):
@@ -70,6 +72,9 @@ def _p_value(
     Only points that the fit knows as well as one run would take part. The test is against their own
     scatter, if that is more than the fit expects, so that heavy tails raise no alarm. A shift by a
     negligible share of the spread, as from rounding, does not count.
+
+    That test is blind to misses that are large but follow no plane, as where a sign is reversed or
+    two models are mixed. So the far misses are counted too, and the smaller p-value is returned.
     """
     surface, tuning = fit.surface, metamodel.tuning
     slight = tuning.verdict.share_of_change * np.median(np.abs(own - np.median(own)))
@@ -84,4 +89,12 @@ def _p_value(
     plane = plane[:, : None if len(points) >= 2 * least_runs(u.shape[1]) else 1]
     explained, left, rank = misses.with_shift(slight).along(plane)
     freedom = len(points) - rank
-    return float(fdtrc(rank, freedom, explained / rank / max(left / freedom, 1.0)))
+    along = float(fdtrc(rank, freedom, explained / rank / max(left / freedom, 1.0)))
+    return min(along, _chance_of_far_misses(misses.with_shift(slight).scores))
+
+
+def _chance_of_far_misses(scores: Floats) -> float:
+    """A bound on the chance of so many, for noise of any shape: by Chebyshev's inequality, each
+    miss is beyond z standard deviations with a chance of at most 1/z²."""
+    far = np.count_nonzero(np.abs(scores) > _FAR)
+    return float(bdtrc(far - 1, len(scores), _FAR**-2))
