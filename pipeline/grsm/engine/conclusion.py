@@ -48,6 +48,8 @@ class Conclusion:
             fields["reason"] = "No run has succeeded."
         elif record.amended_after and record.reports:
             fields["reason"] = "No run that applies to the amended study has succeeded."
+        elif record.reports and any(asked.as_run for asked in record.rounds):
+            fields["reason"] = "No run at settings that the study allows has succeeded."
         else:
             fields["reason"] = "No round has finished."
         return ResultFields(

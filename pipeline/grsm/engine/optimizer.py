@@ -198,6 +198,9 @@ class Optimizer:
                 column, "run_seconds", pa.array(lengths, mask=np.isnan(lengths))
             )
         self._outcomes = pa.concat_tables([self._outcomes, outcomes])
+        if self._outcomes["status"].num_chunks ** 2 > len(self._outcomes):
+            # Each call copies the list of chunks, and joining them copies the rows.
+            self._outcomes = self._outcomes.combine_chunks()
         if made_anyway or moved or (is_first_success and self.record().study is not self.study):
             self._code_anew()
 
