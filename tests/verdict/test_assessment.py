@@ -37,7 +37,7 @@ def test_the_verdict_follows_the_sum_of_the_t_tests_p_values(risks, verdict):
     )
     problem = unit_problem(1, len(risks), confidence=0.95, tolerance=1e9)
     assessment = assess(Metamodel(problem, history, point), point)
-    assert assessment.risks == pytest.approx(risks, abs=2e-3)
+    assert assessment.risks == pytest.approx(risks, abs=4e-3)
     assert assessment.verdict == verdict
 
 

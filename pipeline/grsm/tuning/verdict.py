@@ -90,6 +90,9 @@ class VerdictTuning:
     `touching`, may only have been rounded in a file."""
 
     # The budget that may settle a verdict.
+    budget_safety: float = 1.5
+    """Tuned: the factor on the runs that would just do if the gap bound fell as 1 / √runs. Those
+    suffice in only half of the studies."""
     most_budget_factor: float = 1e4
     """Tuned: the most times the runs so far that are advised."""
     most_given_risk: float = 0.25

@@ -151,6 +151,8 @@ def test_an_integer_input_under_a_linear_constraint():
 
 
 def test_whole_numbers_only():
+    """Two points tie for the best, and the search may poll one and answer with the other."""
+
     def staffing(x, seed):
         wait = 6 / x["a"] + 12 / x["b"] + 3 / x["c"]
         return {"cost": 2 * x["a"] + 3 * x["b"] + x["c"], "load": wait + 0.05 * noise(x, seed)[0]}

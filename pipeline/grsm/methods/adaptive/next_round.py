@@ -24,7 +24,7 @@ from grsm.tuning.search import SearchTuning
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.checks.limits import repeats_against_luck
 from grsm.verdict.local_optima import LocalOptima, find_optima
-from grsm.verdict.poll import POLL, Poll
+from grsm.verdict.poll import POLL, Poll, last_poll
 
 
 @dataclass(frozen=True)
@@ -51,9 +51,7 @@ class NextRound:
         state = state.model_copy(update=update | {"warm_starts": self.metamodel.warm_starts})
         state, (frame, radius) = state.in_frame(self.metamodel.frame), self._next_frame(surprise)
         context = self._context_of_a_poll
-        if not self._is_reshaped(frame) and (
-            poll := poll_for(self.metamodel, self._candidate, self.centre, self._optima, context)
-        ):
+        if not self._is_reshaped(frame) and (poll := self._wanted_poll(context)):
             u, streams, deferred = lay_out(
                 self._poll(poll), self._runs, self.problem, self.history, context
             )
@@ -107,6 +105,18 @@ class NextRound:
 
     def _is_reshaped(self, frame: Frame) -> bool:
         return not frame.is_shaped_like(self.metamodel.frame, self._tuning.alike_windows)
+
+    def _wanted_poll(self, context: RoundContext) -> Poll | None:
+        """The candidate's poll. Once that has had one, the answer's, as two points may tie."""
+        metamodel, fit = self.metamodel, self.answer.fitted
+        if poll := poll_for(metamodel, self._candidate, self.centre, self._optima, context):
+            return poll
+        if not (fit and fit.metamodel is metamodel and self.answer.feasible):
+            return None
+        polled = partial(last_poll, metamodel.history, tuning=metamodel.tuning.verdict)
+        if polled(fit.point) or not polled(self._candidate):
+            return None
+        return poll_for(metamodel, fit.point, fit.point, fit.optima, context)
 
     def _poll(self, poll: Poll) -> list[Request]:
         """The poll, any suspects, and a ladder of candidates that also fills the round."""

@@ -29,8 +29,9 @@ def for_the_gap(evidence: Evidence, bound: float, tolerance: float) -> int | Non
         bound, tolerance = bound - own, tolerance - own
     if tolerance <= 0:
         return None
-    most = evidence.problem.tuning.verdict.most_budget_factor
-    return more_runs(evidence, (min(bound, most * tolerance) / tolerance) ** 2)
+    tuning = evidence.problem.tuning.verdict
+    ratio = min(bound, tuning.most_budget_factor * tolerance) / tolerance
+    return more_runs(evidence, tuning.budget_safety * ratio**2)
 
 
 def _advised(evidence: Evidence, factor: float) -> int:
