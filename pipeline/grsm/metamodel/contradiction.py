@@ -18,8 +18,6 @@ from grsm.problem.history import History
 from grsm.problem.problem import Problem
 from grsm.problem.space import least_runs
 
-_FAR = 5.0  # standard deviations
-
 
 class Contradiction(NamedTuple):
     rows: Bools
@@ -90,11 +88,10 @@ def _p_value(
     explained, left, rank = misses.with_shift(slight).along(plane)
     freedom = len(points) - rank
     along = float(fdtrc(rank, freedom, explained / rank / max(left / freedom, 1.0)))
-    return min(along, _chance_of_far_misses(misses.with_shift(slight).scores))
+    return min(along, _chance_of_far_misses(misses.with_shift(slight).scores, tuning.fit.far))
 
 
-def _chance_of_far_misses(scores: Floats) -> float:
+def _chance_of_far_misses(scores: Floats, far: float) -> float:
     """A bound on the chance of so many, for noise of any shape: by Chebyshev's inequality, each
     miss is beyond z standard deviations with a chance of at most 1/z²."""
-    far = np.count_nonzero(np.abs(scores) > _FAR)
-    return float(bdtrc(far - 1, len(scores), _FAR**-2))
+    return float(bdtrc(np.count_nonzero(np.abs(scores) > far) - 1, len(scores), far**-2))

@@ -126,3 +126,9 @@ def test_a_command_differs_in_all_but_the_folders_of_its_files():
     assert "Using no run" in warning(command="sh sim.sh {a} {b} --share 2/3")
     assert "another output_file" in warning(output_file="out.txt")
     assert "simulator.files has changed" in warning(files=["extra.txt"])
+
+
+def test_a_password_that_the_folder_does_not_keep_makes_no_other_model():
+    simulator = SIMULATOR | {"args": {"store": "postgresql://ann:secret@db/runs"}}
+    grsm.optimize(study_with(simulator=simulator), backend="serial", out="second")
+    assert len(load_earlier_runs(study_with(data="second", simulator=simulator)).table) == 10

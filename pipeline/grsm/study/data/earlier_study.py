@@ -13,6 +13,7 @@ from typing import Any, Self
 from grsm.study.model.spec import model_files
 from grsm.study.schema.inputs import Value
 from grsm.study.study import Study
+from grsm_tasks.passwords import without_passwords
 from grsm_tasks.python_model import split_reference
 from grsm_tasks.reading.spelling import listed
 
@@ -45,7 +46,7 @@ class EarlierStudy:
                 else:
                     for units in filter(None, event.get("units", [])):
                         printed = dict(units) | printed
-        return cls(settings, digests, printed)
+        return cls(without_passwords(settings), digests, printed)
 
     @property
     def units(self) -> dict[str, str]:
@@ -60,7 +61,7 @@ class EarlierStudy:
 
     def other_model(self, study: Study) -> str | None:
         """How its runs differ from any that `study` could make; None if they may be the same."""
-        now = study.to_dict()
+        now = without_passwords(study.to_dict())
         theirs, ours = self.settings.get("simulator"), now["simulator"]
         if theirs and ours and _model(theirs, self.digests) != _model(ours, self.digests):
             return f"that study ran {_shown(theirs)}, and this one runs {_shown(ours)}"
