@@ -70,6 +70,9 @@ class SearchTuning:
     """Tuned: the least signal that zooming in leaves an input, in deviations of one run."""
     zoom_near_zero: bool = True
     """Rule: the window of a strong input near 0 shrinks to a few times that input's size."""
+    strong_share: float = 0.25
+    """Tuned: a strong input has this share of the strongest signal. A weaker one's may be only the
+    other's misfit."""
     zoom_out: bool = True
     """Rule: the window grows in an input whose signal is lost, or whose step was held back."""
     zoom_out_factor: float = 4.0

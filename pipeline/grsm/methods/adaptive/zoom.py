@@ -71,7 +71,9 @@ def stretch_for(
     one_signed = (np.diag(directions) == 1) & ~space.frame.turned & (space.low * space.high >= 0)
     sizes = np.where(one_signed, _sizes(space, centre), np.inf)
     small = (sizes * tuning.wide_range < 1) & (misfit | (step < arrived))
-    small &= signals > tuning.wide_range * max(noise, tolerance)
+    small &= signals > max(
+        tuning.wide_range * max(noise, tolerance), tuning.strong_share * signals.max()
+    )
     small &= bool(small.any() and tuning.zoom_near_zero)
     least = np.maximum(1 / tuning.wide_range, 2 * tuning.least_signal * noise / signals)
     factors[small] = np.minimum(factors, np.maximum(2 * tuning.first_window * sizes, least))[small]
