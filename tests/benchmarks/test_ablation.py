@@ -73,10 +73,17 @@ def test_a_faulty_change_is_refused_before_any_study(arguments, message):
 
 @pytest.mark.slow
 def test_the_command_prints_a_row_for_each_change(tmp_path):
-    arguments = ["--off", "race.glance", "--set", "search.first_width=0.1", "--group", "rough"]
+    arguments = [
+        "--off",
+        "race.merge_searches",
+        "--set",
+        "search.first_width=0.1",
+        "--group",
+        "rough",
+    ]
     done = CliRunner().invoke(
         main, [*arguments, "--scale", "0.01", "--jobs", "1", "--out", tmp_path]
     )
     unread, read = done.stdout.splitlines()[-2:]
-    assert "race.glance=false" in unread and "| 0/2 | never read |" in unread
+    assert "race.merge_searches=false" in unread and "| 0/2 | never read |" in unread
     assert "| 2/2 |" in read

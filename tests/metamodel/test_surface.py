@@ -10,12 +10,13 @@ from scipy.stats import multivariate_normal
 from grsm.metamodel.basis import basis_for, hessians
 from grsm.metamodel.hyperparameters import Hyperparameters
 from grsm.metamodel.marginal_likelihood import Posterior
+from grsm.metamodel.metamodel import Metamodel
 from grsm.metamodel.observations import Observations
 from grsm.metamodel.priors import prior_for
 from grsm.metamodel.ridges import KINK, Ridge, RidgeColumns
 from grsm.metamodel.shared_seeds import SharedSeeds
 from grsm.metamodel.warping import Warping
-from tests.fits import FIT, surface_of
+from tests.fits import FIT, grid, history_of, surface_of, tuned, unit_problem
 
 
 @pytest.mark.parametrize("k", [1, 2, 4, 7])
@@ -177,3 +178,41 @@ def test_noise_that_follows_the_mean_is_learnt_on_both_sides_of_a_bowl(sign):
     assert np.sqrt(surface.noise(probes)) * surface.link.scale == pytest.approx(
         deviation(probes), rel=0.3
     )
+
+
+def misses_with_and_without(rule, history_for, is_missed):
+    """How often, in 500 fits, the level at the centre, which is 0.5, is missed."""
+
+    def missed(seed, is_on):
+        history = history_for(np.random.default_rng(seed), seed)
+        k, tuning = history.u.shape[1], tuned(fit={rule: is_on})
+        metamodel = Metamodel(unit_problem(k, tuning=tuning), history, np.full(k, 0.5))
+        means, errors = metamodel.predict(metamodel.centre)
+        return is_missed((0.5 - means[0]) / errors[0], metamodel)
+
+    return [np.mean([missed(seed, is_on) for seed in range(500)]) for is_on in (True, False)]
+
+
+@pytest.mark.slow
+def test_an_upper_bound_holds_under_skewed_noise():
+    def history_for(rng, seed):
+        history = history_of(lambda u: u[0], np.repeat(grid(1, 5, 0.3, 0.7), 8, axis=0))
+        noise = rng.lognormal(0, 0.8, history.y.shape) - np.exp(0.8**2 / 2)
+        return replace(history, y=history.y + 0.1 * noise)
+
+    allowed_for, ignored = misses_with_and_without(
+        "allow_for_skewness", history_for, lambda score, fit: score > fit.quantiles(0.05)[0]
+    )
+    assert allowed_for < min(ignored, 0.07)
+
+
+@pytest.mark.slow
+def test_an_interval_holds_where_few_runs_leave_the_curvature_in_doubt():
+    def history_for(rng, seed):
+        u = rng.uniform(0.1, 0.9, (14, 2))
+        return history_of(lambda u: u[0] + 1.5 * np.sum((u - 0.5) ** 2), u, 0.1, seed + 1000)
+
+    inflated, at_the_mode = misses_with_and_without(
+        "inflate_variances", history_for, lambda score, fit: abs(score) > fit.quantiles(0.025)[0]
+    )
+    assert inflated < 0.07 < at_the_mode

@@ -13,9 +13,6 @@ class RaceTuning:
     survey_oversampling: int = 8
     """Tuned: the Sobol points drawn for each survey run under input constraints, so that a small
     region gets points of its own."""
-    glance: bool = True
-    """Rule: the first round runs the start once with other choices, in case its own always
-    fails."""
 
     # Sharing the budget.
     race_share: float = 0.7

@@ -52,10 +52,6 @@ class SearchTuning:
     slanting: float = 4.0
     """Tuned: the window first turns once the curvature differs by this factor between two
     directions, with each input scaled to the same curvature."""
-    zoom_with_radius: bool = True
-    """Rule: the window shrinks in place of a trust region that has become small."""
-    zoom_radius: float = 0.06
-    """Tuned: the trust radius below which the window shrinks in its place."""
     radius_after_zoom: float = 0.2
     """Tuned: the trust radius in a window that has shrunk. The last step must fit into it. A search
     whose step takes under half of it has arrived, and a poor fit is then due to the scale."""

@@ -50,10 +50,7 @@ def stretch_for(
     signals = signals_along(metamodel, weights, directions)
     noise = float(np.linalg.norm(weights * metamodel.noise(metamodel.centre)))
     tolerance = working_tolerance(metamodel, centre, optima) / unit
-    material, arrived = (
-        metamodel.tuning.verdict.immaterial * tolerance,
-        tuning.radius_after_zoom / 2,
-    )
+    material, arrived = verdict.immaterial * tolerance, tuning.radius_after_zoom / 2
     misfit = max(surprise / unit, optima.weights @ metamodel.roughness) > material
     keeps_runs = any(kind.needs_all_runs for kind in metamodel.kinds)
 
@@ -62,8 +59,6 @@ def stretch_for(
     wanted = np.sqrt(tuning.most_blur * max(noise, material) / blur)
     wanted = min(wanted, tuning.misfit_zoom) if misfit else wanted
     wanted = max(wanted, step[np.argmax(signals)] / arrived, tuning.most_zoom)
-    if radius < tuning.zoom_radius and tuning.zoom_with_radius:
-        wanted = min(wanted, radius / tuning.radius_after_zoom)
     target = max(wanted**2 * signals.max(), tuning.least_signal * noise)
     factors = np.maximum(np.sqrt(target / signals), 1.0 if keeps_runs else wanted)
     factors = np.maximum(factors, step / tuning.radius_after_zoom)

@@ -42,7 +42,7 @@ class Race(Method[RaceState]):
         standings = Standings(self.problem, self._entered(state, history), history, context.pending)
         first = self._next_round(standings, history, context, rng)
         assert first is not None
-        return self._with_a_glance(first, standings, context)
+        return first
 
     def retry(
         self, history: History, context: RoundContext, rng: np.random.Generator
@@ -135,33 +135,6 @@ class Race(Method[RaceState]):
             for number, (choice, origin) in enumerate(places, 1)
         ]
         return state.model_copy(update={"searches": searches, "starts": 1 + len(others)})
-
-    def _with_a_glance(
-        self, first: Plan[RaceState], standings: Standings, context: RoundContext
-    ) -> Plan[RaceState]:
-        """The `first` round, plus a glance at some other choices: one run of each at the start.
-
-        That is in case the start's own choices always fail. It takes at most half as many runs
-        as a survey.
-        """
-        spare = int(self._tuning.survey_share * context.remaining / 2)
-        count = 0 if self.problem.study.batch else min(least_runs(standings.problem.space.k), spare)
-        others = [
-            search.saved for search in standings.searches[1 : 1 + count] if not search.has_begun
-        ]
-        if not (others and self._tuning.glance):
-            return first
-        if first.choices is None or first.searches is None or first.streams is None:
-            return first
-        return replace(
-            first,
-            u=np.vstack([first.u, np.tile(first.u[0], (len(others), 1))]),
-            streams=np.append(
-                first.streams, context.first_stream + len(first.u) + np.arange(len(others))
-            ),
-            choices=np.append(first.choices, [saved.choice for saved in others]),
-            searches=np.append(first.searches, [saved.numbers[0] for saved in others]),
-        )
 
     def _next_round(
         self,

@@ -87,7 +87,7 @@ class Standings:
         return LocalSearch(self.problem, saved, self._state.began, *self._runs)
 
     def _ranked(self) -> list[tuple[LocalSearch, Standing]]:
-        """The searches, best answer first. Any with only a glance follow all that have begun."""
+        """The searches, best answer first. Any with only one run follow all that have begun."""
         found = [(search, search.standing) for search in self.searches if search.standing]
         return sorted(
             found, key=lambda f: (f[0].asked < 2 and not f[0].has_begun, f[1].as_an_answer)
