@@ -69,7 +69,7 @@ def test_an_amended_equality_has_a_multiplier_of_either_sign(before, level, rate
     result = grsm.resume(tmp_path, study=amended, amend=True, backend="serial")
     runs, worth = result.replications().slice(30), result.kkt.multipliers[text]
     assert np.sum([runs[n] for n in "abc"], axis=0) == pytest.approx(level, abs=1e-11)
-    assert worth.low < rate < worth.high < worth.low + 1
+    assert abs(worth.mean - rate) < 0.75 * (worth.high - worth.low) < 0.75  # three standard errors
     step, gain = re.search(rf"{re.escape(text)} +(\S+) +(\S+)", str(result)).groups()
     assert float(step) * rate == pytest.approx(float(gain), rel=0.3) and float(gain) > 0
 

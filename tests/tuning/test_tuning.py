@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import grsm
-from benchmarks.ablation.tunings import DEFAULTS, TunedOptimizer
+from benchmarks.ablation.tunings import DEFAULTS, RULES, TunedOptimizer
 from tests.fits import TUNING, tuned
 from tests.fixtures import ROOT
 from tests.problem_t import drive, settings, simulate
@@ -65,6 +65,18 @@ def test_every_field_is_used():
     sources = [*CORE, *(PACKAGE / "engine").glob("*.py")]
     used = set(re.findall(r"\.(\w+)", "".join(p.read_text(encoding="utf-8") for p in sources)))
     assert [name for name in DEFAULTS if name.split(".")[1] not in used] == []
+
+
+def test_every_rule_names_what_shows_its_worth():
+    tests = "".join(
+        path.read_text(encoding="utf-8") for path in (ROOT / "tests").rglob("test_*.py")
+    )
+    source = "".join(path.read_text(encoding="utf-8") for path in (PACKAGE / "tuning").glob("*.py"))
+    rules = re.findall(r'(\w+): bool = \w+\n +"""(.*?)"""', source, re.DOTALL)
+    assert len(rules) == len(RULES)
+    for name, text in rules:
+        test = re.search(r"`(test_\w+)`", text)
+        assert f"def {test[1]}(" in tests if test else "panel" in text, name
 
 
 CHANGES = {

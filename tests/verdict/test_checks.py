@@ -85,3 +85,23 @@ def test_a_spike_in_earlier_data_is_settled_by_a_repeat_whatever_the_digits_of_i
     result = solve(data=str(tmp_path / "runs.csv"), budget=60)
     at_spike = np.isclose(result.replications()["a"], float(lines[10].split(",")[0]))
     assert 1 <= at_spike.sum() <= result.runs / 10
+
+
+def covering(need):
+    def model(x, seed):
+        noise = np.random.default_rng([seed, x["a"], x["b"]]).normal(0, 0.05)
+        return {"cost": 3 * x["a"] + 7 * x["b"], "load": 2 * x["a"] + 5 * x["b"] + noise}
+
+    inputs = {name: {"low": 0, "high": 20, "integer": True} for name in "ab"}
+    return solve(model, inputs=inputs, subject_to=[f"load >= {need}"])
+
+
+def test_what_only_fractions_of_a_step_would_gain_is_not_said_to_exist():
+    result = covering(40.5)
+    assert result.x == {"a": 3, "b": 7}
+    assert "not ruled out" in result.reason and result.budget_needed <= 2 * result.runs
+
+
+def test_a_limit_between_whole_steps_is_not_said_to_be_worth_nothing():
+    result = covering(39.5)
+    assert result.verdict == "optimal" and "would gain nothing" not in str(result)

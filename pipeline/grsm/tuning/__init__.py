@@ -6,7 +6,8 @@ study, and is not stored: only benchmarks and tests vary it.
 Each number is marked. *Tuned* is a heuristic that was chosen on the benchmarks, *usual* a textbook
 value, and *derived* one that follows from the reason given. A `bool` is a *rule*, which can be
 switched off. Code reads a rule only where that rule would act, so that ``benchmarks.ablation`` can
-skip every study that never read it.
+skip every study that never read it. Each rule names what shows its worth: a test that fails without
+it, or that benchmark's panel.
 """
 
 from dataclasses import dataclass, field

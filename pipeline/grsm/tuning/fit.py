@@ -26,9 +26,12 @@ class FitTuning:
     """Usual: the log odds against each part that a fit may do without: a nugget, a ridge term or a
     region in which runs fail."""
     far: float = 5.0
-    """Derived: a number of deviations or spreads that normal noise all but never reaches."""
+    """Tuned: a number of deviations or spreads that normal noise all but never reaches. It is also
+    the ratio that counts as severalfold, between means, errors or an edge's bends."""
     few_runs: int = 5
-    """Tuned: the fewest runs that show anything of their own noise. A prior counts as this many."""
+    """Tuned: the fewest runs that show anything of their own noise. A prior counts as this many. So
+    many lie beyond a gap bound among its draws, repeat a poll's point at most, and survey for each
+    start."""
     steady_freedom: int = 20
     """Usual: the degrees of freedom from which Student's law is near the normal."""
     nearest_share: float = 0.25
@@ -66,7 +69,8 @@ class FitTuning:
     """Tuned: the prior deviation of what sets one input apart: its log factor on its terms'
     variances, and its own bend."""
     inflate_variances: bool = True
-    """Rule: poorly known variances are raised from their mode towards their mean."""
+    """Rule: poorly known variances are raised from their mode towards their mean. See
+    `test_an_interval_holds_where_few_runs_leave_the_curvature_in_doubt`."""
     most_inflation: float = 2.0
     """Tuned: the most by which a log variance is raised from its mode towards its mean."""
 
@@ -82,18 +86,21 @@ class FitTuning:
     the bend has no effect. Its prior is around 0, a logarithm, and has a quarter of this range as
     its deviation."""
     log_link: bool = True
-    """Rule: an output whose means vary by the factor `far` is also fitted through its logarithm."""
+    """Rule: an output whose means vary by the factor `far` is also fitted through its logarithm.
+    See `test_an_exponential_output_is_fitted_through_the_logarithm_of_its_mean`."""
 
     # Roughness.
     nuggets: bool = True
-    """Rule: an output that the polynomial misses even at the centre gets a nugget."""
+    """Rule: an output that the polynomial misses even at the centre gets a nugget. See
+    `test_a_ripple_is_zoomed_in_on_unless_noise_would_hide_the_inputs`."""
     nugget: Normal = Normal(-6.0, 5.0)
     """Tuned: the nugget's log variance. It is wide, as the runs that showed the roughness settle
     it."""
 
     # Ridge terms: steps, kinks and walls.
     ridges: bool = True
-    """Rule: a surface gets ridge terms where they raise its marginal likelihood."""
+    """Rule: a surface gets ridge terms where they raise its marginal likelihood. See
+    `test_the_interval_at_a_kink_covers_its_depth`."""
     ridge_rival: float = 8.0
     """Tuned: ridge terms that lose to the polynomial by less than these log odds are not ruled out.
     They are tried again, and the gap bound allows for a kink."""
@@ -121,21 +128,25 @@ class FitTuning:
     noise_slope_deviation: float = 2.0
     """Tuned: the prior deviation of the change in that log variance across an input's range."""
     noise_follows_mean: bool = True
-    """Rule: the noise may grow with the mean's distance from its least or greatest value."""
+    """Rule: the noise may grow with the mean's distance from its least or greatest value. See
+    `test_noise_that_follows_the_mean_is_learnt_on_both_sides_of_a_bowl`."""
     noise_growth: Normal = Normal(-9.0, 3.5)
     """Tuned: the log variance of that noise at a distance of 1. It is about 1% of the distance, and
     may well be none or all of it."""
     allow_for_skewness: bool = True
-    """Rule: skewed residuals widen the level's error, by Johnson's correction."""
+    """Rule: skewed residuals widen the level's error, by Johnson's correction. See
+    `test_an_upper_bound_holds_under_skewed_noise`."""
 
     # Common random numbers.
     seed_effects: bool = True
-    """Rule: runs on one seed are fitted as correlated, once a score test shows that they are."""
+    """Rule: runs on one seed are fitted as correlated, once a score test shows that they are. See
+    `test_runs_that_share_a_seed_count_once`."""
     seed_decay: Normal = Normal(-2.0, 3.0)
     """Tuned: each log rate at which the correlation of runs on one seed decays with distance. It is
     near 0.85 at a distance of 0.2."""
     round_shifts: bool = True
-    """Rule: the runs of a round are fitted as correlated, if they are seen to share a shift."""
+    """Rule: the runs of a round are fitted as correlated, if they are seen to share a shift. See
+    `test_a_level_counts_rounds_and_a_slope_counts_runs`."""
     largest_earlier_block: int = 150
     """Tuned: the most points of earlier data that count as sharing a seed. The work grows with the
     cube of this."""
@@ -156,11 +167,13 @@ class FitTuning:
     # Misfit.
     runs_overrule: bool = True
     """Rule: where a point's own runs contradict the fit, or it has `far` times their error, only
-    they are believed."""
+    they are believed. See
+    `test_the_fit_sharpens_runs_that_agree_with_it_and_yields_to_runs_that_do_not`."""
 
     # Cliffs. A suspect is a point that may lie beyond one.
     cliffs: bool = True
-    """Rule: points far above the rest are left out of the fit, unless it can explain them."""
+    """Rule: points far above the rest are left out of the fit, unless it can explain them. See
+    `test_a_cliff_is_seen_though_lower_suspects_were_cleared_before`."""
     out_of_reach: float = 100.0
     """Tuned: no smooth surface rises above some points by this many times their range."""
     harmless_error: float = 1.3
@@ -168,7 +181,8 @@ class FitTuning:
 
     # Spikes.
     spikes: bool = True
-    """Rule: an output with rare, large values is taken to have them everywhere."""
+    """Rule: an output with rare, large values is taken to have them everywhere. See
+    `test_spikes_are_still_spikes_when_the_runs_have_shown_many`."""
     spike: float = 8.0
     """Tuned: a spike lies this many deviations from the other runs at its point."""
     one_spike_share: float = 0.07
@@ -183,12 +197,14 @@ class FitTuning:
     round_decimals: int = 3
     """Tuned: a value with at most this many decimals counts as round."""
     unseen_events: bool = True
-    """Rule: a limited output that is always 0, 1 or 100 is an event whose other value is to
-    come."""
+    """Rule: a limited output that is always 0, 1 or 100 is an event whose other value is to come.
+    See `test_an_event_that_no_run_has_shown_is_not_taken_to_be_impossible`."""
     equality_on_lattice: bool = True
-    """Rule: an exact output of whole-number inputs may equal its limit."""
+    """Rule: an exact output of whole-number inputs may equal its limit. On the panel, far fewer
+    studies end `optimal` without it."""
     shares: bool = True
-    """Rule: a share that saturates is fitted through its log odds."""
+    """Rule: a share that saturates is fitted through its log odds. See
+    `test_the_interval_of_a_service_level_is_neither_too_narrow_nor_too_wide`."""
     saturated: float = 0.1
     """Tuned: a share saturates if a run misses the end by less than this part of what the limit
     allows."""
@@ -198,9 +214,11 @@ class FitTuning:
 
     # Edges.
     failing_regions: bool = True
-    """Rule: where runs fail in a region, its edge is a further limit."""
+    """Rule: where runs fail in a region, its edge is a further limit. See
+    `test_where_runs_fail_is_ruled_out`."""
     measured_edges: bool = True
-    """Rule: an edge is also sought from how far the limit was broken beyond it."""
+    """Rule: an edge is also sought from how far the limit was broken beyond it. On the panel,
+    intervals cover less often without it."""
     lucky_passes: float = 0.05
     """Tuned: the prior rate of passes beyond a floored output's edge, worth one run."""
     lucky_at_the_edge: float = 0.7
@@ -212,7 +230,8 @@ class FitTuning:
 
     # Chances.
     chances_as_quantiles: bool = True
-    """Rule: a limit on P(...) is fitted as a limit on a quantile of the event's margin."""
+    """Rule: a limit on P(...) is fitted as a limit on a quantile of the event's margin. See
+    `test_the_runs_values_average_to_the_quantile_where_the_spread_changes`."""
     least_distinct_margins: float = 0.3
     """Tuned: the share of distinct values above which a margin counts as continuous."""
     most_leverage: float = 0.3

@@ -31,7 +31,7 @@ class RaceTuning:
 
     # Ending a search.
     merge_searches: bool = True
-    """Rule: searches that have met are joined."""
+    """Rule: searches that have met are joined. See `test_searches_that_meet_are_joined`."""
     meeting_distance: float = 0.07
     """Tuned: two searches have met if their answers and their centres are within this share of the
     window."""

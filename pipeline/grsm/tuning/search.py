@@ -15,7 +15,8 @@ class SearchTuning:
     """Tuned: an input with up to this many values has each tried. They may be codes in no true
     order, and cost little to try."""
     try_few_values: bool = True
-    """Rule: each value of an input with at most `few_values` is run in the search."""
+    """Rule: each value of an input with at most `few_values` is run in the search. See
+    `test_each_of_a_few_whole_values_is_tried`."""
 
     # The trust region and its ratio test.
     @property
@@ -37,18 +38,22 @@ class SearchTuning:
     """Derived: the merit function's penalties over the multipliers. It is exact if this exceeds
     1."""
     retreat_from_cliffs: bool = True
-    """Rule: a step is taken back if all runs at its end fail, or are far worse than predicted."""
+    """Rule: a step is taken back if all runs at its end fail, or are far worse than predicted. See
+    `test_a_step_over_a_cliff_is_taken_back`."""
 
     # The window. A direction's signal is its effect on the Lagrangian over a quarter of the window.
     narrow_first_window: bool = True
-    """Rule: in a range that dwarfs the start, the first window follows the start's size."""
+    """Rule: in a range that dwarfs the start, the first window follows the start's size. See
+    `test_only_a_range_that_dwarfs_the_start_begins_with_a_window`."""
     wide_range: float = 45.0
-    """Tuned: a window dwarfs an input that is this many times nearer to 0 than it is wide."""
+    """Tuned: a window dwarfs an input that is this many times nearer to 0 than it is wide. To zoom
+    towards 0, its signal must dwarf the noise by as much."""
     first_window: float = 4.0
     """Derived: the first window's width over the start's size, in a range that dwarfs the start.
     The first design then varies the start by 60%."""
     turn_frame: bool = True
-    """Rule: the window turns to lie along a slanting valley."""
+    """Rule: the window turns to lie along a slanting valley. See
+    `test_a_turned_window_finds_the_bottom_and_an_upright_one_does_not`."""
     slanting: float = 4.0
     """Tuned: the window first turns once the curvature differs by this factor between two
     directions, with each input scaled to the same curvature."""
@@ -65,12 +70,14 @@ class SearchTuning:
     least_signal: float = 8.0
     """Tuned: the least signal that zooming in leaves an input, in deviations of one run."""
     zoom_near_zero: bool = True
-    """Rule: the window of a strong input near 0 shrinks to a few times that input's size."""
+    """Rule: the window of a strong input near 0 shrinks to a few times that input's size. On the
+    panel, regret in far too wide boxes seems to grow without it."""
     strong_share: float = 0.25
     """Tuned: a strong input has this share of the strongest signal. A weaker one's may be only the
     other's misfit."""
     zoom_out: bool = True
-    """Rule: the window grows in an input whose signal is lost, or whose step was held back."""
+    """Rule: the window grows in an input whose signal is lost, or whose step was held back. See
+    `test_the_window_grows_where_a_step_is_held_back_or_an_input_shows_no_effect`."""
     zoom_out_factor: float = 4.0
     """Tuned: the factor on the window's width in an input in which it grows."""
     signal_range: float = 1e-3
@@ -89,16 +96,19 @@ class SearchTuning:
     """Tuned: a step's margin on each limit, to be multiplied by √k. It is small, so that runs fall
     on both sides of a binding limit."""
     reserve: bool = True
-    """Rule: a step also keeps the margin from each noisy limit that the answer will need."""
+    """Rule: a step also keeps the margin from each noisy limit that the answer will need. See
+    `test_a_step_stays_out_of_a_tip_too_thin_to_be_shown_feasible`."""
     failure_margin: float = 0.7
     """Tuned: a step's margin from a region in which runs fail. The centre stays where the model
     more likely works than not, so that it is run."""
     explore_plateaus: bool = True
-    """Rule: a search that is stuck outside the feasible region goes where the fits know least."""
+    """Rule: a search that is stuck outside the feasible region goes where the fits know least. See
+    `test_a_plateau_of_infeasibility_is_left`."""
     stuck_step: float = 0.25
     """Tuned: a step shorter than this share of the radius makes no headway towards feasibility."""
     follow_better_runs: bool = True
-    """Rule: the search moves to a point whose runs clearly beat the fit's next centre."""
+    """Rule: the search moves to a point whose runs clearly beat the fit's next centre. On the
+    panel, regret grows without it."""
 
     # The subproblem.
     slope_floor: float = 10.0
@@ -106,7 +116,8 @@ class SearchTuning:
     lattice_moves: int = 5
     """Tuned: the most moves to a better whole-number neighbour."""
     trade_whole_inputs: bool = True
-    """Rule: a step may trade up to four whole-number inputs for one another."""
+    """Rule: a step may trade up to four whole-number inputs for one another. See
+    `test_a_step_trades_one_whole_input_for_two_others`."""
     trades: int = 128
     """Derived: the moves that are paired into trades, and the trades that are then tried. It is
     every move of eight inputs."""
@@ -131,7 +142,7 @@ class SearchTuning:
     """Tuned: the share of the budget that is kept for the candidates for the answer."""
     least_answer_runs: int = 3
     """Derived: a bold, a middling and a safe candidate. A poll and the last round have at least
-    these, and at a floored limit no others."""
+    these, and the last round at a floored limit no others."""
 
     # The design.
     first_width: float = 0.15
@@ -164,7 +175,8 @@ class SearchTuning:
     """Tuned: a round has up to this many points, or those of two smallest rounds, and then
     replicates. That keeps fits cheap."""
     repeat_suspects: bool = True
-    """Rule: points whose runs may be a cliff, a spike or mere chance are run again."""
+    """Rule: points whose runs may be a cliff, a spike or mere chance are run again. See
+    `test_a_single_run_far_above_the_rest_is_run_again`."""
     repeat_share: float = 1 / 3
     """Tuned: the largest share of a round for repeats of single points, and for untried values."""
     suspects: int = 2
@@ -172,7 +184,8 @@ class SearchTuning:
 
     # Compass search.
     compass: bool = True
-    """Rule: without noise, an answer that has stopped improving gets probes along each axis."""
+    """Rule: without noise, an answer that has stopped improving gets probes along each axis. On the
+    panel, regret grows without it."""
     compass_share: float = 0.6
     """Tuned: the probes' share of a round. The rest keeps the fit going, which alone can show
     `optimal`."""
@@ -192,7 +205,7 @@ class SearchTuning:
     """Tuned: a round adds this share of the runs so far."""
     short_rounds: bool = True
     """Rule: a round in a window of a new shape is half as large. Steps, and not runs, are then what
-    the search lacks, as in a curved valley."""
+    the search lacks, as in a curved valley. On the panel, regret seems to grow without it."""
     rounds_in_budget: tuple[int, int] = (80, 14)
     """Tuned: a round has from 1/80 to 1/14 of the budget, which makes about 24 rounds. To fit a
     plane it may grow to twice the most."""
@@ -202,7 +215,8 @@ class SearchTuning:
     """Tuned: the full gap bound is worked out once this share of a few draws is within
     tolerance."""
     poll_share: float = 0.12
-    """Tuned: the most of the budget that a poll takes, beyond its near points."""
+    """Tuned: the most of the budget that a poll takes, beyond its near points. The last round gets
+    as much at a floored limit."""
     stalled_rounds: int = 5
     """Tuned: the search stops after this many rounds in a row with no way towards feasibility."""
     failures_to_give_up: int = 8

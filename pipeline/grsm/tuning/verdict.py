@@ -13,7 +13,8 @@ class VerdictTuning:
     # Estimates at the points that were run.
     neighbourhood: float = 0.25
     """Tuned: how far "nearby" reaches, for the gap and for the fit's estimates of the objective.
-    The window moves once its middle is no longer nearby."""
+    The window moves once its middle is no longer nearby. Compass probes and a poll's farthest
+    points reach this share of the box."""
     immaterial: float = 0.3
     """Tuned: the share of the tolerance by which a fit may miss, and still stand."""
     runs_for_a_share: int = 200
@@ -35,14 +36,16 @@ class VerdictTuning:
     """Tuned: the draws that follow a search's progress and guide its designs, and the most for a
     verdict. That takes enough for `FitTuning.few_runs` to lie beyond its gap bound."""
     whole_number_gaps: bool = True
-    """Rule: whole-number moves are tried one by one, which is sharper than relaxing them."""
+    """Rule: whole-number moves are tried one by one, which is sharper than relaxing them. See
+    `test_an_integer_input_under_a_linear_constraint`."""
     most_mixed_integers: int = 5
     """Tuned: the most whole-number inputs whose moves are tried one by one beside continuous
     inputs, where each move costs a solution for each draw."""
 
     # Kinks. σ is a run's deviation, and m the runs for each input.
     kink_doubt: bool = True
-    """Rule: the gap's draws hold the doubt about a kink that noise may hide from the fit."""
+    """Rule: the gap's draws hold the doubt about a kink that noise may hide from the fit. See
+    `test_doubt_about_kinks_covers_the_gap_beside_a_cone_and_leaves_a_bowl_within_tolerance`."""
     kink_errors: float = 2.0
     """Tuned: the deviation of a hidden kink's gain, in units of σ / √m, where there is a sign of
     one."""
@@ -63,7 +66,8 @@ class VerdictTuning:
 
     # Further runs before a search stops as optimal.
     repeat_against_luck: bool = True
-    """Rule: an answer at a floored limit is repeated, since one run may have passed by luck."""
+    """Rule: an answer at a floored limit is repeated, since one run may have passed by luck. See
+    `test_an_answer_at_a_floored_limit_is_repeated_before_the_search_stops`."""
 
     # The default tolerance.
     share_of_change: float = 0.01

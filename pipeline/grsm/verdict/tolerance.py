@@ -3,7 +3,7 @@
 By default it is 1% of the change from the start. An absurd start would make that absurd too, so it
 is at most what the runs resolve with ease. That is twice the noise of one run, and down to a
 third of that noise the more the start dwarfs it. Without noise, it is a small share of both the
-change and the objective itself.
+change and the objective itself, and with little noise no less than that.
 """
 
 import numpy as np
@@ -63,6 +63,6 @@ def default_tolerance(metamodel: Metamodel, point: Floats, optima: LocalOptima) 
     most = tuning.noise_caps[1] * deviation
     by_noise = max(most * (most / max(usual, most, 1e-300)), tuning.noise_caps[0] * deviation)
     resolved = max(by_noise, exact, _ROUNDING * change)
-    apart = np.array(metamodel.tuning.search.near_width)
+    apart = np.array(tuning.poll_reach)
     unshared = np.sqrt(1 - metamodel.surfaces[0].seed_correlation(apart))
     return float(max(min(usual, resolved), tuning.least_share_of_noise * noise[0] * unshared))

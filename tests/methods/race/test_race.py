@@ -209,6 +209,17 @@ def test_a_first_choice_that_always_fails_does_not_end_the_study():
     assert drive(grsm.Optimizer(study(WITH_RULES, batch=12, budget=120)), model).x["rule"] == "spt"
 
 
+def test_the_choices_that_work_are_compared_fairly_after_the_first_has_failed():
+    def model(x, seed):
+        if x["rule"] == "fifo":
+            return None
+        return {"cost": (x["a"] - 3) ** 2 + 1 + (x["rule"] == "edd") + noise(x, seed)}
+
+    inputs = {"a": [0, 10], "rule": {"choices": ["fifo", "spt", "edd"]}}
+    studies = [study(inputs, budget=30, seed=seed) for seed in range(6)]
+    assert [drive(grsm.Optimizer(each), model).x["rule"] for each in studies].count("spt") >= 5
+
+
 def test_earlier_runs_say_which_choice_to_search_first(tmp_path):
     rows = [(a, rule) for rule in RULES for a in range(-3, 4)]
     lines = [f"{a},{rule},{dispatch({'a': a, 'rule': rule}, 0)['cost']}" for a, rule in rows]

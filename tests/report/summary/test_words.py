@@ -214,7 +214,7 @@ IN_METRES = {
                 "n 3 fixed rule spt fifo",
                 "rule = edd, s = 900 700 680 to 720 ruled out",
                 "rule = true, s = 900 500 480 to 520 breaks a limit",
-                "tried all 4 choices",
+                "searched all 4 choices",
             ],
             [],
         ),
@@ -222,7 +222,7 @@ IN_METRES = {
             CHOICES
             | FEASIBLE
             | {"alternatives": [other("edd", 650, ruled_out=False)], "untried_choices": 2},
-            ["still open", "tried 2 of the 4 choices", "might settle the alternatives"],
+            ["still open", "searched 2 of the 4 choices", "might settle the alternatives"],
             ["no other choice"],
         ),
         (

@@ -47,11 +47,13 @@ class Race(Method[RaceState]):
     def retry(
         self, history: History, context: RoundContext, rng: np.random.Generator
     ) -> Plan[RaceState]:
-        """Runs anywhere in the box, with each choice in turn."""
+        """Runs of each choice in turn, on the same points: first the start, then anywhere."""
         space = self.problem.space
         size = self.problem.study.batch or least_runs(space.k) + 2  # as in a search's own retry
         state = RaceState(point=space.start.tolist(), began=context.round + 1, survey=0)
-        u = np.where(space.domain.is_a_point, 0.5, rng.random((size, space.k)))
+        points = np.where(space.domain.is_a_point, 0.5, rng.random((size, space.k)))
+        points[0] = points[0] if history.rounds.max() > 1 else space.start
+        u = points[np.arange(size) // space.domain.combinations]
         choices = (space.choice + context.asked + np.arange(size)) % space.domain.combinations
         return Plan("survey", u, state, choices=choices)
 

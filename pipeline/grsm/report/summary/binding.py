@@ -27,13 +27,17 @@ def binding_limits(result: ResultFields, naming: Naming) -> Section:
             f"The runs cannot tell what changing {' or '.join(unknown)} would gain. Some nearby "
             "at another value may show it."
         )
-    # With choices, a limit may be what rules a better one out.
-    elif not rows and result.verdict == "optimal" and result.limits and result.combinations == 1:
+    elif not rows and result.verdict == "optimal" and result.limits and not _is_discrete(result):
         sentences.append("None: relaxing a limit would gain nothing.")
     verb = "lowers" if result.goal == "minimize" else "raises"
     gain = f"{verb} {naming.label(result.objective)} by"
     header = ["limit", "relaxed by", gain, f"{format_confidence(result.confidence)} interval"]
     return Section(_TITLE, [header, *rows] if rows else (), sentences)
+
+
+def _is_discrete(result: ResultFields) -> bool:
+    """Then a limit that does not bind may still be what rules out a better step or choice."""
+    return result.combinations > 1 or "stepped" in result.kinds.values()
 
 
 def limit_in_words(result: ResultFields, text: str, naming: Naming) -> str:

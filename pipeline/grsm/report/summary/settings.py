@@ -91,7 +91,7 @@ def _breadth(result: ResultFields) -> list[str]:
         share = "both" if tried == result.combinations == 2 else f"{share} {result.combinations:,}"
         several = list(result.kinds.values()).count("choice") > 1
         noun = "combinations of choices" if several else "choices"
-        sentences.append(f"The study tried {share} {noun}.")
+        sentences.append(f"The study searched {share} {noun}.")
     if result.starts > 1:
         joined = "; those that led to one place count as one" if result.alternatives else ""
         sentences.append(f"It searched from {counted(result.starts, 'start')}{joined}.")

@@ -35,7 +35,7 @@ def for_the_gap(evidence: Evidence, bound: float, tolerance: float) -> int | Non
 
 
 def _advised(evidence: Evidence, factor: float) -> int:
-    """At least enough for a search's usual number of rounds, each of the smallest size."""
+    """At least enough for a search's fewest rounds, each of the smallest size."""
     rounds = evidence.problem.tuning.search.rounds_in_budget[1]
     least = rounds * least_runs(len(evidence.point))
     return _rounded_up(max(len(evidence.history) * max(factor, 2), least))

@@ -10,5 +10,5 @@ def do_not_hold_it_back(evidence: Evidence) -> Objection | None:
     mostly_fail = len(ok) > 2 * (ok.sum() + 1)
     if not (mostly_fail or (fit and fit.is_at_failing_region)):
         return None
-    reason = "The fit promises better settings only where the model fails or blows up."
+    reason = "The fit promises better settings only where the model fails or jumps far up."
     return Objection("feasible", reason, final=True)

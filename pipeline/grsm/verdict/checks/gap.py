@@ -24,8 +24,14 @@ def is_within_the_tolerance(evidence: Evidence) -> Objection | None:
     reason = "The runs are too few to rule out settings nearby that are better by the tolerance."
     if bound is None:
         return Objection("feasible", reason, for_a_first_fit(evidence))
+    # Between whole steps, and without noise, the bound does not fall with the root of the runs.
+    is_coarse = bool(evidence.problem.space.coarse(fit.point).any())
+    is_noisy = fit.metamodel.noise(fit.point).any()
     budget = for_the_gap(evidence, bound, tolerance)
-    if _is_clearly_improvable(evidence, fit):  # the search is still on its way
+    budget = budget and (budget if is_noisy and not is_coarse else more_runs(evidence))
+    if is_coarse:
+        reason = "Settings nearby that are better by the tolerance are not ruled out."
+    if _has_a_better_run(evidence, fit) or (not is_coarse and _is_improvable(evidence, fit)):
         reason = "Some settings nearby are better by more than the tolerance."
         budget = budget and more_runs(evidence)
     return Objection("feasible", reason, budget)
@@ -41,14 +47,19 @@ def has_stood_a_poll(evidence: Evidence) -> Objection | None:
     return Objection("feasible", reason, more_runs(evidence))
 
 
-def _is_clearly_improvable(evidence: Evidence, fit: FitAtPoint) -> bool:
-    """Whether the gap exceeds the tolerance by more than a margin of safety would explain."""
-    estimates, better, tuning = evidence.estimates, evidence.better, evidence.problem.tuning.verdict
-    if (
-        better is not None
-        and estimates.lows[evidence.index, 0] - estimates.highs[better, 0] > fit.tolerance
-    ):
-        return True
+def _has_a_better_run(evidence: Evidence, fit: FitAtPoint) -> bool:
+    estimates, better = evidence.estimates, evidence.better
+    if better is None:
+        return False
+    return bool(estimates.lows[evidence.index, 0] - estimates.highs[better, 0] > fit.tolerance)
+
+
+def _is_improvable(evidence: Evidence, fit: FitAtPoint) -> bool:
+    """Whether the fit's gap exceeds the tolerance by more than a margin of safety would explain.
+
+    It may count fractions of a whole step, which no allowed point gains.
+    """
+    tuning = evidence.problem.tuning.verdict
     if fit.kkt_test.rejected and fit.gaps[0] > fit.tolerance:
         return True
     low, high = np.quantile(fit.gaps[1:], [evidence.alpha, 1 - evidence.alpha])
