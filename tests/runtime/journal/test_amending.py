@@ -221,7 +221,7 @@ def test_the_flags_reach_the_study(tmp_path, monkeypatch):
         ({"inputs": BOX | {"c": 1}}, "cannot be added"),
         ({"inputs": {"a": [-3, 3]}}, "give it one value"),
         ({"subject_to": ["lod <= 2"]}, "Did you mean load"),
-        ({"inputs": BOX | {"a": [2.9, 3]}}, "raise --budget"),
+        ({"inputs": BOX | {"a": [4, 5]}}, "raise --budget"),
         ({"seed": 5, "confidence": 0.9}, "seed was 0, is now 5"),
     ],
 )
