@@ -1,5 +1,6 @@
 """How grsm does on problems that are not smooth: python -m benchmarks.rough"""
 
+import itertools
 import os
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from benchmarks.harness import markdown, run_all
 from benchmarks.rough import TRAITS, experiment
+from benchmarks.rough.generator import traits_of
 from benchmarks.verdicts import pooled, share
 
 FIRST_HELD_OUT = 101_000
@@ -46,11 +48,13 @@ def summary(label, rows):
 @click.option("--count", type=click.IntRange(1), default=COUNT, show_default=True)
 @click.option("--jobs", type=int, default=os.cpu_count(), help="Processes to use.")
 @click.option("--out", type=Path, default=Path("runs/benchmarks"), show_default=True)
-def main(first, count, jobs, out):
-    cases = [{"seed": seed} for seed in range(first, first + count)]
+@click.option("--trait", type=click.Choice(list(TRAITS)), help="Only problems that have it.")
+def main(first, count, jobs, out, trait):
+    seeds = (s for s in itertools.count(first) if trait is None or trait in traits_of(s))
+    cases = [{"seed": seed} for seed in itertools.islice(seeds, count)]
     rows = run_all(experiment, cases, out / "rough.jsonl", jobs)
     groups = {f"`{name}`": [row for row in rows if name in row["traits"]] for name in TRAITS}
-    groups["**all**"] = rows
+    groups = {f"`{trait}`": rows} if trait else groups | {"**all**": rows}
     click.echo(markdown(HEADER, [summary(*group) for group in groups.items() if group[1]]))
     warned = sum(row["warnings"] > 0 for row in rows)
     click.echo(f"\nStudies in which NumPy warned: {warned}.")

@@ -74,6 +74,11 @@ def generate(seed):
     return _finish(seed, draft, traits)
 
 
+def traits_of(seed):
+    """The names of the traits that `generate` gives this seed's problem."""
+    return [trait.name for trait in _draw_traits(seed, np.random.default_rng(seed))]
+
+
 def _draw_traits(seed, rng):
     """One trait goes round with the seed, so that any run of seeds has each about as often."""
     kinds = list(TRAITS.values())
