@@ -1,13 +1,12 @@
 """Runs that were not made quite as asked: their rounds are restated with the settings used."""
 
 import math
-from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from itertools import compress
 from typing import Any
 
-from grsm.engine.record import Round, asked_codes
+from grsm.engine.record import Round, asked_codes, index_of_round
 from grsm.errors import StudyError
 from grsm.study.loading.quantities import as_number
 from grsm.study.schema.inputs import text_of
@@ -22,9 +21,9 @@ def points_as_run(
     study: Study, rounds: Sequence[Round], settings: Mapping[int, Mapping[str, Any]]
 ) -> Points:
     """The points that differ from those asked. An input that is left out was run as asked."""
-    points, firsts = {}, [asked.first for asked in rounds]
+    points = {}
     for replication, used in settings.items():
-        asked = rounds[bisect_right(firsts, replication) - 1]
+        asked = rounds[index_of_round(rounds, replication)]
         before = asked.points[asked.point_of_run[replication - asked.first]]
         x = dict(zip(study.inputs, before, strict=True))
         for name, value in used.items():
@@ -44,10 +43,10 @@ def points_as_run(
 
 def restated(rounds: Sequence[Round], points: Points) -> list[Round]:
     """The `rounds`, with these replications at these `points`."""
-    rounds, firsts = [*rounds], [asked.first for asked in rounds]
+    rounds = [*rounds]
     moved: defaultdict[int, Points] = defaultdict(dict)
     for replication, point in points.items():
-        moved[bisect_right(firsts, replication) - 1][replication] = point
+        moved[index_of_round(rounds, replication)][replication] = point
     for index, own in moved.items():
         asked = rounds[index]
         runs = enumerate(asked.point_of_run, asked.first)

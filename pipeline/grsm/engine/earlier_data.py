@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grsm.arrays import Ints
 from grsm.engine.coded_study import CodedStudy, strict_arithmetic
 from grsm.engine.record import StudyRecord
 from grsm.metamodel.contradiction import contradiction_in
@@ -17,7 +16,7 @@ from grsm.study.data.earlier_runs import rows_in_words
 
 
 class Contradicted(NamedTuple):
-    rows: Ints
+    rows: list[int]
     """The rows of `StudyRecord.earlier`."""
     warning: str
 
@@ -39,9 +38,9 @@ def contradicted(coded: CodedStudy, record: StudyRecord, history: History) -> Co
             if found.criterion is None:
                 named = rows_in_words(record.earlier, rows)
                 text = f"Fresh runs fail where {data} has values, so these are not used: {named}."
-                return Contradicted(rows, text)
+                return Contradicted(rows.tolist(), text)
             return Contradicted(
-                np.arange(len(record.earlier)),
+                [*range(len(record.earlier))],
                 f"Fresh runs contradict {problem.criteria[found.criterion].output} in {data}, so "
                 "no earlier run is used. Are those of another model, or in other units?",
             )

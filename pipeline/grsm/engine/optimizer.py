@@ -1,7 +1,6 @@
 """The ask-and-tell optimiser: it keeps the runs, charges the budget and drives a method."""
 
 import time
-from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
@@ -12,9 +11,9 @@ import pyarrow as pa
 from grsm.engine.as_run import points_as_run, restated
 from grsm.engine.coded_study import CodedStudy
 from grsm.engine.conclusion import Conclusion
-from grsm.engine.earlier_data import contradicted
+from grsm.engine.earlier_data import Contradicted, contradicted
 from grsm.engine.pace import Pace, deadline
-from grsm.engine.record import Round, RoundReport, StudyRecord, Trial
+from grsm.engine.record import Round, RoundReport, StudyRecord, Trial, index_of_round
 from grsm.engine.round_report import round_report
 from grsm.engine.stepping import Stepper
 from grsm.errors import StudyError
@@ -84,8 +83,8 @@ class Optimizer:
         """The search would stop. Whether it does is settled once the slow runs are in too."""
         self._stop_reason: StopReason | None = None
         self._concluded: Conclusion | None = None
-        self._contradicted: dict[str, Any] = {}
-        """The fields of the next report on earlier runs that have just been set aside."""
+        self._contradicted: list[Contradicted] = []
+        """The earlier runs that have been set aside since the last report."""
         if self.rounds:
             self._take(record.outcomes, {})
 
@@ -241,9 +240,9 @@ class Optimizer:
         return [replication for replication, given in self._untold.items() if given is None]
 
     def _trials(self, replications: list[int]) -> list[Trial]:
-        trials, firsts = [], [asked.first for asked in self.rounds]
+        trials = []
         for replication in [] if self._stop_reason else replications:
-            asked = self.rounds[bisect_right(firsts, replication) - 1]
+            asked = self.rounds[index_of_round(self.rounds, replication)]
             run = replication - asked.first
             point = zip(
                 self.study.inputs.items(), asked.points[asked.point_of_run[run]], strict=True
@@ -273,9 +272,9 @@ class Optimizer:
         self._outcomes = self._outcomes.combine_chunks()
         history, pending = self._coded.finished_and_pending(self.rounds, self._outcomes)
         if found := contradicted(self._coded, self.record(), history):
-            self._coded.set_aside(rows := found.rows.tolist())
-            self._contradicted = {"contradicted": rows, "warning": found.warning}
-            history = history[~np.isin(history.places, rows)]
+            self._coded.set_aside(found.rows)
+            self._contradicted.append(found)
+            history = history[~np.isin(history.places, found.rows)]
         fresh = len(self._earlier) + self._asked
         context = RoundContext(len(self.rounds) + 1, self._charged, remaining, pending, idle, fresh)
         step = Stepper(self._coded, self.record(), history, context, rng).step()
@@ -299,12 +298,13 @@ class Optimizer:
         problem, own = self._coded.problem, history[history.rounds > 0]
         runs, failed = len(self._outcomes), int(np.sum(~own.ok))
         report = round_report(problem, self.rounds[-1], runs, failed, findings)
-        earlier = self.reports[report.number - 1 :]  # it is replaced if the study goes on
-        rows = [row for each in earlier for row in each.contradicted]
-        found = self._contradicted or {"warning": earlier[0].warning if earlier else None}
-        update = found | {"contradicted": sorted({*rows, *found.get("contradicted", [])})}
-        self.reports[report.number - 1 :] = [report.model_copy(update=update)]
-        self._concluded, self._contradicted = None, {}
+        replaced = self.reports[report.number - 1 :]  # if a study goes on after its end
+        found = [Contradicted(each.contradicted, each.warning) for each in replaced if each.warning]
+        if found := found + self._contradicted:
+            rows = sorted({row for each in found for row in each.rows})
+            report = report.model_copy(update={"contradicted": rows, "warning": found[-1].warning})
+        self.reports[report.number - 1 :] = [report]
+        self._concluded, self._contradicted = None, []
         there = own.at(problem.space.point_of(report.x))
         was_run = own.ok[there & (own.choices == problem.space.choice_of(report.x))].any()
         if last or not was_run:

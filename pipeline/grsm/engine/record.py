@@ -1,5 +1,7 @@
 """What a study asked, got back and concluded, round by round: the contents of its journal."""
 
+from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -137,6 +139,11 @@ class StudyRecord:
 
     def replications(self) -> pa.Table:
         return replications_table(self.study, self.rounds, self.outcomes)
+
+
+def index_of_round(rounds: Sequence[Round], replication: int) -> int:
+    """The place among the `rounds` of the one that asked for this replication."""
+    return bisect_right(rounds, replication, key=lambda asked: asked.first) - 1
 
 
 def asked_codes(study: Study, rounds: list[Round]) -> dict[str, Floats]:

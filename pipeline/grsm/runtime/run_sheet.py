@@ -1,7 +1,7 @@
 """The sheet of a study's open runs: written out for ``grsm ask``, and read back for ``tell``."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -19,6 +19,7 @@ from grsm_tasks.reading.errors import TableError
 from grsm_tasks.reading.spelling import listed
 from grsm_tasks.reading.tables.reader import ColumnNames, read_rows
 from grsm_tasks.reading.tables.rows import FAILED, Rows, in_units
+from grsm_tasks.reading.units import UnitError, converted
 
 _REFUSALS_SHOWN = 10
 _SUCCEEDED = {
@@ -51,8 +52,9 @@ def read_sheet(
     try:
         if "ok" not in record.outcomes["status"].to_pylist():
             record = replace(record, study=record.study.given(ColumnNames(path)))
-        rows = list(_rows(path, record.study))
-        units = _input_units(path, record.study, rows, as_run)
+        cells = _texts(path, record.study)
+        rows = list(_rows(path, record.study, cells.texts))
+        units = _input_units(record.study, cells.units, as_run)
     except OSError as error:
         raise StudyError(f"{path} cannot be read: {error.strerror}.") from None
     except TableError as error:
@@ -102,31 +104,33 @@ def _numbers(path: Path, study: Study, outputs: Sequence[str]) -> Rows:
     return in_units(read_rows(path, outputs), outputs, units)
 
 
-def _input_units(path: Path, study: Study, rows: Sequence[Row], as_run: bool) -> dict[str, str]:
-    """The units that the file gives for inputs which have one. Raises only for numbers `as_run`."""
-    wanted = {
-        name: spec.unit
-        for name, spec in study.inputs.items()
-        if spec.unit and not spec.choices and any(name in row.cells for row in rows)
-    }
-    if not wanted:
-        return {}
-    names = [*wanted, study.statement.required[0]]  # the output tells a workbook's sheets apart
-    try:
-        columns = read_rows(path, names)
-        in_units(replace(columns, percents=None), names, wanted)
-    except TableError:
-        if as_run:
-            raise
-        return {}
-    return {name: unit for name, unit in columns.units.items() if wanted.get(name, unit) != unit}
+def _input_units(study: Study, given: Mapping[str, str], as_run: bool) -> dict[str, str]:
+    """Of the units `given` by the file, those of inputs that the study has in another.
+
+    One that cannot be converted matters only for numbers `as_run`, and then raises `TableError`.
+    """
+    units = {}
+    for name, spec in study.inputs.items():
+        if spec.unit and not spec.choices and given.get(name, spec.unit) != spec.unit:
+            try:
+                converted(1.0, given[name], spec.unit)
+                units[name] = given[name]
+            except UnitError as error:
+                if as_run:
+                    raise TableError(f"gives {name} another unit than the study: {error}") from None
+    return units
 
 
-def _rows(path: Path, study: Study) -> Iterator[_Row]:
+def _texts(path: Path, study: Study) -> Rows:
+    """The sheet's cells as text. A row's numbers are not read past its first fault, so only these
+    show whether it is blank."""
     required, further = study.statement.required, study.statement.optional
     texts = ["replication", "seed", "status", *study.inputs, *required[1:], *further]
-    # A row's numbers are not read past its first fault, so the texts show whether it is blank.
-    as_text = read_rows(path, required[:1], texts).texts
+    return read_rows(path, required[:1], texts)
+
+
+def _rows(path: Path, study: Study, as_text: Mapping[str, list[str]]) -> Iterator[_Row]:
+    required, further = study.statement.required, study.statement.optional
     rows = _numbers(path, study, required)
     columns = dict(zip(required, rows.values.T, strict=True))
     for name in (name for name in further if name in as_text):

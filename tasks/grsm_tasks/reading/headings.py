@@ -17,6 +17,8 @@ _ATTACHED_BRACKET = re.compile(rf"(?<=\w\w)\(({_ROUND})\)$")
 _ANY_BRACKET = re.compile(r"(?<=\S)\s*[\[{]([^\[\]{}]{1,30})[\]}]|(?<=\S)\s+\(([^()]{1,30})\)")
 _BEFORE_A_REMARK = re.compile(r"(?<=\S) \[([^\[\]]{0,30})\]\([^()]{1,30}\)$")  # as in EnergyPlus
 _FULL_WIDTH = str.maketrans("（）［］", "()[]")
+_UNIT_FIRST = re.compile(r"\[(?P<unit>[^\[\]]{1,30})\]\s*(?P<name>\S.*)")
+_UNIT_IN_ANGLES = re.compile(r"(?P<name>\S.*?)\s*<(?P<unit>[^<>]{1,30})>")
 _ALSO_REMARKS = ("min", "hour", "day", "week", "month", "year")
 _LAST_BRACKET = re.compile(r"(?<=\S)\s*[\[{(][^\[\]{}()]{0,30}[\]})]$")
 _PREFIX_OF_A_TOOL = re.compile(r"^(?:params[_.]|user_attrs_|values_|config/|metrics\.)")
@@ -67,13 +69,13 @@ def squeezed(name: str) -> str:
 
 
 def without_unit(heading: str) -> str:
-    found = _unit_in(heading)
-    return heading[: found.start()] if found else heading
+    found = _unit_in(usual := _in_usual_form(heading))
+    return usual[: found.start()] if found else heading
 
 
 def bare_name(heading: str) -> str:
     """The heading without any brackets at its end, or the prefix that another tool gave it."""
-    heading = heading.translate(_FULL_WIDTH)
+    heading = _in_usual_form(heading)
     while (shorter := _LAST_BRACKET.sub("", heading)) != heading:
         heading = shorter
     return _PREFIX_OF_A_TOOL.sub("", heading)
@@ -85,7 +87,7 @@ def unit_of(heading: str, name: str) -> str:
     Brackets at the end are taken on trust, unless others hold a known unit. Among those, one
     that may be a remark, as in ``wait [ms] (min)``, comes last, and square brackets come first.
     """
-    heading = heading.translate(_FULL_WIDTH)
+    heading = _in_usual_form(heading)
     if remarked := _BEFORE_A_REMARK.search(heading):
         heading = heading[: remarked.end(1) + 1]
     is_whole = squeezed(heading) == squeezed(name)
@@ -122,6 +124,24 @@ def unit_in_cell(cell: str) -> str:
     return joined if joined != text and may_be_one and is_unit(joined) else text
 
 
-def _unit_in(heading: str) -> re.Match[str] | None:
+def unit_column(header: Sequence[str], column: int) -> int | None:
+    """The column that may give the unit of each cell in another: ``wait_unit``, or a next one that
+    is called ``unit``."""
+    named = [squeezed(f"{bare_name(header[column])} {key}") for key in UNIT_KEYS]
+    found = (
+        place
+        for place, cell in enumerate(header)
+        if squeezed(cell) in named or (place == column + 1 and folded(cell) in UNIT_KEYS)
+    )
+    return next(found, None)
+
+
+def _in_usual_form(heading: str) -> str:
+    """``[ms] wait`` and ``wait <ms>`` as ``wait [ms]``, and with plain brackets for wide ones."""
     heading = heading.translate(_FULL_WIDTH)
+    found = _UNIT_FIRST.fullmatch(heading) or _UNIT_IN_ANGLES.fullmatch(heading)
+    return f"{found['name']} [{found['unit']}]" if found and is_unit(found["unit"]) else heading
+
+
+def _unit_in(heading: str) -> re.Match[str] | None:
     return _UNIT_AT_END.search(heading) or _ATTACHED_BRACKET.search(heading)

@@ -8,7 +8,7 @@ from typing import Any
 
 from grsm_tasks.limits import MAX_OUTPUT_FILE_BYTES, MB
 from grsm_tasks.reading.errors import OutputError
-from grsm_tasks.reading.headings import UNIT_KEYS
+from grsm_tasks.reading.headings import UNIT_KEYS, unit_of
 from grsm_tasks.reading.text import decode
 
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
@@ -42,7 +42,7 @@ def values_at(document: Any, path: str, file: str) -> Iterator[tuple[str, str | 
 
 
 def _at(node: Any, path: str, unit: str | None = None) -> Iterator[tuple[Any, str | None]]:
-    """The values at `path`, each with the unit that its object gives, if it is that one's `value`.
+    """The values at `path`, each with the unit in its key, or that of an object's `value`.
 
     A list stands for its items, and a key may itself hold dots.
     """
@@ -59,7 +59,7 @@ def _at(node: Any, path: str, unit: str | None = None) -> Iterator[tuple[Any, st
     elif ends := [end.start() for end in _KEY_END.finditer(path) if path[: end.start()] in node]:
         key = path[: ends[-1]]
         units = (node[name] for name in UNIT_KEYS if isinstance(node.get(name), str))
-        unit = next(units, None) if key in ("value", "values") else None
+        unit = next(units, None) if key in ("value", "values") else unit_of(key, key) or None
         yield from _at(node[key], path[len(key) :], unit)
     elif index and place == "*":
         for item in node.values():

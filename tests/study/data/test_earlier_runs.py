@@ -361,3 +361,36 @@ def test_a_status_that_was_never_calculated_is_refused(load):
     rows = [["a", "b", "cost", "load", "status"], [1, 1, -1, 1, '=IF(C2<0,"failed","ok")']]
     with pytest.raises(grsm.StudyError, match="cell E2"):
         load(workbook(runs=rows))
+
+
+def _with_number_format(path):
+    book = openpyxl.Workbook()
+    for row in (["a", "b", "cost", "load"], [0.5, 1, 950, 1], [1, 1, 2, 1]):
+        book.active.append(row)
+    book.active["C2"].number_format, book.active["D2"].number_format = '0.0 "ms"', '0 "trucks"'
+    book.save(path)
+
+
+def _with_unit_column(path):
+    columns = {"a": [0.5, 1], "b": [1, 1], "cost": [950, 2], "unit": ["ms", "s"], "load": [1, 1]}
+    pq.write_table(pa.table(columns), path)
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        "a,b,[ms] cost,load\n0.5,1,950,1\n1,1,2000,1\n",
+        "a,b,cost <ms>,load\n0.5,1,950,1\n1,1,2000,1\n",
+        "a,b,cost,Unit,load\n0.5,1,950,ms,1\n1,1,2,s,1\n",
+        "cost_unit,a,b,cost,load\n[ms],0.5,1,950,1\n,1,1,2,1\n",
+        "a,b,cost,unit,load\n0.5,1,0.95,A,1\n1,1,2,north,1\n",
+        _with_number_format,
+        _with_unit_column,
+    ],
+)
+def test_a_unit_is_found_wherever_a_table_shows_it(written, tmp_path):
+    path = tmp_path / "runs.dat"
+    written(path) if callable(written) else path.write_text(written)
+    settings = problem_t.settings(data=path.name, outputs={"cost": {"unit": "s"}})
+    table = load_earlier_runs(grsm.Study.from_dict(settings, tmp_path)).table
+    assert table.select(["cost", "load"]).to_pydict() == {"cost": [0.95, 2], "load": [1, 1]}

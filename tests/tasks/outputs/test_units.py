@@ -215,3 +215,17 @@ def test_a_unit_of_several_parts_in_a_row_of_units(program):
 
 def test_a_unit_before_a_colon(program):
     assert program.read("y (ms): 950\n", unit="s").outputs["y"] == 0.95
+
+
+@pytest.mark.parametrize(
+    ("contents", "source"),
+    [
+        ("t,[ms] y\n1,950\n", {"column": 2}),
+        ("t,y <ms>\n1,950\n", {"column": 2}),
+        ("t,y<ms>\n1,950\n", {"column": "y"}),
+        ('{"y [ms]": 950}', {"path": "y [ms]"}),
+        ('{"y (best)": 0.95}', {"path": "y (best)"}),
+    ],
+)
+def test_a_unit_in_other_brackets_or_in_a_key_is_converted(program, contents, source):
+    assert program.read(contents, unit="s", **source).outputs == {"y": pytest.approx(0.95)}

@@ -22,8 +22,11 @@ def for_a_first_fit(evidence: Evidence) -> int | None:
     return _advised(evidence, 1.0) if evidence.tolerance else None
 
 
-def for_the_gap(evidence: Evidence, bound: float, tolerance: float) -> int | None:
-    """A budget that brings the gap `bound` within the `tolerance`, if it falls as 1 / √runs."""
+def for_the_gap(evidence: Evidence, bound: float, tolerance: float, by_root: bool) -> int | None:
+    """A budget that brings the gap `bound` within the `tolerance`, if it falls as 1 / √runs.
+
+    Unless it does fall `by_root`, nothing is known but that it takes more runs.
+    """
     if evidence.given and evidence.fitted:  # it keeps its own gap, however many runs judge it
         own = evidence.fitted.gaps[0]
         bound, tolerance = bound - own, tolerance - own
@@ -31,7 +34,7 @@ def for_the_gap(evidence: Evidence, bound: float, tolerance: float) -> int | Non
         return None
     tuning = evidence.problem.tuning.verdict
     ratio = min(bound, tuning.most_budget_factor * tolerance) / tolerance
-    return more_runs(evidence, tuning.budget_safety * ratio**2)
+    return more_runs(evidence, tuning.budget_safety * ratio**2 if by_root else 1.0)
 
 
 def _advised(evidence: Evidence, factor: float) -> int:

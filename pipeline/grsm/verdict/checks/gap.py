@@ -24,17 +24,17 @@ def is_within_the_tolerance(evidence: Evidence) -> Objection | None:
     reason = "The runs are too few to rule out settings nearby that are better by the tolerance."
     if bound is None:
         return Objection("feasible", reason, for_a_first_fit(evidence))
-    # Between whole steps, and without noise, the bound does not fall with the root of the runs.
     is_coarse = bool(evidence.problem.space.coarse(fit.point).any())
-    is_noisy = fit.metamodel.noise(fit.point).any()
-    budget = for_the_gap(evidence, bound, tolerance)
-    budget = budget and (budget if is_noisy and not is_coarse else more_runs(evidence))
-    if is_coarse:
-        reason = "Settings nearby that are better by the tolerance are not ruled out."
-    if _has_a_better_run(evidence, fit) or (not is_coarse and _is_improvable(evidence, fit)):
+    is_on_its_way = _has_a_better_run(evidence, fit) or (
+        not is_coarse and _is_improvable(evidence, fit)
+    )
+    if is_on_its_way:
         reason = "Some settings nearby are better by more than the tolerance."
-        budget = budget and more_runs(evidence)
-    return Objection("feasible", reason, budget)
+    elif is_coarse:
+        reason = "Settings nearby that are better by the tolerance are not ruled out."
+    # Only noise makes the bound fall with the root of the runs, and not between whole steps.
+    by_root = bool(fit.metamodel.noise(fit.point).any()) and not (is_coarse or is_on_its_way)
+    return Objection("feasible", reason, for_the_gap(evidence, bound, tolerance, by_root))
 
 
 def has_stood_a_poll(evidence: Evidence) -> Objection | None:

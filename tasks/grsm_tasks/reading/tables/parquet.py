@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from grsm_tasks.reading.errors import TableError
+from grsm_tasks.reading.headings import unit_column
 from grsm_tasks.reading.tables.rows import (
     FAILED,
     NOT_A_RUN,
@@ -35,7 +36,13 @@ def parquet_rows(data: bytes, names: Sequence[str], texts: Sequence[str]) -> Row
         as_text = {name: header[i] for name, i in text_columns(header, names, texts).items()}
         labels = [name for name in header[:1] + _INDEX if name in header and name not in wanted]
         labels = [name for name in labels if name not in as_text.values()]
-        table = file.read([*dict.fromkeys([*wanted, *status, *as_text.values(), *labels])])
+        of_units = {
+            name: header[place]
+            for name, heading in zip(names, wanted, strict=True)
+            if (place := unit_column(header, header.index(heading))) is not None
+        }
+        read = [*wanted, *status, *as_text.values(), *labels, *of_units.values()]
+        table = file.read([*dict.fromkeys(read)])
     except (pa.ArrowException, OSError) as error:
         raise TableError(f"is a damaged Parquet file: {error}") from None
     columns = []
@@ -54,13 +61,17 @@ def parquet_rows(data: bytes, names: Sequence[str], texts: Sequence[str]) -> Row
         for row, cell in enumerate(table[name].to_pylist())
         if isinstance(cell, str) and has_fault(cell)
     }
-    cells = {
-        name: ["" if cell is None else str(cell) for cell in table[column].to_pylist()]
-        for name, column in as_text.items()
-    }
+    cells, beside = (
+        {name: _texts(table[column]) for name, column in named.items()}
+        for named in (as_text, of_units)
+    )
     places = np.arange(1, len(table) + 1)
     units = units_in_headings([*as_text, *names], [*as_text.values(), *wanted])
-    return Rows(np.column_stack(columns), places, "row", faults, cells, units)
+    return Rows(np.column_stack(columns), places, "row", faults, cells, units, beside=beside)
+
+
+def _texts(column: pa.ChunkedArray) -> list[str]:
+    return ["" if cell is None else str(cell) for cell in column.to_pylist()]
 
 
 def _is_a_total(name: str) -> bool:

@@ -13,7 +13,7 @@ from grsm_tasks.reading.tables.parquet import parquet_rows
 from grsm_tasks.reading.tables.rows import Rows
 from grsm_tasks.reading.tables.table import Table
 from grsm_tasks.reading.tables.text_rows import text_rows
-from grsm_tasks.reading.tables.workbooks import sheets_of
+from grsm_tasks.reading.tables.workbooks import Sheet, sheets_of
 
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "is an .xls workbook, or has a password; save it as plain .xlsx or CSV",
@@ -46,16 +46,18 @@ def read_rows(path: Path, names: Sequence[str], texts: Sequence[str] = ()) -> Ro
     if data.startswith(b"PAR1"):
         return parquet_rows(data, names, texts)
     if data.startswith(b"PK\x03\x04"):
-        return replace(text_rows(_sheet(data, names), names, texts), place_name="row")
+        table, sheet = _sheet(data, names)
+        return replace(text_rows(table, names, texts, sheet.shown), place_name="row")
     for start, advice in _OTHER_FORMATS.items():
         if data.startswith(start):
             raise TableError(advice)
     return text_rows(find_table(data, names), names, texts)
 
 
-def _sheet(data: bytes, names: Sequence[str]) -> Table:
+def _sheet(data: bytes, names: Sequence[str]) -> tuple[Table, Sheet]:
     """The one sheet that has the names; failing that, the one that has most of them."""
-    tables = {title: find_table(text, names) for title, text in sheets_of(data).items()}
+    sheets = sheets_of(data)
+    tables = {title: find_table(sheet.text, names) for title, sheet in sheets.items()}
     counts = {
         title: sum(bool(columns_headed(name, table.header)) for name in names)
         for title, table in tables.items()
@@ -64,4 +66,5 @@ def _sheet(data: bytes, names: Sequence[str]) -> Table:
         raise TableError("has no visible sheet")
     if len(fitting := [title for title in tables if counts[title] == len(names)]) > 1:
         raise TableError(f"has the columns on several sheets, {listed(fitting)}; keep only one")
-    return tables[max(tables, key=lambda title: (counts[title], len(tables[title].header)))]
+    best = max(tables, key=lambda title: (counts[title], len(tables[title].header)))
+    return tables[best], sheets[best]

@@ -11,7 +11,13 @@ from grsm_tasks.reading.arrays import Bools, Floats, Ints
 from grsm_tasks.reading.errors import TableError
 from grsm_tasks.reading.headings import columns_headed, folded, squeezed, unit_of
 from grsm_tasks.reading.spelling import did_you_mean, listed
-from grsm_tasks.reading.units import UnitError, are_convertible, converted, without_rounding_error
+from grsm_tasks.reading.units import (
+    UnitError,
+    are_alike,
+    are_convertible,
+    converted,
+    without_rounding_error,
+)
 
 FAILED = "the run failed"
 """The fault of a row whose status column says so."""
@@ -45,6 +51,9 @@ class Rows:
     has_row_names: bool = False
     percents: Bools | None = None
     """(n, names): the `values` whose cell ends in %."""
+    beside: dict[str, list[str]] = field(default_factory=dict)
+    """For some names, the text that may give each row's unit: its cell in a `unit_column`, or a
+    word in a workbook's number format."""
 
 
 def in_units(rows: Rows, names: Sequence[str], wanted: Mapping[str, str | None]) -> Rows:
@@ -58,6 +67,10 @@ def in_units(rows: Rows, names: Sequence[str], wanted: Mapping[str, str | None])
         unit, target, read = rows.units.get(name), wanted.get(name), rows.values[:, place]
         try:
             column = converted(read, unit, target) if unit and target else read
+            beside = np.array(rows.beside.get(name, []))
+            for own in np.unique(beside).tolist() if target else ():
+                if own and target and are_alike(own, target):
+                    column = np.where(beside == own, converted(read, own, target), column)
         except UnitError as error:
             raise TableError(f"gives {name} another unit than the study: {error}") from None
         if rows.percents is not None and (percents := rows.percents[:, place]).any():
@@ -71,7 +84,7 @@ def in_units(rows: Rows, names: Sequence[str], wanted: Mapping[str, str | None])
         if not np.array_equal(column, read, equal_nan=True):
             # Rounding in the factor must not take a value past a bound, or off a whole number.
             values[:, place] = [without_rounding_error(value) for value in column]
-    return replace(rows, values=values, faults=faults, percents=None)
+    return replace(rows, values=values, faults=faults, percents=None, beside={})
 
 
 def require_few_rows(count: int) -> None:

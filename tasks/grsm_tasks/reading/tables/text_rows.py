@@ -6,7 +6,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from grsm_tasks.reading.errors import TableError
-from grsm_tasks.reading.headings import columns_headed, folded, units_in_row
+from grsm_tasks.reading.headings import (
+    columns_headed,
+    folded,
+    unit_column,
+    unit_in_cell,
+    units_in_row,
+)
 from grsm_tasks.reading.tables.cells import CellNumbers, require_calculated
 from grsm_tasks.reading.tables.rows import (
     FAILED,
@@ -24,13 +30,23 @@ from grsm_tasks.reading.tables.table import Table
 from grsm_tasks.reading.units import is_unit
 
 
-def text_rows(table: Table, names: Sequence[str], texts: Sequence[str]) -> Rows:
-    """The columns `names` as numbers, and any of `texts` as text. Raises `TableError`."""
+def text_rows(
+    table: Table,
+    names: Sequence[str],
+    texts: Sequence[str],
+    shown: Mapping[tuple[int, int], str] | None = None,
+) -> Rows:
+    """The columns `names` as numbers, and any of `texts` as text. Raises `TableError`.
+
+    `shown` has the word that a workbook shows beside a number, by its line and column.
+    """
     require_few_rows(table.text.rstrip().count("\n") + 1 - table.header_line)
     columns = dict(zip(names, number_columns(table.header, names), strict=True))
     status = status_columns(table.header, [*names, *texts])
     as_text = text_columns(table.header, names, texts)
     read: dict[str, list[str]] = {name: [] for name in as_text}
+    of_units = {name: unit_column(table.header, column) for name, column in columns.items()}
+    beside: dict[str, list[str]] = {n: [] for n in names if shown or of_units[n] is not None}
     numbers, lines, faults = CellNumbers(table.delimiter), array("q"), {}
     # A choice may be called min, so its column has no labels.
     choices = {column for name, column in as_text.items() if name != "seed"}
@@ -55,12 +71,16 @@ def text_rows(table: Table, names: Sequence[str], texts: Sequence[str]) -> Rows:
         lines.append(line)
         for name, column in as_text.items():
             read[name].append(cells[column])
+        for name, words in beside.items():
+            given = "" if (place := of_units[name]) is None else unit_in_cell(cells[place])
+            words.append(given or (shown or {}).get((line, columns[name]), ""))
     values = numbers.finish().reshape(-1, len(names))
     percents = numbers.percents.reshape(values.shape)
     every = as_text | columns
     units = {name: unit for name, column in every.items() if (unit := table.unit_below(column))}
     units |= units_in_headings([*every], [*map(table.heading, every.values())])  # these prevail
-    return Rows(values, np.array(lines), "line", faults, read, units, table.has_row_names, percents)
+    has_names = table.has_row_names
+    return Rows(values, np.array(lines), "line", faults, read, units, has_names, percents, beside)
 
 
 def _fault(table: Table, misfit: Misfit | None) -> str | None:

@@ -6,8 +6,9 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterable
+from functools import cache
 from itertools import repeat
-from typing import Any
+from typing import Any, NamedTuple
 
 from grsm_tasks.limits import MAX_DATA_BYTES, MB
 from grsm_tasks.reading.errors import TableError
@@ -23,7 +24,13 @@ _UNCALCULATED = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
 _LITERAL = re.compile(r'"[^"]*"|\\.')  # in a number format, where a % is only shown
 
 
-def sheets_of(data: bytes) -> dict[str, bytes]:
+class Sheet(NamedTuple):
+    text: bytes
+    shown: dict[tuple[int, int], str]
+    """The word in a number's format, such as ms, by row from 1 and column from 0."""
+
+
+def sheets_of(data: bytes) -> dict[str, Sheet]:
     """The visible sheets by name. A formula gives the value that was saved with it."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))
@@ -35,9 +42,7 @@ def sheets_of(data: bytes) -> dict[str, bytes]:
             sheets = _visible_sheets(data, data_only=True)
             # Libraries calculate nothing. They save no value or 0, and leave the work to Excel.
             formulas = _visible_sheets(data, data_only=False) if _UNCALCULATED.search(head) else {}
-            return {
-                title: _as_csv(_rows(sheet, formulas.get(title))) for title, sheet in sheets.items()
-            }
+            return {title: _read(sheet, formulas.get(title)) for title, sheet in sheets.items()}
     except TableError:
         raise
     except Exception as error:  # openpyxl raises whatever a damaged part leads it to
@@ -71,12 +76,21 @@ def _require_workbook(archive: zipfile.ZipFile) -> None:
         raise TableError(f"is over the limit of {MAX_DATA_BYTES // MB} MB once unpacked")
 
 
-def _rows(sheet: Any, with_formulas: Any) -> Iterable[list[str]]:
+def _read(sheet: Any, with_formulas: Any) -> Sheet:
+    shown: dict[tuple[int, int], str] = {}
+    return Sheet(_as_csv(_rows(sheet, with_formulas, shown)), shown)
+
+
+def _rows(sheet: Any, with_formulas: Any, shown: dict[tuple[int, int], str]) -> Iterable[list[str]]:
+    """Each row's cells as text. The words in their number formats are added to `shown`."""
     formulas = repeat(()) if with_formulas is None else with_formulas.iter_rows()
     for number, (row, written) in enumerate(zip(sheet.iter_rows(), formulas, strict=False), 1):
         if number > _LAST_ROW:
             raise TableError(f"has a sheet with more than {_LAST_ROW:,} rows")
         texts = [_text(cell) for cell in row[:_MOST_COLUMNS]]
+        for place, cell in enumerate(row[:_MOST_COLUMNS]):
+            if type(cell.value) in (int, float) and (word := _word_in(cell.number_format or "")):
+                shown[number, place] = word
         for place, cell in enumerate(written[:_MOST_COLUMNS]):
             if cell.data_type == "f" and texts[place] in ("", "0", "0%"):
                 texts[place] = NO_VALUE + cell.coordinate
@@ -89,6 +103,13 @@ def _text(cell: Any) -> str:
     if type(value) in (int, float) and "%" in _LITERAL.sub("", cell.number_format or ""):
         return _numeral(without_rounding_error(100 * value)).removesuffix(".0") + "%"
     return _numeral(value)
+
+
+@cache
+def _word_in(number_format: str) -> str:
+    """The text that the format shows beside a positive number."""
+    literals = _LITERAL.findall(number_format.partition(";")[0])
+    return "".join(text[1:].removesuffix('"') for text in literals).strip()
 
 
 def _numeral(cell: Any) -> str:
