@@ -42,20 +42,14 @@ def solve_programmes(
     convex = (vectors * np.maximum(values, 1e-9)[:, None, :]) @ vectors.transpose(0, 2, 1)
 
     # Each constraint gets a variable of its own, at least 0, by which it may be broken.
-    size = k + m
-    curvature = np.zeros((count, size, size))
-    curvature[:, :k, :k] = convex
     slopes = np.hstack([gradients / unit, np.full((count, m), _PENALTY)])
-    matrix = np.zeros((count, 2 * m + 2 * k, size))
-    matrix[:, :m, :k], matrix[:, :m, k:] = rows / norms[:, None], -np.eye(m)
-    matrix[:, m : m + 2 * k, :k] = np.vstack([-np.eye(k), np.eye(k)])
-    matrix[:, m + 2 * k :, k:] = -np.eye(m)
     limits = np.concatenate([-low, high, np.zeros(m)])
     limits = np.hstack([np.clip(room / norms, -1e3, 1e3), np.tile(limits, (count, 1))])
 
     duals = np.ones_like(limits)
     duals[:, m + 2 * k :] = _PENALTY
-    solution, duals = _interior_point(slopes, curvature, matrix, limits, duals)
+    programmes = _Programmes(convex, rows / norms[:, None])
+    solution, duals = _interior_point(slopes, programmes, limits, duals)
     steps = solution[:, :k]
     change = np.einsum("sk,sk->s", gradients + np.einsum("skl,sl->sk", hessians, steps) / 2, steps)
     broken = (solution[:, k:] > 1e-6).any(axis=1)
@@ -63,27 +57,61 @@ def solve_programmes(
     return Solutions(steps, multipliers, np.where(broken, -np.inf, -change))
 
 
+class _Programmes:
+    """The matrices H and A for x = (d, v), the step and the violations, without their zeros.
+
+    Ax stacks Rd − v, −d, d and −v, where R are the constraints' rows. H acts on d alone. So the
+    work grows in proportion to the constraints, and not with their cube.
+    """
+
+    def __init__(self, hessians: Floats, rows: Floats) -> None:
+        self._hessians, self._rows, self._columns = hessians, rows, np.ascontiguousarray(rows.mT)
+        _, m, self._k = rows.shape
+        self._parts = [m, m + self._k, m + 2 * self._k]
+
+    def curved(self, x: Floats) -> Floats:
+        """Hx."""
+        d, v = np.hsplit(x, [self._k])
+        return np.hstack([_times(self._hessians, d), 0 * v])
+
+    def constrained(self, x: Floats) -> Floats:
+        """Ax."""
+        d, v = np.hsplit(x, [self._k])
+        return np.hstack([_times(self._rows, d) - v, -d, d, -v])
+
+    def pressed(self, y: Floats) -> Floats:
+        """Aᵀy."""
+        own, low, high, least = np.hsplit(y, self._parts)
+        return np.hstack([_times(self._columns, own) - low + high, -own - least])
+
+    def solved(self, weights: Floats, residual: Floats) -> Floats:
+        """The x for which (H + Aᵀ diag(`weights`) A) x is the `residual`, by eliminating v."""
+        own, low, high, least = np.hsplit(weights, self._parts)
+        of_d, of_v = np.hsplit(residual, [self._k])
+        share, diagonal = own / (own + least), np.arange(self._k)
+        system = self._hessians + (self._columns * (share * least)[:, None, :]) @ self._rows
+        system[:, diagonal, diagonal] = (system[:, diagonal, diagonal] + low + high) * (1 + 1e-13)
+        d = np.linalg.solve(system, (of_d + _times(self._columns, share * of_v))[..., None])[..., 0]
+        return np.hstack([d, of_v / (own + least) + share * _times(self._rows, d.astype(float))])
+
+
 def _interior_point(
-    g: Floats, h: Floats, a: Floats, b: Floats, duals: Floats
+    g: Floats, programmes: _Programmes, b: Floats, duals: Floats
 ) -> tuple[Floats, Floats]:
     """Primal–dual path following for min gᵀx + xᵀHx/2 with Ax ≤ b. Inactive duals come out as 0."""
-    transposed = np.ascontiguousarray(a.transpose(0, 2, 1))
     x, slack = np.zeros_like(g), np.maximum(b, 0.3)
     slack /= duals
     length = np.zeros((len(g), 1))
     for _ in range(_MOST_ITERATIONS):
         mean_gap = np.mean(slack * duals, axis=1, keepdims=True)
-        primal = _times(a, x) + slack - b
+        primal = programmes.constrained(x) + slack - b
         if mean_gap.max() < 1e-9 and np.abs(primal).max() < 1e-8:
             break
         target = np.maximum(mean_gap * np.clip((1 - length) ** 2, *_CENTRING), 1e-11)
         pressure = (target + duals * primal) / slack
-        system = h + (transposed * (duals / slack)[:, None, :]) @ a
-        residual = g + _times(h, x) + _times(transposed, pressure)
-        diagonal = np.arange(g.shape[1])
-        system[:, diagonal, diagonal] *= 1 + 1e-13
-        move = -np.linalg.solve(system, residual[..., None])[..., 0].astype(np.float64)
-        slack_move = -primal - _times(a, move)
+        residual = g + programmes.curved(x) + programmes.pressed(pressure)
+        move = -programmes.solved(duals / slack, residual)
+        slack_move = -primal - programmes.constrained(move)
         dual_move = (target - duals * slack_move) / slack - duals
         worst = np.maximum(-slack_move / slack, -dual_move / duals).max(axis=1, keepdims=True)
         length = 1 / np.maximum(worst / _TO_THE_BOUNDARY, 1.0)
