@@ -22,6 +22,7 @@ from grsm_tasks.process import Execution, run_program
 from grsm_tasks.reading.errors import NotFoundError, OutputError
 from grsm_tasks.room import remark_on_room
 from grsm_tasks.scratch import anchored, files_to_stage, keep, stage
+from grsm_tasks.series import Measurement
 from grsm_tasks.spec import Command, ModelSpec, Source
 
 _COMPLAINT = re.compile(r"error|exception|fatal|fail|abort|cannot|not found|no such", re.I)
@@ -36,7 +37,7 @@ def run_command(
     seed: int,
     keep_in: Path | None,
     survey: list[str],
-) -> tuple[dict[str, float], dict[str, str]]:
+) -> tuple[dict[str, Measurement], dict[str, str]]:
     """The program's outputs, and the units of those that it printed with one.
 
     Raises `AttemptError`, after leaving the run's files in `keep_in`. If the spec asks for a
@@ -75,7 +76,7 @@ class _Attempt:
     run: Execution = field(default_factory=Execution)
     shows_stdout: bool = True
 
-    def outputs(self, survey: list[str]) -> tuple[dict[str, float], dict[str, str]]:
+    def outputs(self, survey: list[str]) -> tuple[dict[str, Measurement], dict[str, str]]:
         self._prepare()
         reader = OutputReader(self.spec, self.command.output_file, self.values)
         listing = Listing(self.spec, self.scratch, self.values)
@@ -87,8 +88,11 @@ class _Attempt:
             survey[:] = listing.of_unused(stdout, reading)
         return self._numbers(reading, listing), reading.units
 
-    def _numbers(self, reading: Reading, listing: Listing) -> dict[str, float]:
-        outputs, cause = read_outputs(reading.outputs, self.spec.required, *self.spec.alternatives)
+    def _numbers(self, reading: Reading, listing: Listing) -> dict[str, Measurement]:
+        spec = self.spec
+        outputs, cause = read_outputs(
+            reading.outputs, spec.required, *spec.alternatives, optional=spec.optional
+        )
         for name in self.spec.required:
             if fault := reading.faults.get(name):
                 remark = self._remark(fault, self.spec.source_of(name), listing)

@@ -8,6 +8,7 @@ from grsm_tasks.limits import MAX_DETAIL_CHARACTERS
 from grsm_tasks.outcomes import Status
 from grsm_tasks.passwords import without_password
 from grsm_tasks.reading.text import encodable
+from grsm_tasks.series import Measurement
 
 _CAUSE_CHARACTERS = 160
 # A number, an address, or the digits of a name like run_1234; not those of x1 or float64.
@@ -25,7 +26,7 @@ class AttemptError(Exception):
         cause: str,
         detail: str | None = None,
         status: Status = "failed",
-        outputs: Mapping[str, float] | None = None,
+        outputs: Mapping[str, Measurement] | None = None,
     ) -> None:
         super().__init__(cause)
         self.cause = encodable(without_password(cause))

@@ -3,6 +3,7 @@
 MB = 1_000_000
 
 MAX_RETURNED_OUTPUTS = 1_000
+MAX_SERIES_VALUES = 2_000
 MAX_NESTING = 4  # of mappings whose numbers get names like queue.wait
 MAX_PRINTED_BYTES = 4_000 * MB
 MAX_OUTPUT_FILE_BYTES = 10 * MB  # of one that is read whole

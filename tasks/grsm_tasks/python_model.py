@@ -14,6 +14,7 @@ from typing import Any
 
 from grsm_tasks.failures import AttemptError, generalized
 from grsm_tasks.outcomes import read_outputs
+from grsm_tasks.series import Measurement
 from grsm_tasks.spec import ModelSpec
 
 _Action = Callable[[Callable[..., Any]], Any]
@@ -32,11 +33,13 @@ def preload(spec: ModelSpec) -> None:
             _model_for(spec).use(lambda function: None)
 
 
-def call_function(spec: ModelSpec, x: Mapping[str, float], seed: int) -> dict[str, float]:
+def call_function(spec: ModelSpec, x: Mapping[str, float], seed: int) -> dict[str, Measurement]:
     """The model's outputs. Raises `AttemptError` if a required one is missing or not finite."""
     with _raising_attempt_errors():
         value = _model_for(spec).use(lambda function: function(dict(x), seed, **_fresh(spec.args)))
-        outputs, fault = read_outputs(value, spec.required, *spec.alternatives)
+        outputs, fault = read_outputs(
+            value, spec.required, *spec.alternatives, optional=spec.optional
+        )
     if fault:
         raise AttemptError(fault, outputs=outputs)
     return outputs

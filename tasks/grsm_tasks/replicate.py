@@ -12,6 +12,7 @@ from grsm_tasks.failures import AttemptError
 from grsm_tasks.outcomes import Outcome, Status
 from grsm_tasks.python_model import call_function
 from grsm_tasks.room import lack_of_room
+from grsm_tasks.series import Measurement, series_of
 from grsm_tasks.spec import ModelSpec
 
 _HOST = socket.gethostname()
@@ -26,7 +27,7 @@ def replicate(spec: ModelSpec, replication: int, x: Mapping[str, float], seed: i
     started_at, clock = time.time(), time.perf_counter()
     status: Status
     survey: list[str] = []
-    outputs: Mapping[str, float]
+    outputs: Mapping[str, Measurement]
     units = None
     for attempts in range(1, spec.retries + 2):
         try:
@@ -60,11 +61,15 @@ def worker_id() -> str:
     return f"{_HOST}:{os.getpid()}"
 
 
-def _kept(spec: ModelSpec, outputs: Mapping[str, float]) -> Mapping[str, float]:
+def _kept(spec: ModelSpec, outputs: Mapping[str, Measurement]) -> Mapping[str, Measurement]:
     """A run that lacks a required output keeps all, so that a misspelt name can be pointed out."""
-    if spec.sources is None or not all(name in outputs for name in spec.required):
+    if spec.sources is None:
         return outputs
-    return {name: outputs[name] for name in spec.wanted if name in outputs}
+    names = (name if name in outputs else series_of(name) for name in spec.wanted)
+    kept = {name: outputs[name] for name in names if name in outputs}
+    return (
+        kept if all(name in kept or series_of(name) in kept for name in spec.required) else outputs
+    )
 
 
 def _attempt(
@@ -74,7 +79,7 @@ def _attempt(
     seed: int,
     is_last: bool,
     survey: list[str],
-) -> tuple[dict[str, float], dict[str, str] | None]:
+) -> tuple[dict[str, Measurement], dict[str, str] | None]:
     if spec.command is None:
         return call_function(spec, x, seed), None
     folder = spec.failures_folder if is_last else None

@@ -64,7 +64,7 @@ def test_a_bare_number_is_the_one_output(value):
         ({"cost": np.ma.masked}, "cost is NaN"),
         ({"cost": 10**400}, "cost is infinite"),
         ({"cost": "1.5"}, "cost is not a number but of type str"),
-        ({"cost": np.ones(2)}, "cost is not a number but of type ndarray"),
+        ({"cost": np.ones((2, 2))}, "cost is not a number but of type ndarray"),
         ({"results": {"cost": 1}}, "the model returned no cost"),
         ((1.0, 2.0), "the model must return {'cost': ...}, not one tuple"),
     ],

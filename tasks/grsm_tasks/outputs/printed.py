@@ -9,7 +9,7 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
-from grsm_tasks.limits import MAX_NESTING
+from grsm_tasks.limits import MAX_NESTING, MAX_SERIES_VALUES
 from grsm_tasks.outputs.quantities import UNIT_WITHIN, with_unit
 from grsm_tasks.reading.headings import columns_named, folded
 
@@ -115,6 +115,9 @@ class PrintedOutputs:
     def _read_line(self, line: re.Match[str]) -> None:
         """A number may have a unit, a remark or more pairs after it; other values stand alone."""
         name = line["name"].rstrip().rstrip(". ")
+        if (whole := (line["value"] + line["rest"]).strip())[0] + whole[-1] == "[]":
+            self._note(name, whole)
+            return
         if line["rest"].strip() and not _NUMERIC.match(line["value"]):
             return
         self._note(name, with_unit(line["value"], line["rest"][:UNIT_WITHIN]))
@@ -189,7 +192,9 @@ def _flattened(found: Mapping[str, Any], depth: int = MAX_NESTING) -> Iterator[t
     for name, value in found.items():
         if isinstance(value, list) and len(value) == 1:  # as R writes every number
             value = value[0]
-        if not isinstance(value, dict):
+        if isinstance(value, list):  # a series, if the study names it
+            yield name.strip(), str(value[: MAX_SERIES_VALUES + 1])
+        elif not isinstance(value, dict):
             yield name.strip(), "null" if value is None else str(value)[:_LONGEST_VALUE]
         elif depth:
             yield from ((f"{name}.{inner}", text) for inner, text in _flattened(value, depth - 1))

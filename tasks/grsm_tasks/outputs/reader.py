@@ -11,9 +11,11 @@ from grsm_tasks.outputs.json_series import read_json
 from grsm_tasks.outputs.output_file import read_output_file
 from grsm_tasks.outputs.patterns import Matches, read_patterns
 from grsm_tasks.outputs.printed import PrintedOutputs
-from grsm_tasks.outputs.quantities import Quantity, read_quantity, stated_number, stated_quantity
+from grsm_tasks.outputs.quantities import read_quantity, stated_number, stated_quantity
 from grsm_tasks.outputs.series import Series
 from grsm_tasks.reading.errors import NotFoundError, OutputError
+from grsm_tasks.reading.numerals import listed_items
+from grsm_tasks.series import Measurement, series_of
 from grsm_tasks.spec import ModelSpec, Source
 
 _Reader = Callable[[Path, str, Sequence[Series]], None]
@@ -21,16 +23,16 @@ _Reader = Callable[[Path, str, Sequence[Series]], None]
 
 @dataclass
 class Reading:
-    outputs: dict[str, float | None] = field(default_factory=dict)
+    outputs: dict[str, Measurement | None] = field(default_factory=dict)
     """NaN for those with a fault, and None for a stated value that is no number."""
     units: dict[str, str] = field(default_factory=dict)
     """The unit of each output that was printed with one."""
     faults: dict[str, OutputError] = field(default_factory=dict)
 
-    def add(self, name: str, quantity: Quantity | None) -> None:
-        self.outputs[name] = None if quantity is None else quantity.number
-        if quantity and quantity.unit:
-            self.units[name] = quantity.unit
+    def add(self, name: str, quantity: tuple[Measurement, str] | None) -> None:
+        self.outputs[name], unit = quantity or (None, "")
+        if unit:
+            self.units[name] = unit
 
 
 class OutputReader:
@@ -86,7 +88,11 @@ class OutputReader:
         self._take(reading, stated, names)
 
     def _take(self, reading: Reading, stated: Mapping[str, str], names: Sequence[str]) -> None:
+        listed = {*names, *map(series_of, names)}
         for name, text in stated.items():
+            if name in listed and len(items := listed_items(text)) > 1:
+                self._take_series(reading, name, items)
+                continue
             if name not in names:
                 if self._spec.source_of(name) == Source():
                     reading.add(name, stated_quantity(text))
@@ -95,6 +101,15 @@ class OutputReader:
                 reading.add(name, read_quantity(name, text, self._spec.source_of(name)))
             except OutputError as error:
                 reading.faults[name] = error
+
+    def _take_series(self, reading: Reading, name: str, items: Sequence[str]) -> None:
+        series = Series(name, replace(self._spec.source_of(name), reduce="none"))
+        for item in items:
+            series.add(item)
+        try:
+            reading.add(name, series.result())
+        except OutputError as error:
+            reading.faults[name] = error
 
     def _bare_number(self, stdout: bytes) -> dict[str, str]:
         """A program with one output may print that number and nothing else."""

@@ -1,4 +1,4 @@
-"""The values that a source gives, one at a time, and the one number that they are reduced to."""
+"""The values that a source gives, one at a time, and the number or the series that they make."""
 
 import math
 from array import array
@@ -6,20 +6,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from grsm_tasks.limits import MAX_RANKED_VALUES
-from grsm_tasks.outputs.quantities import Quantity, read_quantity, with_unit_beside
+from grsm_tasks.limits import MAX_RANKED_VALUES, MAX_SERIES_VALUES
+from grsm_tasks.outputs.quantities import read_quantity, with_unit_beside
 from grsm_tasks.reading.errors import NotFoundError, OutputError
 from grsm_tasks.reading.units import UnitError, are_different, change_of_unit, converted
+from grsm_tasks.series import TOO_LONG, Measurement
 from grsm_tasks.spec import Source
 
-REDUCTIONS = ("first", "last", "min", "max", "sum", "mean", "median")
-"""Besides these there are percentiles, such as p95."""
+REDUCTIONS = ("first", "last", "min", "max", "sum", "mean", "median", "none")
+"""Besides these there are percentiles, such as p95. With none, the output is a series."""
 
 _BLOCK = 65_536  # values that NumPy converts and reduces at once
 
 
 class Series:
-    """Only a median or a percentile holds all the values. Only `result` raises for a fault."""
+    """The values are held only if a reduction needs them all. Only `result` raises for a fault."""
 
     def __init__(self, name: str, source: Source) -> None:
         self.name, self.source = name, source
@@ -55,8 +56,8 @@ class Series:
         """`beside` is text that may give the value's unit."""
         self.add(with_unit_beside(value, beside, self.source) if beside else value)
 
-    def result(self) -> Quantity:
-        """Raises `OutputError`."""
+    def result(self) -> tuple[Measurement, str]:
+        """The output, and its unit as a `Quantity` has it. Raises `OutputError`."""
         source, count = self.source, self._count - self.source.skip
         if self.fault:
             raise self.fault
@@ -70,13 +71,17 @@ class Series:
                 f"{self.name}: {source.place} has several values for {source.selector}",
                 f"It has {count:,}. Add reduce: with one of {', '.join(REDUCTIONS)} or p95.",
             )
+        if self.reduce == "none" and count > MAX_SERIES_VALUES:
+            raise OutputError(f"{self.name} {TOO_LONG}", f"It has {count:,}.")
         if self._takes_one:
             self._block.append(self._number(self._taken))
         self._fold()
         printed = self.unit or next(filter(None, self._units), "")
-        return Quantity(self._reduced(count), printed and (source.unit or printed))
+        return self._reduced(count), printed and (source.unit or printed)
 
-    def _reduced(self, count: int) -> float:
+    def _reduced(self, count: int) -> Measurement:
+        if self.reduce == "none":
+            return self._ranked.tolist()
         if self._ranked:
             percent = 50.0 if self.reduce == "median" else float(str(self.reduce)[1:])
             with np.errstate(invalid="ignore"):
@@ -105,7 +110,7 @@ class Series:
                 values = converted(values, self.unit, self.source.unit)
             except UnitError as error:
                 raise OutputError(f"{self.name}: in {self.source.place}, {error}") from None
-        if self.reduce == "median" or str(self.reduce).startswith("p"):
+        if self.reduce in ("median", "none") or str(self.reduce).startswith("p"):
             if len(self._ranked) + len(values) > MAX_RANKED_VALUES:
                 limit = f"{MAX_RANKED_VALUES:,} values"
                 raise OutputError(f"{self.name}: {self.reduce} is limited to {limit}")

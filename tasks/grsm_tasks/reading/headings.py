@@ -3,7 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 
+from grsm_tasks.limits import MAX_SERIES_VALUES
 from grsm_tasks.reading.numerals import printed_number
 from grsm_tasks.reading.units import UNIT, is_unit, with_operators
 
@@ -26,6 +28,7 @@ _PREFIX_OF_A_TOOL = re.compile(r"^(?:params[_.]|user_attrs_|values_|config/|metr
 _GUARD = re.compile(r"(^|;)'(?=[\s\"]*[=+\-@])")
 UNIT_KEYS = ("unit", "units", "uom")
 """The names of a column, an attribute or a key that gives the unit of a value beside it."""
+_REMEMBERED = 4 * MAX_SERIES_VALUES  # headings, as each name is compared with all of them
 _NO_UNIT = ("-", "1")
 
 
@@ -34,6 +37,7 @@ def unguarded(text: str) -> str:
     return _GUARD.sub(r"\1", text)
 
 
+@lru_cache(maxsize=_REMEMBERED)
 def folded(name: str) -> str:
     """The name without the differences that a person would not count."""
     name = unicodedata.normalize("NFKC", unguarded(name)).casefold()
@@ -48,26 +52,30 @@ def columns_named(name: str, header: Sequence[str], others: Sequence[str] = ()) 
     exact = [i for i, cell in enumerate(header) if cell == name]
     exact = exact or [i for i, cell in enumerate(header) if unguarded(cell) == name]
     wanted = folded(name)
-    return exact or [i for i, c in enumerate(header) if c not in others and folded(c) == wanted]
+    return exact or [i for i, c in enumerate(header) if folded(c) == wanted and c not in others]
 
 
 def columns_headed(name: str, header: Sequence[str], others: Sequence[str] = ()) -> list[int]:
     """`columns_named`; failing that, those like ``Time Loss (s)`` or ``time.loss`` for timeLoss."""
-    free = [(i, cell) for i, cell in enumerate(header) if cell not in others]
+    if named := columns_named(name, header, others):
+        return named
+    taken = set(others)
+    free = [(i, cell) for i, cell in enumerate(header) if cell not in taken]
     return (
-        columns_named(name, header, others)
-        or [i for i, cell in free if without_unit(cell) == name]
+        [i for i, cell in free if without_unit(cell) == name]
         or [i for i, cell in free if squeezed(cell) == squeezed(name)]
         or [i for i, cell in free if squeezed(without_unit(cell)) == squeezed(name)]
         or [i for i, cell in free if squeezed(bare_name(cell)) == squeezed(name)]
     )
 
 
+@lru_cache(maxsize=_REMEMBERED)
 def squeezed(name: str) -> str:
     """`folded`, and with nothing between its words. R writes dots there."""
     return re.sub(r" |(?<=[^\W\d])[.-](?=[^\W\d])", "", folded(name))
 
 
+@lru_cache(maxsize=_REMEMBERED)
 def without_unit(heading: str) -> str:
     found = _unit_in(usual := _in_usual_form(heading))
     return usual[: found.start()] if found else heading

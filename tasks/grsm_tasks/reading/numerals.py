@@ -74,3 +74,11 @@ def _unsigned(text: str, mark: DecimalMark) -> float | None:
         except OverflowError:
             return math.inf
     return None
+
+
+def listed_items(text: str) -> list[str]:
+    """The items of a list in square brackets, as JSON or NumPy write it; none for other text."""
+    if not (text.startswith("[") and text.endswith("]")):
+        return []
+    inner = text[1:-1]
+    return [item.strip(" \n\"'") for item in inner.split(",")] if "," in inner else inner.split()

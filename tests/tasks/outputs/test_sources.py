@@ -296,3 +296,29 @@ def test_brackets_around_vectors_separate_cells(program, gap):
 def test_brackets_around_a_vectors_headings_separate_them(program):
     table = "# Time \t(total_x total_y total_z)\n0.5 \t(1.2 3 4)\n"
     assert program.read(table, column="total_x").outputs == {"y": 1.2}
+
+
+@pytest.mark.parametrize(
+    ("contents", "source"),
+    [
+        ("t,wait [ms]\n0,7\n1,500\n2,1500\n", {"column": "wait", "skip": 1}),
+        ('{"days": [{"wait": 0.5}, {"wait": 1.5}]}', {"path": "days[*].wait"}),
+        ('<r><d w="0.5"/><d w="1.5"/></r>', {"xpath": "//d/@w"}),
+        ("wait 500 ms\nwait 1.5 s\n", {"pattern": r"wait (\S+)"}),
+        ('{"y": 1, "w": [0.5, 1.5]}', {}),
+        ("w = [0.5 1.5]\n", {}),
+    ],
+)
+@pytest.mark.parametrize("limit", ["w <= 3", "w[1] <= 3"])
+def test_a_program_gives_a_series(program, contents, source, limit):
+    declared = {"w": {"file": "out", "reduce": "none", "unit": "s", **source}}
+    outcome = program.run(program.spec(declared, subject_to=[limit]), "y = 1", {"out": contents})
+    assert (outcome.cause, outcome.outputs) == (None, {"y": 1, "w": [0.5, 1.5]})
+
+
+def test_a_printed_list_is_kept_only_if_the_study_names_it(program):
+    printed = '{"y": 1, "w": [0.5, 1.5], "trace": [1, 2]}'
+    assert program.run(program.spec(subject_to=["w <= 3"]), printed).outputs == {
+        "y": 1,
+        "w": [0.5, 1.5],
+    }

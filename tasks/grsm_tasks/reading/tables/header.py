@@ -9,6 +9,7 @@ from grsm_tasks.reading.tables.lines import LINE, cells_of, has_vectors, is_rule
 from grsm_tasks.reading.tables.table import Table
 from grsm_tasks.reading.text import decode
 from grsm_tasks.reading.units import is_unit
+from grsm_tasks.series import series_of
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _DELIMITERS_OF_NUMBERS = (";", "\t", "|", ",", " ")  # a comma may be a decimal mark, so it is late
@@ -23,6 +24,7 @@ def find_table(data: bytes, names: Sequence[str]) -> Table:
 
     The names decide the delimiter and the code page too, so neither is a guess.
     """
+    names = [*dict.fromkeys(map(series_of, names))]
     best = _best_header(decode(data, _CODE_PAGES[0]), names)
     if not all(name.isascii() for name in names):
         for code_page in _CODE_PAGES[1:]:
@@ -92,10 +94,12 @@ def _fit(header: list[str], below: Sequence[str], delimiter: str) -> int:
 
 
 def _count_named(header: Sequence[str], names: Sequence[str]) -> int:
+    wanted = [*map(squeezed, names)]
+    words = (cell for cell in header if cell in wanted or not is_numeral(cell))
     cells = {
-        squeezed(form) for cell in header for form in (cell, without_unit(cell), bare_name(cell))
+        squeezed(form) for cell in words for form in (cell, without_unit(cell), bare_name(cell))
     }
-    return sum(squeezed(name) in cells for name in names)
+    return sum(name in cells for name in wanted)
 
 
 def _is_a_first_row(above: list[str], cells: list[str], below: list[str], delimiter: str) -> bool:

@@ -18,6 +18,7 @@ from grsm_tasks.reading.units import (
     converted,
     without_rounding_error,
 )
+from grsm_tasks.series import series_of
 
 FAILED = "the run failed"
 """The fault of a row whose status column says so."""
@@ -64,7 +65,8 @@ def in_units(rows: Rows, names: Sequence[str], wanted: Mapping[str, str | None])
     """
     values, faults = rows.values.copy(), dict(rows.faults)
     for place, name in enumerate(names):
-        unit, target, read = rows.units.get(name), wanted.get(name), rows.values[:, place]
+        unit, read = rows.units.get(name), rows.values[:, place]
+        target = wanted.get(name, wanted.get(series_of(name)))
         try:
             column = converted(read, unit, target) if unit and target else read
             beside = np.array(rows.beside.get(name, []))
