@@ -32,6 +32,18 @@ def test_simpy_clinic():
     assert cost < 0.75 * fresh_mean(result.start, "cost_per_patient")
 
 
+def test_an_epidemic_is_calibrated_and_then_held_in_check():
+    folder = EXAMPLES / "epidemic"
+    rates = grsm.optimize(grsm.Study.load(folder / "calibrate.yaml"), backend="serial")
+    for name, true in {"contact": 0.6, "recovery": 0.2, "reported": 0.4}.items():
+        assert rates.input_intervals[name].low < true < rates.input_intervals[name].high
+    plan = grsm.Study.load(folder / "plan.yaml")
+    plan = plan.replace(inputs=plan.inputs | rates.x, budget=300)
+    result, spec = grsm.optimize(plan, backend="serial"), model_spec(plan)
+    peaks = [replicate(spec, 0, result.x, seed).outputs["peak"] for seed in range(1, 401)]
+    assert 1350 < np.quantile(peaks, 0.95) < 1520
+
+
 def pump_truth(age, speed):
     """Cost and yearly breakdowns in closed form, by the renewal-reward theorem."""
     life = 400 / speed**2

@@ -7,7 +7,8 @@ import pytest
 from scipy import stats
 
 import grsm
-from grsm.metamodel.quantiles import law_of, on_quantiles
+from grsm.metamodel.laws import quantile_law
+from grsm.metamodel.quantiles import on_quantiles
 from grsm.problem.criteria import Chance
 from grsm.problem.frame import Frame
 from tests.fits import FIT, history_of, unit_problem
@@ -22,10 +23,10 @@ def test_the_quantile_of_a_law_is_within_its_stated_error(name, share, runs):
     law, rng = LAWS[name], np.random.default_rng(0)
     truth = (law.ppf(share) - law.mean()) / law.std()
     found = [
-        law_of((law.rvs(runs, random_state=rng) - law.mean()) / law.std(), share, runs, FIT)
+        quantile_law((law.rvs(runs, random_state=rng) - law.mean()) / law.std(), share, runs, FIT)
         for _ in range(200)
     ]
-    scores = np.array([(truth - each.quantile) / np.sqrt(each.variance) for each in found])
+    scores = np.array([(truth - each.value) / np.sqrt(each.variance) for each in found])
     assert np.mean(np.sign(share - 0.5) * scores < 1.7) > 0.88
     assert np.median(np.abs(scores)) > 0.2
 
@@ -34,7 +35,7 @@ def _on_quantiles(margin, limit="P(y1 <= 0) >= 0.9"):
     problem, rng = unit_problem(1, subject_to=[limit]), np.random.default_rng(1)
     u = np.repeat(np.linspace(0, 1, 41), 20)[:, None]
     margins = margin(u[:, 0], rng)[:, None]
-    history = replace(history_of(lambda _: (0, 0), u), margins=margins)
+    history = replace(history_of(lambda _: (0, 0), u), operands=margins)
     return u[:, 0], *on_quantiles(problem, history, Frame.whole(1), np.array([0.5]))
 
 

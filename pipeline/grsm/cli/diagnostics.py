@@ -4,6 +4,7 @@ import math
 import os
 import statistics
 import textwrap
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
@@ -22,17 +23,21 @@ from grsm.report.summary import counted, format_setting, short_path
 from grsm.runtime.journal.printed_units import PrintedUnits
 from grsm.runtime.wording import log_warnings
 from grsm.study.data.earlier_runs import load_earlier_runs
+from grsm.study.formula.tree import names_in
 from grsm.study.model.command import unused_names
 from grsm.study.model.requirements import are_installed, read_requirements
 from grsm.study.model.spec import check_model, model_spec
+from grsm.study.schema.observations import MISFIT
 from grsm.study.study import Study
 from grsm.tuning.search import SearchTuning
 from grsm_tasks.outcomes import Outcome, outcome_table
 from grsm_tasks.reading.spelling import listed
 from grsm_tasks.reading.units import is_unit
+from grsm_tasks.series import element, index_of, series_of, spread
 from grsm_tasks.task import Run
 
 _OUTPUTS_SHOWN = 20
+_VALUES_SHOWN = 3  # of a series
 _TIMEOUT_HEADROOM = 2  # as other points may take longer than the start
 _ROUNDING = 1e-12  # relative; what the order of a parallel sum can change
 
@@ -90,14 +95,22 @@ def check_study(study: Study, address: str | None) -> Iterator[str]:
 
 def _as_returned(study: Study, runs: Sequence[Outcome]) -> Study:
     """The study as it reads, given the outputs of the first successful run."""
-    return study.given(next((run.outputs for run in runs if run.status == "ok"), {}))
+    study = study.given(spread(next((run.outputs for run in runs if run.status == "ok"), {})))
+    study.require_fitting_series()
+    return study
 
 
 def _completed(study: Study, x: Mapping[str, Any], outcome: Outcome) -> Outcome:
-    """The outcome with its derived outputs. The run has failed if one in use has no value."""
+    """The outcome with its derived outputs, and its series value by value.
+
+    The run has failed if one in use has no value.
+    """
     if outcome.status != "ok":
-        return outcome
-    statement, returned = study.statement, {n: np.array([v]) for n, v in outcome.outputs.items()}
+        return replace(outcome, outputs=spread(outcome.outputs))
+    statement, returned = (
+        study.statement,
+        {n: np.array([v]) for n, v in spread(outcome.outputs).items()},
+    )
     columns, faults = statement.completed(statement.region.domain.codes_of(x), returned)
     outputs = {name: float(column[0]) for name, column in columns.items()}
     if cause := next((cause for cause, where in faults.items() if where[0]), None):
@@ -129,7 +142,7 @@ def _check_nodes(study: Study, address: str, run: Run) -> Iterator[str]:
         study = _as_returned(study, [*tried.values(), result])
         tried[node.name] = result = _completed(study, run[1], result)
         if result.status == "ok":
-            outputs = listed(f"{name} {result.outputs[name]:.6g}" for name in study.outputs)
+            outputs = listed(f"{n} {result.outputs[n]:.6g}" for n in study.statement.measured)
             yield f"{node.name}: {outputs}, in {_seconds(result.run_seconds or 0)}"
         else:
             yield f"{node.name}: failed: {_explained(result)}"
@@ -168,10 +181,23 @@ def _explained(run: Outcome) -> str:
 
 
 def _table(study: Study, labels: Sequence[str], runs: Sequence[Outcome]) -> Iterator[str]:
-    returned = dict.fromkeys([*study.outputs, *(name for run in runs for name in run.outputs)])
-    names = list(returned)[: max(_OUTPUTS_SHOWN, len(study.outputs))]
-    roles = {name: [c.text for c in study.output_constraints if name in c.terms] for name in names}
-    roles[study.objective].insert(0, "maximize" if study.maximize else "minimize")
+    """Each output in each run, with its part in the study. A series shows its first values."""
+    statement = study.statement
+    returned = dict.fromkeys([*statement.measured, *(name for run in runs for name in run.outputs)])
+    shown = [n for n in returned if statement.whole(n) == n or index_of(n) < _VALUES_SHOWN]
+    names = shown[: max(_OUTPUTS_SHOWN, len(set(shown).intersection(statement.measured)))]
+    roles: dict[str, list[str]] = defaultdict(list)
+    aims = [(study.objective, "maximize" if study.maximize else "minimize")]
+    for output, role in aims + [
+        (name, c.text) for c in study.output_constraints for name in c.terms
+    ]:
+        is_statistic = statement.is_statistic(output)
+        for name in names_in(statement.derived[output].formula) if is_statistic else [output]:
+            roles[name].append(
+                f"{role} {output}" if name != output and role in dict(aims).values() else role
+            )
+    for name, (value, _) in statement.observed.items():
+        roles[name].append(f"observed: {value:.6g}")
     width = max(map(len, names))
     yield " " * width + "".join(f"  {label:>16}" for label in labels)
     for name in names:
@@ -179,7 +205,8 @@ def _table(study: Study, labels: Sequence[str], runs: Sequence[Outcome]) -> Iter
         values = "".join(f"  {c:>{max(16, len(n))}}" for c, n in zip(cells, labels, strict=True))
         yield f"{name:{width}}{values}  {', '.join(roles[name])}".rstrip()
     if len(returned) > len(names):
-        yield f"and {len(returned) - len(names)} more outputs"
+        noun = "outputs" if shown == [*returned] else "values"
+        yield f"and {len(returned) - len(names)} more {noun}"
 
 
 def _undeclared_units(study: Study, run: Outcome) -> Iterator[str]:
@@ -232,12 +259,14 @@ def _seed_warnings(study: Study, runs: Sequence[Outcome]) -> Iterator[str]:
 
 def _differing(study: Study, one: Outcome, other: Outcome) -> list[str]:
     """The study's outputs that differ by more than rounding."""
-    a, b = one.outputs, other.outputs
-    return [name for name in study.outputs if not math.isclose(a[name], b[name], rel_tol=_ROUNDING)]
+    a, b, statement = spread(one.outputs), spread(other.outputs), study.statement
+    names = (n for n in statement.measured if not math.isclose(a[n], b[n], rel_tol=_ROUNDING))
+    return [*dict.fromkeys(map(statement.whole, names))]
 
 
 def _is_never_given(name: str, runs: Sequence[Outcome]) -> bool:
-    return all(math.isnan(run.outputs.get(name, math.nan)) for run in runs)
+    given = (spread(run.outputs) for run in runs)
+    return all(math.isnan(own.get(name, own.get(element(name, 0), math.nan))) for own in given)
 
 
 def _other_warnings(study: Study, x: Mapping[str, float], runs: Sequence[Outcome]) -> Iterator[str]:
@@ -248,7 +277,13 @@ def _other_warnings(study: Study, x: Mapping[str, float], runs: Sequence[Outcome
     longest = max((run.run_seconds or 0) / run.attempts for run in runs)
     if simulator and simulator.timeout and longest * _TIMEOUT_HEADROOM > simulator.timeout:
         yield f"a replication took over half of the timeout of {simulator.timeout:g} s."
-    if missing := [n for n in study.statement.declared if _is_never_given(n, runs)]:
+    statement = study.statement
+    of_many = {
+        *map(series_of, filter(statement.is_statistic, statement.derived)),
+        *[MISFIT] * bool(study.match),
+    }
+    of_runs = [name for name in statement.declared if name not in of_many]
+    if missing := [n for n in of_runs if _is_never_given(n, runs)]:
         yield f"no run gave {listed(missing)}, which outputs declares."
     for change in PrintedUnits(outcome_table(runs)).changes_in_use(study):
         yield f"{change.cause}, as in {change.declaration}. The study would stop at this."

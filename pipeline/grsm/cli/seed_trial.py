@@ -27,7 +27,9 @@ def try_common_seeds(
         return []
     if study.statement.region.domain.is_a_point:
         return []
-    if all(at_start[0].outputs[name] == at_start[1].outputs[name] for name in study.outputs):
+    if all(
+        at_start[0].outputs[name] == at_start[1].outputs[name] for name in study.statement.measured
+    ):
         return []
     pair_seconds = 2 * max(outcome.run_seconds or 0 for outcome in at_start)
     count = min(2 + int(_MOST_SECONDS / max(pair_seconds, 1e-9)), _MOST_SEEDS)
@@ -39,9 +41,12 @@ def try_common_seeds(
     pairs = [pair for pair in pairs if all(outcome.status == "ok" for outcome in pair)]
     if len(pairs) < 2:
         return []
-    gains = {name: _gain(pairs, name) for name in study.outputs}
+    gains: dict[str, list[float]] = {}
+    for name in study.statement.measured:
+        gains.setdefault(study.statement.whole(name), []).append(_gain(pairs, name))
+    typical = {name: float(np.median(own)) for name, own in gains.items()}
     clear = [
-        f"{format_gain(g)} times the runs for {n}" for n, g in gains.items() if g > _CLEAR_GAIN
+        f"{format_gain(g)} times the runs for {n}" for n, g in typical.items() if g > _CLEAR_GAIN
     ]
     finding = f"is worth {', '.join(clear)}" if clear else "shows no clear gain"
     return [

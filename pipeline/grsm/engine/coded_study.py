@@ -18,6 +18,7 @@ from threadpoolctl import ThreadpoolController
 from grsm.arrays import Bools, Floats, Ints, distinct_points
 from grsm.engine.record import Round, StudyRecord, asked_codes, output_columns
 from grsm.metamodel.marginal_likelihood import FIT_FAILURES
+from grsm.metamodel.plain_values import with_plain_values
 from grsm.methods.base import State
 from grsm.methods.registry import method_for
 from grsm.problem.history import History
@@ -105,19 +106,20 @@ class CodedStudy:
         return self._applies[self._earlier : self._end(rounds)]
 
     def outputs(self, history: History, outcomes: pa.Table) -> dict[str, Floats]:
-        """Each output that the model returns, in these runs. Earlier data have NaN."""
+        """Each input, and each output that the model returns, in these runs. Earlier data have
+        NaN."""
         own, index = history.rounds > 0, outcomes["replication"].to_numpy()
         order = np.argsort(index)
         rows = order[np.searchsorted(index, history.places[own] - self._earlier, sorter=order)]
         codes = {name: column[history.places[own]] for name, column in self._codes.items()}
         study = self.problem.study
         outputs = study.statement.completed(codes, output_columns(outcomes.take(rows)))[0]
+        outputs |= study.statement.numbers(codes)
         return {
             name: np.append(
                 np.full(np.count_nonzero(~own), np.nan), np.where(history.ok[own], column, np.nan)
             )
-            for name, column in (dict.fromkeys(study.outputs, np.nan) | outputs).items()
-            if name not in study.inputs
+            for name, column in (dict.fromkeys(study.statement.measured, np.nan) | outputs).items()
         }
 
     def _end(self, rounds: list[Round]) -> int:
@@ -130,10 +132,9 @@ class CodedStudy:
         """
         asked, applies = self._asked[: len(known)], self._applies[: len(known)]
         whole = np.isin(asked.polls, whole_polls(asked.polls, known, self.problem.tuning.verdict))
-        return (
-            replace(asked, polls=asked.polls * whole)[known & applies],
-            replace(asked, polls=asked.polls * ~whole)[~known & applies],
-        )
+        finished = replace(asked, polls=asked.polls * whole)[known & applies]
+        pending = replace(asked, polls=asked.polls * ~whole)[~known & applies]
+        return with_plain_values(self.problem, finished), pending
 
     def _code(self, rounds: list[Round], outcomes: pa.Table) -> None:
         """Add the rounds and outcomes that have not been coded yet."""
@@ -166,8 +167,8 @@ class CodedStudy:
             self._seconds[rows], self._finished[rows] = told["run_seconds"].to_numpy(), True
             # A run that succeeded lacks an output only if the study did not need it then, and one
             # that failed has them all only if it lacked one that the study needs no more.
-            whole = np.ones(len(rows), dtype=bool)
-            for name in self.problem.study.statement.required:
+            whole, statement = np.ones(len(rows), dtype=bool), self.problem.study.statement
+            for name in statement.spread(statement.required):
                 whole &= np.isfinite(columns.get(name, np.nan))
             self._applies[rows] &= (ok == whole) | (self._asked.rounds[rows] > self.amended_after)
 
@@ -181,23 +182,22 @@ class CodedStudy:
             x = space.tidied(np.clip(np.nan_to_num(domain.points(codes)), space.low, space.high))
         u = space.encode(x)
         places, zeros = first + np.arange(len(u)), np.zeros(len(u), dtype=np.int64)
-        y, margins = (
-            np.full((len(u), len(n)), np.nan) for n in (problem.criteria, problem.chances)
-        )
-        return History(u, y, zeros, places, zeros, places, choices, zeros, margins), applies
+        widths = len(problem.criteria), problem.criteria[-1].columns.stop
+        y, operands = (np.full((len(u), width), np.nan) for width in widths)
+        return History(u, y, zeros, places, zeros, places, choices, zeros, operands), applies
 
     def _fill(self, rows: Ints, returned: dict[str, Floats], ok: Bools) -> None:
         """Enter these runs' outputs. A run that gives some criterion no value has failed."""
         statement, missing = self.problem.study.statement, np.full(len(rows), np.nan)
         codes = {name: column[rows] for name, column in self._codes.items()}
-        outputs = (
-            dict.fromkeys(statement.outputs, missing) | statement.completed(codes, returned)[0]
-        )
-        y = self.problem.values(outputs)
-        failed = (~ok | np.isnan(y).any(axis=1))[:, None]
+        outputs = statement.completed(codes, returned)[0] | statement.numbers(codes)
+        columns = dict.fromkeys(statement.measured, missing) | outputs
+        y = self.problem.values(columns, len(rows))
+        of_length = statement.faults_of_length(returned, len(rows)).values()
+        failed = np.any([~ok, np.isnan(y).any(axis=1), *of_length], axis=0)[:, None]
         self._asked.y[rows] = np.where(failed, np.nan, y)
-        margins = self.problem.margins(outputs | statement.numbers(codes), returned, len(rows))
-        self._asked.margins[rows] = np.where(failed, np.nan, margins)
+        operands = self.problem.operands(columns, returned, len(rows))
+        self._asked.operands[rows] = np.where(failed, np.nan, operands)
 
     def state(self, asked: Round) -> State | None:
         """The method's state; None if it is another problem's, or in another release's form."""

@@ -1,6 +1,7 @@
 """What a study's runs add up to: the result, and the same figures in its last round's report."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -19,6 +20,7 @@ from grsm.result.fields import ResultFields, StopReason
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.checks.base import Wording
 from grsm.verdict.result_fields import result_fields
+from grsm_tasks.reading.spelling import listed
 
 
 class _Verdict(NamedTuple):
@@ -70,7 +72,10 @@ class Conclusion:
             failures=dict(sorted(failures.items(), key=lambda item: (-item[1], item[0]))),
             combinations=space.domain.combinations,
             earlier_runs=self.coded.earlier_runs,
-            warnings=[report.warning for report in record.reports if report.warning],
+            warnings=[
+                *filter(None, (r.warning for r in record.reports)),
+                *_confounded(fields, wording),
+            ],
         ).with_replications(replications)
 
     def last_report(self) -> RoundReport:
@@ -120,6 +125,18 @@ class Conclusion:
 
         point = space.point_of(record.reports[last].x)
         return coded.conclude(record.rounds[last], history, point, read)
+
+
+def _confounded(fields: dict[str, Any], wording: Wording) -> Iterator[str]:
+    for group in fields["match"].confounded if "match" in fields else ():
+        names = listed(map(wording.label, group))
+        if len(group) > 1:
+            yield (
+                f"The observations cannot tell {names} apart: a change in one can make up for "
+                "another. Fix one of them, or observe something that separates them."
+            )
+        else:
+            yield f"The observations say nothing of {names} within its range."
 
 
 def _failures(runs: pa.Table) -> Counter[str]:

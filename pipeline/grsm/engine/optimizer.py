@@ -3,6 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -161,7 +162,8 @@ class Optimizer:
             raise StudyError("as_run takes a list, with a dict of settings or None for each trial")
         sufficient = self.study.sufficient_outputs
         pairs = zip(trials, results, strict=True)
-        outcomes = [read_result(t.replication, value, *sufficient) for t, value in pairs]
+        read = partial(read_result, optional=self.study.statement.optional)
+        outcomes = [read(t.replication, value, *sufficient) for t, value in pairs]
         settings = {t.replication: x for t, x in zip(trials, as_run or (), strict=False) if x}
         self.tell_table(outcome_table(outcomes), settings)
 

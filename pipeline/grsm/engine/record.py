@@ -15,7 +15,8 @@ from grsm.result.fields import ResultFields, TestOutcome
 from grsm.study.schema.inputs import Input, text_of
 from grsm.study.study import Study
 from grsm.tuning import Tuning
-from grsm_tasks.outcomes import RESERVED_COLUMNS
+from grsm_tasks.outcomes import BY_OUTPUT, RESERVED_COLUMNS
+from grsm_tasks.series import elements, series_of
 
 FIT_FAILED = "fit_failed"
 """The figure that marks a round whose answer comes from the plain runs, as its fit failed."""
@@ -124,7 +125,8 @@ class StudyRecord:
 
     def __post_init__(self) -> None:
         first = pc.index(self.outcomes["status"], "ok").as_py()
-        returned = [*self.earlier.column_names, *output_columns(self.outcomes[first : first + 1])]
+        returned = {*output_columns(self.outcomes[first : first + 1])}
+        returned.update(self.earlier.column_names if len(self.earlier) else ())
         object.__setattr__(self, "study", self.study.given(returned, self.at))
 
     @property
@@ -162,21 +164,48 @@ def _asked_columns(study: Study, rounds: list[Round]) -> tuple[dict[str, list[An
 
 
 def output_columns(outcomes: pa.Table) -> dict[str, Floats]:
-    """A column for each output that any run returned, with NaN where a run did not."""
-    maps = outcomes["outputs"].combine_chunks()
-    entries = maps.cast(pa.list_(pa.struct([("key", pa.string()), ("value", pa.float64())])))
+    """A column for each number that any run returned, with NaN where a run did not.
+
+    Each value of a series has a column of its own.
+    """
+    names, places, rows, values = _entries(outcomes, "outputs")
+    columns = np.full((len(names), len(outcomes)), np.nan)
+    columns[places, rows] = values.to_numpy(zero_copy_only=False)
+    found = dict(zip(names, columns, strict=True))
+    for name, lists in series_columns(outcomes).items():
+        lengths = lists.value_lengths().fill_null(0).to_numpy()
+        table = np.full((len(outcomes), lengths.max()), np.nan)
+        table[np.arange(lengths.max()) < lengths[:, None]] = lists.flatten().to_numpy()
+        found = dict(zip(elements(name, lengths.max()), table.T, strict=True)) | found
+    return found
+
+
+def series_columns(outcomes: pa.Table) -> dict[str, pa.Array]:
+    """A column of lists for each series that any run returned, with null where a run did not."""
+    if outcomes["series"].null_count == len(outcomes):
+        return {}
+    names, places, rows, lists = _entries(outcomes, "series")
+    entries = np.full((len(names), len(outcomes)), -1)
+    entries[places, rows] = np.arange(len(rows))
+    return {
+        n: lists.take(pa.array(own, mask=own < 0)) for n, own in zip(names, entries, strict=True)
+    }
+
+
+def _entries(outcomes: pa.Table, column: str) -> tuple[list[str], Ints, Ints, pa.Array]:
+    """A column of maps: its distinct names, then each entry's place among those, row and value."""
+    maps = outcomes[column].combine_chunks()
+    entries = maps.cast(pa.list_(pa.struct([("key", pa.string()), ("value", BY_OUTPUT[column])])))
     keys, values = entries.flatten().flatten()
     names = keys.dictionary_encode()
     rows = np.repeat(np.arange(len(maps)), entries.value_lengths().fill_null(0).to_numpy())
-    columns = np.full((len(names.dictionary), len(maps)), np.nan)
-    columns[names.indices.to_numpy(), rows] = values.to_numpy(zero_copy_only=False)
-    return dict(zip(names.dictionary.to_pylist(), columns, strict=True))
+    return names.dictionary.to_pylist(), names.indices.to_numpy(), rows, values
 
 
 def replications_table(study: Study, rounds: list[Round], outcomes: pa.Table) -> pa.Table:
     """One row a finished replication, in the order asked, with a column per input and output.
 
-    A run has failed if a formula in use has no value in it.
+    A series is one column of lists. A run has failed if a formula in use has no value in it.
     """
     outcomes = outcomes.sort_by("replication")
     rows: Ints = outcomes["replication"].to_numpy()
@@ -193,10 +222,16 @@ def replications_table(study: Study, rounds: list[Round], outcomes: pa.Table) ->
         columns[name] = _input_column(spec, values[name]).take(index[rows])
     codes = {name: column[rows] for name, column in asked_codes(study, rounds).items()}
     outputs, faults = study.statement.completed(codes, output_columns(outcomes))
-    for name, column in (
-        {name: np.full(len(rows), np.nan) for name in study.outputs} | outputs
-    ).items():
-        columns.setdefault(name, pa.array(column, mask=np.isnan(column)))
+    outputs = {name: np.full(len(rows), np.nan) for name in study.statement.measured} | outputs
+    series = series_columns(outcomes)
+    for name, column in outputs.items():
+        if (whole := series_of(name)) in study.statement.lengths and whole not in series:
+            own = (outputs.get(n, np.nan * column) for n in study.statement.spread([whole]))
+            series[whole] = pa.array(np.column_stack([*own]).tolist(), BY_OUTPUT["series"])
+        if whole in series:
+            columns.setdefault(whole, series[whole])
+        else:
+            columns.setdefault(name, pa.array(column, mask=np.isnan(column)))
     columns |= {name: outcomes[name] for name in RESERVED_COLUMNS if name not in columns}
     for cause, where in faults.items():
         if (failed := where & (columns["status"].to_numpy() == "ok")).any():

@@ -12,6 +12,7 @@ import numpy as np
 from grsm.arrays import Floats
 from grsm.engine.coded_study import CodedStudy, strict_arithmetic
 from grsm.engine.record import FIT_FAILED, StudyRecord, output_columns
+from grsm.engine.unusable_outputs import require_usable_outputs
 from grsm.metamodel.marginal_likelihood import FIT_FAILURES
 from grsm.methods.base import Findings, Plan, RoundContext, Step
 from grsm.methods.registry import method_for
@@ -33,6 +34,7 @@ class Stepper:
 
     def step(self) -> Step[Any]:
         record, history, space = self.record, self.history, self.coded.problem.space
+        require_usable_outputs(record, self.coded.problem, history)
         if not history.ok[history.rounds > 0].any():
             return Step(Findings(space.start), self._without_a_success())
         point = space.start

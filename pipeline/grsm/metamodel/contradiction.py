@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from scipy.special import bdtrc, fdtrc
 
 from grsm.arrays import Bools, Floats
-from grsm.metamodel.fitted import FittedCriterion
+from grsm.metamodel.fitted import FittedCriterion, Measured
 from grsm.metamodel.metamodel import Metamodel
 from grsm.problem.frame import inside
 from grsm.problem.history import History
@@ -42,11 +42,17 @@ def contradiction_in(problem: Problem, history: History, centre: Floats) -> Cont
     own = metamodel.runs.u
     seen = history[earlier & ((own.min(0) <= history.u) & (history.u <= own.max(0))).all(axis=1)]
     if len(seen) and len(metamodel.runs) >= 2 * least_runs(len(centre)):
-        level = problem.tuning.fit.contradiction / len(metamodel.kinds)
-        for j, fit in enumerate(metamodel.fits[: len(metamodel.kinds)]):
-            if _p_value(metamodel, fit, seen.u, seen.y[:, j], metamodel.runs.y[:, j]) < level:
+        criteria = enumerate(metamodel.fits[: len(metamodel.kinds)])
+        tests = [(j, *part) for j, fit in criteria for part in fit.of_single_runs(_column(j))]
+        level = problem.tuning.fit.contradiction / len(tests)
+        for j, fit, measured in tests:
+            if _p_value(metamodel, fit, seen.u, measured(seen), measured(metamodel.runs)) < level:
                 return Contradiction(earlier, j)
     return None
+
+
+def _column(criterion: int) -> Measured:
+    return lambda runs: runs.y[:, criterion]
 
 
 def _where_runs_fail(metamodel: Metamodel, u: Floats) -> Bools:

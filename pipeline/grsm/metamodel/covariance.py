@@ -69,6 +69,13 @@ class Covariance:
         result[self._alone] *= self._scales[self._alone, None]
         return result[:-1]
 
+    def times(self, columns: Floats) -> Floats:
+        """V times an (n, q) array."""
+        padded, result = _padded(columns), _padded(columns / self._scales[:, None] ** 2)
+        for block in self._blocks:
+            result[block.rows] += block.shared @ padded[block.rows]
+        return result[:-1]
+
     def solve(self, vector: Floats) -> Floats:
         """V⁻¹ · `vector`."""
         return self.whiten(self.whiten(vector[:, None]), transposed=True)[:, 0]

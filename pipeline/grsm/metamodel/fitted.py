@@ -4,6 +4,7 @@ Each kind of output returns one from `OutputKind.fit`. Values are on the surface
 unless a docstring says otherwise.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
@@ -19,6 +20,10 @@ from grsm.metamodel.observations import moments
 from grsm.metamodel.outliers import possible_spikes
 from grsm.metamodel.regression import RegressionSurface
 from grsm.metamodel.surface import Surface
+from grsm.problem.history import History
+
+Measured = Callable[[History], Floats]
+"""Takes one number of each run."""
 
 
 class PointEstimates(NamedTuple):
@@ -31,7 +36,7 @@ class PointEstimates(NamedTuple):
     risks: Floats
     """The chance that the true mean is above 0."""
 
-    def widened(self, error: float) -> "PointEstimates":
+    def widened(self, error: float | Floats) -> "PointEstimates":
         """The estimates, with a further independent `error`."""
         known = np.isfinite(self.errors)
         factors = np.where(known, np.hypot(1, error / np.maximum(self.errors, 1e-150)), 1.0)
@@ -95,6 +100,19 @@ class FittedCriterion:
     def has_slopes(self) -> bool:
         """Whether its gradient has a size in the output's units, and not only a direction."""
         return True
+
+    def values(self, plain: Floats) -> Floats:
+        """The values that it was fitted to, given the runs' `plain` ones."""
+        return plain
+
+    def of_single_runs(self, plain: Measured) -> list[tuple["FittedCriterion", Measured]]:
+        """The fits that single runs can be compared with, each with what it takes of them."""
+        return [(self, plain)]
+
+    @property
+    def may_be_undefined(self) -> bool:
+        """Whether its formula may divide by zero at the centre."""
+        return False
 
     def residuals(self) -> Floats | None:
         """Each run's standardised residual, 0 if it is left out; None for a fit without any."""

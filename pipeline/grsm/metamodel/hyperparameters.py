@@ -24,6 +24,7 @@ BLOCKS = int(Block.SLOPE)
 LEAST_NOISE = 1e-11
 """The least noise variance, which keeps the equations solvable for an exact output."""
 
+_PART = " of part "
 _MOST_LOG_NOISE = 60  # keeps the variance finite far from the centre
 
 
@@ -72,3 +73,18 @@ class Hyperparameters:
     def truncation_at(self, t: Floats, order: int) -> Floats:
         """The part of the remainder that grows with the distance."""
         return np.asarray(np.exp(self.remainder[0]) * (t**2 @ np.exp(self.relevance)) ** order)
+
+
+def parts_joined(parts: list[WarmStart]) -> WarmStart:
+    """The warm starts of several fits that one criterion rests on, as one."""
+    return {f"{name}{_PART}{i}": own for i, part in enumerate(parts) for name, own in part.items()}
+
+
+def part_of(joined: WarmStart, index: int) -> WarmStart:
+    """One of the warm starts that were `parts_joined`."""
+    ending = f"{_PART}{index}"
+    return {name.removesuffix(ending): own for name, own in joined.items() if name.endswith(ending)}
+
+
+def without_parts(joined: WarmStart) -> WarmStart:
+    return {name: own for name, own in joined.items() if _PART not in name}

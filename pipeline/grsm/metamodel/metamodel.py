@@ -54,7 +54,9 @@ class Metamodel:
         self.warm_starts = [self._reframed(fit.warm_start, into_window=False) for fit in self.fits]
         self._cliffs = np.zeros(history.y.shape, dtype=bool)
         for j, fit in enumerate(self.fits):  # a run that meets a limit is of use, however high
-            self._cliffs[self.rows, j] = fit.beyond_cliff & ((j == 0) | (self.runs.y[:, j] > 0))
+            self._cliffs[self.rows, j] = fit.beyond_cliff & (
+                (j == 0) | (fit.values(self.runs.y[:, j]) > 0)
+            )
         self.failing_region = self._failing_region()
         if self.failing_region is not None:
             self.fits.append(FittedEdge(self.failing_region, 0.0))
@@ -102,6 +104,14 @@ class Metamodel:
         if not (failed := (~self.history.ok | self.beyond_cliff)[seen]).any():
             return None
         return fit_failing_region(self.history.u[seen], failed, self.centre, self.tuning.fit)
+
+    @cached_property
+    def values(self) -> Floats:
+        """The history's `y`, with the values that each criterion was fitted to in the `rows`."""
+        y = self.history.y.copy()
+        for column, fit in zip(y.T, self.fits, strict=False):
+            column[self.rows] = fit.values(column[self.rows])
+        return y
 
     @property
     def too_few_runs(self) -> bool:

@@ -2,19 +2,25 @@
 
 An *output* is a number that one run gives. A criterion gives each run a *value* y, such that the
 criterion is E[y]. The objective's is to be least, and a limit holds where its E[y] ≤ 0.
+
+For a mean, y follows from the run's own outputs. Any other criterion keeps some *operands* of each
+run, and its y is worked out from those of many runs, in `grsm.metamodel`.
 """
 
 import contextlib
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Literal, TypeVar
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar, Literal, TypeVar
 
 import numpy as np
 
-from grsm.arrays import Floats
+from grsm.arrays import Bools, Floats
 from grsm.problem.quantile_scale import QuantileScale
 from grsm.study.formula.constraints import Constraint
-from grsm.study.formula.tree import Chain, Event, Formula, Linear, difference, linear
+from grsm.study.formula.statistics import statistics_in
+from grsm.study.formula.tree import Chain, Evaluation, Event, Formula, Linear, Statistic, linear
+from grsm.study.schema.observations import MISFIT
 from grsm.study.statement.statement import Statement
 
 HUGE = 1e100
@@ -41,6 +47,22 @@ class Criterion:
     """The study says that its output has no noise."""
     strict: bool = False
     """A run that equals the limit does not meet it."""
+    first_operand: int = 0
+    """Where its `operands` begin among the columns of `History.operands`."""
+
+    is_lopsided: ClassVar[bool] = False
+    """Whether a run's y is worked out from its distance to a mean, or as a ratio. Such values are
+    far from normal, so that a few of them say little."""
+
+    @property
+    def operands(self) -> list[Formula]:
+        """What it needs of each run, besides its y."""
+        return []
+
+    @property
+    def columns(self) -> slice:
+        """The columns of `History.operands` that are its own."""
+        return slice(self.first_operand, self.first_operand + len(self.operands))
 
     @property
     def is_limit(self) -> bool:
@@ -93,6 +115,10 @@ class Chance(Criterion):
     margin_zero: float | None
     """The margin of an output of 0, if the margin is one output's distance from a number."""
 
+    @property
+    def operands(self) -> list[Formula]:
+        return [self.margin]
+
     def as_quantile(self, scale: QuantileScale) -> "ChanceAsQuantile":
         """The same limit, stated on a quantile of the margin."""
         own = self.label, self.output, self.factor, self.limit, self.exact, self.strict
@@ -104,6 +130,8 @@ class ChanceAsQuantile(Criterion):
     """A `Chance` whose E[y] is a quantile of the margin, as `grsm.metamodel.quantiles` has it."""
 
     scale: QuantileScale
+
+    is_lopsided = True
 
     @property
     def zero(self) -> float | None:
@@ -121,20 +149,100 @@ class ChanceAsQuantile(Criterion):
         return self.scale.density_error
 
 
+@dataclass(frozen=True, kw_only=True)
+class OfManyRuns(Criterion):
+    """A criterion whose output no single run has a value of."""
+
+    is_lopsided = True
+
+    def values(self, outputs: Mapping[str, Floats]) -> Floats:
+        """A stand-in for y: the first operand, or NaN in a run that lacks any."""
+        operands = np.array(np.broadcast_arrays(*map(Evaluation(outputs).value, self.operands)))
+        return np.where(np.isnan(operands).any(axis=0), np.nan, operands[0].clip(-HUGE, HUGE))
+
+    def signed(self, output: Floats) -> Floats:
+        """The y of these values of its output."""
+        return np.clip(self.factor * output - self.limit, -HUGE, HUGE)
+
+
+@dataclass(frozen=True, kw_only=True)
+class OfStatistics(OfManyRuns):
+    """A `formula` of statistics, such as ``mean(a) / mean(b)``. Each of those has one operand."""
+
+    formula: Formula
+
+    @cached_property
+    def statistics(self) -> list[Statistic]:
+        return statistics_in(self.formula)
+
+    @property
+    def operands(self) -> list[Formula]:
+        return [statistic.operand for statistic in self.statistics]
+
+    def at(self, statistics: Floats, formula: Formula | None = None) -> Floats:
+        """Its formula, or a part of that, for (..., m) values of the `statistics`; NaN for none."""
+        known = dict(zip(self.statistics, np.moveaxis(statistics, -1, 0), strict=True))
+        return Evaluation({}, known).value(self.formula if formula is None else formula)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Misfit(OfManyRuns):
+    """Σ ((mean of an output − its observed value) / sd)², over m observed values.
+
+    Its operands are the m outputs, and then each one's sd. An sd that the study does not give is 0
+    there, until `with_plain_values` fills in a run's own.
+    """
+
+    targets: tuple[str, ...]
+    observed: tuple[float, ...]
+    deviations: tuple[float, ...]
+
+    @cached_property
+    def operands(self) -> list[Formula]:
+        return [*self.targets, *self.deviations]
+
+    @property
+    def scatters_as_a_run(self) -> Bools:
+        """The observations that have no sd of their own."""
+        return np.equal(self.deviations, 0)
+
+    def misses(self, operands: Floats) -> Floats:
+        """(n, m): each run's outputs less the observed values, in their sd."""
+        outputs, deviations = np.hsplit(operands, 2)
+        return np.clip((outputs - self.observed) / deviations, -(HUGE**0.5), HUGE**0.5)
+
+    def in_user_units(self, y: Y) -> Y:
+        """An estimate that allows for noise may fall below 0, which no sum of squares does."""
+        return y * (y > 0) + 0.0
+
+
 def criteria_of(statement: Statement) -> list[Criterion]:
     """The objective, then each limit on an output."""
     sign = -1.0 if statement.maximize else 1.0
     limits = [_limit(statement, constraint) for constraint in statement.output_constraints]
-    return [mean_of(statement, statement.objective, sign), *limits]
+    criteria, first = [], 0
+    for criterion in (without_limit(statement, statement.objective, sign), *limits):
+        criteria.append(replace(criterion, first_operand=first))
+        first += len(criterion.operands)
+    return criteria
 
 
-def mean_of(statement: Statement, output: str, sign: float = 1.0) -> Criterion:
-    """An output's mean, without a limit."""
+def without_limit(statement: Statement, output: str, sign: float = 1.0) -> Criterion:
+    """The criterion that an output stands for: the misfit, a statistic, or else its mean."""
+    if statement.match and output == MISFIT:
+        observed, deviations = zip(*statement.observed.values(), strict=True)
+        given = tuple(np.nan_to_num(deviations).tolist())
+        return Misfit(
+            output, output, targets=tuple(statement.observed), observed=observed, deviations=given
+        )
+    if statement.is_statistic(output):
+        return OfStatistics(output, output, sign, formula=statement.derived[output].formula)
     return Criterion(output, output, sign, exact=_is_exact(statement, output))
 
 
 def _is_exact(statement: Statement, output: str) -> bool:
-    return output in statement.declared and statement.declared[output].exact
+    declared = statement.declared.get(statement.whole(output))
+    return declared is not None and declared.exact
 
 
 def _limit(statement: Statement, constraint: Constraint) -> Criterion:
@@ -142,13 +250,15 @@ def _limit(statement: Statement, constraint: Constraint) -> Criterion:
     exact, level = _is_exact(statement, output), constraint.limit / factor
     own = constraint.text, output, factor, constraint.limit, exact, constraint.strict
     derived = statement.derived.get(output)
+    if derived and derived.is_statistic:
+        return OfStatistics(*own, formula=derived.formula)
     if derived is None or not isinstance(event := derived.formula, Event) or not 0 < level < 1:
         return Criterion(*own)
-    first, sign = event.inequalities[0], -float(np.sign(factor))
+    sign = -float(np.sign(factor))
     terms: Linear = {}
     with contextlib.suppress(ValueError):  # then every run fails, and says why
-        terms = linear(difference(first.lesser, first.greater), statement.region.domain.fixed) or {}
-    one_sided = len(event.inequalities) == 1 and len(terms.keys() - {None}) == 1
+        terms = linear(event.margin, statement.region.domain.fixed) or {}
+    one_sided = len(terms.keys() - {None}) == 1
     return Chance(
         *own,
         margin=Chain(sign, (("*", event.margin),)),

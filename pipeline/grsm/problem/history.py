@@ -37,13 +37,13 @@ class History:
     """The number of each run's combination of choices."""
     searches: Ints = field(default_factory=_not_given)
     """In a race, the number of the search that asked for each run; else 0."""
-    margins: Floats = field(default_factory=lambda: np.zeros((0, 0)))
-    """(n, m): for each of `Problem.chances`, by how much the run missed that event."""
+    operands: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    """(n, m): what the criteria that are no plain means need of each run, one after another."""
 
     def __post_init__(self) -> None:
         count = len(self.u)
-        if len(self.margins) != count:
-            object.__setattr__(self, "margins", np.zeros((count, 0)))
+        if len(self.operands) != count:
+            object.__setattr__(self, "operands", np.zeros((count, 0)))
         for name in ("places", "choices", "searches"):
             if len(getattr(self, name)) != count:
                 object.__setattr__(self, name, np.arange(count) * (name == "places"))

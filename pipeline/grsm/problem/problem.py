@@ -55,20 +55,27 @@ class Problem:
         problem.space = self.space.in_frame(frame)
         return problem
 
-    def values(self, outputs: Mapping[str, Floats]) -> Floats:
-        """(n, 1 + J): each criterion's value in n runs, from a column for each output."""
-        return np.column_stack([criterion.values(outputs) for criterion in self.criteria])
+    def values(self, columns: Mapping[str, Floats], count: int) -> Floats:
+        """(n, 1 + J): each criterion's value in n runs, from a column for each output and input."""
+        return np.column_stack([c.values(columns) + np.zeros(count) for c in self.criteria])
 
-    def margins(
+    def operands(
         self, columns: Mapping[str, Floats], returned: Collection[str], count: int
     ) -> Floats:
-        """(n, m): the margin of each of the `chances`, from the runs' outputs and inputs.
+        """(n, m): `History.operands`, from the runs' outputs and inputs.
 
-        It is NaN where an operand is missing, or the model has `returned` the chance itself.
+        A chance's is NaN if an output is missing, or the model has `returned` the chance itself.
         """
-        margins = np.full((count, len(self.chances)), np.nan)
-        for column, chance in zip(margins.T, self.chances.values(), strict=True):
-            is_computed = self.study.statement.is_computed(chance.output, returned)
-            if is_computed and columns.keys() >= set(names_in(chance.margin)):
-                column[:] = Evaluation(columns).value(chance.margin)
-        return np.asarray(np.clip(margins, -HUGE, HUGE))
+        operands, statement = (
+            np.full((count, self.criteria[-1].columns.stop), np.nan),
+            self.study.statement,
+        )
+        for criterion in self.criteria:
+            if isinstance(criterion, Chance) and not statement.is_computed(
+                criterion.output, returned
+            ):
+                continue
+            for place, formula in enumerate(criterion.operands, criterion.first_operand):
+                if all(name in columns for name in names_in(formula)):
+                    operands[:, place] = Evaluation(columns).value(formula)
+        return np.asarray(np.clip(operands, -HUGE, HUGE))

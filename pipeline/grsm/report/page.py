@@ -19,6 +19,7 @@ from grsm.engine.record import StudyRecord
 from grsm.errors import GrsmError
 from grsm.files import write_atomically
 from grsm.report.plots.alternatives import alternative_plots
+from grsm.report.plots.calibration import calibration_plots
 from grsm.report.plots.canvas import Plot, svg_of, thinned
 from grsm.report.plots.effects import effect_plots
 from grsm.report.plots.fits import Fits
@@ -30,11 +31,12 @@ from grsm.report.summary import as_html, format_number, format_setting, one_line
 from grsm.report.summary.binding import limit_in_words
 from grsm.report.summary.layout import html_table, html_text
 from grsm.report.summary.naming import Naming
-from grsm.report.summary.outputs import estimate_rows, other_outputs
+from grsm.report.summary.outputs import estimate_rows, other_outputs, outputs_in_use
 from grsm.result.fields import ResultFields
 from grsm.study.schema.inputs import text_of
 from grsm.version import __version__
 from grsm_tasks.passwords import without_passwords
+from grsm_tasks.reading.spelling import listed
 
 _MOST_ROUNDS = 100
 _MOST_TRACEBACKS = 5
@@ -70,7 +72,7 @@ def write_report(record: StudyRecord, path: Path) -> dict[str, str]:
         answer=_answer(result),
         chapters=[chapter for chapter in chapters if chapter.pictures or chapter.errors],
         tracebacks=_tracebacks(result, replications),
-        rounds=_rounds_table(record, naming),
+        rounds=_rounds_table(record, result, naming),
         settings=_settings(record),
         version=__version__,
     )
@@ -92,12 +94,13 @@ def _paragraphs(text: str) -> list[str]:
 
 
 def _aim(record: StudyRecord, result: ResultFields, naming: Naming) -> str:
-    limits = [
-        limit_in_words(result, each.text, naming) for each in record.study.statement.constraints
-    ]
+    limits = [limit_in_words(result, each.text, naming) for each in record.study.statement.written]
     keeping = f", keeping {' and '.join(limits)}" if limits else ""
-    mean = "the share of" if naming.event(result.objective) else "the average"
-    return f"Aim: {result.goal} {mean} {naming.label(result.objective)}{keeping}."
+    if record.study.match:
+        return f"Aim: match the observed {listed(map(naming.label, record.study.match))}{keeping}."
+    mean = "the share of " if naming.event(result.objective) else "the average "
+    mean = "" if naming.is_statistic(result.objective) else mean
+    return f"Aim: {result.goal} {mean}{naming.label(result.objective)}{keeping}."
 
 
 def _answer(result: ResultFields) -> list[str]:
@@ -114,6 +117,7 @@ def _chapters(record: StudyRecord, result: ResultFields, replications: pa.Table)
         return [_chapter("The runs", *health)]
     fits = cache(lambda: Fits(record, result, x))
     return [
+        _chapter("Observed and simulated", lambda: calibration_plots(result)),
         _chapter("How the answer developed", lambda: progress_plots(record, result)),
         _chapter("The alternatives", lambda: alternative_plots(result, x)),
         _chapter("What each input does", lambda: effect_plots(fits())),
@@ -152,8 +156,8 @@ def _tracebacks(result: ResultFields, replications: pa.Table) -> list[dict[str, 
     return examples
 
 
-def _rounds_table(record: StudyRecord, naming: Naming) -> list[list[str]]:
-    outputs = record.study.outputs
+def _rounds_table(record: StudyRecord, result: ResultFields, naming: Naming) -> list[list[str]]:
+    outputs = outputs_in_use(result) if result.limits else [record.study.objective]
     rows = [
         ["round", "purpose", "runs used", *map(naming.heading, [*outputs, *record.study.inputs])]
     ]

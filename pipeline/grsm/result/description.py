@@ -5,8 +5,10 @@ from typing import Any
 from grsm.result.fields import Kind
 from grsm.study.formula.tree import Event
 from grsm.study.schema.inputs import Input
+from grsm.study.schema.observations import MISFIT
 from grsm.study.study import Study
 from grsm_tasks.passwords import without_passwords
+from grsm_tasks.series import series_of
 
 
 def descriptive_fields(study: Study) -> dict[str, Any]:
@@ -16,6 +18,13 @@ def descriptive_fields(study: Study) -> dict[str, Any]:
     kinds = {name: kind for name, spec in study.inputs.items() if (kind := _kind_of(spec))}
     shares = [name for name, each in statement.derived.items() if isinstance(each.formula, Event)]
     named = [*study.outputs, *statement.declared, *statement.sources(study.outputs)]
+    series = [
+        *statement.lengths,
+        *(series_of(n) for c in statement.constraints if c.on_series for n in c.terms),
+    ]
+    kinds |= dict.fromkeys(series, "series")
+    kinds |= dict.fromkeys(filter(statement.is_statistic, statement.derived), "statistic")
+    kinds |= dict.fromkeys([MISFIT] * bool(study.match), "statistic")
     return {
         "description": without_passwords(study.description),
         "labels": {name: spec.label for name, spec in described.items() if spec.label},

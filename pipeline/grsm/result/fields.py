@@ -13,7 +13,7 @@ from grsm.frozen import Frozen
 
 Verdict = Literal["optimal", "feasible", "unconfirmed", "infeasible"]
 StopReason = Literal["within_tolerance", "budget", "time_limit", "stalled", "failed", "interrupted"]
-Kind = Literal["fixed", "stepped", "choice", "share"]
+Kind = Literal["fixed", "stepped", "choice", "share", "statistic", "series"]
 
 
 class Interval(Frozen):
@@ -68,6 +68,8 @@ class Limit(Frozen):
     breaking runs that so many clean ones rule out. None if that output has no noise."""
     share_of_runs: float | None = None
     """About what share of single runs at the answer meet the limit."""
+    on_series: str | None = None
+    """For a limit on one value of a series: the limit on them all, as the study writes it."""
 
 
 class Alternative(Frozen):
@@ -81,6 +83,35 @@ class Alternative(Frozen):
     ruled_out: bool
     """Whether nothing near it can beat the answer by more than the tolerance."""
     runs: int
+
+
+class Target(Frozen):
+    """One observed value, beside what the model gives at the answer."""
+
+    observed: float
+    sd: float
+    """The observation's own error; a run's deviation, if the study gives none."""
+    estimate: float
+    """The output's expected value, which lies between `low` and `high`."""
+    low: float | None
+    high: float | None
+    scatter: float | None
+    """The standard deviation of one run."""
+    miss: float
+    """The estimate less the observed value, in that `sd`."""
+
+
+class Match(Frozen):
+    """Whether the model can reproduce the observations. The test's fields are None without one."""
+
+    statistic: float | None = None
+    """The misfit at the best inputs."""
+    p_value: float | None = None
+    rejected: bool | None = None
+    targets: dict[str, Target] = {}
+    """By output, and for a series by value, as in ``cases[3]``."""
+    confounded: list[list[str]] = []
+    """Groups of inputs that the observations cannot tell apart. One alone has no effect on them."""
 
 
 class Observed(Frozen):
@@ -136,8 +167,8 @@ class ResultFields(Frozen):
     """The unit of each input or output that has one, keyed as `labels` is. Every number of a result
     is in the unit that the study gives."""
     kinds: dict[str, Kind] = {}
-    """The `Kind` of each input that is not a simple range, and of each output that is a
-    ``P(...)``."""
+    """The `Kind` of each input that is not a simple range, and of each output that is a ``P(...)``,
+    a statistic or a series."""
     named_outputs: list[str] = []
     """The outputs that the study names. A model may return many more."""
     equalities: list[str] = []
@@ -153,6 +184,9 @@ class ResultFields(Frozen):
     tolerance: float | None = None
     """The tolerance in force: the study's, or the default worked out from the runs."""
     limits: dict[str, Limit] = {}
+    match: Match | None = None
+    input_intervals: dict[str, Interval] = {}
+    """With `match`: where each input truly lies. An end is None if the observations set none."""
     lack_of_fit: TestOutcome | None = None
     seed_gain: dict[str, float] = {}
     """For each output whose noise is seen to follow the seed: how many times the runs it would
@@ -172,7 +206,7 @@ class ResultFields(Frozen):
     """The number of failed replications, by cause."""
     earlier_runs: int = 0
     warnings: list[str] = []
-    """Which earlier runs are not used, because the study's own contradict them."""
+    """Earlier runs that the study's own contradict, and inputs that cannot be told apart."""
     folder: str | None = None
 
     _attached: _Attached = _Attached()

@@ -42,6 +42,7 @@ class AskedRuns:
 
     def __init__(self, record: StudyRecord, as_run: bool, units: Mapping[str, str]) -> None:
         self._units = units
+        self._required = record.study.statement.spread(record.study.statement.required)
         self._record, self._inputs, self._as_run = record, record.study.inputs, as_run
         self._codes = asked_codes(record.study, record.rounds)
         self._seeds = [seed for asked in record.rounds for seed in asked.seeds]
@@ -127,7 +128,7 @@ class AskedRuns:
         return run in self._told or run in self._matched
 
     def _refuse_a_repeat(self, row: Row, firsts: list[int]) -> None:
-        outputs = tuple(row.outputs[name] for name in self._record.study.statement.required)
+        outputs = tuple(row.outputs[name] for name in self._required)
         for first in firsts:
             if (run := self._results.get((first, *outputs))) is not None:
                 raise Refusal(
@@ -180,7 +181,7 @@ class AskedRuns:
     @cached_property
     def _results(self) -> dict[tuple[float, ...], int]:
         """The runs that were told, by the first run at their point and by their outputs."""
-        outcomes, required = self._record.outcomes, self._record.study.statement.required
+        outcomes, required = self._record.outcomes, self._required
         told, outputs = outcomes["replication"].to_pylist(), output_columns(outcomes)
         columns = (outputs.get(name, np.full(len(told), np.nan)).tolist() for name in required)
         rows = zip(told, *columns, strict=True)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from grsm.engine.record import StudyRecord, Trial
 from grsm.errors import StudyError
 from grsm.runtime.asked_runs import AskedRuns, Refusal, Row
 from grsm.runtime.wording import log
+from grsm.study.data.earlier_runs import require_known_lengths
 from grsm.study.schema.inputs import text_of
 from grsm.study.study import Study
 from grsm.tracking.tables import as_csv
@@ -20,6 +22,7 @@ from grsm_tasks.reading.spelling import listed
 from grsm_tasks.reading.tables.reader import ColumnNames, read_rows
 from grsm_tasks.reading.tables.rows import FAILED, Rows, in_units
 from grsm_tasks.reading.units import UnitError, converted
+from grsm_tasks.series import Measurement, series_of
 
 _REFUSALS_SHOWN = 10
 _SUCCEEDED = {
@@ -31,7 +34,10 @@ _SUCCEEDED = {
 
 def sheet_of(study: Study, trials: Sequence[Trial]) -> str:
     """CSV: a row a trial, with an empty cell for each output."""
-    outputs = [*study.statement.required, *_further_outputs(study), "status"]
+    outputs = [
+        *study.statement.spread([*study.statement.required, *_further_outputs(study)]),
+        "status",
+    ]
     rows = (
         [t.replication, t.seed, *(text_of(v) if isinstance(v, bool) else v for v in t.x.values())]
         + [""] * len(outputs)
@@ -50,8 +56,10 @@ def read_sheet(
     withdrawn is taken, since it may have been made by then.
     """
     try:
+        columns = ColumnNames(path)
         if "ok" not in record.outcomes["status"].to_pylist():
-            record = replace(record, study=record.study.given(ColumnNames(path)))
+            record = replace(record, study=record.study.given(columns))
+        require_known_lengths(record.study, columns)
         cells = _texts(path, record.study)
         rows = list(_rows(path, record.study, cells.texts))
         units = _input_units(record.study, cells.units, as_run)
@@ -91,11 +99,22 @@ class _Row(Row):
             raise Refusal(f"{self.fault}. If the run failed, give it the status failed")
         if (status := self.cells.get("status", "ok")).casefold() not in _SUCCEEDED:
             raise Refusal(f"the status {status:.60} is unclear. Write ok or failed, or nothing")
-        return read_result(replication, self.outputs, study.statement.required)
+        statement, outputs = study.statement, dict[str, Measurement](self.outputs)
+        for name in statement.lengths:
+            if outputs.keys() >= set(values := statement.spread([name])):
+                outputs = {n: value for n, value in outputs.items() if series_of(n) != name}
+                outputs[name] = [self.outputs[value] for value in values]
+        return read_result(replication, outputs, statement.required, optional=statement.optional)
 
 
 def _further_outputs(study: Study) -> list[str]:
     return [name for name in study.statement.optional if name not in study.statement.derived]
+
+
+def _columns(study: Study) -> tuple[list[str], list[str]]:
+    """The outputs that a row must have, and those that it may. A series has a column a value."""
+    statement = study.statement
+    return statement.spread(statement.required), statement.spread(statement.optional)
 
 
 def _numbers(path: Path, study: Study, outputs: Sequence[str]) -> Rows:
@@ -124,17 +143,18 @@ def _input_units(study: Study, given: Mapping[str, str], as_run: bool) -> dict[s
 def _texts(path: Path, study: Study) -> Rows:
     """The sheet's cells as text. A row's numbers are not read past its first fault, so only these
     show whether it is blank."""
-    required, further = study.statement.required, study.statement.optional
+    required, further = _columns(study)
     texts = ["replication", "seed", "status", *study.inputs, *required[1:], *further]
     return read_rows(path, required[:1], texts)
 
 
 def _rows(path: Path, study: Study, as_text: Mapping[str, list[str]]) -> Iterator[_Row]:
-    required, further = study.statement.required, study.statement.optional
+    required, further = _columns(study)
     rows = _numbers(path, study, required)
     columns = dict(zip(required, rows.values.T, strict=True))
-    for name in (name for name in further if name in as_text):
-        columns[name] = _numbers(path, study, [*required, name]).values[:, -1]
+    for _, group in groupby((name for name in further if name in as_text), series_of):
+        values = _numbers(path, study, [*required, *(names := [*group])]).values
+        columns |= dict(zip(names, values.T[len(required) :], strict=True))
     if "replication" not in as_text:
         lacking = [n for n, spec in study.inputs.items() if n not in as_text and spec.fixed is None]
         if lacking:

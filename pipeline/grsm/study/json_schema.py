@@ -47,6 +47,7 @@ def study_schema() -> dict[str, Any]:
         {"required": keys, "properties": dict.fromkeys(keys, given)}
         for keys in (["low", "high"], ["values"], ["choices"])
     ]
+    sections["Observation"]["type"] = ["object", "number", "string", "array"]
     sections["Output"]["type"] = ["object", "null"]
     keys["inputs"] |= {"minProperties": 1, "maxProperties": MAX_INPUTS}
     keys["subject_to"] |= {"type": ["array", "string", "null"], "maxItems": MAX_CONSTRAINTS}
@@ -57,7 +58,7 @@ def study_schema() -> dict[str, Any]:
     sections["Resources"]["additionalProperties"] = number
     schema["required"].remove("budget")
     schema["anyOf"] = [{"required": ["budget"]}, {"required": ["time_limit"]}]
-    schema["oneOf"] = _exactly_one(minimize=text, maximize=text)
+    schema["oneOf"] = _exactly_one(minimize=text, maximize=text, match={"type": "object"})
     return {"$schema": _WithoutTitles.schema_dialect, **schema}
 
 

@@ -4,6 +4,8 @@ from grsm_tasks.limits import MB
 
 MAX_INPUTS = 200
 MAX_OUTPUTS = 100
+MAX_LIMITED_VALUES = 400  # the outputs in use, with each value of a series under a limit
+MAX_OBSERVED_VALUES = 2_000
 MAX_CONSTRAINTS = 1_000
 MAX_FORMULA_CHARACTERS = 20_000
 MAX_FORMULA_NESTING = 20

@@ -13,6 +13,7 @@ from pydantic import (
     Field,
     PrivateAttr,
     ValidationError,
+    ValidationInfo,
     field_validator,
     model_validator,
 )
@@ -33,7 +34,10 @@ from grsm.study.loading.locations import Key, Locations, SettingError
 from grsm.study.loading.quantities import Duration, Number, Tolerance, Whole
 from grsm.study.loading.validation_errors import describe_errors
 from grsm.study.loading.yaml_file import read_study_file
+from grsm.study.objections import against_classic, barely_in_reach, out_of_reach
+from grsm.study.observed_files import with_values_read
 from grsm.study.schema.inputs import Input
+from grsm.study.schema.observations import Observation
 from grsm.study.schema.options import AdaptiveOptions, MethodOptions, Section
 from grsm.study.schema.outputs import Output
 from grsm.study.schema.simulator import PathText, Simulator
@@ -77,6 +81,8 @@ class Study(Section):
     """The output whose expected value is to be least."""
     maximize: _OutputName | None = None
     """The output whose expected value is to be greatest."""
+    match: dict[str, Observation] | None = Field(default=None, min_length=1)
+    """Observations of outputs, which the inputs are calibrated to. It stands for minimize."""
     subject_to: list[Annotated[str, AfterValidator(str.strip)]] = Field(default=[])
     """Limits on outputs (fill_rate >= 0.9, P(wait <= 15) >= 0.95) or on inputs (s + q <= 2400)."""
     budget: Whole = Field(ge=1, le=MAX_BUDGET)
@@ -153,6 +159,11 @@ class Study(Section):
         except SettingError as error:
             raise self.error(error.key, str(error)) from None
 
+    def require_fitting_series(self) -> None:
+        """Raise if the series that the model has returned do not suit the study."""
+        if error := self._interpretation.series_error:
+            raise self.error(*error)
+
     def require_assumed_outputs(self, returned: Collection[str]) -> None:
         """Raise if the study is valid only with an output that is not among those `returned`."""
         try:
@@ -173,7 +184,8 @@ class Study(Section):
     @property
     def warnings(self) -> list[str]:
         """What the user should hear before any run, each with its file and line."""
-        return [self._locations.describe(*each) for each in self._interpretation.warnings()]
+        found = [*self._interpretation.warnings(), *barely_in_reach(self.statement, self.budget)]
+        return [self._locations.describe(*each) for each in found]
 
     @property
     def path(self) -> Path | None:
@@ -227,7 +239,7 @@ class Study(Section):
             )
             raise StudyError(locations.describe((), message))
         try:
-            study = cls.model_validate(dict(settings))
+            study = cls.model_validate(dict(settings), context=locations.folder)
         except ValidationError as error:
             raise StudyError(describe_errors(error, cls, settings, locations)) from None
         study._locations = locations
@@ -274,6 +286,19 @@ class Study(Section):
             raise ValueError(f"a study is limited to {MAX_CONSTRAINTS:,} constraints.")
         return [] if texts is None else [texts] if isinstance(texts, str) else texts
 
+    @field_validator("match")
+    @classmethod
+    def _read_observations(
+        cls, match: dict[str, Observation] | None, info: ValidationInfo
+    ) -> dict[str, Observation] | None:
+        declared, folder = info.data.get("declared_outputs") or {}, info.context or Path.cwd()
+        return match and {
+            name: with_values_read(name, own, declared.get(name, Output()).unit, folder)
+            if own.file
+            else own
+            for name, own in match.items()
+        }
+
     @field_validator("method", mode="before")
     @classmethod
     def _named_method(cls, method: Any) -> Any:
@@ -299,18 +324,16 @@ class Study(Section):
             self.maximize,
             tuple(self.subject_to),
             tuple(sorted(args)),
+            tuple((self.match or {}).items()),
         )
-        if self.method.name != "adaptive" and (objection := objection_to_curves(self)):
-            self._interpretation = self._interpretation.avoiding(objection)
+        if self.method.name != "adaptive":
+            self._avoids(against_classic(self.statement, self.method.name))  # or the method refuses
+        if not self._avoids(objection := out_of_reach(self.statement, self.budget)) and objection:
+            raise objection
         return self
 
-
-def objection_to_curves(study: Study) -> SettingError | None:
-    """What a classic method has against an input constraint that is not linear."""
-    if not (curves := study.statement.region.formulas):
-        return None
-    return SettingError(
-        study.statement.key_of(curves[0]),
-        f"method {study.method.name} cannot follow an input constraint that curves. Use "
-        "`method: adaptive`.",
-    )
+    def _avoids(self, objection: SettingError | None) -> bool:
+        """Read as names the formulas that cause the `objection`, and say whether they can be."""
+        before = self._interpretation
+        self._interpretation = before.avoiding(objection) if objection else before
+        return self._interpretation is not before

@@ -131,6 +131,7 @@ def ending(
         files={
             **files,
             "tables/answer.csv": tables.answer_csv(result),
+            **({"tables/match.csv": tables.match_csv(result.match)} if result.match else {}),
             "tables/rounds.csv": tables.rounds_csv(record),
             "tables/tests.csv": tables.statistical_tests_csv(record),
             "tables/replications.csv": tables.replications_csv(record),

@@ -6,6 +6,7 @@ from typing import Any
 
 from grsm.engine.record import RoundReport
 from grsm.report.summary.naming import Naming
+from grsm.report.summary.series import limits_shown, outputs_hidden
 from grsm.result.fields import ResultFields
 from grsm.study.study import Study
 from grsm.tracking.keys import Keys
@@ -23,12 +24,18 @@ def answer_keys(study: Study) -> dict[str, str]:
     naming = Naming.of(study)
     varied = [name for name in study.inputs if naming.kinds.get(name) not in ("fixed", "choice")]
     key, found = Keys([]), dict[str, str]()
-    for name in (*study.outputs, *varied):
-        unit = naming.units.get(name)
+    for name in (*_tracked(study), *varied):
+        unit = naming.unit(name)
         words = _spelt_out(naming.label(name) + (f" in {unit}" if unit else ""))
         is_taken = f"answer/{key(words)}" in found.values()
         found[name] = f"answer/{key(f'{words} {name}' if is_taken else words)}"
     return found
+
+
+def _tracked(study: Study) -> list[str]:
+    """The outputs that have a metric in each round. A series' values would be too many."""
+    on_values = (c for c in study.output_constraints if not c.on_series)
+    return [*dict.fromkeys([study.objective, *(name for c in on_values for name in c.terms)])]
 
 
 def _spelt_out(text: str) -> str:
@@ -44,10 +51,11 @@ def round_metrics(
     metrics |= {"estimates_meet_limits": report.feasible, "runs_used": report.runs}
     metrics |= {f"input/{key(name)}": value for name, value in _numbers(study, report.x).items()}
     metrics |= {f"search_direction/{key(name)}": value for name, value in report.direction.items()}
-    for name, estimate in report.estimates.items():
+    tracked = _tracked(study)
+    for name, estimate in ((n, own) for n, own in report.estimates.items() if n in tracked):
         metrics[f"estimate/{key(name)}"] = estimate.mean
         metrics[f"standard_error/{key(name)}"] = estimate.standard_error
-    for output, slopes in report.gradients.items():
+    for output, slopes in ((n, own) for n, own in report.gradients.items() if n in tracked):
         metrics |= {f"gradient/{key(output)}/{key(name)}": v for name, v in slopes.items()}
     for test in report.tests:
         for field in ("statistic", "p_value", "rejected"):
@@ -62,14 +70,23 @@ def result_metrics(study: Study, result: ResultFields, key: Keys) -> dict[str, f
     metrics |= {
         f"final_input/{key(name)}": value for name, value in _numbers(study, result.x or {}).items()
     }
-    for name, interval in result.outputs.items():
+    hidden = outputs_hidden(result)
+    for name, interval in ((n, own) for n, own in result.outputs.items() if n not in hidden):
         metrics[f"final_output/{key(name)}"] = interval.mean
         metrics[f"final_output_low/{key(name)}"] = interval.low
         metrics[f"final_output_high/{key(name)}"] = interval.high
-    for text, limit in result.limits.items():
+    for text, limit in limits_shown(result).items():
         metrics[f"final_share_of_runs/{key(text)}"] = limit.share_of_runs
     for text, worth in result.kkt.multipliers.items():
         metrics[f"final_multiplier/{key(text)}"] = worth.mean
+    for name, interval in result.input_intervals.items():
+        metrics[f"final_input_low/{key(name)}"] = interval.low
+        metrics[f"final_input_high/{key(name)}"] = interval.high
+    if result.match:
+        metrics |= {
+            f"final_match_{field}": getattr(result.match, field)
+            for field in ("statistic", "p_value", "rejected")
+        }
     metrics |= {
         "final_gap_bound": result.gap_bound,
         "final_runs_at_answer": result.runs_at_answer,

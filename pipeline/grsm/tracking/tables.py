@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from grsm.engine.record import Round, StudyRecord
-from grsm.result.fields import ResultFields
+from grsm.result.fields import Match, ResultFields, Target
 
 MOST_ROWS = 100_000
 """Of the replications. MLflow previews nothing much larger, and the Parquet file has them all."""
@@ -30,12 +30,19 @@ def replications_csv(record: StudyRecord) -> str:
 def answer_csv(result: ResultFields) -> str:
     """The settings and the outputs there, with what the study calls them."""
     rows: list[tuple[str, str, object, float | None, float | None]]
-    rows = [("input", name, value, None, None) for name, value in (result.x or {}).items()]
+    ends = {name: (each.low, each.high) for name, each in result.input_intervals.items()}
+    rows = [("input", n, x, *ends.get(n, (None, None))) for n, x in (result.x or {}).items()]
     rows += [("output", name, y.mean, y.low, y.high) for name, y in result.outputs.items()]
     return as_csv(
         ["role", "name", "label", "unit", "value", "low", "high"],
         ([role, n, result.labels.get(n), result.units.get(n), *rest] for role, n, *rest in rows),
     )
+
+
+def match_csv(match: Match) -> str:
+    """Each observed value, beside the model's."""
+    rows = ([name, *target.model_dump().values()] for name, target in match.targets.items())
+    return as_csv(["output", *Target.model_fields], rows)
 
 
 def rounds_csv(record: StudyRecord) -> str:

@@ -53,6 +53,10 @@ class FitTuning:
     most_points: int = 1500
     """Tuned: the nearest points that a fit keeps, which bounds its work."""
 
+    component_groups: int = 6
+    """Tuned: the most response surfaces for a calibration's outputs. The components from the 17th
+    on are mostly noise, and share the last."""
+
     # The priors of the coefficients.
     plane_variance_of_log_odds: float = 2000.0
     """Tuned: the prior variance of the slopes and the intercept of log odds. Without some
@@ -228,7 +232,7 @@ class FitTuning:
     """Derived: the prior deviation of an edge's intercept. An edge passes through the window, and
     its latent value is about a distance."""
 
-    # Chances.
+    # Chances and other statistics.
     chances_as_quantiles: bool = True
     """Rule: a limit on P(...) is fitted as a limit on a quantile of the event's margin. See
     `test_the_runs_values_average_to_the_quantile_where_the_spread_changes`."""

@@ -122,5 +122,8 @@ class VerdictTuning:
     """Tuned: at most one in this many runs is left out to offset slow runs that are missing."""
 
     # Reporting.
+    confounded: float = 0.8
+    """Usual: the correlation from which two calibrated inputs are said to make up for each other,
+    if the interval of either spans half of its range."""
     most_extra_outputs: int = 30
     """Tuned: the most outputs unused by the study that get an interval. Each takes a fit."""

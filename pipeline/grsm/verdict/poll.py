@@ -7,6 +7,7 @@ draws expect most gain, and far along the axes, out to a quarter of the box.
 A poll *stands* if its near runs are as a fit made before them predicted.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -105,7 +106,9 @@ def poll_stands(fit: FitAtPoint) -> bool | None:
     distances = _distances(tuning)
     reach = np.maximum(distances[0], metamodel.problem.space.steps(centre)) * (1 + 1e-6)
     near = np.all(np.abs(history.u - centre) <= reach, axis=1) & inside(history.u)
-    runs = history[rows][(near & history.ok & ~metamodel.beyond_cliff)[rows]]
+    runs = replace(history, y=metamodel.values)[rows][
+        (near & history.ok & ~metamodel.beyond_cliff)[rows]
+    ]
     if not len(runs):
         return False
     units = metamodel.units(fit.point)

@@ -1,22 +1,27 @@
 """An assessment as the fields of a `Result`, in the user's names and units."""
 
 import contextlib
+import copy
 import math
+from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from grsm.arrays import Floats
+from grsm.arrays import Bools, Floats
 from grsm.metamodel.kinds.base import Sample
 from grsm.metamodel.kinds.registry import kind_of
 from grsm.metamodel.marginal_likelihood import FIT_FAILURES
 from grsm.metamodel.metamodel import Metamodel
 from grsm.metamodel.observations import moments, usable_rows
-from grsm.problem.criteria import HUGE, mean_of
+from grsm.metamodel.plain_values import with_plain_values
+from grsm.problem.criteria import HUGE, OfManyRuns, without_limit
 from grsm.problem.frame import inside
 from grsm.problem.space import least_runs
 from grsm.result.fields import Interval, Kkt, Limit, Observed, TestOutcome
 from grsm.verdict.assessment import Assessment
+from grsm.verdict.calibration import calibration_fields
 from grsm.verdict.fit_at_point import FitAtPoint
 from grsm.verdict.multipliers import kkt_fields
 from grsm.verdict.share_of_runs import share_of_runs
@@ -25,15 +30,21 @@ from grsm.verdict.share_of_runs import share_of_runs
 def result_fields(assessment: Assessment, outputs: dict[str, Floats]) -> dict[str, Any]:
     """The result's fields that come from an assessment, but for the reason, which is worded later.
 
-    `outputs` has a column for each output that the model returns, row for row with the history.
+    `outputs` has a column for each input and each output of a run, row for row with the history.
     """
     space, fit = assessment.problem.space, assessment.fitted
-    extras = [name for name in outputs if name not in assessment.problem.study.outputs]
+    statement = assessment.problem.study.statement
     at_answer = assessment.history.at(assessment.point) & assessment.history.ok
     intervals = intervals_at(assessment, assessment.index)
+    numbers = {n: own for n, own in outputs.items() if n in intervals or statement.whole(n) == n}
+    unused = [name for name in statement.formulas if statement.is_statistic(name)]
+    extras = [n for n in (*unused, *numbers) if n not in (*statement.outputs, *statement.inputs)]
     for name in extras[: assessment.problem.tuning.verdict.most_extra_outputs]:
-        if interval := _extra_interval(assessment, name, outputs[name]):
+        if interval := _extra_interval(assessment, name, outputs):
             intervals[name] = interval
+    observed = _observed(
+        {n: own[at_answer] for n, own in numbers.items() if n not in statement.inputs}
+    )
     rivals, at_start = (
         assessment.rivals,
         intervals_at(assessment, assessment.estimates.index_of(space.start)),
@@ -42,7 +53,7 @@ def result_fields(assessment: Assessment, outputs: dict[str, Floats]) -> dict[st
         "verdict": assessment.verdict,
         "outputs": intervals,
         "runs_at_answer": int(at_answer.sum()),
-        "observed": _observed({name: column[at_answer] for name, column in outputs.items()}),
+        "observed": observed | _plain_statistics(assessment, at_answer),
         "gap_bound": assessment.gap_bound,
         "tolerance": assessment.tolerance,
         "kkt": kkt_fields(fit) if fit else Kkt(),
@@ -56,7 +67,7 @@ def result_fields(assessment: Assessment, outputs: dict[str, Floats]) -> dict[st
         "untried_choices": rivals.untried_choices,
         "budget_needed": assessment.budget_needed,
         "move": _move(assessment),
-    }
+    } | calibration_fields(assessment)
 
 
 def intervals_at(assessment: Assessment, index: int | None) -> dict[str, Interval]:
@@ -73,16 +84,21 @@ def intervals_at(assessment: Assessment, index: int | None) -> dict[str, Interva
     }
 
 
-def _extra_interval(assessment: Assessment, name: str, column: Floats) -> Interval | None:
+def _extra_interval(
+    assessment: Assessment, name: str, outputs: dict[str, Floats]
+) -> Interval | None:
     """The interval of an output that the study does not use, from its runs and its own fit."""
-    history, point, alpha = assessment.history, assessment.point, assessment.alpha
-    rows = usable_rows(assessment.problem, history, point)
-    rows = rows[(np.abs(column[rows]) < HUGE) & inside(history.u[rows])]
-    runs, y = history[rows], column[rows]
+    point, alpha, problem = assessment.point, assessment.alpha, copy.copy(assessment.problem)
+    problem.criteria = [criterion := without_limit(problem.study.statement, name)]
+    count = len(assessment.history)
+    columns = defaultdict(lambda: np.full(count, np.nan), outputs)
+    values, operands = problem.values(columns, count), problem.operands(columns, (), count)
+    history = with_plain_values(problem, replace(assessment.history, y=values, operands=operands))
+    rows = usable_rows(problem, history, point)
+    runs = history[rows := rows[(np.abs(history.y[rows, 0]) < HUGE) & inside(history.u[rows])]]
     if not runs.at(point).any():
         return None
-    problem = assessment.problem
-    sample = Sample.of(problem, mean_of(problem.study.statement, name), runs, y)
+    sample = Sample.of(problem, criterion, runs, y := runs.y[:, 0])
     kind, points = kind_of(sample), sample.runs.distinct[1]
     found = kind.plain_estimates(sample, alpha)
     if assessment.fitted and kind.has_sampling_error and len(rows) >= least_runs(len(point)):
@@ -93,6 +109,18 @@ def _extra_interval(assessment: Assessment, name: str, column: Floats) -> Interv
     if y.min() >= 0:  # as a wait or a count, which a fit to a few large values may put below 0
         ends[np.isfinite(ends) & (ends < 0)] = 0
     return Interval.spanning(*ends.tolist())
+
+
+def _plain_statistics(assessment: Assessment, at_answer: Bools) -> dict[str, Observed]:
+    """Each statistic of the runs at the answer, if those are enough to show it."""
+    if at_answer.sum() < assessment.problem.tuning.fit.steady_freedom:
+        return {}
+    means = assessment.history.y[at_answer].mean(axis=0)
+    return {
+        criterion.output: Observed(mean=criterion.in_user_units(float(mean)), sd=None)
+        for criterion, mean in zip(assessment.problem.criteria, means, strict=True)
+        if isinstance(criterion, OfManyRuns)
+    }
 
 
 def _observed(at_answer: dict[str, Floats]) -> dict[str, Observed]:
@@ -136,6 +164,7 @@ def _limits(assessment: Assessment) -> dict[str, Limit]:
             holds=False if j in assessment.broken else True if j in held else None,
             rate_ruled_out=rate,
             share_of_runs=share_of_runs(assessment, 1 + j),
+            on_series=problem.study.statement.output_constraints[j].on_series,
         )
     return limits
 

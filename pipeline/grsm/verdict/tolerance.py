@@ -14,6 +14,7 @@ from grsm.problem.problem import Problem
 from grsm.study.study import Study
 from grsm.verdict.local_optima import LocalOptima
 
+_OF_A_MISFIT = 1.0  # within it, the answer is nearer to the best fit than that is to the truth
 _ROUNDING = 1e-14  # of the change, for an objective whose best value is 0
 
 
@@ -21,12 +22,13 @@ def given_tolerance(study: Study, level: float) -> float | None:
     """The study's own tolerance, where the objective is `level`."""
     if isinstance(study.tolerance, str):
         return abs(level) * float(study.tolerance.removesuffix("%")) / 100
-    return study.tolerance
+    return _OF_A_MISFIT if study.tolerance is None and study.match else study.tolerance
 
 
 def working_tolerance(metamodel: Metamodel, point: Floats, optima: LocalOptima) -> float:
     """The study's tolerance; or the default, if it has none or its 0 gives no scale."""
     given = given_tolerance(metamodel.problem.study, float(metamodel.predict(point)[0][0]))
+    given = given or _OF_A_MISFIT * bool(metamodel.problem.study.match)
     return given or default_tolerance(metamodel, point, optima)
 
 

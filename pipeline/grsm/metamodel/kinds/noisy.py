@@ -11,10 +11,10 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import stdtr, stdtrit
 
-from grsm.arrays import Floats
-from grsm.metamodel.fitted import FittedMeans, PointEstimates
+from grsm.arrays import Bools, Floats, Ints
+from grsm.metamodel.fitted import FittedMeans, PointEstimates, Sharpened
 from grsm.metamodel.fitting import Noise
-from grsm.metamodel.hyperparameters import WarmStart
+from grsm.metamodel.hyperparameters import WarmStart, without_parts
 from grsm.metamodel.kinds.base import OutputKind, Sample
 from grsm.metamodel.outliers import has_spikes
 from grsm.metamodel.ridges import RIDGES, restored
@@ -25,12 +25,29 @@ class FittedNoisy(FittedMeans):
     """The regression of a noisy output."""
 
     spiky: bool = False
+    is_lopsided: bool = False
+    """See `Criterion.is_lopsided`."""
+
+    def sharpen(
+        self, plain: PointEstimates, points: Ints, alpha: float, unheard: Bools | None = None
+    ) -> Sharpened:
+        """Lopsided runs that lack their share of a tail also understate their error, so that of
+        the fit's noise is added to theirs."""
+        if self.is_lopsided:
+            surface, errors = self.surface, np.zeros(len(plain.means))
+            firsts, counts = np.unique(points, return_index=True, return_counts=True)[1:]
+            slopes, rows = surface.link.slope(surface.at_points[0]), surface.points[firsts]
+            noise = surface.noise(surface.posterior.data.u) * slopes**2
+            errors[points[firsts]] = np.sqrt(noise[rows] / counts) * (rows >= 0)
+            plain = plain.widened(errors)
+        return super().sharpen(plain, points, alpha, unheard)
 
     @property
     def may_hide_a_kink(self) -> bool:
         """Whether the fit has or nearly has a sharp ridge at its centre, or is seen to miss."""
         posterior, test, centre = self.surface.posterior, self.lack_of_fit(), self.surface.centre
-        kept = (numbers for name, numbers in self.warm_start.items() if name.startswith(RIDGES))
+        own = without_parts(self.warm_start)
+        kept = (numbers for name, numbers in own.items() if name.startswith(RIDGES))
         reaches = [
             np.hypot(ridge.width, ridge.normal @ centre + ridge.offset)
             for numbers in kept
@@ -58,6 +75,10 @@ class Noisy(OutputKind):
 
     @classmethod
     def recognise(cls, sample: Sample) -> Self | None:
+        return cls.of(sample)
+
+    @classmethod
+    def of(cls, sample: Sample) -> Self:
         return cls(
             sample.repeats,
             has_spikes(sample.runs.u, sample.runs.distinct[1], sample.y, sample.tuning),
@@ -69,7 +90,9 @@ class Noisy(OutputKind):
         variances = np.maximum(variances, squares / np.maximum(counts - 1, 1))
         if self.spiky:  # a point whose neighbours have had no spike is no safer for that
             variances = np.maximum(variances, squares.sum() / np.sum(counts - 1))
-        errors = np.where((freedom >= least) & (variances > 0), np.sqrt(variances / counts), np.inf)
+        known = (freedom >= least) & (variances > 0)
+        known &= counts >= sample.criterion.is_lopsided * sample.tuning.steady_freedom
+        errors = np.where(known, np.sqrt(variances / counts), np.inf)
         freedom = np.maximum(freedom, least)
         half = -stdtrit(freedom, alpha / 2) * errors
         return PointEstimates(
@@ -79,7 +102,8 @@ class Noisy(OutputKind):
     def fit(self, sample: Sample, centre: Floats, warm_start: WarmStart) -> FittedNoisy:
         noise = Noise(repeats=self.repeats, spiky=self.spiky)
         surface, learnt, beyond_cliff = sample.regression(centre, noise, warm_start)
-        return FittedNoisy(surface, surface.limit, learnt, beyond_cliff, self.spiky)
+        is_lopsided = sample.criterion.is_lopsided
+        return FittedNoisy(surface, surface.limit, learnt, beyond_cliff, self.spiky, is_lopsided)
 
     @property
     def needs_all_runs(self) -> bool:

@@ -7,6 +7,9 @@ from grsm.problem.history import History
 from grsm.problem.problem import Problem
 
 _NAMES = (
+    "calibration:ExactCalibration",
+    "calibration:Calibration",
+    "statistic:Statistics",
     "quantile:Quantile",
     "floored:Floored",
     "event:Event",

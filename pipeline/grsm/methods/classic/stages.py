@@ -24,7 +24,7 @@ from grsm.stats.regression import PolynomialFit
 from grsm.stats.significance import Decision
 from grsm.stats.steps import unit
 from grsm.study.loading.locations import Key
-from grsm.study.study import objection_to_curves
+from grsm.study.objections import against_classic
 from grsm.verdict.assessment import assess
 from grsm.verdict.fit_at_point import FitAtPoint
 from grsm.verdict.poll import POLL, POLL_CONTINUED, last_poll, least_poll, poll_design, poll_stands
@@ -163,7 +163,7 @@ def _refuse_what_needs_adaptive(problem: Problem) -> None:
     ]
     for key, task in lacks:
         raise study.error(key, f"method {study.method.name} cannot {task}. Use `method: adaptive`.")
-    if objection := objection_to_curves(study):
+    if objection := against_classic(study.statement, study.method.name):
         raise study.error(objection.key, str(objection))
 
 

@@ -11,6 +11,7 @@ from grsm.metamodel.fitted import FittedCriterion
 from grsm.problem.criteria import Criterion
 from grsm.problem.frame import reach_in_cube
 from grsm.report.summary.naming import Naming
+from grsm.report.summary.series import outputs_hidden
 from grsm.result.fields import ResultFields
 
 Corners = tuple[Floats, Floats]
@@ -35,7 +36,8 @@ def outputs_shown(record: StudyRecord, result: ResultFields) -> list[str]:
         for text, limit in result.limits.items()
         if not limit.holds or text in result.kkt.binding
     }
-    objective, *limited = record.study.outputs
+    hidden = outputs_hidden(result)
+    objective, *limited = (name for name in record.study.outputs if name not in hidden)
     return [objective, *sorted(limited, key=lambda name: name not in pressing)][:_MOST_OUTPUTS]
 
 

@@ -2,6 +2,7 @@
 
 from grsm.report.summary.digits import counted, format_bound
 from grsm.report.summary.naming import Naming
+from grsm.report.summary.series import limits_shown
 from grsm.result.fields import ResultFields
 from grsm.study.limits import MAX_BUDGET
 
@@ -22,20 +23,28 @@ def headline(result: ResultFields, naming: Naming) -> str:
     these = "the given settings" if result.method == "verify" else "these settings"
     average = on_average(result, naming)
     meet = f"{these} meet every limit{average}"
+    if result.match and not result.limits and result.verdict in ("optimal", "feasible"):
+        return _calibrated(result, these, naming)
+    is_a_mean = not naming.is_statistic(result.objective)
     if result.verdict == "optimal":
         best = _nothing_better(result, naming)
-        return f"Optimal: {meet}, and {best}." if result.limits else f"Optimal: on average, {best}."
+        return (
+            f"Optimal: {meet}, and {best}."
+            if result.limits
+            else f"Optimal: {'on average, ' * is_a_mean}{best}."
+        )
     if result.verdict == "feasible":
         if result.limits:
             return f"Feasible: {meet}, but they are not shown to be the best."
-        return f"Feasible: {these} can be used, but they are not shown to be the best on average."
+        best = "the best on average" if is_a_mean else "the best"
+        return f"Feasible: {these} can be used, but they are not shown to be {best}."
     if result.verdict == "unconfirmed":
         judged = result.limits and result.outputs
         doubt = f"do not show that {meet}" if judged else f"cannot yet judge {these}"
         return f"Unconfirmed: the runs {doubt}."
     broken = " and ".join(
         naming.limit(text, limit.output, limit.sense, limit.limit)
-        for text, limit in result.limits.items()
+        for text, limit in limits_shown(result).items()
         if limit.holds is False
     )
     if result.method == "verify":
@@ -46,9 +55,19 @@ def headline(result: ResultFields, naming: Naming) -> str:
     )
 
 
+def _calibrated(result: ResultFields, these: str, naming: Naming) -> str:
+    fit = f"Optimal: {these} fit the observations best, and {_nothing_better(result, naming)}."
+    if result.verdict == "feasible":
+        fit = f"Feasible: {these} are the best fit that was found, but not shown to be the best."
+    return fit + " The model cannot reproduce the observations." * bool(
+        result.match and result.match.rejected
+    )
+
+
 def on_average(result: ResultFields, naming: Naming) -> str:
-    """The words that qualify "every limit", unless all limits are on single runs."""
-    averages = any(not naming.is_share(limit.output) for limit in result.limits.values())
+    """The words that qualify "every limit", unless none is on a mean."""
+    limited = (limit.output for limit in result.limits.values())
+    averages = any(not (naming.is_share(name) or naming.is_statistic(name)) for name in limited)
     return " on average" if averages else ""
 
 
@@ -89,7 +108,8 @@ def answer_in_brief(result: ResultFields, naming: Naming) -> str:
     brief = f"{result.verdict.capitalize()}:"
     if found := result.outputs.get(result.objective):
         mean, ends = naming.estimate(result.objective, found)
-        brief += f" {naming.label(result.objective)} {mean} on average ({ends})"
+        average = "" if naming.is_statistic(result.objective) else " on average"
+        brief += f" {naming.label(result.objective)} {mean}{average} ({ends})"
     settings = naming.settings(varied, 5)
     more = f" and {len(settings) - _MOST_IN_BRIEF:,} more" * (len(settings) > _MOST_IN_BRIEF)
     return f"{brief} at {', '.join(settings[:_MOST_IN_BRIEF])}{more}."

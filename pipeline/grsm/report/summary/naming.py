@@ -16,6 +16,7 @@ from grsm.result.fields import Interval, Kind, ResultFields
 from grsm.study.formula.parser import Comparison, parse_comparisons
 from grsm.study.schema.inputs import text_of
 from grsm.study.study import Study
+from grsm_tasks.series import series_of
 
 _EXACT = 15  # digits
 _ALL_BUT_EXACT = 1e-9  # an interval's width, as a share of its mean
@@ -39,6 +40,17 @@ class Naming:
     def _uses(self) -> Counter[str]:
         return Counter(self.labels.values())
 
+    def series_of(self, name: str) -> str:
+        """The series that this is a value of; any other name itself."""
+        return series_of(name) if self.kinds.get(series_of(name)) == "series" else name
+
+    def unit(self, name: str) -> str:
+        return self.units.get(self.series_of(name), "")
+
+    def is_statistic(self, name: str) -> bool:
+        """Whether it is a figure of many runs, and so no average."""
+        return self.kinds.get(name) == "statistic"
+
     def is_share(self, name: str) -> bool:
         return self.kinds.get(name) == "share"
 
@@ -46,6 +58,8 @@ class Naming:
         """Where two have the same label, their names tell them apart."""
         if label := self.labels.get(name):
             return self.label_and_name(name) if self._uses[label] > 1 else label
+        if (series := self.series_of(name)) in self.labels:
+            return self.label(series) + name.removeprefix(series)
         return f"runs with {event}" if (event := self.event(name)) else name
 
     def event(self, name: str) -> str | None:
@@ -65,7 +79,7 @@ class Naming:
 
     def _says_more(self, name: str) -> bool:
         """Whether it has a label or a unit."""
-        return self.label(name) != name or name in self.units
+        return self.label(name) != name or bool(self.unit(name))
 
     def label_and_name(self, name: str) -> str:
         """For an input, which the reader must find again in the model."""
@@ -74,11 +88,11 @@ class Naming:
 
     def heading(self, name: str) -> str:
         """For a column of numbers in the study's own unit."""
-        unit = self.units.get(name)
+        unit = self.unit(name)
         return f"{self.label(name)} ({unit})" if unit else self.label(name)
 
     def scale(self, name: str, value: float) -> Scale:
-        return PERCENT if self.is_share(name) else scale_for(self.units.get(name, ""), value)
+        return PERCENT if self.is_share(name) else scale_for(self.unit(name), value)
 
     def possible(self, name: str, values: Floats) -> Floats:
         """A band around a share ends at 0 and at 1."""

@@ -1,10 +1,11 @@
 """The outputs at the answer: their estimates, their limits, and the gain since the start."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from grsm.report.summary.digits import counted, format_confidence, format_share
 from grsm.report.summary.layout import Section
 from grsm.report.summary.naming import Naming
+from grsm.report.summary.series import limits_shown, outputs_hidden, series_in_words
 from grsm.result.fields import Interval, Limit, ResultFields
 
 MOST_LISTED = 6
@@ -15,11 +16,16 @@ _STANDING = {True: "met", False: "broken", None: "not settled"}
 
 
 def outputs(result: ResultFields, naming: Naming) -> Section:
-    others = other_outputs(result)
-    named = [name for name in result.outputs if name not in others]
+    others, hidden = other_outputs(result), outputs_hidden(result)
+    named = [name for name in result.outputs if name not in (*others, *hidden)]
     goals = ["goal", *(_goal(result, name, naming) for name in named)]
     rows = zip(estimate_rows(result, naming, named), goals, strict=True)
-    sentences = [*_gain(result, naming), *_seen(result, naming), *_single_runs(result, naming)]
+    sentences = [
+        *series_in_words(result),
+        *_gain(result, naming),
+        *_seen(result, naming),
+        *_single_runs(result, naming),
+    ]
     if others:
         sentences.append(f"The end of the report has {counted(len(others), 'other output')}.")
     table = [[*row, goal] for row, goal in rows] if named else ()
@@ -32,10 +38,11 @@ def other_outputs(result: ResultFields) -> list[str]:
     return [name for name in result.outputs if name not in named]
 
 
-def estimate_rows(result: ResultFields, naming: Naming, names: Iterable[str]) -> list[list[str]]:
+def estimate_rows(result: ResultFields, naming: Naming, names: Sequence[str]) -> list[list[str]]:
     """With a header."""
     rows = [[naming.label(name), *naming.estimate(name, result.outputs[name])] for name in names]
-    return [["output", "average", f"{format_confidence(result.confidence)} interval"], *rows]
+    figure = "estimate" if any(map(naming.is_statistic, names)) else "average"
+    return [["output", figure, f"{format_confidence(result.confidence)} interval"], *rows]
 
 
 def half_width(interval: Interval) -> float:
@@ -49,8 +56,8 @@ def breaks(value: float | None, limit: Limit) -> bool:
 
 
 def outputs_in_use(result: ResultFields) -> list[str]:
-    """The objective, and those that have limits."""
-    limited = (limit.output for limit in result.limits.values())
+    """The objective, and those that have limits among the `limits_shown`."""
+    limited = (limit.output for limit in limits_shown(result).values())
     return list(dict.fromkeys([result.objective, *limited]))
 
 
@@ -102,14 +109,17 @@ def _seen(result: ResultFields, naming: Naming) -> list[str]:
     listed = "; ".join(figures)  # a label may hold a comma
     if runs == 1:
         return [f"The one run at exactly these settings gave {listed}."]
-    return [f"The {runs:,} runs at exactly these settings averaged {listed}.{''.join(shares)}"]
+    verb = "gave" if any(map(naming.is_statistic, outputs_in_use(result))) else "averaged"
+    return [f"The {runs:,} runs at exactly these settings {verb} {listed}.{''.join(shares)}"]
 
 
 def _gain(result: ResultFields, naming: Naming) -> list[str]:
     name = result.objective
     before, after = result.start_outputs.get(name), result.outputs.get(name)
     searched = result.method != "verify" and result.x != result.start
-    if before is None or after is None or not searched or result.verdict == "infeasible":
+    if before is None or after is None or (before.low is None and naming.is_statistic(name)):
+        return []
+    if not searched or result.verdict == "infeasible":
         return []
     if (change := abs(after.mean - before.mean)) == 0:
         return []

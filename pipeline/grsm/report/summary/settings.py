@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from grsm.report.summary.calibration import with_intervals
 from grsm.report.summary.digits import counted, format_confidence
 from grsm.report.summary.headline import only_choices_vary
 from grsm.report.summary.layout import Section
@@ -16,7 +17,9 @@ _USUAL_DIGITS, _MOST_DIGITS = 5, 12
 def settings(result: ResultFields, x: dict[str, Any], naming: Naming) -> Section:
     if result.method == "verify":
         rows = [[naming.label_and_name(name), naming.setting(name, x[name])] for name in x]
-        return Section("Settings checked", [["input", "value"], *rows])
+        return Section(
+            "Settings checked", with_intervals([["input", "value"], *rows], result, naming)
+        )
     rows = []
     for name, value in x.items():
         start, fixed = result.start[name], result.kinds.get(name) == "fixed"
@@ -28,7 +31,9 @@ def settings(result: ResultFields, x: dict[str, Any], naming: Naming) -> Section
             ]
         )
     title = "Least violating settings" if result.verdict == "infeasible" else "Settings"
-    return Section(title, [["input", "value", "at the start"], *rows])
+    return Section(
+        title, with_intervals([["input", "value", "at the start"], *rows], result, naming)
+    )
 
 
 def _digits(value: Any, other: Any) -> int:

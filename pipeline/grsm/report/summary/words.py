@@ -2,6 +2,7 @@
 
 from grsm.report.summary.advice import next_steps
 from grsm.report.summary.binding import binding_limits
+from grsm.report.summary.calibration import agreement
 from grsm.report.summary.certainty import certainty
 from grsm.report.summary.failures import failed_runs
 from grsm.report.summary.headline import effort, headline
@@ -18,6 +19,7 @@ def summarize(result: ResultFields) -> Summary:
     if result.x is not None:
         sections[:0] = [
             settings(result, result.x, naming),
+            agreement(result, naming),
             outputs(result, naming),
             binding_limits(result, naming),
             alternatives(result, result.x, naming),

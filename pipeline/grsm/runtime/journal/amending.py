@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from grsm.engine.coded_study import CodedStudy
 from grsm.engine.optimizer import Optimizer
-from grsm.engine.record import StudyRecord, output_columns
+from grsm.engine.record import StudyRecord, output_columns, series_columns
 from grsm.errors import StudyError
 from grsm.report.summary import counted
 from grsm.runtime.journal.earlier_outputs import amended_outputs, with_columns
@@ -17,7 +17,7 @@ from grsm.study.study import Study
 from grsm_tasks.reading.spelling import listed
 from grsm_tasks.reading.units import are_different
 
-_PROBLEM = ("inputs", "outputs", "minimize", "maximize", "subject_to", "starts")
+_PROBLEM = ("inputs", "outputs", "minimize", "maximize", "match", "subject_to", "starts")
 AMENDABLE = (*_PROBLEM, "tolerance", "confidence", "batch", "description")
 """The study's keys that take the file's value with ``--amend``."""
 _LABELS = ("label", "unit")
@@ -61,7 +61,7 @@ def changes_of_measurement(record: StudyRecord, study: Study) -> list[str]:
     """The ways in which stored numbers would mean something else than those of new runs."""
     stored = record.study
     old, new = (_sources(each) for each in (stored, study))
-    returned = [*output_columns(record.outcomes)]
+    returned = {*output_columns(record.outcomes), *series_columns(record.outcomes)}
     found = [
         f"the output {name} is read in another way"
         for name in (*study.statement.required, *study.statement.optional)
@@ -96,6 +96,7 @@ def checked_amendment(
         _require_a_method_that_restarts(record)
         seen = [*record.study.statement.known_outputs, *output_columns(record.outcomes)]
         amended.study.require_assumed_outputs(seen)
+        amended.study.require_fitting_series()
         if same_model and not record.ask_and_tell:
             _require_known_outputs(record, amended.study)
         columns, warnings = amended_outputs(record.study, study, record.earlier)
@@ -135,7 +136,8 @@ def _problem(study: Study) -> list[Any]:
     inputs = [spec.model_dump_json(exclude={*_LABELS}) for spec in study.inputs.values()]
     declared = {name: source for name, source in _sources(study).items() if source}
     exact = [name for name, output in study.statement.declared.items() if output.exact]
-    return [inputs, declared, exact, study.minimize, study.maximize, study.subject_to, study.starts]
+    aim = study.minimize, study.maximize, study.match
+    return [inputs, declared, exact, aim, study.subject_to, study.starts]
 
 
 def _sources(study: Study) -> dict[str, dict[str, Any]]:

@@ -69,6 +69,7 @@ _MODELS: dict[str, type[Frozen]] = {
     "source": Provenance,
     "result": Result,
 }
+_OFTEN_NULL = ("units", "series")  # columns of outcomes that a line holds only if it needs them
 _NAMES = {model: name for name, model in _MODELS.items()}
 
 
@@ -96,8 +97,9 @@ def encode(event: Opening | Event, clock: float = 0.0) -> bytes:
         fields = {"event": _NAMES[type(event)], **event.model_dump()}
     else:
         fields = {"event": "outcomes", **plain_columns(event)}
-        if event["units"].null_count == len(event):
-            del fields["units"]
+        for name in _OFTEN_NULL:
+            if event[name].null_count == len(event):
+                del fields[name]
     fields["clock"] = round(clock, 3)
     return pydantic_core.to_json(fields, inf_nan_mode="constants") + b"\n"
 
@@ -122,6 +124,8 @@ def decode(kind: str, lines: list[dict[str, Any]]) -> list[Event]:
         return [Amendment(settings={"budget": fields["budget"]}) for fields in lines]
     if kind != "outcomes":
         return [_MODELS[kind].model_validate(fields) for fields in lines]
-    lines = [{"units": [None] * len(fields["replication"])} | fields for fields in lines]
+    lines = [
+        dict.fromkeys(_OFTEN_NULL, [None] * len(fields["replication"])) | fields for fields in lines
+    ]
     columns = {name: [v for fields in lines for v in fields[name]] for name in OUTCOME_SCHEMA.names}
     return [table_of(columns)]

@@ -4,10 +4,10 @@ The journal's lines keep each number with its unit. Its readers get the numbers 
 the study declares now, so declaring one later loses no run.
 """
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pyarrow as pa
 
 from grsm.study.study import Study
@@ -17,8 +17,10 @@ from grsm_tasks.reading.units import (
     are_convertible,
     are_different,
     change_of_unit,
+    converted,
     converted_number,
 )
+from grsm_tasks.series import Measurement
 
 
 @dataclass(frozen=True)
@@ -110,9 +112,15 @@ def _declared(study: Study, name: str) -> str | None:
 def _units_of(outcome: Outcome) -> Iterator[tuple[str, str]]:
     """A bare 0 is 0 in any unit, so it tells nothing."""
     if outcome.units is not None:
-        for name, number in outcome.outputs.items():
-            if name in outcome.units or (number and not math.isnan(number)):
+        for name, value in outcome.outputs.items():
+            if name in outcome.units or np.nan_to_num(value).any():
                 yield name, outcome.units.get(name, "")
+
+
+def _converted(value: Measurement, unit: str, wanted: str) -> Measurement:
+    if isinstance(value, list):
+        return list(converted(np.array(value), unit, wanted).tolist())
+    return converted_number(value, unit, wanted)
 
 
 def _restated(outcome: Outcome, wanted: dict[str, str], changes: list[UnitChange]) -> Outcome:
@@ -122,7 +130,7 @@ def _restated(outcome: Outcome, wanted: dict[str, str], changes: list[UnitChange
             return replace(outcome, status="failed", cause=change.cause)
     units = {name: unit for name, unit in wanted.items() if own.get(name)}
     try:
-        numbers = {n: converted_number(outcome.outputs[n], own[n], to) for n, to in units.items()}
+        numbers = {n: _converted(outcome.outputs[n], own[n], to) for n, to in units.items()}
     except UnitError as error:  # an earlier release allowed the amendment
         return replace(outcome, status="failed", cause=str(error))
     if not numbers:

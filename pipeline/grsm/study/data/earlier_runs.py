@@ -23,6 +23,7 @@ from grsm_tasks.reading.tables.reader import ColumnNames, read_rows
 from grsm_tasks.reading.tables.rows import Rows, in_units
 from grsm_tasks.reading.tables.summary_rows import unlabelled_summaries
 from grsm_tasks.reading.units import UnitError, are_convertible, converted_number
+from grsm_tasks.series import element, length_among
 
 _KEY = ("data",)
 _PLACES_SHOWN = 5
@@ -54,7 +55,9 @@ def load_earlier_runs(study: Study) -> EarlierRuns:
         return EarlierRuns(_no_runs(study), [])
     try:
         path, source = _data_file(study, study.data)
-        study = study.given(ColumnNames(path))
+        study = study.given(headings := ColumnNames(path))
+        study.require_fitting_series()
+        require_known_lengths(study, headings)
         if difference := source.other_model(study):
             advice = f"To use its runs all the same, name its {path.name} as data."
             note = f"Using no run of {study.data}: {difference}. {advice}"
@@ -108,6 +111,15 @@ def _in_words(name: str, places: Ints) -> str:
     return f"{name}{'s' * (len(places) > 1)} {shown}{more}"
 
 
+def require_known_lengths(study: Study, columns: ColumnNames) -> None:
+    """Raise `TableError` if the table has a series with more values than the study knows it by."""
+    for name, length in study.statement.lengths.items():
+        if element(name, length) in columns:
+            raise TableError(
+                f"has {length_among(name, columns):,} values of {name}, and not {length:,}"
+            )
+
+
 def _no_runs(study: Study) -> pa.Table:
     names = [*study.inputs, *study.statement.required]
     return pa.schema([(name, pa.float64()) for name in names]).empty_table()
@@ -129,7 +141,7 @@ def _notes_on_reading(study: Study, rows: Rows) -> Iterator[str]:
     if rows.has_row_names:
         yield "  each row has one cell more than the header, so its first is taken as its name"
     specs = study.inputs | study.statement.declared
-    for name, unit in rows.units.items():
+    for name, unit in {study.statement.whole(n): unit for n, unit in rows.units.items()}.items():
         if name in rows.texts and not (name in specs and specs[name].unit):
             continue
         if not (name in specs and specs[name].unit):
@@ -152,7 +164,9 @@ def _read(study: Study, path: Path, source: EarlierStudy) -> tuple[Rows, Columns
     varied = {name: spec for name, spec in study.inputs.items() if name not in held}
     numbers = [name for name, spec in varied.items() if not spec.choices and spec.fixed is None]
     texts = ["seed", *(name for name in varied if name not in numbers), *_fixed_args(study)]
-    ways = [statement.expected, statement.sources(study.outputs), study.outputs]
+    ways = map(
+        statement.spread, [statement.expected, statement.sources(study.outputs), statement.measured]
+    )
     errors = []
     for outputs in dict.fromkeys(map(tuple, ways)):
         try:
@@ -162,7 +176,8 @@ def _read(study: Study, path: Path, source: EarlierStudy) -> tuple[Rows, Columns
             errors.append(error)
     else:
         raise errors[0]
-    known = {name: unit for name, unit in source.units.items() if name in (*varied, *outputs)}
+    units_of = {name: source.units.get(statement.whole(name)) for name in (*varied, *outputs)}
+    known = {name: unit for name, unit in units_of.items() if unit}
     rows = replace(rows, units=rows.units | known)
     units = {name: spec.unit for name, spec in (study.inputs | statement.declared).items()}
     rows = in_units(rows, [*numbers, *outputs], units)

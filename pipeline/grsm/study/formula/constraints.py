@@ -51,6 +51,8 @@ class Constraint:
     equality: bool = False
     line: int = 0
     """Its place in `subject_to`."""
+    on_series: str | None = None
+    """If it is the limit on one value of a series: the text of the limit on them all."""
 
     @property
     def names(self) -> list[str]:
@@ -93,7 +95,7 @@ class Vocabulary:
 
 def parse_constraints(text: str, known: Vocabulary) -> list[Constraint]:
     """The line read as formulas: one constraint, or two for a range. Raises `ValueError`."""
-    found = [_constraint(each, known) for each in parse_comparisons(text)]
+    found = [_constraint(each, known) for each in parse_comparisons(text, known.outputs)]
     if _is_empty(found):
         raise EmptyRangeError("the range's lower end must be below its upper end.")
     return found

@@ -1,7 +1,7 @@
 """A parsed formula, and its value at many runs at once."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any, TypeAlias
@@ -18,6 +18,8 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "exp": np.exp,
     "log": np.log,
 }
+STATISTICS = {"mean": False, "sd": False, "quantile": True, "cvar": True}
+"""Each statistic, and whether it takes a share after its operand."""
 _OPERATORS: dict[str, Callable[..., Any]] = {
     "+": np.add,
     "-": np.subtract,
@@ -55,18 +57,43 @@ class Inequality:
 
 
 @dataclass(frozen=True)
-class Event:
-    """``P(...)``: 1 in a run where all the inequalities hold, and else 0. Its mean is a chance."""
+class Junction:
+    """Conditions that are joined by ``and``, or else by ``or``."""
 
-    inequalities: tuple[Inequality, ...]
+    conditions: tuple["Condition", ...]
+    needs_all: bool = True
+
+
+Condition: TypeAlias = Inequality | Junction
+
+
+@dataclass(frozen=True)
+class Event:
+    """``P(...)``: 1 in a run where the condition holds, and else 0. Its mean is a chance."""
+
+    condition: Condition
 
     @property
     def margin(self) -> "Formula":
         """By how much a run misses the event. It is below 0 where the event happens."""
-        return Call("max", tuple(difference(i.lesser, i.greater) for i in self.inequalities))
+        if isinstance(own := self.condition, Inequality):
+            return difference(own.lesser, own.greater)
+        margins = tuple(Event(each).margin for each in own.conditions)
+        return Call("max" if own.needs_all else "min", margins)
 
 
-Formula: TypeAlias = float | str | Chain | Call | Event
+@dataclass(frozen=True)
+class Statistic:
+    """A figure of the `operand`'s distribution over the runs at one point."""
+
+    function: str
+    """One of `STATISTICS`."""
+    operand: "Formula"
+    share: float | None = None
+    """The share of the runs below a `quantile`, or below the quantile that a `cvar` begins at."""
+
+
+Formula: TypeAlias = float | str | Chain | Call | Event | Statistic
 """Text is the name of an input or an output."""
 
 Linear = dict[str | None, float]
@@ -78,16 +105,56 @@ def difference(left: Formula, right: Formula) -> Formula:
 
 
 def names_in(formula: Formula) -> list[str]:
-    if isinstance(formula, str):
-        return [formula]
-    return list(dict.fromkeys(name for part in _parts(formula) for name in names_in(part)))
+    return list(dict.fromkeys(part for part in walk(formula) if isinstance(part, str)))
+
+
+def walk(formula: Formula) -> Iterator[Formula]:
+    """The formula, and then all that lies within it, from left to right."""
+    yield formula
+    for part in _parts(formula):
+        yield from walk(part)
+
+
+def has_statistics(formula: Formula) -> bool:
+    return any(isinstance(part, Statistic) for part in walk(formula))
+
+
+def rebuilt(formula: Formula, change: Callable[[Formula], Formula | None]) -> Formula:
+    """The formula with each outermost part for which `change` gives another replaced by that."""
+    if (changed := change(formula)) is not None:
+        return changed
+
+    def inner(part: Formula) -> Formula:
+        return rebuilt(part, change)
+
+    def condition(own: Condition) -> Condition:
+        if isinstance(own, Inequality):
+            return Inequality(inner(own.lesser), inner(own.greater), own.strict)
+        return Junction(tuple(map(condition, own.conditions)), own.needs_all)
+
+    if isinstance(formula, Chain):
+        return Chain(inner(formula.first), tuple((o, inner(part)) for o, part in formula.rest))
+    if isinstance(formula, Call):
+        return Call(formula.function, tuple(map(inner, formula.arguments)))
+    if isinstance(formula, Statistic):
+        return Statistic(formula.function, inner(formula.operand), formula.share)
+    return Event(condition(formula.condition)) if isinstance(formula, Event) else formula
+
+
+def renamed(formula: Formula, meanings: Mapping[str, Formula]) -> Formula:
+    """The formula, with these names replaced."""
+    return rebuilt(formula, lambda part: meanings.get(part) if isinstance(part, str) else None)
 
 
 def _parts(formula: Formula) -> list[Formula]:
     if isinstance(formula, Chain):
         return [formula.first, *(part for _, part in formula.rest)]
     if isinstance(formula, Event):
-        return [side for i in formula.inequalities for side in (i.lesser, i.greater)]
+        if isinstance(own := formula.condition, Inequality):
+            return [own.lesser, own.greater]
+        return [*map(Event, own.conditions)]
+    if isinstance(formula, Statistic):
+        return [formula.operand]
     return list(formula.arguments) if isinstance(formula, Call) else []
 
 
@@ -96,6 +163,8 @@ class Evaluation:
     """Works out formulas from a column of values for each name. What has no value is NaN."""
 
     columns: Mapping[str, Floats | float]
+    statistics: Mapping[Statistic, Floats] = field(default_factory=dict)
+    """The value of each statistic in the formulas, which no single run can give."""
     faults: dict[str, Bools] = field(default_factory=dict)
     """Where finite operands gave no finite value, by what went wrong."""
 
@@ -111,12 +180,13 @@ class Evaluation:
             return value
         if isinstance(formula, Call):
             return self._applied(formula.function, *map(self._value, formula.arguments))
+        if isinstance(formula, Statistic):
+            return self.statistics[formula]
         if isinstance(formula, Event):
-            happens = np.ones(())
-            for i in formula.inequalities:
-                margin = self._value(difference(i.lesser, i.greater))
-                happens = happens * np.heaviside(-margin, not i.strict)
-            return happens
+            if isinstance(own := formula.condition, Inequality):
+                return np.heaviside(-self._value(formula.margin), not own.strict)
+            happen = map(self._value, _parts(formula))
+            return np.asarray(reduce(np.minimum if own.needs_all else np.maximum, happen))
         return np.asarray(self.columns[formula] if isinstance(formula, str) else formula, float)
 
     def _applied(self, operation: str, *operands: Floats) -> Floats:
@@ -132,7 +202,7 @@ def linear(formula: Formula, constants: Mapping[str, float]) -> Linear | None:
     """The formula's terms, or None if it is not linear. Raises `ValueError` if it has no value."""
     if isinstance(formula, str) and formula not in constants:
         return {formula: 1.0}
-    if constants.keys() >= set(names_in(formula)):
+    if constants.keys() >= set(names_in(formula)) and not has_statistics(formula):
         evaluation = Evaluation(constants)
         if math.isnan(value := float(evaluation.value(formula))):
             raise ValueError(f"this formula {next(iter(evaluation.faults))}.")

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, field_validator, model_validator
 
-from grsm.study.formula.parser import parse_formula
+from grsm.study.formula.parser import names_read_otherwise, parse_formula
 from grsm.study.limits import MAX_FORMULA_CHARACTERS
 from grsm.study.loading.locations import SettingError
 from grsm.study.loading.quantities import Whole
@@ -33,7 +33,7 @@ def _column(value: Any) -> str | int | None:
 
 
 class Output(Labelled):
-    """A number that each run gives."""
+    """A number or a series that each run gives, or a statistic of the runs."""
 
     file: PathText | None = None
     """For a command: the file that it writes this to. Alone, the output is found by its name."""
@@ -50,11 +50,11 @@ class Output(Labelled):
     skip: Whole = Field(default=0, ge=0)
     """How many of the first values to leave out, as for a warm-up."""
     reduce: str | None = None
-    """Makes one number of several: first, last, min, max, sum, mean, median, or like p95."""
+    """Makes one number of several: first, last, min, max, sum, mean, median, p95; or none."""
     prefixes: Convention | None = None
     """How the program means a letter after a number: M is mega in si, and milli in spice."""
     formula: str | None = None
-    """Works it out from the run's other outputs and its inputs, as in cost + 20 * loss."""
+    """Works it out from other outputs and inputs, as in cost + 20 * loss, or sd(wait)."""
     exact: bool = False
     """It has no noise. grsm finds that out by itself too."""
 
@@ -71,7 +71,7 @@ class Output(Labelled):
     @classmethod
     def _parsable(cls, text: str | None) -> str | None:
         if text is not None:
-            parse_formula(text)
+            parse_formula(text, names_read_otherwise(text, ()))  # the statement checks the rest
         return text and text.strip()
 
     @field_validator("xpath")
@@ -109,7 +109,7 @@ class Output(Labelled):
             raise SettingError((key,), f"a formula is worked out, not read, so it has no {key}.")
         if given and given[0] not in ("formula", "pattern") and not self.file:
             raise SettingError((given[0],), "name the file too, with file:.")
-        if (self.skip or self.reduce) and not self.source.kind:
+        if (self.skip or self.reduce not in (None, "none")) and not self.source.kind:
             key = "skip" if self.skip else "reduce"
             raise SettingError((key,), f"this needs one of {', '.join(SELECTORS)}.")
         if self.file and not is_inside(Path(self.file)):

@@ -5,16 +5,19 @@ from collections.abc import Mapping, Sequence
 
 from grsm.study.formula.constraints import check_spelling
 from grsm.study.formula.parser import prefixed_numbers
+from grsm.study.formula.statistics import statistics_in
 from grsm.study.formula.tree import Event, names_in
 from grsm.study.limits import MAX_NAME_CHARACTERS, MAX_OUTPUTS, MAX_SEARCHES
 from grsm.study.loading.locations import Key, SettingError
 from grsm.study.loading.quantities import as_number
 from grsm.study.region.conflicts import first_conflict
 from grsm.study.schema.inputs import Input, text_of
+from grsm.study.statement.series_checks import check_observations, check_series
 from grsm.study.statement.statement import Statement
 from grsm_tasks.outcomes import RESERVED_COLUMNS
 from grsm_tasks.reading.spelling import did_you_mean, listed
 from grsm_tasks.reading.text import is_plain
+from grsm_tasks.series import in_brief, series_of
 
 
 def check_searches(inputs: Mapping[str, Input], starts: int) -> None:
@@ -28,9 +31,12 @@ def check_searches(inputs: Mapping[str, Input], starts: int) -> None:
         )
 
 
-def check_objective(minimize: str | None, maximize: str | None) -> None:
-    """Raise `SettingError` unless exactly one of the two keys is given."""
-    if minimize is None and maximize is None:
+def check_objective(minimize: str | None, maximize: str | None, matches: bool) -> None:
+    """Raise `SettingError` unless exactly one of `minimize`, `maximize` and `match` is given."""
+    if matches and (minimize is not None or maximize is not None):
+        key = "maximize" if minimize is None else "minimize"
+        raise SettingError((key,), f"a study with match minimises the misfit, and so has no {key}.")
+    if minimize is None and maximize is None and not matches:
         raise SettingError(("minimize",), "name the output to optimise, with minimize or maximize.")
     if minimize is not None and maximize is not None:
         raise SettingError(("maximize",), "a study has minimize or maximize, not both.")
@@ -41,10 +47,12 @@ def missing_output_error(statement: Statement, name: str, returned: Sequence[str
     # A constraint on a misspelt input is taken for one on an output.
     inputs = [] if name == statement.objective else list(statement.inputs)
     unused = [other for other in returned if other not in statement.expected]
-    hint = did_you_mean(name, [*unused, *inputs])
+    hint = did_you_mean(name, [*dict.fromkeys(map(series_of, unused)), *inputs])
+    if series_of(name) in map(series_of, returned):
+        hint = " A series' values are counted from 0."
     if whole := [other for other in unused if other in statement.derived]:
         hint = f" For its output {whole[0]}, put that name in backticks."
-    message = f"the model returns no {name}.{hint} It returns {listed(returned)}."
+    message = f"the model returns no {name}.{hint} It returns {listed(in_brief(returned))}."
     return SettingError(statement.key_of_output(name), message)
 
 
@@ -56,6 +64,8 @@ def check_consistency(statement: Statement) -> None:
             raise SettingError(statement.key_of(constraint), "this constraint is given twice.")
         texts.add(constraint.text)
     _check_names(statement)
+    check_series(statement)
+    check_observations(statement)
     _check_formulas(statement)
     _check_prefixes(statement)
     _check_output_ranges(statement)
@@ -63,12 +73,19 @@ def check_consistency(statement: Statement) -> None:
 
 
 def _check_names(statement: Statement) -> None:
-    if len(outputs := statement.outputs) > MAX_OUTPUTS:
+    if len(outputs := [*dict.fromkeys(map(series_of, statement.outputs))]) > MAX_OUTPUTS:
         message = f"a study is limited to {MAX_OUTPUTS} outputs, and this names {len(outputs)}."
-        raise SettingError(statement.key_of_output(outputs[MAX_OUTPUTS]), message)
+        raise SettingError(
+            statement.key_of_output(
+                statement.outputs[-1] if statement.lengths else outputs[MAX_OUTPUTS]
+            ),
+            message,
+        )
     keys: dict[Key, str] = {("inputs", name): name for name in statement.inputs}
     keys |= {("outputs", name): name for name in statement.declared}
-    returned = [(statement.key_of_output(name), name) for name in statement.sources(outputs)]
+    returned = [
+        (statement.key_of_output(name), name) for name in statement.sources(statement.outputs)
+    ]
     for key, name in [*keys.items(), *returned]:
         if name in RESERVED_COLUMNS:
             raise SettingError(
@@ -101,12 +118,22 @@ def _check_formulas(statement: Statement) -> None:
     ]
     for name, output in statement.declared.items():
         if output.formula:
-            key, names = ("outputs", name, "formula"), names_in(statement.derived[name].formula)
+            key, names = ("outputs", name, "formula"), names_in(statement.formulas[name])
             uses.append((key, names, False))
             try:
                 check_spelling(names, output.formula, statement.vocabulary, alone=False)
             except ValueError as error:
                 raise SettingError(key, str(error)) from None
+    if statement.objective_formula is not None:
+        named = names_in(statement.objective_formula)
+        uses.append((statement.key_of_output(statement.objective), named, False))
+    for name, derived in statement.derived.items():
+        for each in statistics_in(derived.formula):
+            if each.function != "mean" and statement.inputs.keys() >= set(names_in(each.operand)):
+                message = (
+                    f"{each.function}(...) needs an output, as only those vary from run to run."
+                )
+                raise SettingError(statement.key_of_output(statement.whole(name)), message)
     for place, names, on_inputs in uses:
         for name in names:
             choices = statement.inputs[name].choices if name in statement.inputs else None

@@ -7,6 +7,7 @@ from grsm.verdict.checks.base import Check
 _NAMES = (
     "runs:none_are_censored",
     "runs:some_succeeded_here",
+    "formulas:all_have_a_value",
     "limits:none_is_broken",
     "fit:has_enough_runs",
     "outliers:none_is_in_doubt",

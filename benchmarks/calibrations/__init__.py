@@ -1,0 +1,1 @@
+"""Calibrations with known true inputs, and a misfit that can be computed."""
