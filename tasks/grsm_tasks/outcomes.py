@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from grsm_tasks.limits import MAX_NESTING, MAX_RETURNED_OUTPUTS, MAX_SERIES_VALUES
 from grsm_tasks.reading.text import encodable
-from grsm_tasks.series import TOO_LONG, Measurement, as_series, element, series_of, spread
+from grsm_tasks.series import TOO_LONG, Measurement, as_series, element, elements, series_of, spread
 
 Status = Literal["ok", "failed", "timed_out", "crashed"]
 
@@ -170,8 +170,8 @@ def _fault(
             return f"{name} is NaN"
         return f"{name} is infinite" if math.isinf(columns[name]) else None
     if name in series:
-        is_whole = all(map(math.isfinite, series[name]))
-        return None if is_whole else f"{name} holds a value that is NaN or infinite"
+        faults = (_fault(each, columns, {}, {}) for each in elements(name, len(series[name])))
+        return next(filter(None, faults), None)
     if (whole := name if name in others else series_of(name)) in series:
         return f"the series {whole} is too short to have {name}"
     if whole not in others:

@@ -105,7 +105,7 @@ def test_a_sheet_takes_a_series_as_a_list_and_then_asks_for_each_value():
     [
         (lambda own: own[:3], "hourly has fewer values than the 5 that it first had"),
         (lambda own: [*own, 1], "hourly has more values than the 5 that it first had"),
-        (lambda own: [*own[:4], None], "hourly holds a value that is NaN or infinite"),
+        (lambda own: [*own[:4], None], "hourly[4] is NaN"),
         (lambda own: [1] * 2001, "hourly has more values than the limit of 2,000 for a series"),
     ],
 )

@@ -65,3 +65,12 @@ def test_a_faulty_observation_is_refused_with_its_place(match, changes, words, t
     (tmp_path / "seen.csv").write_text("t,n\n0,4\n1,lots\n")
     with pytest.raises(grsm.StudyError, match=words):
         study(match, tmp_path, **changes)
+
+
+def test_an_empty_line_among_single_values_is_refused_and_na_is_not(tmp_path):
+    settings = {"inputs": {"a": [0, 1]}, "match": {"y": {"file": "y.csv"}}, "budget": 9}
+    (tmp_path / "y.csv").write_text("y\n10\n8\n\n5\n4\n")
+    with pytest.raises(grsm.StudyError, match=r"no value on line 4\. Write NA"):
+        grsm.Study.from_dict(settings, tmp_path)
+    (tmp_path / "y.csv").write_text("y\n10\n8\nNA\n5\n4\n")
+    assert grsm.Study.from_dict(settings, tmp_path).match["y"].value == (10, 8, None, 5, 4)

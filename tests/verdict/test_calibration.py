@@ -60,7 +60,14 @@ def test_a_feature_that_the_model_lacks_is_found():
     observed = OBSERVED + np.eye(len(T))[7]
     result = drive(optimizer({"y": {"value": observed, "sd": 0.2}}, budget=60), line)
     assert result.match.rejected and "cannot reproduce the observations" in str(result)
+    assert "Do not rely on this calibration" in str(result)
     assert min(result.match.targets, key=lambda name: result.match.targets[name].miss) == "y[7]"
+
+
+def test_a_checked_point_may_lie_outside_its_interval():
+    check = grsm.Optimizer(optimizer(budget=60).study, at={"a": 2, "b": 4})
+    result = drive(check, line)
+    assert result.input_intervals["b"].high < 3.8 and "best fit" not in str(result)
 
 
 def test_inputs_that_make_up_for_each_other_are_named_and_unbounded():

@@ -30,7 +30,11 @@ def _require_steady_lengths(record: StudyRecord) -> None:
         lengths = np.isfinite([np.full(len(runs), np.nan), *values]).sum(axis=0)
         if 2 * len(others := lengths[lengths != statement.lengths[name]]) > len(runs) and values:
             found = " to ".join(f"{n:,}" for n in sorted({others.min(), others.max()}))
-            basis = "were observed" if name in statement.match else "came in the first run"
+            basis = "were observed" if name in statement.match else "came at first"
+            if others.max() == 1 and name in statement.match:
+                advice = "Of repeated observations, give the mean and its sd."
+                message = f"{name} is one number in a run, and no series. {advice}"
+                raise record.study.error(("match", name), message)
             raise record.study.error(
                 statement.key_of_output(name),
                 f"{name} has {found} values in {len(others):,} of {len(runs):,} runs, but "

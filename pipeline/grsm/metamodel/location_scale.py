@@ -79,6 +79,14 @@ class LocationScale:
         """The runs that the law of e is checked against."""
         return self._by_distance[: round(self.tuning.nearest_share * len(self._by_distance))]
 
+    @property
+    def nearest_above_zero(self) -> Ints:
+        """For an output that is often 0, whose law changes with its mean: the `nearest` runs, and
+        as many more as it takes to show a tail. None, if all runs together do not."""
+        above = np.cumsum(self.x[self._by_distance] > 0)
+        enough = int(np.searchsorted(above, self.tuning.tail_runs)) + 1
+        return self._by_distance[: max(enough, len(self.nearest)) if enough <= len(above) else 0]
+
     def seeds(self, rows: Ints) -> int:
         return len(np.unique(self.runs.streams[rows]))
 

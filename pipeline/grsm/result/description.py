@@ -3,7 +3,7 @@
 from typing import Any
 
 from grsm.result.fields import Kind
-from grsm.study.formula.tree import Event
+from grsm.study.formula.tree import Event, Statistic
 from grsm.study.schema.inputs import Input
 from grsm.study.schema.observations import MISFIT
 from grsm.study.study import Study
@@ -25,10 +25,17 @@ def descriptive_fields(study: Study) -> dict[str, Any]:
     kinds |= dict.fromkeys(series, "series")
     kinds |= dict.fromkeys(filter(statement.is_statistic, statement.derived), "statistic")
     kinds |= dict.fromkeys([MISFIT] * bool(study.match), "statistic")
+    units = {name: spec.unit for name, spec in described.items() if spec.unit}
+    of_statistics = {
+        name: units[own.operand]
+        for name, each in statement.derived.items()
+        if isinstance(own := each.formula, Statistic) and isinstance(own.operand, str)
+        if own.operand in units
+    }
     return {
         "description": without_passwords(study.description),
         "labels": {name: spec.label for name, spec in described.items() if spec.label},
-        "units": {name: spec.unit for name, spec in described.items() if spec.unit},
+        "units": of_statistics | units,
         "kinds": kinds | dict.fromkeys(shares, "share"),
         "named_outputs": list(dict.fromkeys(named)),
         "equalities": [each.text for each in statement.input_constraints if each.equality],

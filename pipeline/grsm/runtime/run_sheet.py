@@ -22,7 +22,7 @@ from grsm_tasks.reading.spelling import listed
 from grsm_tasks.reading.tables.reader import ColumnNames, read_rows
 from grsm_tasks.reading.tables.rows import FAILED, Rows, in_units
 from grsm_tasks.reading.units import UnitError, converted
-from grsm_tasks.series import Measurement, series_of
+from grsm_tasks.series import Measurement, element, series_of
 
 _REFUSALS_SHOWN = 10
 _SUCCEEDED = {
@@ -60,6 +60,7 @@ def read_sheet(
         if "ok" not in record.outcomes["status"].to_pylist():
             record = replace(record, study=record.study.given(columns))
         require_known_lengths(record.study, columns)
+        _require_one_form(path, record.study, columns)
         cells = _texts(path, record.study)
         rows = list(_rows(path, record.study, cells.texts))
         units = _input_units(record.study, cells.units, as_run)
@@ -96,6 +97,11 @@ class _Row(Row):
         if self.fault == FAILED:
             return Outcome(replication, "failed", FAILED)
         if self.fault:
+            name, lengths = self.fault.rpartition(" is ")[0], study.statement.lengths
+            if (series := series_of(name)) in lengths:
+                raise Refusal(
+                    f"{series} needs {lengths[series]:,} numbers, and lacks {name} or has more"
+                )
             raise Refusal(f"{self.fault}. If the run failed, give it the status failed")
         if (status := self.cells.get("status", "ok")).casefold() not in _SUCCEEDED:
             raise Refusal(f"the status {status:.60} is unclear. Write ok or failed, or nothing")
@@ -105,6 +111,17 @@ class _Row(Row):
                 outputs = {n: value for n, value in outputs.items() if series_of(n) != name}
                 outputs[name] = [self.outputs[value] for value in values]
         return read_result(replication, outputs, statement.required, optional=statement.optional)
+
+
+def _require_one_form(path: Path, study: Study, columns: ColumnNames) -> None:
+    """The first sheet has one column for an output that may prove to be a series."""
+    for name in set(study.statement.required) - study.statement.lengths.keys():
+        if element(name, 1) not in columns:
+            continue
+        if name not in columns:
+            raise TableError(f"lacks {element(name, 0)}: a series' values are counted from 0")
+        if not any(read_rows(path, [element(name, 1)], [name]).texts[name]):
+            raise TableError(f"has a column for each value of {name}, so remove the empty one")
 
 
 def _further_outputs(study: Study) -> list[str]:

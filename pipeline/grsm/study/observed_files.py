@@ -7,6 +7,7 @@ import math
 from collections.abc import Mapping
 from pathlib import Path
 
+import numpy as np
 from pydantic import ValidationError
 
 from grsm.study.loading.locations import SettingError
@@ -14,7 +15,7 @@ from grsm.study.schema.observations import Observation
 from grsm_tasks.paths import with_home
 from grsm_tasks.reading.errors import TableError
 from grsm_tasks.reading.spelling import missing_file
-from grsm_tasks.reading.tables.reader import read_rows
+from grsm_tasks.reading.tables.reader import header_of, read_rows
 from grsm_tasks.reading.tables.rows import NOT_A_RUN, in_units
 
 
@@ -51,6 +52,12 @@ def _columns(
 ) -> list[list[float | None]]:
     """A value for each row that is no summary. An empty cell, or NA, was not observed."""
     rows = in_units(read_rows(path, names), names, units)
+    steps = np.diff(rows.places)
+    if len(set(steps.tolist())) > 1 and len(header_of(path, names)) == 1:
+        place = f"{rows.place_name} {rows.places[np.argmax(steps > steps.min())] + 1}"
+        raise TableError(
+            f"has no value on {place}. Write NA there if none was observed, or else remove it"
+        )
     kept = []
     for row, place in enumerate(rows.places.tolist()):
         fault = rows.faults.get(row)

@@ -233,6 +233,14 @@ class FitTuning:
     its latent value is about a distance."""
 
     # Chances and other statistics.
+    excesses: bool = True
+    """Rule: a limited output that is often 0 is fitted on a logarithmic scale. See
+    `test_a_limit_on_an_output_that_is_often_zero_holds`."""
+    often_zero: float = 0.25
+    """Usual: the share of runs at 0 from which an output is an excess."""
+    excess_ceiling: float = 4.0
+    """Usual: an excess is fitted as a share of so many times its largest run. That far below a
+    share's upper end, log odds are near to logarithms."""
     chances_as_quantiles: bool = True
     """Rule: a limit on P(...) is fitted as a limit on a quantile of the event's margin. See
     `test_the_runs_values_average_to_the_quantile_where_the_spread_changes`."""

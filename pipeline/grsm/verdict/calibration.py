@@ -237,8 +237,11 @@ class _Inputs:
 
 
 def _within(bounds: tuple[float, float], value: float, ends: Floats) -> Interval:
-    """The interval that holds the `value` too. An end beyond the `bounds` is None."""
-    low, high = min(float(ends[0]), value), max(float(ends[1]), value)
+    """An end beyond the `bounds` is None. The mean is the answer's `value`, unless that lies
+    outside, as a given point or one at a limit may."""
+    low, high = ends.tolist()
+    mean = value if low <= value <= high else float(np.clip((low + high) / 2, *bounds))
+    low, high = min(low, mean), max(high, mean)
     return Interval(
-        mean=value, low=low if low > bounds[0] else None, high=high if high < bounds[1] else None
+        mean=mean, low=low if low > bounds[0] else None, high=high if high < bounds[1] else None
     )

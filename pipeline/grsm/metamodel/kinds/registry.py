@@ -15,6 +15,7 @@ _NAMES = (
     "event:Event",
     "exact:Exact",
     "share:Share",
+    "excess:Excess",
     "noisy:Noisy",
 )
 """Each kind's file in this folder and its class, in the order in which they are tried. The last

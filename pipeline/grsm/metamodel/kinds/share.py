@@ -41,16 +41,20 @@ class Share(Noisy):
         is_bounded = np.abs(shares - 0.5).max() <= 0.5 + _ROUNDING
         if not is_bounded or sample.y.min() > (1 - tuning.saturated) * low:
             return None
-        # E y(1 − y) = (1 − φ)·μ(1 − μ), so the repeats give φ without a fit.
-        points = sample.runs.distinct[1]
-        counts, _, squares = moments(points, shares)
-        within = (counts - 1) @ moments(points, shares * (1 - shares))[1]
-        dispersion = float(squares.sum() / (squares.sum() + within))
+        dispersion = dispersion_of(sample, shares)
         is_loud = dispersion * high * -low > (tuning.loud_share * low) ** 2
         return cls(ends=(low, high), dispersion=dispersion) if is_loud and tuning.shares else None
 
     def fit(self, sample: Sample, centre: Floats, warm_start: WarmStart) -> FittedNoisy:
-        noise = Noise(levels=self.ends, dispersion=self.dispersion)
+        noise = Noise(not self.needs_own_seeds, levels=self.ends, dispersion=self.dispersion)
         surface, learnt, beyond_cliff = sample.regression(centre, noise, warm_start)
         # Near saturation any miss looks like a spike, and none is worth a repeat.
         return FittedNoisy(surface, surface.limit, learnt, beyond_cliff, spiky=True)
+
+
+def dispersion_of(sample: Sample, shares: Floats) -> float:
+    """E y(1 − y) = (1 − φ)·μ(1 − μ), so the repeats give φ without a fit."""
+    points = sample.runs.distinct[1]
+    counts, _, squares = moments(points, shares)
+    within = (counts - 1) @ moments(points, shares * (1 - shares))[1]
+    return float(squares.sum() / (squares.sum() + within))

@@ -23,6 +23,7 @@ from grsm.metamodel.hyperparameters import WarmStart, part_of, parts_joined, wit
 from grsm.metamodel.kinds.base import Sample
 from grsm.metamodel.kinds.event import Event
 from grsm.metamodel.kinds.exact import Exact
+from grsm.metamodel.kinds.excess import Excess
 from grsm.metamodel.kinds.noisy import FittedNoisy, Noisy
 from grsm.metamodel.laws import law_of
 from grsm.metamodel.location_scale import LocationScale
@@ -100,14 +101,20 @@ class _Part(NamedTuple):
 
 @dataclass(frozen=True)
 class Statistics(OfManyRunsKind):
+    excesses: tuple[bool, ...] = ()
+    """Which of its operands are an `Excess`."""
+
+    @property
+    def needs_own_seeds(self) -> bool:
+        return any(self.excesses)
+
     @classmethod
     def recognise(cls, sample: Sample) -> Self | None:
         """Without noise the plain values are the formula's own, and of an ordinary kind."""
-        return (
-            cls()
-            if isinstance(sample.criterion, OfStatistics) and not operands_repeat(sample)
-            else None
-        )
+        if not isinstance(sample.criterion, OfStatistics) or operands_repeat(sample):
+            return None
+        operands = (_of_operand(sample, x) for x in operands_of(sample).T)
+        return cls(excesses=tuple(Excess.recognise(each) is not None for each in operands))
 
     def fit(self, sample: Sample, centre: Floats, warm_start: WarmStart) -> FittedStatistics:
         criterion = sample.criterion
@@ -122,7 +129,8 @@ class Statistics(OfManyRunsKind):
         slopes = _slopes(criterion.at, fitted, np.abs(own).mean(axis=0))
         values = criterion.signed(criterion.at(fitted) + np.sum(slopes * (own - fitted), axis=1))
         sample = replace(sample, y=np.where(np.isnan(values), sample.y, values))
-        fit = Noisy.of(sample).fit(sample, centre, without_parts(warm_start))
+        kind = Excess.if_never_negative(sample) if all(self.excesses) else None
+        fit = (kind or Noisy.of(sample)).fit(sample, centre, without_parts(warm_start))
         here = int(np.argmin(np.square(sample.runs.u - centre).sum(axis=1)))
         shape_error = np.nansum(np.abs(slopes[here]) * [part.shape_error for part in parts])
         fit.surface.widen_level(abs(criterion.factor) * float(shape_error))
@@ -150,7 +158,12 @@ def _of_operand(sample: Sample, x: Floats) -> Sample:
 
 
 def _part(statistic: Statistic, sample: Sample, centre: Floats, warm_start: WarmStart) -> _Part:
-    kind = Event.recognise(sample) or Exact.recognise(sample) or Noisy.of(sample)
+    kind = (
+        Event.recognise(sample)
+        or Exact.recognise(sample)
+        or Excess.recognise(sample)
+        or Noisy.of(sample)
+    )
     fit, x, tuning = kind.fit(sample, centre, warm_start), sample.y, sample.tuning
     assert isinstance(fit.surface, RegressionSurface)
     located, zeros = statistic.function != "sd", np.zeros(len(x))
@@ -160,7 +173,11 @@ def _part(statistic: Statistic, sample: Sample, centre: Floats, warm_start: Warm
     errors = spread.deviations * np.sqrt(np.minimum(spread.leverages, 1))
     if statistic.function == "mean":
         return _Part(spread.means, errors, x, 0.0, fit)
-    rows = _rows_for_the_law(statistic, spread)
+    rows = (
+        spread.nearest_above_zero
+        if isinstance(kind, Excess)
+        else _rows_for_the_law(statistic, spread)
+    )
     law = law_of(statistic, spread.residuals[rows], spread.seeds(rows), tuning)
     error = spread.shape_error(law, rows, located)
     if statistic.function == "quantile" and np.all(x == np.round(x)):

@@ -31,6 +31,16 @@ def next_steps(result: ResultFields, naming: Naming) -> Section:
         return Section(_TITLE, (), [advice], _resume(result))
     if result.method == "verify" and not result.outputs:
         return Section(_TITLE, (), ["Mend the cause of the failures, or check other settings."])
+    if result.match and result.match.rejected and result.method != "verify":
+        advice = (
+            "Do not rely on this calibration. Look at the largest misses, and then mend the model, "
+            "the ranges or the observations' sd; or let the study search from more starts."
+        )
+        return Section(_TITLE, (), [advice])
+    if result.verdict == "optimal" and result.match and result.match.confounded:
+        return Section(
+            _TITLE, (), ["Other settings fit as well. Settle those inputs before you rely on them."]
+        )
     if result.verdict == "optimal":
         farther = ["To look farther afield, let the study search from more starts."]
         steps = ["Use these settings.", *([] if only_choices_vary(result) else farther)]

@@ -42,8 +42,8 @@ def _test(result: ResultFields) -> str:
         return f"The misses are no larger than the observations' own errors explain ({chance})."
     return (
         f"The model cannot reproduce the observations ({chance}): it lacks something, an input's "
-        "range is too narrow, an sd is too small, or a better fit lies far from here. The inputs' "
-        "intervals assume a right model."
+        "range or a limit is too narrow, an sd is too small, or a better fit lies far from here. "
+        "The inputs' intervals assume a right model."
     )
 
 

@@ -7,6 +7,7 @@ from grsm.report.summary.headline import on_average, only_choices_vary
 from grsm.report.summary.layout import Section
 from grsm.report.summary.naming import Naming
 from grsm.report.summary.outputs import MOST_LISTED, breaks
+from grsm.report.summary.series import outputs_hidden
 from grsm.result.fields import Limit, ResultFields
 
 _TITLE = "How sure this is"
@@ -75,10 +76,11 @@ def _round_shift(result: ResultFields, naming: Naming) -> list[str]:
 
 
 def _seed_gain(result: ResultFields, naming: Naming) -> list[str]:
+    hidden = outputs_hidden(result)
     gains = [
         f"{format_gain(gain)} times the runs for {naming.label(name)}"
         for name, gain in result.seed_gain.items()
-        if gain >= _NOTABLE_GAIN
+        if gain >= _NOTABLE_GAIN and name not in hidden
     ]
     worth = "; ".join(gains[:MOST_LISTED])
     return [f"Comparing settings on the same random numbers was worth {worth}."] if gains else []

@@ -58,7 +58,8 @@ def headline(result: ResultFields, naming: Naming) -> str:
 def _calibrated(result: ResultFields, these: str, naming: Naming) -> str:
     fit = f"Optimal: {these} fit the observations best, and {_nothing_better(result, naming)}."
     if result.verdict == "feasible":
-        fit = f"Feasible: {these} are the best fit that was found, but not shown to be the best."
+        found = "can be run" if result.method == "verify" else "are the best fit that was found"
+        fit = f"Feasible: {these} {found}, but are not shown to be the best."
     return fit + " The model cannot reproduce the observations." * bool(
         result.match and result.match.rejected
     )

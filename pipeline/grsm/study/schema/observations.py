@@ -39,13 +39,19 @@ def _values(value: Any) -> Values | None:
     return tuple(numbers)
 
 
+def _observed(value: Any) -> Values | None:
+    """A list of one is a number, as it is if a model returns it."""
+    found = _values(value)
+    return found[0] if isinstance(found, tuple) and len(found) == 1 else found
+
+
 def _deviations(value: Any) -> Values | str | None:
     """A share stays a text, such as ``10%``, and so does the heading of a column."""
     if not isinstance(value, str):
         return _values(value)
     if (text := value.strip()).endswith("%"):
         return f"{as_number(text[:-1].strip()):.15g}%"
-    return text if text[:1].isalpha() else as_number(text)
+    return as_number(text) if text[:1] in "+-.0123456789" else text
 
 
 _NUMBERS = {
@@ -57,7 +63,7 @@ _NUMBERS = {
 class Observation(Section):
     """What was observed of one output: a number, or a series."""
 
-    value: Annotated[Any, PlainValidator(_values), WithJsonSchema(_NUMBERS)] = None
+    value: Annotated[Any, PlainValidator(_observed), WithJsonSchema(_NUMBERS)] = None
     """The observed number, or a list. In a list, null marks a value that was not observed."""
     file: PathText | None = None
     """A table that holds the observed series, in place of value."""

@@ -1,6 +1,7 @@
 """Checks across a study's keys: its names, its constraints and its start."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 
 from grsm.study.formula.constraints import check_spelling
@@ -18,6 +19,8 @@ from grsm_tasks.outcomes import RESERVED_COLUMNS
 from grsm_tasks.reading.spelling import did_you_mean, listed
 from grsm_tasks.reading.text import is_plain
 from grsm_tasks.series import in_brief, series_of
+
+_CALL = re.compile(r"(?:mean|median|sd|std|var|quantile|percentile|cvar|sum|min|max|P)\(")
 
 
 def check_searches(inputs: Mapping[str, Input], starts: int) -> None:
@@ -50,6 +53,11 @@ def missing_output_error(statement: Statement, name: str, returned: Sequence[str
     hint = did_you_mean(name, [*dict.fromkeys(map(series_of, unused)), *inputs])
     if series_of(name) in map(series_of, returned):
         hint = " A series' values are counted from 0."
+    if _CALL.match(name):
+        hint = (
+            " Over the runs, there are mean(x), sd(x), quantile(x, 0.95) and cvar(x, 0.95). Name "
+            "any other formula under outputs, and have the model return a series' sum or max."
+        )
     if whole := [other for other in unused if other in statement.derived]:
         hint = f" For its output {whole[0]}, put that name in backticks."
     message = f"the model returns no {name}.{hint} It returns {listed(in_brief(returned))}."

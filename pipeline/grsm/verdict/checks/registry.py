@@ -9,6 +9,7 @@ _NAMES = (
     "runs:some_succeeded_here",
     "formulas:all_have_a_value",
     "limits:none_is_broken",
+    "formulas:tails_have_had_a_chance",
     "fit:has_enough_runs",
     "outliers:none_is_in_doubt",
     "limits:all_are_shown_to_hold",

@@ -46,6 +46,11 @@ class ColumnNames:
         return _File(self._path)
 
 
+def header_of(path: Path, names: Sequence[str]) -> list[str]:
+    """The headings of the table in which the file has these columns."""
+    return _File(path).header(names)
+
+
 def read_rows(path: Path, names: Sequence[str], texts: Sequence[str] = ()) -> Rows:
     """The columns `names` as numbers, and those of `texts` that the file has as text.
 
