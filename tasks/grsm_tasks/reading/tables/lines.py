@@ -67,8 +67,8 @@ def has_vectors(line: str) -> bool:
 
 
 def is_rule(cells: Sequence[str]) -> bool:
-    """Whether the row is empty, or a line drawn across the table."""
-    return not "".join(cells).strip("-=+: \0\x1a")
+    """Whether the row is empty, a line drawn across the table, or a Markdown fence."""
+    return not "".join(cells).strip("-=+:` \0\x1a")
 
 
 def _with_units_joined(cells: list[str]) -> list[str]:
