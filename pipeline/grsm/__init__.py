@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from grsm.engine.record import Trial
     from grsm.errors import GrsmError, StudyError
     from grsm.report.result import Result
-    from grsm.runtime.api import optimize, resume, verify
+    from grsm.runtime.api import compare, optimize, resume, verify
     from grsm.runtime.ask_and_tell import Optimizer
     from grsm.study.study import Study
 
@@ -27,6 +27,7 @@ __all__ = [
     "Study",
     "StudyError",
     "Trial",
+    "compare",
     "optimize",
     "resume",
     "verify",
@@ -39,6 +40,7 @@ _HOMES = {
     "Study": "study.study",
     "StudyError": "errors",
     "Trial": "engine.record",
+    "compare": "runtime.api",
     "optimize": "runtime.api",
     "resume": "runtime.api",
     "verify": "runtime.api",

@@ -189,7 +189,9 @@ def _table(study: Study, labels: Sequence[str], runs: Sequence[Outcome]) -> Iter
     roles: dict[str, list[str]] = defaultdict(list)
     aims = [(study.objective, "maximize" if study.maximize else "minimize")]
     for output, role in aims + [
-        (name, c.text) for c in study.output_constraints for name in c.terms
+        (name, c.text if c.line < len(study.subject_to) else "trade-off")
+        for c in study.output_constraints
+        for name in c.terms
     ]:
         is_statistic = statement.is_statistic(output)
         for name in names_in(statement.derived[output].formula) if is_statistic else [output]:

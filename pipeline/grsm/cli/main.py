@@ -9,7 +9,7 @@ from grsm.cli.terminal import reporting
 from grsm.version import __version__
 
 _COMMANDS = [
-    *("init", "check", "run", "resume", "verify", "ask", "tell", "report", "ui"),
+    *("init", "check", "run", "resume", "compare", "verify", "ask", "tell", "report", "ui"),
     *("submit", "status", "logs", "stop", "fetch", "schema"),
 ]
 """In the order in which a user meets them. Each has a module of its name."""

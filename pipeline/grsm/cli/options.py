@@ -79,7 +79,7 @@ grace = click.option(
     help="How long the runs under way may go on after a signal, such as 10m.",
 )
 seed = click.option("--seed", type=int, metavar="N", help="In place of the study's seed.")
-method = click.option("--method", metavar="NAME", help="adaptive, grsm, asa or rsm.")
+method = click.option("--method", metavar="NAME", help="adaptive, compare, grsm, asa or rsm.")
 workers = click.option("--workers", type=COUNT, help="The most replications to run at once.")
 tracking_uri = click.option("--tracking-uri", metavar="URI", help="The MLflow server or store.")
 wait_for_nodes = click.option(

@@ -33,7 +33,7 @@ def points_as_run(
                 raise StudyError(f"trial {replication} as run: {error}") from None
         if [*x.values()] != before:
             points[replication] = [*x.values()]
-    if points and study.method.name != "adaptive":
+    if points and study.is_classic:
         raise StudyError(
             f"method {study.method.name} needs its designs run as they were asked. For other "
             "settings, use method: adaptive."

@@ -155,6 +155,9 @@ class CodedStudy:
             self._codes = {name: np.append(self._codes[name], codes[name]) for name in codes}
             as_run = [self._earlier + run for asked in new for run in asked.as_run]
             applies |= (numbers > self.amended_after) & ~np.isin(runs.places, as_run)
+            if self.problem.study.method.name != "compare":
+                applies &= np.repeat([asked.comparing is None for asked in new], sizes)
+            applies &= runs.choices >= 0
             self._applies = np.append(self._applies, applies)
             self._seconds = np.append(self._seconds, np.full(len(runs), np.nan))
             self._finished = np.append(self._finished, np.zeros(len(runs), dtype=bool))

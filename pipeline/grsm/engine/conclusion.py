@@ -11,10 +11,10 @@ import pyarrow as pa
 
 from grsm.engine.coded_study import CodedStudy
 from grsm.engine.equality_multipliers import from_runs_off_them
+from grsm.engine.plan_fields import plan_fields
 from grsm.engine.record import RoundReport, StudyRecord
 from grsm.engine.round_report import round_report
 from grsm.methods.base import Findings
-from grsm.problem.space import Space
 from grsm.result.description import descriptive_fields
 from grsm.result.fields import ResultFields, StopReason
 from grsm.verdict.assessment import Assessment
@@ -68,7 +68,7 @@ class Conclusion:
             budget=study.budget,
             time_limit=study.time_limit,
             confidence=study.confidence,
-            start=Space(study, record.tuning.search).named(space.settings(space.start)),
+            start=self.coded.problem.start,
             failures=dict(sorted(failures.items(), key=lambda item: (-item[1], item[0]))),
             combinations=space.domain.combinations,
             earlier_runs=self.coded.earlier_runs,
@@ -105,6 +105,7 @@ class Conclusion:
         last = min(max(history.rounds[-1], record.amended_after), len(record.reports)) - 1
         applies = coded.applies(record.rounds, record.outcomes)
         set_aside = int(np.sum(~applies[record.outcomes["replication"].to_numpy()]))
+        set_aside -= record.compared
 
         def read(assessment: Assessment) -> _Verdict:
             if not judged.sound:
@@ -115,12 +116,17 @@ class Conclusion:
             )
             outputs = coded.outputs(assessment.history, record.outcomes)
             fields = result_fields(assessment, outputs)
-            fields |= {"x": x, "runs_judged": int(judged.runs.sum()), "runs_set_aside": set_aside}
+            fields |= {
+                "x": x,
+                "runs_judged": int(judged.runs.sum()) + record.compared,
+                "runs_set_aside": set_aside,
+            }
             kkt = fields["kkt"]
             worth = from_runs_off_them(record, assessment, x, kkt.binding)
             fields["kkt"] = kkt.model_copy(update={"multipliers": kkt.multipliers | worth})
             if record.amended_after and space.domain.choices:  # it began again with other choices
-                fields["start_outputs"] = {}
+                fields |= {"start_outputs": {}, "improvement": None}
+            fields |= plan_fields(coded, record, assessment, fields)
             return _Verdict(assessment, fields, findings)
 
         point = space.point_of(record.reports[last].x)

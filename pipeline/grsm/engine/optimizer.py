@@ -9,12 +9,14 @@ from typing import Any, Self
 import numpy as np
 import pyarrow as pa
 
+from grsm.arrays import Ints
 from grsm.engine.as_run import points_as_run, restated
 from grsm.engine.coded_study import CodedStudy
+from grsm.engine.comparison import next_runs, reserved, settings_digest
 from grsm.engine.conclusion import Conclusion
 from grsm.engine.earlier_data import Contradicted, contradicted
 from grsm.engine.pace import Pace, deadline
-from grsm.engine.record import Round, RoundReport, StudyRecord, Trial, index_of_round
+from grsm.engine.record import Comparing, Round, RoundReport, StudyRecord, Trial, index_of_round
 from grsm.engine.round_report import round_report
 from grsm.engine.stepping import Stepper
 from grsm.errors import StudyError
@@ -268,6 +270,13 @@ class Optimizer:
         limit, remaining = self.study.time_limit, self._remaining(idle)
         cut_off = limit is not None and self._seconds >= deadline(limit)
         self._waits_for_all = bool(self._untold) and not cut_off
+        if comparing := self._comparing:
+            if not self._waits_for_all:
+                self._report_comparison()
+                self._end(comparing.stop_reason, 0 if cut_off else comparing.runs_left)
+            return
+        reserve = reserved(self.record(), remaining)
+        remaining -= reserve
         if self._waits_for_all and not remaining:
             return
         rng = np.random.default_rng([self.study.seed, len(self.rounds)])
@@ -285,10 +294,47 @@ class Optimizer:
             self._open(step.then, remaining)
         elif not self._waits_for_all:
             self._report(step.findings, history, last=True)
-            self._stop_reason = "budget" if isinstance(step.then, Plan) else step.then
-            out_of_time = self._stop_reason == "budget" and self._charged < self.study.budget
-            if out_of_time or self._untold:
-                self._stop_reason = "time_limit"
+            reason: StopReason = "budget" if isinstance(step.then, Plan) else step.then
+            out_of_time = reason == "budget" and self._charged + reserve < self.study.budget
+            has_answer = history.ok[history.rounds > 0].any() and not self._untold
+            self._end("time_limit" if out_of_time or self._untold else reason, reserve * has_answer)
+
+    @property
+    def _comparing(self) -> Comparing | None:
+        """The latest round's, unless the study has changed since."""
+        is_current = len(self.rounds) > self._coded.amended_after
+        comparing = self.rounds[-1].comparing if is_current else None
+        return (
+            comparing if comparing and comparing.settings == settings_digest(self.study) else None
+        )
+
+    def _end(self, reason: StopReason, most: int) -> None:
+        """Stop; but first compare the answer with the plans, in at `most` so many runs."""
+        problem = self._coded.problem
+        runs = next_runs(self.record(), problem, self.reports[-1].x, most) if most else None
+        if not (runs and runs.points):
+            self._stop_reason = reason
+            return
+        points = [*dict.fromkeys(map(tuple, runs.points))]
+        digest, state = settings_digest(self.study), self._coded.state(self.rounds[-1])
+        self._add_round(
+            runs.streams,
+            phase="comparison",
+            points=points,
+            point_of_run=[points.index(tuple(point)) for point in runs.points],
+            comparing=Comparing(stop_reason=reason, settings=digest, runs_left=runs.left),
+            state=state.model_dump(mode="json") if state else {},
+        )
+        self._waits_for_all = True
+
+    def _report_comparison(self) -> None:
+        """The round leaves the answer as it was."""
+        number, failed = len(self.rounds), int(np.sum(self._outcomes["status"].to_numpy() != "ok"))
+        own = {"number": number, "phase": "comparison", "runs": len(self._outcomes)}
+        unmoved = {"direction": {}, "step_size": None, "contradicted": [], "warning": None}
+        last = self.reports[number - 2]
+        own |= {"failed": max(failed, last.failed)}
+        self.reports[number - 1 :], self._concluded = [last.model_copy(update=own | unmoved)], None
 
     def _report(self, findings: Findings, history: History, last: bool) -> None:
         """Report on the latest round.
@@ -318,28 +364,25 @@ class Optimizer:
         return self._concluded
 
     def _open(self, plan: Plan[Any], remaining: int) -> None:
-        first, space = self._asked, self._coded.problem.space
+        space = self._coded.problem.space
         x = space.settings(plan.u[:remaining])
         choices = np.full(len(x), space.choice) if plan.choices is None else plan.choices[: len(x)]
         points, point_of_run = np.unique(np.column_stack([x, choices]), axis=0, return_inverse=True)
-        fresh = len(self._earlier) + first + np.arange(len(x))
-        streams = fresh if plan.streams is None else plan.streams[:remaining]
+        self._add_round(
+            plan.streams_from(len(self._earlier) + self._asked)[:remaining],
+            phase=plan.phase,
+            points=[[*space.domain.settings(p[:-1], int(p[-1])).values()] for p in points],
+            point_of_run=point_of_run.ravel().tolist(),
+            searches=[] if plan.searches is None else plan.searches[: len(x)].tolist(),
+            state=plan.state.model_dump(mode="json"),
+        )
+        self._waits_for_all = len(x) == remaining
+
+    def _add_round(self, streams: Ints, **fields: Any) -> None:
         # Earlier data may come from a study with this seed, whose runs must not be drawn again.
         # Nor may a verification meet the luck of the search that found its point.
         key = [self.study.seed, len(self._earlier), *([] if self._at is None else [_VERIFYING])]
-        seeds = seeds_for(key, streams)
-        self.rounds.append(
-            Round(
-                number=len(self.rounds) + 1,
-                phase=plan.phase,
-                first=first,
-                points=[[*space.domain.settings(p[:-1], int(p[-1])).values()] for p in points],
-                point_of_run=point_of_run.ravel().tolist(),
-                streams=streams.tolist(),
-                seeds=seeds.tolist(),
-                searches=[] if plan.searches is None else plan.searches[: len(x)].tolist(),
-                state=plan.state.model_dump(mode="json"),
-            )
-        )
+        first, seeds = self._asked, seeds_for(key, streams).tolist()
+        fields |= {"streams": streams.tolist(), "seeds": seeds}
+        self.rounds.append(Round(number=len(self.rounds) + 1, first=first, **fields))
         self._untold |= dict.fromkeys(range(first, self._asked))
-        self._waits_for_all = len(x) == remaining

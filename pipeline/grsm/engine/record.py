@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from grsm.arrays import Floats, Ints
 from grsm.frozen import Frozen
-from grsm.result.fields import ResultFields, TestOutcome
+from grsm.result.fields import ResultFields, StopReason, TestOutcome
 from grsm.study.schema.inputs import Input, text_of
 from grsm.study.study import Study
 from grsm.tuning import Tuning
@@ -34,6 +34,17 @@ class Trial:
     seed: int
 
 
+class Comparing(Frozen):
+    """What a round of the comparison that follows a search has to know."""
+
+    stop_reason: StopReason
+    """The search's."""
+    settings: str
+    """A digest of the study. If that changes, the search may go on."""
+    runs_left: int
+    """For further rounds, where a `batch` splits the comparison."""
+
+
 class Round(Frozen):
     """A round as it was asked. Its i-th run is replication ``first + i``."""
 
@@ -51,6 +62,8 @@ class Round(Frozen):
     """In a race, the search that asked for each run."""
     as_run: list[int] = []
     """The replications that were not run as asked. Their `points` are the settings used."""
+    comparing: Comparing | None = None
+    """Set if the round compares the answer with the plans. The search never sees such runs."""
     state: dict[str, Any]
     """The method's state when it asked. Only the method reads it."""
 
@@ -138,6 +151,16 @@ class StudyRecord:
     def charged(self) -> int:
         """The runs that count against the budget: the finished ones and the open ones."""
         return self.asked - len(self.withdrawn)
+
+    @property
+    def comparisons(self) -> list[int]:
+        """The replications that were asked to compare an answer with the plans."""
+        return [run for r in self.rounds if r.comparing for run in range(r.first, r.end)]
+
+    @property
+    def compared(self) -> int:
+        """How many of those have finished."""
+        return int(np.isin(self.outcomes["replication"].to_numpy(), self.comparisons).sum())
 
     def replications(self) -> pa.Table:
         return replications_table(self.study, self.rounds, self.outcomes)

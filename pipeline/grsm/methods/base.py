@@ -79,6 +79,10 @@ class Plan(Generic[S]):
     """Each run's combination of choices; by default the space's own."""
     searches: Ints | None = None
 
+    def streams_from(self, first: int) -> Ints:
+        """Each run's stream, if the first run's fresh one is `first`."""
+        return first + np.arange(len(self.u)) if self.streams is None else self.streams
+
 
 @dataclass(frozen=True)
 class Findings:

@@ -11,7 +11,7 @@ import contextlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, Literal, TypeVar
+from typing import ClassVar, Literal, Self, TypeVar
 
 import numpy as np
 
@@ -82,6 +82,11 @@ class Criterion:
         """The origin of a log link: the y at which the output is 0."""
         return -self.limit
 
+    def at_level(self, bound: float) -> Self:
+        """The same limit, with another `bound`."""
+        label = f"{self.output} {self.sense} {bound:.15g}"
+        return replace(self, label=label, limit=self.factor * bound)
+
     def values(self, outputs: Mapping[str, Floats]) -> Floats:
         """Each run's y, from a column for each output."""
         y = self.factor * outputs[self.output] - self.limit
@@ -118,6 +123,9 @@ class Chance(Criterion):
     @property
     def operands(self) -> list[Formula]:
         return [self.margin]
+
+    def at_level(self, bound: float) -> Self:
+        return replace(super().at_level(bound), share=bound if self.factor < 0 else 1 - bound)
 
     def as_quantile(self, scale: QuantileScale) -> "ChanceAsQuantile":
         """The same limit, stated on a quantile of the margin."""

@@ -7,10 +7,12 @@ from typing import Self
 import numpy as np
 
 from grsm.arrays import Floats
-from grsm.problem.criteria import HUGE, Chance, criteria_of
+from grsm.problem.criteria import HUGE, Chance, Criterion, criteria_of
 from grsm.problem.frame import Frame
 from grsm.problem.space import Space
 from grsm.study.formula.tree import Evaluation, names_in
+from grsm.study.region.plan_domain import PlanDomain
+from grsm.study.region.region import Region
 from grsm.study.study import Study
 from grsm.tuning import Tuning
 
@@ -20,13 +22,22 @@ class Problem:
 
     def __init__(self, study: Study, tuning: Tuning, verifying: bool = False) -> None:
         self.study, self.tuning = study, tuning
-        self.learns_seed_effects = verifying or study.method.name == "adaptive"
-        self.space = Space(study, tuning.search)
+        self.learns_seed_effects = verifying or not study.is_classic
+        self.space = space = Space(study, tuning.search)
+        self.start = space.named(space.settings(space.start))
+        """The study's start, as the model receives it."""
+        self.plans = {name: self.start | plan for name, plan in (study.plans or {}).items()}
+        if study.method.name == "compare" and not verifying:
+            domain = PlanDomain(study.inputs, [*self.plans.values()])
+            self.space = Space(study, tuning.search, Region(domain))
         self.criteria = criteria_of(study.statement)
-        self.chances = {j: c for j, c in enumerate(self.criteria) if isinstance(c, Chance)}
-        """The limits on a ``P(...)``, by their place among the `criteria`."""
         self.start_level: float | None = None
         """The objective at the study's start, for a search whose own runs do not show it."""
+
+    @property
+    def chances(self) -> dict[int, Chance]:
+        """The limits on a ``P(...)``, by their place among the `criteria`."""
+        return {j: c for j, c in enumerate(self.criteria) if isinstance(c, Chance)}
 
     @property
     def alpha(self) -> float:
@@ -47,6 +58,11 @@ class Problem:
         """A copy of the problem, with the combination of choices numbered `choice`."""
         problem = copy.copy(self)
         problem.space = self.space.choosing(choice)
+        return problem
+
+    def with_criteria(self, criteria: list[Criterion]) -> Self:
+        problem = copy.copy(self)
+        problem.criteria = criteria
         return problem
 
     def in_frame(self, frame: Frame) -> Self:

@@ -16,6 +16,7 @@ import numpy as np
 from grsm.arrays import Bools, Floats, Ints
 from grsm.problem.frame import Frame, inside
 from grsm.study.region.nearest import nearest_allowed
+from grsm.study.region.region import Region
 from grsm.study.study import Study
 from grsm.tuning.search import SearchTuning
 
@@ -36,9 +37,12 @@ def least_runs(k: int) -> int:
 class Space:
     """The box, its discrete inputs, and the `region` that the input constraints allow."""
 
-    def __init__(self, study: Study, tuning: SearchTuning) -> None:
+    def __init__(self, study: Study, tuning: SearchTuning, region: Region | None = None) -> None:
         self._tuning = tuning
-        self.region, self._anchors = study.statement.region, study.statement.anchors
+        self.region, self._anchors = (
+            study.statement.region if region is None else region,
+            study.statement.anchors,
+        )
         self.domain, self.grid = self.region.domain, self.region.grid
         self.names = list(self.domain.free)
         self.k = len(self.names)

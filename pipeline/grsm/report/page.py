@@ -21,10 +21,12 @@ from grsm.files import write_atomically
 from grsm.report.plots.alternatives import alternative_plots
 from grsm.report.plots.calibration import calibration_plots
 from grsm.report.plots.canvas import Plot, svg_of, thinned
+from grsm.report.plots.curve import curve_plots
 from grsm.report.plots.effects import effect_plots
 from grsm.report.plots.fits import Fits
 from grsm.report.plots.health import failure_plots, residual_plots, worker_plots
 from grsm.report.plots.maps import map_plots
+from grsm.report.plots.plans import plan_plots
 from grsm.report.plots.progress import progress_plots
 from grsm.report.plots.rounds import round_plots
 from grsm.report.summary import as_html, format_number, format_setting, one_line, summarize
@@ -94,8 +96,13 @@ def _paragraphs(text: str) -> list[str]:
 
 
 def _aim(record: StudyRecord, result: ResultFields, naming: Naming) -> str:
-    limits = [limit_in_words(result, each.text, naming) for each in record.study.statement.written]
+    traded, written = record.study.traded, record.study.statement.written
+    kept = (each.text for each in written if not (traded and traded.added == each.text))
+    limits = [limit_in_words(result, text, naming) for text in kept]
     keeping = f", keeping {' and '.join(limits)}" if limits else ""
+    if result.trade_off:
+        keeping += f", at several levels of {naming.label(result.trade_off.output)}"
+    keeping += ", among the plans" * (result.method == "compare")
     if record.study.match:
         return f"Aim: match the observed {listed(map(naming.label, record.study.match))}{keeping}."
     mean = "the share of " if naming.event(result.objective) else "the average "
@@ -117,6 +124,8 @@ def _chapters(record: StudyRecord, result: ResultFields, replications: pa.Table)
         return [_chapter("The runs", *health)]
     fits = cache(lambda: Fits(record, result, x))
     return [
+        _chapter("The trade-off", lambda: curve_plots(result)),
+        _chapter("The plans", lambda: plan_plots(result)),
         _chapter("Observed and simulated", lambda: calibration_plots(result)),
         _chapter("How the answer developed", lambda: progress_plots(record, result)),
         _chapter("The alternatives", lambda: alternative_plots(result, x)),

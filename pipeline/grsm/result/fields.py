@@ -30,6 +30,10 @@ class Interval(Frozen):
             return cls(mean=mean, low=None, high=None)
         return cls(mean=mean, low=min(mean, *ends), high=max(mean, *ends))
 
+    def times(self, factor: float) -> Self:
+        ends = (math.inf if end is None else factor * end for end in (self.low, self.high))
+        return self.spanning(factor * self.mean + 0.0, *ends)
+
 
 class TestOutcome(Frozen):
     """A hypothesis test. All but the name are None where it could not be made."""
@@ -83,6 +87,50 @@ class Alternative(Frozen):
     ruled_out: bool
     """Whether nothing near it can beat the answer by more than the tolerance."""
     runs: int
+
+
+class PlanResult(Frozen):
+    """Where one of the study's plans stands, beside the answer."""
+
+    x: dict[str, Any]
+    runs: int = 0
+    outputs: dict[str, Interval] = {}
+    difference: dict[str, Interval] = {}
+    """For each output, the plan's less the answer's, from runs on the same seeds."""
+    feasible: bool | None = None
+    """True if shown to be feasible, False if shown to break a limit, else None."""
+    broken: list[str] = []
+    """The limits that it is shown to break, as the study writes them."""
+    ruled_out: bool = False
+    """Whether it breaks a limit, always fails, or cannot beat the answer by the tolerance."""
+
+
+class CurvePoint(Frozen):
+    """The answer at one level of a trade-off."""
+
+    level: float
+    x: dict[str, Any] | None
+    outputs: dict[str, Interval] = {}
+    verdict: Verdict
+    gap_bound: float | None = None
+    runs_at_answer: int = 0
+    multiplier: Interval | None = None
+    """The curve's slope: what the objective gains for each unit by which the level is relaxed."""
+
+
+class Traded(Frozen):
+    """The limit that a trade-off moves, at the level that the result's own answer is for."""
+
+    output: str
+    sense: Literal["<=", ">="]
+    level: float
+
+
+class InputRange(Frozen):
+    """How far one input alone may move, by the fit."""
+
+    low: float
+    high: float
 
 
 class Target(Frozen):
@@ -156,6 +204,8 @@ class ResultFields(Frozen):
     """How many of `runs` the answer rests on. It is fewer while slower runs are missing."""
     runs_set_aside: int = 0
     """How many of `runs` do not apply: the study was amended, or does not allow them as run."""
+    runs_compared: int = 0
+    """How many of `runs` went to comparing a search's answer with the plans."""
     failed: int
     rounds: int
     mlflow_run_id: str | None = None
@@ -184,6 +234,16 @@ class ResultFields(Frozen):
     tolerance: float | None = None
     """The tolerance in force: the study's, or the default worked out from the runs."""
     limits: dict[str, Limit] = {}
+    plans: dict[str, PlanResult] = {}
+    best_plan: str | None = None
+    """In a comparison, the plan that is the answer."""
+    improvement: Interval | None = None
+    """What the objective gains on the start. It is positive for `maximize` too."""
+    trade_off: Traded | None = None
+    curve: list[CurvePoint] = []
+    """With a `trade_off`: the answer at each level, from the lowest."""
+    input_ranges: dict[str, InputRange] = {}
+    """Where the limits hold and the objective stays within the tolerance of the answer's."""
     match: Match | None = None
     input_intervals: dict[str, Interval] = {}
     """With `match`: where each input truly lies. An end is None if the observations set none."""

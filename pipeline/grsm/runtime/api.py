@@ -69,6 +69,13 @@ def verify(
     )
 
 
+def compare(study: Study, **options: Any) -> Result:
+    """Spend the study's budget on naming the best of its plans, with `optimize`'s options."""
+    return optimize(
+        study.replace(method="compare") if isinstance(study, Study) else study, **options
+    )
+
+
 def resume(
     folder: str | Path,
     *,

@@ -18,7 +18,7 @@ _LEAST_SECONDS, _LEAST_SHARE = 10.0, 0.2  # a saving that is worth a line
 def overlap_advice(journal: Journal, workers: int) -> str | None:
     """None if the study cannot overlap, does already, or would gain little."""
     study = journal.study
-    if study.overlaps or study.method.name != "adaptive" or not study.has_budget:
+    if study.overlaps or study.is_classic or not study.has_budget:
         return None
     seconds = journal.record().outcomes["run_seconds"].drop_null().to_numpy()
     left = study.budget - journal.runs

@@ -75,6 +75,7 @@ def _broken_limits(study: Study, report: RoundReport, naming: Naming) -> str:
     broken = [
         naming.limit(each.text, name, "<=" if factor > 0 else ">=", each.limit / factor)
         for each in study.output_constraints
+        if each.line < len(study.subject_to)  # and so no trade-off's stand-in
         for name, factor in each.terms.items()
         if (estimate := report.estimates.get(name)) and factor * estimate.mean > each.limit
     ]

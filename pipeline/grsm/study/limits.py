@@ -21,3 +21,5 @@ MAX_NAME_CHARACTERS = 200
 MAX_STUDY_BYTES = 1 * MB
 MAX_STUDY_VALUES = 50_000  # an alias counts as all that it stands for
 MAX_STUDY_NESTING = 30
+MAX_PLANS = 1_000
+MAX_LEVELS = 20

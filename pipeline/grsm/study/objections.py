@@ -7,6 +7,9 @@ from grsm.study.loading.locations import Key, SettingError
 from grsm.study.statement.statement import Statement
 from grsm_tasks.series import series_of
 
+ONE_RUN_IN = 10
+"""At most one run in so many goes to comparing a search's answer with the plans."""
+
 _RUNS_IN_A_TAIL = 10  # with fewer, a quantile is extrapolated
 
 
@@ -21,6 +24,33 @@ def against_classic(statement: Statement, method: str) -> SettingError | None:
     else:
         return None
     return SettingError(key, f"method {method} cannot {what}. Use `method: adaptive`.")
+
+
+def against_decisions(
+    method: str, has_plans: bool, has_trade_off: bool, starts: int, is_a_point: bool
+) -> SettingError | None:
+    """What stands against `plans` or a `trade_off`. In `is_a_point`, only choices vary."""
+    if method == "compare":
+        message = "there is nothing to compare. Name some plans, as in plans: {today: {staff: 14}}."
+        return None if has_plans else SettingError(("plans",), message)
+    if method != "adaptive" and (has_plans or has_trade_off):
+        key = "plans" if has_plans else "trade_off"
+        return SettingError((key,), f"method {method} cannot do this. Use `method: adaptive`.")
+    if has_trade_off and (starts > 1 or is_a_point):
+        message = "a trade-off is followed from one start, and needs an input with a range."
+        return SettingError(("trade_off",), message)
+    return None
+
+
+def too_few_to_compare(plans: int, budget: int) -> list[tuple[Key, str]]:
+    """A warning if a search's budget leaves its comparison too few runs for any interval."""
+    if budget >= (least := 2 * ONE_RUN_IN * (plans + 1)):
+        return []
+    text = (
+        f"a tenth of the budget goes to comparing the answer with the plans, which is under two "
+        f"runs for each. Give a budget of {least:,} or more, or use grsm compare."
+    )
+    return [(("plans",), text)]
 
 
 def out_of_reach(statement: Statement, budget: int) -> SettingError | None:

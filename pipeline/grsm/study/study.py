@@ -14,6 +14,7 @@ from pydantic import (
     PrivateAttr,
     ValidationError,
     ValidationInfo,
+    WithJsonSchema,
     field_validator,
     model_validator,
 )
@@ -34,18 +35,33 @@ from grsm.study.loading.locations import Key, Locations, SettingError
 from grsm.study.loading.quantities import Duration, Number, Tolerance, Whole
 from grsm.study.loading.validation_errors import describe_errors
 from grsm.study.loading.yaml_file import read_study_file
-from grsm.study.objections import against_classic, barely_in_reach, out_of_reach
+from grsm.study.objections import (
+    against_classic,
+    against_decisions,
+    barely_in_reach,
+    out_of_reach,
+    too_few_to_compare,
+)
 from grsm.study.observed_files import with_values_read
+from grsm.study.plans import read_plans
 from grsm.study.schema.inputs import Input
 from grsm.study.schema.observations import Observation
-from grsm.study.schema.options import AdaptiveOptions, MethodOptions, Section
+from grsm.study.schema.options import (
+    AdaptiveOptions,
+    ClassicOptions,
+    CompareOptions,
+    MethodOptions,
+    Section,
+)
 from grsm.study.schema.outputs import Output
 from grsm.study.schema.simulator import PathText, Simulator
+from grsm.study.schema.trade_off import TradeOff
 from grsm.study.statement.ambiguity import Interpretation, interpret
 from grsm.study.statement.consistency import (
     check_searches,
 )
 from grsm.study.statement.statement import Statement
+from grsm.study.traded_limit import TradedLimit, traded_limit
 from grsm_tasks.limits import MAX_RETURNED_OUTPUTS
 from grsm_tasks.paths import with_home
 from grsm_tasks.reading.text import is_plain
@@ -58,6 +74,10 @@ def _without_backticks(value: Any) -> Any:
 
 
 _OutputName = Annotated[str, BeforeValidator(_without_backticks)]
+_PLANS = {
+    "type": ["object", "string", "null"],
+    "additionalProperties": {"type": ["object", "string", "null"]},
+}
 
 
 class Study(Section):
@@ -85,6 +105,10 @@ class Study(Section):
     """Observations of outputs, which the inputs are calibrated to. It stands for minimize."""
     subject_to: list[Annotated[str, AfterValidator(str.strip)]] = Field(default=[])
     """Limits on outputs (fill_rate >= 0.9, P(wait <= 15) >= 0.95) or on inputs (s + q <= 2400)."""
+    plans: Annotated[dict[str, dict[str, Any]] | None, WithJsonSchema(_PLANS)] = None
+    """Settings to compare with, by name, as in today: {staff: 14}; or a table of them."""
+    trade_off: TradeOff | None = None
+    """A second output: the objective is optimised at each of several levels of it."""
     budget: Whole = Field(ge=1, le=MAX_BUDGET)
     """The most replications to run, failed ones included. It is optional with a time_limit."""
     time_limit: Duration | None = None
@@ -110,6 +134,7 @@ class Study(Section):
 
     _locations: Locations = PrivateAttr(default_factory=Locations)
     _interpretation: Interpretation = PrivateAttr()
+    _traded: TradedLimit | None = PrivateAttr(default=None)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -139,7 +164,7 @@ class Study(Section):
 
     def error(self, key: Key, message: str) -> StudyError:
         """An error about `key`, such as ``("subject_to", 0)``, that names its file and line."""
-        return StudyError(self._locations.describe(key, message))
+        return StudyError(self._locations.describe(self._as_written(key), message))
 
     def given(self, returned: Container[str] = (), at: Mapping[str, Any] | None = None) -> Self:
         """The study as it reads for a model that has `returned` these outputs.
@@ -151,6 +176,10 @@ class Study(Section):
         study = self.model_copy()
         study._interpretation = interpretation
         return study
+
+    def comparing(self, plans: dict[str, dict[str, Any]]) -> Self:
+        """The study as it reads now, but as a comparison of these `plans`. They are not checked."""
+        return self.model_copy(update={"method": CompareOptions(), "plans": plans})
 
     def require_outputs(self, returned: Sequence[str]) -> None:
         """Raise if the study names an output that is not among those the model `returned`."""
@@ -185,7 +214,9 @@ class Study(Section):
     def warnings(self) -> list[str]:
         """What the user should hear before any run, each with its file and line."""
         found = [*self._interpretation.warnings(), *barely_in_reach(self.statement, self.budget)]
-        return [self._locations.describe(*each) for each in found]
+        if self.plans and self.method.name == "adaptive":
+            found += too_few_to_compare(len(self.plans), self.budget)
+        return [self._locations.describe(self._as_written(key), text) for key, text in found]
 
     @property
     def path(self) -> Path | None:
@@ -203,9 +234,19 @@ class Study(Section):
         return self.time_limit is None or self.budget < MAX_BUDGET
 
     @property
+    def is_classic(self) -> bool:
+        """Whether its method is one of the papers', which follow a fixed order of stages."""
+        return isinstance(self.method, ClassicOptions)
+
+    @property
+    def traded(self) -> TradedLimit | None:
+        """The limit that its `trade_off` moves. A comparison leaves that key aside."""
+        return self._traded
+
+    @property
     def overlaps(self) -> bool:
         """Whether a round may start before the last has ended."""
-        by_default = self.time_limit is not None and self.method.name == "adaptive"
+        by_default = self.time_limit is not None and not self.is_classic
         return by_default if self.overlap is None else self.overlap
 
     @property
@@ -299,6 +340,13 @@ class Study(Section):
             for name, own in match.items()
         }
 
+    @field_validator("plans", mode="before")
+    @classmethod
+    def _read_plans(cls, plans: Any, info: ValidationInfo) -> Any:
+        if plans is None or "inputs" not in info.data:  # then their own error is reported
+            return None
+        return read_plans(plans, info.data["inputs"], info.context or Path.cwd())
+
     @field_validator("method", mode="before")
     @classmethod
     def _named_method(cls, method: Any) -> Any:
@@ -309,28 +357,45 @@ class Study(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.overlap and self.method.name != "adaptive":
+        if self.overlap and self.is_classic:
             raise SettingError(
                 ("overlap",),
                 f"method {self.method.name} needs each stage whole before it plans the next, so "
                 "its rounds cannot overlap. Leave out overlap, or use `method: adaptive`.",
             )
         check_searches(self.inputs, self.starts)
-        args = self.simulator.args if self.simulator and self.simulator.command else {}
-        self._interpretation = interpret(
-            tuple((name, spec, repr(spec.choices)) for name, spec in self.inputs.items()),
-            tuple((self.declared_outputs or {}).items()),
-            self.minimize,
-            self.maximize,
-            tuple(self.subject_to),
-            tuple(sorted(args)),
-            tuple((self.match or {}).items()),
-        )
-        if self.method.name != "adaptive":
+        self._interpretation = self._interpreted()
+        is_a_point = self.statement.region.domain.is_a_point
+        decisions = self.method.name, bool(self.plans), bool(self.trade_off)
+        if objection := against_decisions(*decisions, self.starts, is_a_point):
+            raise objection
+        if self.trade_off and self.method.name == "adaptive":
+            self._traded = traded_limit(self.trade_off, self.statement)
+            self._interpretation = self._interpreted()
+        if self.is_classic:
             self._avoids(against_classic(self.statement, self.method.name))  # or the method refuses
         if not self._avoids(objection := out_of_reach(self.statement, self.budget)) and objection:
             raise objection
         return self
+
+    def _interpreted(self) -> Interpretation:
+        args = self.simulator.args if self.simulator and self.simulator.command else {}
+        try:
+            return interpret(
+                tuple((name, spec, repr(spec.choices)) for name, spec in self.inputs.items()),
+                tuple((self.declared_outputs or {}).items()),
+                self.minimize,
+                self.maximize,
+                (*self.subject_to, *filter(None, [self._traded and self._traded.added])),
+                tuple(sorted(args)),
+                tuple((self.match or {}).items()),
+            )
+        except SettingError as error:
+            raise SettingError(self._as_written(error.key), str(error)) from None
+
+    def _as_written(self, key: Key) -> Key:
+        """A line that was added to `subject_to` for a trade-off has its place there."""
+        return ("trade_off",) if key == ("subject_to", len(self.subject_to)) else key
 
     def _avoids(self, objection: SettingError | None) -> bool:
         """Read as names the formulas that cause the `objection`, and say whether they can be."""

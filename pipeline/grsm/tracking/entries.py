@@ -68,23 +68,27 @@ def _leaves(value: object, path: tuple[str, ...], key: Keys) -> Iterator[tuple[s
 def tags(record: StudyRecord, folder: Path, result: ResultFields | None) -> dict[str, str]:
     """What may change while a run exists."""
     key = Keys(record.study.inputs)
-    return {
-        "verdict": result.verdict if result else "pending",
-        "stop_reason": result.stop_reason
-        if result and _status(record, result) != "RUNNING"
-        else "pending",
-        "current_budget": str(record.study.budget),
-        "folder": str(folder),
-        "grsm.version": __version__,
-        "mlflow.runName": run_name(record, result),
-        "mlflow.source.name": "grsm",
-        "mlflow.source.type": "LOCAL",
-        "mlflow.note.content": _description(result)[:_LONGEST_VALUE],
-    } | {
-        f"final_choice/{key(name)}": text_of(value)
-        for name, value in ((result and result.x) or {}).items()
-        if record.study.inputs[name].choices
-    }
+    return (
+        {
+            "verdict": result.verdict if result else "pending",
+            "stop_reason": result.stop_reason
+            if result and _status(record, result) != "RUNNING"
+            else "pending",
+            "current_budget": str(record.study.budget),
+            "folder": str(folder),
+            "grsm.version": __version__,
+            "mlflow.runName": run_name(record, result),
+            "mlflow.source.name": "grsm",
+            "mlflow.source.type": "LOCAL",
+            "mlflow.note.content": _description(result)[:_LONGEST_VALUE],
+        }
+        | ({"best_plan": result.best_plan} if result and result.best_plan else {})
+        | {
+            f"final_choice/{key(name)}": text_of(value)
+            for name, value in ((result and result.x) or {}).items()
+            if record.study.inputs[name].choices
+        }
+    )
 
 
 def _description(result: ResultFields | None) -> str:
@@ -132,6 +136,8 @@ def ending(
             **files,
             "tables/answer.csv": tables.answer_csv(result),
             **({"tables/match.csv": tables.match_csv(result.match)} if result.match else {}),
+            **({"tables/plans.csv": tables.plans_csv(result)} if result.plans else {}),
+            **({"tables/curve.csv": tables.curve_csv(result)} if result.curve else {}),
             "tables/rounds.csv": tables.rounds_csv(record),
             "tables/tests.csv": tables.statistical_tests_csv(record),
             "tables/replications.csv": tables.replications_csv(record),

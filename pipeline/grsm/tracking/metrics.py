@@ -17,6 +17,7 @@ _IN_WORDS = str.maketrans(
     {"/": " per ", "%": " percent ", "°": " degrees ", ",": ""}
     | {"$": " dollars ", "€": " euros ", "£": " pounds "}
 )
+_MOST_PLANS = 20  # that get a metric; tables/plans.csv has them all
 
 
 def answer_keys(study: Study) -> dict[str, str]:
@@ -82,6 +83,10 @@ def result_metrics(study: Study, result: ResultFields, key: Keys) -> dict[str, f
     for name, interval in result.input_intervals.items():
         metrics[f"final_input_low/{key(name)}"] = interval.low
         metrics[f"final_input_high/{key(name)}"] = interval.high
+    for name, plan in [*result.plans.items()][:_MOST_PLANS]:
+        found = plan.difference.get(result.objective)
+        metrics[f"final_difference/{key(name)}"] = found and found.mean
+    metrics["final_improvement"] = result.improvement and result.improvement.mean
     if result.match:
         metrics |= {
             f"final_match_{field}": getattr(result.match, field)

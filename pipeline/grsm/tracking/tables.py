@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from grsm.engine.record import Round, StudyRecord
-from grsm.result.fields import Match, ResultFields, Target
+from grsm.result.fields import Interval, Match, ResultFields, Target
 
 MOST_ROWS = 100_000
 """Of the replications. MLflow previews nothing much larger, and the Parquet file has them all."""
@@ -37,6 +37,41 @@ def answer_csv(result: ResultFields) -> str:
         ["role", "name", "label", "unit", "value", "low", "high"],
         ([role, n, result.labels.get(n), result.units.get(n), *rest] for role, n, *rest in rows),
     )
+
+
+def plans_csv(result: ResultFields) -> str:
+    """Each plan's settings and standing, and its objective less the answer's."""
+    header = ["plan", *result.start, "runs", "feasible", "ruled_out"]
+    rows = (
+        [
+            name,
+            *plan.x.values(),
+            plan.runs,
+            plan.feasible,
+            plan.ruled_out,
+            *_ends(plan.difference.get(result.objective)),
+        ]
+        for name, plan in result.plans.items()
+    )
+    return as_csv([*header, "difference", "low", "high"], rows)
+
+
+def curve_csv(result: ResultFields) -> str:
+    """The settings and the objective at each level of a trade-off."""
+    rows = (
+        [
+            point.level,
+            point.verdict,
+            *map((point.x or {}).get, result.start),
+            *_ends(point.outputs.get(result.objective)),
+        ]
+        for point in result.curve
+    )
+    return as_csv(["level", "verdict", *result.start, result.objective, "low", "high"], rows)
+
+
+def _ends(found: Interval | None) -> list[float | None]:
+    return [found.mean, found.low, found.high] if found else [None] * 3
 
 
 def match_csv(match: Match) -> str:

@@ -29,6 +29,17 @@ class RaceTuning:
     most_rivals: int = 8
     """Tuned: the most rivals that get runs in one round, once the leader's search has stopped."""
 
+    # Where only choices or plans vary.
+    growth: float = 0.5
+    """Usual: each round adds this share to an entrant's runs, which wastes a fifth at most."""
+    risk_shares: tuple[float, float, float] = (0.45, 0.25, 0.3)
+    """Usual: the shares of the risk for an infeasible leader, for the best being taken for
+    infeasible, and for its being taken for no better than the leader."""
+
+    # A trade-off.
+    scouting_share: float = 0.2
+    """Usual: the share of the budget that finds the ends of a curve whose levels are not given."""
+
     # Ending a search.
     merge_searches: bool = True
     """Rule: searches that have met are joined. See `test_searches_that_meet_are_joined`."""

@@ -1,7 +1,6 @@
 """An assessment as the fields of a `Result`, in the user's names and units."""
 
 import contextlib
-import copy
 import math
 from collections import defaultdict
 from dataclasses import replace
@@ -18,11 +17,14 @@ from grsm.metamodel.observations import moments, usable_rows
 from grsm.metamodel.plain_values import with_plain_values
 from grsm.problem.criteria import HUGE, OfManyRuns, without_limit
 from grsm.problem.frame import inside
+from grsm.problem.history import History
+from grsm.problem.problem import Problem
 from grsm.problem.space import least_runs
 from grsm.result.fields import Interval, Kkt, Limit, Observed, TestOutcome
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.calibration import calibration_fields
 from grsm.verdict.fit_at_point import FitAtPoint
+from grsm.verdict.input_ranges import input_ranges
 from grsm.verdict.multipliers import kkt_fields
 from grsm.verdict.share_of_runs import share_of_runs
 
@@ -45,10 +47,9 @@ def result_fields(assessment: Assessment, outputs: dict[str, Floats]) -> dict[st
     observed = _observed(
         {n: own[at_answer] for n, own in numbers.items() if n not in statement.inputs}
     )
-    rivals, at_start = (
-        assessment.rivals,
-        intervals_at(assessment, assessment.estimates.index_of(space.start)),
-    )
+    rivals, at_start = assessment.rivals, assessment.rivals.start_outputs
+    if at_start is None:
+        at_start = intervals_at(assessment, assessment.estimates.index_of(space.start))
     return {
         "verdict": assessment.verdict,
         "outputs": intervals,
@@ -61,12 +62,16 @@ def result_fields(assessment: Assessment, outputs: dict[str, Floats]) -> dict[st
         "seed_gain": _seed_gains(fit.metamodel) if fit else {},
         "round_shift": _round_shifts(fit) if fit else {},
         "limits": _limits(assessment),
-        "start_outputs": at_start if rivals.start_outputs is None else rivals.start_outputs,
+        "start_outputs": at_start,
         "alternatives": rivals.alternatives,
         "starts": rivals.starts,
         "untried_choices": rivals.untried_choices,
         "budget_needed": assessment.budget_needed,
         "move": _move(assessment),
+        "improvement": _improvement(assessment, intervals, at_start),
+        "input_ranges": input_ranges(assessment),
+        "trade_off": rivals.trade_off,
+        "curve": rivals.curve,
     } | calibration_fields(assessment)
 
 
@@ -84,16 +89,38 @@ def intervals_at(assessment: Assessment, index: int | None) -> dict[str, Interva
     }
 
 
+def as_the_objective(
+    name: str, problem: Problem, history: History, outputs: dict[str, Floats]
+) -> tuple[Problem, History]:
+    """The problem and its runs, with this output as their one criterion."""
+    problem = problem.with_criteria([without_limit(problem.study.statement, name)])
+    columns, count = defaultdict(lambda: np.full(len(history), np.nan), outputs), len(history)
+    values, operands = problem.values(columns, count), problem.operands(columns, (), count)
+    return problem, with_plain_values(problem, replace(history, y=values, operands=operands))
+
+
+def _improvement(
+    assessment: Assessment, here: dict[str, Interval], at_start: dict[str, Interval]
+) -> Interval | None:
+    """The gain on the start, with the errors at both ends taken as independent."""
+    problem, objective = assessment.problem, assessment.problem.criteria[0]
+    if assessment.given or objective.output not in here.keys() & at_start.keys():
+        return None
+    if problem.space.named(problem.space.settings(assessment.point)) == problem.start:
+        return Interval(mean=0, low=0, high=0)
+    ends = at_start[objective.output], here[objective.output]
+    gain = objective.factor * (ends[0].mean - ends[1].mean)
+    widths = (math.inf if e.low is None or e.high is None else e.high - e.low for e in ends)
+    half = math.hypot(*widths) / 2
+    return Interval.spanning(gain, gain - half, gain + half)
+
+
 def _extra_interval(
     assessment: Assessment, name: str, outputs: dict[str, Floats]
 ) -> Interval | None:
     """The interval of an output that the study does not use, from its runs and its own fit."""
-    point, alpha, problem = assessment.point, assessment.alpha, copy.copy(assessment.problem)
-    problem.criteria = [criterion := without_limit(problem.study.statement, name)]
-    count = len(assessment.history)
-    columns = defaultdict(lambda: np.full(count, np.nan), outputs)
-    values, operands = problem.values(columns, count), problem.operands(columns, (), count)
-    history = with_plain_values(problem, replace(assessment.history, y=values, operands=operands))
+    problem, history = as_the_objective(name, assessment.problem, assessment.history, outputs)
+    point, alpha, criterion = assessment.point, assessment.alpha, problem.criteria[0]
     rows = usable_rows(problem, history, point)
     runs = history[rows := rows[(np.abs(history.y[rows, 0]) < HUGE) & inside(history.u[rows])]]
     if not runs.at(point).any():

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from grsm.result.fields import Alternative, Interval
+from grsm.result.fields import Alternative, CurvePoint, Interval, Traded
 from grsm.study.schema.inputs import Value
 
 
@@ -17,6 +17,11 @@ class Rivals:
     starts: int = 1
     start_outputs: dict[str, Interval] | None = None
     """The outputs at the study's start, where the answer's own search may not have run it."""
+    open_plans: list[str] = field(default_factory=list)
+    """In a comparison, the names of the `open_choices`."""
+    trade_off: Traded | None = None
+    curve: list[CurvePoint] = field(default_factory=list)
+    """With a `trade_off`: the answers at all its levels."""
 
     @property
     def contest(self) -> bool:

@@ -116,6 +116,11 @@ class Adaptive(Method[AdaptiveState]):
             return super().assess(state, history, point)
         return self._review(state, history).answer
 
+    def state_among(self, history: History) -> AdaptiveState:
+        """The state of a search that begins at the best of these runs, and needs no first
+        design."""
+        return self._first_state(self.assess(None, history, self.problem.space.start).point)
+
     @property
     def _tuning(self) -> SearchTuning:
         return self.problem.tuning.search
@@ -215,7 +220,7 @@ class Adaptive(Method[AdaptiveState]):
         """The round that would follow if the earlier data were this study's first round."""
         runs = replace(history, rounds=np.ones_like(history.rounds))
         with contextlib.suppress(*FIT_FAILURES):
-            state = self._first_state(self.assess(None, runs, self.problem.space.start).point)
+            state = self.state_among(runs)
             plan = self.step(
                 state, runs, replace(context, size=self._first_size(context)), rng
             ).then

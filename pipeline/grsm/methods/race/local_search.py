@@ -12,7 +12,6 @@ from grsm.methods.adaptive.method import Adaptive
 from grsm.methods.adaptive.state import AdaptiveState
 from grsm.methods.base import Findings, Method, Plan, RoundContext
 from grsm.methods.on_quantiles import with_quantiles
-from grsm.methods.race.single_point import SinglePoint, among_choices
 from grsm.methods.race.standing import Standing
 from grsm.methods.race.state import SearchState
 from grsm.problem.history import History
@@ -27,15 +26,12 @@ class LocalSearch:
     ) -> None:
         self.saved, self._problem = saved, problem.choosing(saved.choice)
         self.history, self.pending = (runs[saved.owns(runs, began)] for runs in (history, pending))
-        self._all_runs = history
         self.asked = int(np.sum(self.history.rounds > 0)) + len(self.pending)
         self.findings: Findings | None = None
         """What the search's step found, once it has taken one."""
 
     @cached_property
     def _method(self) -> Method[AdaptiveState]:
-        if self._problem.space.domain.is_a_point:
-            return SinglePoint(self._problem)
         return with_quantiles(Adaptive, self._problem)
 
     @cached_property
@@ -61,8 +57,6 @@ class LocalSearch:
         """The verdict on the search's own answer. At least one of its runs must have succeeded."""
         state = self.saved.state
         point = np.array(state.point) if state else self.history.succeeded().u[-1]
-        if self._problem.space.domain.is_a_point:
-            return among_choices(self._problem, self._all_runs, point)
         with contextlib.suppress(*FIT_FAILURES):
             if state is not None or len(self.history) >= least_runs(len(point)):
                 assessment = self._method.assess(state, self.history, point)
@@ -75,7 +69,7 @@ class LocalSearch:
     def standing(self) -> Standing | None:
         known = self.saved.standing
         is_current = known and known.runs == len(self.history)
-        if not self.has_a_success or (is_current and not self._problem.space.domain.is_a_point):
+        if not self.has_a_success or is_current:
             return known
         return Standing.of(self.assessment, len(self.history))
 
@@ -89,10 +83,7 @@ class LocalSearch:
         context = replace(context, asked=self.asked, pending=self.pending)
         state, origin = self.saved.state, np.array(self.saved.origin or answer)
         plan: Plan[AdaptiveState] | None = None
-        if self._problem.space.domain.is_a_point:  # by itself, it has only its limits to settle
-            if not context.size and self.standing and self.standing.feasible is not None:
-                return None
-        elif state and self.has_a_success:
+        if state and self.has_a_success:
             try:
                 step = self._method.step(state, self.history, context, rng)
             except FIT_FAILURES:

@@ -1,11 +1,10 @@
 """The race, as a method: a survey if there are several starts, then rounds of several searches."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from grsm.arrays import Floats, Ints
+from grsm.arrays import Floats
 from grsm.methods.base import Findings, Method, Plan, RoundContext, Step
 from grsm.methods.race.local_search import LocalSearch
 from grsm.methods.race.schedule import Allocation, allocations
@@ -30,7 +29,7 @@ class Race(Method[RaceState]):
         self, point: Floats, history: History, context: RoundContext, rng: np.random.Generator
     ) -> Plan[RaceState]:
         starts, survey = self.problem.study.starts, 0
-        if starts > 1 and not self.problem.space.domain.is_a_point:
+        if starts > 1:
             survey = max(
                 round(self._tuning.survey_share * context.remaining),
                 self.problem.tuning.fit.few_runs * starts,
@@ -51,7 +50,7 @@ class Race(Method[RaceState]):
         space = self.problem.space
         size = self.problem.study.batch or least_runs(space.k) + 2  # as in a search's own retry
         state = RaceState(point=space.start.tolist(), began=context.round + 1, survey=0)
-        points = np.where(space.domain.is_a_point, 0.5, rng.random((size, space.k)))
+        points = rng.random((size, space.k))
         points[0] = points[0] if history.rounds.max() > 1 else space.start
         u = points[np.arange(size) // space.domain.combinations]
         choices = (space.choice + context.asked + np.arange(size)) % space.domain.combinations
@@ -155,7 +154,7 @@ class Race(Method[RaceState]):
                 remaining = int(horizon) if size else context.remaining
                 own = replace(context, remaining=remaining, first_stream=first, size=size)
                 if plan := search.plan(answer, own, rng):
-                    plans.append((search, plan, self._streams(search, plan, first, history)))
+                    plans.append((search, plan, plan.streams_from(first)))
                     first += len(plan.u)
             if plans:
                 sizes = [len(plan.u) for _, plan, _ in plans]
@@ -186,13 +185,3 @@ class Race(Method[RaceState]):
         least = max(least, -(-context.idle // len(searches)))
         growth = self.problem.tuning.race_growth
         return [(e, max(least, round(growth * e.asked))) for e in searches]
-
-    def _streams(self, search: LocalSearch, plan: Plan[Any], first: int, history: History) -> Ints:
-        """A search's streams. Where only choices vary, each reuses the seeds of the others."""
-        streams = first + np.arange(len(plan.u)) if plan.streams is None else plan.streams
-        if not (self.problem.space.domain.is_a_point and self.problem.study.common_seeds):
-            return streams
-        had = np.append(search.history.streams, search.pending.streams)
-        return np.append(np.setdiff1d(history.streams[history.rounds > 0], had), streams)[
-            : len(streams)
-        ]

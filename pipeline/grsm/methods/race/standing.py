@@ -4,6 +4,7 @@ import math
 from typing import Any, Self
 
 import numpy as np
+from pydantic import ConfigDict
 from scipy.special import ndtri
 
 from grsm.frozen import Frozen
@@ -30,8 +31,8 @@ class Standing(Frozen):
     promise: float
     """The objective at the best point nearby that the fit takes for feasible."""
     tolerance: float
-    out_of_reach: bool
-    """Whether the search surely breaks a limit, and has no input to mend that with."""
+
+    model_config = ConfigDict(extra="ignore")  # earlier releases kept more
 
     @classmethod
     def of(cls, assessment: Assessment, runs: int) -> Self:
@@ -56,8 +57,6 @@ class Standing(Frozen):
             gap_bound=HUGE if bound is None else bound,
             promise=min(promise, HUGE),
             tolerance=assessment.tolerance or 0.0,
-            out_of_reach=assessment.is_alone
-            and bool(np.any(assessment.risks > 1 - assessment.problem.tuning.fit.contradiction)),
         )
 
     @property
@@ -69,8 +68,8 @@ class Standing(Frozen):
 
     def rules_out(self, rival: Self, errors: float) -> bool:
         """Whether `rival` cannot beat this search by the tolerance, by `errors` standard errors."""
-        if rival.out_of_reach or not self.feasible or rival.gap_bound >= HUGE:
-            return rival.out_of_reach
+        if not self.feasible or rival.gap_bound >= HUGE:
+            return False
         margin = errors * math.hypot(self.error, rival.error)
         return rival.objective - rival.gap_bound - margin >= self.objective - self.tolerance
 

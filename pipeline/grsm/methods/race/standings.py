@@ -11,7 +11,6 @@ from grsm.methods.race.state import RaceState, SearchState
 from grsm.problem.history import History
 from grsm.problem.problem import Problem
 from grsm.result.fields import Interval
-from grsm.study.schema.inputs import Value
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.result_fields import intervals_at
 from grsm.verdict.rivals import Rivals
@@ -56,9 +55,7 @@ class Standings:
             return True
         if search is self.leader or not (leading and search.standing):
             return False
-        # Without a fit, few runs would hide a skewed tail.
-        least = self.problem.tuning.fit.steady_freedom * self.problem.space.domain.is_a_point
-        if not search.has_begun or min(leading.runs, search.standing.runs) < least:
+        if not search.has_begun:
             return False
         return leading.rules_out(search.standing, self._tuning.ruling_margin)
 
@@ -73,7 +70,7 @@ class Standings:
         rivals = Rivals(
             [standing.alternative(self.is_ruled_out(search)) for search, standing in others],
             [
-                self._values_of(c)
+                domain.chosen(c)
                 for c in dict.fromkeys(e.saved.choice for e in undecided)
                 if c != own
             ],
@@ -118,10 +115,6 @@ class Standings:
             joined = self._with_runs(better.updated().model_copy(update=update))
             kept[kept.index(better)] = self.searches[self.searches.index(better)] = joined
             self.searches.remove(search)
-
-    def _values_of(self, choice: int) -> dict[str, Value]:
-        domain = self.problem.space.domain
-        return {n: domain.inputs[n].value(code) for n, code in domain.places_of(choice).items()}
 
 
 def _have_met(one: LocalSearch, other: LocalSearch, distance: float) -> bool:

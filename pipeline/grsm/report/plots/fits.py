@@ -8,6 +8,7 @@ from grsm.arrays import Bools, Floats
 from grsm.engine.coded_study import CodedStudy
 from grsm.engine.record import StudyRecord
 from grsm.metamodel.fitted import FittedCriterion
+from grsm.methods.curve.levels import at_its_level
 from grsm.problem.criteria import Criterion
 from grsm.problem.frame import reach_in_cube
 from grsm.report.summary.naming import Naming
@@ -69,6 +70,7 @@ class Fits:
         history = coded.judged(record.rounds[: len(record.reports)], record.outcomes)[0]
         last = record.rounds[history.rounds[-1] - 1]
         fit = coded.conclude(last, history, self.answer, lambda verdict: verdict.fitted)
+        self.problem, history = at_its_level(result.trade_off, self.problem, history)
         self.history = history[history.choices == space.choice_of(x)]
         self._fit = None if fit is None else fit.metamodel
         self.fitted = fit is not None and result.objective in result.outputs

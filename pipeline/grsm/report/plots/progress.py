@@ -14,7 +14,7 @@ from grsm.report.plots.canvas import Plot
 from grsm.report.plots.fits import answer_name, outputs_shown
 from grsm.report.summary import format_confidence
 from grsm.report.summary.naming import Naming
-from grsm.result.fields import ResultFields
+from grsm.result.fields import ResultFields, Traded
 
 _MOST_ROUNDS = 300
 _MOST_MARKED_ROUNDS = 40
@@ -26,6 +26,8 @@ _MARGIN = 0.12  # of the range shown, above and below it
 
 def progress_plots(record: StudyRecord, result: ResultFields) -> list[Plot]:
     limits = Problem(record.study, record.tuning).criteria[1:]
+    if traded := result.trade_off:
+        limits = [c.at_level(traded.level) if _is_traded(c, traded) else c for c in limits]
     naming, plots = Naming.of(result), []
     for place, output in enumerate(outputs_shown(record, result), 1):
         reports = [report for report in record.reports if output in report.estimates]
@@ -47,6 +49,10 @@ def progress_plots(record: StudyRecord, result: ResultFields) -> list[Plot]:
             )
         )
     return plots
+
+
+def _is_traded(limit: Criterion, traded: Traded) -> bool:
+    return (limit.output, limit.sense) == (traded.output, traded.sense)
 
 
 def mark_limits(axes: Axes, limits: list[Criterion], low: float, high: float) -> None:

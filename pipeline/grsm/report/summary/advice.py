@@ -49,6 +49,8 @@ def next_steps(result: ResultFields, naming: Naming) -> Section:
         return _after_verify(result, naming)
     if result.verdict == "infeasible":
         advice = "Relax the broken limit, widen the inputs' ranges, or start somewhere else."
+        if result.method == "compare":
+            advice = "Relax the broken limit, or search for better settings with grsm run."
         if result.stop_reason not in ("budget", "time_limit"):
             return Section(_TITLE, (), [advice])
         more = "If the search was still getting closer, give it more runs."
@@ -58,7 +60,7 @@ def next_steps(result: ResultFields, naming: Naming) -> Section:
         if result.verdict == "feasible"
         else "Do not rely on these settings yet."
     )
-    if result.stop_reason == "stalled" and result.method != "adaptive":
+    if result.stop_reason == "stalled" and result.method not in ("adaptive", "compare"):
         more = "To go further, run the study from here with method: adaptive."
         return Section(_TITLE, (), [use, more])
     return _more_runs(result, naming, [use])
@@ -90,6 +92,7 @@ def _more_runs(result: ResultFields, naming: Naming, sentences: list[str]) -> Se
     modest = max(_MODEST * allowed, _ROUNDS_AT_LEAST * least_runs(len(result.start)))
     budget = min(needed, modest) if needed > allowed else 2 * allowed
     is_contested = result.untried_choices or not all(o.ruled_out for o in result.alternatives)
+    is_contested |= result.method == "compare"
     if budget == needed:
         gain = "show that they are optimal" if result.verdict == "feasible" else "settle it"
     elif is_contested and (result.gap_bound or 0) <= (result.tolerance or 0):

@@ -3,7 +3,7 @@
 from grsm.report.summary.advice import gap_tells_nothing
 from grsm.report.summary.binding import limit_in_words
 from grsm.report.summary.digits import format_bound, format_confidence, format_gain, format_share
-from grsm.report.summary.headline import on_average, only_choices_vary
+from grsm.report.summary.headline import on_average, only_choices_vary, rival
 from grsm.report.summary.layout import Section
 from grsm.report.summary.naming import Naming
 from grsm.report.summary.outputs import MOST_LISTED, breaks
@@ -47,7 +47,7 @@ def _claims(result: ResultFields, naming: Naming) -> list[str]:
         margin = f"by more than {naming.amount(name, gap, format_bound)}" if gap else "at all"
         claims.append(f"no allowed settings nearby improve {naming.label(name)} {margin}")
     if result.verdict == "optimal" and result.combinations > 1:
-        claims.append("no other choice is better by more than the tolerance")
+        claims.append(f"no other {rival(result)} is better by more than the tolerance")
     confidence = format_confidence(result.confidence)
     return [f"With {confidence} confidence, {', and '.join(claims)}."] if claims else []
 

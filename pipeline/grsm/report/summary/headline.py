@@ -21,6 +21,8 @@ def headline(result: ResultFields, naming: Naming) -> str:
     if result.x is None:
         return f"No answer{'' if result.failed else ' yet'}. {result.reason or ''}".rstrip()
     these = "the given settings" if result.method == "verify" else "these settings"
+    if result.best_plan is not None:
+        return _compared(result, naming)
     average = on_average(result, naming)
     meet = f"{these} meet every limit{average}"
     if result.match and not result.limits and result.verdict in ("optimal", "feasible"):
@@ -55,6 +57,21 @@ def headline(result: ResultFields, naming: Naming) -> str:
     )
 
 
+def _compared(result: ResultFields, naming: Naming) -> str:
+    plan, limits = f"the plan {result.best_plan}", f"every limit{on_average(result, naming)}"
+    meets = f"meets {limits}" if result.limits else "can be used"
+    if result.verdict == "infeasible":
+        return f"Infeasible: no plan meets {limits}, and {plan} comes closest."
+    if result.verdict == "unconfirmed":
+        return f"Unconfirmed: the runs do not show that any plan {meets}; {plan} comes closest."
+    if result.combinations == 1:
+        return f"{result.verdict.capitalize()}: {plan} {meets}, and is the only one."
+    if result.verdict == "feasible":
+        return f"Feasible: {plan} {meets} and leads, but is not shown to be the best."
+    best = f"{meets}, and is the best" if result.limits else "is the best"
+    return f"Optimal: {plan} {best}: {_nothing_better(result, naming)}."
+
+
 def _calibrated(result: ResultFields, these: str, naming: Naming) -> str:
     fit = f"Optimal: {these} fit the observations best, and {_nothing_better(result, naming)}."
     if result.verdict == "feasible":
@@ -74,20 +91,29 @@ def on_average(result: ResultFields, naming: Naming) -> str:
 
 def only_choices_vary(result: ResultFields) -> bool:
     """Then there is no "nearby"."""
-    return all(result.kinds.get(name) in ("choice", "fixed") for name in result.start)
+    return result.method == "compare" or all(
+        result.kinds.get(name) in ("choice", "fixed") for name in result.start
+    )
+
+
+def rival(result: ResultFields) -> str:
+    return "plan" if result.method == "compare" else "choice"
 
 
 def _nothing_better(result: ResultFields, naming: Naming) -> str:
     rivals, gap = "nothing nearby", result.gap_bound
     if result.combinations > 1:
-        rivals = "no other choice" + ("" if only_choices_vary(result) else " and nothing nearby")
+        rivals = f"no other {rival(result)}" + (
+            "" if only_choices_vary(result) else " and nothing nearby"
+        )
         gap = result.tolerance
     margin = f" by more than {naming.amount(result.objective, gap, format_bound)}" if gap else ""
     return f"{rivals} improves {naming.label(result.objective)}{margin}"
 
 
 def effort(result: ResultFields) -> str:
-    who = "The check" if result.method == "verify" else f"The {result.method} method"
+    names = {"verify": "The check", "compare": "The comparison"}
+    who = names.get(result.method, f"The {result.method} method")
     runs = f"{result.runs:,} of its {counted(result.budget, 'run')}"
     if result.time_limit is not None and result.budget == MAX_BUDGET:
         runs = counted(result.runs, "run")
@@ -113,4 +139,5 @@ def answer_in_brief(result: ResultFields, naming: Naming) -> str:
         brief += f" {naming.label(result.objective)} {mean}{average} ({ends})"
     settings = naming.settings(varied, 5)
     more = f" and {len(settings) - _MOST_IN_BRIEF:,} more" * (len(settings) > _MOST_IN_BRIEF)
+    brief += f" with the plan {result.best_plan}," if result.best_plan else ""
     return f"{brief} at {', '.join(settings[:_MOST_IN_BRIEF])}{more}."

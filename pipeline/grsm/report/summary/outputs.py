@@ -121,17 +121,22 @@ def _gain(result: ResultFields, naming: Naming) -> list[str]:
         return []
     if not searched or result.verdict == "infeasible":
         return []
-    if (change := abs(after.mean - before.mean)) == 0:
+    if (gain := result.improvement) is None or gain.mean == 0:
         return []
-    amount = naming.measured(name, change, change)
-    if before.mean > 0 and after.mean > 0 and not naming.is_share(name):
-        amount += f" ({format_share(change / before.mean)})"
-    first = naming.measured(name, before.mean, max(change, half_width(before)))
+    change, is_lower = abs(gain.mean), (gain.mean > 0) == (result.goal == "minimize")
+    amount, ends = naming.estimate(name, gain.times(change / gain.mean))
+    level = after.mean + change * (1 if is_lower else -1)  # so that the three numbers agree
+    details = [ends] * (gain.low is not None and gain.low != gain.high)
+    if level > 0 and after.mean > 0 and not naming.is_share(name):
+        details.append(format_share(change / level))
+    amount = amount if gain.low != gain.high else naming.measured(name, change, change)
+    amount += f" ({'; '.join(details)})" if details else ""
     comparison = (
-        f"At the start, {naming.label(name)} was about {first}; "
-        f"here it is {'higher' if after.mean > before.mean else 'lower'} by {amount}."
+        f"At the start, {naming.label(name)} was about "
+        f"{naming.measured(name, level, max(change, half_width(before)))}; here it is "
+        f"{'lower' if is_lower else 'higher'} by {amount}."
     )
-    if None in (before.low, after.low) or change < half_width(before) + half_width(after):
+    if gain.low is None or change < half_width(gain):
         comparison += " A difference of that size could be noise."
     at_start = [(result.start_outputs.get(x.output), x) for x in result.limits.values()]
     if any(interval and breaks(interval.mean, limit) for interval, limit in at_start):

@@ -15,11 +15,11 @@ _USUAL_DIGITS, _MOST_DIGITS = 5, 12
 
 
 def settings(result: ResultFields, x: dict[str, Any], naming: Naming) -> Section:
-    if result.method == "verify":
+    if title := {"verify": "Settings checked", "compare": "Settings of that plan"}.get(
+        result.method
+    ):
         rows = [[naming.label_and_name(name), naming.setting(name, x[name])] for name in x]
-        return Section(
-            "Settings checked", with_intervals([["input", "value"], *rows], result, naming)
-        )
+        return _section(title, [["input", "value"], *rows], result, naming)
     rows = []
     for name, value in x.items():
         start, fixed = result.start[name], result.kinds.get(name) == "fixed"
@@ -31,9 +31,26 @@ def settings(result: ResultFields, x: dict[str, Any], naming: Naming) -> Section
             ]
         )
     title = "Least violating settings" if result.verdict == "infeasible" else "Settings"
-    return Section(
-        title, with_intervals([["input", "value", "at the start"], *rows], result, naming)
-    )
+    return _section(title, [["input", "value", "at the start"], *rows], result, naming)
+
+
+def _section(title: str, table: list[list[str]], result: ResultFields, naming: Naming) -> Section:
+    """With each input's interval in a calibration, and else with its range."""
+    if result.match or not (result.input_ranges and result.x):
+        return Section(title, with_intervals(table, result, naming))
+    cells = (_range(name, value, result, naming) for name, value in result.x.items())
+    rows = zip(table, ["as good within", *cells], strict=True)
+    return Section(title, [[*row[:2], cell, *row[2:]] for row, cell in rows])
+
+
+def _range(name: str, value: Any, result: ResultFields, naming: Naming) -> str:
+    if (own := result.input_ranges.get(name)) is None:
+        return ""
+    if own.low == own.high:
+        return "only this"
+    digits = max(_digits(float(value), end) for end in (own.low, own.high))
+    low, high = (naming.rounded(name, end, digits) for end in (own.low, own.high))
+    return f"{low} to {high}"
 
 
 def _digits(value: Any, other: Any) -> int:
@@ -52,7 +69,7 @@ def alternatives(result: ResultFields, x: dict[str, Any], naming: Naming) -> Sec
         found = other.outputs.get(name)
         estimate = naming.estimate(name, found) if found else ("not known", "")
         rows.append([_differences(other.x, x, naming), *estimate, _standing(other)])
-    sentences = [] if result.method == "verify" else _breadth(result)
+    sentences = [] if result.method in ("verify", "compare") else _breadth(result)
     if more := len(result.alternatives) - len(rows):
         sentences.append(f"The study's result.json lists {counted(more, 'more alternative')}.")
     if any(row[-1] == "ruled out" for row in rows):

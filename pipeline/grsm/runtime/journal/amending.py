@@ -17,8 +17,17 @@ from grsm.study.study import Study
 from grsm_tasks.reading.spelling import listed
 from grsm_tasks.reading.units import are_different
 
-_PROBLEM = ("inputs", "outputs", "minimize", "maximize", "match", "subject_to", "starts")
-AMENDABLE = (*_PROBLEM, "tolerance", "confidence", "batch", "description")
+_PROBLEM = (
+    "inputs",
+    "outputs",
+    "minimize",
+    "maximize",
+    "match",
+    "subject_to",
+    "starts",
+    "trade_off",
+)
+AMENDABLE = (*_PROBLEM, "plans", "tolerance", "confidence", "batch", "description")
 """The study's keys that take the file's value with ``--amend``."""
 _LABELS = ("label", "unit")
 
@@ -38,7 +47,7 @@ class RunCounts:
         history = CodedStudy(record).finished_and_pending(record.rounds, record.outcomes)[0]
         own = history[history.rounds > 0]
         return cls(
-            len(record.outcomes) - len(own),
+            len(record.outcomes) - len(own) - record.compared,
             int(own.ok.sum()),
             len(record.earlier) - (len(history) - len(own)),
         )
@@ -136,8 +145,9 @@ def _problem(study: Study) -> list[Any]:
     inputs = [spec.model_dump_json(exclude={*_LABELS}) for spec in study.inputs.values()]
     declared = {name: source for name, source in _sources(study).items() if source}
     exact = [name for name, output in study.statement.declared.items() if output.exact]
-    aim = study.minimize, study.maximize, study.match
-    return [inputs, declared, exact, aim, study.subject_to, study.starts]
+    aim = study.minimize, study.maximize, study.match, study.trade_off
+    among = study.plans if study.method.name == "compare" else None
+    return [inputs, declared, exact, aim, among, study.subject_to, study.starts]
 
 
 def _sources(study: Study) -> dict[str, dict[str, Any]]:
@@ -170,10 +180,11 @@ def _require_same_inputs(stored: Study, study: Study) -> None:
 
 
 def _require_a_method_that_restarts(record: StudyRecord) -> None:
-    if (method := record.study.method.name) != "adaptive" and record.at is None:
+    if record.study.is_classic and record.at is None:
         raise StudyError(
-            f"method {method} follows one problem from its first stage to its last, so that "
-            "cannot be amended. Start a new study, with this one's folder as its data."
+            f"method {record.study.method.name} follows one problem from its first stage to its "
+            "last, so that cannot be amended. Start a new study, with this one's folder as its "
+            "data."
         )
 
 

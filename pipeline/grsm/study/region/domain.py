@@ -98,6 +98,12 @@ class Domain:
         places = np.unravel_index(choice, [len(choices) for choices in self.choices.values()])
         return dict(zip(self.choices, map(float, places), strict=True))
 
+    def chosen(self, choice: int) -> dict[str, Any]:
+        """`places_of`, as the model receives them."""
+        return {
+            name: self.inputs[name].value(code) for name, code in self.places_of(choice).items()
+        }
+
     def start(self, middle: Floats) -> tuple[Floats, int]:
         """The inputs' own starts. The others begin at the `middle`, moved to fit equalities."""
         given = {n: s.codes([s.start]) for n, s in self.inputs.items() if s.start is not None}

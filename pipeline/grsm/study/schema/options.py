@@ -17,6 +17,12 @@ class AdaptiveOptions(Section):
     name: Literal["adaptive"] = "adaptive"
 
 
+class CompareOptions(Section):
+    """No search: the budget goes to the study's plans, to name the best of them."""
+
+    name: Literal["compare"] = "compare"
+
+
 class ClassicOptions(Section):
     """What the methods of the papers share."""
 
@@ -71,5 +77,6 @@ class RsmOptions(ClassicOptions):
 
 
 MethodOptions = Annotated[
-    AdaptiveOptions | GrsmOptions | AsaOptions | RsmOptions, Field(discriminator="name")
+    AdaptiveOptions | CompareOptions | GrsmOptions | AsaOptions | RsmOptions,
+    Field(discriminator="name"),
 ]

@@ -10,9 +10,11 @@ def others_are_ruled_out(evidence: Evidence) -> Objection | None:
     def reason(wording: Wording) -> str:
         if evidence.given:
             return "Nothing nearby seems better, but a check does not try the other choices."
-        if names := [", ".join(wording.settings(x)) for x in evidence.rivals.open_choices]:
+        kind = "plans" if evidence.problem.study.method.name == "compare" else "choices"
+        choices = [", ".join(wording.settings(x)) for x in evidence.rivals.open_choices]
+        if names := evidence.rivals.open_plans or choices:
             more = f", and {len(names) - _MOST_NAMED:,} more" * (len(names) > _MOST_NAMED)
-            return f"Other choices are not ruled out: {'; '.join(names[:_MOST_NAMED])}{more}."
-        return "The runs were too few to try every combination of choices."
+            return f"Other {kind} are not ruled out: {'; '.join(names[:_MOST_NAMED])}{more}."
+        return f"The runs were too few to try all the {kind}."
 
     return Objection("feasible", reason, final=True) if evidence.rivals.contest else None

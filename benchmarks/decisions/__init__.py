@@ -1,0 +1,1 @@
+"""Plans, comparisons, trade-offs and the inputs' ranges, on problems whose truth is known."""

@@ -1,0 +1,1 @@
+"""Selection among plans or choices, with no search between them."""
