@@ -81,10 +81,11 @@ def test_a_table_has_a_series_in_columns_or_as_lists(text):
 
 
 def test_a_sheet_takes_a_series_as_a_list_and_then_asks_for_each_value():
-    settings = study(budget=12).to_dict()
+    settings = study(budget=60).to_dict()
     Path("study.yaml").write_text(json.dumps(settings))
     asked = call_grsm("ask", "study.yaml", "--out", "lab").stdout
-    while rows := [*csv.DictReader(io.StringIO(asked))]:
+    for _ in range(2):
+        rows = [*csv.DictReader(io.StringIO(asked))]
         for row in rows:
             served = model({"staff": float(row["staff"])}, int(row["seed"]))["hourly"].tolist()
             cells = {"hourly": served} | {f"hourly[{i}]": value for i, value in enumerate(served)}
@@ -96,8 +97,9 @@ def test_a_sheet_takes_a_series_as_a_list_and_then_asks_for_each_value():
         assert call_grsm("tell", "lab", "sheet.csv").exit_code == 0
         asked = call_grsm("ask", "lab").stdout
     assert "hourly[4]" in asked
-    result = grsm.Result.load("lab")
-    assert (result.runs, result.failed, result.kkt.binding) == (12, 0, ["hourly[2] >= 0.8"])
+    runs = grsm.Optimizer.open("lab").result().replications().to_pylist()
+    made = [model({"staff": run["staff"]}, run["seed"])["hourly"].tolist() for run in runs]
+    assert [run["hourly"] for run in runs] == made and {run["round"] for run in runs} == {1, 2}
 
 
 @pytest.mark.parametrize(

@@ -296,7 +296,7 @@ class Optimizer:
             self._report(step.findings, history, last=True)
             reason: StopReason = "budget" if isinstance(step.then, Plan) else step.then
             out_of_time = reason == "budget" and self._charged + reserve < self.study.budget
-            has_answer = history.ok[history.rounds > 0].any() and not self._untold
+            has_answer = bool(history.ok[history.rounds > 0].any()) and not self._untold
             self._end("time_limit" if out_of_time or self._untold else reason, reserve * has_answer)
 
     @property
@@ -331,7 +331,12 @@ class Optimizer:
         """The round leaves the answer as it was."""
         number, failed = len(self.rounds), int(np.sum(self._outcomes["status"].to_numpy() != "ok"))
         own = {"number": number, "phase": "comparison", "runs": len(self._outcomes)}
-        unmoved = {"direction": {}, "step_size": None, "contradicted": [], "warning": None}
+        unmoved: dict[str, Any] = {
+            "direction": {},
+            "step_size": None,
+            "contradicted": [],
+            "warning": None,
+        }
         last = self.reports[number - 2]
         own |= {"failed": max(failed, last.failed)}
         self.reports[number - 1 :], self._concluded = [last.model_copy(update=own | unmoved)], None

@@ -85,8 +85,8 @@ def result_metrics(study: Study, result: ResultFields, key: Keys) -> dict[str, f
         metrics[f"final_input_high/{key(name)}"] = interval.high
     for name, plan in [*result.plans.items()][:_MOST_PLANS]:
         found = plan.difference.get(result.objective)
-        metrics[f"final_difference/{key(name)}"] = found and found.mean
-    metrics["final_improvement"] = result.improvement and result.improvement.mean
+        metrics[f"final_difference/{key(name)}"] = found.mean if found else None
+    metrics["final_improvement"] = result.improvement.mean if result.improvement else None
     if result.match:
         metrics |= {
             f"final_match_{field}": getattr(result.match, field)

@@ -3,6 +3,7 @@ import pytest
 
 from grsm.metamodel.kinds.event import Event
 from grsm.metamodel.kinds.exact import Exact
+from grsm.metamodel.kinds.excess import Excess
 from grsm.metamodel.kinds.floored import Floored
 from grsm.metamodel.kinds.noisy import Noisy
 from grsm.metamodel.kinds.registry import kind_of
@@ -28,7 +29,7 @@ def recognised(output, limit, whole=False, u=U):
         (np.maximum(X - 0.5, 0), 0, Floored),
         (1.0 * (X > 0.5), 0, Floored),
         (np.maximum(X - 0.5, 0) * np.exp(E), 0, Floored),
-        (np.maximum(X - 0.5, 0) * np.exp(E), 0.1, Noisy),
+        (np.maximum(X - 0.5, 0) * np.exp(E), 0.1, Excess),
     ],
 )
 def test_kinds(output, limit, kind):

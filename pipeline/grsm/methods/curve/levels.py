@@ -17,8 +17,6 @@ from grsm.result.fields import Traded
 Level: TypeAlias = float | Literal["loosest", "strictest"]
 """The traded output's limit; or an end of the curve, where it has none or is itself optimised."""
 
-_NEVER_BINDS = 10  # times the spread of the runs: how far beyond them the loosest level lies
-
 
 class Levels:
     def __init__(self, problem: Problem) -> None:
@@ -75,7 +73,8 @@ class Levels:
         if level == "strictest":
             return replace(limit, label=limit.output, limit=0.0)
         y = np.append(history.y[history.ok, self.columns[0]], 0)
-        return limit.at_level(limit.in_user_units(y.max() + _NEVER_BINDS * (np.ptp(y) or 1)))
+        beyond = self.problem.tuning.fit.far * (np.ptp(y) or 1)  # so that it never binds
+        return limit.at_level(limit.in_user_units(y.max() + beyond))
 
 
 def at_its_level(

@@ -12,7 +12,7 @@ import numpy as np
 from grsm.arrays import Floats
 from grsm.methods.adaptive.state import AdaptiveState
 from grsm.methods.base import Findings, Method, Plan, RoundContext, Step
-from grsm.methods.curve.levels import Levels
+from grsm.methods.curve.levels import Level, Levels
 from grsm.methods.curve.points import main_level, with_curve
 from grsm.methods.curve.searches import AtALevel, CurveState, LevelSearch, searches_at
 from grsm.problem.history import History
@@ -64,7 +64,7 @@ class Curve(Method[CurveState]):
     def assess_without_fit(self, history: History, point: Floats) -> Assessment:
         """At one level, and with no curve."""
         levels, own = self._levels, history.succeeded()
-        listed = "loosest" if isinstance(levels.wanted, int) else levels.wanted[0]
+        listed: Level = "loosest" if isinstance(levels.wanted, int) else levels.wanted[0]
         problem, runs, _ = levels.at(
             listed if levels.named is None else levels.named, history, history[:0]
         )

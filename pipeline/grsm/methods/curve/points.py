@@ -17,7 +17,7 @@ def main_level(levels: Levels, answers: dict[float, Assessment]) -> float:
     if levels.named is not None:
         return levels.named
     reached = [level for level, answer in answers.items() if answer.feasible]
-    if len(reached) < 3:
+    if len(reached) <= 2:
         return max(reached or answers, key=lambda level: levels.limit.factor * level)
     costs = np.array([answers[level].objective for level in reached])
     chord = np.interp(reached, [reached[0], reached[-1]], costs[[0, -1]])

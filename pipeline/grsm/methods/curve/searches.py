@@ -4,6 +4,8 @@ Each sees all the runs that have its choices, so a run for one level informs the
 """
 
 import contextlib
+import sys
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -20,7 +22,7 @@ from grsm.result.fields import Interval
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.rivals import Rivals
 
-_NEVER = 2**62  # as the round in which a race began: all runs are then inherited
+_NEVER = sys.maxsize  # as the round in which a race began: all runs are then inherited
 
 
 class LevelState(Frozen):
@@ -37,7 +39,7 @@ class CurveState(State):
     """While the levels are not known: the runs after which they are taken from the ends so far."""
 
 
-def searches_at(levels: list[float] | list[Level], of: Levels) -> list[LevelState]:
+def searches_at(levels: Sequence[Level], of: Levels) -> list[LevelState]:
     space = of.problem.space
     choices = dict.fromkeys([space.choice, *range(space.domain.combinations)])
     return [
@@ -76,11 +78,10 @@ class AtALevel:
     @cached_property
     def leader(self) -> LevelSearch | None:
         found = [search for search in self.searches if search.has_a_success]
-        if len(found) < 2:
+        if len(found) < 2:  # and so need no standing
             return found[0] if found else None
-        return min(
-            found, key=lambda search: search.standing.as_an_answer if search.standing else (3, 0.0)
-        )
+        ranked = {search: search.standing.as_an_answer for search in found if search.standing}
+        return min(ranked, key=ranked.__getitem__)
 
     @cached_property
     def contenders(self) -> list[LevelSearch]:

@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from grsm.arrays import Floats
+from grsm.arrays import Floats, Ints
 from grsm.problem.history import History
 from grsm.problem.problem import Problem
 from grsm.verdict.assessment import Assessment, assess_without_fit
@@ -79,7 +79,7 @@ class Contest:
         domain, statement = self.problem.space.domain, self.problem.study.statement
         codes = domain.codes_of(domain.settings(POINT, entrant))
         on_inputs = [c.text for c in statement.input_constraints if c.is_broken(codes, _SLACK)[0]]
-        shown = self.standings[entrant].broken if entrant in self.standings else []
+        shown = self.standings[entrant].broken.tolist() if entrant in self.standings else []
         return [*on_inputs, *(self.problem.criteria[1 + j].label for j in shown)]
 
     def is_feasible(self, entrant: int) -> bool | None:
@@ -129,7 +129,7 @@ class Contest:
             risk *= tuning.race.risk_shares[2] / rivals / float(self._looks(np.array(runs)))
         return found.mean - found.margin(risk) >= -tolerance
 
-    def _looks(self, runs: Floats) -> Floats:
+    def _looks(self, runs: Ints) -> Floats:
         return np.asarray(1 + np.log2(np.maximum(runs / self.problem.tuning.fit.tail_runs, 1)))
 
     def _violation(self, entrant: int) -> tuple[bool, float]:

@@ -121,22 +121,22 @@ def _gain(result: ResultFields, naming: Naming) -> list[str]:
         return []
     if not searched or result.verdict == "infeasible":
         return []
-    if (gain := result.improvement) is None or gain.mean == 0:
+    gain, sign = result.improvement, 1 if result.goal == "minimize" else -1
+    level = before.mean if gain is None else after.mean + sign * gain.mean  # so that they agree
+    if (change := abs(after.mean - level)) == 0:
         return []
-    change, is_lower = abs(gain.mean), (gain.mean > 0) == (result.goal == "minimize")
-    amount, ends = naming.estimate(name, gain.times(change / gain.mean))
-    level = after.mean + change * (1 if is_lower else -1)  # so that the three numbers agree
-    details = [ends] * (gain.low is not None and gain.low != gain.high)
+    amount = naming.measured(name, change, change)
     if level > 0 and after.mean > 0 and not naming.is_share(name):
-        details.append(format_share(change / level))
-    amount = amount if gain.low != gain.high else naming.measured(name, change, change)
-    amount += f" ({'; '.join(details)})" if details else ""
+        amount += f" ({format_share(change / level)})"
+    if gain and half_width(gain):
+        amount += f", give or take {naming.rounded(name, half_width(gain), 2)}"
+    first = naming.measured(name, level, max(change, half_width(before)))
     comparison = (
-        f"At the start, {naming.label(name)} was about "
-        f"{naming.measured(name, level, max(change, half_width(before)))}; here it is "
-        f"{'lower' if is_lower else 'higher'} by {amount}."
+        f"At the start, {naming.label(name)} was about {first}; "
+        f"here it is {'higher' if after.mean > level else 'lower'} by {amount}."
     )
-    if gain.low is None or change < half_width(gain):
+    doubts = [gain] if gain else [before, after]
+    if any(each.low is None for each in doubts) or change < sum(map(half_width, doubts)):
         comparison += " A difference of that size could be noise."
     at_start = [(result.start_outputs.get(x.output), x) for x in result.limits.values()]
     if any(interval and breaks(interval.mean, limit) for interval, limit in at_start):
