@@ -78,11 +78,12 @@ def test_it_goes_on_to_the_same_result_from_any_moment_of_the_comparison(finishe
     assert drive(grsm.Optimizer.restore(earlier), model).to_dict() == finished.result().to_dict()
 
 
-def test_with_a_larger_budget_the_search_goes_on_and_its_new_answer_is_compared(finished):
+@pytest.mark.parametrize("budget", [170, 240])
+def test_with_a_larger_budget_the_search_goes_on_and_its_new_answer_is_compared(finished, budget):
     optimizer = grsm.Optimizer.restore(finished.record())
-    optimizer.set_budget(240)
+    optimizer.set_budget(budget)
     result = drive(optimizer, model)
-    assert 16 < result.runs_compared <= 24 and result.runs > 230
+    assert 16 < result.runs_compared <= 24 and result.runs > budget - 4
     found = result.plans["today"].difference["cost"]
     assert found.mean == pytest.approx(cost(result.plans["today"].x) - cost(result.x), abs=0.15)
 
@@ -103,3 +104,9 @@ def test_without_plans_no_run_is_kept_back_and_the_gain_has_an_interval():
         lowest, highest = (result.x | {name: end} for end in (own.low, own.high))
         assert lowest["a"] + lowest["b"] >= 0.8 and 0.2 < cost(highest) - cost(result.x) < 0.45
     assert len(result.input_ranges) == 2 and "as good within" in str(result)
+
+
+def test_a_plan_that_beats_the_answer_is_recommended():
+    inputs, plans = {"a": [0.6, 1], "b": [0.6, 1]}, {"today": {"a": 0.5, "b": 0.5}}
+    result = drive(grsm.Optimizer(study(inputs=inputs, plans=plans, budget=60)), model)
+    assert "The plan today is better than this answer" in str(result)

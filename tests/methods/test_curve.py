@@ -28,7 +28,7 @@ def test_each_level_has_its_optimum_and_one_out_of_reach_is_reported(tmp_path, c
     *reached, beyond = result.curve
     assert [point.level for point in reached] == [0.2, 0.4, 0.6] and beyond.verdict == "infeasible"
     assert all(map(is_near_the_truth, reached))
-    assert [p.multiplier.mean for p in reached] == pytest.approx([8, 16, 24], rel=0.25)
+    assert [p.multiplier.mean for p in reached] == pytest.approx([8, 16, 24], abs=4)
     assert (result.x, result.outputs["cost"]) == (reached[1].x, reached[1].outputs["cost"])
     files = write_report(record, tmp_path / "report.html")
     assert [*files][1] == "plots/trade_off.svg" and ">today<" in files["plots/trade_off.svg"]
@@ -64,3 +64,9 @@ def test_the_best_choice_may_change_along_the_curve():
     inputs = {"a": [0, 1], "b": [0, 1], "machine": {"choices": ["small", "large"]}}
     result = drive(grsm.Optimizer(study([0.2, 0.9], inputs=inputs)), with_machines)
     assert [point.x["machine"] for point in result.curve] == ["small", "large"]
+
+
+def test_the_levels_share_a_batch():
+    drive(optimizer := grsm.Optimizer(study([0.2, 0.4, 0.6], batch=18, budget=60)), model)
+    sizes = [len(asked.seeds) for asked in optimizer.rounds]
+    assert max(sizes) == 18 and len(sizes) <= 5

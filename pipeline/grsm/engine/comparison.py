@@ -38,11 +38,16 @@ def settings_digest(study: Study) -> str:
 
 
 def reserved(record: StudyRecord, remaining: int) -> int:
-    """The runs that a search must leave for its comparison, of those `remaining`."""
+    """The runs that a search must leave for its comparison, of those `remaining`.
+
+    If it goes on after a comparison, they are at least enough for a new answer to catch up.
+    """
     if not record.study.plans or record.study.method.name == "compare" or record.at is not None:
         return 0
     share = (record.charged + remaining) // ONE_RUN_IN - len(record.comparisons)
-    return min(max(share, 0), remaining)
+    seeds = {stream for asked in record.rounds if asked.comparing for stream in asked.streams}
+    catching_up = len(seeds) if record.study.common_seeds else len(seeds) // 2
+    return min(max(share, catching_up), remaining)
 
 
 def as_a_comparison(record: StudyRecord, problem: Problem, answer: dict[str, Any]) -> CodedStudy:
@@ -75,12 +80,13 @@ def next_runs(record: StudyRecord, problem: Problem, answer: dict[str, Any], mos
     )
     entrants = sorted({0, *map(space.choice_of, problem.plans.values())})
     searched = record.charged - len(record.comparisons)
-    most = min(most, max(searched, tuning.steady_freedom * len(entrants)) - len(history))
+    most = min(most, max(searched - len(history), tuning.steady_freedom * len(entrants)))
     if most + len(history) >= tuning.tail_runs * space.domain.combinations:
         entrants = [*range(space.domain.combinations)]
     had = {entrant: history.streams[history.choices == entrant] for entrant in entrants}
-    surplus = (most + sum(map(len, had.values()))) % len(entrants)
-    total = max(most - surplus, 0) if entrants[1:] else 0
+    counts = np.array([len(own) for own in had.values()])
+    needed = np.maximum(np.arange(counts.min() + max(most, 0) + 1)[:, None] - counts, 0).sum(axis=1)
+    total = int(needed[needed <= max(most, 0)].max()) if entrants[1:] else 0
     runs = total if record.study.overlaps else min(total, record.study.batch or total)
     first = len(record.earlier) + record.asked
     chosen, streams = level_up(had, np.unique(history.streams), runs, first)

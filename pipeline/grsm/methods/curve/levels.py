@@ -3,15 +3,17 @@
 All have the same runs. Only the traded limit's values differ, and those by a constant.
 """
 
+import copy
 import math
 from dataclasses import replace
-from typing import Literal, TypeAlias
+from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
 from grsm.problem.criteria import Chance, Criterion
 from grsm.problem.history import History
 from grsm.problem.problem import Problem
+from grsm.problem.space import least_points
 from grsm.result.fields import Traded
 
 Level: TypeAlias = float | Literal["loosest", "strictest"]
@@ -49,6 +51,17 @@ class Levels:
         problem = self.problem.with_criteria([criteria[j] for j in order])
         runs = (replace(each, y=(each.y + shifts)[:, order]) for each in (history, pending))
         return problem, next(runs), next(runs)
+
+    def sharing_a_batch(self, searches: int) -> Self:
+        """With a part of the study's `batch` for each of so many searches, or for as many as get
+        a useful part."""
+        if not (batch := self.problem.study.batch):
+            return self
+        parts = max(min(searches, batch // least_points(self.problem.space.k)), 1)
+        levels = copy.copy(self)
+        levels.problem = copy.copy(self.problem)
+        levels.problem.study = self.problem.study.model_copy(update={"batch": batch // parts})
+        return levels
 
     def joined(self, levels: list[float]) -> list[float]:
         """With the `named` one, in rising order."""

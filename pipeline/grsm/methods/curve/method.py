@@ -79,7 +79,12 @@ class Curve(Method[CurveState]):
             return CurveState(
                 point=point.tolist(), searches=searches_at(levels.joined(levels.wanted), levels)
             )
-        scouting = self.problem.tuning.race.scouting_share * context.remaining if context else 0
+        scouting, tuning = 0.0, self.problem.tuning.race
+        if context:  # large rounds must still be several
+            rounds = tuning.trial_rounds[1] * (self.problem.study.batch or context.idle)
+            scouting = np.clip(
+                rounds, tuning.scouting_share * context.remaining, context.remaining / 2
+            )
         return CurveState(
             point=point.tolist(),
             searches=searches_at(["loosest", "strictest"], levels),
@@ -96,7 +101,8 @@ class Curve(Method[CurveState]):
         return CurveState(point=state.point, searches=searches)
 
     def _grouped(self, state: CurveState, history: History, pending: History) -> list[AtALevel]:
-        searches = [LevelSearch(self._levels, own, history, pending) for own in state.searches]
+        levels = self._levels.sharing_a_batch(sum(not own.has_stopped for own in state.searches))
+        searches = [LevelSearch(levels, own, history, pending) for own in state.searches]
         return [AtALevel([*own]) for _, own in groupby(searches, key=lambda search: search.level)]
 
     def _round(
@@ -111,17 +117,17 @@ class Curve(Method[CurveState]):
         racing.sort(
             key=lambda s: (not (s.saved.state and s.saved.state.poll), s.has_stopped, s.asked)
         )
-        budget = (
-            min(context.remaining, state.scouts_until - context.asked)
-            if state.scouts_until
-            else context.remaining
-        )
-        share = max(budget // max(sum(not search.has_stopped for search in racing), 1), 1)
+        budget = context.remaining
+        if state.scouts_until:
+            budget = min(budget, state.scouts_until - context.asked)
+        going = [search.asked for search in racing if not search.has_stopped] or [0]
+        due, room = (sum(going) + budget) // len(going), self.problem.study.batch or budget
         plans, before = list[tuple[LevelSearch, Plan[AdaptiveState]]](), [s.saved for s in racing]
         for search in racing:
             taken = sum(len(plan.u) for _, plan in plans)
-            if plans and (taken >= context.remaining or self.problem.study.batch):
+            if plans and taken + (search.batch or 1) > room:
                 break
+            share = max(budget // len(going) if search.has_stopped else due - search.asked, 1)
             if not search.has_begun and any(
                 s.saved.choice == search.saved.choice for s, _ in plans
             ):

@@ -56,7 +56,7 @@ class LevelSearch(LocalSearch):
         problem, history, pending = levels.at(own.level, history, pending)
         super().__init__(problem, own.search, _NEVER, history, pending)
         self.level, self.asked, self.has_stopped = own.level, own.asked, own.has_stopped
-        runs = self.history.succeeded()
+        self.batch, runs = problem.study.batch, self.history.succeeded()
         if not self.has_begun and self.has_a_success and len(runs) >= least_runs(problem.space.k):
             with contextlib.suppress(*FIT_FAILURES):  # it then begins with a design of its own
                 state = Adaptive(self._problem).state_among(self.history)

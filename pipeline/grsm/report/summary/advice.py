@@ -8,6 +8,7 @@ from grsm.report.summary.durations import duration, seconds_a_run
 from grsm.report.summary.headline import only_choices_vary
 from grsm.report.summary.layout import Section
 from grsm.report.summary.naming import Naming
+from grsm.report.summary.plans import better_plans
 from grsm.result.fields import ResultFields
 from grsm.study.limits import MAX_BUDGET, MAX_TIME_LIMIT
 
@@ -31,6 +32,12 @@ def next_steps(result: ResultFields, naming: Naming) -> Section:
         return Section(_TITLE, (), [advice], _resume(result))
     if result.method == "verify" and not result.outputs:
         return Section(_TITLE, (), ["Mend the cause of the failures, or check other settings."])
+    if better := better_plans(result):
+        advice = (
+            f"The plan {better[0]} is better than this answer. Use it; or search around it, with "
+            "it as the start and with ranges that hold it."
+        )
+        return Section(_TITLE, (), [advice])
     if result.match and result.match.rejected and result.method != "verify":
         advice = (
             "Do not rely on this calibration. Look at the largest misses, and then mend the model, "

@@ -1,6 +1,6 @@
 """The summary's opening: the verdict in one sentence, and what it took."""
 
-from grsm.report.summary.digits import counted, format_bound
+from grsm.report.summary.digits import counted, format_bound, format_digits
 from grsm.report.summary.naming import Naming
 from grsm.report.summary.series import limits_shown
 from grsm.result.fields import ResultFields
@@ -65,7 +65,7 @@ def _compared(result: ResultFields, naming: Naming) -> str:
     if result.verdict == "unconfirmed":
         return f"Unconfirmed: the runs do not show that any plan {meets}; {plan} comes closest."
     if result.combinations == 1:
-        return f"{result.verdict.capitalize()}: {plan} {meets}, and is the only one."
+        return f"{result.verdict.capitalize()}: {plan} {meets}. There is no other to compare."
     if result.verdict == "feasible":
         return f"Feasible: {plan} {meets} and leads, but is not shown to be the best."
     best = f"{meets}, and is the best" if result.limits else "is the best"
@@ -101,13 +101,13 @@ def rival(result: ResultFields) -> str:
 
 
 def _nothing_better(result: ResultFields, naming: Naming) -> str:
-    rivals, gap = "nothing nearby", result.gap_bound
+    rivals, gap, shown = "nothing nearby", result.gap_bound, format_bound
     if result.combinations > 1:
         rivals = f"no other {rival(result)}" + (
             "" if only_choices_vary(result) else " and nothing nearby"
         )
-        gap = result.tolerance
-    margin = f" by more than {naming.amount(result.objective, gap, format_bound)}" if gap else ""
+        gap, shown = result.tolerance, lambda value: format_digits(value, 3)
+    margin = f" by more than {naming.amount(result.objective, gap, shown)}" if gap else ""
     return f"{rivals} improves {naming.label(result.objective)}{margin}"
 
 

@@ -50,26 +50,43 @@ def plans(result: ResultFields, naming: Naming) -> Section:
     for plan_name, plan in [*rivals.items()][:_MOST_PLANS]:
         found = plan.difference.get(name)
         cells = naming.estimate(name, found) if found else ("not known", "")
+        cells = "+" * bool(found and found.mean > 0) + cells[0], cells[1]
         rows.append(
             [plan_name, *(("0", "") if plan.x == result.x else cells), _standing(plan, result)]
         )
     best = result.best_plan or "the answer"
     interval = f"{format_confidence(result.confidence)} interval"
-    header = ["plan", f"{naming.label(name)}, less that of {best}", interval, "standing"]
+    header = ["plan", f"{naming.label(name)}, beside {best}", interval, "standing"]
     sentences = []
-    if result.runs_compared:
+    if result.runs_compared and any(plan.difference for plan in rivals.values()):
         runs = counted(result.runs_compared, "run")
         sentences.append(f"The differences come from {runs} that the search never saw.")
     if more := len(rivals) - len(rows):
         sentences.append(f"The study's result.json lists {counted(more, 'more plan')}.")
-    if not all(plan.runs or plan.x == result.x for plan in rivals.values()):
-        late = result.stop_reason == "interrupted" and result.best_plan is None
-        sentences.append(
-            "The plans are run when the search ends."
-            if late
-            else "It takes a larger budget to run every plan."
-        )
+    if any(_is_unmeasured(plan, result) for plan in rivals.values()):
+        sentences.append(_why_unmeasured(result))
     return Section("Plans", [header, *rows] if rows else (), sentences)
+
+
+def better_plans(result: ResultFields) -> list[str]:
+    """Those that are shown to be feasible, and to beat the answer."""
+    return [name for name, plan in result.plans.items() if _standing(plan, result) == "better"]
+
+
+def _is_unmeasured(plan: PlanResult, result: ResultFields) -> bool:
+    found, has_failed = plan.difference.get(result.objective), plan.runs and not plan.outputs
+    return plan.x != result.x and not has_failed and (found is None or found.low is None)
+
+
+def _why_unmeasured(result: ResultFields) -> str:
+    if result.best_plan is not None:
+        return "It takes a larger budget to judge every plan."
+    if result.stop_reason == "interrupted":
+        return "The plans are run when the search ends."
+    return (
+        "Too few runs were left for the plans. To compare them without more search, add this "
+        "study's folder to them as a plan, and use grsm compare."
+    )
 
 
 def _standing(plan: PlanResult, result: ResultFields) -> str:

@@ -7,7 +7,7 @@ from grsm.report.summary.digits import counted, format_confidence
 from grsm.report.summary.headline import only_choices_vary
 from grsm.report.summary.layout import Section
 from grsm.report.summary.naming import Naming
-from grsm.result.fields import Alternative, ResultFields
+from grsm.result.fields import Alternative, Interval, ResultFields
 
 _MOST_ALTERNATIVES = 8
 _MOST_DIFFERENCES = 4
@@ -48,9 +48,9 @@ def _range(name: str, value: Any, result: ResultFields, naming: Naming) -> str:
         return ""
     if own.low == own.high:
         return "only this"
-    digits = max(_digits(float(value), end) for end in (own.low, own.high))
-    low, high = (naming.rounded(name, end, digits) for end in (own.low, own.high))
-    return f"{low} to {high}"
+    if name in result.kinds:  # in steps, which must not be rounded
+        return " to ".join(naming.setting(name, end) for end in (own.low, own.high))
+    return naming.estimate(name, Interval(mean=value, low=own.low, high=own.high))[1]
 
 
 def _digits(value: Any, other: Any) -> int:
