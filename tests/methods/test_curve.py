@@ -70,3 +70,10 @@ def test_the_levels_share_a_batch():
     drive(optimizer := grsm.Optimizer(study([0.2, 0.4, 0.6], batch=18, budget=60)), model)
     sizes = [len(asked.seeds) for asked in optimizer.rounds]
     assert max(sizes) == 18 and len(sizes) <= 5
+
+
+def test_a_start_at_which_the_model_fails_is_left():
+    def fragile(x, seed):
+        return None if abs(x["a"] - 0.5) < 0.25 else model(x, seed)
+
+    assert len(drive(grsm.Optimizer(study([0.2, 0.6], budget=36)), fragile).curve) == 2

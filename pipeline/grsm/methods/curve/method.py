@@ -15,6 +15,7 @@ from grsm.methods.base import Findings, Method, Plan, RoundContext, Step
 from grsm.methods.curve.levels import Level, Levels
 from grsm.methods.curve.points import main_level, with_curve
 from grsm.methods.curve.searches import AtALevel, CurveState, LevelSearch, searches_at
+from grsm.methods.race.method import Race
 from grsm.problem.history import History
 from grsm.problem.problem import Problem
 from grsm.verdict.assessment import Assessment, assess_without_fit
@@ -37,6 +38,16 @@ class Curve(Method[CurveState]):
         if plan is None:  # the stored runs settle every level; one more lets the study say so
             return Plan("answer", point[None], state)
         return plan
+
+    def retry(
+        self, history: History, context: RoundContext, rng: np.random.Generator
+    ) -> Plan[CurveState]:
+        """As in a race: each choice in turn, all over the box."""
+        runs, state = (
+            Race(self.problem).retry(history, context, rng),
+            self._first_state(self.problem.space.start, context),
+        )
+        return Plan(runs.phase, runs.u, state, choices=runs.choices)
 
     def step(
         self, state: CurveState, history: History, context: RoundContext, rng: np.random.Generator
@@ -147,22 +158,25 @@ class Curve(Method[CurveState]):
                 plans = [(search, replace(plan, streams=None))]
                 break
             plans += [(search, plan)] if plan else []
-        if not plans:
-            return None
-        sizes = [len(plan.u) for _, plan in plans]
-        firsts = context.first_stream + np.cumsum([0, *sizes])
-        for (search, _), size in zip(plans, sizes, strict=True):
-            search.asked += size
+        for search, plan in plans:
+            search.asked += len(plan.u)
         searches = [search.state() for group in groups for search in group.searches]
-        return Plan(
-            "trade-off" if plans[1:] else plans[0][1].phase,
-            np.vstack([plan.u for _, plan in plans]),
-            state.model_copy(update={"searches": searches}),
-            np.concatenate(
-                [plan.streams_from(first) for (_, plan), first in zip(plans, firsts, strict=False)]
-            ),
-            np.repeat([search.saved.choice for search, _ in plans], sizes),
-        )
+        state = state.model_copy(update={"searches": searches})
+        return _joined(plans, state, context.first_stream) if plans else None
+
+
+def _joined(
+    plans: list[tuple[LevelSearch, Plan[AdaptiveState]]], state: CurveState, first_stream: int
+) -> Plan[CurveState]:
+    sizes = [len(plan.u) for _, plan in plans]
+    each = zip(plans, (first_stream + np.cumsum([0, *sizes[:-1]])).tolist(), strict=True)
+    return Plan(
+        "trade-off" if plans[1:] else plans[0][1].phase,
+        np.vstack([plan.u for _, plan in plans]),
+        state,
+        np.concatenate([plan.streams_from(first) for (_, plan), first in each]),
+        np.repeat([search.saved.choice for search, _ in plans], sizes),
+    )
 
 
 def _answers(groups: list[AtALevel]) -> dict[float, Assessment]:
