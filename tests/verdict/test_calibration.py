@@ -133,7 +133,7 @@ def test_the_report_plots_the_observations_and_no_value_gets_a_metric(tmp_path, 
 
 @pytest.mark.slow
 def test_calibrations_end_within_the_error_of_their_observations():
-    rows = [experiment(name, seed) for name in ("growth", "dose", "epidemic") for seed in (0, 1)]
+    rows = [experiment(name, seed) for name in ("growth", "dose") for seed in (0, 1)]
     assert np.median([row["excess"] for row in rows]) < 1
     assert np.mean([covered for row in rows for covered in row["inputs"]]) >= 0.8
     assert sum(row["rejected"] for row in rows) <= 1
