@@ -106,7 +106,7 @@ def _nothing_better(result: ResultFields, naming: Naming) -> str:
         rivals = f"no other {rival(result)}" + (
             "" if only_choices_vary(result) else " and nothing nearby"
         )
-        gap, shown = result.tolerance, lambda value: format_digits(value, 3)
+        gap, shown = result.tolerance, lambda bound: format_digits(bound, 3)
     margin = f" by more than {naming.amount(result.objective, gap, shown)}" if gap else ""
     return f"{rivals} improves {naming.label(result.objective)}{margin}"
 
