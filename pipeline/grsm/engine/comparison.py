@@ -38,11 +38,11 @@ def settings_digest(study: Study) -> str:
 
 
 def reserved(record: StudyRecord, remaining: int) -> int:
-    """The runs that a search must leave for its comparison, of those `remaining`.
+    """The runs that a study with plans must leave for its comparison, of those `remaining`.
 
     If it goes on after a comparison, they are at least enough for a new answer to catch up.
     """
-    if not record.study.plans or record.study.method.name == "compare" or record.at is not None:
+    if record.study.method.name == "compare" or record.at is not None:
         return 0
     share = (record.charged + remaining) // ONE_RUN_IN - len(record.comparisons)
     seeds = {stream for asked in record.rounds if asked.comparing for stream in asked.streams}

@@ -275,7 +275,7 @@ class Optimizer:
                 self._report_comparison()
                 self._end(comparing.stop_reason, 0 if cut_off else comparing.runs_left)
             return
-        reserve = reserved(self.record(), remaining)
+        reserve = reserved(self.record(), remaining) if self.study.plans else 0
         remaining -= reserve
         if self._waits_for_all and not remaining:
             return

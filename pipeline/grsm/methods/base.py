@@ -180,3 +180,10 @@ class Method(ABC, Generic[S]):
     def assess_without_fit(self, history: History, point: Floats) -> Assessment:
         """The verdict on the best point by the plain runs alone, for when a fit fails."""
         return assess_without_fit(self.problem, history, point, given=False)
+
+
+def has_tried_the_choices(problem: Problem, history: History) -> bool:
+    """Whether the study's own runs have had every combination of choices, or else many."""
+    tried = len(np.unique(history.choices[history.rounds > 0]))
+    enough = 2 * problem.tuning.search.failures_to_give_up
+    return tried >= min(problem.space.domain.combinations, enough)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from grsm.arrays import Floats
-from grsm.methods.base import Findings, Method, Plan, RoundContext, Step
+from grsm.methods.base import Findings, Method, Plan, RoundContext, Step, has_tried_the_choices
 from grsm.methods.race.local_search import LocalSearch
 from grsm.methods.race.schedule import Allocation, allocations
 from grsm.methods.race.standings import Standings
@@ -57,9 +57,7 @@ class Race(Method[RaceState]):
         return Plan("survey", u, state, choices=choices)
 
     def has_tried_enough(self, history: History) -> bool:
-        tried = len(np.unique(history.choices[history.rounds > 0]))
-        enough = 2 * self.problem.tuning.search.failures_to_give_up
-        return tried >= min(self.problem.space.domain.combinations, enough)
+        return has_tried_the_choices(self.problem, history)
 
     def step(
         self, state: RaceState, history: History, context: RoundContext, rng: np.random.Generator

@@ -7,7 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from grsm.arrays import Floats
-from grsm.methods.base import Findings, Method, Plan, RoundContext, State, Step
+from grsm.methods.base import (
+    Findings,
+    Method,
+    Plan,
+    RoundContext,
+    State,
+    Step,
+    has_tried_the_choices,
+)
 from grsm.methods.selection.contest import POINT, Contest
 from grsm.methods.selection.same_seeds import level_up
 from grsm.problem.history import History
@@ -30,9 +38,7 @@ class Selection(Method[State]):
         return self._round(racing or self._entrants, history, context)
 
     def has_tried_enough(self, history: History) -> bool:
-        enough = 2 * self.problem.tuning.search.failures_to_give_up
-        tried = len(np.unique(history.choices[history.rounds > 0]))
-        return tried >= min(len(self._entrants), enough)
+        return has_tried_the_choices(self.problem, history)
 
     def step(
         self, state: State, history: History, context: RoundContext, rng: np.random.Generator

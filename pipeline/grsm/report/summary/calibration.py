@@ -47,13 +47,10 @@ def _test(result: ResultFields) -> str:
     )
 
 
-def with_intervals(table: list[list[str]], result: ResultFields, naming: Naming) -> list[list[str]]:
-    """The table of settings, with each calibrated input's interval after its value."""
-    if not result.input_intervals:
-        return table
-    cells = [_ends(name, result.input_intervals.get(name), naming) for name in result.x or {}]
-    header = f"{format_confidence(result.confidence)} interval"
-    return [[*row[:2], cell, *row[2:]] for row, cell in zip(table, [header, *cells], strict=True)]
+def interval_column(result: ResultFields, naming: Naming) -> list[str]:
+    """For the table of settings: a header, and each calibrated input's interval."""
+    cells = (_ends(name, result.input_intervals.get(name), naming) for name in result.x or {})
+    return [f"{format_confidence(result.confidence)} interval", *cells]
 
 
 def _ends(name: str, interval: Interval | None, naming: Naming) -> str:

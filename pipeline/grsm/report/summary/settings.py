@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from grsm.report.summary.calibration import with_intervals
+from grsm.report.summary.calibration import interval_column
 from grsm.report.summary.digits import counted, format_confidence
 from grsm.report.summary.headline import only_choices_vary
 from grsm.report.summary.layout import Section
@@ -36,10 +36,13 @@ def settings(result: ResultFields, x: dict[str, Any], naming: Naming) -> Section
 
 def _section(title: str, table: list[list[str]], result: ResultFields, naming: Naming) -> Section:
     """With each input's interval in a calibration, and else with its range."""
-    if result.match or not (result.input_ranges and result.x):
-        return Section(title, with_intervals(table, result, naming))
-    cells = (_range(name, value, result, naming) for name, value in result.x.items())
-    rows = zip(table, ["as good within", *cells], strict=True)
+    if result.input_intervals:
+        column = interval_column(result, naming)
+    elif result.input_ranges and result.x and not result.match:
+        column = ["as good within", *(_range(n, x, result, naming) for n, x in result.x.items())]
+    else:
+        return Section(title, table)
+    rows = zip(table, column, strict=True)
     return Section(title, [[*row[:2], cell, *row[2:]] for row, cell in rows])
 
 
