@@ -4,6 +4,7 @@ Earlier runs may be of another model, in other units, or hold a number such as â
 runs outrank them, so the test uses a fit of the fresh runs alone.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -71,14 +72,14 @@ def _where_runs_fail(metamodel: Metamodel, u: Floats) -> Bools:
 def _p_value(
     metamodel: Metamodel, fit: FittedCriterion, u: Floats, y: Floats, own: Floats
 ) -> float:
-    """The F test for a shift or a tilt of the earlier values `y` from the fit of the `own` runs.
+    """F tests for a shift and a tilt of the earlier values `y` from the fit of the `own` runs.
 
-    Only points that the fit knows as well as one run would take part. The test is against their own
-    scatter, if that is more than the fit expects, so that heavy tails raise no alarm. A shift by a
-    negligible share of the spread, as from rounding, does not count.
+    Only points that the fit knows as well as one run would take part. They keep their own scatter,
+    if that is more than the fit expects, so that heavy tails raise no alarm; as in Welch's test, it
+    does not widen the fit's error. A negligible shift, as from rounding, does not count.
 
-    That test is blind to misses that are large but follow no plane, as where a sign is reversed or
-    two models are mixed. So the far misses are counted too, and the smaller p-value is returned.
+    Those tests are blind to misses that are large but follow no plane, as where a sign is reversed.
+    So the far misses are counted too, and the least p-value is returned.
     """
     surface, tuning = fit.surface, metamodel.tuning
     slight = tuning.verdict.share_of_change * np.median(np.abs(own - np.median(own)))
@@ -91,10 +92,13 @@ def _p_value(
     points, misses = found
     plane = np.column_stack([np.ones(len(points)), points - points.mean(axis=0)])
     plane = plane[:, : None if len(points) >= 2 * least_runs(u.shape[1]) else 1]
-    explained, left, rank = misses.with_shift(slight).along(plane)
+    misses = misses.with_shift(slight)
+    _, left, rank = misses.along(plane)
     freedom = len(points) - rank
-    along = float(fdtrc(rank, freedom, explained / rank / max(left / freedom, 1.0)))
-    return min(along, _chance_of_far_misses(misses.with_shift(slight).scores, tuning.fit.far))
+    scattered = replace(misses, variances=misses.variances * max(left / freedom, 1.0))
+    tests = (scattered.along(patterns) for patterns in (plane[:, :1], plane))
+    along = min(float(fdtrc(count, freedom, explained / count)) for explained, _, count in tests)
+    return min(along, _chance_of_far_misses(misses.scores, tuning.fit.far))
 
 
 def _chance_of_far_misses(scores: Floats, far: float) -> float:

@@ -89,9 +89,9 @@ def _targets(
 def _test(misfit: Misfit, misses: _Misses, free: Floats, evidence: Evidence) -> dict[str, Any]:
     """The sum of the squared misses that the inputs cannot mend, and the largest of them.
 
-    Each is compared with draws under a right model, and has half of the risk. The largest finds a
-    single feature that the sum would lose among hundreds of values. `free` has orthonormal columns:
-    the changes of the misses that the inputs can bring about.
+    Each is ranked among draws under a right model, and so is the more extreme of the two ranks
+    (Westfall and Young's min-p). The largest finds a single feature that the sum would lose among
+    hundreds of values. `free` has orthonormal columns: the changes that the inputs can bring about.
     """
     rng, count = np.random.default_rng(0), evidence.problem.tuning.verdict.draws[1]
     errors = rng.standard_normal((count, len(misses.means)))
@@ -104,7 +104,8 @@ def _test(misfit: Misfit, misses: _Misses, free: Floats, evidence: Evidence) -> 
         return {"statistic": 0.0, "p_value": 1.0, "rejected": False}
     sums = np.square(left).sum(axis=1)
     largest = np.abs(left / np.maximum(left[1:].std(axis=0), _ROUNDING**0.5)).max(axis=1)
-    p_value = min(2 * min(float(np.mean(each >= each[0])) for each in (sums, largest)), 1.0)
+    ranks = np.min([np.searchsorted(np.sort(-s), -s, "right") for s in (sums, largest)], axis=0)
+    p_value = float(np.mean(ranks <= ranks[0]))
     return {"statistic": float(sums[0]), "p_value": p_value, "rejected": p_value < evidence.alpha}
 
 
