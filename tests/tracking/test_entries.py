@@ -101,8 +101,12 @@ def test_the_answer_leads_the_metrics_and_the_description(tmp_path):
     record = records.with_labels_and_choices()
     metrics = entries.round_steps(record, 0, Keys([]))[-1].metrics
     leading = ["Weekly cost in EUR", "Wear _i_ dollars 1 dollars in m", "Roller gap in m", "lot"]
-    assert list(metrics)[:4] == [f"answer/{name}" for name in leading]
-    assert min(name for name in metrics if "/" in name).startswith("answer/")
+    first = [
+        f"1 summary/{name}" for name in (leading[0], "limits met", "possible gain", "runs used")
+    ]
+    assert list(metrics)[:8] == [*first, *(f"answer/{name}" for name in leading)]
+    assert sorted(metrics)[:4] == first
+    assert metrics[first[0]] == metrics["estimate/cost"]
     assert metrics["answer/Roller gap in m"] == record.result.x["gap"]
     assert metrics["input/rule"] == list(records.RULES).index(record.result.x["rule"])
 

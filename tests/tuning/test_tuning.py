@@ -48,6 +48,8 @@ NOT_TUNED = {
     "event.py": {9, 100},
     "share.py": {100},
     "tolerance.py": {100},
+    "possible.py": {100},
+    "result_fields.py": {4},
     "budgets.py": {10},
     "choices.py": {3},
 }

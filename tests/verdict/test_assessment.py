@@ -84,3 +84,12 @@ def test_a_poll_stands_on_a_bowl_and_not_over_a_notch_that_earlier_runs_missed()
     assert not any(
         polled(lambda u: bowl(u) - max(0, 0.2 - 2 * abs(u[0] - 0.5)), s) for s in range(5)
     )
+
+
+@pytest.mark.parametrize(("below", "verdict"), [(6, "infeasible"), (40, "feasible")])
+def test_one_run_from_a_tail_does_not_show_a_limit_met(below, verdict):
+    """The limit is broken by one deviation everywhere, and one run lies so many `below` that."""
+    u = np.vstack([np.repeat(grid(1, 100), 6, axis=0), [[0.5]]])
+    history = history_of(lambda u: (u[0], 0.05), u, noise=0.05)
+    history.y[-1, 1] = 0.05 * (1 - below)
+    assert assess(Metamodel(unit_problem(1, 1), history, u[-1]), u[-1]).verdict == verdict

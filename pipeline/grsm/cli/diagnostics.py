@@ -16,7 +16,9 @@ from grsm.cli.isolated_model import IsolatedModel
 from grsm.cli.seed_trial import try_common_seeds
 from grsm.cli.terminal import duration
 from grsm.engine.optimizer import Optimizer
+from grsm.engine.own_time import own_seconds
 from grsm.errors import GrsmError
+from grsm.problem.problem import Problem
 from grsm.problem.seeds import seeds_for
 from grsm.problem.space import Space
 from grsm.report.summary import counted, format_setting, short_path
@@ -29,6 +31,7 @@ from grsm.study.model.requirements import are_installed, read_requirements
 from grsm.study.model.spec import check_model, model_spec
 from grsm.study.schema.observations import MISFIT
 from grsm.study.study import Study
+from grsm.tuning import Tuning
 from grsm.tuning.search import SearchTuning
 from grsm_tasks.outcomes import Outcome, outcome_table
 from grsm_tasks.reading.spelling import listed
@@ -224,12 +227,15 @@ def _expected_duration(study: Study, runs: Sequence[Outcome]) -> str:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     cpus = study.simulator.resources.cpus if study.simulator else 1
     workers = min(max(math.floor((cores or 1) / (cpus or 1)), 1), study.batch or study.budget)
-    alone = seconds * study.budget
-    together = duration(alone / workers)
-    shared = f", or {together} with {workers} at once here" if together != duration(alone) else ""
+    each = f"A run takes {_seconds(seconds)}."
+    if not study.has_budget:
+        return f"{each} The study may take its time limit of {duration(study.time_limit or 0)}."
+    own = own_seconds(Problem(study, Tuning()))
+    alone, together = (duration(seconds * study.budget / n + own) for n in (1, workers))
+    shared = f", or {together} with {workers} at once here" if together != alone else ""
     return (
-        f"A replication takes {_seconds(seconds)}.\n"
-        f"All {study.budget:,} take {duration(alone)} one at a time{shared}, start-up aside."
+        f"{each}\nAll {study.budget:,} take {alone} one at a time{shared}, start-up aside."
+        + f"\nThat counts roughly {duration(own)} for grsm's own fits." * (own >= 1)
     )
 
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from grsm.report.summary import counted, one_line, resume_command, short_path
+from grsm.report.summary.deciding import outputs_in_use
 from grsm.report.summary.durations import duration
 from grsm.report.summary.layout import paragraph, plain
 from grsm.report.summary.naming import Naming
-from grsm.report.summary.outputs import outputs_in_use
 from grsm.result.fields import ResultFields
 from grsm.runtime.journal.folder import ask_command
 from grsm.runtime.journal.status import Status, Workers
@@ -80,7 +80,8 @@ def _answer(result: ResultFields, so_far: bool) -> Iterator[str]:
         yield "none yet" if so_far else "none"
         return
     naming = Naming.of(result)
-    yield from paragraph(", ".join(naming.settings(result.x, 4)), _WIDTH)
+    plan = f"the plan {result.best_plan}: " if result.best_plan else ""
+    yield from paragraph(plan + ", ".join(naming.settings(result.x, 4)), _WIDTH)
     for name in outputs_in_use(result):
         if interval := result.outputs.get(name):
             mean, ends = naming.estimate(name, interval)

@@ -1,7 +1,7 @@
 """What a study's runs add up to: the result, and the same figures in its last round's report."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -15,11 +15,12 @@ from grsm.engine.plan_fields import plan_fields
 from grsm.engine.record import RoundReport, StudyRecord
 from grsm.engine.round_report import round_report
 from grsm.methods.base import Findings
+from grsm.problem.history import History
 from grsm.result.description import descriptive_fields
-from grsm.result.fields import ResultFields, StopReason
+from grsm.result.fields import Observed, ResultFields, StopReason
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.checks.base import Wording
-from grsm.verdict.result_fields import result_fields
+from grsm.verdict.result_fields import observed_in, result_fields
 from grsm_tasks.reading.spelling import listed
 
 
@@ -116,8 +117,15 @@ class Conclusion:
             )
             outputs = coded.outputs(assessment.history, record.outcomes)
             fields = result_fields(assessment, outputs)
+            # In a race, the assessment has only the runs of one search.
+            runs = history.succeeded()
+            runs = runs[runs.at(findings.point) & (runs.choices == space.choice_of(x))]
+            if fields["budget_needed"]:
+                fields["budget_needed"] += len(history) - len(assessment.history) + record.compared
             fields |= {
                 "x": x,
+                "runs_at_answer": len(runs),
+                "observed": self._observed(runs, fields["outputs"]) | fields["observed"],
                 "runs_judged": int(judged.runs.sum()) + record.compared,
                 "runs_set_aside": set_aside,
             }
@@ -131,6 +139,15 @@ class Conclusion:
 
         point = space.point_of(record.reports[last].x)
         return coded.conclude(record.rounds[last], history, point, read)
+
+    def _observed(self, runs: History, estimated: Container[str]) -> dict[str, Observed]:
+        """Of a series, only the values that are `estimated`."""
+        statement, outputs = (
+            self.record.study.statement,
+            self.coded.outputs(runs, self.record.outcomes),
+        )
+        names = (n for n in outputs if n in estimated or statement.whole(n) == n)
+        return observed_in({n: outputs[n] for n in names if n not in statement.inputs})
 
 
 def _confounded(fields: dict[str, Any], wording: Wording) -> Iterator[str]:

@@ -254,6 +254,7 @@ class FittedMeans(FittedValues):
         width = np.hypot(plain.highs[rows] - plain.lows[rows], own.highs - own.lows)
         overruled |= (apart > width) & (surface.posterior.data.counts > 1)
         overruled |= own.errors > tuning.far * plain.errors[rows]
+        overruled &= ~self._may_be_luck(misses)
         if overruled.any() and not tuning.runs_overrule:
             overruled[:] = False
         overruled = np.isin(rows, rows[overruled])  # by rounds, a point has a row for each run
@@ -261,6 +262,10 @@ class FittedMeans(FittedValues):
         merged, marks = np.array(plain), np.zeros((2, len(plain.means)), dtype=bool)
         merged[:, rows[heard]], marks[:, rows] = np.array(own)[:, heard], (heard, overruled)
         return Sharpened(PointEstimates(*merged), *marks)
+
+    def _may_be_luck(self, misses: Misses) -> Bools:
+        """The points whose runs are too few to overrule the fit, though they miss it."""
+        return np.zeros(len(misses.values), dtype=bool)
 
     def _at_points(self, plain_means: Floats, alpha: float) -> tuple[PointEstimates, Misses]:
         """The fit's estimates at its own points, and how their runs miss it."""

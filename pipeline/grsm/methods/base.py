@@ -114,7 +114,7 @@ class Findings:
         }
         return cls(
             assessment.point_in_box,
-            None if index is None else assessment.estimates.means[index],
+            None if index is None else assessment.reported(index)[:, 0],
             None if index is None else assessment.estimates.errors[index],
             None if fit is None else fit.metamodel.slopes_in_box(assessment.point),
             tests=[] if fit is None else [fit.kkt_test, fit.lack_of_fit],

@@ -22,18 +22,20 @@ from grsm.report.plots.alternatives import alternative_plots
 from grsm.report.plots.calibration import calibration_plots
 from grsm.report.plots.canvas import Plot, svg_of, thinned
 from grsm.report.plots.curve import curve_plots
-from grsm.report.plots.effects import effect_plots
+from grsm.report.plots.effects import effect_plots, ranking_plots
 from grsm.report.plots.fits import Fits
 from grsm.report.plots.health import failure_plots, residual_plots, worker_plots
+from grsm.report.plots.limits import limit_plots
 from grsm.report.plots.maps import map_plots
 from grsm.report.plots.plans import plan_plots
 from grsm.report.plots.progress import progress_plots
 from grsm.report.plots.rounds import round_plots
 from grsm.report.summary import as_html, format_number, format_setting, one_line, summarize
 from grsm.report.summary.binding import limit_in_words
+from grsm.report.summary.deciding import in_a_sentence, outputs_hidden, outputs_in_use
 from grsm.report.summary.layout import html_table, html_text
 from grsm.report.summary.naming import Naming
-from grsm.report.summary.outputs import estimate_rows, other_outputs, outputs_in_use
+from grsm.report.summary.outputs import estimate_rows, goal_rows, other_outputs
 from grsm.result.fields import ResultFields
 from grsm.study.schema.inputs import text_of
 from grsm.version import __version__
@@ -41,6 +43,7 @@ from grsm_tasks.passwords import without_passwords
 from grsm_tasks.reading.spelling import listed
 
 _MOST_ROUNDS = 100
+_MOST_UNFOLDED = 3  # inputs, whose curves and maps are few enough to take in
 _MOST_TRACEBACKS = 5
 _LONGEST_TEXT = 4000
 
@@ -64,6 +67,7 @@ def write_report(record: StudyRecord, path: Path) -> dict[str, str]:
     with threadpool_limits(1, "blas"):
         chapters = _chapters(record, result, replications)
     naming, others = Naming.of(result), other_outputs(result)
+    limited = [name for name in record.study.outputs if name in result.outputs]
     page = _template().render(
         result=result,
         date=_date(replications),
@@ -71,6 +75,7 @@ def write_report(record: StudyRecord, path: Path) -> dict[str, str]:
         aim=_aim(record, result, naming),
         summary=as_html(replace(summarize(result), description=None)),
         other_outputs=others and html_table(estimate_rows(result, naming, others)),
+        every_limit=outputs_hidden(result) and html_table(goal_rows(result, naming, limited)),
         answer=_answer(result),
         chapters=[chapter for chapter in chapters if chapter.pictures or chapter.errors],
         tracebacks=_tracebacks(result, replications),
@@ -99,7 +104,7 @@ def _aim(record: StudyRecord, result: ResultFields, naming: Naming) -> str:
     traded, written = record.study.traded, record.study.statement.written
     kept = (each.text for each in written if not (traded and traded.added == each.text))
     limits = [limit_in_words(result, text, naming) for text in kept]
-    keeping = f", keeping {' and '.join(limits)}" if limits else ""
+    keeping = f", keeping {in_a_sentence(limits)}" if limits else ""
     if result.trade_off:
         keeping += f", at several levels of {naming.label(result.trade_off.output)}"
     keeping += ", among the plans" * (result.method == "compare")
@@ -123,14 +128,20 @@ def _chapters(record: StudyRecord, result: ResultFields, replications: pa.Table)
     if (x := result.x) is None:
         return [_chapter("The runs", *health)]
     fits = cache(lambda: Fits(record, result, x))
+    is_ranked = sum(result.kinds.get(n) not in ("fixed", "choice") for n in x) > _MOST_UNFOLDED
     return [
-        _chapter("The trade-off", lambda: curve_plots(result)),
-        _chapter("The plans", lambda: plan_plots(result)),
-        _chapter("Observed and simulated", lambda: calibration_plots(result)),
+        _chapter(
+            "What decided the answer",
+            lambda: curve_plots(result),
+            lambda: calibration_plots(result),
+            lambda: plan_plots(result),
+            lambda: limit_plots(result),
+            lambda: alternative_plots(result, x),
+        ),
+        _chapter("What moves the outputs", lambda: ranking_plots(fits())),
+        _chapter("What each input does", lambda: effect_plots(fits()), folded=is_ranked),
         _chapter("How the answer developed", lambda: progress_plots(record, result)),
-        _chapter("The alternatives", lambda: alternative_plots(result, x)),
-        _chapter("What each input does", lambda: effect_plots(fits())),
-        _chapter("Where the runs went", lambda: map_plots(fits())),
+        _chapter("Where the runs went", lambda: map_plots(fits()), folded=is_ranked),
         _chapter("The method, round by round", lambda: round_plots(record, result), folded=True),
         _chapter("The fit and the runs", lambda: residual_plots(fits()), *health, folded=True),
     ]

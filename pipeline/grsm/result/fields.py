@@ -67,6 +67,8 @@ class Limit(Frozen):
     limit: float
     holds: bool | None
     """True if shown to hold, False if shown to be broken, None if the runs cannot tell."""
+    binds: bool = False
+    """Whether it holds the answer back, also where whole steps keep the answer short of it."""
     rate_ruled_out: float | None = None
     """For an output that cannot pass its limit and broke it in no run at the answer: the share of
     breaking runs that so many clean ones rule out. None if that output has no noise."""
@@ -185,6 +187,8 @@ class ResultFields(Frozen):
     x: dict[str, Any] | None
     """The answer's settings; None if no run succeeded."""
     outputs: dict[str, Interval] = {}
+    output_bounds: dict[str, tuple[float | None, float | None]] = {}
+    """The least and greatest that an output can be, such as 0 and 1, as far as its runs show."""
     runs_at_answer: int = 0
     """How many of the study's runs succeeded at exactly `x`."""
     observed: dict[str, Observed] = {}
@@ -261,7 +265,8 @@ class ResultFields(Frozen):
     budget_needed: int | None = None
     """A rough total budget that might show `optimal`."""
     move: dict[str, float] | None = None
-    """The change of each input that leads to the fitted optimum, unless the verdict is optimal."""
+    """The change of each input towards the fitted optimum; None if the verdict is optimal, or the
+    fit knows no better settings that meet the limits."""
     failures: dict[str, int] = {}
     """The number of failed replications, by cause."""
     earlier_runs: int = 0

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from grsm.engine.record import RoundReport
+from grsm.report.summary.deciding import limits_shown, outputs_hidden
 from grsm.report.summary.naming import Naming
-from grsm.report.summary.series import limits_shown, outputs_hidden
 from grsm.result.fields import ResultFields
 from grsm.study.study import Study
 from grsm.tracking.keys import Keys
@@ -17,11 +17,12 @@ _IN_WORDS = str.maketrans(
     {"/": " per ", "%": " percent ", "°": " degrees ", ",": ""}
     | {"$": " dollars ", "€": " euros ", "£": " pounds "}
 )
+_FIRST = "1 summary"  # the group that people compare runs by; a digit sorts before any letter
 _MOST_PLANS = 20  # that get a metric; tables/plans.csv has them all
 
 
 def answer_keys(study: Study) -> dict[str, str]:
-    """For the group that leads the run's page: the outputs in use, then the numbers that vary."""
+    """For the group `answer`: the outputs in use, then the numbers that vary."""
     naming = Naming.of(study)
     varied = [name for name in study.inputs if naming.kinds.get(name) not in ("fixed", "choice")]
     key, found = Keys([]), dict[str, str]()
@@ -48,7 +49,13 @@ def round_metrics(
 ) -> dict[str, float]:
     """`leading` are the study's `answer_keys`."""
     answer = {name: estimate.mean for name, estimate in report.estimates.items()} | report.x
-    metrics: dict[str, float | None] = {k: answer.get(name) for name, k in leading.items()}
+    metrics: dict[str, float | None] = {
+        leading[study.objective].replace("answer", _FIRST, 1): answer.get(study.objective),
+        f"{_FIRST}/limits met": report.feasible if study.output_constraints else None,
+        f"{_FIRST}/possible gain": report.figures.get("gap_bound"),
+        f"{_FIRST}/runs used": report.runs,
+    }
+    metrics |= {k: answer.get(name) for name, k in leading.items()}
     metrics |= {"estimates_meet_limits": report.feasible, "runs_used": report.runs}
     metrics |= {f"input/{key(name)}": value for name, value in _numbers(study, report.x).items()}
     metrics |= {f"search_direction/{key(name)}": value for name, value in report.direction.items()}
@@ -71,12 +78,13 @@ def result_metrics(study: Study, result: ResultFields, key: Keys) -> dict[str, f
     metrics |= {
         f"final_input/{key(name)}": value for name, value in _numbers(study, result.x or {}).items()
     }
-    hidden = outputs_hidden(result)
+    hidden = outputs_hidden(result).difference(_tracked(study))
     for name, interval in ((n, own) for n, own in result.outputs.items() if n not in hidden):
         metrics[f"final_output/{key(name)}"] = interval.mean
         metrics[f"final_output_low/{key(name)}"] = interval.low
         metrics[f"final_output_high/{key(name)}"] = interval.high
-    for text, limit in limits_shown(result).items():
+    own = {text: limit for text, limit in result.limits.items() if not limit.on_series}
+    for text, limit in (own | limits_shown(result)).items():
         metrics[f"final_share_of_runs/{key(text)}"] = limit.share_of_runs
     for text, worth in result.kkt.multipliers.items():
         metrics[f"final_multiplier/{key(text)}"] = worth.mean

@@ -173,6 +173,9 @@ class FitTuning:
     """Rule: where a point's own runs contradict the fit, or it has `far` times their error, only
     they are believed. See
     `test_the_fit_sharpens_runs_that_agree_with_it_and_yields_to_runs_that_do_not`."""
+    doubt_lucky_runs: bool = True
+    """Rule: a few runs below a limit's fit overrule it only from farther off. See
+    `test_one_run_from_a_tail_does_not_show_a_limit_met`."""
 
     # Cliffs. A suspect is a point that may lie beyond one.
     cliffs: bool = True

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from grsm.arrays import Bools, Floats, Ints, distinct_points
 from grsm.metamodel.fitted import Sharpened
@@ -50,8 +50,12 @@ class Estimates:
 
     @cached_property
     def critical_scores(self) -> Floats:
-        """(n,): a number of standard errors that noise exceeds at hardly any of the points."""
-        tails = np.where(self.plain[:, 0], _for_tails(self.points, self.tuning), 1)
+        """(n,): a number of standard errors that noise exceeds at hardly any of the points.
+
+        A plain mean of one or two runs may be a tail of the noise, and needs several times that.
+        """
+        runs = np.bincount(self.points[self.points >= 0])
+        tails = np.where(self.plain[:, 0], np.maximum(self.tuning.fit.few_runs / runs, 1), 1)
         return np.asarray(-ndtri(self.tuning.fit.doubt / 2 / len(self.u)) * tails)
 
     @cached_property
@@ -106,11 +110,6 @@ def estimates_from(
         fit, fitted_points = metamodel.fits[j], of_history[metamodel.rows]
         found.append(fit.sharpen(plain, fitted_points, problem.alpha, unheard))
     means, errors, lows, highs, risks = np.array([f.estimates for f in found]).transpose(1, 2, 0)
-    overruled = np.array([f.overruled for f in found]).T
-    is_plain = ~np.array([f.by_fit for f in found]).T & [kind.has_sampling_error for kind in kinds]
-    # Of hundreds of points, one whose run is a tail of the noise will overrule the fit.
-    scores = ndtri(np.clip(risks, 1e-300, 1 - 1e-16)) / _for_tails(points, tuning)[:, None]
-    risks = np.where(overruled & is_plain, ndtr(scores), risks)
     return Estimates(
         u,
         of_history,
@@ -121,13 +120,7 @@ def estimates_from(
         lows,
         highs,
         risks[:, 1:],
-        is_plain,
-        overruled,
+        ~np.array([f.by_fit for f in found]).T & [kind.has_sampling_error for kind in kinds],
+        np.array([f.overruled for f in found]).T,
         tuning,
     )
-
-
-def _for_tails(points: Ints, tuning: Tuning) -> Floats:
-    """By point: a factor on the errors that its plain mean needs to show anything, as a mean of one
-    or two runs may be a tail of the noise."""
-    return np.asarray(np.maximum(tuning.fit.few_runs / np.bincount(points[points >= 0]), 1), float)

@@ -13,6 +13,7 @@ from grsm.verdict.estimates import Estimates
 from grsm.verdict.fit_at_point import FitAtPoint
 from grsm.verdict.optimality_gap import gap_bound, normal_scores
 from grsm.verdict.poll import poll_stands
+from grsm.verdict.possible import possible_ranges, within
 from grsm.verdict.rivals import Rivals
 from grsm.verdict.tolerance import given_tolerance, tolerance_at_a_point
 
@@ -51,6 +52,17 @@ class Evidence:
         """The row of `point` in the `estimates`; None if no run of the study succeeded there."""
         index = self.estimates.index_of(self.point)
         return index if index is not None and self.estimates.counts[index] else None
+
+    @cached_property
+    def possible(self) -> Floats:
+        """(r, 2): what each criterion's output can be."""
+        return possible_ranges(self.problem, self.history)
+
+    def reported(self, index: int) -> Floats:
+        """(r, 3): each criterion's estimate and its interval's ends, within what is `possible`."""
+        found = self.estimates
+        rows = np.array([found.means[index], found.lows[index], found.highs[index]]).T
+        return np.array([*map(within, self.problem.criteria, rows, self.possible)])
 
     @cached_property
     def risks(self) -> Floats:

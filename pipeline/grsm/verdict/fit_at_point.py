@@ -31,7 +31,7 @@ class FitAtPoint:
     def tolerance(self) -> float:
         if self.metamodel.problem.study.tolerance == 0:
             return 0.0
-        return working_tolerance(self.metamodel, self.point, self.optima)
+        return working_tolerance(self.metamodel, self.point, self.relaxed)
 
     @property
     def gap_bound(self) -> float:
@@ -42,6 +42,13 @@ class FitAtPoint:
         """The local optima with coarse inputs held, so that multipliers are for their values."""
         held = self.metamodel.problem.space.coarse(self.point)
         return find_optima(self.metamodel, self.point, self._draws, held=held)
+
+    @cached_property
+    def relaxed(self) -> LocalOptima:
+        """The local optima with all inputs taken as continuous."""
+        if not self.metamodel.problem.space.coarse(self.point).any():
+            return self.optima
+        return find_optima(self.metamodel, self.point, self._draws)
 
     @property
     def gradients(self) -> Floats:
@@ -55,7 +62,9 @@ class FitAtPoint:
         A draw also holds a dip below its polynomial, as a nugget or a hidden kink may have.
         """
         metamodel, point, in_full = self.metamodel, self.point, not self.preliminary
-        gaps = optimality_gap.gaps(metamodel, point, self._draws, self.optima, in_full)
+        gaps = optimality_gap.gaps(
+            metamodel, point, self._draws, self.optima, self.relaxed, in_full
+        )
         nugget = metamodel.roughness[0] * metamodel.units(point)[0]
         kink = kink_deviation(metamodel, point, self.optima.weights)
         return gaps + max(nugget, kink) * np.abs(optimality_gap.normal_scores(len(gaps) - 1))
@@ -67,6 +76,13 @@ class FitAtPoint:
         return np.flatnonzero(
             kkt.binding_at(self.metamodel, self.point, multipliers, self.tolerance)
         )
+
+    @property
+    def holding_back(self) -> Ints:
+        """The limits on outputs that are `binding`, or would be between the whole steps."""
+        outputs = len(self.metamodel.problem.criteria) - 1
+        between = (self.relaxed is not self.optima) * self.relaxed.weights[1 : 1 + outputs]
+        return np.union1d(self.binding[self.binding < outputs], np.flatnonzero(between > 0))
 
     @property
     def is_at_failing_region(self) -> bool:

@@ -15,12 +15,17 @@ _ROUNDING = 1e-9
 
 
 def gaps(
-    metamodel: Metamodel, point: Floats, draws: list[Floats], own: LocalOptima, neighbours: bool
+    metamodel: Metamodel,
+    point: Floats,
+    draws: list[Floats],
+    own: LocalOptima,
+    relaxed: LocalOptima,
+    neighbours: bool,
 ) -> Floats:
     """The gap in the objective's units: by the fit, then by each draw.
 
-    `own` are the optima with the coarse integer inputs held. With `neighbours`, whole-number
-    moves are tried one by one.
+    `own` are the optima with the coarse integer inputs held, and `relaxed` those with them free.
+    With `neighbours`, whole-number moves are tried one by one.
     """
     space, tuning = metamodel.problem.space, metamodel.tuning.verdict
     steps, coarse = space.steps(point), space.coarse(point)
@@ -28,7 +33,6 @@ def gaps(
     if coarse.any():
         # Taking whole numbers as continuous can only overstate the gain. Where that problem's
         # solution is within two steps or so, trying the neighbours themselves is sharper.
-        relaxed = find_optima(metamodel, point, draws)
         gains = np.maximum(gains, relaxed.gains + relaxed.gains_to_edge)
         affordable = coarse.all() or coarse.sum() <= tuning.most_mixed_integers
         if neighbours and affordable and tuning.whole_number_gaps:

@@ -26,7 +26,10 @@ from grsm.verdict.calibration import calibration_fields
 from grsm.verdict.fit_at_point import FitAtPoint
 from grsm.verdict.input_ranges import input_ranges
 from grsm.verdict.multipliers import kkt_fields
+from grsm.verdict.possible import possible_ranges, within
 from grsm.verdict.share_of_runs import share_of_runs
+
+_SHORTER_MOVES = 0.5 ** np.arange(4)  # as a limit may curve into the way of a full one
 
 
 def result_fields(assessment: Assessment, outputs: dict[str, Floats]) -> dict[str, Any]:
@@ -44,17 +47,14 @@ def result_fields(assessment: Assessment, outputs: dict[str, Floats]) -> dict[st
     for name in extras[: assessment.problem.tuning.verdict.most_extra_outputs]:
         if interval := _extra_interval(assessment, name, outputs):
             intervals[name] = interval
-    observed = _observed(
-        {n: own[at_answer] for n, own in numbers.items() if n not in statement.inputs}
-    )
     rivals, at_start = assessment.rivals, assessment.rivals.start_outputs
     if at_start is None:
         at_start = intervals_at(assessment, assessment.estimates.index_of(space.start))
     return {
         "verdict": assessment.verdict,
         "outputs": intervals,
-        "runs_at_answer": int(at_answer.sum()),
-        "observed": observed | _plain_statistics(assessment, at_answer),
+        "output_bounds": _bounds(assessment),
+        "observed": _plain_statistics(assessment, at_answer),
         "gap_bound": assessment.gap_bound,
         "tolerance": assessment.tolerance,
         "kkt": kkt_fields(fit) if fit else Kkt(),
@@ -79,13 +79,24 @@ def intervals_at(assessment: Assessment, index: int | None) -> dict[str, Interva
     """The intervals of the study's outputs, at the point in row `index` of the estimates."""
     if index is None:
         return {}
-    estimates = assessment.estimates
-    ends = np.array([estimates.means[index], estimates.lows[index], estimates.highs[index]]).T
-    return {
+    rows = zip(
+        assessment.problem.criteria, assessment.reported(index), assessment.possible, strict=True
+    )
+    return {  # clipped again, for the rounding of a limit that is added back
         criterion.output: Interval.spanning(
-            *np.where(np.isinf(row), row, criterion.in_user_units(row)).tolist()
+            *np.where(np.isinf(row), row, np.clip(criterion.in_user_units(row), *possible)).tolist()
         )
-        for criterion, row in zip(assessment.problem.criteria, ends, strict=True)
+        for criterion, row, possible in rows
+    }
+
+
+def _bounds(assessment: Assessment) -> dict[str, tuple[float | None, ...]]:
+    return {
+        criterion.output: tuple(end if math.isfinite(end) else None for end in ends)
+        for criterion, ends in zip(
+            assessment.problem.criteria, assessment.possible.tolist(), strict=True
+        )
+        if any(map(math.isfinite, ends))
     }
 
 
@@ -125,7 +136,7 @@ def _extra_interval(
     runs = history[rows := rows[(np.abs(history.y[rows, 0]) < HUGE) & inside(history.u[rows])]]
     if not runs.at(point).any():
         return None
-    sample = Sample.of(problem, criterion, runs, y := runs.y[:, 0])
+    sample = Sample.of(problem, criterion, runs, runs.y[:, 0])
     kind, points = kind_of(sample), sample.runs.distinct[1]
     found = kind.plain_estimates(sample, alpha)
     if assessment.fitted and kind.has_sampling_error and len(rows) >= least_runs(len(point)):
@@ -133,9 +144,7 @@ def _extra_interval(
             found = kind.fit(sample, point, {}).sharpen(found, points, alpha).estimates
     index = points[runs.at(point)][0]
     ends = np.array([found.means[index], found.lows[index], found.highs[index]])
-    if y.min() >= 0:  # as a wait or a count, which a fit to a few large values may put below 0
-        ends[np.isfinite(ends) & (ends < 0)] = 0
-    return Interval.spanning(*ends.tolist())
+    return Interval.spanning(*within(criterion, ends, possible_ranges(problem, runs)[0]).tolist())
 
 
 def _plain_statistics(assessment: Assessment, at_answer: Bools) -> dict[str, Observed]:
@@ -150,7 +159,8 @@ def _plain_statistics(assessment: Assessment, at_answer: Bools) -> dict[str, Obs
     }
 
 
-def _observed(at_answer: dict[str, Floats]) -> dict[str, Observed]:
+def observed_in(at_answer: dict[str, Floats]) -> dict[str, Observed]:
+    """The plain figures of each output, from its values in the runs at the answer."""
     observed = {}
     for name, column in at_answer.items():
         if len(y := column[np.isfinite(column)]):
@@ -178,7 +188,7 @@ def _round_shifts(fit: FitAtPoint) -> dict[str, float]:
 
 def _limits(assessment: Assessment) -> dict[str, Limit]:
     problem, estimates, limits = assessment.problem, assessment.estimates, {}
-    held = assessment.held
+    held, binding = assessment.held, assessment.fitted.holding_back if assessment.fitted else ()
     for j, criterion in enumerate(problem.criteria[1:]):
         rate = None
         if j in held and assessment.index is not None:
@@ -189,6 +199,7 @@ def _limits(assessment: Assessment) -> dict[str, Limit]:
             sense=criterion.sense,
             limit=criterion.bound,
             holds=False if j in assessment.broken else True if j in held else None,
+            binds=j in binding,
             rate_ruled_out=rate,
             share_of_runs=share_of_runs(assessment, 1 + j),
             on_series=problem.study.statement.output_constraints[j].on_series,
@@ -197,21 +208,27 @@ def _limits(assessment: Assessment) -> dict[str, Limit]:
 
 
 def _move(assessment: Assessment) -> dict[str, float] | None:
-    """Each input's change to the fitted optimum, or to a point whose runs beat that optimum."""
+    """Each input's change to the best allowed point on the way to the fitted optimum, or a whole
+    step away, at which the fit meets the limits; or to a point whose runs beat that optimum."""
     space, point, fit = assessment.problem.space, assessment.point, assessment.fitted
     if assessment.verdict == "optimal" or fit is None:
         return None
-    target, better = point + fit.optima.steps[0], assessment.better
-    predict = fit.metamodel.predict
-    for neighbour in space.neighbours(point):  # the fitted optimum holds the coarse inputs
-        means, allowed = predict(neighbour)[0], np.all(space.excess(neighbour) <= 0)
-        if allowed and np.all(means[1:] <= 0) and means[0] < predict(target)[0][0]:
-            target = neighbour
-    if better is not None:
-        fitted = fit.optima.objectives[0] - max(fit.optima.gains[0], 0)
-        if assessment.estimates.highs[better, 0] < fit.metamodel.surfaces[0].link.output(fitted):
-            target = assessment.estimates.u[better]
+    steps = (np.outer(_SHORTER_MOVES, own.steps[0]) for own in (fit.optima, fit.relaxed))
+    u = space.repair(np.vstack([point, *(point + step for step in steps)]))
+    around = space.neighbours(point)
+    u = np.vstack([u, around[np.all(space.excess(around) <= 0, axis=1)]])
+    u = u[inside(u)]
+    means, errors = np.array([surface.predict(u) for surface in fit.metamodel.surfaces]).swapaxes(
+        0, 1
+    )
+    # A continuous optimum lies on its limits, and so a little past them as often as not.
+    slack = errors[1:] * (not space.coarse(point).all())
+    costs = np.where(np.all(means[1:] <= slack, axis=0), means[0], np.inf)
+    target, better = u[np.argmin(costs)], assessment.better
+    if better is not None and assessment.estimates.highs[better, 0] < costs.min():
+        target = assessment.estimates.u[better]
+    elif not np.isfinite(costs.min()):
+        return None
     there, here = (space.named(space.settings(u)) for u in (target, point))
-    return {
-        n: float(there[n] - here[n]) for n in here if n in (*space.names, *space.domain.dependent)
-    }
+    names = (n for n in here if n in (*space.names, *space.domain.dependent))
+    return None if there == here else {n: float(there[n] - here[n]) for n in names}

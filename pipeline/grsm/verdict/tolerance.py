@@ -3,7 +3,8 @@
 By default it is 1% of the change from the start. An absurd start would make that absurd too, so it
 is at most what the runs resolve with ease. That is twice the noise of one run, and down to a
 third of that noise the more the start dwarfs it. Without noise, it is a small share of both the
-change and the objective itself, and with little noise no less than that.
+change and the objective itself, and with little noise no less than that. It is never below a tenth
+of a run's noise.
 """
 
 import numpy as np
@@ -67,4 +68,6 @@ def default_tolerance(metamodel: Metamodel, point: Floats, optima: LocalOptima) 
     resolved = max(by_noise, exact, _ROUNDING * change)
     apart = np.array(tuning.poll_reach)
     unshared = np.sqrt(1 - metamodel.surfaces[0].seed_correlation(apart))
-    return float(max(min(usual, resolved), tuning.least_share_of_noise * noise[0] * unshared))
+    # A limit must be shown to hold at its own level, so shared seeds do not help with its noise.
+    felt = np.hypot(noise[0] * unshared, np.linalg.norm((optima.weights * noise)[1:]))
+    return float(max(min(usual, resolved), tuning.least_share_of_noise * felt))

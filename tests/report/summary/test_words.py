@@ -64,7 +64,7 @@ def words(**changes):
                 "s 1052.1 2000 n 3 5",
                 "cost 643.0 640.9 to 645.1 minimize",
                 "fill 0.9041 0.9011 to 0.9071 at least 0.9: met",
-                "cost was about 1643; here it is lower by 1000 (61%)",
+                "cost here: 643.0 (640.9 to 645.1). That is 1000 (61%) lower than at the start.",
                 "lowers cost by 95% interval fill >= 0.9 0.01 20.0 16.0 to 24.0",
             ],
         ),
@@ -89,7 +89,7 @@ def words(**changes):
         ({"start_outputs": {"cost": interval(645, 9)}}, ["could be noise"]),
         (
             {"start_outputs": {"cost": interval(500, 9), "fill": interval(0.5, 0.01)}},
-            ["higher by 143 (29%). The start appears to break a limit."],
+            ["143 (29%) higher than at the start. The start appears to break a limit."],
         ),
         ({"outputs": {"fill": interval(0.902, 0.0021)}}, ["tested on one side only"]),
         ({"outputs": {"cost": {"mean": 5, "low": None, "high": None}}}, ["cost 5 too few runs"]),
@@ -180,7 +180,7 @@ IN_METRES = {
 @pytest.mark.parametrize(
     ("changes", "phrases", "absent"),
     [
-        ({"limits": limit_met_by(0.42)}, ["met (42% of runs meet it)", "P(...)"], []),
+        ({"limits": limit_met_by(0.42)}, ["met (42% of runs pass)", "P(...)"], []),
         ({"limits": limit_met_by(0.0)}, ["under 1% of runs", "P(...)"], []),
         ({"limits": limit_met_by(1.0)}, ["over 99% of runs"], ["P(...)"]),
         ({"limits": {}, "kkt": {}}, ["Optimal: on average, nothing nearby"], ["every limit"]),
@@ -195,11 +195,11 @@ IN_METRES = {
                 "runs with wait <= 3 95.0% 92.9 to 97.1% at least 90%: met",
                 "wait <= 3 in at least 90% of runs 1% 20.0 16.0 to 24.0",
             ],
-            ["on average", "of runs meet it"],
+            ["on average", "of runs pass"],
         ),
         (  # a power, and no probability
             {"limits": limit_met_by(0.6, "P(out)"), "outputs": {"P(out)": interval(0.95, 0.02)}},
-            ["P(out) 0.950", "60% of runs meet it"],
+            ["P(out) 0.950", "60% of runs pass"],
             [],
         ),
         (

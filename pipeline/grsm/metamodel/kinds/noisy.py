@@ -16,6 +16,7 @@ from grsm.metamodel.fitted import FittedMeans, PointEstimates, Sharpened
 from grsm.metamodel.fitting import Noise
 from grsm.metamodel.hyperparameters import WarmStart, without_parts
 from grsm.metamodel.kinds.base import OutputKind, Sample
+from grsm.metamodel.misfit import Misses
 from grsm.metamodel.outliers import has_spikes
 from grsm.metamodel.ridges import RIDGES, restored
 
@@ -27,6 +28,7 @@ class FittedNoisy(FittedMeans):
     spiky: bool = False
     is_lopsided: bool = False
     """See `Criterion.is_lopsided`."""
+    is_limit: bool = False
 
     def sharpen(
         self, plain: PointEstimates, points: Ints, alpha: float, unheard: Bools | None = None
@@ -41,6 +43,15 @@ class FittedNoisy(FittedMeans):
             errors[points[firsts]] = np.sqrt(noise[rows] / counts) * (rows >= 0)
             plain = plain.widened(errors)
         return super().sharpen(plain, points, alpha, unheard)
+
+    def _may_be_luck(self, misses: Misses) -> Bools:
+        """Among hundreds of points, one has a run from a tail of the noise, and would then seem to
+        meet a limit. So one or two runs must be several times as far below the fit."""
+        tuning = self.surface.posterior.tuning
+        share = self.surface.posterior.data.counts / tuning.few_runs
+        is_near = (misses.scores < 0) & (-misses.scores * share < tuning.clear_errors)
+        found = self.is_limit & (share < 1) & is_near
+        return np.asarray(found & bool(found.any() and tuning.doubt_lucky_runs))
 
     @property
     def may_hide_a_kink(self) -> bool:
@@ -102,8 +113,8 @@ class Noisy(OutputKind):
     def fit(self, sample: Sample, centre: Floats, warm_start: WarmStart) -> FittedNoisy:
         noise = Noise(repeats=self.repeats, spiky=self.spiky)
         surface, learnt, beyond_cliff = sample.regression(centre, noise, warm_start)
-        is_lopsided = sample.criterion.is_lopsided
-        return FittedNoisy(surface, surface.limit, learnt, beyond_cliff, self.spiky, is_lopsided)
+        own = self.spiky, sample.criterion.is_lopsided, sample.criterion.is_limit
+        return FittedNoisy(surface, surface.limit, learnt, beyond_cliff, *own)
 
     @property
     def needs_all_runs(self) -> bool:

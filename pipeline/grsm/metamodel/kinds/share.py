@@ -49,7 +49,8 @@ class Share(Noisy):
         noise = Noise(not self.needs_own_seeds, levels=self.ends, dispersion=self.dispersion)
         surface, learnt, beyond_cliff = sample.regression(centre, noise, warm_start)
         # Near saturation any miss looks like a spike, and none is worth a repeat.
-        return FittedNoisy(surface, surface.limit, learnt, beyond_cliff, spiky=True)
+        is_limit = sample.criterion.is_limit
+        return FittedNoisy(surface, surface.limit, learnt, beyond_cliff, True, is_limit=is_limit)
 
 
 def dispersion_of(sample: Sample, shares: Floats) -> float:

@@ -141,6 +141,7 @@ class Statistics(OfManyRunsKind):
             fit.warm_start | parts_joined([part.fit.warm_start for part in parts]),
             fit.beyond_cliff,
             fit.spiky,
+            is_limit=criterion.is_limit,
             own_values=sample.y,
             parts=[(part.fit, _operand(first + i)) for i, part in enumerate(parts)],
             divides_by_zero=_may_divide_by_zero(

@@ -4,9 +4,8 @@ from functools import partial
 from typing import Any
 
 from matplotlib.axes import Axes
-from matplotlib.ticker import FixedFormatter, MaxNLocator
 
-from grsm.report.plots import canvas
+from grsm.report.plots import canvas, rows
 from grsm.report.plots.canvas import Plot
 from grsm.report.plots.fits import answer_name
 from grsm.report.summary import format_confidence
@@ -30,28 +29,26 @@ def alternative_plots(result: ResultFields, x: dict[str, Any]) -> list[Plot]:
     )
     draw = partial(_draw, result, x, shown)
     return [
-        Plot("alternatives", "The searches compared", caption, draw, height=0.7 + 0.22 * len(shown))
+        Plot(
+            "alternatives",
+            "The searches compared",
+            caption,
+            draw,
+            height=rows.height_for(1 + len(shown)),
+        )
     ]
 
 
 def _draw(result: ResultFields, x: dict[str, Any], others: list[Alternative], axes: Axes) -> None:
-    for row, outputs in enumerate([result.outputs, *(other.outputs for other in others)]):
-        found = outputs[result.objective]
-        if found.low is not None and found.high is not None:
-            axes.plot([found.low, found.high], [row, row], color=canvas.BLUE, lw=1.2)
-        if not row:
-            axes.plot(found.mean, row, label=answer_name(result), zorder=5, **canvas.ANSWER)
-        elif others[row - 1].feasible is False:
-            axes.plot(found.mean, row, "X", mfc="white", mec=canvas.VERMILION, label="off limits")
-        else:
-            axes.plot(found.mean, row, "o", color=canvas.BLUE, ms=4, label="alternative")
+    rows.draw_row(axes, 0, result.outputs[result.objective], answer_name(result), **canvas.ANSWER)
+    for row, other in enumerate(others, 1):
+        is_off = other.feasible is False
+        name, style = ("off limits", rows.OFF_LIMITS) if is_off else ("alternative", rows.DOT)
+        rows.draw_row(axes, row, other.outputs[result.objective], name, **style)
     naming, points = Naming.of(result), [x, *(other.x for other in others)]
     telling = _telling_inputs(points, naming)
     names = [", ".join(naming.setting(n, point[n], 3) for n in telling) for point in points]
-    axes.set_yticks(range(len(points)))
-    axes.yaxis.set_major_formatter(FixedFormatter([canvas.label(name, 26) for name in names]))
-    axes.set_ylim(len(points) - 0.4, -0.6)
-    axes.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+    rows.name_rows(axes, names)
     canvas.name_axis(axes.xaxis, naming, result.objective, 24)
 
 

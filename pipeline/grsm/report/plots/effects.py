@@ -5,43 +5,50 @@ from statistics import NormalDist
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FixedFormatter
 
-from grsm.report.plots import canvas
+from grsm.report.plots import canvas, rows
 from grsm.report.plots.canvas import Plot
 from grsm.report.plots.fits import Fits
 from grsm.report.plots.maps import input_axis
 from grsm.report.plots.progress import mark_limits
 from grsm.report.summary import format_confidence
+from grsm.result.fields import Interval
 from grsm_tasks.reading.spelling import listed
 
 _MOST_CURVES = 8
 _MOST_PANELS = 3
-_MOST_BARS = 50
+_MOST_RANKED = 20
 _CURVE_POINTS = 60
+_SIDES = ("lowered", "v", canvas.BLUE), ("raised", "^", canvas.VERMILION)
+
+
+def ranking_plots(fits: Fits) -> list[Plot]:
+    """With one or two inputs, the curves say it all."""
+    if not fits.fitted or fits.space.k <= 2:
+        return []
+    label, confidence = fits.naming.label, format_confidence(fits.problem.study.confidence)
+    return [
+        Plot(
+            f"effects_{place}_{output}",
+            f"What moves {label(output)}",
+            f"The fitted change when one input alone is lowered or raised by the amount beside its "
+            f"name, with its {confidence} interval. A hollow mark may be noise.",
+            partial(_draw_ranking, fits, output),
+            height=rows.height_for(min(fits.space.k, _MOST_RANKED), 0.27),
+        )
+        for place, output in enumerate(fits.outputs, 1)
+    ]
 
 
 def effect_plots(fits: Fits) -> list[Plot]:
     if not fits.fitted:
         return []
     outputs, label = fits.outputs[:_MOST_PANELS], fits.naming.label
-    span = "its range" if fits.window.widths.min() == 1 else "the range that the fit covers"
-    rankings = [
-        Plot(
-            f"effects_{place}_{output}",
-            f"What moves {label(output)}",
-            f"The fitted change in {label(output)} when one input rises by a tenth of {span}.",
-            partial(_draw_ranking, fits, output),
-            height=0.5 + 0.2 * min(fits.space.k, _MOST_BARS),
-        )
-        for place, output in enumerate(outputs, 1)
-        if fits.space.k > 2
-    ]
     confidence = format_confidence(fits.problem.study.confidence)
     dependent = fits.space.domain.dependent
     follow = f", and {listed(map(label, dependent))} with it" if dependent else ""
     held = f", with {fits.choices}" if fits.choices else ""
-    curves = [
+    return [
         Plot(
             f"effect_of_{i + 1}_{fits.space.names[i]}",
             f"The effect of {fits.label(i)}",
@@ -52,19 +59,35 @@ def effect_plots(fits: Fits) -> list[Plot]:
         )
         for i in sorted(fits.inputs_by_influence()[:_MOST_CURVES])
     ]
-    return rankings + curves
 
 
 def _draw_ranking(fits: Fits, output: str, axes: Axes) -> None:
     effects = fits.effects(output)
-    order = np.argsort(-np.abs(effects), kind="stable")[:_MOST_BARS]
-    axes.barh(range(len(order)), effects[order], height=0.65, color=canvas.BLUE)
+    order = np.argsort(-np.abs(effects[0]).max(axis=0), kind="stable")[:_MOST_RANKED].tolist()
     axes.axvline(0, color=canvas.INK, lw=0.8)
-    axes.set_yticks(range(len(order)))
-    names = [canvas.label(fits.label(i), 24) for i in order]
-    axes.yaxis.set_major_formatter(FixedFormatter(names))
-    axes.set_ylim(len(order) - 0.4, -0.6)
-    canvas.name_axis(axes.xaxis, fits.naming, output, before="change in ")
+    for row in range(0, len(order), 2):
+        axes.axhspan(row - 0.5, row + 0.5, color="#f2f2f2", lw=0)
+    for side, (name, marker, colour) in enumerate(_SIDES):
+        axes.plot([], [], marker, color=colour, ms=5, label=name)
+        for row, i in enumerate(order):
+            if fits.moves[side, i]:
+                mean, *ends = effects[:, side, i].tolist()
+                face = colour if min(ends) > 0 or max(ends) < 0 else "white"
+                style = rows.DOT | {"marker": marker, "ms": 5, "color": colour, "mfc": face}
+                place = row + 0.36 * (side - 0.5)
+                rows.draw_row(axes, place, Interval.spanning(mean, *ends), f"_{name} {i}", **style)
+    rows.name_rows(axes, [_move_in_words(fits, i) for i in order])
+    canvas.name_axis(axes.xaxis, fits.naming, output, 24, before="change in ")
+
+
+def _move_in_words(fits: Fits, i: int) -> str:
+    """``staff ±2``; or each way by itself, where they differ."""
+    down, up = (
+        move and fits.naming.rounded(fits.space.names[i], move, 3) for move in fits.moves[:, i]
+    )
+    sides = (f"{sign}{amount}" for sign, amount in (("−", down), ("+", up)) if amount)
+    moves = f"±{up}" if up and down == up else " ".join(sides)
+    return f"{canvas.label(fits.label(i), max(25 - len(moves), 8))} {moves}"
 
 
 def _draw_curves(fits: Fits, i: int, *panels: Axes) -> None:

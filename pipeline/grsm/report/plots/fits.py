@@ -1,8 +1,10 @@
 """A study's runs and the verdict's fits to them: what the maps, effects and residuals show."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import stdtrit
 
 from grsm.arrays import Bools, Floats
 from grsm.engine.coded_study import CodedStudy
@@ -11,15 +13,16 @@ from grsm.metamodel.fitted import FittedCriterion
 from grsm.methods.curve.levels import at_its_level
 from grsm.problem.criteria import Criterion
 from grsm.problem.frame import reach_in_cube
+from grsm.report.summary.deciding import by_urgency, limits_shown
 from grsm.report.summary.naming import Naming
-from grsm.report.summary.series import outputs_hidden
 from grsm.result.fields import ResultFields
 
 Corners = tuple[Floats, Floats]
 """The low and high corner of a box, in coded units."""
 
-_MOST_OUTPUTS = 8
-_STEP = 0.05  # of the window, each way: an effect is that of a tenth of it
+_MOST_OUTPUTS = 4
+_MOVE = 0.1  # of the window
+_ROUNDING = 1e-9
 # What the plots show of the inputs' space. All are chosen by eye.
 _MARGIN = 0.08  # of the runs' extent, around them
 _LEAST_MARGIN, _LEAST_REACH = 0.01, 0.02  # of the window
@@ -30,16 +33,12 @@ _KNOWN_OF_SPREAD = 0.15  # a standard error that still says something: of the ou
 _KNOWN_OF_ANSWER = 3  # ... or in multiples of that at the answer
 
 
-def outputs_shown(record: StudyRecord, result: ResultFields) -> list[str]:
-    """The objective, then the limited outputs, those in doubt or binding before the others."""
-    pressing = {
-        limit.output
-        for text, limit in result.limits.items()
-        if not limit.holds or text in result.kkt.binding
-    }
-    hidden = outputs_hidden(result)
-    objective, *limited = (name for name in record.study.outputs if name not in hidden)
-    return [objective, *sorted(limited, key=lambda name: name not in pressing)][:_MOST_OUTPUTS]
+def outputs_shown(result: ResultFields) -> list[str]:
+    """The objective, then the outputs of the limits that decide the answer, the most urgent
+    first."""
+    shown = limits_shown(result)
+    limited = (shown[text].output for text in by_urgency(result) if text in shown)
+    return [*dict.fromkeys([result.objective, *limited])][:_MOST_OUTPUTS]
 
 
 def answer_name(result: ResultFields) -> str:
@@ -76,7 +75,7 @@ class Fits:
         self.fitted = fit is not None and result.objective in result.outputs
         """False if the verdict has no fit, as while the runs are too few or only choices vary."""
         self.window = self._fit.frame if self._fit else space.frame
-        self.outputs = [name for name in outputs_shown(record, result) if self._is_measured(name)]
+        self.outputs = [name for name in outputs_shown(result) if self._is_measured(name)]
 
     def label(self, i: int) -> str:
         """Of input `i`."""
@@ -107,7 +106,7 @@ class Fits:
         assert self._fit is not None
         in_user_units = self._fit.problem.criteria[j].in_user_units
         span = in_user_units(means + errors) - in_user_units(means - errors)
-        return in_user_units(means), np.abs(span) / 2
+        return self.naming.possible(output, in_user_units(means)), np.abs(span) / 2
 
     def residuals(self, output: str) -> Floats:
         """In standard deviations, for the runs that the fit uses, in their order."""
@@ -158,16 +157,39 @@ class Fits:
         largest = max(_KNOWN_OF_SPREAD * spread, _KNOWN_OF_ANSWER * at_answer[0])
         return self.window.holds(u) & (errors <= largest)
 
+    @cached_property
+    def moves(self) -> Floats:
+        """(2, k): how far each input is lowered and raised to show its effect, in the user's units.
+
+        That is about a tenth of the window, and at least a step. It is 0 where the fit ends first.
+        """
+        space, x = self.space, self.space.settings(self.answer)
+        low, high = map(space.decode, self.along_axes())
+        wanted = np.minimum(_MOVE * self.window.spans * space.slope(self.answer), (high - low) / 2)
+        wanted = np.array([float(f"{move:.0e}") for move in wanted])
+        wanted = np.maximum(wanted, space.grid.spacing(x) * space.discrete)
+        ends = space.grid.nearest(np.clip(x + np.outer([-1, 1], wanted), space.low, space.high))
+        slack = _ROUNDING * (high - low)
+        return np.where((low - slack <= ends) & (ends <= high + slack), np.abs(ends - x), 0.0)
+
     def effects(self, output: str) -> Floats:
-        """The fitted change of `output` for a rise of each input by a tenth of the window."""
-        spans = self.window.spans
-        steps, (low, high) = _STEP * np.diag(spans), self.along_axes()
-        up, down = np.minimum(self.answer + steps, high), np.maximum(self.answer - steps, low)
-        rise = self.predict(output, up)[0] - self.predict(output, down)[0]
-        return np.asarray(rise * 2 * _STEP * spans / np.maximum(np.diag(up - down), 1e-300))
+        """(3, 2, k): the fitted change of `output` for each of the `moves`, and its interval."""
+        assert self._fit is not None
+        space, j = self.space, self._place(output)
+        x = space.settings(self.answer)
+        moved = np.vstack([x, x - np.diag(self.moves[0]), x + np.diag(self.moves[1])])
+        u, surface = self._in_window(space.encode(moved)), self._fitted(j).surface
+        features, remainders = surface.features(u), surface.remainder(u)
+        variances = np.square((features - features[0]) @ surface.root).sum(axis=1)
+        errors = np.sqrt(variances + remainders + remainders[0]) * np.append(0, self.moves > 0)
+        half = -stdtrit(surface.degrees_of_freedom, self.problem.alpha / 2) * errors
+        latent = features @ surface.coefficients + np.outer([0, -1, 1], half)
+        values = self._fit.problem.criteria[j].in_user_units(surface.link.output(latent))
+        values = self.naming.possible(output, values)
+        return np.reshape(values[:, 1:] - values[0, 0], (3, 2, -1))
 
     def inputs_by_influence(self) -> list[int]:
         """Those that move the outputs most come first."""
-        sizes = np.abs([self.effects(output) for output in self.outputs])
+        sizes = np.array([np.abs(self.effects(output)[0]).max(axis=0) for output in self.outputs])
         shares = sizes / np.maximum(sizes.max(axis=1, keepdims=True), np.finfo(float).tiny)
         return [int(i) for i in np.argsort(-shares.sum(axis=0), kind="stable")]

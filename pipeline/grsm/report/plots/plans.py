@@ -3,9 +3,8 @@
 from functools import partial
 
 from matplotlib.axes import Axes
-from matplotlib.ticker import FixedFormatter, MaxNLocator
 
-from grsm.report.plots import canvas
+from grsm.report.plots import canvas, rows
 from grsm.report.plots.canvas import Plot
 from grsm.report.summary import format_confidence
 from grsm.report.summary.naming import Naming
@@ -26,22 +25,16 @@ def plan_plots(result: ResultFields) -> list[Plot]:
         f"Each plan's {name} less that of {best}, with its {format_confidence(result.confidence)} "
         f"interval. Plans to the {worse} of the line are worse."
     )
-    title, height = f"The plans beside {canvas.label(best)}", 0.7 + 0.22 * len(shown)
+    title, height = f"The plans beside {canvas.label(best)}", rows.height_for(len(shown))
     return [Plot("plans", title, caption, partial(_draw, result, shown), height=height)]
 
 
 def _draw(result: ResultFields, plans: dict[str, PlanResult], axes: Axes) -> None:
     axes.axvline(0, color=canvas.ORANGE, lw=1.5, label=canvas.label(result.best_plan or "answer"))
     for row, plan in enumerate(plans.values()):
-        found = plan.difference[result.objective]
-        if found.low is not None and found.high is not None:
-            axes.plot([found.low, found.high], [row, row], color=canvas.BLUE, lw=1.2)
-        if plan.feasible is False:
-            axes.plot(found.mean, row, "X", mfc="white", mec=canvas.VERMILION, label="off limits")
-        else:
-            axes.plot(found.mean, row, "o", color=canvas.BLUE, ms=4, label="plan")
-    axes.set_yticks(range(len(plans)))
-    axes.yaxis.set_major_formatter(FixedFormatter([canvas.label(name, 26) for name in plans]))
-    axes.set_ylim(len(plans) - 0.4, -0.6)
-    axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        name, style = (
+            ("off limits", rows.OFF_LIMITS) if plan.feasible is False else ("plan", rows.DOT)
+        )
+        rows.draw_row(axes, row, plan.difference[result.objective], name, **style)
+    rows.name_rows(axes, [*plans])
     canvas.name_axis(axes.xaxis, Naming.of(result), result.objective, 24, before="difference in ")

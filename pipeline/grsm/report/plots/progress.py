@@ -29,7 +29,7 @@ def progress_plots(record: StudyRecord, result: ResultFields) -> list[Plot]:
     if traded := result.trade_off:
         limits = [c.at_level(traded.level) if _is_traded(c, traded) else c for c in limits]
     naming, plots = Naming.of(result), []
-    for place, output in enumerate(outputs_shown(record, result), 1):
+    for place, output in enumerate(outputs_shown(result), 1):
         reports = [report for report in record.reports if output in report.estimates]
         if not reports:
             continue

@@ -16,6 +16,7 @@ _TITLE = "What to do next"
 _MOST_MOVES = 8
 _SLACK = 1.25  # on the time that runs take, for the planning, the last run and the report
 _ROUNDS_AT_LEAST = 10  # of the smallest size: fewer would change little
+_HOPE = 2  # times the tolerance: a foreseen gap bound within it may well end below the tolerance
 _MODEST = 4  # times the budget, which halves the errors
 
 
@@ -62,11 +63,11 @@ def next_steps(result: ResultFields, naming: Naming) -> Section:
             return Section(_TITLE, (), [advice])
         more = "If the search was still getting closer, give it more runs."
         return Section(_TITLE, (), [advice, more], _resume(result, 2 * _runs_allowed(result)))
-    use = (
-        "You can use these settings."
-        if result.verdict == "feasible"
-        else "Do not rely on these settings yet."
-    )
+    use = "Do not rely on these settings yet."
+    if result.verdict == "feasible":
+        use = "You can use these settings."
+        if (result.gap_bound or 0) > (result.tolerance or 0) and not gap_tells_nothing(result):
+            use += " Go on only if the possible gain is worth more runs."
     if result.stop_reason == "stalled" and result.method not in ("adaptive", "compare"):
         more = "To go further, run the study from here with method: adaptive."
         return Section(_TITLE, (), [use, more])
@@ -100,12 +101,12 @@ def _more_runs(result: ResultFields, naming: Naming, sentences: list[str]) -> Se
     budget = min(needed, modest) if needed > allowed else 2 * allowed
     is_contested = result.untried_choices or not all(o.ruled_out for o in result.alternatives)
     is_contested |= result.method == "compare"
-    if budget == needed:
+    bound = (result.gap_bound or 0) * math.sqrt(made / (budget + result.earlier_runs))
+    if budget == needed and (bound <= _HOPE * (result.tolerance or 0) or gap_tells_nothing(result)):
         gain = "show that they are optimal" if result.verdict == "feasible" else "settle it"
     elif is_contested and (result.gap_bound or 0) <= (result.tolerance or 0):
         gain = "settle the alternatives"
     elif result.gap_bound and result.verdict == "feasible" and not gap_tells_nothing(result):
-        bound = result.gap_bound * math.sqrt(made / (budget + result.earlier_runs))
         gain = f"narrow the possible gain to about {naming.rounded(result.objective, bound, 2)}"
     else:
         gain = "sharpen the answer"

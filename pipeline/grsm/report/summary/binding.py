@@ -3,13 +3,14 @@
 import math
 import re
 
+from grsm.report.summary.deciding import half_width
 from grsm.report.summary.digits import format_confidence, format_digits
 from grsm.report.summary.layout import Section
 from grsm.report.summary.naming import Naming
-from grsm.report.summary.outputs import half_width
 from grsm.result.fields import Interval, ResultFields
 
-_TITLE = "Limits that hold the answer back"
+_TITLE = "What relaxing a limit would gain"
+_MOST_ROWS = 8
 _BOUND = re.compile(r"(.+) ([<>]=) (-?\d[\d.]*(?:e[-+]?\d+)?)")
 
 
@@ -18,8 +19,13 @@ def binding_limits(result: ResultFields, naming: Naming) -> Section:
     if result.verdict == "infeasible" or objective is None or objective.low is None:
         return Section(_TITLE)
     unknown = [text for text in result.equalities if text not in result.kkt.multipliers]
-    rows = [_row(result, text, naming) for text in result.kkt.binding if text not in unknown]
+    texts = [text for text in result.kkt.binding if text not in unknown]
+    if texts[_MOST_ROWS:]:
+        texts.sort(key=lambda text: -abs(_worth_of_a_step(result, text, naming)))
+    rows = [_row(result, text, naming) for text in texts]
     sentences = ["These rates hold for small changes only."] if any(r[1] for r in rows) else []
+    if rows[_MOST_ROWS:]:
+        sentences.append(f"The study's result.json has {len(rows) - _MOST_ROWS:,} that gain less.")
     if unknown != result.equalities:
         sentences.append("An equality is relaxed by adding that amount to its right side.")
     if unknown:
@@ -28,11 +34,11 @@ def binding_limits(result: ResultFields, naming: Naming) -> Section:
             "at another value may show it."
         )
     elif not rows and result.verdict == "optimal" and result.limits and not _is_discrete(result):
-        sentences.append("None: relaxing a limit would gain nothing.")
+        sentences.append("Nothing, as no limit holds the answer back.")
     verb = "lowers" if result.goal == "minimize" else "raises"
     gain = f"{verb} {naming.label(result.objective)} by"
     header = ["limit", "relaxed by", gain, f"{format_confidence(result.confidence)} interval"]
-    return Section(_TITLE, [header, *rows] if rows else (), sentences)
+    return Section(_TITLE, [header, *rows[:_MOST_ROWS]] if rows else (), sentences)
 
 
 def _is_discrete(result: ResultFields) -> bool:
@@ -51,6 +57,11 @@ def _on_one_name(result: ResultFields, text: str) -> tuple[str, str, float] | No
         return limit.output, limit.sense, limit.limit
     bound = _BOUND.fullmatch(text)
     return (bound[1], bound[2], float(bound[3])) if bound and bound[1] in result.start else None
+
+
+def _worth_of_a_step(result: ResultFields, text: str, naming: Naming) -> float:
+    worth = result.kkt.multipliers.get(text)
+    return worth.mean * _small_step(result, text, naming) if worth else 0.0
 
 
 def _row(result: ResultFields, text: str, naming: Naming) -> list[str]:

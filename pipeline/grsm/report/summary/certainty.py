@@ -1,55 +1,37 @@
-"""How sure the verdict is: what it claims, and what it leaves open."""
+"""What the verdict leaves open."""
 
 from grsm.report.summary.advice import gap_tells_nothing
 from grsm.report.summary.binding import limit_in_words
-from grsm.report.summary.digits import format_bound, format_confidence, format_gain, format_share
-from grsm.report.summary.headline import on_average, only_choices_vary, rival
+from grsm.report.summary.deciding import half_width, limits_shown, outputs_hidden
+from grsm.report.summary.digits import format_gain, format_share
+from grsm.report.summary.headline import only_choices_vary
 from grsm.report.summary.layout import Section
 from grsm.report.summary.naming import Naming
 from grsm.report.summary.outputs import MOST_LISTED, breaks
-from grsm.report.summary.series import outputs_hidden
 from grsm.result.fields import Limit, ResultFields
 
-_TITLE = "How sure this is"
+_TITLE = "What is left open"
+_NOTABLE_SHIFT = 0.1  # of half an interval
 _NOTABLE_GAIN = 1.5  # from shared seeds; a smaller one is not worth a sentence
 
 
 def certainty(result: ResultFields, naming: Naming) -> Section:
     if result.verdict == "infeasible":
-        return Section(_TITLE, (), result.warnings)
-    sentences = []
+        return Section(_TITLE)
+    sentences = _clean_runs(result, naming)
     if result.verdict != "unconfirmed":
-        sentences += _claims(result, naming) + _tolerance(result, naming)
-    sentences += _clean_runs(result, naming)
-    sentences += [result.reason] if result.reason else []
+        sentences += [*_tolerance(result, naming), *filter(None, [result.reason])]
     if result.verdict == "optimal" and not only_choices_vary(result):
         beyond = "Beyond the places that were searched" if result.starts > 1 else "Far from here"
         sentences.append(f"{beyond}, better settings are not ruled out.")
     elif result.kkt.rejected:
         sentences.append("A test of the slopes says that this is not the exact optimum.")
-    if any(limit.holds and _straddles(result, limit) for limit in result.limits.values()):
+    if any(limit.holds and _straddles(result, limit) for limit in limits_shown(result).values()):
         sentences.append(
             "A limit can be met although an interval above just crosses it, as a limit is tested "
             "on one side only."
         )
-    return Section(
-        _TITLE,
-        (),
-        [*sentences, *_round_shift(result, naming), *result.warnings, *_seed_gain(result, naming)],
-    )
-
-
-def _claims(result: ResultFields, naming: Naming) -> list[str]:
-    claims, name, gap = [], result.objective, result.gap_bound
-    if result.limits and not any(limit.rate_ruled_out for limit in result.limits.values()):
-        claims.append(f"every limit holds{on_average(result, naming)}")
-    if gap is not None and not gap_tells_nothing(result) and not only_choices_vary(result):
-        margin = f"by more than {naming.amount(name, gap, format_bound)}" if gap else "at all"
-        claims.append(f"no allowed settings nearby improve {naming.label(name)} {margin}")
-    if result.verdict == "optimal" and result.combinations > 1:
-        claims.append(f"no other {rival(result)} is better by more than the tolerance")
-    confidence = format_confidence(result.confidence)
-    return [f"With {confidence} confidence, {', and '.join(claims)}."] if claims else []
+    return Section(_TITLE, (), [*sentences, *_round_shift(result, naming)])
 
 
 def _tolerance(result: ResultFields, naming: Naming) -> list[str]:
@@ -66,6 +48,8 @@ def _round_shift(result: ResultFields, naming: Naming) -> list[str]:
     shifts = [
         f"{naming.label(name)} by about {naming.rounded(name, shift, 2)}"
         for name, shift in result.round_shift.items()
+        if name not in outputs_hidden(result) and name in result.outputs
+        if shift > _NOTABLE_SHIFT * half_width(result.outputs[name])
     ]
     if not shifts:
         return []
@@ -75,7 +59,7 @@ def _round_shift(result: ResultFields, naming: Naming) -> list[str]:
     ]
 
 
-def _seed_gain(result: ResultFields, naming: Naming) -> list[str]:
+def seed_gain(result: ResultFields, naming: Naming) -> list[str]:
     hidden = outputs_hidden(result)
     gains = [
         f"{format_gain(gain)} times the runs for {naming.label(name)}"
@@ -93,7 +77,7 @@ def _clean_runs(result: ResultFields, naming: Naming) -> list[str]:
     return [
         f"{limit_in_words(result, text, naming)} was not broken in {runs} here, which rules out a "
         f"rate above {format_share(rate)}."
-        for text, limit in result.limits.items()
+        for text, limit in limits_shown(result).items()
         if (rate := limit.rate_ruled_out) is not None
     ]
 

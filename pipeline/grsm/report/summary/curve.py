@@ -7,6 +7,7 @@ from grsm.result.fields import CurvePoint, ResultFields
 
 _MOST_SETTINGS = 4
 _DIGITS = 4
+_ALONG = "Along the trade-off"
 
 
 def moving_inputs(result: ResultFields) -> list[str]:
@@ -22,20 +23,28 @@ def is_reached(point: CurvePoint) -> bool:
 def trade_off(result: ResultFields, naming: Naming) -> Section:
     if (traded := result.trade_off) is None:
         return Section("Trade-off")
-    name, moving, rows = result.objective, moving_inputs(result), []
+    name, rows = result.objective, []
     for point in result.curve:
-        level = naming.demand(traded.output, traded.sense, point.level)
-        if not (is_reached(point) and point.x and name in point.outputs):
-            rows.append([f"{level}:", "", "", "not reached"])
-            continue
-        settings = naming.settings({n: point.x[n] for n in moving[:_MOST_SETTINGS]}, _DIGITS)
-        where = f"{level}: {', '.join(settings)}"
-        rows.append([where, *naming.estimate(name, point.outputs[name]), point.verdict])
+        cells = "", "", "not reached"
+        if is_reached(point) and name in point.outputs:
+            cells = *naming.estimate(name, point.outputs[name]), point.verdict
+        rows.append([naming.demand(traded.output, traded.sense, point.level), *cells])
     interval = f"{format_confidence(result.confidence)} interval"
     header = [naming.label(traded.output), naming.label(name), interval, "verdict"]
-    rows = [[first.rstrip(": "), *rest] for first, *rest in rows]
-    own = naming.demand(traded.output, traded.sense, traded.level)
-    sentences = [f"The rest of this summary is for {naming.label(traded.output)} {own}."]
-    if moving[_MOST_SETTINGS:]:
-        sentences.append("The study's result.json has all the settings at each level.")
-    return Section("Trade-off", [header, *rows], sentences)
+    return Section("Trade-off", [header, *rows])
+
+
+def settings_along(result: ResultFields, naming: Naming) -> Section:
+    if (traded := result.trade_off) is None or not (moving := moving_inputs(result)):
+        return Section(_ALONG)
+    shown = moving[:_MOST_SETTINGS]
+    rows = [
+        [
+            naming.amount(traded.output, point.level),
+            *(naming.setting(n, x[n], _DIGITS) for n in shown),
+        ]
+        for point in result.curve
+        if is_reached(point) and (x := point.x)
+    ]
+    sentences = ["The study's result.json has all the settings at each level."] * (moving != shown)
+    return Section(_ALONG, [[*map(naming.label, [traded.output, *shown])], *rows], sentences)

@@ -1,8 +1,8 @@
 """The summary's opening: the verdict in one sentence, and what it took."""
 
+from grsm.report.summary.deciding import by_urgency, limits_in_words
 from grsm.report.summary.digits import counted, format_bound, format_digits
 from grsm.report.summary.naming import Naming
-from grsm.report.summary.series import limits_shown
 from grsm.result.fields import ResultFields
 from grsm.study.limits import MAX_BUDGET
 
@@ -44,11 +44,8 @@ def headline(result: ResultFields, naming: Naming) -> str:
         judged = result.limits and result.outputs
         doubt = f"do not show that {meet}" if judged else f"cannot yet judge {these}"
         return f"Unconfirmed: the runs {doubt}."
-    broken = " and ".join(
-        naming.limit(text, limit.output, limit.sense, limit.limit)
-        for text, limit in limits_shown(result).items()
-        if limit.holds is False
-    )
+    texts = [text for text in by_urgency(result) if result.limits[text].holds is False]
+    broken = limits_in_words(result, texts, naming)
     if result.method == "verify":
         return f"Infeasible: the given settings break {broken or 'a limit'}{average}."
     return (

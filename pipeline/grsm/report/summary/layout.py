@@ -36,20 +36,23 @@ class Section:
 class Summary:
     headline: str
     """The verdict, in one sentence."""
-    effort: str
-    """What was run, and why it ended."""
+    points: Sequence[str]
+    """The rest of the decision, in a few sentences."""
     sections: Sequence[Section]
     description: str | None = None
     """The study's, in the user's words."""
 
 
 def as_text(summary: Summary, width: int = _WIDTH) -> str:
-    lines = paragraph(summary.headline, width) + paragraph(summary.effort, width)
+    lines, sections = paragraph(summary.headline, width), [*summary.sections]
+    for point in summary.points:
+        first, *rest = paragraph(point, width, _INDENT)
+        lines += [f"- {first.lstrip()}", *rest]
     if summary.description:
         about = " ".join(summary.description.split())
         about = about[:_LONGEST_DESCRIPTION] + "..." * (len(about) > _LONGEST_DESCRIPTION)
-        lines += ["", "The study", *paragraph(about, width, _INDENT)]
-    for section in summary.sections:
+        sections.insert(-1, Section("The study", (), [about]))
+    for section in sections:
         lines += ["", section.title, *_aligned(section.table, width)]
         lines += paragraph(" ".join(section.sentences), width, _INDENT)
         if section.command:
@@ -71,8 +74,8 @@ def as_html(summary: Summary) -> str:
     about = [summary.description] if summary.description else []
     parts = [
         *(f'<p class="description">{html_text(text)}</p>' for text in about),
-        f'<p class="headline"><strong>{html_text(summary.headline)}</strong></p>',
-        f'<p class="effort">{escape(summary.effort)}</p>',
+        f'<div class="headline"><p><strong>{html_text(summary.headline)}</strong></p>',
+        f"{_html_list(summary.points)}</div>",
     ]
     for section in summary.sections:
         parts.append(
@@ -81,8 +84,7 @@ def as_html(summary: Summary) -> str:
         if section.table:
             parts.append(html_table(section.table))
         if len(section.sentences) > _MOST_IN_A_PARAGRAPH:
-            items = "".join(f"<li>{html_text(sentence)}</li>" for sentence in section.sentences)
-            parts.append(f"<ul>{items}</ul>")
+            parts.append(_html_list(section.sentences))
         elif section.sentences:
             parts.append(f"<p>{html_text(' '.join(section.sentences))}</p>")
         if section.command:
@@ -90,6 +92,11 @@ def as_html(summary: Summary) -> str:
         parts.append("</section>")
     # Jupyter would otherwise typeset whatever stands between two dollar signs.
     return f'<div class="summary tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _html_list(sentences: Sequence[str]) -> str:
+    items = "".join(f"<li>{html_text(sentence)}</li>" for sentence in sentences)
+    return items and f"<ul>{items}</ul>"
 
 
 def html_text(text: str) -> str:

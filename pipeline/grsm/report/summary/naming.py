@@ -30,11 +30,14 @@ class Naming:
     labels: Mapping[str, str]
     units: Mapping[str, str]
     kinds: Mapping[str, Kind]
+    bounds: Mapping[str, tuple[float | None, float | None]]
 
     @classmethod
     def of(cls, source: ResultFields | Study) -> Self:
         fields = descriptive_fields(source) if isinstance(source, Study) else dict(source)
-        return cls(fields["labels"], fields["units"], fields["kinds"])
+        return cls(
+            fields["labels"], fields["units"], fields["kinds"], fields.get("output_bounds", {})
+        )
 
     @cached_property
     def _uses(self) -> Counter[str]:
@@ -95,8 +98,9 @@ class Naming:
         return PERCENT if self.is_share(name) else scale_for(self.unit(name), value)
 
     def possible(self, name: str, values: Floats) -> Floats:
-        """A band around a share ends at 0 and at 1."""
-        return np.clip(values, 0, 1) if self.is_share(name) else values
+        """A band ends where the output does, as a share at 0 and at 1."""
+        low, high = (0, 1) if self.is_share(name) else self.bounds.get(name, (None, None))
+        return np.clip(values, -np.inf if low is None else low, np.inf if high is None else high)
 
     def amount(self, name: str, value: float, shown: Callable[[float], str] = format_digits) -> str:
         scale = self.scale(name, value)

@@ -1,12 +1,12 @@
-"""The outputs at the answer: their estimates, their limits, and the gain since the start."""
+"""The outputs at the answer: their estimates, their limits, and what the runs there gave."""
 
 from collections.abc import Sequence
 
-from grsm.report.summary.digits import counted, format_confidence, format_share
+from grsm.report.summary.deciding import limits_left_out, outputs_hidden, outputs_in_use
+from grsm.report.summary.digits import counted, format_confidence
 from grsm.report.summary.layout import Section
 from grsm.report.summary.naming import Naming
-from grsm.report.summary.series import limits_shown, outputs_hidden, series_in_words
-from grsm.result.fields import Interval, Limit, ResultFields
+from grsm.result.fields import Limit, ResultFields
 
 MOST_LISTED = 6
 """Of the outputs in one sentence."""
@@ -18,23 +18,22 @@ _STANDING = {True: "met", False: "broken", None: "not settled"}
 def outputs(result: ResultFields, naming: Naming) -> Section:
     others, hidden = other_outputs(result), outputs_hidden(result)
     named = [name for name in result.outputs if name not in (*others, *hidden)]
-    goals = ["goal", *(_goal(result, name, naming) for name in named)]
-    rows = zip(estimate_rows(result, naming, named), goals, strict=True)
-    sentences = [
-        *series_in_words(result),
-        *_gain(result, naming),
-        *_seen(result, naming),
-        *_single_runs(result, naming),
-    ]
+    sentences = [*limits_left_out(result), *_single_runs(result, naming)]
     if others:
         sentences.append(f"The end of the report has {counted(len(others), 'other output')}.")
-    table = [[*row, goal] for row, goal in rows] if named else ()
-    return Section("Outputs at these settings", table, sentences)
+    return Section("Outputs at these settings", goal_rows(result, naming, named), sentences)
+
+
+def goal_rows(result: ResultFields, naming: Naming, names: Sequence[str]) -> list[list[str]]:
+    """The `estimate_rows`, with what the study asks of each output."""
+    goals = ["goal", *(_goal(result, name, naming) for name in names)]
+    rows = zip(estimate_rows(result, naming, names), goals, strict=True)
+    return [[*row, goal] for row, goal in rows] if names else []
 
 
 def other_outputs(result: ResultFields) -> list[str]:
     """Those that the model returns, and the study does not name."""
-    named = {*outputs_in_use(result), *result.named_outputs}
+    named = {*outputs_in_use(result), *outputs_hidden(result), *result.named_outputs}
     return [name for name in result.outputs if name not in named]
 
 
@@ -45,20 +44,10 @@ def estimate_rows(result: ResultFields, naming: Naming, names: Sequence[str]) ->
     return [["output", figure, f"{format_confidence(result.confidence)} interval"], *rows]
 
 
-def half_width(interval: Interval) -> float:
-    return ((interval.high or 0.0) - (interval.low or 0.0)) / 2
-
-
 def breaks(value: float | None, limit: Limit) -> bool:
     if value is None:
         return False
     return value > limit.limit if limit.sense == "<=" else value < limit.limit
-
-
-def outputs_in_use(result: ResultFields) -> list[str]:
-    """The objective, and those that have limits among the `limits_shown`."""
-    limited = (limit.output for limit in limits_shown(result).values())
-    return list(dict.fromkeys([result.objective, *limited]))
 
 
 def _goal(result: ResultFields, name: str, naming: Naming) -> str:
@@ -73,7 +62,7 @@ def _standing(limit: Limit, naming: Naming) -> str:
         return standing
     percent = round(100 * limit.share_of_runs)
     share = {0: "under 1", 100: "over 99"}.get(percent, percent)  # as it is only an estimate
-    return f"{standing} ({share}% of runs meet it)"
+    return f"{standing} ({share}% of runs pass)"
 
 
 def _single_runs(result: ResultFields, naming: Naming) -> list[str]:
@@ -90,7 +79,7 @@ def _single_runs(result: ResultFields, naming: Naming) -> list[str]:
     return [remark] if misleading else []
 
 
-def _seen(result: ResultFields, naming: Naming) -> list[str]:
+def seen_at_answer(result: ResultFields, naming: Naming) -> list[str]:
     """What the runs at the answer gave, with no help from the fit."""
     figures, shares, runs = [], [], result.runs_at_answer
     for name in outputs_in_use(result)[:MOST_LISTED]:
@@ -107,38 +96,8 @@ def _seen(result: ResultFields, naming: Naming) -> list[str]:
     if not figures:
         return []
     listed = "; ".join(figures)  # a label may hold a comma
+    whose = "The search's" if result.runs_compared else "The"
     if runs == 1:
-        return [f"The one run at exactly these settings gave {listed}."]
+        return [f"{whose} one run at exactly these settings gave {listed}."]
     verb = "gave" if any(map(naming.is_statistic, outputs_in_use(result))) else "averaged"
-    return [f"The {runs:,} runs at exactly these settings {verb} {listed}.{''.join(shares)}"]
-
-
-def _gain(result: ResultFields, naming: Naming) -> list[str]:
-    name = result.objective
-    before, after = result.start_outputs.get(name), result.outputs.get(name)
-    searched = result.method != "verify" and result.x != result.start
-    if before is None or after is None or (before.low is None and naming.is_statistic(name)):
-        return []
-    if not searched or result.verdict == "infeasible":
-        return []
-    gain, sign = result.improvement, 1 if result.goal == "minimize" else -1
-    level = before.mean if gain is None else after.mean + sign * gain.mean  # so that they agree
-    if (change := abs(after.mean - level)) == 0:
-        return []
-    amount = naming.measured(name, change, change)
-    if level > 0 and after.mean > 0 and not naming.is_share(name):
-        amount += f" ({format_share(change / level)})"
-    if gain and half_width(gain):
-        amount += f", give or take {naming.rounded(name, half_width(gain), 2)}"
-    first = naming.measured(name, level, max(change, half_width(before)))
-    comparison = (
-        f"At the start, {naming.label(name)} was about {first}; "
-        f"here it is {'higher' if after.mean > level else 'lower'} by {amount}."
-    )
-    doubts = [gain] if gain else [before, after]
-    if any(each.low is None for each in doubts) or change < sum(map(half_width, doubts)):
-        comparison += " A difference of that size could be noise."
-    at_start = [(result.start_outputs.get(x.output), x) for x in result.limits.values()]
-    if any(interval and breaks(interval.mean, limit) for interval, limit in at_start):
-        comparison += " The start appears to break a limit."
-    return [comparison]
+    return [f"{whose} {runs:,} runs at exactly these settings {verb} {listed}.{''.join(shares)}"]

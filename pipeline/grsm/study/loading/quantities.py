@@ -65,6 +65,7 @@ def as_number(value: Any) -> float:
     except (TypeError, ValueError, OverflowError):
         has_comma = isinstance(value, str) and "," in value
         advice = "; write 0.5 and 1000, not 0,5 and 1,000" if has_comma else ""
+        advice += "; write a share as 0.8, not 80%" * str(value).endswith("%")
         shown = "an empty value" if value is None else repr(value)[:60]
         raise ValueError(f"{shown} is not a number{advice}.") from None
     if not math.isfinite(number):

@@ -194,7 +194,11 @@ def _check_input_constraints(statement: Statement) -> None:
         raise SettingError(statement.key_of(conflict[0]), conflict[1])
     domain = statement.region.domain
     if domain.is_a_point and domain.combinations == 1:
-        raise SettingError(("inputs",), "every input is fixed, so there is nothing to optimise.")
+        raise SettingError(
+            ("inputs",),
+            "every input is fixed, so there is nothing to optimise. Give a range or choices to "
+            "those that are to vary, also if only plans vary them.",
+        )
     # An input without a start is moved to fit, so only what the user gave can be at fault.
     start = {
         n: float(i.codes([i.start])[0]) for n, i in statement.inputs.items() if i.start is not None
