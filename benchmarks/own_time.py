@@ -19,6 +19,9 @@ from threadpoolctl import threadpool_limits
 import grsm
 from benchmarks.harness import markdown
 from benchmarks.problems import MAIN, with_noise
+from grsm.engine.own_time import own_seconds
+from grsm.problem.problem import Problem
+from grsm.tuning import Tuning
 
 ROOT = Path(__file__).parents[1]
 _IN_CHILD = "from benchmarks.own_time import serve; serve()"
@@ -78,7 +81,9 @@ def size(k, budget):
     tracemalloc.start()
     rounds, peak = round_seconds(problem), tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    seconds = (f"{value:.2f}" for value in (np.median(rounds), max(rounds[:-1]), sum(rounds)))
+    foreseen = own_seconds(Problem(problem.study(), Tuning()))
+    figures = np.median(rounds), max(rounds[:-1]), sum(rounds), foreseen
+    seconds = (f"{value:.2f}" for value in figures)
     return [k, f"{budget:,}", *seconds, round(peak / 1e6)]
 
 
@@ -98,7 +103,15 @@ def main(commit, seeds, sizes):
     threadpool_limits(1)
     if seeds:
         click.echo(against(commit, seeds) + "\n")
-    header = ["inputs", "runs", "median round, s", "slowest round, s", "study, s", "peak MB"]
+    header = [
+        "inputs",
+        "runs",
+        "median round, s",
+        "slowest round, s",
+        "study, s",
+        "foreseen, s",
+        "peak MB",
+    ]
     click.echo(markdown(header, [size(*each) for each in sizes if each[1]]))
 
 

@@ -1,36 +1,36 @@
-"""Run the inventory study, and save three plots of its report as the README's picture.
+"""Run the inventory study as a trade-off, and save two plots of its report as the README's picture.
 
 python -m benchmarks.picture
 """
 
 import dataclasses
 import io
-import tempfile
 from pathlib import Path
 
 from PIL import Image
 
 import grsm
 from grsm.report.plots.canvas import figure_of, house_style
-from grsm.report.plots.fits import Fits
-from grsm.report.plots.maps import map_plots
-from grsm.report.plots.progress import progress_plots
-from grsm.runtime.journal.folder import read_record
+from grsm.report.plots.curve import curve_plots
 
 ROOT = Path(__file__).parents[1]
-PICTURE = ROOT / "docs" / "inventory.png"
+PICTURE = ROOT / "docs" / "trade-off.png"
+LEVELS = [0.7, 0.8, 0.95, 0.98]
+TODAY = {"s": 1300, "q": 400}
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        study = grsm.Study.load(ROOT / "configs" / "inventory.yaml")
-        result = grsm.optimize(study, backend="serial", out=folder)
-        record = read_record(folder)
-    images = []
-    for plot in [map_plots(Fits(record, result, result.x))[0], *progress_plots(record, result)]:
+    study = grsm.Study.load(ROOT / "configs" / "inventory.yaml")
+    curve = {"maximize": "fill_rate", "levels": LEVELS}
+    outputs = {"cost": {"label": "Cost"}, "fill_rate": {"label": "Fill rate"}}
+    study = study.replace(trade_off=curve, plans={"today": TODAY}, outputs=outputs)
+    result, images = grsm.optimize(study, backend="serial"), []
+    for plot in curve_plots(result):
         png = io.BytesIO()
         with house_style():
-            figure_of(dataclasses.replace(plot, height=2.5)).savefig(png, dpi=120)
+            figure_of(dataclasses.replace(plot, height=1.9 / plot.panels**1.3)).savefig(
+                png, dpi=120
+            )
         images.append(Image.open(png))
     width = images[0].width
     picture = Image.new("RGB", (width * len(images), max(i.height for i in images)), "white")

@@ -135,3 +135,13 @@ def mlflow_server(empty_store, tmp_path_factory):
         wait_until(lambda: server.poll() is not None or answers(f"{url}/health"))
         assert server.poll() is None, (folder / "server.log").read_text()
         yield url
+
+
+@pytest.fixture
+def no_plots(monkeypatch):
+    """Drawing takes most of a small study's time, and a report leaves out a plot that fails."""
+
+    def refuse(*arguments, **options):
+        raise RuntimeError("this test draws no plots")
+
+    monkeypatch.setattr("matplotlib.figure.Figure.__init__", refuse)

@@ -32,7 +32,9 @@ def blocks(page, language):
 
 
 def pages_with(language):
+    """The guide's files build on each other, so `test_guide` runs those."""
     pages = [page for page in PAGES if blocks(page, language)]
+    pages = [page for page in pages if page.name != "guide.md" or language == "sh"]
     assert pages
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
@@ -80,6 +82,7 @@ def test_shell_examples_parse(page, tmp_path, monkeypatch):
             command = main.get_command(CONTEXT, name)
             assert command, f"there is no grsm {name}"
             defaults = {"address": "from the environment"}
+            arguments = arguments[: arguments.index(">")] if ">" in arguments else arguments
             command.make_context(name, arguments, CONTEXT, default_map=defaults)
         for path in re.findall(r"\b(?:configs|docker|examples)/\S+", script):
             assert (ROOT / path).exists()

@@ -23,7 +23,7 @@ def against_plans(kind, seed, budget=200):
         level, budget=budget, plans={"today": {}, "best": best}, tolerance=TOLERANCE
     )
     result = solved(study, problem.simulate)
-    cost, row = problem.truth([*result.x.values()])[0], {"ranges": []}
+    cost, row = problem.truth([*result.x.values()])[0], {"ranges": [], "near": []}
     for name, plan in result.plans.items():
         found, truth = plan.difference["cost"], problem.truth([*plan.x.values()])[0] - cost
         row[name] = [] if plan.x == result.x else [bool(found.low <= truth <= found.high)]
@@ -33,8 +33,9 @@ def against_plans(kind, seed, budget=200):
         for end in (own.low, own.high)
     ]
     if ends:
-        near = problem.truth(ends)[0] <= problem.best(level)[0] + 2 * TOLERANCE
-        row["ranges"] = [bool(np.all(problem.is_feasible(ends, level) & near))]
+        worst, allowed = problem.truth(ends)[0].max(), problem.is_feasible(ends, level).all()
+        for name, base in (("ranges", cost), ("near", problem.best(level)[0])):
+            row[name] = [bool(allowed and worst <= base + 2 * TOLERANCE)]
     return row
 
 
@@ -99,8 +100,9 @@ def trade_off(kind, seed, budget=600, separately=True):
 
 
 def _plans_table(rows):
-    shares = (share(pooled(rows, name)) for name in ("today", "best", "ranges"))
-    header = ["studies", "gain on the start covered", "loss to the optimum covered", "ranges hold"]
+    shares = (share(pooled(rows, name)) for name in ("today", "best", "ranges", "near"))
+    header = ["studies", "gain on the start covered", "loss to the optimum covered"]
+    header += ["ranges hold, from the answer", "from the optimum"]
     return markdown(header, [[len(rows), *shares]])
 
 

@@ -1,4 +1,4 @@
-"""Print the tables of docs/papers.md: all of them, or the named ones."""
+"""Print the papers' tables beside ours: all of them, or the named ones."""
 
 import argparse
 

@@ -43,7 +43,7 @@ def test_outputs_and_duration_are_shown(grsm, tmp_path):
     assert ran.exit_code == 0
     assert re.search(r"^load +1 +1 +1 +load <= 2\nextra +7 +7 +7$", ran.stdout, re.MULTILINE)
     assert int(re.search(r"(\d+) h one at a time", ran.stdout)[1]) >= 3
-    assert "Using 1 of 2 rows" in ran.stdout
+    assert "Using 1 of 2 rows" in ran.stdout and "for grsm's own fits" in ran.stdout
     assert not re.search("Warning|chatter", ran.stdout)
 
 

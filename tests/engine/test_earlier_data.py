@@ -54,6 +54,13 @@ def test_earlier_runs_of_another_model_are_set_aside(name, change, caplog):
 
 
 @pytest.mark.slow
+def test_a_table_with_every_other_row_off_by_three_deviations_is_mostly_set_aside():
+    model = changed("load", lambda y, x: y - 0.3 * (round(1000 * x["a"]) % 2))
+    studies = (study_with_data(model, seed, rows=70, tolerance=0) for seed in range(5))
+    assert sum(not problem_t.drive(grsm.Optimizer(each)).earlier_runs for each in studies) >= 4
+
+
+@pytest.mark.slow
 def test_true_earlier_runs_are_kept_whatever_the_noise():
     def skewed(x, seed):
         outputs = problem_t.simulate(x, seed, cost_sd=0)

@@ -1,8 +1,10 @@
 """What a study asked, got back and concluded, round by round: the contents of its journal."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ import pyarrow.compute as pc
 
 from grsm.arrays import Floats, Ints
 from grsm.frozen import Frozen
-from grsm.result.fields import ResultFields, StopReason, TestOutcome
+from grsm.result.fields import Bounds, Interval, ResultFields, StopReason, TestOutcome
 from grsm.study.schema.inputs import Input, text_of
 from grsm.study.study import Study
 from grsm.tuning import Tuning
@@ -76,6 +78,20 @@ class Round(Frozen):
 class Estimate(Frozen):
     mean: float
     standard_error: float | None
+    bounds: Bounds = None, None
+
+    def interval(self, confidence: float) -> Interval:
+        """A rough one, from the normal law."""
+        if self.standard_error is None:
+            return Interval(mean=self.mean, low=None, high=None)
+        half, (least, most) = (
+            NormalDist().inv_cdf((1 + confidence) / 2) * self.standard_error,
+            self.bounds,
+        )
+        low = max(self.mean - half, -math.inf if least is None else least)
+        return Interval.spanning(
+            self.mean, low, min(self.mean + half, math.inf if most is None else most)
+        )
 
 
 class RoundReport(Frozen):

@@ -35,6 +35,7 @@ def round_report(
             estimates[criterion.output] = Estimate(
                 mean=criterion.in_user_units(mean),
                 standard_error=None if errors is None else finite(float(errors[j]) * abs(rate)),
+                bounds=found.bounds.get(criterion.output, (None, None)),
             )
         if found.gradients is not None:
             gradients[criterion.output] = by_input(found.gradients[j] * rate / slope)

@@ -15,7 +15,7 @@ from grsm.arrays import Floats, Ints
 from grsm.metamodel.metamodel import Metamodel
 from grsm.problem.history import SAME, History
 from grsm.problem.problem import Problem
-from grsm.result.fields import StopReason, TestOutcome
+from grsm.result.fields import Bounds, StopReason, TestOutcome
 from grsm.verdict.assessment import Assessment, assess_best, assess_without_fit
 
 
@@ -99,6 +99,7 @@ class Findings:
     step_size: float | None = None
     tests: list[TestOutcome] = field(default_factory=list)
     figures: dict[str, float] = field(default_factory=dict)
+    bounds: dict[str, Bounds] = field(default_factory=dict)
     problem: Problem | None = None
     """The problem that the findings are for, if its choices or criteria are not the study's own."""
 
@@ -119,6 +120,7 @@ class Findings:
             None if fit is None else fit.metamodel.slopes_in_box(assessment.point),
             tests=[] if fit is None else [fit.kkt_test, fit.lack_of_fit],
             figures={name: float(value) for name, value in figures.items() if value is not None},
+            bounds=assessment.bounds,
             problem=assessment.problem,
         )
 

@@ -14,6 +14,8 @@ from grsm.frozen import Frozen
 Verdict = Literal["optimal", "feasible", "unconfirmed", "infeasible"]
 StopReason = Literal["within_tolerance", "budget", "time_limit", "stalled", "failed", "interrupted"]
 Kind = Literal["fixed", "stepped", "choice", "share", "statistic", "series"]
+Bounds = tuple[float | None, float | None]
+"""The least and the greatest that an output can be; None where it has no such end."""
 
 
 class Interval(Frozen):
@@ -187,8 +189,8 @@ class ResultFields(Frozen):
     x: dict[str, Any] | None
     """The answer's settings; None if no run succeeded."""
     outputs: dict[str, Interval] = {}
-    output_bounds: dict[str, tuple[float | None, float | None]] = {}
-    """The least and greatest that an output can be, such as 0 and 1, as far as its runs show."""
+    output_bounds: dict[str, Bounds] = {}
+    """Such as 0 and 1 for a share, as far as the runs show them."""
     runs_at_answer: int = 0
     """How many of the study's runs succeeded at exactly `x`."""
     observed: dict[str, Observed] = {}

@@ -3,13 +3,11 @@
 import logging
 import re
 from collections.abc import Sequence
-from statistics import NormalDist
 
 from grsm.engine.record import RoundReport
 from grsm.report.summary.layout import plain
 from grsm.report.summary.lines import one_line
 from grsm.report.summary.naming import Naming
-from grsm.result.fields import Interval
 from grsm.study.study import Study
 from grsm_tasks.passwords import without_password
 
@@ -61,11 +59,9 @@ def _objective(study: Study, report: RoundReport, naming: Naming) -> str:
     name = study.objective
     if (estimate := report.estimates.get(name)) is None:
         return ""
-    mean, error = estimate.mean, estimate.standard_error
-    if error is None:
-        return f"{naming.label(name)} {naming.measured(name, mean)}"
-    half = NormalDist().inv_cdf((1 + study.confidence) / 2) * error
-    middle, ends = naming.estimate(name, Interval.spanning(mean, mean - half, mean + half))
+    if estimate.standard_error is None:
+        return f"{naming.label(name)} {naming.measured(name, estimate.mean)}"
+    middle, ends = naming.estimate(name, estimate.interval(study.confidence))
     return f"{naming.label(name)} {middle} ({ends})"
 
 

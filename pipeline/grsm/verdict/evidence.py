@@ -8,6 +8,7 @@ import numpy as np
 from grsm.arrays import Bools, Floats, Ints
 from grsm.problem.history import History
 from grsm.problem.problem import Problem
+from grsm.result.fields import Bounds
 from grsm.verdict import feasibility
 from grsm.verdict.estimates import Estimates
 from grsm.verdict.fit_at_point import FitAtPoint
@@ -57,6 +58,15 @@ class Evidence:
     def possible(self) -> Floats:
         """(r, 2): what each criterion's output can be."""
         return possible_ranges(self.problem, self.history)
+
+    @property
+    def bounds(self) -> dict[str, Bounds]:
+        """What is `possible`, for each output that has an end."""
+        ends = (
+            [end if np.isfinite(end) else None for end in own] for own in self.possible.tolist()
+        )
+        found = zip(self.problem.criteria, ends, strict=True)
+        return {c.output: (low, high) for c, (low, high) in found if (low, high) != (None, None)}
 
     def reported(self, index: int) -> Floats:
         """(r, 3): each criterion's estimate and its interval's ends, within what is `possible`."""

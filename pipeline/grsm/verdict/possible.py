@@ -20,7 +20,7 @@ def possible_ranges(problem: Problem, history: History) -> Floats:
     They are 0, and the 1 or 100% of a share, where no run has passed those.
     """
     runs, ranges = history.succeeded(), np.tile([-np.inf, np.inf], (len(problem.criteria), 1))
-    if len(runs) < problem.tuning.fit.steady_freedom:
+    if len(runs) < problem.tuning.fit.few_runs:
         return ranges
     statement = problem.study.statement
     for own, criterion, y in zip(ranges, problem.criteria, runs.y.T, strict=True):

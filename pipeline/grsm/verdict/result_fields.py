@@ -53,7 +53,7 @@ def result_fields(assessment: Assessment, outputs: dict[str, Floats]) -> dict[st
     return {
         "verdict": assessment.verdict,
         "outputs": intervals,
-        "output_bounds": _bounds(assessment),
+        "output_bounds": assessment.bounds,
         "observed": _plain_statistics(assessment, at_answer),
         "gap_bound": assessment.gap_bound,
         "tolerance": assessment.tolerance,
@@ -87,16 +87,6 @@ def intervals_at(assessment: Assessment, index: int | None) -> dict[str, Interva
             *np.where(np.isinf(row), row, np.clip(criterion.in_user_units(row), *possible)).tolist()
         )
         for criterion, row, possible in rows
-    }
-
-
-def _bounds(assessment: Assessment) -> dict[str, tuple[float | None, ...]]:
-    return {
-        criterion.output: tuple(end if math.isfinite(end) else None for end in ends)
-        for criterion, ends in zip(
-            assessment.problem.criteria, assessment.possible.tolist(), strict=True
-        )
-        if any(map(math.isfinite, ends))
     }
 
 

@@ -12,7 +12,7 @@ from grsm.arrays import Floats
 from grsm.report.summary.digits import format_digits, format_interval, format_number
 from grsm.report.summary.prefixes import PERCENT, Scale, scale_for
 from grsm.result.description import descriptive_fields
-from grsm.result.fields import Interval, Kind, ResultFields
+from grsm.result.fields import Bounds, Interval, Kind, ResultFields
 from grsm.study.formula.parser import Comparison, parse_comparisons
 from grsm.study.schema.inputs import text_of
 from grsm.study.study import Study
@@ -30,7 +30,7 @@ class Naming:
     labels: Mapping[str, str]
     units: Mapping[str, str]
     kinds: Mapping[str, Kind]
-    bounds: Mapping[str, tuple[float | None, float | None]]
+    bounds: Mapping[str, Bounds]
 
     @classmethod
     def of(cls, source: ResultFields | Study) -> Self:

@@ -1,11 +1,10 @@
 """The result so far, as the last round's report has it. No fit is made, so this costs little."""
 
 from dataclasses import replace
-from statistics import NormalDist
 
 from grsm.engine.coded_study import CodedStudy
 from grsm.engine.conclusion import Conclusion
-from grsm.engine.record import Estimate, RoundReport, StudyRecord
+from grsm.engine.record import RoundReport, StudyRecord
 from grsm.problem.criteria import Criterion
 from grsm.report.summary.naming import Naming
 from grsm.result.fields import Interval, Limit, ResultFields, Verdict
@@ -19,8 +18,8 @@ def reported_result(record: StudyRecord) -> ResultFields:
     result = result.model_copy(update={"rounds": len(record.reports)})
     if not reports or not (report := reports[-1]).estimates:
         return result
-    problem, z = coded.problem, NormalDist().inv_cdf((1 + study.confidence) / 2)
-    outputs = {name: _interval(estimate, z) for name, estimate in report.estimates.items()}
+    problem = coded.problem
+    outputs = {name: own.interval(study.confidence) for name, own in report.estimates.items()}
     is_current = report.number > record.amended_after
     holds = (
         is_current and report.figures.get("risk_of_infeasibility", 1) <= problem.feasibility_risk
@@ -50,11 +49,6 @@ def _figures(report: RoundReport, record: StudyRecord) -> dict[str, object]:
         "warnings": [each.warning for each in record.reports if each.warning],
         "reason": f"The study has not ended. This is how it stood after round {report.number}.",
     }
-
-
-def _interval(estimate: Estimate, z: float) -> Interval:
-    half = float("inf") if estimate.standard_error is None else z * estimate.standard_error
-    return Interval.spanning(estimate.mean, estimate.mean - half, estimate.mean + half)
 
 
 def _is_broken(limit: Criterion, interval: Interval | None) -> bool:

@@ -3,7 +3,7 @@ name: bakery
 simulator:
   python: model.py:simulate   # called as simulate(x, seed, **args)
   args: {days: 200}
-  # timeout: 10m              # for each replication
+  # timeout: 10m              # for each run
   # retries: 1
 inputs:                       # also: integer: true, log: true
   price: {low: 2, high: 6, start: 3}
@@ -11,5 +11,5 @@ inputs:                       # also: integer: true, log: true
 maximize: profit              # or minimize
 subject_to:
   - served >= 0.95            # on an output's expected value, or on a sum of inputs
-budget: 400                   # replications in all
+budget: 400                   # runs in all
 tolerance: 5                  # stop once profit is provably this close to the best
