@@ -42,6 +42,14 @@ FEATURES = {
 }
 """Further studies of the default method, as changes to its settings."""
 SIMULATED = (*METHODS, *FEATURES)
+PLANS = {"today": {"a": 0, "b": 0}, "even": {"a": 0.97, "b": 0.97}, "bold": {"a": 2, "b": 2}}
+OBSERVED = {"load": {"value": 2, "sd": 0.1}, "skew": {"value": 0, "sd": 0.1}}
+DECISIONS = {
+    "curve": {"trade_off": {"minimize": "load", "levels": [3]}, "plans": PLANS, "budget": 80},
+    "plans": {"method": "compare", "plans": PLANS, "data": None},
+    "match": {"match": OBSERVED, "minimize": None, "subject_to": ["sd(cost) <= 1"], "data": None},
+}
+"""The studies of release 1.2.0's features. Each has its answer near (1, 1)."""
 BEFORE_AMENDMENT = {"subject_to": ["load <= 3"], "budget": 32}
 """What the race begins with."""
 IN_GRAMS = {
@@ -78,7 +86,7 @@ def measure(optimizer, trials):
 
 
 def settings(name):
-    """Of the study of a method, or of one of the `FEATURES`."""
+    """Of the study of a method, or of one of the `FEATURES` or `DECISIONS`."""
     return {
         "name": f"stored-{name}",
         "simulator": {"python": "model.py:simulate"},
@@ -91,7 +99,7 @@ def settings(name):
         "method": name if name in ("grsm", "asa", "rsm") else "adaptive",
         "tolerance": 0,
         "data": "earlier.csv",
-    } | FEATURES.get(name, {})
+    } | (FEATURES | DECISIONS).get(name, {})
 
 
 def write_model_and_data(project):

@@ -17,6 +17,7 @@ import grsm
 from tests.fixtures import call_grsm
 from tests.releases.model import expected
 from tests.releases.studies import (
+    DECISIONS,
     FEATURES,
     HERE,
     METHODS,
@@ -38,12 +39,13 @@ DRAWN = {
     "1.0.0": {"adaptive-cut-short", *(f"{method}-finished" for method in METHODS)},
     "1.1.0-pre": set(),
     "1.1.0": {"program-cut-short", *(f"{name}-finished" for name in (*METHODS, "race"))},
+    "1.2.0": {f"{name}-finished" for name in DECISIONS},
 }
-"""The folders whose plots are drawn, which is slow. A later release's are those of 1.1.0."""
+"""The folders whose plots are drawn, which is slow."""
 ABSOLUTE_PATH = re.compile(r"(?<![\w.)\]])~?/[\w.]|\b[A-Za-z]:\\")
 
 
-def stored(*endings, names=(*SIMULATED, "laboratory")):
+def stored(*endings, names=(*SIMULATED, *DECISIONS, "laboratory")):
     """Each release's folders of these studies. The pre-release's ``laboratory`` is cut short."""
     paths = [r / f"{name}-{ending}" for r in RELEASES for name in names for ending in endings]
     folders = [path for path in paths if path.exists()]
@@ -241,7 +243,7 @@ def test_a_finished_study_loads_whole(original, folder):
 @stored("finished", "cut-short")
 @pytest.mark.slow
 def test_a_stored_study_reports(original, folder, caplog, request):
-    drawn = original.name in DRAWN.get(original.parent.name, DRAWN["1.1.0"])
+    drawn = original.name in DRAWN[original.parent.name]
     if not drawn:
         request.getfixturevalue("no_plots")
     done = call_grsm("report", folder)
@@ -299,6 +301,15 @@ def test_a_study_cut_short_finishes_its_round_as_asked_and_goes_on(
         result = grsm.resume(folder, budget=LARGER_BUDGET, backend="serial")
         assert_carried_on(original, folder, result, calls())
     assert_sound(original, result)
+
+
+@stored("cut-short", names=DECISIONS)
+@pytest.mark.slow
+def test_a_decision_cut_short_goes_on(original, folder, calls, no_plots):
+    result = grsm.resume(folder, backend="serial")
+    assert_carried_on(original, folder, result, calls())
+    assert result.x == pytest.approx({"a": 1, "b": 1}, abs=0.25)
+    assert result.match or result.plans["bold"].broken == ["load <= 2"]
 
 
 @stored("cut-short", names=["laboratory"])

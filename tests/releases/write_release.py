@@ -10,6 +10,7 @@ It writes ``tests/releases/VERSION/``, and the tests find every such folder by t
     race-*/                     choices and starts, amended; cut while several searches race
     poll-*/                     a study that ends as optimal; cut in the middle of its poll
     laboratory-*/               ask and tell, with choices and overlap, amended; cut while waiting
+    curve-*/, plans-*/, match-*/      a trade-off with plans, a comparison, and a calibration
     NAME.json, model.py, program.py, earlier.csv      what those studies need to go on
 
 A released folder is never rewritten or edited, since it stands for what users have on their disks.
@@ -158,6 +159,13 @@ def write_poll(project):
     store_finished(finished)
 
 
+def write_decision(project, name):
+    file, finished, cut = paths(project, name)
+    grsm.optimize(grsm.Study.load(studies.write_study(file, name)), backend="serial", out=finished)
+    store_cut_short(cut, cut_short(studies.read_journal(finished), OPEN_ROUND))
+    store_finished(finished)
+
+
 def write_laboratory(project):
     file, finished, cut = paths(project, "laboratory")
     file.write_text(json.dumps(studies.LABORATORY, indent=2) + "\n")
@@ -192,6 +200,8 @@ def main():
         write_race(project)
         write_poll(project)
         write_laboratory(project)
+        for name in studies.DECISIONS:
+            write_decision(project, name)
         facts = surface.all_facts(scratch, tracking_uri)
         (project / "surface.txt").write_text("\n".join(facts) + "\n", encoding="utf-8")
         shutil.copytree(project, release, ignore=shutil.ignore_patterns("__pycache__"))

@@ -73,7 +73,7 @@ def test_the_report_shows_the_answer_and_odd_names_as_text(page, tmp_path):
     assert page.locator("b, i, img, script").count() == 0
     assert page.inner_text("h1") == "<i>odd"
     assert page.inner_text(".headline").startswith(record.result.verdict.capitalize())
-    cells = page.locator(".summary td").all_inner_texts()
+    cells = page.locator("#summary td").all_inner_texts()
     assert {*records.ODD_INPUTS, *records.ODD_OUTPUTS, *record.result.failures} <= set(cells)
     shown = float(cells[cells.index("$a_{1$") + 1])
     assert shown == pytest.approx(record.result.x["$a_{1$"], rel=1e-4)
@@ -91,13 +91,13 @@ def test_labels_stay_text_and_no_number_breaks_at_any_width(page, tmp_path):
     page.goto(path.as_uri())
     assert page.locator("a, b, i, script").count() == 0
     assert "\n\n".join(page.locator(".description").all_inner_texts()) == records.DESCRIPTION
-    assert records.ODD_LABEL in page.locator(".summary td").all_inner_texts()
+    assert records.ODD_LABEL in page.locator("#summary td").all_inner_texts()
     assert f"{records.ODD_LABEL} (µm)" in page.locator("svg text").all_text_contents()
     assert page.locator("svg").evaluate_all(CUT_OFF) == []
     for width in (320, 360, 420, 740, 1100):
         page.set_viewport_size({"width": width, "height": 740})
         assert page.evaluate("document.documentElement.scrollWidth") <= width
-        assert page.locator(".summary").evaluate(BROKEN_NUMBERS) == []
+        assert page.locator("#summary").evaluate(BROKEN_NUMBERS) == []
 
 
 def test_long_labels_in_capitals_or_another_script_are_not_cut_off(page, tmp_path):
@@ -131,12 +131,11 @@ def test_grsm_ui_lands_on_the_runs_and_a_run_shows_its_study(page, tracking_uri,
         page.get_by_role("link", name=f"adaptive, seed 0: {record.result.verdict}").click()
         description = page.locator("code", has_text="Outputs at these settings").text_content()
         assert " ".join(description.split()).endswith(" ".join(str(record.result).split()))
-        assert (
-            page.get_by_role("link", name=re.compile(r"^\w+\/")).first.inner_text() == "answer/1_1"
-        )
+        metrics = page.get_by_role("link", name=re.compile(r"^[\w ]+\/"))
+        assert metrics.first.inner_text() == "1 summary/1_1"
 
         page.get_by_role("tab", name="Model metrics").click()
-        page.get_by_text("answer/1_1").first.wait_for()
+        page.get_by_text("1 summary").first.wait_for()
 
         page.get_by_role("tab", name="Artifacts").click()
         page.get_by_text("report.html").first.click()

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from grsm.arrays import Floats, Ints
 from grsm.frozen import Frozen
-from grsm.result.fields import Bounds, Interval, ResultFields, StopReason, TestOutcome
+from grsm.result.fields import Interval, ResultFields, StopReason, TestOutcome
 from grsm.study.schema.inputs import Input, text_of
 from grsm.study.study import Study
 from grsm.tuning import Tuning
@@ -78,20 +78,14 @@ class Round(Frozen):
 class Estimate(Frozen):
     mean: float
     standard_error: float | None
-    bounds: Bounds = None, None
+    ends: tuple[float, float] | None = None
+    """Of its interval, if the verdict's estimates gave it."""
 
     def interval(self, confidence: float) -> Interval:
-        """A rough one, from the normal law."""
-        if self.standard_error is None:
-            return Interval(mean=self.mean, low=None, high=None)
-        half, (least, most) = (
-            NormalDist().inv_cdf((1 + confidence) / 2) * self.standard_error,
-            self.bounds,
-        )
-        low = max(self.mean - half, -math.inf if least is None else least)
-        return Interval.spanning(
-            self.mean, low, min(self.mean + half, math.inf if most is None else most)
-        )
+        """Without `ends`, a rough one from the normal law."""
+        half = NormalDist().inv_cdf((1 + confidence) / 2) * (self.standard_error or 0)
+        ends = (math.inf,) if self.standard_error is None else (self.mean - half, self.mean + half)
+        return Interval.spanning(self.mean, *(self.ends or ends))
 
 
 class RoundReport(Frozen):

@@ -8,11 +8,19 @@ from grsm.arrays import Floats
 from grsm.engine.record import Estimate, Round, RoundReport
 from grsm.methods.base import Findings
 from grsm.problem.problem import Problem
-from grsm.result.fields import TestOutcome
+from grsm.result.fields import Interval, TestOutcome
 
 
 def finite(value: float | None) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None
+
+
+def _ends(found: Interval | None) -> tuple[float, float] | None:
+    return (
+        None
+        if found is None or found.low is None or found.high is None
+        else (found.low, found.high)
+    )
 
 
 def round_report(
@@ -35,7 +43,7 @@ def round_report(
             estimates[criterion.output] = Estimate(
                 mean=criterion.in_user_units(mean),
                 standard_error=None if errors is None else finite(float(errors[j]) * abs(rate)),
-                bounds=found.bounds.get(criterion.output, (None, None)),
+                ends=_ends(found.intervals.get(criterion.output)),
             )
         if found.gradients is not None:
             gradients[criterion.output] = by_input(found.gradients[j] * rate / slope)

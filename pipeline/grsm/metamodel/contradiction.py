@@ -74,9 +74,10 @@ def _p_value(
 ) -> float:
     """F tests for a shift and a tilt of the earlier values `y` from the fit of the `own` runs.
 
-    Only points that the fit knows as well as one run would take part. They keep their own scatter,
-    if that is more than the fit expects, so that heavy tails raise no alarm; as in Welch's test, it
-    does not widen the fit's error. A negligible shift, as from rounding, does not count.
+    Only points that the fit knows as well as one run would take part. For a tilt they keep their
+    own scatter, if that is more than the fit expects, so that heavy tails raise no alarm. For a
+    shift they do not, as a table that is partly wrong would hide behind it. A negligible shift, as
+    from rounding, does not count.
 
     Those tests are blind to misses that are large but follow no plane, as where a sign is reversed.
     So the far misses are counted too, and the least p-value is returned.
@@ -96,9 +97,9 @@ def _p_value(
     _, left, rank = misses.along(plane)
     freedom = len(points) - rank
     scattered = replace(misses, variances=misses.variances * max(left / freedom, 1.0))
-    tests = (scattered.along(patterns) for patterns in (plane[:, :1], plane))
-    along = min(float(fdtrc(count, freedom, explained / count)) for explained, _, count in tests)
-    return min(along, _chance_of_far_misses(misses.scores, tuning.fit.far))
+    tilt = float(fdtrc(rank, freedom, scattered.along(plane)[0] / rank))
+    shift = float(fdtrc(1, surface.degrees_of_freedom, misses.along(plane[:, :1])[0]))
+    return min(shift, tilt, _chance_of_far_misses(misses.scores, tuning.fit.far))
 
 
 def _chance_of_far_misses(scores: Floats, far: float) -> float:

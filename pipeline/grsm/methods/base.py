@@ -15,8 +15,9 @@ from grsm.arrays import Floats, Ints
 from grsm.metamodel.metamodel import Metamodel
 from grsm.problem.history import SAME, History
 from grsm.problem.problem import Problem
-from grsm.result.fields import Bounds, StopReason, TestOutcome
+from grsm.result.fields import Interval, StopReason, TestOutcome
 from grsm.verdict.assessment import Assessment, assess_best, assess_without_fit
+from grsm.verdict.result_fields import intervals_at
 
 
 class State(BaseModel):
@@ -99,7 +100,8 @@ class Findings:
     step_size: float | None = None
     tests: list[TestOutcome] = field(default_factory=list)
     figures: dict[str, float] = field(default_factory=dict)
-    bounds: dict[str, Bounds] = field(default_factory=dict)
+    intervals: dict[str, Interval] = field(default_factory=dict)
+    """By output, in the user's units."""
     problem: Problem | None = None
     """The problem that the findings are for, if its choices or criteria are not the study's own."""
 
@@ -120,7 +122,7 @@ class Findings:
             None if fit is None else fit.metamodel.slopes_in_box(assessment.point),
             tests=[] if fit is None else [fit.kkt_test, fit.lack_of_fit],
             figures={name: float(value) for name, value in figures.items() if value is not None},
-            bounds=assessment.bounds,
+            intervals=intervals_at(assessment, index),
             problem=assessment.problem,
         )
 

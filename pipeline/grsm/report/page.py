@@ -33,7 +33,7 @@ from grsm.report.plots.rounds import round_plots
 from grsm.report.summary import as_html, format_number, format_setting, one_line, summarize
 from grsm.report.summary.binding import limit_in_words
 from grsm.report.summary.deciding import in_a_sentence, outputs_hidden, outputs_in_use
-from grsm.report.summary.layout import html_table, html_text
+from grsm.report.summary.layout import html_sections, html_table, html_text
 from grsm.report.summary.naming import Naming
 from grsm.report.summary.outputs import estimate_rows, goal_rows, other_outputs
 from grsm.result.fields import ResultFields
@@ -42,6 +42,7 @@ from grsm.version import __version__
 from grsm_tasks.passwords import without_passwords
 from grsm_tasks.reading.spelling import listed
 
+_DECIDING = "What decided the answer"
 _MOST_ROUNDS = 100
 _MOST_UNFOLDED = 3  # inputs, whose curves and maps are few enough to take in
 _MOST_TRACEBACKS = 5
@@ -66,18 +67,21 @@ def write_report(record: StudyRecord, path: Path) -> dict[str, str]:
     # The fits are small, and BLAS's threads would only wait for each other.
     with threadpool_limits(1, "blas"):
         chapters = _chapters(record, result, replications)
-    naming, others = Naming.of(result), other_outputs(result)
+    naming, others, summary = Naming.of(result), other_outputs(result), summarize(result)
     limited = [name for name in record.study.outputs if name in result.outputs]
+    drawn = [chapter for chapter in chapters if chapter.pictures or chapter.errors]
     page = _template().render(
         result=result,
         date=_date(replications),
         description=_paragraphs(result.description or ""),
         aim=_aim(record, result, naming),
-        summary=as_html(replace(summarize(result), description=None)),
+        decision=as_html(replace(summary, description=None, sections=summary.sections[:1])),
+        rest=html_sections(summary.sections[1:]),
         other_outputs=others and html_table(estimate_rows(result, naming, others)),
         every_limit=outputs_hidden(result) and html_table(goal_rows(result, naming, limited)),
         answer=_answer(result),
-        chapters=[chapter for chapter in chapters if chapter.pictures or chapter.errors],
+        deciding=[chapter for chapter in drawn if chapter.title == _DECIDING],
+        chapters=[chapter for chapter in drawn if chapter.title != _DECIDING],
         tracebacks=_tracebacks(result, replications),
         rounds=_rounds_table(record, result, naming),
         settings=_settings(record),
@@ -131,7 +135,7 @@ def _chapters(record: StudyRecord, result: ResultFields, replications: pa.Table)
     is_ranked = sum(result.kinds.get(n) not in ("fixed", "choice") for n in x) > _MOST_UNFOLDED
     return [
         _chapter(
-            "What decided the answer",
+            _DECIDING,
             lambda: curve_plots(result),
             lambda: calibration_plots(result),
             lambda: plan_plots(result),

@@ -52,7 +52,7 @@ def round_metrics(
     metrics: dict[str, float | None] = {
         leading[study.objective].replace("answer", _FIRST, 1): answer.get(study.objective),
         f"{_FIRST}/limits met": report.feasible if study.output_constraints else None,
-        f"{_FIRST}/possible gain": report.figures.get("gap_bound"),
+        f"{_FIRST}/possible gain": report.figures.get("gap_bound") or None,  # 0 among plans
         f"{_FIRST}/runs used": report.runs,
     }
     metrics |= {k: answer.get(name) for name, k in leading.items()}

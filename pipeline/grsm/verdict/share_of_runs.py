@@ -16,6 +16,8 @@ def share_of_runs(assessment: Assessment, j: int) -> float | None:
     enough = len(runs) >= estimates.tuning.verdict.runs_for_a_share
     if not enough and assessment.fitted:
         stand_ins = _stand_ins(assessment.fitted, j, mean)
+        if stand_ins is not None and estimates.errors[index, j] > stand_ins.std() > 0:
+            return None  # the mean is less well known than one run would show it
         runs = runs if stand_ins is None else stand_ins
     return estimates.kinds[j].share_meeting(assessment.problem.criteria[j], mean, runs, enough)
 

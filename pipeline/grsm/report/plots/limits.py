@@ -15,7 +15,7 @@ from grsm.result.fields import ResultFields
 
 _LEAST_ALIKE = 3
 _MOST_PLOTS = 4
-_ALIKE = 30  # the factor within which limits can share an axis
+_ALIKE = 10  # the factor within which limits can share an axis
 
 
 def limit_plots(result: ResultFields) -> list[Plot]:
@@ -40,16 +40,18 @@ def limit_plots(result: ResultFields) -> list[Plot]:
 
 
 def _alike(result: ResultFields, naming: Naming) -> list[list[str]]:
-    """The limits by side, unit and size, each group as written, and the most urgent group first."""
+    """The limits by side, series, unit and size, each group as written, and the most urgent group
+    first."""
     groups: dict[object, list[list[str]]] = defaultdict(list)
     urgency = {text: place for place, text in enumerate(by_urgency(result))}
 
     def size(text: str) -> float:
-        return abs(result.limits[text].limit)
+        return result.limits[text].limit
 
     for text, limit in result.limits.items():
         if limit.output in result.outputs:
-            own = groups[limit.sense, naming.unit(limit.output), naming.is_share(limit.output)]
+            name = limit.output
+            own = groups[limit.sense, limit.on_series, naming.unit(name), naming.is_share(name)]
             near = (g for g in own if math.isclose(size(g[0]), size(text), rel_tol=1 - 1 / _ALIKE))
             if (group := next(near, None)) is None:
                 own.append(group := [])

@@ -108,14 +108,17 @@ def _draw_objective(axes: Axes, fits: Fits, u: Floats, grid: Floats) -> Bools:
 
 
 def _label_contours(axes: Axes, lines: ContourSet, text_of: Callable[[float], str]) -> None:
-    """Matplotlib would cut a label off at the map's edge, and 27.5 might then read as 7.5."""
+    """Matplotlib would let labels overlap, or cut one off so that 27.5 reads as 7.5."""
     to_unit_square = axes.transData + axes.transAxes.inverted()
+    taken: list[tuple[Floats, Floats]] = []
     for text in lines.clabel(fmt=text_of, fontsize=8, inline=False):
         text.set_bbox({"facecolor": "white", "alpha": 0.75, "lw": 0, "pad": 0.5})
         turn, half = np.radians(text.get_rotation()), len(text.get_text()) * _LABEL_LETTER / 2
         reach = half * np.abs([np.cos(turn), np.sin(turn)]) + _LABEL_LETTER
         place = to_unit_square.transform(text.get_position())
-        text.set_visible(bool(np.all(np.abs(place - 0.5) + reach < 0.5)))
+        is_clear = all(np.any(np.abs(place - other) > reach + own) for other, own in taken)
+        text.set_visible(is_clear and bool(np.all(np.abs(place - 0.5) + reach < 0.5)))
+        taken += [(place, reach)] * text.get_visible()
 
 
 def _draw_limits(axes: Axes, fits: Fits, u: Floats, grid: Floats, known: Bools) -> None:

@@ -1,7 +1,6 @@
 """The objective and each limited output, by runs used."""
 
 from functools import partial
-from statistics import NormalDist
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -79,13 +78,13 @@ def _draw(
     axes: Axes,
 ) -> None:
     runs = np.array([report.runs for report in reports])
-    means = np.array([report.estimates[output].mean for report in reports])
-    errors = np.array([report.estimates[output].standard_error for report in reports], dtype=float)
-    half = NormalDist().inv_cdf((1 + result.confidence) / 2) * errors
+    found = (report.estimates[output].interval(result.confidence) for report in reports)
+    means, lows, highs = np.array([(own.mean, own.low, own.high) for own in found], dtype=float).T
+    half = (highs - lows) / 2
     broken = np.array([report.feasible is False for report in reports])
 
     naming = Naming.of(result)
-    band = naming.possible(output, np.array([means - half, means + half]))
+    band = naming.possible(output, np.array([lows, highs]))
     axes.fill_between(runs, band[0], band[1], color=canvas.BLUE, alpha=0.18, lw=0)
     marker = "o" if len(runs) <= _MOST_MARKED_ROUNDS else ""
     axes.plot(runs, means, color=canvas.BLUE, marker=marker, ms=3, label="estimate")

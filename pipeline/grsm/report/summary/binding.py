@@ -9,7 +9,7 @@ from grsm.report.summary.layout import Section
 from grsm.report.summary.naming import Naming
 from grsm.result.fields import Interval, ResultFields
 
-_TITLE = "What relaxing a limit would gain"
+_TITLE = "Limits that hold the answer back"
 _MOST_ROWS = 8
 _BOUND = re.compile(r"(.+) ([<>]=) (-?\d[\d.]*(?:e[-+]?\d+)?)")
 
@@ -30,11 +30,11 @@ def binding_limits(result: ResultFields, naming: Naming) -> Section:
         sentences.append("An equality is relaxed by adding that amount to its right side.")
     if unknown:
         sentences.append(
-            f"The runs cannot tell what changing {' or '.join(unknown)} would gain. Some nearby "
-            "at another value may show it."
+            f"The runs cannot tell what changing {' or '.join(unknown)} would gain. To find "
+            "out, change its number a little, and resume with --amend."
         )
     elif not rows and result.verdict == "optimal" and result.limits and not _is_discrete(result):
-        sentences.append("Nothing, as no limit holds the answer back.")
+        sentences.append("None: relaxing a limit would gain nothing.")
     verb = "lowers" if result.goal == "minimize" else "raises"
     gain = f"{verb} {naming.label(result.objective)} by"
     header = ["limit", "relaxed by", gain, f"{format_confidence(result.confidence)} interval"]

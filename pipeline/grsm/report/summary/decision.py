@@ -11,6 +11,8 @@ from grsm.report.summary.outputs import breaks
 from grsm.report.summary.plans import lead
 from grsm.result.fields import ResultFields
 
+_EXACT = 1e-6  # of a change: a smaller error is the fit's rounding
+
 
 def key_points(result: ResultFields, naming: Naming) -> list[str]:
     if result.x is None:
@@ -56,12 +58,13 @@ def _on_the_start(result: ResultFields, naming: Naming) -> str:
     level = before.mean if gain is None else after.mean + sign * gain.mean  # so that they agree
     if (change := abs(after.mean - level)) == 0:
         return ""
-    amount = naming.measured(name, change, change)
+    error = half_width(gain) if gain and half_width(gain) > _EXACT * change else 0
+    amount = naming.measured(name, change, min(10 * error, change) or change)
     if level > 0 and after.mean > 0 and not naming.is_share(name) and not result.match:
         amount += f" ({format_share(change / level)})"
     said = f". That is {amount} {'higher' if after.mean > level else 'lower'} than at the start"
-    if gain and half_width(gain) > 1e-6 * change:
-        said += f", give or take {naming.rounded(name, half_width(gain), 2)}"
+    if error:
+        said += f", give or take {naming.rounded(name, error, 2)}"
     doubts = [gain] if gain else [before, after]
     if any(each.low is None for each in doubts) or change < sum(map(half_width, doubts)):
         said += ", which could be noise"

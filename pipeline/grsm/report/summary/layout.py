@@ -77,7 +77,14 @@ def as_html(summary: Summary) -> str:
         f'<div class="headline"><p><strong>{html_text(summary.headline)}</strong></p>',
         f"{_html_list(summary.points)}</div>",
     ]
-    for section in summary.sections:
+    # Jupyter would otherwise typeset whatever stands between two dollar signs.
+    html = "".join(parts) + html_sections(summary.sections)
+    return f'<div class="summary tex2jax_ignore mathjax_ignore">{html}</div>'
+
+
+def html_sections(sections: Sequence[Section]) -> str:
+    parts = []
+    for section in sections:
         parts.append(
             f'<section class="{section.title.split()[0].lower()}"><h3>{section.title}</h3>'
         )
@@ -90,8 +97,7 @@ def as_html(summary: Summary) -> str:
         if section.command:
             parts.append(f"<pre>{escape(section.command)}</pre>")
         parts.append("</section>")
-    # Jupyter would otherwise typeset whatever stands between two dollar signs.
-    return f'<div class="summary tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+    return "".join(parts)
 
 
 def _html_list(sentences: Sequence[str]) -> str:

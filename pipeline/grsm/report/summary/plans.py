@@ -97,9 +97,10 @@ def _standing(plan: PlanResult, result: ResultFields) -> str:
         return f"breaks {plan.broken[0]}{more}"
     if not plan.outputs:
         return "its runs failed" if plan.runs else "not run"
-    if plan.ruled_out:
-        return "ruled out"
     gain = gain_on(plan, result)
-    if gain and gain.high is not None and gain.high < 0:
+    is_ahead = gain and gain.high is not None and gain.high < 0
+    if plan.ruled_out:
+        return "ahead by less than the tolerance" if is_ahead else "ruled out"
+    if is_ahead:
         return "better" if plan.feasible else "better, if it meets the limits"
     return "still open"

@@ -50,7 +50,7 @@ def _range(name: str, value: Any, result: ResultFields, naming: Naming) -> str:
     if (own := result.input_ranges.get(name)) is None:
         return ""
     if own.low == own.high:
-        return "only this"
+        return "only this" if name in result.kinds else "not known"
     if name in result.kinds:  # in steps, which must not be rounded
         return " to ".join(naming.setting(name, end) for end in (own.low, own.high))
     return naming.estimate(name, Interval(mean=value, low=own.low, high=own.high))[1]
