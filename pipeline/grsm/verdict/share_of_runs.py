@@ -5,6 +5,7 @@ import numpy as np
 from grsm.arrays import Floats
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.fit_at_point import FitAtPoint
+from grsm.verdict.optimality_gap import normal_scores
 
 
 def share_of_runs(assessment: Assessment, j: int) -> float | None:
@@ -15,19 +16,21 @@ def share_of_runs(assessment: Assessment, j: int) -> float | None:
     mean, runs = estimates.means[index, j], history.y[history.at(assessment.point) & history.ok, j]
     enough = len(runs) >= estimates.tuning.verdict.runs_for_a_share
     if not enough and assessment.fitted:
-        stand_ins = _stand_ins(assessment.fitted, j, mean)
-        if stand_ins is not None and estimates.errors[index, j] > stand_ins.std() > 0:
-            return None  # the mean is less well known than one run would show it
+        stand_ins = _stand_ins(assessment.fitted, j, mean, estimates.errors[index, j])
         runs = runs if stand_ins is None else stand_ins
     return estimates.kinds[j].share_meeting(assessment.problem.criteria[j], mean, runs, enough)
 
 
-def _stand_ins(fit: FitAtPoint, j: int, mean: float) -> Floats | None:
+def _stand_ins(fit: FitAtPoint, j: int, mean: float, error: float) -> Floats | None:
+    """They scatter by the `error` of the `mean` too, which after few runs is as large as the
+    noise."""
     metamodel, criterion = fit.metamodel, fit.metamodel.problem.criteria[j]
     near = (
         np.abs(metamodel.runs.u - fit.point).max(axis=1) <= metamodel.tuning.verdict.neighbourhood
     )
     runs = metamodel.fits[j].runs_like(fit.point, mean, near)
+    if runs is not None and np.isfinite(error):
+        runs = runs + error * normal_scores(len(runs))[1:]
     outputs = criterion.in_user_units(metamodel.runs.y[:, j])
     if runs is None or not np.allclose(outputs, np.round(outputs), rtol=0, atol=1e-9):
         return runs
