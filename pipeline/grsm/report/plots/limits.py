@@ -44,15 +44,12 @@ def _alike(result: ResultFields, naming: Naming) -> list[list[str]]:
     first."""
     groups: dict[object, list[list[str]]] = defaultdict(list)
     urgency = {text: place for place, text in enumerate(by_urgency(result))}
-
-    def size(text: str) -> float:
-        return result.limits[text].limit
-
     for text, limit in result.limits.items():
         if limit.output in result.outputs:
             name = limit.output
             own = groups[limit.sense, limit.on_series, naming.unit(name), naming.is_share(name)]
-            near = (g for g in own if math.isclose(size(g[0]), size(text), rel_tol=1 - 1 / _ALIKE))
+            is_near = partial(math.isclose, limit.limit, rel_tol=1 - 1 / _ALIKE)
+            near = (group for group in own if is_near(result.limits[group[0]].limit))
             if (group := next(near, None)) is None:
                 own.append(group := [])
             group.append(text)

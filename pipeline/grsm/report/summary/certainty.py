@@ -45,10 +45,11 @@ def _tolerance(result: ResultFields, naming: Naming) -> list[str]:
 
 
 def _round_shift(result: ResultFields, naming: Naming) -> list[str]:
+    hidden = outputs_hidden(result)
     shifts = [
         f"{naming.label(name)} by about {naming.rounded(name, shift, 2)}"
         for name, shift in result.round_shift.items()
-        if name not in outputs_hidden(result) and name in result.outputs
+        if name not in hidden and name in result.outputs
         if shift > _NOTABLE_SHIFT * half_width(result.outputs[name])
     ]
     if not shifts:

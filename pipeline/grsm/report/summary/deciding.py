@@ -14,9 +14,13 @@ def half_width(interval: Interval) -> float:
     return ((interval.high or 0.0) - (interval.low or 0.0)) / 2
 
 
+def _binds(result: ResultFields, text: str) -> bool:
+    """A result of an earlier release says so under `kkt` alone."""
+    return result.limits[text].binds or text in result.kkt.binding
+
+
 def binding_on_outputs(result: ResultFields) -> list[str]:
-    """A result of an earlier release has them under `kkt` alone."""
-    return [t for t in by_urgency(result) if result.limits[t].binds or t in result.kkt.binding]
+    return [text for text in by_urgency(result) if _binds(result, text)]
 
 
 def by_urgency(result: ResultFields) -> list[str]:
@@ -24,7 +28,7 @@ def by_urgency(result: ResultFields) -> list[str]:
 
     def urgency(text: str) -> tuple[int, float]:
         limit = result.limits[text]
-        is_slack = limit.holds is True and not (limit.binds or text in result.kkt.binding)
+        is_slack = limit.holds is True and not _binds(result, text)
         room = 0.0
         if found := result.outputs.get(limit.output):
             room = (limit.limit - found.mean) * (1 if limit.sense == "<=" else -1)
@@ -37,8 +41,8 @@ def by_urgency(result: ResultFields) -> list[str]:
 def limits_shown(result: ResultFields) -> dict[str, Limit]:
     """All of a few. Of many, or of a series: those that are broken, in doubt or bind, or else the
     nearest."""
-    urgent, binding = by_urgency(result)[:_MOST_SHOWN], binding_on_outputs(result)
-    shown = {*urgent[:1], *(t for t in urgent if not result.limits[t].holds or t in binding)}
+    urgent = by_urgency(result)[:_MOST_SHOWN]
+    shown = {*urgent[:1], *(t for t in urgent if not result.limits[t].holds or _binds(result, t))}
     if len(single := [t for t, own in result.limits.items() if not own.on_series]) <= _MOST_SHOWN:
         shown.update(single)
     return {text: limit for text, limit in result.limits.items() if text in shown}
@@ -55,10 +59,10 @@ def outputs_hidden(result: ResultFields) -> set[str]:
     return {limit.output for limit in result.limits.values()} - {*outputs_in_use(result)}
 
 
-def in_a_sentence(words: Sequence[str], noun: str = "limit") -> str:
-    """``a, b and c``; of more, the first few and their number."""
+def in_a_sentence(words: Sequence[str]) -> str:
+    """Limits as ``a, b and c``; of more, the first few and their number."""
     if len(words) > _MOST_NAMED:
-        words = [*words[: _MOST_NAMED - 1], f"{len(words) - _MOST_NAMED + 1:,} more {noun}s"]
+        words = [*words[: _MOST_NAMED - 1], f"{len(words) - _MOST_NAMED + 1:,} more limits"]
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
