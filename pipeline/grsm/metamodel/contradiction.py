@@ -1,15 +1,14 @@
 """Whether a study's own runs contradict its earlier data. Points are in a window's units.
 
 Earlier runs may be of another model, in other units, or hold a number such as −1 for a crash. Fresh
-runs outrank them, so the test uses a fit of the fresh runs alone.
+runs outrank them, so both tests stand on a fit of the fresh runs alone.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.special import bdtrc, fdtrc
+from scipy.special import bdtrc, stdtr
 
 from grsm.arrays import Bools, Floats
 from grsm.metamodel.fitted import FittedCriterion, Measured
@@ -39,17 +38,22 @@ def contradiction_in(problem: Problem, history: History, centre: Floats) -> Cont
         return Contradiction(
             doomed | (earlier & np.isin(history.y[:, 0], values[counts > 1])), None
         )
+    if len(metamodel.runs) < 2 * least_runs(len(centre)) or not inside(history.u[earlier]).any():
+        return None
     # Beyond the fresh runs may lie a kink of which they show nothing.
     own = metamodel.runs.u
     seen = history[earlier & ((own.min(0) <= history.u) & (history.u <= own.max(0))).all(axis=1)]
-    if len(seen) and len(metamodel.runs) >= 2 * least_runs(len(centre)):
-        criteria = enumerate(metamodel.fits[: len(metamodel.kinds)])
-        tests = [(j, *part) for j, fit in criteria for part in fit.of_single_runs(_column(j))]
-        level = problem.tuning.fit.contradiction / len(tests)
-        for j, fit, measured in tests:
-            if _p_value(metamodel, fit, seen.u, measured(seen), measured(metamodel.runs)) < level:
-                return Contradiction(earlier, j)
-    return None
+    criteria = enumerate(metamodel.fits[: len(metamodel.kinds)])
+    parts = [(j, *part) for j, fit in criteria for part in fit.of_single_runs(_column(j))]
+    level = problem.tuning.fit.contradiction / len(parts)
+    for j, fit, measured in parts if len(seen) else ():
+        if (
+            _chance_of_misses(fit, seen.u, measured(seen), measured(metamodel.runs), metamodel)
+            < level
+        ):
+            return Contradiction(earlier, j)
+    moves = _chances_of_moves(metamodel, history)
+    return Contradiction(earlier, int(moves.argmin())) if moves.min() < level else None
 
 
 def _column(criterion: int) -> Measured:
@@ -69,40 +73,42 @@ def _where_runs_fail(metamodel: Metamodel, u: Floats) -> Bools:
     return found
 
 
-def _p_value(
-    metamodel: Metamodel, fit: FittedCriterion, u: Floats, y: Floats, own: Floats
+def _chance_of_misses(
+    fit: FittedCriterion, u: Floats, y: Floats, own: Floats, metamodel: Metamodel
 ) -> float:
-    """F tests for a shift and a tilt of the earlier values `y` from the fit of the `own` runs.
+    """A bound on the chance that so many earlier values `y` miss the fit of the `own` ones by far.
 
-    Only points that the fit knows as well as one run would take part. For a tilt they keep their
-    own scatter, if that is more than the fit expects, so that heavy tails raise no alarm. For a
-    shift they do not, as a table that is partly wrong would hide behind it. A negligible shift, as
-    from rounding, does not count.
-
-    Those tests are blind to misses that are large but follow no plane, as where a sign is reversed.
-    So the far misses are counted too, and the least p-value is returned.
+    By Chebyshev's inequality, noise of any shape is beyond z deviations with a chance of at most
+    1/z². A count is not swayed by the few rows at a step or a kink. Only points that the fit knows
+    as well as one run would take part, and a miss as from rounding does not count.
     """
     surface, tuning = fit.surface, metamodel.tuning
     slight = tuning.verdict.share_of_change * np.median(np.abs(own - np.median(own)))
     means, errors = surface.latent(u)
     known = errors**2 < np.maximum(surface.noise(u), (slight / surface.link.slope(means)) ** 2)
     best = np.lexsort([errors, ~known])[: min(known.sum(), len(own))]
-    found = fit.misses(u[best], y[best], surface, 0.0) if len(best) else None
-    if not found or len(found[0]) < 2:
+    if not (found := len(best) and fit.misses(u[best], y[best], surface, slight)):
         return 1.0
-    points, misses = found
-    plane = np.column_stack([np.ones(len(points)), points - points.mean(axis=0)])
-    plane = plane[:, : None if len(points) >= 2 * least_runs(u.shape[1]) else 1]
-    misses = misses.with_shift(slight)
-    _, left, rank = misses.along(plane)
-    freedom = len(points) - rank
-    scattered = replace(misses, variances=misses.variances * max(left / freedom, 1.0))
-    tilt = float(fdtrc(rank, freedom, scattered.along(plane)[0] / rank))
-    shift = float(fdtrc(1, surface.degrees_of_freedom, misses.along(plane[:, :1])[0]))
-    return min(shift, tilt, _chance_of_far_misses(misses.scores, tuning.fit.far))
-
-
-def _chance_of_far_misses(scores: Floats, far: float) -> float:
-    """A bound on the chance of so many, for noise of any shape: by Chebyshev's inequality, each
-    miss is beyond z standard deviations with a chance of at most 1/z²."""
+    scores, far = found[1].scores, tuning.fit.earlier_miss
     return float(bdtrc(np.count_nonzero(np.abs(scores) > far) - 1, len(scores), far**-2))
+
+
+def _chances_of_moves(fresh: Metamodel, history: History) -> Floats:
+    """For each criterion, the chance that true earlier runs move its estimate at the centre so far.
+
+    This is Hausman's test. It sees a small shift, and rows that lie apart from the fresh runs but
+    sway the fit. The move's variance is the difference of the two estimates' variances. The fits
+    differ in their hyperparameters too, so at least half of the fresh one counts.
+    """
+    tuning, count = fresh.tuning.fit, len(fresh.kinds)
+    freedom = fresh.freedom[:count]
+    tested = (freedom >= 2 * tuning.few_runs) & [kind.has_sampling_error for kind in fresh.kinds]
+    if not (tested.any() and tuning.earlier_moves):
+        return np.ones(count)
+    pooled = Metamodel(fresh.problem, history, fresh.centre)
+    (means, errors), (moved, left) = (
+        np.array(each.predict(fresh.centre))[:, :count] for each in (fresh, pooled)
+    )
+    deviations = np.sqrt(np.maximum(errors**2 - left**2, errors**2 / 2))
+    tested &= deviations > 0
+    return np.asarray(2 * stdtr(freedom, -np.abs(moved - means) * tested / (deviations + ~tested)))

@@ -11,7 +11,7 @@ Callers differ only in how they form the misses. They compare a p-value with one
 `FitTuning.doubt` for a second look, and `FitTuning.contradiction` to overrule the fit.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -82,21 +82,6 @@ class Misses:
         if (variance := self.scale * contrast @ pattern) <= 0:
             return 1.0
         return float(stdtr(self.freedom, -(contrast @ self.values) / np.sqrt(variance)))
-
-    def with_shift(self, deviation: float) -> Self:
-        """The misses, if they may also share a shift with this standard deviation."""
-        shift = np.full((len(self.values), 1), deviation)
-        return replace(
-            self, shared=shift if self.shared is None else np.hstack([self.shared, shift])
-        )
-
-    def along(self, patterns: Floats) -> tuple[float, float, int]:
-        """The part of rᵀC⁻¹r that the (d, q) `patterns` explain, the rest, and their rank."""
-        solved = self._solved(np.column_stack([patterns, self.values]))
-        products = patterns.T @ solved
-        sizes, _, rank, _ = np.linalg.lstsq(products[:, :-1], products[:, -1])
-        explained = float(sizes @ products[:, -1])
-        return explained, max(float(self.values @ solved[:, -1]) - explained, 0.0), int(rank)
 
     def _solved(self, vector: Floats) -> Floats:
         common = 0.0 if self.shared is None else self.shared @ self.shared.T

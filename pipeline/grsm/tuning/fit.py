@@ -155,6 +155,14 @@ class FitTuning:
     """Tuned: the most points of earlier data that count as sharing a seed. The work grows with the
     cube of this."""
 
+    # Earlier runs that fresh ones contradict.
+    earlier_miss: float = 3.0
+    """Tuned: the deviations from which an earlier run counts as missing the fresh runs' fit. At 2
+    and at 5, twice as many true tables of rough problems were set aside."""
+    earlier_moves: bool = True
+    """Rule: earlier runs are set aside if they move an estimate at the centre by more than chance.
+    See `test_a_shift_too_small_for_single_rows_counts_if_it_moves_an_estimate`."""
+
     # The search for the hyperparameters. A warm fit starts from an earlier one's, a cold one not.
     passes: tuple[int, int] = (8, 3)
     """Tuned: the most passes of a cold fit and of a warm one. Each has some Newton steps, after any

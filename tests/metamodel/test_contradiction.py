@@ -1,0 +1,37 @@
+"""Earlier runs, compared with a fit of the fresh ones."""
+
+import numpy as np
+import pytest
+
+from grsm.metamodel.contradiction import contradiction_in
+from tests.fits import history_of, tuned, unit_problem
+
+CENTRE, NOISE = np.array([0.5, 0.5]), 0.1
+
+
+def found(seed, earlier, wrong, rule=True):
+    """In 60 fresh runs, after `earlier` ones whose limit is off by `wrong(u)`."""
+    fresh = np.random.default_rng([seed, 1]).uniform(0.1, 0.9, (60, 2))
+    fresh[::2] = fresh[1::2]
+    u, rounds = np.vstack([earlier, fresh]), np.repeat([0, 1], [len(earlier), len(fresh)])
+    history = history_of(lambda u: [u[0], u.sum() - 1], u, NOISE, seed, rounds)
+    history.y[rounds == 0, 1] += wrong(earlier)
+    problem = unit_problem(constraints=1, tuning=tuned(fit={"earlier_moves": rule}))
+    return (own := contradiction_in(problem, history, CENTRE)) and own.criterion
+
+
+def test_a_shift_too_small_for_single_rows_counts_if_it_moves_an_estimate():
+    """One look finds it only if the fresh fit is steady, and a study looks after each round."""
+    u = np.random.default_rng(0).uniform(0.1, 0.9, (100, 2))
+    assert [found(seed, u, lambda u: -1.5 * NOISE) for seed in range(8)].count(1) >= 4
+    for seed in range(8):
+        assert found(seed, u, lambda u: 0) is None
+        assert found(seed, u, lambda u: -1.5 * NOISE, rule=False) is None
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_many_far_misses_count_and_a_few_do_not(seed):
+    u = np.random.default_rng(seed).uniform(0.25, 0.75, (30, 2))
+    signs = (-1) ** np.arange(len(u))
+    assert found(seed, u, lambda u: 6 * NOISE * signs, rule=False) == 1
+    assert found(seed, u, lambda u: 50 * NOISE * (np.arange(len(u)) < 3), rule=False) is None
