@@ -88,6 +88,10 @@ def test_with_a_larger_budget_the_search_goes_on_and_its_new_answer_is_compared(
     assert found.mean == pytest.approx(cost(result.plans["today"].x) - cost(result.x), abs=0.15)
 
 
+def exact_cost(x, seed):
+    return model(x, seed) | {"cost": cost(x)}
+
+
 def test_without_plans_no_run_is_kept_back_and_the_gain_has_an_interval():
     def negated(x, seed):
         return model(x, seed) | {"profit": -cost(x) + 0.1 * generator([*x.values()], seed).normal()}
@@ -104,6 +108,14 @@ def test_without_plans_no_run_is_kept_back_and_the_gain_has_an_interval():
         lowest, highest = (result.x | {name: end} for end in (own.low, own.high))
         assert lowest["a"] + lowest["b"] >= 0.8 and 0.2 < cost(highest) - cost(result.x) < 0.45
     assert len(result.input_ranges) == 2 and "as good within" in str(result)
+
+
+def test_a_range_loses_less_where_the_answer_may_be_far_from_the_optimum():
+    """The limit's noise keeps the answer several tolerances above the optimum."""
+    optimizer = grsm.Optimizer(study(plans=None, budget=60, tolerance=0.004))
+    result = drive(optimizer, exact_cost)
+    highest = result.x | {"a": result.input_ranges["a"].high}
+    assert 0 < cost(highest) - cost(result.x) <= 0.004 / 4
 
 
 def test_a_plan_that_beats_the_answer_is_recommended():

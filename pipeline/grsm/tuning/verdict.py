@@ -125,5 +125,8 @@ class VerdictTuning:
     confounded: float = 0.8
     """Usual: the correlation from which two calibrated inputs are said to make up for each other,
     if the interval of either spans half of its range."""
+    least_range_loss: float = 0.25
+    """Tuned: the share of the tolerance that an input's range may lose, whatever the answer's gap.
+    At a smooth optimum that halves the range, which still says how exactly to hit the setting."""
     most_extra_outputs: int = 30
     """Tuned: the most outputs unused by the study that get an interval. Each takes a fit."""
