@@ -49,7 +49,7 @@ def test_earlier_runs_of_another_model_are_set_aside(name, change, caplog):
     result = problem_t.drive(grsm.Optimizer(study_with_data(changed(name, change), budget=80)))
     assert result.earlier_runs == 0
     assert f"contradict {name} in runs.csv" in result.warnings[0] in caplog.text
-    assert "contradict" in str(result)
+    assert "Warning: Fresh runs contradict" in str(result)
     assert sum(result.x.values()) < 2.02 and problem_t.true_cost(result.x) < 2.4
 
 

@@ -46,6 +46,12 @@ def test_of_nine_limits_those_that_bind_are_plotted_and_named(roster):
     assert all(words in first_screen for words in ("lower than", "held back by", "95%", "Settings"))
 
 
+def test_a_limit_in_per_cent_is_relaxed_by_points():
+    outputs = {"load": {"unit": "%"}}
+    result = records.record_of(problem_t.simulate, outputs=outputs, budget=40).result
+    assert re.search(r"load at most 2%\s+0.1\spoints", str(result))
+
+
 def test_limits_that_are_alike_are_one_picture(roster):
     [plot] = limit_plots(roster.result)
     [axes] = panels(plot)

@@ -56,6 +56,13 @@ def test_the_fit_its_intervals_and_its_test_are_those_of_least_squares(sd):
     assert result.warnings == []
 
 
+def test_the_interval_of_an_input_in_steps_ends_on_them():
+    result = drive(optimizer(inputs={"a": {"low": 0, "high": 5, "step": 0.25}, "b": [0, 8]}), line)
+    own = result.input_intervals["a"]
+    assert own.low % 0.25 == own.high % 0.25 == 0 and own.low <= 2 <= own.high <= own.low + 0.75
+    assert f"{own.low:g} to {own.high:g}" in str(result)
+
+
 def test_a_feature_that_the_model_lacks_is_found():
     observed = OBSERVED + np.eye(len(T))[7]
     result = drive(optimizer({"y": {"value": observed, "sd": 0.2}}, budget=60), line)

@@ -42,7 +42,6 @@ from grsm.version import __version__
 from grsm_tasks.passwords import without_passwords
 from grsm_tasks.reading.spelling import listed
 
-_DECIDING = "What decided the answer"
 _MOST_ROUNDS = 100
 _MOST_UNFOLDED = 3  # inputs, whose curves and maps are few enough to take in
 _MOST_TRACEBACKS = 5
@@ -58,6 +57,10 @@ class _Chapter:
     """Each plot with its SVG."""
     errors: list[str] = field(default_factory=list)
 
+    @property
+    def is_drawn(self) -> bool:
+        return bool(self.pictures or self.errors)
+
 
 def write_report(record: StudyRecord, path: Path) -> dict[str, str]:
     """Write the page. Returns it and its plots by file name, for `Tracker.close`."""
@@ -66,10 +69,9 @@ def write_report(record: StudyRecord, path: Path) -> dict[str, str]:
     replications = record.replications()
     # The fits are small, and BLAS's threads would only wait for each other.
     with threadpool_limits(1, "blas"):
-        chapters = _chapters(record, result, replications)
+        deciding, chapters = _deciding(result), _chapters(record, result, replications)
     naming, others, summary = Naming.of(result), other_outputs(result), summarize(result)
     limited = [name for name in record.study.outputs if name in result.outputs]
-    drawn = [chapter for chapter in chapters if chapter.pictures or chapter.errors]
     page = _template().render(
         result=result,
         date=_date(replications),
@@ -80,8 +82,8 @@ def write_report(record: StudyRecord, path: Path) -> dict[str, str]:
         other_outputs=others and html_table(estimate_rows(result, naming, others)),
         every_limit=outputs_hidden(result) and html_table(goal_rows(result, naming, limited)),
         answer=_answer(result),
-        deciding=[chapter for chapter in drawn if chapter.title == _DECIDING],
-        chapters=[chapter for chapter in drawn if chapter.title != _DECIDING],
+        deciding=[chapter for chapter in deciding if chapter.is_drawn],
+        chapters=[chapter for chapter in chapters if chapter.is_drawn],
         tracebacks=_tracebacks(result, replications),
         rounds=_rounds_table(record, result, naming),
         settings=_settings(record),
@@ -89,7 +91,7 @@ def write_report(record: StudyRecord, path: Path) -> dict[str, str]:
     )
     write_atomically(path, page.encode(errors="replace"))
     files = {"report.html": page}
-    for plot, svg in (picture for chapter in chapters for picture in chapter.pictures):
+    for plot, svg in (picture for chapter in deciding + chapters for picture in chapter.pictures):
         files[f"plots/{re.sub(r'[^A-Za-z0-9]+', '_', plot.name)[:60].strip('_')}.svg"] = svg
     return files
 
@@ -127,6 +129,22 @@ def _answer(result: ResultFields) -> list[str]:
     ]
 
 
+def _deciding(result: ResultFields) -> list[_Chapter]:
+    """The chapter that follows the decision, if there is an answer."""
+    if (x := result.x) is None:
+        return []
+    return [
+        _chapter(
+            "What decided the answer",
+            lambda: curve_plots(result),
+            lambda: calibration_plots(result),
+            lambda: plan_plots(result),
+            lambda: limit_plots(result),
+            lambda: alternative_plots(result, x),
+        )
+    ]
+
+
 def _chapters(record: StudyRecord, result: ResultFields, replications: pa.Table) -> list[_Chapter]:
     health = [lambda: failure_plots(replications), lambda: worker_plots(replications)]
     if (x := result.x) is None:
@@ -134,14 +152,6 @@ def _chapters(record: StudyRecord, result: ResultFields, replications: pa.Table)
     fits = cache(lambda: Fits(record, result, x))
     is_ranked = sum(result.kinds.get(n) not in ("fixed", "choice") for n in x) > _MOST_UNFOLDED
     return [
-        _chapter(
-            _DECIDING,
-            lambda: curve_plots(result),
-            lambda: calibration_plots(result),
-            lambda: plan_plots(result),
-            lambda: limit_plots(result),
-            lambda: alternative_plots(result, x),
-        ),
         _chapter("What moves the outputs", lambda: ranking_plots(fits())),
         _chapter("What each input does", lambda: effect_plots(fits()), folded=is_ranked),
         _chapter("How the answer developed", lambda: progress_plots(record, result)),

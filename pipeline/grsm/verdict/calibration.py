@@ -214,7 +214,7 @@ class _Inputs:
         whole, here = space.in_frame(Frame.whole(space.k)), space.frame.to_box(self.fit.point)
         x, sides = whole.settings(here), self._errors_in_an_interval * np.array([-1, 1])
         coded = here + move + np.outer(sides, np.linalg.norm(root, axis=1))
-        ends = whole.decode(np.clip(coded, -1, 2)).T
+        ends = whole.grid.nearest(whole.decode(np.clip(coded, -1, 2))).T
         found = dict(zip(space.names, zip(x, ends, strict=True), strict=True))
         for name in space.domain.dependent:
             row, constant = space.domain.row({name: 1.0})

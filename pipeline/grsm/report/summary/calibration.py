@@ -58,8 +58,10 @@ def _ends(name: str, interval: Interval | None, naming: Naming) -> str:
         return ""
     low, high = interval.low, interval.high
     if low is not None and high is not None:
-        return naming.estimate(name, interval)[1]
+        return naming.span(name, interval.mean, low, high)
     if (end := high if low is None else low) is None:
         return "anywhere in its range"
     side = "at most" if low is None else "at least"
+    if name in naming.kinds:  # in steps, which must not be rounded
+        return f"{side} {naming.setting(name, end)}"
     return f"{side} {naming.measured(name, end, abs(end - interval.mean))}"

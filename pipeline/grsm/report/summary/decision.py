@@ -23,7 +23,7 @@ def key_points(result: ResultFields, naming: Naming) -> list[str]:
         _objective(result, naming),
         _held_back(result, naming),
         _claims(result, naming),
-        *result.warnings,
+        *(f"Warning: {warning}" for warning in result.warnings),
     ]
     return [point for point in points if point]
 

@@ -114,6 +114,13 @@ class Naming:
         scale = self.scale(name, max(abs(value), uncertainty or 0))
         return scale.after(format_number(scale(value), uncertainty and scale(uncertainty)))
 
+    def span(self, name: str, value: float, low: float, high: float) -> str:
+        """An input's settings from `low` to `high`. Those in steps are not rounded."""
+        if name not in self.kinds:
+            return self.estimate(name, Interval(mean=value, low=low, high=high))[1]
+        ends = (self.setting(name, end) for end in (low, high))
+        return "only this" if low == high else " to ".join(ends)
+
     def estimate(self, name: str, interval: Interval) -> tuple[str, str]:
         """The mean and the interval's ends, all to the same decimal place."""
         mean, low, high = interval.mean, interval.low, interval.high

@@ -7,7 +7,7 @@ from grsm.report.summary.digits import counted, format_confidence
 from grsm.report.summary.headline import only_choices_vary
 from grsm.report.summary.layout import Section
 from grsm.report.summary.naming import Naming
-from grsm.result.fields import Alternative, Interval, ResultFields
+from grsm.result.fields import Alternative, ResultFields
 
 _MOST_ALTERNATIVES = 8
 _MOST_DIFFERENCES = 4
@@ -49,11 +49,9 @@ def _section(title: str, table: list[list[str]], result: ResultFields, naming: N
 def _range(name: str, value: Any, result: ResultFields, naming: Naming) -> str:
     if (own := result.input_ranges.get(name)) is None:
         return ""
-    if own.low == own.high:
-        return "only this" if name in result.kinds else "not known"
-    if name in result.kinds:  # in steps, which must not be rounded
-        return " to ".join(naming.setting(name, end) for end in (own.low, own.high))
-    return naming.estimate(name, Interval(mean=value, low=own.low, high=own.high))[1]
+    if own.low == own.high and name not in result.kinds:
+        return "not known"
+    return naming.span(name, value, own.low, own.high)
 
 
 def _digits(value: Any, other: Any) -> int:
