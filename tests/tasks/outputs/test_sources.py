@@ -322,3 +322,10 @@ def test_a_printed_list_is_kept_only_if_the_study_names_it(program):
         "y": 1,
         "w": [0.5, 1.5],
     }
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#N/A"])
+def test_a_spreadsheets_error_in_the_first_column_is_no_comment(program, cell):
+    assert program.read("w,t\n# a note\n2,1\n4,2\n", column="w", reduce="mean").outputs == {"y": 3}
+    assert program.read(f"w,t\n{cell},0\n2,1\n4,2\n", column="w", reduce="mean").status == "failed"
+    assert program.read(f"w,t\n{cell},0\n2,1\n4,2\n", column="t", reduce="mean").outputs == {"y": 1}

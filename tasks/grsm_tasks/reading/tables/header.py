@@ -5,7 +5,7 @@ from itertools import islice
 
 from grsm_tasks.reading.headings import bare_name, squeezed, units_in_row, without_unit
 from grsm_tasks.reading.numerals import is_numeral
-from grsm_tasks.reading.tables.lines import LINE, cells_of, has_vectors, is_rule
+from grsm_tasks.reading.tables.lines import LINE, cells_of, has_vectors, is_comment, is_rule
 from grsm_tasks.reading.tables.table import Table
 from grsm_tasks.reading.text import decode
 from grsm_tasks.reading.units import is_unit
@@ -40,7 +40,7 @@ def table_of_numbers(head: bytes) -> Table:
     top = islice(enumerate(text.split("\n", _HEADER_WITHIN_LINES), 1), _HEADER_WITHIN_LINES)
     lines = [(number, line) for number, line in top if any(map(str.isalnum, line))]
     for index, (number, line) in enumerate(lines):
-        for delimiter in [] if line.startswith("#") else _DELIMITERS_OF_NUMBERS:
+        for delimiter in [] if is_comment(line) else _DELIMITERS_OF_NUMBERS:
             higher, above, cells, below = (
                 cells_of(lines[i][1], delimiter) if 0 <= i < len(lines) else []
                 for i in range(index - 2, index + 2)

@@ -14,21 +14,23 @@ SAMPLE_ROWS = 200  # at the start of a table, from which its layout is judged
 _HEADER_CHARACTERS = 50_000
 LINE = re.compile(r".*\n|.+")
 _MARK_OF_A_HEADER = re.compile(r"^# (?! *[-+.]?\d)")  # NumPy writes one; before numbers it stays
+_CELL_ERROR = re.compile(r"#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)")
 _VECTOR = re.compile(r"\(\s*[-+.]?\d[-+.\deE]*\s+[-+.]?\d|\(\w+x \w+y \w+z\)")
 _BRACKETS = str.maketrans("()", "  ")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\xad"))
 
 
 def cell_reader(lines: Iterable[str], delimiter: str, has_comments: bool = False) -> Any:
-    """A `csv.reader`. With `has_comments`, a line that begins with # has no cells."""
-    mark = "#" if has_comments else None
+    """A `csv.reader`. With `has_comments`, a comment line has no cells."""
+    if has_comments:
+        lines = ("" if line[0] == "#" and is_comment(line) else line for line in lines)
     if delimiter == " ":
-        lines = ("" if line[0] == mark else line.replace("\t", " ").strip() for line in lines)
+        lines = (line.replace("\t", " ").strip() for line in lines)
         lines = map(partial(_MARK_OF_A_HEADER.sub, ""), lines)
         lines = (line.translate(_BRACKETS).strip() if has_vectors(line) else line for line in lines)
     else:
         unpad = partial(re.compile(rf'" +(?={re.escape(delimiter)}|$)').sub, '"')
-        lines = ("" if line[0] == mark else unpad(line) if '" ' in line else line for line in lines)
+        lines = (unpad(line) if '" ' in line else line for line in lines)
     # Unless the reader is strict, a stray quote swallows the rows after it without a word.
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
 
@@ -59,6 +61,11 @@ def cells_of(line: str, delimiter: str) -> list[str]:
     except TableError:
         return []
     return _with_units_joined(cells) if delimiter == " " else cells
+
+
+def is_comment(line: str) -> bool:
+    """Whether it begins with #, other than in a spreadsheet's error such as ``#N/A``."""
+    return line.startswith("#") and not _CELL_ERROR.match(line)
 
 
 def has_vectors(line: str) -> bool:
