@@ -14,6 +14,8 @@ from grsm.study.data.earlier_runs import load_earlier_runs
 from tests.fixtures import call_grsm
 from tests.problem_t import drive
 
+pytestmark = pytest.mark.usefixtures("no_plots")
+
 DEMAND = np.array([1.0, 2.0, 5.0, 3.0, 1.5])
 
 

@@ -15,6 +15,8 @@ from tests import problem_t
 from tests.fits import SEARCH
 from tests.problem_t import drive, solve
 
+pytestmark = pytest.mark.usefixtures("no_plots")
+
 
 def noise(x, seed, deviation=0.05):
     return np.random.default_rng([seed, *repr(x).encode()]).normal(0, deviation)

@@ -11,6 +11,8 @@ from grsm.methods.registry import METHODS
 from tests import problem_t
 from tests.methods.classic.studies import answer, finish
 
+pytestmark = pytest.mark.usefixtures("no_plots")
+
 VARIANTS = {name: {"name": name} for name in METHODS} | {
     "grsm-paired": {"name": "grsm", "line_search": "paired_t", "kkt_test": "bootstrap"},
     "grsm-composite": {"name": "grsm", "kkt_design": "central_composite", "variances": "unequal"},

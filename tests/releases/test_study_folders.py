@@ -79,9 +79,14 @@ def study_name(folder):
     return folder.name.partition("-")[0]
 
 
+def need_only_go_on(original):
+    """The pre-release's studies, and those that this very version wrote."""
+    return original.parent.name in (PRE_RELEASE.name, grsm.__version__)
+
+
 def larger_budget(original):
-    """Enough for a sound answer; but the pre-release's studies need only go on."""
-    if study_name(original) in METHODS and original.parent != PRE_RELEASE:
+    """Enough for a sound answer, where one is asked for."""
+    if study_name(original) in METHODS and not need_only_go_on(original):
         return LARGER_BUDGET
     return budget(original) + A_FEW_MORE
 
@@ -136,7 +141,7 @@ def assert_carried_on(original, folder, result, calls):
 
 
 def assert_sound(original, result):
-    if original.parent == PRE_RELEASE:
+    if need_only_go_on(original):
         return
     [opening] = events(original, "study")
     truth = expected(result.x)
@@ -324,7 +329,7 @@ def test_a_waiting_study_hands_out_its_open_runs_and_goes_on_as_amended(original
 
     measure(optimizer, optimizer.ask())
     assert optimizer.ask()
-    if original.parent == PRE_RELEASE:
+    if need_only_go_on(original):
         return
     while not optimizer.done:
         measure(optimizer, optimizer.ask())

@@ -17,6 +17,8 @@ from grsm_tasks.replicate import replicate
 from grsm_tasks.spec import ModelSpec
 from tests import problem_t
 
+pytestmark = pytest.mark.usefixtures("no_plots")
+
 RESULT = {"cost": 1.5, "load": 1.0}
 
 

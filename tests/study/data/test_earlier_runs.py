@@ -13,6 +13,8 @@ from grsm.study.data.earlier_runs import load_earlier_runs
 from tests import problem_t
 from tests.saved_forms import SAVED_FORMS
 
+pytestmark = pytest.mark.usefixtures("no_plots")
+
 CLEAN = "a,b,cost,load,note\n0.5,-1,1234.5,-0.5,Müller\n1.25,2,-3,3.25,\n"
 ROWS = [
     {"a": 0.5, "b": -1, "cost": 1234.5, "load": -0.5},

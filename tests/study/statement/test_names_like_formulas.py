@@ -14,6 +14,8 @@ from grsm_tasks.outcomes import outcome_table
 from tests import problem_t
 from tests.problem_t import drive, solve
 
+pytestmark = pytest.mark.usefixtures("no_plots")
+
 
 @pytest.mark.parametrize(
     "name",
