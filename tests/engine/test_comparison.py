@@ -118,6 +118,13 @@ def test_a_range_loses_less_where_the_answer_may_be_far_from_the_optimum():
     assert 0 < cost(highest) - cost(result.x) <= 0.004 / 4
 
 
+def test_a_plan_is_ruled_out_only_if_its_interval_says_so():
+    plans = {f"p{n}": {"a": 0.42 + 0.01 * n, "b": 0.42} for n in range(5)}
+    result = drive(grsm.Optimizer(study(plans=plans, budget=120, tolerance=0.01)), model)
+    lows = [own.difference["cost"].low for own in result.plans.values() if own.ruled_out]
+    assert 0 < len(lows) < len(plans) and min(lows) >= -0.01
+
+
 def test_a_plan_that_beats_the_answer_is_recommended():
     inputs, plans = {"a": [0.6, 1], "b": [0.6, 1]}, {"today": {"a": 0.5, "b": 0.5}}
     result = drive(grsm.Optimizer(study(inputs=inputs, plans=plans, budget=60)), model)

@@ -88,3 +88,20 @@ def test_a_number_that_stands_for_a_crash_does_not_hold_the_search():
     assert result.earlier_runs == 40 - len(crashed)
     assert f"lines {crashed[0]}, " in " ".join(result.warnings)
     assert grsm.Optimizer.open("lab").result() == result
+
+
+@pytest.mark.parametrize("seed", [2, 6])
+def test_a_table_that_is_wrong_for_one_choice_does_not_rule_it_out(seed):
+    def model(x, seed, error=0):
+        noise = np.random.default_rng([seed, hash(x["a"]) % 2**32]).normal(0, 0.5)
+        return {"cost": 4 * (x["a"] - 0.6) ** 2 + (error - 2) * (x["m"] == "new") + noise}
+
+    points = np.random.default_rng(seed).random(60).tolist()
+    rows = [{"a": a, "m": ["old", "new"][n % 2]} for n, a in enumerate(points)]
+    lines = [f"{x['a']},{x['m']},{model(x, 0, error=6)['cost']}" for x in rows]
+    Path("runs.csv").write_text("\n".join(["a,m,cost", *lines]))
+    inputs = {"a": [0, 1], "m": {"choices": ["old", "new"]}}
+    result = problem_t.solve(
+        model, inputs=inputs, subject_to=[], data="runs.csv", tolerance=0.3, seed=seed
+    )
+    assert (result.x["m"], result.earlier_runs) == ("new", 0)

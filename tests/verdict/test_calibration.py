@@ -63,6 +63,16 @@ def test_the_interval_of_an_input_in_steps_ends_on_them():
     assert f"{own.low:g} to {own.high:g}" in str(result)
 
 
+def test_the_gain_that_is_left_is_at_most_the_misfit():
+    def model(x, seed):
+        return {"y": 10 * x["n"] * (1 - np.exp(-x["r"] * np.arange(1, 7))) + noise(x, seed, 6)}
+
+    inputs = {"n": {"low": 2, "high": 20, "integer": True}, "r": [0.1, 1]}
+    observed = {"y": {"value": model({"n": 7, "r": 0.4}, 0)["y"], "sd": 1}}
+    result = drive(optimizer(observed, inputs=inputs, budget=80), model)
+    assert result.gap_bound == result.outputs["misfit"].high
+
+
 def test_a_feature_that_the_model_lacks_is_found():
     observed = OBSERVED + np.eye(len(T))[7]
     result = drive(optimizer({"y": {"value": observed, "sd": 0.2}}, budget=60), line)

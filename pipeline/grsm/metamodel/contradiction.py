@@ -12,6 +12,7 @@ from scipy.special import bdtrc, stdtr
 
 from grsm.arrays import Bools, Floats
 from grsm.metamodel.fitted import FittedCriterion, Measured
+from grsm.metamodel.kinds.noisy import Noisy
 from grsm.metamodel.metamodel import Metamodel
 from grsm.problem.frame import inside
 from grsm.problem.history import History
@@ -102,7 +103,7 @@ def _chances_of_moves(fresh: Metamodel, history: History) -> Floats:
     """
     tuning, count = fresh.tuning.fit, len(fresh.kinds)
     freedom = fresh.freedom[:count]
-    tested = (freedom >= 2 * tuning.few_runs) & [kind.has_sampling_error for kind in fresh.kinds]
+    tested = (freedom >= 2 * tuning.few_runs) & _has_normal_errors(fresh)
     if not (tested.any() and tuning.earlier_moves):
         return np.ones(count)
     pooled = Metamodel(fresh.problem, history, fresh.centre)
@@ -110,5 +111,10 @@ def _chances_of_moves(fresh: Metamodel, history: History) -> Floats:
         np.array(each.predict(fresh.centre))[:, :count] for each in (fresh, pooled)
     )
     deviations = np.sqrt(np.maximum(errors**2 - left**2, errors**2 / 2))
-    tested &= deviations > 0
+    tested &= (deviations > 0) & _has_normal_errors(pooled)
     return np.asarray(2 * stdtr(freedom, -np.abs(moved - means) * tested / (deviations + ~tested)))
+
+
+def _has_normal_errors(metamodel: Metamodel) -> Bools:
+    """The criteria that are noisy values. The errors of an event's chance are far from normal."""
+    return np.array([isinstance(kind, Noisy) for kind in metamodel.kinds])

@@ -55,7 +55,7 @@ def result_fields(assessment: Assessment, outputs: dict[str, Floats]) -> dict[st
         "outputs": intervals,
         "output_bounds": assessment.bounds,
         "observed": _plain_statistics(assessment, at_answer),
-        "gap_bound": assessment.gap_bound,
+        "gap_bound": _gap_bound(assessment, intervals),
         "tolerance": assessment.tolerance,
         "kkt": kkt_fields(fit) if fit else Kkt(),
         "lack_of_fit": fit.lack_of_fit if fit else TestOutcome(name="lack_of_fit"),
@@ -73,6 +73,14 @@ def result_fields(assessment: Assessment, outputs: dict[str, Floats]) -> dict[st
         "trade_off": rivals.trade_off,
         "curve": rivals.curve,
     } | calibration_fields(assessment)
+
+
+def _gap_bound(assessment: Assessment, intervals: dict[str, Interval]) -> float | None:
+    """A misfit is never below 0, which the fit's draws do not know."""
+    study, bound = assessment.problem.study, assessment.gap_bound
+    if not (bound and study.match) or (most := intervals[study.objective].high) is None:
+        return bound
+    return min(bound, most)
 
 
 def intervals_at(assessment: Assessment, index: int | None) -> dict[str, Interval]:

@@ -324,7 +324,7 @@ def test_a_printed_list_is_kept_only_if_the_study_names_it(program):
     }
 
 
-@pytest.mark.parametrize("cell", ["#DIV/0!", "#N/A"])
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#N/A", "#NV", "#WERT!"])
 def test_a_spreadsheets_error_in_the_first_column_is_no_comment(program, cell):
     assert program.read("w,t\n# a note\n2,1\n4,2\n", column="w", reduce="mean").outputs == {"y": 3}
     assert program.read(f"w,t\n{cell},0\n2,1\n4,2\n", column="w", reduce="mean").status == "failed"

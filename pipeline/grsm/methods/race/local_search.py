@@ -43,6 +43,12 @@ class LocalSearch:
         return self.saved.state is not None
 
     @property
+    def rests_on_earlier_runs(self) -> bool:
+        """Whether it has earlier runs, and too few of its own to contradict them."""
+        own = int(np.count_nonzero(self.history.rounds))
+        return own < min(len(self.history), self._problem.tuning.fit.steady_freedom)
+
+    @property
     def is_hopeless(self) -> bool:
         """Whether the search has stalled outside the limits, or fails all over the box."""
         rounds = self.history.rounds[self.history.rounds > 0]

@@ -55,7 +55,7 @@ class Standings:
             return True
         if search is self.leader or not (leading and search.standing):
             return False
-        if not search.has_begun:
+        if not search.has_begun or search.rests_on_earlier_runs:
             return False
         return leading.rules_out(search.standing, self._tuning.ruling_margin)
 

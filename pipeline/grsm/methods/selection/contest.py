@@ -123,11 +123,11 @@ class Contest:
             return bool(self.broken(entrant)) or runs >= 2 * tuning.search.failures_to_give_up
         if by is None or by == entrant:
             return False
-        risk, found = self.problem.alpha, self.difference(entrant, by)
+        share, found = 0.5, self.difference(entrant, by)  # as at an end of the reported interval
         if self.looks_again:
             rivals = self.problem.space.domain.combinations - 1
-            risk *= tuning.race.risk_shares[2] / rivals / float(self._looks(np.array(runs)))
-        return found.mean - found.margin(risk) >= -tolerance
+            share = tuning.race.risk_shares[2] / rivals / float(self._looks(np.array(runs)))
+        return found.mean - found.margin(self.problem.alpha * share) >= -tolerance
 
     def _looks(self, runs: Ints) -> Floats:
         return np.asarray(1 + np.log2(np.maximum(runs / self.problem.tuning.fit.tail_runs, 1)))

@@ -77,7 +77,8 @@ def _row(result: ResultFields, text: str, naming: Naming) -> list[str]:
     )
     gain = Interval.spanning(worth.mean * step, *(end * step for end in ends))
     relaxed = naming.amount(single[0], step) if single else format_digits(step)
-    relaxed = re.sub(r"%$", "\N{NO-BREAK SPACE}points", relaxed)  # not a share of the limit
+    if (number := relaxed.removesuffix("%")) != relaxed:  # it is no share of the limit
+        relaxed = f"{number}\N{NO-BREAK SPACE}point{'s' * (number != '1')}"
     return [words, relaxed, *naming.estimate(result.objective, gain)]
 
 
