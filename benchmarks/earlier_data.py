@@ -1,10 +1,12 @@
-"""Tables of earlier runs that are true, or partly wrong: python -m benchmarks.earlier_data
+"""Tables of earlier runs that are true or wrong: python -m benchmarks.earlier_data
 
-A table has half as many rows as the budget, around the optimum. In a wrong one, every other row's
-limits are too low by three deviations of a run.
+A table has half as many rows as the budget, around the optimum. In a partly wrong one, every other
+row's limits are too low by three deviations of a run. In a shifted one, every row's are by one.
 """
 
 import logging
+from functools import partial
+from itertools import count, islice
 
 import click
 import numpy as np
@@ -12,12 +14,17 @@ import pyarrow as pa
 from scipy.optimize import minimize
 
 import grsm
+from benchmarks import rough
+from benchmarks.decisions.problems import solved
 from benchmarks.harness import common_options, markdown, run_all, select
 from benchmarks.problems import MAIN
+from benchmarks.rough.__main__ import FIRST_HELD_OUT
 from benchmarks.verdicts import judge, share
 
 FIRST_REPORTED = 1000
-SHIFTS = {"true": 0, "partly wrong": 3}
+SHIFTS = {"true": [0, 0], "partly wrong": [3, 0], "shifted": [1, 1]}
+"""Of the even rows and the odd ones, in deviations."""
+ROUGH = "true, of a rough problem"
 
 
 def table_for(problem, seed, shift):
@@ -32,12 +39,32 @@ def table_for(problem, seed, shift):
     spreads = (high - low) * rng.choice([0.03, 0.15], (problem.budget // 2, 1))
     x = np.clip(rng.normal(best, spreads), low, high)
     y = np.array([problem.noisy(point, 10**6 + row) for row, point in enumerate(x)])
-    y[::2, 1:] -= shift * np.std([problem.noisy(best, run) for run in range(1, 201)], axis=0)[1:]
+    deviations = np.std([problem.noisy(best, run) for run in range(1, 201)], axis=0)
+    y[:, 1:] -= np.outer(np.resize(shift, len(y)), deviations[1:])
     return pa.table(dict(zip(problem.names + problem.outputs, np.hstack([x, y]).T, strict=True)))
+
+
+def rough_table_for(problem):
+    rng, rows = np.random.default_rng(problem.seed), []
+    for row in range(problem.budget // 2):
+        spread, x = rng.choice([0.03, 0.15]), {}
+        for name, spec in problem.inputs.items():
+            low, high = spec["low"], spec["high"]
+            value = np.clip(rng.normal(problem.best[name], spread * (high - low)), low, high)
+            x[name] = float(round(value) if spec.get("integer") else value)
+        if outputs := problem.simulate(x, 10**6 + row):
+            rows.append(x | outputs)
+    return pa.Table.from_pylist(rows)
 
 
 def experiment(name, seed, kind):
     logging.getLogger("grsm").setLevel(logging.ERROR)
+    if kind == ROUGH:
+        problem = rough.generate(seed)
+        optimizer_for = partial(grsm.Optimizer, earlier=rough_table_for(problem))
+        result = solved(problem.study(), problem.simulate, optimizer_for)
+        false = rough.judge(problem, result)["false"] is not None
+        return {"false": false, "set_aside": not result.earlier_runs}
     problem = MAIN[name]
     earlier = table_for(problem, seed, SHIFTS[kind])
     result = problem.solve(grsm.Optimizer(problem.study(seed=seed), earlier=earlier))
@@ -54,8 +81,10 @@ def main(names, jobs, out, seeds):
         for name in names or ("edge", "vertex", "hs43")
         for kind in SHIFTS
     ]
+    drawn = (p for p in map(rough.generate, count(FIRST_HELD_OUT)) if p.k <= 3 and p.limits)
+    cases += [{"name": "rough", "seed": p.seed, "kind": ROUGH} for p in islice(drawn, 3 * seeds)]
     rows, body = run_all(experiment, cases, out / "earlier_data.jsonl", jobs), []
-    for kind in SHIFTS:
+    for kind in (*SHIFTS, ROUGH):
         own = select(rows, kind=kind)
         body.append([kind, len(own), *(share([r[n] for r in own]) for n in ("set_aside", "false"))])
     click.echo(markdown(["table", "studies", "set aside", "false verdicts"], body))

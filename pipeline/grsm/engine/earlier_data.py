@@ -24,8 +24,7 @@ class Contradicted(NamedTuple):
 
 
 def contradicted(coded: CodedStudy, record: StudyRecord, history: History) -> Contradicted | None:
-    """The earlier runs that the study's own contradict, around the latest round, for any of
-    its choices."""
+    """The earlier runs that the study's own contradict around the latest round, with any choice."""
     if not (coded.earlier_runs and history.rounds.any()):
         return None
     problem, state = coded.problem, coded.state(record.rounds[-1])

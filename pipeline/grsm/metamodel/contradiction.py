@@ -48,10 +48,8 @@ def contradiction_in(problem: Problem, history: History, centre: Floats) -> Cont
     parts = [(j, *part) for j, fit in criteria for part in fit.of_single_runs(_column(j))]
     level = problem.tuning.fit.contradiction / len(parts)
     for j, fit, measured in parts if len(seen) else ():
-        if (
-            _chance_of_misses(fit, seen.u, measured(seen), measured(metamodel.runs), metamodel)
-            < level
-        ):
+        values = measured(seen), measured(metamodel.runs)
+        if _chance_of_misses(fit, seen.u, *values, metamodel) < level:
             return Contradiction(earlier, j)
     moves = _chances_of_moves(metamodel, history)
     return Contradiction(earlier, int(moves.argmin())) if moves.min() < level else None
