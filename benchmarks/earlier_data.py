@@ -15,7 +15,6 @@ from scipy.optimize import minimize
 
 import grsm
 from benchmarks import rough
-from benchmarks.decisions.problems import solved
 from benchmarks.harness import common_options, markdown, run_all, select
 from benchmarks.problems import MAIN
 from benchmarks.rough.__main__ import FIRST_HELD_OUT
@@ -60,10 +59,10 @@ def rough_table_for(problem):
 def experiment(name, seed, kind):
     logging.getLogger("grsm").setLevel(logging.ERROR)
     if kind == ROUGH:
-        problem = rough.generate(seed)
-        optimizer_for = partial(grsm.Optimizer, earlier=rough_table_for(problem))
-        result = solved(problem.study(), problem.simulate, optimizer_for)
-        false = rough.judge(problem, result)["false"] is not None
+        problem, runs = rough.generate(seed), []
+        earlier = rough_table_for(problem)
+        result = rough.solve(problem, runs, partial(grsm.Optimizer, earlier=earlier))
+        false = rough.judge(problem, result, runs)["false"] is not None
         return {"false": false, "set_aside": not result.earlier_runs}
     problem = MAIN[name]
     earlier = table_for(problem, seed, SHIFTS[kind])
