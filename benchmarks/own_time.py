@@ -19,9 +19,6 @@ from threadpoolctl import threadpool_limits
 import grsm
 from benchmarks.harness import markdown
 from benchmarks.problems import MAIN, with_noise
-from grsm.engine.own_time import own_seconds
-from grsm.problem.problem import Problem
-from grsm.tuning import Tuning
 
 ROOT = Path(__file__).parents[1]
 _IN_CHILD = "from benchmarks.own_time import serve; serve()"
@@ -77,6 +74,11 @@ def _child(tree):
 
 
 def size(k, budget):
+    # Not at the top, since `serve` also runs on releases that lack these modules.
+    from grsm.engine.own_time import own_seconds
+    from grsm.problem.problem import Problem
+    from grsm.tuning import Tuning
+
     problem = with_noise("", [0.5] * k, [5] * k, [4] * k, budget, five_outputs, 0.01 * np.eye(5))
     tracemalloc.start()
     rounds, peak = round_seconds(problem), tracemalloc.get_traced_memory()[1]
