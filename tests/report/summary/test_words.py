@@ -193,7 +193,7 @@ IN_METRES = {
             },
             [
                 "runs with wait <= 3 95.0% 92.9 to 97.1% at least 90%: met",
-                "wait <= 3 in at least 90% of runs 1% 20.0 16.0 to 24.0",
+                "wait <= 3 in at least 90% of runs 1 point 20.0 16.0 to 24.0",
             ],
             ["on average", "of runs pass"],
         ),
