@@ -48,8 +48,8 @@ def contradiction_in(problem: Problem, history: History, centre: Floats) -> Cont
     parts = [(j, *part) for j, fit in criteria for part in fit.of_single_runs(_column(j))]
     level = problem.tuning.fit.contradiction / len(parts)
     for j, fit, measured in parts if len(seen) else ():
-        values = measured(seen), measured(metamodel.runs)
-        if _chance_of_misses(fit, seen.u, *values, metamodel) < level:
+        theirs, ours = measured(seen), measured(metamodel.runs)
+        if _chance_of_misses(fit, seen.u, theirs, ours, metamodel) < level:
             return Contradiction(earlier, j)
     moves = _chances_of_moves(metamodel, history)
     return Contradiction(earlier, int(moves.argmin())) if moves.min() < level else None
@@ -61,9 +61,10 @@ def _column(criterion: int) -> Measured:
 
 def _where_runs_fail(metamodel: Metamodel, u: Floats) -> Bools:
     """The points in the region where fresh runs fail, and far nearer to a failure than to any run
-    that worked. Without a region, or near its edge, failures may be chance."""
+    that worked. A single failure may be chance, and so may any without a region or near its
+    edge."""
     fresh, found = metamodel.history, np.zeros(len(u), dtype=bool)
-    if metamodel.failing_region is None or fresh.ok.all():
+    if metamodel.failing_region is None or np.count_nonzero(~fresh.ok) < 2:
         return found
     seen = inside(u)
     to_failure, to_success = (KDTree(fresh.u[ok]).query(u[seen])[0] for ok in (~fresh.ok, fresh.ok))
