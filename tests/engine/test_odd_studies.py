@@ -77,7 +77,7 @@ def test_an_odd_study_ends_in_order(seed):
     assert all(Round.model_validate_json(r.model_dump_json()) == r for r in optimizer.rounds)
 
 
-@pytest.mark.parametrize("seed", range(64, 72))
+@pytest.mark.parametrize("seed", range(64, 80))
 def test_an_odd_study_is_resumed_and_reported(seed, tmp_path, caplog):
     study, at = odd_study(seed)
     start = partial(grsm.verify, at=at) if at else grsm.optimize

@@ -43,7 +43,7 @@ def test_the_jacobians_match_finite_differences(k, binding):
 @pytest.mark.slow
 def test_level_and_power(form, case):
     multipliers = levels.MULTIPLIERS[case]
-    assert levels.kkt_rejections(form, multipliers, 1000) <= 0.14
+    assert levels.kkt_rejections(form, multipliers, 2000) <= 0.14
     assert levels.kkt_rejections(form, multipliers, 50, residual=2) >= 0.8
 
 

@@ -24,7 +24,7 @@ def long_study():
 
 @pytest.mark.slow
 def test_on_problem_3_14_it_does_as_well_as_the_thesis():
-    found = heuristic.outcomes(range(100))
+    found = heuristic.outcomes(range(200))
     assert np.median(found[:, 0]) <= 0.102
     assert np.mean(found[:, 1:].min(axis=1) >= 0) >= 0.95
 
