@@ -15,7 +15,7 @@ from grsm_tasks.limits import MAX_PRINTED_BYTES, MB
 from grsm_tasks.outcomes import read_outputs
 from grsm_tasks.outputs.listing import Listing
 from grsm_tasks.outputs.reader import OutputReader, Reading
-from grsm_tasks.passwords import bytes_without_password
+from grsm_tasks.passwords import bytes_without_password, without_password
 from grsm_tasks.paths import exists, is_file
 from grsm_tasks.placeholders import fill, read_template
 from grsm_tasks.process import Execution, run_program
@@ -85,7 +85,7 @@ class _Attempt:
         stdout = bytes(self.run.stdout)
         reading = reader.finish(self.scratch, stdout)
         if self.spec.survey:
-            survey[:] = listing.of_unused(stdout, reading)
+            survey[:] = map(without_password, listing.of_unused(stdout, reading))
         return self._numbers(reading, listing), reading.units
 
     def _numbers(self, reading: Reading, listing: Listing) -> dict[str, Measurement]:

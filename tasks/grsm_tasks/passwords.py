@@ -1,6 +1,13 @@
-"""Passwords in URLs. All text that is stored or shown passes `without_password`."""
+"""Passwords, tokens and keys. All text that is stored or shown passes `without_password`.
+
+In a URL they are known by their place, and in a simulator's `args` and command by their name. What
+a model says is searched for those too.
+"""
 
 import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 HIDDEN = "***"
@@ -19,12 +26,23 @@ _CUT_LOGIN = re.compile(
     r"(?<!docker)(?<!databricks)(?<=\w)://[^/\s:\[]*+:"
     r"(?![{$<\\]|\d{1,5}(?![\w%]))[^/\s@]{6,}+(?!\S)"
 )
+_PASSWORD = r"password|passwd|passphrase"
+_KEY = r"pwd|secret|token|(?:api|access|account|auth|private|secret|licen[cs]e)[_-]?key"
+_NAME = rf"[\w-]{{0,30}}(?:{_PASSWORD}|{_KEY})"
 _PARAMETER = re.compile(
-    r"(?i)(?P<name>[?&;](?:sig|pass|odbc_connect|[\w-]{0,30}"
-    r"(?:password|passwd|pwd|secret|signature|token|(?:api|access|account)[_-]?key))=)"
+    rf"(?i)(?P<name>[?&;](?:sig|pass|odbc_connect|[\w-]{{0,30}}signature|{_NAME})=)"
     r"(?P<value>(?:[^&;\s'\"]|'(?=\w))++)"
 )
-_VARIABLE = re.compile(r"(?:[^:]*:)?\$?\{\w+\}")
+# As in --password x, PASSWORD=x, X-Api-Key: x and Bearer x.
+_NAMED = re.compile(
+    rf"(?i)(?<![\w-])(?P<name>--?{_NAME}[ \t]+(?!-)|{_NAME}(?:=|: )|Bearer )"
+    r"(?P<quote>['\"])?(?P<value>(?(quote)[^'\"\n]++|[^&;\s'\"]++))"
+)
+_VARIABLE = re.compile(r"(?:[^:]*:)?(?:\$?\{\w+\}|\$[A-Z_]+)")
+_SHORTEST_KEY = 8  # a shorter token is a model's own word, such as a colour in a Petri net
+_SHORTEST_SOUGHT = 4  # shorter texts are all over a model's messages
+
+_sought: ContextVar[list[str]] = ContextVar("sought")
 
 
 def without_password(text: str, mark: str = "") -> str:
@@ -34,36 +52,105 @@ def without_password(text: str, mark: str = "") -> str:
     except on the web, where it is a token. Without a `mark` the text is taken for a message, in
     which a URL may be cut short.
     """
-    if ":/" not in text:
-        return text
-
-    def login(found: re.Match[str]) -> str:
-        is_secret = ":" in found["login"] or "http" in found["scheme"].lower()
-        if not is_secret or _VARIABLE.fullmatch(found["login"]):
-            return found[0]
-        return found["scheme"] + (f"{mark}@" if mark else "")
-
-    def parameter(found: re.Match[str]) -> str:
-        return found[0] if _VARIABLE.fullmatch(found["value"]) else found["name"] + mark
-
-    text = _PARAMETER.sub(parameter, _LOGIN.sub(login, text))
-    return text if mark else _CUT_LOGIN.sub("://…", text)
+    text = _Finder().in_urls(text, mark)
+    for secret in _sought.get(()):
+        text = text.replace(secret, HIDDEN)
+    return text if mark or ":/" not in text else _CUT_LOGIN.sub("://…", text)
 
 
 def without_passwords(settings: Any) -> Any:
-    """JSON values, with `HIDDEN` for each password in their texts."""
-    if isinstance(settings, dict):
-        return {key: without_passwords(value) for key, value in settings.items()}
-    if isinstance(settings, list):
-        return [without_passwords(value) for value in settings]
-    return without_password(settings, HIDDEN) if isinstance(settings, str) else settings
+    """JSON values, such as a study's, with `HIDDEN` for each password in them."""
+    return _Finder().in_settings(settings)
 
 
-def lacks_a_password(text: str) -> bool:
-    """Whether `without_passwords` has taken one out of this text."""
-    return bool(re.search(rf"(?:/|[?&;][\w-]+=){re.escape(HIDDEN)}(?:[@&;\s'\"\\]|$)", text))
+def lacks_a_password(simulator: Any) -> bool:
+    """Whether `without_passwords` has taken one out of these settings."""
+    return HIDDEN in secrets_of(simulator)
+
+
+@contextmanager
+def hiding(secrets: Iterable[str]) -> Iterator[None]:
+    """Meanwhile, `without_password` finds these wherever they stand."""
+    sought = (secret for secret in secrets if len(secret) >= _SHORTEST_SOUGHT)
+    before = _sought.set(sorted(sought, key=len, reverse=True))
+    try:
+        yield
+    finally:
+        _sought.reset(before)
 
 
 def bytes_without_password(contents: bytes) -> bytes:
     text = contents.decode(errors="surrogateescape")
     return without_password(text, HIDDEN).encode(errors="surrogateescape")
+
+
+def secrets_of(simulator: Any) -> set[str]:
+    """All that `without_passwords` takes out of a study's `simulator`."""
+    finder = _Finder()
+    finder.in_settings({"simulator": simulator})
+    return finder.found
+
+
+def _is_secret(name: str, value: str | int) -> bool:
+    name = name.rstrip(" \t=:")
+    if value == "" or _VARIABLE.fullmatch(str(value)):
+        return False
+    if re.search(rf"(?i)(?:{_PASSWORD})$", name):
+        return True
+    is_key = isinstance(value, str) and re.search(rf"(?i)(?:{_KEY}|^bearer)$", name)
+    return bool(is_key) and (len(str(value)) >= _SHORTEST_KEY or value == HIDDEN)
+
+
+class _Finder:
+    """Each method gives back its argument without the secrets, which it adds to `found`."""
+
+    def __init__(self) -> None:
+        self.found: set[str] = set()
+
+    def in_urls(self, text: str, mark: str) -> str:
+        def login(found: re.Match[str]) -> str:
+            is_secret = ":" in found["login"] or "http" in found["scheme"].lower()
+            if found["login"] != HIDDEN and (not is_secret or _VARIABLE.fullmatch(found["login"])):
+                return found[0]
+            self.found.add(found["login"].split(":", 1)[-1])
+            return found["scheme"] + (f"{mark}@" if mark else "")
+
+        def parameter(found: re.Match[str]) -> str:
+            if _VARIABLE.fullmatch(found["value"]):
+                return found[0]
+            self.found.add(found["value"])
+            return found["name"] + mark
+
+        return _PARAMETER.sub(parameter, _LOGIN.sub(login, text)) if ":/" in text else text
+
+    def in_settings(self, value: Any, place: tuple[str, ...] = ()) -> Any:
+        """`place` has the keys that lead to the `value`. In a command, a flag is the next
+        word's."""
+        by_name = place[:2] in (("simulator", "args"), ("simulator", "command"))
+        if isinstance(value, dict):
+            return {key: self.in_settings(own, (*place, str(key))) for key, own in value.items()}
+        if isinstance(value, list | tuple):
+            return [
+                self.in_settings(own, place + _flag(before, own))
+                for before, own in zip([None, *value], value, strict=False)
+            ]
+        if by_name and type(value) in (str, int) and _is_secret(place[-1], value):
+            self.found.add(str(value))
+            return HIDDEN
+        if not isinstance(value, str):
+            return value
+        if not by_name:
+            return self.in_urls(value, HIDDEN)
+        self.in_urls(value, HIDDEN)  # of the text as given, so that no mark passes for a find
+        return _Finder().in_urls(_NAMED.sub(self._named, value), HIDDEN)
+
+    def _named(self, found: re.Match[str]) -> str:
+        if not _is_secret(found["name"], found["value"]):
+            return found[0]
+        self.found.add(found["value"])
+        return found[0].removesuffix(found["value"]) + HIDDEN
+
+
+def _flag(before: Any, word: Any) -> tuple[str, ...]:
+    is_flag = isinstance(before, str) and re.fullmatch(r"-[\w-]+", before)
+    return (before,) if is_flag and not str(word).startswith("-") else ()

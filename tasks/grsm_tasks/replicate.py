@@ -10,6 +10,7 @@ from grsm_tasks.command_model import run_command
 from grsm_tasks.failure_folders import folder_of
 from grsm_tasks.failures import AttemptError
 from grsm_tasks.outcomes import Outcome, Status
+from grsm_tasks.passwords import hiding
 from grsm_tasks.python_model import call_function
 from grsm_tasks.room import lack_of_room
 from grsm_tasks.series import Measurement, series_of
@@ -31,7 +32,9 @@ def replicate(spec: ModelSpec, replication: int, x: Mapping[str, float], seed: i
     units = None
     for attempts in range(1, spec.retries + 2):
         try:
-            outputs, units = _attempt(spec, replication, x, seed, attempts > spec.retries, survey)
+            with hiding(spec.secrets):
+                is_last = attempts > spec.retries
+                outputs, units = _attempt(spec, replication, x, seed, is_last, survey)
             status, cause, detail = "ok", None, None
             break
         except AttemptError as error:

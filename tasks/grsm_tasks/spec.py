@@ -78,6 +78,8 @@ class ModelSpec:
     """Whether to list all the numbers that a program leaves, in `Outcome.survey`."""
     failures_folder: str | None = None
     """Where a failed command's folder and stderr are kept; None keeps nothing."""
+    secrets: frozenset[str] = field(default=frozenset(), repr=False)
+    """The passwords among its settings, which are taken out of all that a run leaves."""
     token: str = field(default_factory=lambda: uuid.uuid4().hex, compare=False, repr=False)
     """A process loads the model once for each token, so the next study sees an edited file."""
 

@@ -1,4 +1,4 @@
-"""A password in any place that takes a URL reaches nothing that grsm stores or shows."""
+"""A password in a URL or in a simulator's settings reaches nothing that grsm stores or shows."""
 
 import json
 import random
@@ -13,6 +13,7 @@ from grsm_tasks.passwords import lacks_a_password, without_password, without_pas
 from tests import problem_t
 from tests.fixtures import call_grsm, free_port
 
+KEY = "Sk9zz4711TopSecret"
 MODEL = """
 def simulate(x, seed, source, more):
     if seed % 3 == 0:
@@ -52,11 +53,14 @@ def write_study(url, kind, **simulator):
     Path("model.sh").write_text(PROGRAM)
     Path("deck.in").write_text("source = {source}\n")
     models = {
-        "python": {"python": "model.py:simulate", "args": {"source": url, "more": [{"at": url}]}},
+        "python": {
+            "python": "model.py:simulate",
+            "args": {"source": url, "more": [{"at": url, "api_key": KEY}]},
+        },
         "command": {
             "command": ["sh", "model.sh", url, "{seed}", "{a}"],
             "templates": {"deck": "deck.in"},
-            "args": {"source": url},
+            "args": {"source": url, "api_key": KEY},
         },
     }
     simulator = models[kind] | {"requirements": [f"--extra-index-url {url}"]} | simulator
@@ -84,7 +88,7 @@ def test_a_whole_study_and_its_resumption(seed, kind, tracking_uri, caplog):
         Path(tracking_uri.removeprefix("sqlite:///")).parent
     )
     assert "example.invalid" in shown and "example.invalid" in stored
-    assert not any(secret in shown + stored for secret in (first, second))
+    assert not any(secret in shown + stored for secret in (first, second, KEY))
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -167,4 +171,64 @@ def test_a_message_that_quotes_the_start_of_a_long_url(key):
 
 @pytest.mark.parametrize("url", ["https://h?api-key=x", 'curl "https://h?X-Amz-Signature=x"'])
 def test_any_hidden_password_is_missed(url):
-    assert lacks_a_password(json.dumps(without_passwords([url])))
+    assert lacks_a_password(without_passwords([url]))
+
+
+NAMED = [
+    {"args": {"api_key": "SECRET"}},
+    {"args": {"db": {"user": "ann", "Password": "SECRET"}, "hosts": [{"authToken": "SECRET"}]}},
+    {
+        "args": {
+            "odbc": "Server=db;Uid=ann;Pwd=SECRET;",
+            "headers": {"Authorization": "Bearer SECRET"},
+        }
+    },
+    {"command": ["sh", "model.sh", "--api-key", "SECRET"]},
+    {"command": "sh model.sh --password 'SECRET' -H 'X-Api-Key: SECRET'"},
+    {"command": "env LICENSE_KEY=SECRET sh model.sh --client-secret=SECRET"},
+]
+
+
+@pytest.mark.parametrize("simulator", NAMED)
+def test_a_secret_that_only_its_name_gives_away(simulator, no_plots, caplog):
+    """The models say it again, with nothing around it that would mark it."""
+    Path("model.py").write_text(
+        "import re\n"
+        "def simulate(x, seed, **args):\n"
+        "    assert seed % 3, 'refused ' + re.search(r'Sk\\w+', str(args))[0]\n"
+        "    return {'cost': x['a'], 'load': 1}\n"
+    )
+    Path("model.sh").write_text(
+        'said=$(echo "$*" | grep -o "Sk[A-Za-z0-9]*" | head -1); echo "$said" > deck\n'
+        '[ $(($(cat seed) % 3)) = 0 ] && { echo "refused $said" >&2; exit 1; }\n'
+        'echo "cost = 1"; echo "load = 1"; echo "$said = 5"\n'
+    )
+    Path("seed.in").write_text("{seed}")
+    own = (
+        {"python": "model.py:simulate"}
+        if "args" in simulator
+        else {"templates": {"seed": "seed.in"}}
+    )
+    settings = problem_t.settings(simulator=simulator | own, budget=12)
+    Path("study.yaml").write_text(json.dumps(settings).replace("SECRET", KEY))
+    grsm.optimize(grsm.Study.load("study.yaml"), backend="serial", out="a")
+    result = grsm.resume("a", budget=16, backend="serial")
+    [cause] = result.failures
+    assert cause.endswith("refused ***") and result.runs == 16
+    shown = call_grsm("check", "study.yaml").output + caplog.text + str(result)
+    assert "TopSecret" not in shown + everything_in("a")
+    Path("study.yaml").unlink()
+    with pytest.raises(grsm.StudyError, match="needs a password"):
+        grsm.resume("a", budget=20, backend="serial")
+
+
+def test_what_only_looks_like_a_secret_stays():
+    args = {"token": "red", "max_token": 123456789, "key": "arrival_time", "password_file": "a.txt"}
+    command = "sim --ask-password --fast --password {word} --token ${TOKEN} rule='***'"
+    settings = {
+        "simulator": {"args": args | {"use_password": True, "line": "***"}, "command": command},
+        "subject_to": ["token=123456789"],
+        "plans": {"today": {"password": "required"}},
+    }
+    assert without_passwords(settings) == settings
+    assert not lacks_a_password(settings["simulator"])

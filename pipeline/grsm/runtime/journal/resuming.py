@@ -1,6 +1,5 @@
 """Bringing a stored study and today's study file, model and budget into agreement."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -193,7 +192,7 @@ def _require_model(study: Study, was_given: bool) -> None:
             f"the model is the function {function}, which only the program that defined it can "
             "load. Continue from there, with grsm.resume(folder, study=study)."
         )
-    if lacks_a_password(json.dumps(study.to_dict()["simulator"])):
+    if lacks_a_password(study.to_dict()["simulator"]):
         raise StudyError(
             "the simulator needs a password, which a study's folder does not keep. Name the study "
             "file with --study, or give grsm.resume the study."

@@ -6,6 +6,7 @@ from grsm.study.model import command, function
 from grsm.study.model.requirements import read_requirements
 from grsm.study.schema.simulator import Simulator
 from grsm.study.study import Study
+from grsm_tasks.passwords import secrets_of
 from grsm_tasks.spec import ModelSpec
 
 
@@ -21,6 +22,7 @@ def model_spec(study: Study) -> ModelSpec:
         python=simulator.python,
         command=command.command_of(study, simulator) if simulator.command else None,
         args=simulator.args,
+        secrets=frozenset(secrets_of({"args": simulator.args, "command": simulator.command})),
         timeout=simulator.timeout,
         retries=simulator.retries,
     )
