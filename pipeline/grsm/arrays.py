@@ -10,6 +10,8 @@ Bools = NDArray[np.bool_]
 
 def distinct_points(u: Floats) -> tuple[Floats, Ints]:
     """The distinct rows of `u`, and which of them each row is."""
-    changes = np.append(True, (u[1:] != u[:-1]).any(axis=1))
-    distinct, index = np.unique(u[changes], axis=0, return_inverse=True)
-    return distinct, index.ravel()[np.cumsum(changes) - 1]
+    order = np.lexsort(u.T[::-1])  # several times as fast as np.unique along an axis
+    ordered, index = u[order], np.empty(len(u), dtype=np.int64)
+    is_new = np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))[: len(u)]
+    index[order] = np.cumsum(is_new) - 1
+    return ordered[is_new], index

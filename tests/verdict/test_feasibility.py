@@ -9,5 +9,5 @@ def test_limits_hold_together_only_while_their_risks_add_up_to_what_is_allowed()
 
 
 def test_a_limit_is_broken_at_the_level_alpha_over_their_number():
-    assert shown_broken(np.array([0.96]), 0.05).tolist() == [0]
-    assert shown_broken(np.array([0.96, 0.98]), 0.05).tolist() == [1]
+    assert shown_broken(np.array([0.96]), 0.05).tolist() == [True]
+    assert shown_broken(np.array([0.96, 0.98]), 0.05).tolist() == [False, True]

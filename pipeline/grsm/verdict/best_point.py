@@ -31,9 +31,7 @@ def best_supported(
     unknown = np.isinf(margins)
     scores = estimates.means[:, 0] + np.where(unknown, 0, margins)
 
-    possible = own & ~np.array(
-        [shown_broken(row, alpha).size for row in estimates.risks], dtype=bool
-    )
+    possible = own & ~shown_broken(estimates.risks, alpha).any(axis=1)
     if not possible.any():
         return _least_violating(estimates, own)
     within = np.asarray(((estimates.means[:, 1:] <= 0) | unranked).all(axis=1))

@@ -94,7 +94,9 @@ class Evidence:
     @property
     def broken(self) -> Ints:
         """The output constraints that are shown to be broken."""
-        return feasibility.shown_broken(self.risks, self.alpha)[: 0 if self.censored else None]
+        return np.flatnonzero(
+            feasibility.shown_broken(self.risks, self.alpha) & (not self.censored)
+        )
 
     @property
     def held(self) -> Ints:

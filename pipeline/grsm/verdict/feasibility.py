@@ -6,7 +6,7 @@ together with a chance of at least 1 − Σ riskⱼ.
 
 import numpy as np
 
-from grsm.arrays import Floats, Ints
+from grsm.arrays import Bools, Floats, Ints
 
 
 def shown_to_hold(risks: Floats, allowed: float) -> Ints:
@@ -15,6 +15,6 @@ def shown_to_hold(risks: Floats, allowed: float) -> Ints:
     return order[np.cumsum(risks[order]) <= allowed]
 
 
-def shown_broken(risks: Floats, alpha: float) -> Ints:
-    """The limits that hold with a chance below α / J."""
-    return np.flatnonzero(1 - risks < alpha / max(len(risks), 1))
+def shown_broken(risks: Floats, alpha: float) -> Bools:
+    """Of (..., J) `risks`, the limits that hold with a chance below α / J."""
+    return 1 - risks < alpha / max(risks.shape[-1], 1)
