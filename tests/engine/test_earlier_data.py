@@ -105,3 +105,13 @@ def test_a_table_that_is_wrong_for_one_choice_does_not_rule_it_out(seed):
         model, inputs=inputs, subject_to=[], data="runs.csv", tolerance=0.3, seed=seed
     )
     assert (result.x["m"], result.earlier_runs) == ("new", 0)
+
+
+@pytest.mark.parametrize(
+    ("limit", "kept"),
+    [("P(load <= 2) >= 0.9", 0), ("quantile(load, 0.9) <= 2", 0), ("load <= 2", 100)],
+)
+def test_a_table_of_averages_serves_only_limits_on_a_mean(limit, kept):
+    averaged = changed("load", lambda y, x: x["a"] + x["b"] + (y - x["a"] - x["b"]) / 5)
+    study = study_with_data(averaged, rows=100, subject_to=[limit], budget=50, tolerance=0)
+    assert problem_t.drive(grsm.Optimizer(study)).earlier_runs == kept

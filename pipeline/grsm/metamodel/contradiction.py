@@ -1,19 +1,26 @@
 """Whether a study's own runs contradict its earlier data. Points are in a window's units.
 
-Earlier runs may be of another model, in other units, or hold a number such as −1 for a crash. Fresh
-runs outrank them, so both tests stand on a fit of the fresh runs alone.
+Earlier runs may be of another model, in other units, or hold a number such as −1 for a crash. Three
+tests compare them with the fresh runs: for far misses, for a shift, and for another spread.
 """
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.special import bdtrc, stdtr
+from scipy.special import bdtrc, ndtr, stdtr
 
 from grsm.arrays import Bools, Floats
-from grsm.metamodel.fitted import FittedCriterion, Measured
-from grsm.metamodel.kinds.noisy import Noisy
+from grsm.metamodel.fitted import FittedCriterion
+from grsm.metamodel.kinds.base import Sample
+from grsm.metamodel.kinds.registry import kind_of
+from grsm.metamodel.location_scale import LocationScale
 from grsm.metamodel.metamodel import Metamodel
+from grsm.metamodel.observations import usable_rows
+from grsm.metamodel.regression import RegressionSurface
+from grsm.problem.criteria import Chance, Criterion, Misfit, OfStatistics
 from grsm.problem.frame import inside
 from grsm.problem.history import History
 from grsm.problem.problem import Problem
@@ -32,88 +39,126 @@ def contradiction_in(problem: Problem, history: History, centre: Floats) -> Cont
     fresh, earlier = history[history.rounds > 0], (history.rounds == 0) & history.ok
     if not (earlier.any() and (fresh.ok & inside(fresh.u)).any()):
         return None
-    metamodel = Metamodel(problem, fresh, centre)
-    if (doomed := earlier & _where_runs_fail(metamodel, history.u)).any():
+    if (doomed := earlier & _where_runs_fail(problem, fresh, centre, history.u)).any():
         # A number that stands for a crash is the same wherever it stands.
         values, counts = np.unique(history.y[doomed, 0], return_counts=True)
         return Contradiction(
             doomed | (earlier & np.isin(history.y[:, 0], values[counts > 1])), None
         )
-    if len(metamodel.runs) < 2 * least_runs(len(centre)) or not inside(history.u[earlier]).any():
+    own = fresh[usable_rows(problem, fresh, centre)]
+    theirs = history[earlier & inside(history.u)]
+    if np.count_nonzero(inside(own.u)) < 2 * least_runs(len(centre)) or not len(theirs):
         return None
-    # Beyond the fresh runs may lie a kink of which they show nothing.
-    own = metamodel.runs.u
-    seen = history[earlier & ((own.min(0) <= history.u) & (history.u <= own.max(0))).all(axis=1)]
-    criteria = enumerate(metamodel.fits[: len(metamodel.kinds)])
-    parts = [(j, *part) for j, fit in criteria for part in fit.of_single_runs(_column(j))]
-    level = problem.tuning.fit.contradiction / len(parts)
-    for j, fit, measured in parts if len(seen) else ():
-        theirs, ours = measured(seen), measured(metamodel.runs)
-        if _chance_of_misses(fit, seen.u, theirs, ours, metamodel) < level:
+    theirs = theirs[usable_rows(problem, theirs, centre)]
+    nearest = np.argsort(np.square(theirs.u - centre).sum(axis=1), stable=True)
+    runs = theirs[np.sort(nearest[: problem.tuning.fit.most_points])].followed_by(
+        own[inside(own.u)]
+    )
+    measured = [*_measured(problem, runs)]
+    level = problem.tuning.fit.contradiction / len(measured)
+    for j, sample, spread_matters in measured:
+        if min(_p_values(problem, sample, centre, spread_matters)) < level:
             return Contradiction(earlier, j)
-    moves = _chances_of_moves(metamodel, history)
-    return Contradiction(earlier, int(moves.argmin())) if moves.min() < level else None
+    return None
 
 
-def _column(criterion: int) -> Measured:
-    return lambda runs: runs.y[:, criterion]
-
-
-def _where_runs_fail(metamodel: Metamodel, u: Floats) -> Bools:
+def _where_runs_fail(problem: Problem, fresh: History, centre: Floats, u: Floats) -> Bools:
     """The points in the region where fresh runs fail, and far nearer to a failure than to any run
     that worked. A single failure may be chance, and so may any without a region or near its
     edge."""
-    fresh, found = metamodel.history, np.zeros(len(u), dtype=bool)
-    if metamodel.failing_region is None or np.count_nonzero(~fresh.ok) < 2:
+    found = np.zeros(len(u), dtype=bool)
+    if np.count_nonzero(~fresh.ok) < 2:
+        return found
+    if (region := Metamodel(problem, fresh, centre).failing_region) is None:
         return found
     seen = inside(u)
     to_failure, to_success = (KDTree(fresh.u[ok]).query(u[seen])[0] for ok in (~fresh.ok, fresh.ok))
-    outside = metamodel.failing_region.chance_inside(u[seen]) < 0.5
-    found[seen] = outside & (2 * to_failure < to_success)
+    found[seen] = (region.chance_inside(u[seen]) < 0.5) & (2 * to_failure < to_success)
     return found
 
 
-def _chance_of_misses(
-    fit: FittedCriterion, u: Floats, y: Floats, own: Floats, metamodel: Metamodel
-) -> float:
-    """A bound on the chance that so many earlier values `y` miss the fit of the `own` ones by far.
+def _measured(problem: Problem, runs: History) -> Iterator[tuple[int, Sample, bool]]:
+    """Each criterion's number, a value in single runs that it rests on, and whether it rests on
+    that value's spread too."""
+    for j, criterion in enumerate(problem.criteria):
+        operands, plain = runs.operands[:, criterion.columns], Criterion("", "")
+        if isinstance(criterion, Misfit):
+            z = criterion.misses(operands)
+            own = z[runs.rounds > 0]
+            axis = np.linalg.svd(own - own.mean(axis=0), full_matrices=False)[2][0]
+            yield j, Sample.of(problem, plain, runs, z @ axis), False
+        elif isinstance(criterion, OfStatistics):
+            for statistic, x in zip(criterion.statistics, operands.T, strict=True):
+                yield j, Sample.of(problem, plain, runs, x), statistic.function != "mean"
+        elif isinstance(criterion, Chance) and not np.isnan(operands).any():
+            margin = replace(plain, limit=-(criterion.margin_zero or 0))
+            yield j, Sample.of(problem, margin, runs, operands[:, 0]), True
+        else:
+            yield j, Sample.of(problem, criterion, runs, runs.y[:, j]), False
+
+
+def _p_values(
+    problem: Problem, sample: Sample, centre: Floats, spread_matters: bool
+) -> Iterator[float]:
+    """Those of each test that the runs allow. Under a limit on a mean, earlier runs that scatter
+    less do no harm: they may be averages."""
+    is_fresh = sample.runs.rounds > 0
+    fresh = replace(sample, runs=sample.runs[is_fresh], y=sample.y[is_fresh])
+    kind = kind_of(fresh)
+    own = kind.fit(fresh, centre, {})
+    yield _chance_of_misses(own, sample, problem.tuning.verdict.share_of_change)
+    if kind.has_tails and sample.tuning.earlier_as_block:
+        if not own.surface.round_shift(centre[None])[0]:  # else the rounds would take the blame
+            sample = replace(sample, tuning=replace(sample.tuning, round_shifts=False))
+        pooled = kind.fit(sample, centre, {}).surface
+        assert isinstance(pooled, RegressionSurface)
+        yield 2 * stdtr(pooled.degrees_of_freedom, -abs(_score_of_shift(pooled, ~is_fresh)))
+        spread = _score_of_spread(pooled, sample)
+        yield 2 * ndtr(-abs(spread)) if spread_matters else ndtr(-spread)
+
+
+def _chance_of_misses(fit: FittedCriterion, sample: Sample, slight_share: float) -> float:
+    """A bound on the chance that so many earlier values miss the `fit` of the fresh ones by far.
 
     By Chebyshev's inequality, noise of any shape is beyond z deviations with a chance of at most
     1/z². A count is not swayed by the few rows at a step or a kink. Only points that the fit knows
     as well as one run would take part, and a miss as from rounding does not count.
     """
-    surface, tuning = fit.surface, metamodel.tuning
-    slight = tuning.verdict.share_of_change * np.median(np.abs(own - np.median(own)))
+    surface, u, is_fresh = fit.surface, sample.runs.u, sample.runs.rounds > 0
+    own = sample.y[is_fresh]
+    # Beyond the fresh runs may lie a kink of which they show nothing.
+    seen = ~is_fresh & ((u[is_fresh].min(0) <= u) & (u <= u[is_fresh].max(0))).all(axis=1)
+    if not seen.any():
+        return 1.0
+    u, y, slight = u[seen], sample.y[seen], slight_share * np.median(np.abs(own - np.median(own)))
     means, errors = surface.latent(u)
     known = errors**2 < np.maximum(surface.noise(u), (slight / surface.link.slope(means)) ** 2)
     best = np.lexsort([errors, ~known])[: min(known.sum(), len(own))]
     if not (found := len(best) and fit.misses(u[best], y[best], surface, slight)):
         return 1.0
-    scores, far = found[1].scores, tuning.fit.earlier_miss
+    scores, far = found[1].scores, sample.tuning.earlier_miss
     return float(bdtrc(np.count_nonzero(np.abs(scores) > far) - 1, len(scores), far**-2))
 
 
-def _chances_of_moves(fresh: Metamodel, history: History) -> Floats:
-    """For each criterion, the chance that true earlier runs move its estimate at the centre so far.
-
-    This is Hausman's test. It sees a small shift, and rows that lie apart from the fresh runs but
-    sway the fit. The move's variance is the difference of the two estimates' variances. The fits
-    differ in their hyperparameters too, so at least half of the fresh one counts.
-    """
-    tuning, count = fresh.tuning.fit, len(fresh.kinds)
-    freedom = fresh.freedom[:count]
-    tested = (freedom >= 2 * tuning.few_runs) & _has_normal_errors(fresh)
-    if not (tested.any() and tuning.earlier_moves):
-        return np.ones(count)
-    pooled = Metamodel(fresh.problem, history, fresh.centre)
-    (means, errors), (moved, left) = (
-        np.array(each.predict(fresh.centre))[:, :count] for each in (fresh, pooled)
-    )
-    deviations = np.sqrt(np.maximum(errors**2 - left**2, errors**2 / 2))
-    tested &= (deviations > 0) & _has_normal_errors(pooled)
-    return np.asarray(2 * stdtr(freedom, -np.abs(moved - means) * tested / (deviations + ~tested)))
+def _score_of_shift(pooled: RegressionSurface, earlier: Bools) -> float:
+    """The score statistic for a shift that the `earlier` runs share, as a block's do."""
+    posterior, used = pooled.posterior, pooled.points >= 0
+    shares = np.bincount(pooled.points[used], earlier[used]) / posterior.data.counts
+    if not np.ptp(shares):
+        return 0.0
+    column = shares[:, None]
+    information = np.vdot(posterior.taken_out(column)[0], posterior.covariance.whiten(column))
+    return float(shares @ posterior.weighted_residuals / np.sqrt(max(information, 1e-300)))
 
 
-def _has_normal_errors(metamodel: Metamodel) -> Bools:
-    """The criteria that are noisy values. The errors of an event's chance are far from normal."""
-    return np.array([isinstance(kind, Noisy) for kind in metamodel.kinds])
+def _score_of_spread(pooled: RegressionSurface, sample: Sample) -> float:
+    """The standardised rank sum of the earlier runs' absolute residuals. A seed counts once."""
+    fit = LocationScale.of(pooled, sample.runs, sample.y)
+    rows = fit.near[np.unique(sample.runs.streams[fit.near], return_index=True)[1]]
+    earlier = sample.runs.rounds[rows] == 0
+    if earlier.all() or not earlier.any():
+        return 0.0
+    _, index, ties = np.unique(np.abs(fit.residuals[rows]), return_inverse=True, return_counts=True)
+    ranks = (np.cumsum(ties) - ties / 2)[index]
+    variance = earlier.sum() * (~earlier).sum() * (len(rows) + 1) / 12
+    return float(np.sum(ranks[earlier] - ranks.mean()) / np.sqrt(variance))

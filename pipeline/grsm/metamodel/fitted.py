@@ -4,7 +4,6 @@ Each kind of output returns one from `OutputKind.fit`. Values are on the surface
 unless a docstring says otherwise.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
@@ -20,10 +19,6 @@ from grsm.metamodel.observations import moments
 from grsm.metamodel.outliers import possible_spikes
 from grsm.metamodel.regression import RegressionSurface
 from grsm.metamodel.surface import Surface
-from grsm.problem.history import History
-
-Measured = Callable[[History], Floats]
-"""Takes one number of each run."""
 
 
 class PointEstimates(NamedTuple):
@@ -104,10 +99,6 @@ class FittedCriterion:
     def values(self, plain: Floats) -> Floats:
         """The values that it was fitted to, given the runs' `plain` ones."""
         return plain
-
-    def of_single_runs(self, plain: Measured) -> list[tuple["FittedCriterion", Measured]]:
-        """The fits that single runs can be compared with, each with what it takes of them."""
-        return [(self, plain)]
 
     @property
     def may_be_undefined(self) -> bool:

@@ -159,9 +159,9 @@ class FitTuning:
     earlier_miss: float = 3.0
     """Tuned: the deviations from which an earlier run counts as missing the fresh runs' fit. At 2
     and at 5, twice as many true tables of rough problems were set aside."""
-    earlier_moves: bool = True
-    """Rule: earlier runs are set aside if they move an estimate at the centre by more than chance.
-    See `test_a_shift_too_small_for_single_rows_counts_if_it_moves_an_estimate`."""
+    earlier_as_block: bool = True
+    """Rule: earlier runs are tested as a block, for a shift and for another spread.
+    See `test_a_shift_too_small_for_single_rows_counts`."""
 
     # The search for the hyperparameters. A warm fit starts from an earlier one's, a cold one not.
     passes: tuple[int, int] = (8, 3)

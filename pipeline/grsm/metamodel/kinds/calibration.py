@@ -11,7 +11,7 @@ import numpy as np
 
 from grsm.arrays import Bools, Floats
 from grsm.metamodel.components import Components
-from grsm.metamodel.fitted import FittedMeans, FittedValues, Measured
+from grsm.metamodel.fitted import FittedValues
 from grsm.metamodel.fitting import Noise, fit_surface
 from grsm.metamodel.gauss_newton import Trend, TrendedSurface
 from grsm.metamodel.hyperparameters import WarmStart, without_parts
@@ -76,19 +76,13 @@ def _fitted(
     )
     values = sample.y.copy()
     values[used] = along + trend.evaluate(runs.u)[:, 0]
-    first = components.groups[0].surface
     return FittedOfManyRuns(
         TrendedSurface(fitted.surface, trend, used),
         fitted.surface.limit,
         fitted.warm_start | components.warm_start,
         ~used,
         own_values=values,
-        parts=[(FittedMeans(first, 0.0), _along(misfit, components.axes[0]))],
     )
-
-
-def _along(misfit: Misfit, axis: Floats) -> Measured:
-    return lambda runs: misfit.misses(runs.operands[:, misfit.columns]) @ axis
 
 
 def _beyond_cliff(sample: Sample, distances: Floats, centre: Floats) -> Bools:

@@ -18,7 +18,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from grsm.arrays import Bools, Floats, Ints
-from grsm.metamodel.fitted import FittedCriterion, Measured
+from grsm.metamodel.fitted import FittedCriterion
 from grsm.metamodel.hyperparameters import WarmStart, part_of, parts_joined, without_parts
 from grsm.metamodel.kinds.base import Sample
 from grsm.metamodel.kinds.event import Event
@@ -44,14 +44,9 @@ class FittedOfManyRuns(FittedNoisy):
 
     is_lopsided: bool = True
     own_values: Floats = field(kw_only=True)
-    parts: list[tuple[FittedCriterion, Measured]] = field(kw_only=True)
-    """The fits that it rests on, each with what that one takes of some runs."""
 
     def values(self, plain: Floats) -> Floats:
         return self.own_values
-
-    def of_single_runs(self, plain: Measured) -> list[tuple[FittedCriterion, Measured]]:
-        return self.parts
 
     def runs_like(self, point: Floats, mean: float, near: Bools) -> None:
         return None
@@ -134,7 +129,6 @@ class Statistics(OfManyRunsKind):
         here = int(np.argmin(np.square(sample.runs.u - centre).sum(axis=1)))
         shape_error = np.nansum(np.abs(slopes[here]) * [part.shape_error for part in parts])
         fit.surface.widen_level(abs(criterion.factor) * float(shape_error))
-        first = criterion.first_operand
         return FittedStatistics(
             fit.surface,
             fit.limit,
@@ -143,15 +137,10 @@ class Statistics(OfManyRunsKind):
             fit.spiky,
             is_limit=criterion.is_limit,
             own_values=sample.y,
-            parts=[(part.fit, _operand(first + i)) for i, part in enumerate(parts)],
             divides_by_zero=_may_divide_by_zero(
                 criterion, fitted[here], sample.tuning.sure_errors * errors[here]
             ),
         )
-
-
-def _operand(column: int) -> Measured:
-    return lambda runs: runs.operands[:, column]
 
 
 def _of_operand(sample: Sample, x: Floats) -> Sample:
