@@ -27,19 +27,27 @@ _CUT_LOGIN = re.compile(
     r"(?![{$<\\]|\d{1,5}(?![\w%]))[^/\s@]{6,}+(?!\S)"
 )
 _PASSWORD = r"password|passwd|passphrase"
-_KEY = r"pwd|secret|token|(?:api|access|account|auth|private|secret|licen[cs]e)[_-]?key"
-_NAME = rf"[\w-]{{0,30}}(?:{_PASSWORD}|{_KEY})"
+_KEY = r"pwd|secret|(?:api|access|account|auth|private|secret|licen[cs]e)[_-]?key"
 _PARAMETER = re.compile(
-    rf"(?i)(?P<name>[?&;](?:sig|pass|odbc_connect|[\w-]{{0,30}}signature|{_NAME})=)"
+    r"(?i)(?P<name>[?&;](?:sig|pass|odbc_connect|[\w-]{0,30}"
+    rf"(?:{_PASSWORD}|{_KEY}|signature|token))=)"
     r"(?P<value>(?:[^&;\s'\"]|'(?=\w))++)"
 )
-# As in --password x, PASSWORD=x, X-Api-Key: x and Bearer x.
+_MAYBE = r"token|(?<![a-z])(?:pass|pw)"
+_NAME = rf"[\w.-]{{0,40}}(?:{_PASSWORD}|{_KEY}|{_MAYBE})"
+# As in --password x, PASSWORD=x, X-Api-Key: x, "token": "x" and Bearer x. A semicolon ends a value
+# in a connection string, but not a flag's.
 _NAMED = re.compile(
-    rf"(?i)(?<![\w-])(?P<name>--?{_NAME}[ \t]+(?!-)|{_NAME}(?:=|: )|Bearer )"
-    r"(?P<quote>['\"])?(?P<value>(?(quote)[^'\"\n]++|[^&;\s'\"]++))"
+    rf"(?i)(?<![\w./?&-])(?P<name>(?P<flag>-){_NAME}(?:=|[ \t]+(?!-))"
+    rf"|{_NAME}(?:=|['\"]?:[ \t]*)|(?-i:Bearer|Basic) )"
+    r"(?P<quote>['\"])?(?P<value>(?(quote)(?:(?!(?P=quote)).)++|(?(flag)[^\s'\"]|[^;\s'\"])++))"
+)
+# A token may be a model's own word, number or file, such as a Petri net's colour, and a change of
+# that must be noticed. A secret one is long, or has digits among its letters.
+_LIKE_A_KEY = re.compile(
+    r"(?i)(?![-+]?[\d.]+(?:e[-+]?\d+)?$|.*\.\w{1,4}$)(?:\S{20,}|(?=.*\d)\S{8,})"
 )
 _VARIABLE = re.compile(r"(?:[^:]*:)?(?:\$?\{\w+\}|\$[A-Z_]+)")
-_SHORTEST_KEY = 8  # a shorter token is a model's own word, such as a colour in a Petri net
 _SHORTEST_SOUGHT = 4  # shorter texts are all over a model's messages
 
 _sought: ContextVar[list[str]] = ContextVar("sought")
@@ -70,8 +78,14 @@ def lacks_a_password(simulator: Any) -> bool:
 
 @contextmanager
 def hiding(secrets: Iterable[str]) -> Iterator[None]:
-    """Meanwhile, `without_password` finds these wherever they stand."""
-    sought = (secret for secret in secrets if len(secret) >= _SHORTEST_SOUGHT)
+    """Meanwhile, `without_password` finds these wherever they stand, also as Python or a shell
+    quotes them."""
+    sought = {
+        form
+        for secret in secrets
+        if len(secret) >= _SHORTEST_SOUGHT
+        for form in (secret, repr(secret)[1:-1], secret.replace("'", "'\"'\"'"))
+    }
     before = _sought.set(sorted(sought, key=len, reverse=True))
     try:
         yield
@@ -92,13 +106,17 @@ def secrets_of(simulator: Any) -> set[str]:
 
 
 def _is_secret(name: str, value: str | int) -> bool:
-    name = name.rstrip(" \t=:")
-    if value == "" or _VARIABLE.fullmatch(str(value)):
+    name = name.rstrip(" \t=:'\"")
+    if value == "" or _VARIABLE.fullmatch(str(value)) or name.startswith("--no-"):
         return False
     if re.search(rf"(?i)(?:{_PASSWORD})$", name):
         return True
-    is_key = isinstance(value, str) and re.search(rf"(?i)(?:{_KEY}|^bearer)$", name)
-    return bool(is_key) and (len(str(value)) >= _SHORTEST_KEY or value == HIDDEN)
+    if not isinstance(value, str):
+        return False
+    if re.search(rf"(?i)(?:{_KEY})$", name):
+        return name.lower() != "pwd" or not value.startswith("/")
+    is_like_one = value == HIDDEN or _LIKE_A_KEY.fullmatch(value)
+    return bool(is_like_one and re.search(rf"(?i)(?:{_MAYBE}|^(?-i:Bearer|Basic))$", name))
 
 
 class _Finder:
@@ -152,5 +170,5 @@ class _Finder:
 
 
 def _flag(before: Any, word: Any) -> tuple[str, ...]:
-    is_flag = isinstance(before, str) and re.fullmatch(r"-[\w-]+", before)
+    is_flag = isinstance(before, str) and re.fullmatch(r"-[\w.-]+", before)
     return (before,) if is_flag and not str(word).startswith("-") else ()

@@ -2,6 +2,7 @@
 
 import json
 import random
+import shlex
 import string
 from pathlib import Path
 
@@ -9,7 +10,13 @@ import pyarrow.parquet as pq
 import pytest
 
 import grsm
-from grsm_tasks.passwords import lacks_a_password, without_password, without_passwords
+from grsm_tasks.passwords import (
+    hiding,
+    lacks_a_password,
+    secrets_of,
+    without_password,
+    without_passwords,
+)
 from tests import problem_t
 from tests.fixtures import call_grsm, free_port
 
@@ -186,6 +193,8 @@ NAMED = [
     {"command": ["sh", "model.sh", "--api-key", "SECRET"]},
     {"command": "sh model.sh --password 'SECRET' -H 'X-Api-Key: SECRET'"},
     {"command": "env LICENSE_KEY=SECRET sh model.sh --client-secret=SECRET"},
+    {"command": """sh model.sh -d '{"user": "ann", "password": "SECRET"}' -H X-Api-Key:SECRET"""},
+    {"command": "sh model.sh --password {pw}", "args": {"pw": "SECRET"}},
 ]
 
 
@@ -206,7 +215,7 @@ def test_a_secret_that_only_its_name_gives_away(simulator, no_plots, caplog):
     Path("seed.in").write_text("{seed}")
     own = (
         {"python": "model.py:simulate"}
-        if "args" in simulator
+        if "command" not in simulator
         else {"templates": {"seed": "seed.in"}}
     )
     settings = problem_t.settings(simulator=simulator | own, budget=12)
@@ -225,6 +234,8 @@ def test_a_secret_that_only_its_name_gives_away(simulator, no_plots, caplog):
 def test_what_only_looks_like_a_secret_stays():
     args = {"token": "red", "max_token": 123456789, "key": "arrival_time", "password_file": "a.txt"}
     command = "sim --ask-password --fast --password {word} --token ${TOKEN} rule='***'"
+    command += " --cost-per-token 0.000002 --token ethereum --no-password deck.in pwd=/scratch"
+    command += " --mode basic deck0001 --second-pass refine01.cfg"
     settings = {
         "simulator": {"args": args | {"use_password": True, "line": "***"}, "command": command},
         "subject_to": ["token=123456789"],
@@ -232,3 +243,11 @@ def test_what_only_looks_like_a_secret_stays():
     }
     assert without_passwords(settings) == settings
     assert not lacks_a_password(settings["simulator"])
+
+
+@pytest.mark.parametrize("secret", ["a;b&TopSecret", "it's TopSecret", "a\\TopSecret"])
+def test_a_password_with_marks_in_it_is_hidden_whole_and_however_it_is_quoted(secret):
+    simulator = {"command": f"sim --db.password={json.dumps(secret)}"}
+    assert "TopSecret" not in str(without_passwords({"simulator": simulator}))
+    with hiding(secrets_of({"command": ["sim", "--password", secret]})):
+        assert "TopSecret" not in without_password(f"{secret} {secret!r} {shlex.quote(secret)}")
