@@ -6,7 +6,7 @@ from pathlib import Path
 
 from grsm_tasks.outputs.series import Series
 from grsm_tasks.reading.errors import NotFoundError, OutputError
-from grsm_tasks.reading.headings import columns_headed, unit_of
+from grsm_tasks.reading.headings import columns_headed, unit_at_end, unit_of
 from grsm_tasks.reading.numerals import read_number
 from grsm_tasks.reading.tables.cells import has_decimal_commas
 from grsm_tasks.reading.tables.stream import StreamedTable
@@ -15,11 +15,6 @@ from grsm_tasks.reading.units import are_alike, are_convertible, converted
 
 # What a rate is commonly per: minutes of downtime/day, millimetres of wear/km.
 _BASIS_OF_A_RATE = re.compile(r"(?i)h|hr|hour|d|day|week|month|a|yr|year|km|mile|kg|t|ton(ne)?|l")
-# "delay in ms", or delay_ms. There a short symbol, as in t_s or wait_min, may be a mere subscript.
-_SAID_AT_THE_END = re.compile(
-    r"(?: in|,) (\S+)$|(?<![_ ]per)[_ ]([mµun]s|secs?|seconds|mins|minutes|hrs|hours|days|[mck]m"
-    r"|[mk]g|[kMG]?Wh|[mkMG][WJNV]|mA|[kM]?Pa|psi|[kMG]?Hz|rpm|%)$"
-)
 
 
 def read_columns(path: Path, file: str, wanted: Sequence[Series]) -> None:
@@ -64,9 +59,7 @@ def _unit_in_heading(heading: str, series: Series, below: str) -> str:
     """The declared unit tells delay(ms) and delay/ms from vdb(out) and cost/day."""
     column, declared = series.source.column, series.source.unit
     bracketed, divisor = unit_of(heading, ""), heading.partition("/")[2].strip(" ()")
-    if not bracketed and declared and (said := _SAID_AT_THE_END.search(heading)):
-        unit = said[1] or below or said[2]
-        bracketed = unit if are_alike(unit, declared) else ""
+    bracketed = bracketed or unit_at_end(heading, declared, below)
     marked = bracketed or ("" if below else divisor)
     if not (declared and marked and are_alike(marked, declared)):
         return unit_of(heading, column if isinstance(column, str) else heading) or below

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from grsm_tasks.limits import MAX_SERIES_VALUES
 from grsm_tasks.reading.numerals import printed_number
-from grsm_tasks.reading.units import UNIT, is_unit, with_operators
+from grsm_tasks.reading.units import UNIT, are_alike, is_unit, with_operators
 
 _ROUND = r"(?:[^()]|(?<=/)\([^()]{1,20}\)){1,30}"  # as in (kg/(m2 s))
 # With a space before it, or in square brackets: v(c) is a name, and has no unit.
@@ -18,6 +18,12 @@ _UNIT_AT_END = re.compile(
 _ATTACHED_BRACKET = re.compile(rf"(?<=\w\w)\(({_ROUND})\)$")
 _ANY_BRACKET = re.compile(r"(?<=\S)\s*[\[{]([^\[\]{}]{1,30})[\]}]|(?<=\S)\s+\(([^()]{1,30})\)")
 _BEFORE_A_REMARK = re.compile(r"(?<=\S) \[([^\[\]]{0,30})\]\([^()]{1,30}\)$")  # as in EnergyPlus
+# "delay in ms", or delay_ms. There a short symbol, as in t_s or wait_min, may be a mere subscript.
+_SAID_AT_THE_END = re.compile(
+    r"(?: in|,) (\S+)$|(?<![_ ]per)[_ ]([mµun]s|secs?|seconds|mins|minutes|hrs|hours|days|[mck]m"
+    r"|[mk]g|[kMG]?Wh|[mkMG][WJNV]|mA|[kM]?Pa|psi|[kMG]?Hz|rpm|%|°[CF]?|deg[CF]|mph|lbs|[kKMG]i?B"
+    r"|[^\s_/]+/[^\s_]+|(?<= )[smhgWVNJ])$"
+)
 _FULL_WIDTH = str.maketrans("（）［］", "()[]")
 _UNIT_FIRST = re.compile(r"\[(?P<unit>[^\[\]]{1,30})\]\s*(?P<name>\S.*)")
 _UNIT_IN_ANGLES = re.compile(r"(?P<name>\S.*?)\s*<(?P<unit>[^<>]{1,30})>")
@@ -110,6 +116,17 @@ def unit_of(heading: str, name: str) -> str:
             known, key=lambda u: (u.lower() not in _ALSO_REMARKS, is_square[u]), default=unit
         )
     return "" if unit in _NO_UNIT else unit
+
+
+def unit_at_end(heading: str, declared: str | None, below: str = "") -> str:
+    """The unit that ends a heading without brackets, if it measures what the `declared` one does.
+
+    A unit `below` the heading outranks a bare ending.
+    """
+    if not (declared and (said := _SAID_AT_THE_END.search(heading))):
+        return ""
+    unit = said[1] or below or said[2]
+    return unit if are_alike(unit, declared) else ""
 
 
 def units_in_row(cells: Sequence[str]) -> list[str]:

@@ -198,6 +198,8 @@ def test_an_unknown_unit_before_a_remark_is_not_taken_for_none(program):
     [
         ("wait_ms", 0.95),
         ("wait ms", 0.95),
+        ("wait h", 950 * 3600),
+        ("wait_h", 950),
         ("wait_min", 950),
         ("wait_per_hours", 950),
         ("x_km", 950),
@@ -206,6 +208,18 @@ def test_an_unknown_unit_before_a_remark_is_not_taken_for_none(program):
 def test_a_unit_as_a_headings_last_word_counts_unless_it_may_be_none(program, heading, value):
     outcome = program.read(f"t,{heading}\n0,950\n", column=heading, unit="s")
     assert outcome.outputs == {"y": pytest.approx(value)}
+
+
+@pytest.mark.parametrize(
+    ("name", "unit", "value"),
+    [("Temp °F", "degC", 100), ("Temp_degF", "K", 373.15), ("Speed km/h", "m/s", 212 / 3.6)],
+)
+def test_a_last_word_that_can_be_no_subscript_counts_in_a_json_key_too(program, name, unit, value):
+    for outcome in (
+        program.read(f"t,{name}\n0,212\n", column=2, unit=unit),
+        program.read(f'{{"{name}": [212]}}', path=f"{name}[0]", unit=unit),
+    ):
+        assert outcome.outputs == {"y": pytest.approx(value)}
 
 
 def test_a_unit_of_several_parts_in_a_row_of_units(program):
