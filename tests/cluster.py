@@ -46,13 +46,14 @@ def serve(temp, nodes, cpus, port):
     cluster = cluster_utils.Cluster()
     cluster.add_node(
         num_cpus=0,
+        include_log_monitor=False,  # it polls every log, for drivers that want none
         include_dashboard=bool(port),
         dashboard_port=port or None,
         dashboard_agent_listen_port=free_port(),
         temp_dir=f"{temp}/ray",
     )
     for node in range(nodes):
-        cluster.add_node(num_cpus=cpus, temp_dir=f"{temp}/{node}")
+        cluster.add_node(num_cpus=cpus, include_log_monitor=False, temp_dir=f"{temp}/{node}")
     print(json.dumps(cluster.address), flush=True)
     sys.stdin.read()
 

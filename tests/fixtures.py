@@ -92,6 +92,8 @@ def local_ray():
 
     with environment(head_environment()):
         ray.init(address="local", num_cpus=2, include_dashboard=False, log_to_driver=False)
+    # It would poll the logs of all the session's workers, and `ray.init` has no switch for it.
+    ray._private.worker._global_node.kill_log_monitor()
     yield
     ray.shutdown()
 

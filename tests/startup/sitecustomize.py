@@ -5,4 +5,4 @@ Most of their time goes to imports, and a quarter of that to searching the new o
 
 import gc
 
-gc.set_threshold(200_000)
+gc.set_threshold(2_000_000)
