@@ -115,3 +115,20 @@ def test_a_table_of_averages_serves_only_limits_on_a_mean(limit, kept):
     averaged = changed("load", lambda y, x: x["a"] + x["b"] + (y - x["a"] - x["b"]) / 5)
     study = study_with_data(averaged, rows=100, subject_to=[limit], budget=50, tolerance=0)
     assert problem_t.drive(grsm.Optimizer(study)).earlier_runs == kept
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("noise", [0, 0.3])
+def test_a_true_table_is_kept_though_rounded_or_made_on_one_seed(noise, seed):
+    def model(x, seed):
+        errors = np.random.default_rng(seed).normal(0, noise, 2)
+        return {"cost": problem_t.true_cost(x) + errors[0], "load": x["a"] + x["b"] + errors[1]}
+
+    lines = ["a,b,cost,load,seed"]
+    for a, b in np.random.default_rng(seed).uniform(-3, 3, (60, 2)).tolist():
+        row = a, b, *model({"a": a, "b": b}, seed).values(), seed
+        lines.append(",".join(f"{value:g}" for value in row))
+    Path("runs.csv").write_text("\n".join(lines))
+    assert (
+        problem_t.solve(model, data="runs.csv", budget=30, batch=10, seed=seed).earlier_runs == 60
+    )

@@ -104,36 +104,40 @@ def _p_values(
     less do no harm: they may be averages."""
     is_fresh = sample.runs.rounds > 0
     fresh = replace(sample, runs=sample.runs[is_fresh], y=sample.y[is_fresh])
-    kind = kind_of(fresh)
-    own = kind.fit(fresh, centre, {})
-    yield _chance_of_misses(own, sample, problem.tuning.verdict.share_of_change)
-    if kind.has_tails and sample.tuning.earlier_as_block:
-        if not own.surface.round_shift(centre[None])[0]:  # else the rounds would take the blame
-            sample = replace(sample, tuning=replace(sample.tuning, round_shifts=False))
-        pooled = kind.fit(sample, centre, {}).surface
-        assert isinstance(pooled, RegressionSurface)
-        yield 2 * stdtr(pooled.degrees_of_freedom, -abs(_score_of_shift(pooled, ~is_fresh)))
-        spread = _score_of_spread(pooled, sample)
-        yield 2 * ndtr(-abs(spread)) if spread_matters else ndtr(-spread)
+    kind, spread = kind_of(fresh), np.median(np.abs(fresh.y - np.median(fresh.y)))
+    own, slight = kind.fit(fresh, centre, {}), problem.tuning.verdict.share_of_change * spread
+    yield _chance_of_misses(own, sample, slight)
+    if not (kind.has_tails and sample.tuning.earlier_as_block):
+        return
+    if own.noise(centre) * own.surface.link.slope(own.surface.coefficients[-1]) <= slight:
+        return  # the tests of a block would find the table's rounding
+    if not own.surface.round_shift(centre[None])[0]:  # else the rounds would take the blame
+        sample = replace(sample, tuning=replace(sample.tuning, round_shifts=False))
+    pooled = kind.fit(sample, centre, {}).surface
+    assert isinstance(pooled, RegressionSurface)
+    # Runs on a few seeds share those seeds' effects, whose size they hardly show.
+    freedom = min(pooled.degrees_of_freedom, len(np.unique(sample.runs.streams[~is_fresh])))
+    yield 2 * float(stdtr(freedom, -abs(_score_of_shift(pooled, ~is_fresh))))
+    score = _score_of_spread(pooled, sample)
+    yield float(2 * ndtr(-abs(score)) if spread_matters else ndtr(-score))
 
 
-def _chance_of_misses(fit: FittedCriterion, sample: Sample, slight_share: float) -> float:
+def _chance_of_misses(fit: FittedCriterion, sample: Sample, slight: float) -> float:
     """A bound on the chance that so many earlier values miss the `fit` of the fresh ones by far.
 
     By Chebyshev's inequality, noise of any shape is beyond z deviations with a chance of at most
     1/z². A count is not swayed by the few rows at a step or a kink. Only points that the fit knows
-    as well as one run would take part, and a miss as from rounding does not count.
+    as well as one run would take part, and a `slight` miss, as from rounding, does not count.
     """
     surface, u, is_fresh = fit.surface, sample.runs.u, sample.runs.rounds > 0
-    own = sample.y[is_fresh]
     # Beyond the fresh runs may lie a kink of which they show nothing.
     seen = ~is_fresh & ((u[is_fresh].min(0) <= u) & (u <= u[is_fresh].max(0))).all(axis=1)
     if not seen.any():
         return 1.0
-    u, y, slight = u[seen], sample.y[seen], slight_share * np.median(np.abs(own - np.median(own)))
+    u, y = u[seen], sample.y[seen]
     means, errors = surface.latent(u)
     known = errors**2 < np.maximum(surface.noise(u), (slight / surface.link.slope(means)) ** 2)
-    best = np.lexsort([errors, ~known])[: min(known.sum(), len(own))]
+    best = np.lexsort([errors, ~known])[: min(known.sum(), is_fresh.sum())]
     if not (found := len(best) and fit.misses(u[best], y[best], surface, slight)):
         return 1.0
     scores, far = found[1].scores, sample.tuning.earlier_miss
@@ -148,7 +152,7 @@ def _score_of_shift(pooled: RegressionSurface, earlier: Bools) -> float:
         return 0.0
     column = shares[:, None]
     information = np.vdot(posterior.taken_out(column)[0], posterior.covariance.whiten(column))
-    return float(shares @ posterior.weighted_residuals / np.sqrt(max(information, 1e-300)))
+    return float(shares @ posterior.weighted_residuals / np.sqrt(max(float(information), 1e-300)))
 
 
 def _score_of_spread(pooled: RegressionSurface, sample: Sample) -> float:
@@ -160,5 +164,5 @@ def _score_of_spread(pooled: RegressionSurface, sample: Sample) -> float:
         return 0.0
     _, index, ties = np.unique(np.abs(fit.residuals[rows]), return_inverse=True, return_counts=True)
     ranks = (np.cumsum(ties) - ties / 2)[index]
-    variance = earlier.sum() * (~earlier).sum() * (len(rows) + 1) / 12
-    return float(np.sum(ranks[earlier] - ranks.mean()) / np.sqrt(variance))
+    variance = earlier.sum() * (~earlier).mean() * ranks.var(ddof=1)
+    return float(np.sum(ranks[earlier] - ranks.mean()) / np.sqrt(variance + 1e-300))
