@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from grsm_tasks.failures import AttemptError, crash_cause, generalized, timeout_cause
+from grsm_tasks.failures import AttemptError, MachineError, crash_cause, generalized, timeout_cause
 from grsm_tasks.limits import MAX_PRINTED_BYTES, MB
 from grsm_tasks.outcomes import read_outputs
 from grsm_tasks.outputs.listing import Listing
@@ -48,6 +48,8 @@ def run_command(
             attempt = _Attempt(spec, command, {**spec.args, **x, "seed": seed}, Path(scratch))
             try:
                 return attempt.outputs(survey)
+            except MachineError:
+                raise
             except AttemptError as error:
                 remark = "\n".join(filter(None, [error.detail, remark_on_room(scratch)]))
                 if keep_in is not None:
@@ -80,7 +82,13 @@ class _Attempt:
         self._prepare()
         reader = OutputReader(self.spec, self.command.output_file, self.values)
         listing = Listing(self.spec, self.scratch, self.values)
-        self.run = run_program(self.arguments, self.scratch, self.spec.timeout, reader.feed)
+        try:
+            self.run = run_program(self.arguments, self.scratch, self.spec.timeout, reader.feed)
+        except OSError as error:
+            program = self.command.arguments[0]
+            if fill(program, self.values) != program:  # the point may have chosen a bad one
+                raise
+            raise MachineError(f"it cannot start {program}: {error.strerror}") from None
         self._require_clean_exit()
         stdout = bytes(self.run.stdout)
         reading = reader.finish(self.scratch, stdout)

@@ -35,6 +35,10 @@ class AttemptError(Exception):
         self.outputs = outputs or {}
 
 
+class MachineError(AttemptError):
+    """The model could not be started on this machine, which says nothing of the point."""
+
+
 def generalized(message: str) -> str:
     """The first line of a message, with # for each number, so that like messages are equal."""
     line = without_password(message.strip().partition("\n")[0])[: 4 * _CAUSE_CHARACTERS]

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 from grsm_tasks.command_model import run_command
 from grsm_tasks.failure_folders import folder_of
-from grsm_tasks.failures import AttemptError
+from grsm_tasks.failures import AttemptError, MachineError
 from grsm_tasks.outcomes import Outcome, Status
 from grsm_tasks.passwords import hiding
 from grsm_tasks.python_model import call_function
@@ -39,10 +39,11 @@ def replicate(spec: ModelSpec, replication: int, x: Mapping[str, float], seed: i
             break
         except AttemptError as error:
             status, cause, detail, outputs = error.status, error.cause, error.detail, error.outputs
-            if fault := lack_of_room(f"{cause} {detail}"):
+            fault = lack_of_room(f"{cause} {detail}")
+            if fault or isinstance(error, MachineError):
                 if spec.failures_folder:
                     shutil.rmtree(folder_of(spec.failures_folder, replication), ignore_errors=True)
-                return Outcome(replication, "failed", fault, is_machines_fault=True)
+                return Outcome(replication, "failed", fault or cause, is_machines_fault=True)
     seconds = time.perf_counter() - clock
     outputs = _kept(spec, outputs)
     return Outcome(

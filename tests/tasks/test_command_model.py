@@ -168,7 +168,9 @@ def test_a_missing_output_file_or_program(project):
     spec = project.spec(output_file="out")
     assert replicate(spec, 0, X, 1).cause == "the program wrote no out"
     (project.folder / "sim").unlink()
-    assert replicate(spec, 0, X, 1).cause == "the command could not run: No such file or directory"
+    outcome = replicate(spec, 0, X, 1)
+    assert outcome.cause == "it cannot start ./sim: No such file or directory"
+    assert outcome.is_machines_fault
 
 
 def test_a_retry_starts_afresh_and_leaves_no_evidence(project, tmp_path):
