@@ -107,12 +107,22 @@ def test_a_table_that_is_wrong_for_one_choice_does_not_rule_it_out(seed):
     assert (result.x["m"], result.earlier_runs) == ("new", 0)
 
 
+def averaged(x, seed):
+    """As if `load` were the mean of 25 runs."""
+    return problem_t.simulate(x, seed, load_sd=0.02)
+
+
+@pytest.mark.slow
+def test_a_few_fresh_runs_do_not_overrule_a_true_table_of_averages():
+    studies = (study_with_data(averaged, seed, 100, budget=50, tolerance=0) for seed in range(12))
+    assert sum(not problem_t.drive(grsm.Optimizer(each)).earlier_runs for each in studies) <= 1
+
+
 @pytest.mark.parametrize(
     ("limit", "kept"),
     [("P(load <= 2) >= 0.9", 0), ("quantile(load, 0.9) <= 2", 0), ("load <= 2", 100)],
 )
 def test_a_table_of_averages_serves_only_limits_on_a_mean(limit, kept):
-    averaged = changed("load", lambda y, x: x["a"] + x["b"] + (y - x["a"] - x["b"]) / 5)
     study = study_with_data(averaged, rows=100, subject_to=[limit], budget=50, tolerance=0)
     assert problem_t.drive(grsm.Optimizer(study)).earlier_runs == kept
 

@@ -57,7 +57,7 @@ def contradiction_in(problem: Problem, history: History, centre: Floats) -> Cont
     measured = [*_measured(problem, runs)]
     level = problem.tuning.fit.contradiction / len(measured)
     for j, sample, spread_matters in measured:
-        if min(_p_values(problem, sample, centre, spread_matters)) < level:
+        if _p_value(problem, sample, centre, spread_matters) < level:
             return Contradiction(earlier, j)
     return None
 
@@ -97,29 +97,40 @@ def _measured(problem: Problem, runs: History) -> Iterator[tuple[int, Sample, bo
             yield j, Sample.of(problem, criterion, runs, runs.y[:, j]), False
 
 
-def _p_values(
-    problem: Problem, sample: Sample, centre: Floats, spread_matters: bool
-) -> Iterator[float]:
-    """Those of each test that the runs allow. Under a limit on a mean, earlier runs that scatter
-    less do no harm: they may be averages."""
-    is_fresh = sample.runs.rounds > 0
+def _p_value(problem: Problem, sample: Sample, centre: Floats, spread_matters: bool) -> float:
+    """The least among the tests that the runs allow."""
+    is_fresh, tuning = sample.runs.rounds > 0, sample.tuning
     fresh = replace(sample, runs=sample.runs[is_fresh], y=sample.y[is_fresh])
     kind, spread = kind_of(fresh), np.median(np.abs(fresh.y - np.median(fresh.y)))
     own, slight = kind.fit(fresh, centre, {}), problem.tuning.verdict.share_of_change * spread
-    yield _chance_of_misses(own, sample, slight)
-    if not (kind.has_tails and sample.tuning.earlier_as_block):
-        return
+    if kind.has_tails and own.surface.degrees_of_freedom < tuning.few_runs:
+        return 1.0  # the fresh runs show nothing of their noise yet
+    misses = _chance_of_misses(own, sample, slight)
+    if not (kind.has_tails and tuning.earlier_as_block):
+        return misses
     if own.noise(centre) * own.surface.link.slope(own.surface.coefficients[-1]) <= slight:
-        return  # the tests of a block would find the table's rounding
+        return misses  # the tests of a block would find the table's rounding
     if not own.surface.round_shift(centre[None])[0]:  # else the rounds would take the blame
-        sample = replace(sample, tuning=replace(sample.tuning, round_shifts=False))
+        sample = replace(sample, tuning=replace(tuning, round_shifts=False))
     pooled = kind.fit(sample, centre, {}).surface
     assert isinstance(pooled, RegressionSurface)
+    block = _p_value_of_block(pooled, sample, spread_matters)
+    # Where one fit explains all runs well, misses are the fault of the fresh runs' own fit.
+    return min(block, misses) if block < tuning.doubt else block
+
+
+def _p_value_of_block(pooled: RegressionSurface, sample: Sample, spread_matters: bool) -> float:
+    """The lesser of those for a shift and for another spread. Under a limit on a mean, earlier runs
+    that scatter less do no harm: they may be averages."""
+    earlier, fit = sample.runs.rounds == 0, LocationScale.of(pooled, sample.runs, sample.y)
+    # Averages lower the pooled noise, so a shift is measured against the fresh runs' if greater.
+    squares = fit.residuals[fit.known & ~earlier] ** 2
+    shift = _score_of_shift(pooled, earlier) / np.sqrt(max(squares.sum() / max(len(squares), 1), 1))
     # Runs on a few seeds share those seeds' effects, whose size they hardly show.
-    freedom = min(pooled.degrees_of_freedom, len(np.unique(sample.runs.streams[~is_fresh])))
-    yield 2 * float(stdtr(freedom, -abs(_score_of_shift(pooled, ~is_fresh))))
-    score = _score_of_spread(pooled, sample)
-    yield float(2 * ndtr(-abs(score)) if spread_matters else ndtr(-score))
+    freedom = min(pooled.degrees_of_freedom, len(np.unique(sample.runs.streams[earlier])))
+    spread = _score_of_spread(fit)
+    of_spread = 2 * ndtr(-abs(spread)) if spread_matters else ndtr(-spread)
+    return float(min(2 * stdtr(freedom, -abs(shift)), of_spread))
 
 
 def _chance_of_misses(fit: FittedCriterion, sample: Sample, slight: float) -> float:
@@ -155,11 +166,10 @@ def _score_of_shift(pooled: RegressionSurface, earlier: Bools) -> float:
     return float(shares @ posterior.weighted_residuals / np.sqrt(max(float(information), 1e-300)))
 
 
-def _score_of_spread(pooled: RegressionSurface, sample: Sample) -> float:
+def _score_of_spread(fit: LocationScale) -> float:
     """The standardised rank sum of the earlier runs' absolute residuals. A seed counts once."""
-    fit = LocationScale.of(pooled, sample.runs, sample.y)
-    rows = fit.near[np.unique(sample.runs.streams[fit.near], return_index=True)[1]]
-    earlier = sample.runs.rounds[rows] == 0
+    rows = fit.near[np.unique(fit.runs.streams[fit.near], return_index=True)[1]]
+    earlier = fit.runs.rounds[rows] == 0
     if earlier.all() or not earlier.any():
         return 0.0
     _, index, ties = np.unique(np.abs(fit.residuals[rows]), return_inverse=True, return_counts=True)
