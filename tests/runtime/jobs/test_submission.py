@@ -18,7 +18,7 @@ from grsm.runtime.journal.folder import read_record
 from grsm.runtime.journal.storage import StoredJournal
 from tests.cluster import loopback_cluster
 from tests.fixtures import GRSM, call_grsm, free_port, run_grsm, running, wait_until
-from tests.runtime.puppet import Puppet, answer, assert_one_whole_run, is_alive, stored_seeds
+from tests.runtime.puppet import Puppet, answer, assert_one_whole_run, stored_seeds
 
 pytestmark = pytest.mark.slow
 
@@ -235,18 +235,16 @@ def test_a_timeout_through_ray_client_is_refused_with_its_line(cluster, tmp_path
 
 
 def test_run_on_a_cluster_survives_the_loss_of_a_node(cluster, mlflow_server, tmp_path):
-    """Its worker falls silent, as when a link is cut. The cluster is then a node short."""
+    """It falls silent, as when a link is cut. The cluster is then a node short."""
     puppet = travelling(tmp_path, "node-loss")
     order = puppet.order("wait", 19)
     command = [*GRSM, "run", puppet.file, "--out", puppet.out, "--address", cluster.address]
     with running([*command, "--tracking-uri", mlflow_server], stderr=subprocess.PIPE) as driver:
         worker = psutil.Process(wait_until(lambda: puppet.worker_of(19)))
         raylet = next(parent for parent in worker.parents() if parent.name() == "raylet")
-        node = raylet.children(recursive=True)
-        raylet.kill()
+        node = [raylet, *raylet.children(recursive=True)]
         try:
-            wait_until(lambda: not is_alive(raylet.pid))
-            signal_each([worker], signal.SIGSTOP)
+            signal_each(node, signal.SIGSTOP)
             order.unlink()
             messages = driver.communicate(timeout=240)[1].decode()
         finally:
