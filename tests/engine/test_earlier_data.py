@@ -1,5 +1,6 @@
 """Fresh runs outrank earlier ones."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -105,6 +106,20 @@ def test_a_table_that_is_wrong_for_one_choice_does_not_rule_it_out(seed):
         model, inputs=inputs, subject_to=[], data="runs.csv", tolerance=0.3, seed=seed
     )
     assert (result.x["m"], result.earlier_runs) == ("new", 0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("factor", "least", "most"), [(1, 0, 0), (1 / 3, 3, 4)])
+def test_a_table_in_which_an_event_is_rarer_is_set_aside(factor, least, most):
+    def model(x, seed, factor=1):
+        chance = factor / (1 + np.exp(2 - x["a"] - x["b"]))
+        happens = np.random.default_rng(seed).random() < chance
+        return problem_t.simulate(x, seed) | {"load": int(happens)}
+
+    changes = {"rows": 400, "subject_to": ["load <= 0.4"], "budget": 150}
+    studies = (study_with_data(partial(model, factor=factor), seed, **changes) for seed in range(4))
+    kept = [problem_t.drive(grsm.Optimizer(each), model).earlier_runs for each in studies]
+    assert least <= kept.count(0) <= most
 
 
 def averaged(x, seed):

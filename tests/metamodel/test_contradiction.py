@@ -28,6 +28,15 @@ def test_a_shift_too_small_for_single_rows_counts():
         assert found(seed, u, lambda u: -1.5 * NOISE, rule=False) is None
 
 
+def test_a_tilt_mostly_counts_though_it_averages_out():
+    def tilt(u):
+        return 6 * NOISE * (u[:, 0] - u[:, 1])
+
+    tables = np.random.default_rng(0).uniform(0.1, 0.9, (16, 100, 2))
+    hits = [found(seed, u, tilt) == 1 for seed, u in enumerate(tables)]
+    assert sum(hits) >= 8
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_many_far_misses_count_and_a_few_do_not(seed):
     u = np.random.default_rng(seed).uniform(0.25, 0.75, (30, 2))

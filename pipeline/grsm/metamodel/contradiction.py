@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.special import bdtrc, ndtr, stdtr
+from scipy.special import bdtrc, fdtrc, ndtr
 
 from grsm.arrays import Bools, Floats
 from grsm.metamodel.fitted import FittedCriterion
@@ -106,7 +106,7 @@ def _p_value(problem: Problem, sample: Sample, centre: Floats, spread_matters: b
     if kind.has_tails and own.surface.degrees_of_freedom < tuning.few_runs:
         return 1.0  # the fresh runs show nothing of their noise yet
     misses = _chance_of_misses(own, sample, slight)
-    if not (kind.has_tails and tuning.earlier_as_block):
+    if not (kind.has_sampling_error and tuning.earlier_as_block):
         return misses
     if own.noise(centre) * own.surface.link.slope(own.surface.coefficients[-1]) <= slight:
         return misses  # the tests of a block would find the table's rounding
@@ -114,23 +114,14 @@ def _p_value(problem: Problem, sample: Sample, centre: Floats, spread_matters: b
         sample = replace(sample, tuning=replace(tuning, round_shifts=False))
     pooled = kind.fit(sample, centre, {}).surface
     assert isinstance(pooled, RegressionSurface)
-    block = _p_value_of_block(pooled, sample, spread_matters)
+    fit = LocationScale.of(pooled, sample.runs, sample.y)
+    block = _p_value_of_shift(pooled, fit)
+    if kind.has_tails:
+        # Under a limit on a mean, earlier runs that scatter less do no harm: they may be averages.
+        score = _score_of_spread(fit)
+        block = min(block, float(2 * ndtr(-abs(score)) if spread_matters else ndtr(-score)))
     # Where one fit explains all runs well, misses are the fault of the fresh runs' own fit.
     return min(block, misses) if block < tuning.doubt else block
-
-
-def _p_value_of_block(pooled: RegressionSurface, sample: Sample, spread_matters: bool) -> float:
-    """The lesser of those for a shift and for another spread. Under a limit on a mean, earlier runs
-    that scatter less do no harm: they may be averages."""
-    earlier, fit = sample.runs.rounds == 0, LocationScale.of(pooled, sample.runs, sample.y)
-    # Averages lower the pooled noise, so a shift is measured against the fresh runs' if greater.
-    squares = fit.residuals[fit.known & ~earlier] ** 2
-    shift = _score_of_shift(pooled, earlier) / np.sqrt(max(squares.sum() / max(len(squares), 1), 1))
-    # Runs on a few seeds share those seeds' effects, whose size they hardly show.
-    freedom = min(pooled.degrees_of_freedom, len(np.unique(sample.runs.streams[earlier])))
-    spread = _score_of_spread(fit)
-    of_spread = 2 * ndtr(-abs(spread)) if spread_matters else ndtr(-spread)
-    return float(min(2 * stdtr(freedom, -abs(shift)), of_spread))
 
 
 def _chance_of_misses(fit: FittedCriterion, sample: Sample, slight: float) -> float:
@@ -155,15 +146,28 @@ def _chance_of_misses(fit: FittedCriterion, sample: Sample, slight: float) -> fl
     return float(bdtrc(np.count_nonzero(np.abs(scores) > far) - 1, len(scores), far**-2))
 
 
-def _score_of_shift(pooled: RegressionSurface, earlier: Bools) -> float:
-    """The score statistic for a shift that the `earlier` runs share, as a block's do."""
-    posterior, used = pooled.posterior, pooled.points >= 0
+def _p_value_of_shift(pooled: RegressionSurface, fit: LocationScale) -> float:
+    """The lesser of the score tests for a shift that the earlier runs share, as a block's do: one
+    that is the same everywhere, and one that tilts."""
+    posterior, used, earlier = pooled.posterior, pooled.points >= 0, fit.runs.rounds == 0
     shares = np.bincount(pooled.points[used], earlier[used]) / posterior.data.counts
     if not np.ptp(shares):
-        return 0.0
-    column = shares[:, None]
-    information = np.vdot(posterior.taken_out(column)[0], posterior.covariance.whiten(column))
-    return float(shares @ posterior.weighted_residuals / np.sqrt(max(float(information), 1e-300)))
+        return 1.0
+    plane = np.column_stack([np.ones(len(shares)), posterior.data.u - pooled.centre])
+    columns = shares[:, None] * plane
+    scores = columns.T @ posterior.weighted_residuals
+    information = posterior.taken_out(columns)[0].T @ posterior.covariance.whiten(columns)
+    # Averages lower the pooled noise, so a shift is measured against the fresh runs' if greater.
+    squares = fit.residuals[fit.known & ~earlier] ** 2
+    information *= max(squares.sum() / max(len(squares), 1), 1)
+    # Runs on a few seeds share those seeds' effects, whose size they hardly show.
+    freedom = len(np.unique(fit.runs.streams[earlier]))
+
+    def p_value(d: int) -> float:
+        statistic = scores[:d] @ np.linalg.pinv(information[:d, :d], 1e-9) @ scores[:d] / d
+        return float(fdtrc(d, freedom, max(statistic, 0)))
+
+    return min(p_value(1), p_value(len(scores)))
 
 
 def _score_of_spread(fit: LocationScale) -> float:
