@@ -13,7 +13,7 @@ from grsm.methods.selection.contest import Contest
 from grsm.result.fields import Interval, PlanResult
 from grsm.verdict.assessment import Assessment
 from grsm.verdict.differences import difference
-from grsm.verdict.result_fields import as_the_objective, intervals_at
+from grsm.verdict.result_fields import as_the_objective
 
 
 def plan_fields(
@@ -34,11 +34,11 @@ def plan_fields(
     differences = {name: _differences(name, contest, best, columns) for name in fields["outputs"]}
     results = {}
     for name, x in plans.items():
-        standing = contest.standings.get(entrant := space.choice_of(x))
+        entrant = space.choice_of(x)
         results[name] = PlanResult(
             x=x,
             runs=contest.made(entrant),
-            outputs=intervals_at(standing, standing.index) if standing else {},
+            outputs=contest.intervals(entrant),
             difference={n: own[entrant] for n, own in differences.items() if entrant in own},
             feasible=contest.is_feasible(entrant),
             broken=contest.broken(entrant),

@@ -8,6 +8,7 @@ better than the leader. The first and the last can happen with any of m entrants
 look, so their risks are divided by those numbers. Each doubling of the runs counts as one look.
 """
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -16,8 +17,10 @@ import numpy as np
 from grsm.arrays import Floats, Ints
 from grsm.problem.history import History
 from grsm.problem.problem import Problem
+from grsm.result.fields import Interval
 from grsm.verdict.assessment import Assessment, assess_without_fit
 from grsm.verdict.differences import Difference, difference
+from grsm.verdict.result_fields import intervals_at
 
 POINT = np.array([0.5])
 """The one coded point of a domain in which only choices vary."""
@@ -44,7 +47,11 @@ class Contest:
 
     def made(self, entrant: int) -> int:
         """Its finished runs in this study, failed ones included."""
-        return int(np.sum((self.history.choices == entrant) & (self.history.rounds > 0)))
+        return self._made[entrant]
+
+    @cached_property
+    def _made(self) -> Counter[int]:
+        return Counter(self.history.choices[self.history.rounds > 0].tolist())
 
     def assessment(self, entrant: int) -> Assessment:
         """The verdict on one entrant, with the others' runs as far points.
@@ -73,6 +80,12 @@ class Contest:
         first, *others = self._runs
         found = self.assessment(first)
         return {first: found} | {c: replace(found, point=POINT + c + 1) for c in others}
+
+    def intervals(self, entrant: int) -> dict[str, Interval]:
+        """Of its outputs; none without a success."""
+        if entrant not in self.standings:
+            return {}
+        return intervals_at(next(iter(self.standings.values())), self.standings[entrant].index)
 
     def broken(self, entrant: int) -> list[str]:
         """The constraints on inputs that a plan breaks, and the limits that it is shown to."""

@@ -21,7 +21,6 @@ from grsm.methods.selection.same_seeds import level_up
 from grsm.problem.history import History
 from grsm.result.fields import Alternative
 from grsm.verdict.assessment import Assessment
-from grsm.verdict.result_fields import intervals_at
 from grsm.verdict.rivals import Rivals
 
 
@@ -75,7 +74,8 @@ class Selection(Method[State]):
     def _racing(self, contest: Contest, answer: Assessment) -> list[int]:
         """The entrants that are not ruled out, the leader among them."""
         by = contest.leader if contest.is_feasible(contest.leader) else None
-        return [c for c in self._entrants if not contest.is_ruled_out(c, by, answer.tolerance or 0)]
+        tolerance = answer.tolerance or 0
+        return [c for c in self._entrants if not contest.is_ruled_out(c, by, tolerance)]
 
     def _answer(self, contest: Contest) -> Assessment:
         leader, space = contest.leader, self.problem.space
@@ -89,19 +89,18 @@ class Selection(Method[State]):
         alternatives = [
             Alternative(
                 x=space.domain.settings(POINT, entrant),
-                outputs=intervals_at(standings[entrant], standings[entrant].index),
+                outputs=contest.intervals(entrant),
                 feasible=contest.is_feasible(entrant),
                 ruled_out=entrant not in racing,
                 runs=contest.made(entrant),
             )
             for entrant in others
         ]
-        first = standings.get(space.choice)
         rivals = Rivals(
             alternatives,
             [space.domain.chosen(entrant) for entrant in tried],
             len(racing) - len(tried),
-            start_outputs=intervals_at(first, first.index) if first else {},
+            start_outputs=contest.intervals(space.choice),
         )
         if self.problem.study.method.name == "compare":
             names = [name for name, x in self.problem.plans.items() if space.choice_of(x) in tried]
