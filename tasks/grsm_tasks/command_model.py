@@ -26,6 +26,7 @@ from grsm_tasks.series import Measurement
 from grsm_tasks.spec import Command, ModelSpec, Source
 
 _COMPLAINT = re.compile(r"error|exception|fatal|fail|abort|cannot|not found|no such", re.I)
+_NO_SUCH_PROGRAM = 127  # the exit status of a shell, of env, and of a loader that lacks a library
 _SHOWN_BYTES = 3_000  # which leaves room for advice in a failure's detail
 _MISSED_FILES_SHOWN = 3
 
@@ -85,9 +86,9 @@ class _Attempt:
         try:
             self.run = run_program(self.arguments, self.scratch, self.spec.timeout, reader.feed)
         except OSError as error:
-            program = self.command.arguments[0]
-            if fill(program, self.values) != program:  # the point may have chosen a bad one
-                raise
+            program = fill(self.command.arguments[0], self.values)
+            if isinstance(error, FileNotFoundError) and is_file(self.scratch / self.arguments[0]):
+                program = f"the interpreter that {program} names"
             raise MachineError(f"it cannot start {program}: {error.strerror}") from None
         self._require_clean_exit()
         stdout = bytes(self.run.stdout)
@@ -127,17 +128,23 @@ class _Attempt:
         """The end of what the program said, and advice if it missed a file beside the study."""
         printed = self._text(self.run.stdout) if self.shows_stdout else ""
         said = self._text(self.run.stderr) or printed
-        words = dict.fromkeys(re.findall(r"[\w./-]+\.\w+", said))
         missed = [
             f"{name} is beside the study but not in the folder where the program runs: "
             "list it under simulator.files."
-            for name in words
+            for name in self._unstaged(said)
+        ]
+        return "\n".join(filter(None, [said, remark, *missed[:_MISSED_FILES_SHOWN]]))
+
+    def _unstaged(self, said: str) -> list[str]:
+        """The files beside the study that the program speaks of, and was not given."""
+        return [
+            name
+            for name in dict.fromkeys(re.findall(r"[\w./-]+\.\w+|\./[\w/-]+", said))
             if is_file(Path(self.spec.folder, name))
             and not exists(self.scratch / name)
             and name not in (self.command.output_file, *self.command.source_files)
             and not any(word.endswith(name) for word in self.arguments)
         ]
-        return "\n".join(filter(None, [said, remark, *missed[:_MISSED_FILES_SHOWN]]))
 
     def _prepare(self) -> None:
         folder, command = Path(self.spec.folder), self.command
@@ -165,7 +172,10 @@ class _Attempt:
             complaints = [
                 line for line in lines if _COMPLAINT.search(line) and line[0] not in " \t"
             ]
-            said = generalized((complaints or lines or [""])[-1])
+            last = (complaints or lines or [""])[-1]
+            if status == _NO_SUCH_PROGRAM and complaints and not self._unstaged(last):
+                raise MachineError(f"it cannot start a program: {last}")
+            said = generalized(last)
             raise AttemptError(f"exit status {status}: {said}".removesuffix(": "))
 
     def _text(self, stream: bytearray) -> str:

@@ -42,30 +42,22 @@ def test_a_full_temporary_folder_stops_the_study_and_costs_no_run(monkeypatch):
     assert (result.runs, result.failed) == (12, 0)
 
 
-def program_study(command, **inputs):
-    Path("sim").write_text('#!/bin/sh\necho >> "$0.calls"; echo "y = 0.$2"\n')
-    Path("sim").chmod(0o755)
-    simulator = {"command": f"{command} {{a}} {{seed}}"}
-    settings = {"inputs": {"a": [0, 1], **inputs}, "minimize": "y", "budget": 100}
-    return grsm.Study.from_dict(settings | {"simulator": simulator})
-
-
-def test_a_program_that_goes_missing_stops_the_study_and_costs_no_run():
-    study = program_study("./sim")
-    with Path("sim").open("a") as script:
-        script.write('[ $(wc -l < "$0.calls") -ne 7 ] || mv "$0" "$0.away"\n')
-    with pytest.raises(grsm.GrsmError, match=r"cannot start \./sim: No such file"):
+@pytest.mark.parametrize("start", ["{sim}", "env A=1 {sim}", """sh -c '"$0" "$@"' {sim}"""])
+def test_a_program_that_goes_missing_stops_the_study_and_costs_no_run(start):
+    (sim := Path("sim").resolve()).write_text(
+        '#!/bin/sh\necho >> "$0.calls"; echo "y = 0.$2"\n'
+        '[ $(wc -l < "$0.calls") -ne 7 ] || mv "$0" "$0.away"\n'
+    )
+    sim.chmod(0o755)
+    simulator = {"command": start + " {a} {seed}", "args": {"sim": str(sim)}}
+    settings = {"inputs": {"a": [0, 1]}, "minimize": "y", "budget": 20}
+    study = grsm.Study.from_dict(settings | {"simulator": simulator})
+    with pytest.raises(grsm.GrsmError, match=r"cannot start .*sim.*: (No such file|not found)"):
         grsm.optimize(study, backend="serial", out="a")
     assert StoredJournal(Path("a")).runs == 7
-    Path("sim.away").rename("sim")
+    Path("sim.away").rename(sim)
     result = grsm.resume("a", study=study, backend="serial")
     assert result.runs > 7 and not result.failed
-
-
-def test_a_missing_program_that_a_choice_names_is_that_choices_failure():
-    study = program_study("./{solver}", solver={"choices": ["sim", "absent"]})
-    result = grsm.optimize(study, backend="serial")
-    assert result.failed and result.x["solver"] == "sim"
 
 
 def test_a_model_that_fills_an_ample_disk_by_itself_has_failed(monkeypatch):

@@ -151,11 +151,13 @@ def test_a_template_in_every_saved_form(project, tmp_path, form):
         ("echo 'cost = -nan'", "failed", "cost is NaN", "-nan"),
         ("echo 'cost = 1,234'", "failed", "cost is not a number", "print it with a point"),
         ("cat demand.csv", "failed", "exit status 1: cat: demand.csv: No", "simulator.files"),
+        ("./helper", "failed", "exit status 127", "simulator.files"),
         ("read line || exit 4", "failed", "exit status 4", None),
     ],
 )
 def test_failures(project, body, status, cause, detail):
     project.write("demand.csv", "")
+    project.write("helper", "")
     project.script(body)
     outcome = project.run()
     assert outcome.status == status
@@ -171,6 +173,9 @@ def test_a_missing_output_file_or_program(project):
     outcome = replicate(spec, 0, X, 1)
     assert outcome.cause == "it cannot start ./sim: No such file or directory"
     assert outcome.is_machines_fault
+    project.write("sim", "#!/absent/sh\n")
+    (project.folder / "sim").chmod(0o755)
+    assert "the interpreter that ./sim names" in replicate(spec, 0, X, 1).cause
 
 
 def test_a_retry_starts_afresh_and_leaves_no_evidence(project, tmp_path):
