@@ -33,13 +33,14 @@ _PARAMETER = re.compile(
     rf"(?:{_PASSWORD}|{_KEY}|signature|token))=)"
     r"(?P<value>(?:[^&;\s'\"]|'(?=\w))++)"
 )
-_MAYBE = r"token|(?<![a-z])(?:pass|pw)"
+_MAYBE = r"token|(?<![a-z])(?<!(?<![a-z])low.)(?<!high.)(?<!band.)(?:pass|pw)"
+_SCHEME = r"(?-i:Bearer|Basic|Token)|authorization['\"]?: *['\"]?[\w-]{1,20}"
 _NAME = rf"[\w.-]{{0,40}}(?:{_PASSWORD}|{_KEY}|{_MAYBE})"
 # As in --password x, PASSWORD=x, X-Api-Key: x, "token": "x" and Bearer x. A semicolon ends a value
 # in a connection string, but not a flag's.
 _NAMED = re.compile(
     rf"(?i)(?<![\w./?&-])(?P<name>(?P<flag>-){_NAME}(?:=|[ \t]+(?!-))"
-    rf"|{_NAME}(?:=|['\"]?:[ \t]*)|(?-i:Bearer|Basic) )"
+    rf"|{_NAME}(?:=|['\"]?:[ \t]*)|(?:{_SCHEME}) )"
     r"(?P<quote>['\"])?(?P<value>(?(quote)(?:(?!(?P=quote)).)++|(?(flag)[^\s'\"]|[^;\s'\"])++))"
 )
 # A token may be a model's own word, number or file, such as a Petri net's colour, and a change of
@@ -116,7 +117,7 @@ def _is_secret(name: str, value: str | int) -> bool:
     if re.search(rf"(?i)(?:{_KEY})$", name):
         return name.lower() != "pwd" or not value.startswith("/")
     is_like_one = value == HIDDEN or _LIKE_A_KEY.fullmatch(value)
-    return bool(is_like_one and re.search(rf"(?i)(?:{_MAYBE}|^(?-i:Bearer|Basic))$", name))
+    return bool(is_like_one and re.search(rf"(?i)(?:{_MAYBE}|^(?:{_SCHEME}))$", name))
 
 
 class _Finder:
@@ -146,6 +147,8 @@ class _Finder:
         word's."""
         by_name = place[:2] in (("simulator", "args"), ("simulator", "command"))
         if isinstance(value, dict):
+            if place == ("simulator",):
+                value = self._in_filled_command(value)
             return {key: self.in_settings(own, (*place, str(key))) for key, own in value.items()}
         if isinstance(value, list | tuple):
             return [
@@ -161,6 +164,22 @@ class _Finder:
             return self.in_urls(value, HIDDEN)
         self.in_urls(value, HIDDEN)  # of the text as given, so that no mark passes for a find
         return _Finder().in_urls(_NAMED.sub(self._named, value), HIDDEN)
+
+    def _in_filled_command(self, simulator: dict[str, Any]) -> dict[str, Any]:
+        """Of the `args`, those that the command puts where a secret stands: --password {x}."""
+        args, command = simulator.get("args"), simulator.get("command")
+        if not (args and command and isinstance(args, dict)):
+            return simulator
+        texts = {name: str(own) for name, own in args.items() if type(own) in (str, int)}
+
+        def filled(word: Any) -> str:
+            return re.sub(r"\{([^{}]+)\}", lambda name: texts.get(name[1], name[0]), str(word))
+
+        words = [*map(filled, command)] if isinstance(command, list | tuple) else filled(command)
+        found = secrets_of({"command": words})
+        secret = {n: own for n, own in texts.items() if own in found and f"{{{n}}}" in str(command)}
+        self.found.update(secret.values())
+        return simulator | {"args": args | dict.fromkeys(secret, HIDDEN)}
 
     def _named(self, found: re.Match[str]) -> str:
         if not _is_secret(found["name"], found["value"]):

@@ -194,7 +194,10 @@ NAMED = [
     {"command": "sh model.sh --password 'SECRET' -H 'X-Api-Key: SECRET'"},
     {"command": "env LICENSE_KEY=SECRET sh model.sh --client-secret=SECRET"},
     {"command": """sh model.sh -d '{"user": "ann", "password": "SECRET"}' -H X-Api-Key:SECRET"""},
-    {"command": "sh model.sh --password {pw}", "args": {"pw": "SECRET"}},
+    {"command": "sh model.sh --password {db}", "args": {"db": "SECRET"}},
+    {"args": {"mlflow_pass": "SECRET"}},
+    {"command": "sh model.sh -H 'Authorization: SSWS SECRET'"},
+    {"args": {"headers": {"Authorization": "Token SECRET"}}},
 ]
 
 
@@ -233,6 +236,7 @@ def test_a_secret_that_only_its_name_gives_away(simulator, no_plots, caplog):
 
 def test_what_only_looks_like_a_secret_stays():
     args = {"token": "red", "max_token": 123456789, "key": "arrival_time", "password_file": "a.txt"}
+    args |= {"high_pass": "butterworth2", "low_pass": "chebyshev4"}
     command = "sim --ask-password --fast --password {word} --token ${TOKEN} rule='***'"
     command += " --cost-per-token 0.000002 --token ethereum --no-password deck.in pwd=/scratch"
     command += " --mode basic deck0001 --second-pass refine01.cfg"

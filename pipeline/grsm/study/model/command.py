@@ -49,6 +49,8 @@ def check_command(study: Study, simulator: Simulator) -> None:
     unused = unused_names(study, simulator)
     for key, text in texts.items():
         for found in _LOOKS_LIKE_PLACEHOLDER.finditer(text) if unused else ():
+            if found[1] in values:
+                continue
             name = found[1].strip()
             if meant := name if name in unused else near_match(name, unused):
                 message = f"{found[0]} stands for nothing. Did you mean {{{meant}}}?"
