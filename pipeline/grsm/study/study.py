@@ -37,6 +37,7 @@ from grsm.study.statement.consistency import (
     check_searches,
 )
 from grsm.study.statement.statement import Statement
+from grsm.study.statement.units_in_names import unread_units
 from grsm.study.traded_limit import TradedLimit, traded_limit
 from grsm_tasks.paths import with_home
 from grsm_tasks.reading.text import is_plain
@@ -129,6 +130,8 @@ class Study(Keys):
     def warnings(self) -> list[str]:
         """What the user should hear before any run, each with its file and line."""
         found = [*self._interpretation.warnings(), *barely_in_reach(self.statement, self.budget)]
+        found += unread_units("inputs", self.inputs)
+        found += unread_units("outputs", self.statement.declared)
         if self.plans and self.method.name == "adaptive":
             found += too_few_to_compare(len(self.plans), self.budget)
         return [self._locations.describe(self._as_written(key), text) for key, text in found]

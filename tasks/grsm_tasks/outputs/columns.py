@@ -58,8 +58,10 @@ def _column_of(table: Table, series: Series) -> int | None:
 def _unit_in_heading(heading: str, series: Series, below: str) -> str:
     """The declared unit tells delay(ms) and delay/ms from vdb(out) and cost/day."""
     column, declared = series.source.column, series.source.unit
-    bracketed, divisor = unit_of(heading, ""), heading.partition("/")[2].strip(" ()")
-    bracketed = bracketed or unit_at_end(heading, declared, below)
+    quantity, _, divisor = (part.strip(" ()") for part in heading.partition("/"))
+    bracketed = unit_of(heading, "") or unit_at_end(heading, declared, below)
+    if divisor and not bracketed and (own := unit_at_end(quantity, declared)):
+        return below or own  # Sag mm / m is in mm, for each metre
     marked = bracketed or ("" if below else divisor)
     if not (declared and marked and are_alike(marked, declared)):
         return unit_of(heading, column if isinstance(column, str) else heading) or below

@@ -19,11 +19,13 @@ _ATTACHED_BRACKET = re.compile(rf"(?<=\w\w)\(({_ROUND})\)$")
 _ANY_BRACKET = re.compile(r"(?<=\S)\s*[\[{]([^\[\]{}]{1,30})[\]}]|(?<=\S)\s+\(([^()]{1,30})\)")
 _BEFORE_A_REMARK = re.compile(r"(?<=\S) \[([^\[\]]{0,30})\]\([^()]{1,30}\)$")  # as in EnergyPlus
 # "delay in ms", or delay_ms. There a short symbol, as in t_s or wait_min, may be a mere subscript.
+# What follows "per" or a slash is no such ending, nor is that of last_7_days.
 _SAID_AT_THE_END = re.compile(
-    r"(?: in|,) (\S+)$|(?<![_ ]per)[_ ]([mµun]s|secs?|seconds|mins|minutes|hrs|hours|days|[mck]m"
-    r"|[mk]g|[kMG]?Wh|[mkMG][WJNV]|mA|[kM]?Pa|psi|[kMG]?Hz|rpm|%|°[CF]?|deg[CF]|mph|lbs|[kKMG]i?B"
-    r"|[^\s_/]+/[^\s_]+|(?<= )[smhgWVNJ])$"
+    r"(?: in|,) (\S+)$|(?<![_ ]per)(?<!/)[_ ]([mµun]s|secs?|seconds|mins|minutes|hrs?|hours|days"
+    r"|[mck]m|ft|[mk]g|[kMG]?Wh|[mkMG][WJNV]|mA|mL|[hkM]?Pa|m?bar|psi|[kMG]?Hz|rpm|%|°[CF]?|deg[CF]"
+    r"|mph|lbs?|[kKMG]i?B|[^\s_/]+/[^\s_]+|(?<= )[smhgWVNJ])$"
 )
+_AFTER_A_COUNT = re.compile(r"(?:^|[_ ])\d+[_ ](?:seconds|minutes|hours|days)$")
 _FULL_WIDTH = str.maketrans("（）［］", "()[]")
 _UNIT_FIRST = re.compile(r"\[(?P<unit>[^\[\]]{1,30})\]\s*(?P<name>\S.*)")
 _UNIT_IN_ANGLES = re.compile(r"(?P<name>\S.*?)\s*<(?P<unit>[^<>]{1,30})>")
@@ -125,8 +127,8 @@ def unit_at_end(heading: str, declared: str | None, below: str = "") -> str:
     """
     if not (declared and (said := _SAID_AT_THE_END.search(heading))):
         return ""
-    unit = said[1] or below or said[2]
-    return unit if are_alike(unit, declared) else ""
+    unit = said[1] or below or ("" if _AFTER_A_COUNT.search(heading) else said[2])
+    return unit if unit and are_alike(unit, declared) else ""
 
 
 def units_in_row(cells: Sequence[str]) -> list[str]:
