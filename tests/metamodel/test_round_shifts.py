@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from benchmarks import days
+from benchmarks.ablation.tunings import TunedOptimizer
+from benchmarks.rosters import Roster
 from grsm.metamodel.metamodel import Metamodel
 from tests.fits import history_of, tuned, unit_problem
 
@@ -42,3 +44,21 @@ def test_claims_hold_and_the_summary_says_that_rounds_differ():
     assert sum(row["said"] for row in rows) >= 10
     assert sum(row["false"] for row in rows) <= 2
     assert np.mean([covered for row in rows for covered in row["outputs"]]) >= 0.8
+
+
+@pytest.mark.slow
+def test_runs_that_all_but_tie_seldom_show_a_shift():
+    """A roster's service levels, from a start at which most of them are saturated."""
+    roster, shift = Roster.drawn(3), {"low": 0, "high": 45, "start": 25, "integer": True}
+    inputs = {f"shift{i}": shift for i in range(8)}
+
+    def shifts(seed, rule):
+        study = roster.study(inputs=inputs, seed=seed, budget=1200)
+        optimizer = TunedOptimizer(study, tuning=tuned(fit={"plausible_shifts": rule}))
+        for _ in range(13):
+            trials = optimizer.ask()
+            optimizer.tell(trials, [roster.simulate(trial.x, trial.seed) for trial in trials])
+            yield len(optimizer.result().round_shift)
+
+    found = {rule: sum(sum(shifts(seed, rule)) for seed in range(3)) for rule in (True, False)}
+    assert 2 * found[True] < found[False], found

@@ -147,8 +147,27 @@ def _likeliest(
         # The pooled fit's loss lacks the constant that takes a point's mean to its runs.
         if shifted.loss + tuning.odds_against < fit.loss + np.log(data.counts).sum() / 2:
             own = np.where(used, np.cumsum(used) - 1, -1)
-            return RegressionSurface(shifted.posterior, shifted.link, own, y)
+            by_rounds = RegressionSurface(shifted.posterior, shifted.link, own, y)
+            if _is_plausible(by_rounds, surface, y[used]) or not tuning.plausible_shifts:
+                return by_rounds
     return surface
+
+
+def _is_plausible(by_rounds: RegressionSurface, plain: RegressionSurface, y: Floats) -> bool:
+    """Whether the shift, and what that fit misses, are of the order of what the `plain` fit misses.
+
+    That is so of a real shift. But runs that all but tie, as where a share saturates, make any
+    shift look likely, and the fit's level is then free to leave them.
+    """
+    u, centre, far = by_rounds.posterior.data.u, plain.centre, plain.posterior.tuning.far
+    distances = np.square(u - centre).sum(axis=1)
+    near = distances <= np.median(distances)
+    own, usual = (
+        np.sqrt(np.mean((y[near] - fit.link.output(fit.latent(u[near])[0])) ** 2))
+        for fit in (by_rounds, plain)
+    )
+    shift = by_rounds.round_shift(centre[None]) * by_rounds.link.slope(by_rounds.coefficients[-1])
+    return bool(usual / far < shift[0] and max(shift[0], own) < far * usual)
 
 
 def _shows_seed_effects(fit: Attempt, runs: _Runs, tuning: FitTuning) -> bool:

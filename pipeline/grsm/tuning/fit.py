@@ -151,6 +151,9 @@ class FitTuning:
     round_shifts: bool = True
     """Rule: the runs of a round are fitted as correlated, if they are seen to share a shift. See
     `test_a_level_counts_rounds_and_a_slope_counts_runs`."""
+    plausible_shifts: bool = True
+    """Rule: such a shift must be of the order of the misses that it explains. See
+    `test_runs_that_all_but_tie_seldom_show_a_shift`."""
     largest_earlier_block: int = 150
     """Tuned: the most points of earlier data that count as sharing a seed. The work grows with the
     cube of this."""
