@@ -9,13 +9,14 @@ from tests.fits import history_of, tuned, unit_problem
 CENTRE, NOISE = np.array([0.5, 0.5]), 0.1
 
 
-def found(seed, earlier, wrong, rule=True):
+def found(seed, earlier, wrong, rule=True, one_seed=False):
     """In 60 fresh runs, after `earlier` ones whose limit is off by `wrong(u)`."""
     fresh = np.random.default_rng([seed, 1]).uniform(0.1, 0.9, (60, 2))
     fresh[::2] = fresh[1::2]
     u, rounds = np.vstack([earlier, fresh]), np.repeat([0, 1], [len(earlier), len(fresh)])
     history = history_of(lambda u: [u[0], u.sum() - 1], u, NOISE, seed, rounds)
     history.y[rounds == 0, 1] += wrong(earlier)
+    history.streams[rounds == 0] *= not one_seed
     problem = unit_problem(constraints=1, tuning=tuned(fit={"earlier_as_block": rule}))
     return (own := contradiction_in(problem, history, CENTRE)) and own.criterion
 
@@ -26,6 +27,13 @@ def test_a_shift_too_small_for_single_rows_counts():
     for seed in range(8):
         assert found(seed, u, lambda u: 0) is None
         assert found(seed, u, lambda u: -1.5 * NOISE, rule=False) is None
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_far_misses_count_by_themselves_in_a_table_on_one_seed(seed):
+    u = np.random.default_rng(seed).uniform(0.1, 0.9, (40, 2))
+    assert found(seed, u, lambda u: 6 * NOISE, one_seed=True) == 1
+    assert found(seed, u, lambda u: 0, one_seed=True) is None
 
 
 def test_a_tilt_mostly_counts_though_it_averages_out():

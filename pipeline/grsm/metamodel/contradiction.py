@@ -120,8 +120,10 @@ def _p_value(problem: Problem, sample: Sample, centre: Floats, spread_matters: b
         # Under a limit on a mean, earlier runs that scatter less do no harm: they may be averages.
         score = _score_of_spread(fit)
         block = min(block, float(2 * ndtr(-abs(score)) if spread_matters else ndtr(-score)))
-    # Where one fit explains all runs well, misses are the fault of the fresh runs' own fit.
-    return min(block, misses) if block < tuning.doubt else block
+    # Where one fit explains all runs well, misses are the fault of the fresh runs' own fit. But it
+    # can explain any shift of runs on a few seeds as those seeds' effects.
+    on_few_seeds = len(np.unique(sample.runs.streams[~is_fresh])) < tuning.few_runs
+    return min(block, misses) if block < tuning.doubt or on_few_seeds else block
 
 
 def _chance_of_misses(fit: FittedCriterion, sample: Sample, slight: float) -> float:
