@@ -47,6 +47,12 @@ def test_shared_seeds_tell_plans_apart_that_independent_runs_cannot(tmp_path, ca
     assert apart.verdict == "feasible" and "Other plans are not ruled out" in apart.reason
 
 
+def test_a_few_runs_that_all_pass_do_not_show_that_all_do():
+    plans = {"dear": {"a": 0.6}, "best": {"a": 0.2}}
+    result = solved(study(plans, subject_to=["load <= 0.8"], budget=20), model)
+    assert result.runs_at_answer == 10 and 0.9 < result.limits["load <= 0.8"].share_of_runs < 0.97
+
+
 def test_one_plan_is_judged_with_all_runs():
     result = solved(study({"only": {}}, subject_to="load <= 0.8", budget=60), model)
     assert (result.verdict, result.runs_at_answer, result.best_plan) == ("optimal", 60, "only")

@@ -18,7 +18,11 @@ def share_of_runs(assessment: Assessment, j: int) -> float | None:
     if not enough and assessment.fitted:
         stand_ins = _stand_ins(assessment.fitted, j, mean, estimates.errors[index, j])
         runs = runs if stand_ins is None else stand_ins
-    return estimates.kinds[j].share_meeting(assessment.problem.criteria[j], mean, runs, enough)
+    kind = estimates.kinds[j]
+    share = kind.share_meeting(assessment.problem.criteria[j], mean, runs, enough)
+    if kind.has_tails and share in (0, 1):  # ten runs that all pass do not show that all do
+        return (share * len(runs) + 0.5) / (len(runs) + 1)
+    return share
 
 
 def _stand_ins(fit: FitAtPoint, j: int, mean: float, error: float) -> Floats | None:
