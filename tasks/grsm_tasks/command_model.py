@@ -27,6 +27,7 @@ from grsm_tasks.spec import Command, ModelSpec, Source
 
 _COMPLAINT = re.compile(r"error|exception|fatal|fail|abort|cannot|not found|no such", re.I)
 _NO_SUCH_PROGRAM = 127  # the exit status of a shell, of env, and of a loader that lacks a library
+_MISSING = re.compile("not found|No such file")
 _SHOWN_BYTES = 3_000  # which leaves room for advice in a failure's detail
 _MISSED_FILES_SHOWN = 3
 
@@ -173,7 +174,7 @@ class _Attempt:
                 line for line in lines if _COMPLAINT.search(line) and line[0] not in " \t"
             ]
             last = (complaints or lines or [""])[-1]
-            if status == _NO_SUCH_PROGRAM and complaints and not self._unstaged(last):
+            if status == _NO_SUCH_PROGRAM and _MISSING.search(last) and not self._unstaged(last):
                 raise MachineError(f"it cannot start a program: {last}")
             said = generalized(last)
             raise AttemptError(f"exit status {status}: {said}".removesuffix(": "))

@@ -33,8 +33,10 @@ _PARAMETER = re.compile(
     rf"(?:{_PASSWORD}|{_KEY}|signature|token))=)"
     r"(?P<value>(?:[^&;\s'\"]|'(?=\w))++)"
 )
-_MAYBE = r"token|(?<![a-z])(?<!(?<![a-z])low.)(?<!high.)(?<!band.)(?:pass|pw)"
-_SCHEME = r"(?-i:Bearer|Basic|Token)|authorization['\"]?: *['\"]?[\w-]{1,20}"
+# A pass is a password alone or after an account's name, and not in high_pass or --first-pass.
+_ACCOUNT = r"(?:db|sql|user|admin|login|server|proxy|ftp|smtp|mlflow)[_.-]?"
+_MAYBE = rf"token|(?<![a-z])pw|(?:(?<![a-z])(?<![a-z\d][_.-])|{_ACCOUNT})pass"
+_SCHEME = r"(?-i:Bearer|Basic|^Token)|authorization['\"]?: *['\"]?[\w-]{1,20}"
 _NAME = rf"[\w.-]{{0,40}}(?:{_PASSWORD}|{_KEY}|{_MAYBE})"
 # As in --password x, PASSWORD=x, X-Api-Key: x, "token": "x" and Bearer x. A semicolon ends a value
 # in a connection string, but not a flag's.

@@ -152,6 +152,7 @@ def test_a_template_in_every_saved_form(project, tmp_path, form):
         ("echo 'cost = 1,234'", "failed", "cost is not a number", "print it with a point"),
         ("cat demand.csv", "failed", "exit status 1: cat: demand.csv: No", "simulator.files"),
         ("./helper", "failed", "exit status 127", "simulator.files"),
+        ("echo ERROR: diverged >&2; exit 127", "failed", "exit status 127", "diverged"),
         ("read line || exit 4", "failed", "exit status 4", None),
     ],
 )

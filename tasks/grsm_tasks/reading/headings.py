@@ -21,11 +21,11 @@ _BEFORE_A_REMARK = re.compile(r"(?<=\S) \[([^\[\]]{0,30})\]\([^()]{1,30}\)$")  #
 # "delay in ms", or delay_ms. There a short symbol, as in t_s or wait_min, may be a mere subscript.
 # What follows "per" or a slash is no such ending, nor is that of last_7_days.
 _SAID_AT_THE_END = re.compile(
-    r"(?: in|,) (\S+)$|(?<![_ ]per)(?<!/)[_ ]([mµun]s|secs?|seconds|mins|minutes|hrs?|hours|days"
-    r"|[mck]m|ft|[mk]g|[kMG]?Wh|[mkMG][WJNV]|mA|mL|[hkM]?Pa|m?bar|psi|[kMG]?Hz|rpm|%|°[CF]?|deg[CF]"
+    r"(?: in|,) (\S+)$|(?<![_ ]per)(?<!/)[_ ]([mµun]s|secs?|seconds|mins|minutes|hrs|hours|days"
+    r"|[mck]m|ft|[mk]g|[kMG]?Wh|[mkMG][WJNV]|mA|mL|[hkM]?Pa|mbar|psi|[kMG]?Hz|rpm|%|°[CF]?|deg[CF]"
     r"|mph|lbs?|[kKMG]i?B|[^\s_/]+/[^\s_]+|(?<= )[smhgWVNJ])$"
 )
-_AFTER_A_COUNT = re.compile(r"(?:^|[_ ])\d+[_ ](?:seconds|minutes|hours|days)$")
+_PERIOD = re.compile(r"(?i)(?:last|past|next|first)[_ ]\d+[_ ][a-z]+$")
 _FULL_WIDTH = str.maketrans("（）［］", "()[]")
 _UNIT_FIRST = re.compile(r"\[(?P<unit>[^\[\]]{1,30})\]\s*(?P<name>\S.*)")
 _UNIT_IN_ANGLES = re.compile(r"(?P<name>\S.*?)\s*<(?P<unit>[^<>]{1,30})>")
@@ -127,7 +127,7 @@ def unit_at_end(heading: str, declared: str | None, below: str = "") -> str:
     """
     if not (declared and (said := _SAID_AT_THE_END.search(heading))):
         return ""
-    unit = said[1] or below or ("" if _AFTER_A_COUNT.search(heading) else said[2])
+    unit = said[1] or below or ("" if _PERIOD.search(heading) else said[2])
     return unit if unit and are_alike(unit, declared) else ""
 
 

@@ -17,6 +17,7 @@ def warnings_for(name, unit, **source):
     [
         ("wait_ms", "s", {}, "ms"),
         ("y", "s", {"column": "Cycle time min"}, "min"),
+        ("y", "kPa", {"column": "Pressure bar"}, "bar"),
         ("y", "m/s", {"column": "speed_km_h"}, "km/h"),
         ("y", "N*m", {"column": "Torque kN m"}, "kN m"),
         ("y", "s", {"path": "latency_ms.p95"}, "ms"),
@@ -36,7 +37,7 @@ def test_a_unit_that_is_not_converted_is_named(name, unit, source, shown):
         ("wait_min", "minutes", {}),
         ("total_wait", "s", {}),
         ("downtime_per_day", "min", {}),
-        ("wait_last_7_days", "s", {}),
+        ("wait_peak_hour", "s", {}),
         ("wait_min", "s", {"column": 2}),
         ("y", "s", {"column": "delay_ms"}),
         ("y", "s", {"path": "totals.delay_ms[0]"}),

@@ -225,7 +225,9 @@ def test_a_last_word_that_can_be_no_subscript_counts_in_a_json_key_too(program, 
 @pytest.mark.parametrize(
     ("heading", "unit", "value"),
     [
-        ("Pressure bar", "kPa", 500),
+        ("Pressure mbar", "Pa", 500),
+        ("stress_top_bar", "MPa", 5),
+        ("stage_2_seconds", "ms", 5000),
         ("Sag mm / m", "mm", 5),
         ("delay_ms/call", "s", 0.005),
         ("wait_last_7_days", "s", 5),

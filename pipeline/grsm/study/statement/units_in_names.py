@@ -13,6 +13,8 @@ from grsm.study.schema.outputs import Output
 from grsm_tasks.reading.headings import unit_at_end, unit_of
 from grsm_tasks.reading.units import are_alike, are_different
 
+# These are units too, but seldom in a name: green_a, diameter_in, wait_peak_hour.
+_PLAIN_WORDS = ("a", "in", "second", "hour", "day", "week", "month", "year")
 _INDEX = re.compile(r"\[(?:\*|-?\d+)\]")
 
 
@@ -26,7 +28,7 @@ def unread_units(section: str, declared: Mapping[str, Labelled]) -> Iterator[tup
         if unit := next(filter(None, shown), None):
             warning = (
                 f"{text} may be in {unit}, but its bare numbers count as {spec.unit}. "
-                f"If they are in {unit}, declare that."
+                f"If they are in {unit}, declare that; if not, nothing is wrong."
             )
             yield (section, name, "unit"), warning
 
@@ -45,8 +47,8 @@ def _places(name: str, spec: Labelled, unit: str) -> tuple[str, list[str]]:
 def _other_unit(text: str, declared: str) -> str | None:
     """Of the text's last two words or its last, as in speed_km_h and Torque kN m."""
     words = re.findall(r"[^\s_\[\]()]+", text)[1:]
-    if words[-2:-1] == ["per"] or (words[-2:-1] and words[-2].isdigit()):
+    if not words or words[-2:-1] == ["per"] or words[-1].lower() in _PLAIN_WORDS:
         return None
-    readings = (*(mark.join(words[-2:]) for mark in "/ "), *words[-1:]) if words else ()
+    readings = (*(mark.join(words[-2:]) for mark in "/ "), words[-1])
     unit = next((each for each in readings if are_alike(each, declared)), None)
     return unit if unit and are_different(unit, declared) else None
