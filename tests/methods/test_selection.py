@@ -49,8 +49,9 @@ def test_shared_seeds_tell_plans_apart_that_independent_runs_cannot(tmp_path, ca
 
 def test_a_few_runs_that_all_pass_do_not_show_that_all_do():
     plans = {"dear": {"a": 0.6}, "best": {"a": 0.2}}
-    result = solved(study(plans, subject_to=["load <= 0.8"], budget=20), model)
-    assert result.runs_at_answer == 10 and 0.9 < result.limits["load <= 0.8"].share_of_runs < 0.97
+    result = solved(study(plans, subject_to=["load <= 0.65", "load <= 2"], budget=20), model)
+    near, far = (limit.share_of_runs for limit in result.limits.values())
+    assert result.runs_at_answer == 10 and 0.9 < near < 0.99 and far > 0.999  # 0.93 is true
 
 
 def test_one_plan_is_judged_with_all_runs():

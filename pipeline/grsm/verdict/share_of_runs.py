@@ -1,6 +1,7 @@
 """The share of single runs at the answer that meet a limit, which itself holds on average."""
 
 import numpy as np
+from scipy.special import stdtr
 
 from grsm.arrays import Floats
 from grsm.verdict.assessment import Assessment
@@ -18,11 +19,25 @@ def share_of_runs(assessment: Assessment, j: int) -> float | None:
     if not enough and assessment.fitted:
         stand_ins = _stand_ins(assessment.fitted, j, mean, estimates.errors[index, j])
         runs = runs if stand_ins is None else stand_ins
+    if not len(runs):
+        return None
     kind = estimates.kinds[j]
     share = kind.share_meeting(assessment.problem.criteria[j], mean, runs, enough)
-    if kind.has_tails and share in (0, 1):  # ten runs that all pass do not show that all do
-        return (share * len(runs) + 0.5) / (len(runs) + 1)
+    if kind.has_tails and share in (0, 1):
+        return abs(share - _unseen_share(runs))
     return share
+
+
+def _unseen_share(runs: Floats) -> float:
+    """The chance that one more run falls on the other side of the limit than all these have.
+
+    It is Student's prediction, and at most that of half a run more.
+    """
+    n = len(runs)
+    if n < 2 or not np.ptp(runs):
+        return 0.0
+    score = abs(runs.mean()) / (runs.std(ddof=1) * np.sqrt(1 + 1 / n))
+    return float(min(stdtr(n - 1, -score), 0.5 / (n + 1)))
 
 
 def _stand_ins(fit: FitAtPoint, j: int, mean: float, error: float) -> Floats | None:

@@ -19,11 +19,11 @@ _ATTACHED_BRACKET = re.compile(rf"(?<=\w\w)\(({_ROUND})\)$")
 _ANY_BRACKET = re.compile(r"(?<=\S)\s*[\[{]([^\[\]{}]{1,30})[\]}]|(?<=\S)\s+\(([^()]{1,30})\)")
 _BEFORE_A_REMARK = re.compile(r"(?<=\S) \[([^\[\]]{0,30})\]\([^()]{1,30}\)$")  # as in EnergyPlus
 # "delay in ms", or delay_ms. There a short symbol, as in t_s or wait_min, may be a mere subscript.
-# What follows "per" or a slash is no such ending, nor is that of last_7_days.
+# What follows "per" is no such ending, nor is that of last_7_days.
 _SAID_AT_THE_END = re.compile(
-    r"(?: in|,) (\S+)$|(?<![_ ]per)(?<!/)[_ ]([mµun]s|secs?|seconds|mins|minutes|hrs|hours|days"
+    r"(?: in|,) (\S+)$|(?<![_ ]per)[_ ]([mµun]s|secs?|seconds|mins|minutes|hrs|hours|days"
     r"|[mck]m|ft|[mk]g|[kMG]?Wh|[mkMG][WJNV]|mA|mL|[hkM]?Pa|mbar|psi|[kMG]?Hz|rpm|%|°[CF]?|deg[CF]"
-    r"|mph|lbs?|[kKMG]i?B|[^\s_/]+/[^\s_]+|(?<= )[smhgWVNJ])$"
+    r"|mph|lbs|[kKMG]i?B|[^\s_/]+/[^\s_]+|(?<= )[smhgWVNJ])$"
 )
 _PERIOD = re.compile(r"(?i)(?:last|past|next|first)[_ ]\d+[_ ][a-z]+$")
 _FULL_WIDTH = str.maketrans("（）［］", "()[]")
@@ -125,7 +125,7 @@ def unit_at_end(heading: str, declared: str | None, below: str = "") -> str:
 
     A unit `below` the heading outranks a bare ending.
     """
-    if not (declared and (said := _SAID_AT_THE_END.search(heading))):
+    if not (declared and (said := _SAID_AT_THE_END.search(re.sub(" ?/ ?", "/", heading)))):
         return ""
     unit = said[1] or below or ("" if _PERIOD.search(heading) else said[2])
     return unit if unit and are_alike(unit, declared) else ""

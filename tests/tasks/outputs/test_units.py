@@ -228,6 +228,7 @@ def test_a_last_word_that_can_be_no_subscript_counts_in_a_json_key_too(program, 
         ("Pressure mbar", "Pa", 500),
         ("stress_top_bar", "MPa", 5),
         ("stage_2_seconds", "ms", 5000),
+        ("Flow m3 / h", "l/h", 5000),
         ("Sag mm / m", "mm", 5),
         ("delay_ms/call", "s", 0.005),
         ("wait_last_7_days", "s", 5),
@@ -236,7 +237,7 @@ def test_a_last_word_that_can_be_no_subscript_counts_in_a_json_key_too(program, 
 )
 def test_an_ending_is_a_unit_only_where_it_is_no_basis_or_period(program, heading, unit, value):
     outcome = program.read(f"t,{heading}\n0,5\n", column=2, unit=unit)
-    assert outcome.outputs == {"y": value} if value else "or per h" in outcome.cause
+    assert outcome.outputs == {"y": pytest.approx(value)} if value else "or per h" in outcome.cause
 
 
 def test_a_unit_of_several_parts_in_a_row_of_units(program):
