@@ -36,7 +36,11 @@ def test_a_limit_on_an_output_that_is_often_zero_holds():
     limit = "cvar(short, 0.9) <= 10", lambda short: short[-10_000:].mean()
     found = [*overshoots(*limit, range(2)), *overshoots("short <= 1", np.mean, range(2))]
     assert len(found) >= 3 and max(found) < 1.5 and np.median(found) > 0.1
-    assert any(each > 2 for each in overshoots(*limit, range(20), tuned(fit={"excesses": False})))
+    with_it, without = (
+        sum(each <= 1 for each in overshoots("short <= 1", np.mean, range(12), tuning))
+        for tuning in (TUNING, tuned(fit={"excesses": False}))
+    )
+    assert with_it >= 10 and without <= with_it - 2  # answers that are rightly called feasible
 
 
 def test_runs_that_all_agree_must_be_enough_to_show_a_tail():
