@@ -21,6 +21,7 @@ from grsm_tasks.outcomes import Outcome, outcomes_in
 from grsm_tasks.task import Run
 
 _POLL_SECONDS = 0.05
+_STARTS_WAITED_FOR = 2  # Ray holds a worker's resources for a minute if that fails to start
 
 
 @contextmanager
@@ -86,7 +87,9 @@ class _NodeTrial:
             return Outcome(0, "failed", cause, detail)
         if self._capacity.installing:
             self._waiting_since = time.monotonic()
-        elif time.monotonic() > self._waiting_since + dispatch.SECONDS_TO_START:
+        elif (
+            time.monotonic() - self._waiting_since > _STARTS_WAITED_FOR * dispatch.SECONDS_TO_START
+        ):
             if self.scheduler.withdraw():
                 return "other jobs hold its resources" if self._capacity.nodes else "it is lost"
             self.scheduler.submit([])
