@@ -149,9 +149,10 @@ class _Finder:
         word's."""
         by_name = place[:2] in (("simulator", "args"), ("simulator", "command"))
         if isinstance(value, dict):
-            if place == ("simulator",):
-                value = self._in_filled_command(value)
-            return {key: self.in_settings(own, (*place, str(key))) for key, own in value.items()}
+            shown = {key: self.in_settings(own, (*place, str(key))) for key, own in value.items()}
+            if place == ("simulator",) and (names := self._in_filled_command(value)):
+                shown["args"] |= dict.fromkeys(names, HIDDEN)
+            return shown
         if isinstance(value, list | tuple):
             return [
                 self.in_settings(own, place + _flag(before, own))
@@ -167,11 +168,11 @@ class _Finder:
         self.in_urls(value, HIDDEN)  # of the text as given, so that no mark passes for a find
         return _Finder().in_urls(_NAMED.sub(self._named, value), HIDDEN)
 
-    def _in_filled_command(self, simulator: dict[str, Any]) -> dict[str, Any]:
+    def _in_filled_command(self, simulator: dict[str, Any]) -> list[str]:
         """Of the `args`, those that the command puts where a secret stands: --password {x}."""
         args, command = simulator.get("args"), simulator.get("command")
         if not (args and command and isinstance(args, dict)):
-            return simulator
+            return []
         texts = {name: str(own) for name, own in args.items() if type(own) in (str, int)}
 
         def filled(word: Any) -> str:
@@ -181,7 +182,7 @@ class _Finder:
         found = secrets_of({"command": words})
         secret = {n: own for n, own in texts.items() if own in found and f"{{{n}}}" in str(command)}
         self.found.update(secret.values())
-        return simulator | {"args": args | dict.fromkeys(secret, HIDDEN)}
+        return [*secret]
 
     def _named(self, found: re.Match[str]) -> str:
         if not _is_secret(found["name"], found["value"]):

@@ -194,6 +194,7 @@ NAMED = [
     {"command": "sh model.sh --password 'SECRET' -H 'X-Api-Key: SECRET'"},
     {"command": "env LICENSE_KEY=SECRET sh model.sh --client-secret=SECRET"},
     {"command": """sh model.sh -d '{"user": "ann", "password": "SECRET"}' -H X-Api-Key:SECRET"""},
+    {"command": "sh model.sh --password {pw}", "args": {"pw": "SECRET"}},
     {"command": "sh model.sh --password {db}", "args": {"db": "SECRET"}},
     {"args": {"mlflow_pass": "SECRET"}},
     {"command": "sh model.sh -H 'Authorization: SSWS SECRET'"},
@@ -239,7 +240,8 @@ def test_what_only_looks_like_a_secret_stays():
     args |= {"high_pass": "butterworth2", "low_pass": "chebyshev4"}
     command = "sim --ask-password --fast --password {word} --token ${TOKEN} rule='***'"
     command += " --cost-per-token 0.000002 --token ethereum --no-password deck.in pwd=/scratch"
-    command += " --mode basic deck0001 --first-pass coarse_mesh_2 --mac Token ring_16mbps"
+    command += " --mode basic deck0001 --second-pass refine01.cfg"
+    command += " --first-pass coarse_mesh_2 --mac Token ring_16mbps"
     settings = {
         "simulator": {"args": args | {"use_password": True, "line": "***"}, "command": command},
         "subject_to": ["token=123456789"],
